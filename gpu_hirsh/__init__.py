@@ -1,0 +1,23 @@
+"""Split a Hartree-Fock or Kohn-Sham energy exactly over atoms and atom pairs.
+
+The names below are the public interface. Every module beneath them is internal.
+"""
+
+from .api import decompose, populations
+from .errors import GpuHirshError, GpuHirshWarning
+from .result import Populations, Result
+from .version import __version__
+
+__all__ = [
+    "GpuHirshError",
+    "GpuHirshWarning",
+    "Populations",
+    "Result",
+    "__version__",
+    "batch",
+    "compare",
+    "decompose",
+    "load",
+    "populations",
+    "write_cube",
+]

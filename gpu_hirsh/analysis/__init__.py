@@ -1,0 +1,1 @@
+"""What follows from the energy terms: promotion, bonds, fragments, differences."""

@@ -1,0 +1,66 @@
+"""Whether the parts add up, and how well they are converged."""
+
+import numpy as np
+
+from ..arrays import Host
+from ..job import Job
+from ..matrix.projection import Projection
+from ..matrix.route import Eri
+from ..weights.partition import Partition
+
+_GRID_NOISE = {"r-space": 1e-4, "functional": 1e-5, "functional from a file": 2e-3, "fitting": 1e-4}
+_POOR_RESIDUAL = 5e-3
+_POOR_PROJECTION = 0.15  # hartree
+
+
+def explain_remainder(job: Job, eri: Eri, remainder: float) -> str:
+    """Why the source's energy differs from the sum of the parts; empty if it does not."""
+    wavefunction, settings = job.wavefunction, job.settings
+    origin, natom = wavefunction.origin, len(wavefunction.nuclei)
+    if abs(remainder) <= origin.tolerance:
+        return ""
+    causes, allowed = [], origin.tolerance
+    if settings.route == "r-space":
+        causes.append("the grid of the r-space route")
+        allowed += _GRID_NOISE["r-space"] * natom * (1 if settings.grid in ("default", "fine") else 30)
+    if (eri.kind == "df") != (origin.fitting is not None) or settings.auxbasis is not None:
+        causes.append("density fitting, in which the SCF and the partition differ")
+        allowed += _GRID_NOISE["fitting"] * wavefunction.electrons
+    if wavefunction.xc != "hf":
+        causes.append("the integration grid of the functional")
+        allowed += _GRID_NOISE["functional" if origin.xc_grid else "functional from a file"] * natom
+    if origin.extra_terms:
+        cause = " and ".join(origin.extra_terms)
+    elif abs(remainder) <= allowed:
+        return " and ".join(causes)
+    elif origin.is_file:
+        cause = (
+            f"unknown; the source may have used another method than {wavefunction.xc} (name it with xc= or "
+            "--method), density fitting, a solvent, a field, dispersion or a relativistic Hamiltonian"
+        )
+    else:
+        cause = "unknown; " + " or ".join([*causes, "a modified Hamiltonian or orbitals changed since the SCF"])
+    job.warn(f"{remainder:+.3e} hartree of the source's energy is not in the parts (cause: {cause})")
+    return cause
+
+
+def check_convergence(partition: Partition, projections: list[Projection], fields: dict[str, Host]) -> None:
+    job, residual = partition.job, max(projection.residual for projection in projections)
+    if residual > _POOR_RESIDUAL:
+        job.warn(f"the grid misses the sum rule by {residual:.1e}: choose a finer grid")
+    if "kinetic" not in fields or job.settings.weights in ("hirshfeld-i", "hirshfeld", "isa", "mbis"):
+        return
+    if job.settings.route == "r-space":
+        if partition.sharp_pair_grid:
+            job.warn(
+                "sharp weights converge slowly in the r-space double sum: expect errors of about 1e-3 hartree "
+                "in terms of bonded atoms, and compare with pair_grid='fine'"
+            )
+        return
+    errors = np.abs(fields["kinetic"] - fields["kinetic_laplacian"])
+    if errors.max() > _POOR_PROJECTION:
+        job.warn(
+            f"these weights project poorly onto the basis: the kinetic energy of "
+            f"{job.wavefunction.label(int(errors.argmax()))} is {errors.max():.2f} hartree from its "
+            "real-space value; use route='r-space' or a larger basis"
+        )

@@ -1,0 +1,26 @@
+"""Bond energies: each atom's promotion is shared out in proportion to its interactions.
+
+    e_bond_AB = e_int_AB (1 + e_promotion_A / sum_C e_int_AC + e_promotion_B / sum_C e_int_BC)
+"""
+
+import numpy as np
+
+from ..arrays import Host
+from ..job import Job
+
+_NO_INTERACTION = 1e-4  # hartree
+_CANCELLATION = 0.01  # of the atom's interactions taken without their signs
+
+
+def bond_fields(job: Job, e_int: Host, e_promotion: Host) -> dict[str, Host]:
+    """An atom whose interactions add up to next to nothing keeps its promotion, as `e_unshared`."""
+    total = e_int.sum(axis=1)
+    shared = np.abs(total) > np.maximum(_NO_INTERACTION, _CANCELLATION * np.abs(e_int).sum(axis=1))
+    if not shared.all():
+        names = ", ".join(job.wavefunction.label(int(atom)) for atom in np.flatnonzero(~shared))
+        job.warn(
+            f"the interactions of {names} add up to nearly zero, so there is no bond to share the "
+            "promotion energy over: e_bond leaves it out, and e_unshared holds it"
+        )
+    ratio = np.divide(e_promotion, total, out=np.zeros_like(total), where=shared)
+    return {"e_bond": e_int * (1 + (ratio[:, None] + ratio)), "e_unshared": np.where(shared, 0, e_promotion)}

@@ -1,0 +1,33 @@
+"""The steps from the free atom to the atom in the molecule.
+
+    e_charge_transfer = E0(N_A) - E0(neutral)        e_spin_averaging = Ebar(N_A) - E0(N_A)
+    e_reorganization = e_self - Ebar(N_A)            e_promotion = their sum
+"""
+
+import numpy as np
+
+from ..arrays import Host
+from ..job import Job
+
+
+def promotion_fields(job: Job, charges: Host, e_self: Host) -> dict[str, Host]:
+    library, wavefunction = job.free_atoms, job.wavefunction
+    populations = wavefunction.charges - charges
+    neutrals = [library.neutral(atom) for atom in range(len(charges))]
+    ions = [library.interpolated(atom, population) for atom, population in enumerate(populations)]
+    for atom, population in enumerate(populations):
+        if population > (room := library.room(atom, population)) + 1e-3:
+            job.warn(
+                f"the basis on {wavefunction.label(atom)} holds no free ion beyond {room:g} electrons, so "
+                f"the cost of the other {population - room:.3f} counts as reorganisation"
+            )
+    free = np.array([neutral.energy for neutral in neutrals])
+    charged, averaged = np.array([(ion.energy, ion.spin_averaged_energy) for ion in ions]).T
+    return {
+        "e_free_atom": free,
+        "kinetic_free_atom": np.array([neutral.kinetic for neutral in neutrals]),
+        "e_charge_transfer": charged - free,
+        "e_spin_averaging": averaged - charged,
+        "e_reorganization": e_self - averaged,
+        "e_promotion": e_self - free,
+    }

@@ -1,0 +1,45 @@
+"""Array types, and the index arithmetic that every stage shares."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+Host = np.ndarray[Any, Any]
+Array = Any  # NumPy's or CuPy's, as the back end chooses
+MEGABYTE = 1e6  # as in PySCF
+
+
+def slices(length: int, step: int) -> Iterator[slice]:
+    return (slice(start, min(start + step, length)) for start in range(0, length, step))
+
+
+def spatial_order(points: Host, leaf: int) -> Host:
+    """A permutation after which each aligned run of `leaf` points is compact (a k-d tree's order)."""
+    order = np.arange(len(points))
+    pending = [(0, len(points))]
+    while pending:
+        start, stop = pending.pop()
+        leaves = -(-(stop - start) // leaf)
+        if leaves < 2:
+            continue
+        members = order[start:stop]
+        sample = points[members[:: max(1, len(members) // 64)]]
+        axis = (sample.max(axis=0) - sample.min(axis=0)).argmax()
+        half = leaves // 2 * leaf
+        order[start:stop] = members[np.argpartition(points[members, axis], half)]
+        pending += [(start, start + half), (start + half, stop)]
+    return order
+
+
+def matrix_power(symmetric: Host, power: float) -> Host:
+    """A real power of a positive definite matrix."""
+    values, vectors = np.linalg.eigh(symmetric)
+    return (vectors * values**power) @ vectors.T
+
+
+def off_diagonal(matrix: Host) -> Host:
+    """The symmetric part with a zero diagonal: the form of every pair field."""
+    pairs = (matrix + matrix.T) / 2
+    np.fill_diagonal(pairs, 0)
+    return pairs

@@ -1,0 +1,95 @@
+"""From the pipeline's arrays over nuclei to a result's fields over all atoms, with their provenance."""
+
+import hashlib
+import platform
+from typing import Any
+
+import numpy as np
+import pyscf
+from pyscf import gto
+
+from .arrays import Host
+from .atoms.cache import fingerprint
+from .atoms.isolate import isolated_atom
+from .grid import BOHR
+from .job import Job
+from .matrix.projection import Projection
+from .result import PAIR_FIELDS
+from .version import __version__
+from .weights.partition import Partition
+
+
+def _with_ghosts(job: Job, name: str, values: Host) -> Host:
+    natm, nuclei = job.wavefunction.mol.natm, job.wavefunction.nuclei
+    if name in PAIR_FIELDS:
+        full = np.zeros((natm, natm))
+        full[np.ix_(nuclei, nuclei)] = values
+    else:
+        full = np.zeros((natm, *values.shape[1:]))
+        full[nuclei] = values
+    return full
+
+
+def _element(mol: gto.Mole, atom: int) -> str:
+    symbol = mol.atom_pure_symbol(atom)
+    return symbol if mol.atom_charge(atom) else f"ghost-{symbol.split('-')[-1]}"
+
+
+def _basis_digests(job: Job) -> dict[str, str]:
+    """By element, so that two results can tell whether they share a basis that has no name."""
+    mol = job.wavefunction.mol
+    kinds: dict[str, set[str]] = {}
+    for atom in job.wavefunction.nuclei:
+        kinds.setdefault(_element(mol, atom), set()).add(fingerprint(isolated_atom(mol, atom), ""))
+    return {element: hashlib.sha256(repr(sorted(own)).encode()).hexdigest()[:12] for element, own in kinds.items()}
+
+
+def _settings(job: Job) -> dict[str, Any]:
+    settings, wavefunction, mol = job.settings, job.wavefunction, job.wavefunction.mol
+
+    def name(value: Any) -> Any:
+        return value if value is None or isinstance(value, str) else list(value) if isinstance(value, tuple) else "custom"
+
+    return {
+        "weights": settings.weights_name,
+        "route": settings.route,
+        "eri": settings.eri,
+        "auxbasis": name(settings.auxbasis or getattr(wavefunction.origin.fitting, "auxbasis", None)),
+        "grid": name(settings.grid),
+        "pair_grid": name(settings.pair_grid),
+        "screening": float(settings.screening),
+        "max_memory": float(settings.max_memory or mol.max_memory),
+        "xc": wavefunction.xc,
+        "basis": mol.basis if isinstance(mol.basis, str) and "\n" not in mol.basis else "custom",
+        "basis_digests": _basis_digests(job),
+        "cartesian": bool(mol.cart),
+        "functions": int(mol.nao),
+        "charge": round(wavefunction.charges.sum()) - wavefunction.electrons,
+        "spin": sum(spin.sign * int(spin.filled.sum()) for spin in wavefunction.spins),
+    }
+
+
+def common_fields(partition: Partition, projections: list[Projection], fields: dict[str, Host]) -> dict[str, Any]:
+    job, mol = partition.job, partition.job.wavefunction.mol
+    versions = {"gpu_hirsh": __version__, "python": platform.python_version(), "pyscf": pyscf.__version__, "numpy": np.__version__}
+    versions[job.backend.xp.__name__] = job.backend.xp.__version__
+    return {name: _with_ghosts(job, name, values) for name, values in fields.items()} | {
+        "title": job.wavefunction.origin.name,
+        "elements": [_element(mol, atom) for atom in range(mol.natm)],
+        "coordinates": mol.atom_coords() * BOHR,
+        "sum_rule_residual": max(projection.residual for projection in projections),
+        "sweeps": partition.sweeps,
+        "settings": _settings(job),
+        "backend": job.backend.name,
+        "hardware": job.backend.describe(),
+        "versions": versions,
+        "timings": dict(job.timings),
+        "flops": {stage: float(count) for stage, count in job.flops.items() if count > 1},
+        "warnings": list(job.warnings),
+        "notes": list(job.notes),
+    }
+
+
+def energy_totals(job: Job, fields: dict[str, Host]) -> dict[str, Any]:
+    total, source = float(fields["e_self"].sum() + fields["e_int"].sum() / 2), job.wavefunction.origin.energy
+    return {"e_total": total, "e_scf": source, "e_remainder": None if source is None else source - total}

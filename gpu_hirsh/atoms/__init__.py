@@ -1,0 +1,1 @@
+"""Free atoms and ions, and their cache."""

@@ -1,0 +1,84 @@
+"""Which electron configurations a free ion may have. The lowest in energy is its ground state."""
+
+from ..errors import UnsupportedError
+
+Configuration = tuple[int, int, int, int]  # electrons in all s, p, d and f subshells
+
+_FILLING_ORDER = (0, 0, 1, 0, 1, 0, 2, 1, 0, 2, 1, 0, 3, 2, 1, 0, 3, 2, 1)
+_NOBLE_CORES = {18: 30, 36: 48, 54: 80}  # and where the d block after each ends
+_ECP_CORES: dict[int, Configuration] = {
+    0: (0, 0, 0, 0),
+    2: (2, 0, 0, 0),
+    4: (4, 0, 0, 0),
+    10: (4, 6, 0, 0),
+    12: (6, 6, 0, 0),
+    18: (6, 12, 0, 0),
+    28: (6, 12, 10, 0),
+    30: (8, 12, 10, 0),
+    36: (8, 18, 10, 0),
+    46: (8, 18, 20, 0),
+    48: (10, 18, 20, 0),
+    54: (10, 24, 20, 0),
+    60: (8, 18, 20, 14),
+    68: (10, 24, 20, 14),
+    78: (10, 24, 30, 14),
+}
+
+
+def capacity(degree: int) -> int:
+    return 2 * (2 * degree + 1)
+
+
+def _aufbau(electrons: int) -> Configuration:
+    counts = [0, 0, 0, 0]
+    for degree in _FILLING_ORDER:
+        counts[degree] += min(capacity(degree), electrons - sum(counts))
+    return counts[0], counts[1], counts[2], counts[3]
+
+
+def _all_electron(element: int, electrons: int, frozen_f: int | None) -> list[Configuration]:
+    core = next((core for core, end in _NOBLE_CORES.items() if core < electrons <= end), None)
+    if core is None:
+        return [_aufbau(electrons)]
+    s, p, d, _ = _aufbau(core)
+    valence = electrons - core
+    candidates = []
+    for outer_s in (2, 1, 0):
+        rest = valence - outer_s
+        if core < 54:
+            f_counts = {0}
+        elif frozen_f is not None:
+            f_counts = {frozen_f}
+        elif element >= 72:
+            f_counts = {min(14, valence)}
+        else:
+            f_counts = {min(14, rest), min(14, rest - 1)} if element > 56 else {0}
+        for f in sorted(f_counts):
+            if f >= 0 and 0 <= rest - f <= 10:
+                candidates.append((s + outer_s, p, d + rest - f, f))
+    return candidates or [_aufbau(electrons)]
+
+
+def candidates(element: int, core_electrons: int, electrons: int) -> list[Configuration]:
+    """For `electrons` outside an ECP's core.
+
+    The aufbau order, except from K to Zn, Rb to Cd and Cs to Hg (by electron count). There the outer
+    s subshell holds two, one or no electrons, and in a lanthanide 5d may take one from 4f.
+    """
+    f_in_core = 57 <= element <= 71 and 46 <= core_electrons <= 60
+    core = (8, 18, 20, core_electrons - 46) if f_in_core else _ECP_CORES.get(core_electrons)
+    if element == 57 and core_electrons == 54:
+        core, f_in_core = _ECP_CORES[54], False
+    if core is None:
+        raise UnsupportedError(f"an ECP with a core of {core_electrons} electrons is not supported")
+    total = electrons + core_electrons
+    found = [
+        (s - core[0], p - core[1], d - core[2], f - core[3])
+        for s, p, d, f in _all_electron(element, total, core[3] if f_in_core else None)
+    ]
+    if valid := [counts for counts in found if min(counts) >= 0]:
+        return valid
+    # So few electrons that the aufbau order would open the ECP's core: strip the next richer ion.
+    counts = list(candidates(element, core_electrons, electrons + 1)[-1])
+    counts[max(degree for degree in range(4) if counts[degree])] -= 1
+    return [(counts[0], counts[1], counts[2], counts[3])]

@@ -1,0 +1,83 @@
+"""The free ions of a molecule's atoms, made on demand, at any population."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+from pyscf import gto, lib
+from threadpoolctl import threadpool_limits
+
+from ..errors import UnsupportedError
+from ..wavefunction import Wavefunction
+from .cache import fingerprint, read_ion, write_ion
+from .ion import BARE_NUCLEUS, Ion, ground_state
+from .isolate import isolated_atom
+from .rohf import AtomSolver
+
+_FUNCTIONS_WORTH_THREADS = 70
+
+
+class FreeAtoms:
+    def __init__(self, wavefunction: Wavefunction) -> None:
+        self.wavefunction = wavefunction
+        self.seconds = 0.0
+        self._atoms: dict[int, tuple[str, gto.Mole]] = {}
+        self._ions: dict[str, Ion | None] = {}
+
+    def ion(self, nucleus: int, electrons: int) -> Ion | None:
+        """None if the atom's basis has no room for that many electrons."""
+        if electrons == 0:
+            return BARE_NUCLEUS
+        if nucleus not in self._atoms:
+            atom = isolated_atom(self.wavefunction.mol, self.wavefunction.nuclei[nucleus])
+            self._atoms[nucleus] = fingerprint(atom, self.wavefunction.xc), atom
+        kind, atom = self._atoms[nucleus]
+        name = f"{kind}-{electrons}"
+        if name not in self._ions:
+            start = time.perf_counter()
+            self._ions[name] = read_ion(name) or self._solve(name, atom, electrons)
+            self.seconds += time.perf_counter() - start
+        return self._ions[name]
+
+    def _solve(self, name: str, atom: gto.Mole, electrons: int) -> Ion | None:
+        threads = 1 if atom.nao < _FUNCTIONS_WORTH_THREADS else None
+        with threadpool_limits(1, "blas"), lib.with_omp_threads(threads):
+            ion = ground_state(AtomSolver(atom, self.wavefunction.xc), electrons)
+        if ion is not None:
+            write_ion(name, ion)
+        return ion
+
+    def neutral(self, nucleus: int) -> Ion:
+        ion = self.ion(nucleus, int(self.wavefunction.charges[nucleus]))
+        if ion is None:
+            raise UnsupportedError(
+                f"the basis functions on {self.wavefunction.label(nucleus)} cannot hold the free atom "
+                "(a subshell that it occupies is missing; is an ECP missing too?)"
+            )
+        return ion
+
+    def room(self, nucleus: int, population: float) -> float:
+        """`population`, or the most electrons below it that the atom's basis can hold."""
+        self.neutral(nucleus)
+        for electrons in range(int(self.wavefunction.charges[nucleus]) + 1, int(np.ceil(population)) + 1):
+            if self.ion(nucleus, electrons) is None:
+                return electrons - 1
+        return population
+
+    def interpolated(self, nucleus: int, population: float) -> Ion:
+        """Linear between integers. Past a full basis: the fullest ion, its density scaled up."""
+        population = max(population, 0.0)
+        held = self.room(nucleus, population)
+        lower, fraction = int(held), held % 1
+        below = self.ion(nucleus, lower) or self.neutral(nucleus)
+        if held < population:
+            return replace(below, log_density=below.log_density + np.log(population / held))
+        if not fraction:
+            return below
+        above = self.ion(nucleus, lower + 1) or self.neutral(nucleus)
+        return Ion(
+            below.energy + fraction * (above.energy - below.energy),
+            below.spin_averaged_energy + fraction * (above.spin_averaged_energy - below.spin_averaged_energy),
+            below.kinetic + fraction * (above.kinetic - below.kinetic),
+            np.logaddexp(below.log_density + np.log1p(-fraction), above.log_density + np.log(fraction)),
+        )

@@ -1,0 +1,173 @@
+"""The few hot operations, which each back end provides. No chemistry lives here or below.
+
+Arguments typed `Array` are on the back end's device, those typed `Host` are NumPy's.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from pyscf import gto
+
+from ..arrays import MEGABYTE, Array, Host, slices
+from ..basis import BasisTable
+from .ascent import follow_gradient
+
+BLOCK = 256  # grid points that are screened together
+TABLE_STEP = 1 / 128
+TABLE_RADII = (np.arange(1024) * TABLE_STEP) ** 2  # out to 64 bohr, dense at the nucleus
+LOG_ZERO = -1e4
+FIELD_TAU, FIELD_LAPLACIAN = 4, 5
+
+Task, Value = TypeVar("Task"), TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class ProAtoms:
+    centres: Host  # [atom, 3]
+    tables: Host  # log density at TABLE_RADII, [atom, node]
+
+    def envelopes(self) -> tuple[Host, Host]:
+        """For screening: each table's maximum outwards, and its minimum inwards, of each node."""
+        ceilings = np.maximum.accumulate(self.tables[:, ::-1], axis=1)[:, ::-1]
+        return ceilings, np.minimum.accumulate(self.tables, axis=1)
+
+
+@dataclass(frozen=True)
+class Cells:
+    centres: Host  # [atom, 3]
+    adjustments: Host  # Becke's a_AB
+
+    @property
+    def inverse_distances(self) -> Host:
+        apart = np.linalg.norm(self.centres[:, None] - self.centres, axis=2)
+        return 1 / (apart + np.eye(len(apart)))
+
+
+@dataclass(frozen=True)
+class WeightedPoints:
+    points: Array  # [point, 3]
+    volumes: Array  # [point]
+    natom: int
+    weights: Callable[[slice], Array]  # [atom, point] for a run of the points
+
+
+@dataclass(frozen=True)
+class PairPoints:
+    """M_coulomb = q q' / r and M_exchange = sum_spin (f . f')^2 / r, with volumes already in q and f."""
+
+    points: Array  # [point, 3]
+    charges: Array  # q, [point]
+    orbitals: Sequence[Array]  # f, for each spin [orbital, point]
+    weights: Array  # [atom, point]
+
+
+class Backend(ABC):
+    name: str
+    xp: Any = np
+    workers = 1  # tasks that `map` runs at once
+    block_scale = 1  # how much larger than a core's its matrix products should be
+    screens = True
+
+    def __init__(self, screening: float) -> None:
+        self.screening = screening
+        self.flops = 0.0  # spent in matrix-product-like loops so far
+        self.memory = 1000 * MEGABYTE  # bytes of host memory that an operation may take
+
+    def describe(self) -> str:
+        return self.name
+
+    def to_device(self, array: Host) -> Array:
+        return np.ascontiguousarray(array)
+
+    def to_host(self, array: Array) -> Host:
+        return array
+
+    def session(self) -> AbstractContextManager[Any]:
+        """Enclose all use of the back end."""
+        return nullcontext()
+
+    def synchronize(self) -> None:  # noqa: B027
+        """Wait for queued work, so that it is timed with its stage."""
+
+    def own_threads(self) -> AbstractContextManager[Any]:
+        """Enclose loops that alternate between this back end's kernels and small matrix products."""
+        return nullcontext()
+
+    def map(self, function: Callable[[Task], Value], tasks: Iterable[Task]) -> Iterator[Value]:
+        return map(function, tasks)
+
+    def within_memory(self, work: Callable[[float], Value]) -> Value:
+        """Run work(bytes that it may take)."""
+        return work(self.memory)
+
+    def chunks(self, count: int, rows: int) -> list[slice]:
+        """Runs of points, short enough that `rows` numbers for each point stay small."""
+        most = min(self.memory / 4, 16 * MEGABYTE * self.workers) / (8 * rows * BLOCK)
+        return list(slices(count, BLOCK * int(min(max(most, 1), 128 * self.workers))))
+
+    @abstractmethod
+    def density_fields(self, basis: BasisTable, orbitals: Host, points: Array, derivatives: bool) -> Array:
+        """sum phi^2, [1, point]. With derivatives [6, point]: also its gradient,
+        sum |grad phi|^2 / 2 and -sum phi lap(phi) / 2."""
+
+    @abstractmethod
+    def orbital_values(self, basis: BasisTable, orbitals: Host, points: Array) -> Array:
+        """[orbital, point]"""
+
+    @abstractmethod
+    def stockholder_weights(self, atoms: ProAtoms, points: Array) -> Array:
+        """w_A = p_A / sum_B p_B, [atom, point]"""
+
+    @abstractmethod
+    def stockholder_moments(self, atoms: ProAtoms, points: Array, charges: Array) -> Host:
+        """sum charge w_A and sum charge w_A r_A, [2, atom]"""
+
+    @abstractmethod
+    def log_promolecule(self, atoms: ProAtoms, points: Array) -> Array:
+        """log sum_B p_B, [point]"""
+
+    @abstractmethod
+    def cell_weights(self, cells: Cells, points: Host) -> Host:
+        """Becke's weights, [atom, point]"""
+
+    def own_cell(self, cells: Cells, cell: int, points: Host) -> Host:
+        """One row of `cell_weights`."""
+        parts = slices(len(points), 16 * BLOCK)
+        return np.concatenate([self.cell_weights(cells, points[part])[cell] for part in parts])
+
+    @abstractmethod
+    def atomic_overlaps(self, basis: BasisTable, orbitals: Host, leverage: Host, grid: WeightedPoints) -> Host:
+        """int w_A phi_i chi_p, [atom, orbital, function].
+
+        leverage: for each function, how much an error in its overlaps will later be magnified.
+        """
+
+    @abstractmethod
+    def exact_pairs(self, mol: gto.Mole, densities: Host) -> tuple[Host, Host]:
+        """sum (pq|rs) D^A_pq D^B_rs and sum (pq|rs) D^A_pr D^B_qs for symmetric D, each [A, B]."""
+
+    @abstractmethod
+    def potentials(self, basis: BasisTable, orbitals: Host, points: Host, omega: float = 0.0) -> Host:
+        """sum_i V_ii and sum_ij phi_i phi_j V_ij, [2, point], V_ij being the potential of phi_i phi_j.
+
+        omega > 0 takes the long range of the Coulomb operator only.
+        """
+
+    @abstractmethod
+    def pair_sums(self, grid: PairPoints) -> tuple[Host, Host]:
+        """Over g != h, for both kernels: sum w_A(g) M w_B(h), [2, A, B], and sum_h M, [2, g]."""
+
+    def ascend(self, basis: BasisTable, orbitals: Host, traps: Host, points: Host) -> tuple[Host, Host]:
+        """Follow the gradient of sum phi^2 into spheres [trap, (x, y, z, radius)].
+
+        Returns each path's sphere, or -1 if it stalled outside them all, and where it ended.
+        """
+
+        def gradient(at: Host) -> Host:
+            return self.to_host(self.density_fields(basis, orbitals, self.to_device(at), True)[1:4]).T
+
+        return follow_gradient(gradient, traps, points)

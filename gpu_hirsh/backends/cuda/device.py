@@ -1,0 +1,47 @@
+"""Finding a working GPU, or the reason and the remedy when there is none."""
+
+import importlib
+import os
+from types import ModuleType
+
+from ...errors import BackendError, one_line
+
+
+def import_cupy() -> ModuleType:
+    try:
+        return importlib.import_module("cupy")
+    except Exception as error:  # a broken CUDA install raises all kinds
+        if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
+            raise BackendError(
+                "CUDA is unusable: CuPy is not installed. Install the 'cuda12' or 'cuda13' extra, "
+                "whichever nvidia-smi shows (cuda12 for a V100)"
+            ) from error
+        raise BackendError(
+            f"CUDA is unusable: CuPy does not import ({one_line(error)}). "
+            "Keep exactly one of cupy-cuda12x and cupy-cuda13x installed"
+        ) from error
+
+
+def count_devices(cupy: ModuleType) -> int:
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    try:
+        if count := int(cupy.cuda.runtime.getDeviceCount()):
+            return count
+        reason = "no device was found"
+    except RuntimeError as error:
+        reason = one_line(error)
+    if "InsufficientDriver" in reason:
+        remedy = "Install an NVIDIA driver, or the extra that it supports (nvidia-smi shows its CUDA version)"
+    elif visible is not None:
+        remedy = f"CUDA_VISIBLE_DEVICES is {visible!r}: unset it, or name a GPU that exists"
+    else:
+        remedy = "Run on a GPU node (SLURM: --gres=gpu:1; Docker: --gpus all; Apptainer: --nv)"
+    raise BackendError(f"CUDA is unusable: {reason}. {remedy}")
+
+
+def describe_device(cupy: ModuleType, index: int) -> str:
+    properties = cupy.cuda.runtime.getDeviceProperties(index)
+    name, memory = properties["name"].decode(), properties["totalGlobalMem"] / 2**30
+    slowdown = properties.get("singleToDoublePrecisionPerfRatio", 0)
+    caveat = f", slow double precision (1/{slowdown})" if slowdown > 4 else ""
+    return f"{name}, sm_{properties['major']}{properties['minor']}, {memory:.0f} GiB{caveat}"

@@ -1,0 +1,51 @@
+"""The electron density and the kinetic energy densities on a grid."""
+
+from dataclasses import dataclass
+
+from .arrays import Array, slices
+from .backends.base import FIELD_LAPLACIAN, FIELD_TAU
+from .grid import Grid, molecular_grid
+from .job import Job
+
+_SLAB = 2**18
+
+
+@dataclass(frozen=True)
+class Density:
+    """Each field is already multiplied by the grid's volumes."""
+
+    grid: Grid
+    fields: Array  # [(charge, kinetic_laplacian, kinetic_gradient), point]
+
+    @property
+    def charge(self) -> Array:
+        return self.fields[0]
+
+
+def total_density(job: Job, points: Array, *, gradient: bool = False) -> Array:
+    """[1, point], or [4, point] with the gradient."""
+    return sum(
+        spin.electrons * job.backend.density_fields(job.basis, orbitals, points, gradient)[:4]
+        for spin, orbitals in zip(job.wavefunction.spins, job.orbitals)
+    )
+
+
+def sample_density(job: Job, kinetic: bool, grid: Grid | None = None) -> Density:
+    """On `grid`, or on the molecular grid of the settings. Without `kinetic`, the charge only."""
+    backend = job.backend
+    if grid is None:
+        with job.stage("grid"):
+            grid = molecular_grid(job.wavefunction.mol, job.settings.grid, backend)
+    with job.stage("localisation"):
+        spins = list(zip(job.wavefunction.spins, job.orbitals))
+    with job.stage("density"):
+        fields = backend.xp.zeros((3 if kinetic else 1, len(grid.volumes)))
+        for part in slices(len(grid.volumes), _SLAB):
+            for spin, orbitals in spins:
+                values = backend.density_fields(job.basis, orbitals, grid.points[part], kinetic)
+                values *= grid.volumes[part]
+                fields[0, part] += spin.electrons * values[0]
+                if kinetic:
+                    fields[1, part] += spin.electrons * values[FIELD_LAPLACIAN]
+                    fields[2, part] += spin.electrons * values[FIELD_TAU]
+    return Density(grid, fields)

@@ -1,0 +1,141 @@
+"""Molecular integration grids: PySCF's atomic grids, joined by Becke's cells and sorted in space."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from pyscf import gto
+from pyscf.dft import radi
+from pyscf.dft.LebedevGrid import MakeAngularGrid
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+
+from .arrays import Array, Host, spatial_order
+from .backends import Backend
+from .backends.base import BLOCK, Cells
+from .settings import GridChoice
+from .wavefunction import atomic_number
+
+BOHR = 0.52917721092  # angstrom, as in PySCF
+_PERIOD_ENDS = (2, 10, 18, 36, 54)
+_PAPER_SEED = 2011
+
+
+@dataclass(frozen=True)
+class Grid:
+    points: Array  # [point, 3]
+    volumes: Array  # [point]
+    # Only for weights with sharp edges: each point's basin, and each basin's shares [atom, basin].
+    basins: Array | None = None
+    shares: Array | None = None
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """A pruned grid. Angular sizes change at the radii `_ZONES`, in nearest-neighbour distances."""
+
+    radial: tuple[int, ...]  # for each period
+    hydrogen: tuple[int, ...]
+    heavier: tuple[int, ...]
+
+
+_ZONES = (0.05, 0.12, 0.22, 0.4, 2.2, 4.0)
+_NAMED = {
+    "coarse": Resolution(
+        (36, 50, 70, 90, 110, 130), (14, 26, 50, 110, 194, 110, 50), (26, 50, 86, 170, 302, 194, 110)
+    ),
+    "default": Resolution(
+        (50, 75, 105, 130, 150, 170), (26, 50, 86, 194, 434, 302, 110), (50, 86, 170, 302, 590, 434, 194)
+    ),
+    "fine": Resolution(
+        (90, 130, 170, 200, 230, 260), (50, 110, 194, 434, 974, 590, 302), (86, 194, 302, 590, 1202, 974, 434)
+    ),
+}
+_NAMED_FOR_PAIRS = {
+    "coarse": Resolution(
+        (22, 30, 38, 44, 50, 56), (6, 14, 26, 50, 110, 86, 50), (14, 26, 38, 86, 170, 110, 50)
+    ),
+    "default": Resolution(
+        (32, 44, 54, 62, 70, 78), (14, 26, 38, 86, 194, 110, 50), (26, 38, 50, 110, 302, 194, 86)
+    ),
+    "fine": _NAMED["default"],
+}
+
+
+@cache
+def sphere(size: int) -> tuple[Host, Host]:
+    """Lebedev directions [size, 3], and weights that add up to one."""
+    table = MakeAngularGrid(size)
+    return table[:, :3].copy(), table[:, 3].copy()
+
+
+def neighbour_distances(centres: Host, most: float) -> Host:
+    return np.minimum(KDTree(centres).query(centres, k=2)[0][:, 1], most)
+
+
+def period(element: int) -> int:
+    """Counted from zero."""
+    return int(np.searchsorted(_PERIOD_ENDS, element))
+
+
+def _shells(mol: gto.Mole, choice: GridChoice, for_pairs: bool) -> dict[int, tuple[Host, Host, Host]]:
+    """For each centre that has a grid: radii, radial volumes, and the angular size at each radius."""
+    coordinates, real = mol.atom_coords(), mol.atom_charges() > 0
+    centres = np.flatnonzero(real).tolist()
+    for ghost in np.flatnonzero(~real):
+        apart = np.linalg.norm(coordinates[centres] - coordinates[ghost], axis=1).min()
+        if mol.atom_nshells(ghost) and apart > 0.1:
+            centres.append(int(ghost))
+    shells = {}
+    for atom, spacing in zip(centres, neighbour_distances(coordinates[centres], 4.0)):
+        element = max(1, atomic_number(mol, atom))
+        if choice == "paper":
+            radii = np.geomspace(1e-6 / BOHR, 20 / BOHR, 100)
+            steps, sizes = radii * np.log(radii[1] / radii[0]), np.full(100, 170)
+        elif isinstance(choice, str):
+            resolution = (_NAMED_FOR_PAIRS if for_pairs else _NAMED)[choice]
+            radii, steps = radi.treutler_ahlrichs(resolution.radial[period(element)], element)
+            angular = resolution.hydrogen if element <= 2 else resolution.heavier
+            sizes = np.array(angular)[np.searchsorted(_ZONES, radii / spacing)]
+        else:
+            radii, steps = radi.treutler_ahlrichs(choice[0], element)
+            sizes = np.full(choice[0], choice[1])
+        shells[atom] = radii, 4 * np.pi * radii**2 * steps, sizes
+    return shells
+
+
+def count_points(mol: gto.Mole, choice: GridChoice, *, for_pairs: bool = False) -> int:
+    return sum(int(sizes.sum()) for _, _, sizes in _shells(mol, choice, for_pairs).values())
+
+
+def cells(mol: gto.Mole, atoms: Host, size_power: float) -> Cells:
+    """Becke's cells, adjusted by this power of the Bragg radii: 1 is Becke's, 1/2 Treutler's."""
+    size = radi.BRAGG_RADII[[max(1, atomic_number(mol, atom)) for atom in atoms]] ** size_power
+    ratio = size[:, None] / size
+    return Cells(mol.atom_coords()[atoms], np.clip((1 / ratio - ratio) / 4, -0.5, 0.5))
+
+
+def sorted_grid(backend: Backend, points: Host, volumes: Host) -> Grid:
+    order = spatial_order(points, BLOCK)
+    return Grid(backend.to_device(points[order]), backend.to_device(volumes[order]))
+
+
+def molecular_grid(mol: gto.Mole, choice: GridChoice, backend: Backend, *, for_pairs: bool = False) -> Grid:
+    shells = _shells(mol, choice, for_pairs)
+    fuzzy = cells(mol, np.array(list(shells)), 0.5)
+    random = np.random.default_rng(_PAPER_SEED)
+    all_points, all_volumes = [], []
+    for cell, atom_shells in enumerate(shells.values()):
+        offsets, volumes = [], []
+        for radius, volume, size in zip(*atom_shells):
+            directions, weights = sphere(int(size))
+            if choice == "paper":
+                directions = Rotation.from_quat(random.normal(size=4)).apply(directions)
+            offsets.append(radius * directions)
+            volumes.append(volume * weights)
+        points = np.concatenate(offsets) + fuzzy.centres[cell]
+        share = backend.own_cell(fuzzy, cell, points)
+        kept = share > 1e-14
+        all_points.append(points[kept])
+        all_volumes.append((np.concatenate(volumes) * share)[kept])
+    return sorted_grid(backend, np.concatenate(all_points), np.concatenate(all_volumes))

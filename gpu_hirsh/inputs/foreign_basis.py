@@ -1,0 +1,73 @@
+"""IOData's basis as a PySCF molecule, with the matrix that carries orbitals across."""
+
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+from pyscf.data.elements import ELEMENTS
+
+from ..arrays import Host
+from ..basis import MOST_ANGULAR_MOMENTUM, monomials
+from ..errors import InputError, UnsupportedError
+from .names import loading
+
+
+def _pyscf_conventions() -> dict[tuple[int, str], list[str]]:
+    conventions = {(0, "c"): ["1"], (0, "p"): ["c0"], (1, "p"): ["c1", "s1", "c0"]}
+    for degree in range(1, MOST_ANGULAR_MOMENTUM + 1):
+        conventions[degree, "c"] = ["x" * x + "y" * y + "z" * z for x, y, z in monomials(degree)]
+        pure = [f"s{m}" for m in range(degree, 0, -1)] + [f"c{m}" for m in range(degree + 1)]
+        conventions.setdefault((degree, "p"), pure)
+    return conventions
+
+
+def _contraction_norm(degree: int, exponents: Host, coefficients: Host) -> float:
+    """PySCF normalises each contraction; files need not."""
+    overlap = (2 * np.sqrt(np.outer(exponents, exponents)) / np.add.outer(exponents, exponents)) ** (degree + 1.5)
+    return float(np.sqrt(coefficients @ overlap @ coefficients))
+
+
+def convert_basis(data: Any, ghosts: Host, ecp: dict[int, Any]) -> tuple[gto.Mole, Host]:
+    """The molecule, and the file's functions over its functions, [function, file's function].
+
+    A file that mixes cartesian and spherical shells becomes cartesian, and repeated shells become one.
+    """
+    from iodata.convert import convert_conventions
+
+    shells = []  # in the file's order: (atom, l, primitives), and whether it is spherical
+    for shell in data.obasis.shells:
+        for degree, kind, column in zip(shell.angmoms, shell.kinds, shell.coeffs.T):
+            if degree > MOST_ANGULAR_MOMENTUM:
+                raise UnsupportedError(f"basis functions above l = {MOST_ANGULAR_MOMENTUM} are not supported")
+            primitives = tuple((float(a), float(c)) for a, c in zip(shell.exponents, column) if c)
+            sound = primitives and np.isfinite(primitives).all() and min(primitives)[0] > 0
+            if not sound or len(primitives) > 64 or not 0 <= shell.icenter < data.natom:
+                raise InputError("the basis has a damaged shell")
+            shells.append(((int(shell.icenter), int(degree), primitives), kind == "p"))
+    cartesian = any(degree > 1 and not pure for (_, degree, _), pure in shells)
+    # PySCF keeps each atom's shells in order of l.
+    distinct = sorted(dict.fromkeys(key for key, _ in shells), key=lambda key: key[:2])
+    labels = [f"{'GHOST-' * bool(ghost)}{ELEMENTS[z or 1]}{n}" for n, (z, ghost) in enumerate(zip(data.atnums, ghosts))]
+    basis: dict[str, list[Any]] = {}
+    for atom, degree, primitives in distinct:
+        basis.setdefault(labels[atom], []).append([degree, *map(list, primitives)])
+    with loading("its atoms or basis are damaged"):
+        mol = gto.M(
+            atom=list(zip(labels, data.atcoords.tolist())), unit="bohr", basis=basis, cart=cartesian, spin=None,
+            ecp={labels[atom]: table for atom, table in ecp.items()}, verbose=0,
+        )  # fmt: skip
+    offsets, norms = dict(zip(distinct, mol.ao_loc)), np.sqrt(mol.intor_symmetric("int1e_ovlp").diagonal())
+    ordered, column = np.zeros((mol.nao, data.obasis.nbasis)), 0
+    for key, pure in shells:
+        degree, start = key[1], offsets[key]
+        if cartesian and pure and degree > 1:
+            block = gto.cart2sph(degree)
+        else:
+            block = np.diag(1 / norms[start:][: len(monomials(degree)) if cartesian else 2 * degree + 1])
+        scale = _contraction_norm(degree, *np.array(key[2]).T)
+        ordered[start : start + block.shape[0], column : column + block.shape[1]] = scale * block
+        column += block.shape[1]
+    permutation, signs = convert_conventions(data.obasis, _pyscf_conventions())
+    transformation = np.empty_like(ordered)
+    transformation[:, permutation] = ordered * signs
+    return mol, transformation

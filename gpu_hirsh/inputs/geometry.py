@@ -1,0 +1,99 @@
+"""The SCF that the command line and batches run for a bare geometry."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from pyscf import df, dft, gto, scf
+from pyscf.data import elements
+
+from ..errors import ConvergenceError, InputError, UnsupportedError
+from ..functional import parse_functional
+from ..progress import progress
+from ..settings import Settings, is_integer
+from ..wavefunction import HEAVIEST_ELEMENT, check_molecule
+from .names import check_basis_names, find_ecp, loading
+from .xyz import Frame
+
+_ENERGY_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class ScfOptions:
+    basis: Any = None
+    cart: bool = False
+    charge: int = 0
+    spin: int = 0  # 2S
+    restricted: bool = False  # for an open shell
+    density_fit: bool = False
+
+    def __post_init__(self) -> None:
+        if not is_integer(self.charge) or not is_integer(self.spin) or self.spin < 0:
+            raise InputError("the charge and the spin (2S) must be integers, and the spin not negative")
+
+
+def _ecps(symbols: set[str], basis: Any, chosen: Any) -> dict[str, Any]:
+    """Unless told otherwise, those that belong to the basis: PySCF would silently leave them out."""
+    found = {}
+    for symbol in sorted(symbols):
+        if chosen is not None:
+            found[symbol] = find_ecp(chosen, symbol)
+        elif isinstance(name := basis.get(symbol, basis.get("default")) if isinstance(basis, dict) else basis, str):
+            with suppress(InputError):
+                found[symbol] = find_ecp(name.split("@")[0].replace("aug-cc", "cc"), symbol)
+    return {symbol: data for symbol, data in found.items() if data}
+
+
+def build_molecule(frame: Frame, options: ScfOptions, settings: Settings) -> gto.Mole:
+    if not options.basis:
+        raise InputError("a geometry needs a basis: give one, such as --basis cc-pvtz")
+    check_basis_names(options.basis, "basis")
+    symbols = {symbol for symbol, _ in frame.atoms if not elements.is_ghost_atom(symbol)}
+    if heavy := [symbol for symbol in symbols if elements.charge(symbol) > HEAVIEST_ELEMENT]:
+        raise UnsupportedError(f"{heavy[0]}: only the elements H to Rn are supported")
+    ecp = _ecps(symbols, options.basis, settings.ecp)
+    with loading(f"the basis {options.basis!r} is unknown, or lacks an element of this molecule"):
+        mol = gto.M(atom=list(frame.atoms), basis=options.basis, ecp=ecp, cart=options.cart, spin=None, verbose=0)
+    check_molecule(mol)
+    electrons = int(mol.atom_charges().sum()) - options.charge
+    if electrons < 1:
+        raise InputError(f"charge {options.charge} leaves no electrons")
+    if options.spin > electrons or (electrons - options.spin) % 2:
+        raise InputError(
+            f"charge {options.charge} gives {electrons} electrons, which does not fit spin {options.spin} "
+            "(2S, the number of unpaired electrons): set --charge or --spin"
+        )
+    if (electrons + options.spin) // 2 > mol.nao:
+        raise InputError(f"the basis has too few functions ({mol.nao}) for {electrons} electrons")
+    mol.charge, mol.spin = options.charge, options.spin
+    mol.max_memory = settings.max_memory or mol.max_memory
+    return mol
+
+
+def run_scf(frame: Frame, options: ScfOptions, settings: Settings) -> scf.hf.SCF:
+    mol, method = build_molecule(frame, options, settings), (settings.xc or "hf").strip().lower()
+    if method == "rhf" and mol.spin:
+        raise InputError("rhf is for closed shells: use rohf or uhf")
+    restricted = method in ("rhf", "rohf") or (method != "uhf" and (options.restricted or not mol.spin))
+    if parse_functional(method)[0] == "hf":
+        mean_field = scf.RHF(mol) if restricted else scf.UHF(mol)
+    else:
+        mean_field = dft.RKS(mol, xc=method) if restricted else dft.UKS(mol, xc=method)
+        with loading(f"PySCF cannot add the dispersion correction of {method}"):
+            mean_field.get_dispersion()
+    if options.density_fit:
+        check_basis_names(settings.auxbasis, "auxiliary basis")
+        with loading(f"the auxiliary basis {settings.auxbasis!r} is unknown, or lacks an element"):
+            chosen = df.autoaux(mol) if settings.auxbasis == "autoaux" else settings.auxbasis
+            # By default a basis that fits exchange too, which the pair terms need even for a pure functional.
+            mean_field = mean_field.density_fit(auxbasis=chosen or df.make_auxbasis(mol))
+            df.make_auxmol(mol, mean_field.with_df.auxbasis)
+    mean_field.chkfile, mean_field.conv_tol = None, _ENERGY_TOLERANCE
+    with progress("SCF") as bar:
+        mean_field.callback = lambda _: bar.update()
+        mean_field.kernel()
+        if not mean_field.converged:
+            mean_field = mean_field.newton().run()
+    if not mean_field.converged:
+        raise ConvergenceError("the SCF did not converge; converge it in PySCF and pass the object to decompose")
+    return mean_field

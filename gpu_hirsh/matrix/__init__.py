@@ -1,0 +1,1 @@
+"""The matrix route: atomic density matrices and their analytic energies."""

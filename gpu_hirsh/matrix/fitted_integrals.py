@@ -1,0 +1,119 @@
+"""The factors B of  (pq|rs) = sum_P B^P_pq B^P_rs,  borrowed from the SCF or made here.
+
+B is [auxiliary, packed p >= q], held as runs of columns that may lie in memory or in a file.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import h5py
+import numpy as np
+import scipy.linalg
+from pyscf import df, gto
+from pyscf.df import incore
+
+from ..arrays import Host, slices
+from ..errors import InputError
+from ..inputs.names import check_basis_names, loading
+from ..job import Job
+from ..memory import Scratch
+from ..progress import progress
+
+_TRANSPOSE_TILE = 256
+
+
+@dataclass(frozen=True)
+class FittedIntegrals:
+    runs: list[Any]
+
+    @property
+    def size(self) -> int:
+        return int(self.runs[0].shape[0])
+
+    def read(self, rows: slice, columns: Host) -> Host:
+        """B[rows, columns] transposed, for ascending columns."""
+        out = np.empty((len(columns), rows.stop - rows.start))
+        start = 0
+        for run in self.runs:
+            first, end = np.searchsorted(columns, [start, start + run.shape[1]])
+            local = columns[first:end] - start
+            start += run.shape[1]
+            # Few reads, as each costs a call for every row of a file; small transposes, for the cache.
+            width = max(_TRANSPOSE_TILE, 2**20 // out.shape[1])
+            for window in np.split(np.arange(len(local)), np.flatnonzero(np.diff(local // width)) + 1):
+                if not len(window):
+                    continue
+                wanted = local[window]
+                block = run[rows, wanted[0] : wanted[-1] + 1]
+                target = out[first + window[0] :]
+                for tile in slices(len(wanted), _TRANSPOSE_TILE):
+                    target[tile] = block[:, wanted[tile] - wanted[0]].T
+        return out
+
+
+def auxiliary_molecule(job: Job) -> gto.Mole | None:
+    """None where the SCF holds factors that name no basis."""
+    mol, chosen, fitting = job.wavefunction.mol, job.settings.auxbasis, job.wavefunction.origin.fitting
+    if chosen is None and fitting is not None:
+        if fitting.auxmol is not None or getattr(fitting, "_cderi", None) is not None:
+            return fitting.auxmol
+        chosen = fitting.auxbasis
+    check_basis_names(chosen, "auxiliary basis")
+    quiet = mol.copy(deep=False)
+    quiet.verbose = 0
+    with loading(f"the auxiliary basis {chosen or 'that PySCF chooses'} is unknown, or lacks an element"):
+        if chosen == "autoaux" or (chosen is None and job.wavefunction.origin.is_file):
+            chosen = df.autoaux(quiet)
+        auxiliary = df.make_auxmol(quiet, chosen)
+    for row, atom in enumerate(job.wavefunction.nuclei):
+        if not auxiliary.atom_nshells(atom):
+            raise InputError(f"the auxiliary basis has no functions on {job.wavefunction.label(row)}")
+    return auxiliary
+
+
+def is_stored(job: Job) -> bool:
+    fitting = job.wavefunction.origin.fitting
+    return job.settings.auxbasis is None and isinstance(fitting, df.DF) and fitting._cderi is not None
+
+
+def _inverse_root(metric: Host) -> Host:
+    """As PySCF factorises it, so that a fitted SCF's energy comes back."""
+    try:
+        lower = scipy.linalg.cholesky(metric, lower=True)
+        return scipy.linalg.lapack.dtrtri(lower, lower=1, overwrite_c=1)[0]
+    except scipy.linalg.LinAlgError:
+        values, vectors = scipy.linalg.eigh(metric)
+        kept = values > incore.LINEAR_DEP_THR
+        return (vectors[:, kept] / np.sqrt(values[kept])).T
+
+
+def _make(job: Job, auxiliary: gto.Mole, space: Scratch) -> FittedIntegrals:
+    """The host makes three-centre integrals; the back end applies the metric."""
+    backend, mol = job.backend, job.wavefunction.mol
+    inverse_root = backend.to_device(_inverse_root(auxiliary.intor("int2c2e", hermi=1)))
+    packed = mol.ao_loc * (mol.ao_loc.astype(np.int64) + 1) // 2
+    most_columns = min(backend.memory / 12, 2e8) / (8 * auxiliary.nao)
+    edges = [0, *(np.flatnonzero(np.diff(packed[1:] // most_columns)) + 1), mol.nbas]
+    runs = []
+    for first, end in progress("fitted integrals", list(zip(edges, edges[1:]))):
+        shells = (first, end, 0, end, 0, auxiliary.nbas)
+        raw = incore.aux_e2(mol, auxiliary, aosym="s2ij", shls_slice=shells)
+        runs.append(space.empty(len(inverse_root), len(raw)))
+        runs[-1][:] = backend.to_host(inverse_root @ backend.to_device(raw.T))
+        backend.flops += 2.0 * len(inverse_root) * raw.size
+    return FittedIntegrals(runs)
+
+
+@contextmanager
+def fitted_integrals(job: Job, auxiliary: gto.Mole | None, space: Scratch) -> Iterator[FittedIntegrals]:
+    if not is_stored(job):
+        with job.stage("fitted_integrals"):
+            made = _make(job, auxiliary, space)
+        yield made
+        return
+    fitting = job.wavefunction.origin.fitting
+    with df.addons.load(fitting._cderi, fitting._dataname) as stored:
+        grouped = isinstance(stored, h5py.Group)
+        yield FittedIntegrals([stored[str(run)] for run in range(len(stored))] if grouped else [stored])

@@ -1,0 +1,74 @@
+"""What the fitted contraction may leave out, from estimates that cost next to nothing.
+
+Every estimate is a root sum of squares over the Schwarz bounds Q_pq, such as
+|Y_A,ij| ~ sqrt(sum_pq X_Aip^2 Q_pq^2 C_qj^2).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyscf import gto
+
+from ..arrays import Host, slices
+from ..backends.integrals import schwarz_bounds
+from ..localise import CLUSTER
+from .projection import Projection
+
+# The estimates are bounds on products whose factors barely overlap, so they run far too high.
+_FUNCTION_PAIR_SLACK = 30
+_TERM_SLACK = 100
+_WHOLE_CLUSTER = 24  # with this few orbitals, one large product beats many small ones
+
+
+@dataclass(frozen=True)
+class ClusterPair:
+    first: int
+    second: int
+    atoms: tuple[Host, Host]  # that matter on each side
+    functions: tuple[Host, Host]
+
+
+@dataclass(frozen=True)
+class Plan:
+    clusters: list[slice]
+    cluster_pairs: list[ClusterPair]
+    orbital_pairs: tuple[Host, Host]  # the i >= j that matter
+    pair_sizes: Host  # their estimated sqrt((ij|ij))
+    amplitudes: Host  # max_A X_Aip^2, [function, orbital]
+    cut: float
+
+
+def function_pair_bounds(mol: gto.Mole, projections: list[Projection], screening: float) -> Host:
+    """Q_pq, [function, function], zeroed where the pair does not matter."""
+    shell = np.repeat(np.arange(mol.nbas), np.diff(mol.ao_loc))
+    bounds = schwarz_bounds(mol)[np.ix_(shell, shell)]
+    size = np.max([np.linalg.norm(part, axis=0) for p in projections for part in p.parts], axis=0)
+    bounds[bounds * np.outer(size, size) < screening * _FUNCTION_PAIR_SLACK] = 0
+    return bounds
+
+
+def plan_exchange(projection: Projection, bounds: Host, screening: float) -> Plan:
+    cut, count = screening * _TERM_SLACK, projection.orbitals.shape[1]
+    clusters = list(slices(count, count if count <= _WHOLE_CLUSTER else 2 * CLUSTER))
+    half = bounds**2 @ projection.orbitals**2  # |(p j|P)|^2
+    sizes, amplitudes = np.empty(projection.overlaps.shape), np.zeros_like(half)
+    for atom, part in enumerate(projection.parts):
+        sizes[atom] = np.sqrt(part**2 @ half)
+        np.maximum(amplitudes, part.T**2, out=amplitudes)
+    largest = sizes.max(axis=0)
+
+    def side(own: slice, other: slice) -> tuple[Host, Host]:
+        partner = largest[other, own].T
+        atoms = np.flatnonzero((sizes[:, own, other] * partner).max(axis=(1, 2)) > cut)
+        weight = ((amplitudes[:, own] @ partner**2) * half[:, other]).sum(axis=1)
+        return atoms, np.flatnonzero(weight > cut**2)
+
+    cluster_pairs = []
+    for first, rows in enumerate(clusters):
+        for second, columns in enumerate(clusters[: first + 1]):
+            atoms, functions = zip(side(rows, columns), side(columns, rows))
+            if min(map(len, (*atoms, *functions))):
+                cluster_pairs.append(ClusterPair(first, second, atoms, functions))
+    pair_sizes = np.sqrt(projection.orbitals.T**2 @ half)
+    i, j = np.nonzero(np.tril(pair_sizes * np.maximum(largest, largest.T) > cut))
+    return Plan(clusters, cluster_pairs, (i, j), pair_sizes[i, j], amplitudes, cut)

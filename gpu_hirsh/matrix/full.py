@@ -1,0 +1,35 @@
+"""The AOMs over all orbitals, virtual ones included. The energy does not need them."""
+
+import numpy as np
+
+from ..arrays import Host, matrix_power
+from ..atomic_matrices import AtomicMatrices
+from ..wavefunction import Spin, Wavefunction
+from ..weights.partition import Partition
+from .projection import atomic_overlaps, normaliser
+
+
+def _complete(wavefunction: Wavefunction, spin: Spin) -> tuple[Host, Host]:
+    """The source's orbitals if they fill the space; if not, its occupied ones and a complement."""
+    span, overlap, orbitals = wavefunction.span, wavefunction.overlap, spin.orbitals
+    metric = orbitals.T @ overlap @ orbitals
+    if orbitals.shape == span.shape and np.abs(metric - np.eye(len(metric))).max() < 1e-2:
+        return orbitals @ matrix_power(metric, -0.5), spin.filled
+    count = int(spin.filled.sum())
+    virtual = span @ np.linalg.qr(span.T @ overlap @ spin.occupied, "complete")[0][:, count:]
+    return np.c_[spin.occupied, virtual], np.arange(span.shape[1]) < count
+
+
+def full_matrices(partition: Partition) -> tuple[AtomicMatrices, ...]:
+    wavefunction = partition.job.wavefunction
+    matrices = []
+    for spin in wavefunction.spins:
+        orbitals, filled = _complete(wavefunction, spin)
+        raw = atomic_overlaps(partition, orbitals) @ orbitals
+        scale = normaliser(raw.sum(axis=0))
+        aom = np.zeros((wavefunction.mol.natm, *scale.shape))
+        for atom, block in zip(wavefunction.nuclei, raw):
+            aom[atom] = scale @ (block + block.T) @ scale / 2
+        name = {0: "both", 1: "alpha", -1: "beta"}[spin.sign]
+        matrices.append(AtomicMatrices(name, orbitals, spin.electrons * filled.astype(float), aom))
+    return tuple(matrices)

@@ -1,0 +1,73 @@
+"""Each atom's part of the occupied orbitals, and the atomic density matrices that they make.
+
+    X_A = S^-1 int chi w_A phi_occ        D_A = 1/2 (X_A C^T + C X_A^T)   for one spin
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Host, matrix_power
+from ..errors import InputError
+from ..weights.partition import Partition
+
+
+@dataclass(frozen=True)
+class Projection:
+    """For one spin, or for both in a closed shell."""
+
+    electrons: int  # in each orbital
+    sign: int
+    orbitals: Host  # C, [function, orbital]
+    parts: Host  # X, [atom, orbital, function], adding up to C^T exactly
+    overlaps: Host  # the occupied block of the AOMs, [atom, orbital, orbital]
+    residual: float  # the grid's error in the sum rule, before it was enforced
+
+    def density(self, atom: int) -> Host:
+        half = self.orbitals @ self.parts[atom]
+        return (half + half.T) / 2
+
+    def traces(self, operator: Host) -> Host:
+        """tr(operator D_A) over this projection's electrons, [atom], for a symmetric operator."""
+        return self.electrons * self.parts.reshape(len(self.parts), -1) @ (self.orbitals.T @ operator).ravel()
+
+
+def atomic_overlaps(partition: Partition, orbitals: Host) -> Host:
+    """int w_A phi_i chi_p, [atom, orbital, function]"""
+    job = partition.job
+    leverage = np.linalg.norm(job.wavefunction.span, axis=1)
+    return job.backend.atomic_overlaps(job.basis, orbitals, leverage, partition.on(partition.density.grid))
+
+
+def normaliser(summed_overlaps: Host) -> Host:
+    """N such that the matrices N S^A N add up to the identity."""
+    symmetric = (summed_overlaps + summed_overlaps.T) / 2
+    if np.linalg.eigvalsh(symmetric)[0] < 1e-3:
+        raise InputError("the grid is too coarse to integrate the orbitals at all: choose a finer one")
+    return matrix_power(symmetric, -0.5)
+
+
+def project(partition: Partition) -> list[Projection]:
+    job = partition.job
+    backend, wavefunction = job.backend, job.wavefunction
+    projections = []
+    for spin, orbitals in zip(wavefunction.spins, job.orbitals):
+        with job.stage("overlaps"):
+            parts = atomic_overlaps(partition, orbitals)
+        with job.stage("projection"):
+            total, exact = parts.sum(axis=0), orbitals.T @ wavefunction.overlap
+            error = (total - exact) @ wavefunction.span
+            residual = float(np.linalg.norm(error, axis=1).max())
+            # What the grid missed of each orbital goes to the atoms in proportion to their share of it.
+            missed = orbitals.T - total @ wavefunction.span @ wavefunction.span.T
+            arrays = wavefunction.span, orbitals, normaliser(total @ orbitals), missed, exact.T
+            span, occupied, scale, correction, dual = map(backend.to_device, arrays)
+            overlaps = np.empty((len(parts), len(exact), len(exact)))
+            for atom in range(len(parts)):
+                raw = backend.to_device(parts[atom])
+                share = scale @ raw @ occupied @ scale
+                part = raw @ span @ span.T + (share + share.T) / 2 @ correction
+                block = part @ dual
+                parts[atom], overlaps[atom] = backend.to_host(part), backend.to_host((block + block.T) / 2)
+        projections.append(Projection(spin.electrons, spin.sign, orbitals, parts, overlaps, residual))
+    return projections

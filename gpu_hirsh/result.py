@@ -1,0 +1,145 @@
+"""What a run returns. Energies are in hartree, and atoms in input order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .arrays import Host
+from .atomic_matrices import AtomicMatrices
+from .files import PathLike
+
+if TYPE_CHECKING:
+    from .analysis.fragments import Fragments
+
+# In the order in which tables show them.
+ATOM_FIELDS = (
+    "charges", "spin_populations", "e_self", "e_free_atom", "e_promotion", "e_charge_transfer", "e_spin_averaging",
+    "e_reorganization", "e_unshared", "kinetic", "e_self_nuclear", "e_self_coulomb", "e_self_fock",
+    "kinetic_free_atom", "kinetic_laplacian", "kinetic_gradient", "iqa_e_self",
+)  # fmt: skip
+PAIR_FIELDS = (
+    "sedi", "e_int", "e_int_fock", "e_bond", "e_int_nuclear", "e_int_repulsion", "e_int_coulomb", "iqa_e_int",
+    "iqa_e_int_fock",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Populations:
+    """Atomic properties that need no energies, and what produced them."""
+
+    title: str
+    elements: list[str]
+    coordinates: Host  # angstrom, [atom, 3]
+    charges: Host
+    spin_populations: Host
+    dipoles: Host  # of each atom's electrons about its nucleus, e bohr, [atom, 3]
+    sedi: Host
+    sum_rule_residual: float
+    sweeps: int
+    settings: dict[str, Any]
+    backend: str
+    hardware: str
+    versions: dict[str, str]
+    timings: dict[str, float]
+    flops: dict[str, float]
+    warnings: list[str]
+    notes: list[str]
+
+    @property
+    def labels(self) -> list[str]:
+        """O1, H2, H3"""
+        return [f"{element}{number}" for number, element in enumerate(self.elements, 1)]
+
+    def to_text(self, unit: str = "hartree", *, all_pairs: bool = False) -> str:
+        """Tables in "hartree", "kcal/mol" or "kJ/mol". A large molecule's weakest pairs need `all_pairs`."""
+        from .output.text import result_text
+
+        return result_text(self, unit, all_pairs)
+
+    def save(self, path: PathLike) -> None:
+        """As JSON, which `gpu_hirsh.load` reads."""
+        from .output.json_file import save
+
+        save(self, path)
+
+    def to_csv(self, table: str, path: PathLike, unit: str = "hartree") -> None:
+        """Write the table "atoms" or "pairs", with a row for each."""
+        from .output.tables import save_csv, tidy_table
+
+        save_csv(tidy_table(self, table, unit), path)
+
+    def to_pandas(self, table: str, unit: str = "hartree") -> Any:
+        """The table "atoms" or "pairs" as a DataFrame."""
+        from .output.tables import data_frame
+
+        return data_frame(self, table, unit)
+
+    def __str__(self) -> str:
+        return self.to_text()
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {len(self.elements)} atoms, {self.settings.get('weights')} weights>"
+
+    def _repr_html_(self) -> str:
+        from .output.text import result_html
+
+        return result_html(self)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Populations):
+    """An energy split over atoms and pairs. docs/interface.md defines each field."""
+
+    e_total: float
+    e_scf: float | None
+    e_remainder: float | None
+    remainder_cause: str
+    e_self: Host
+    kinetic: Host
+    e_self_nuclear: Host
+    e_self_coulomb: Host
+    e_self_fock: Host
+    e_int: Host
+    e_int_nuclear: Host
+    e_int_repulsion: Host
+    e_int_coulomb: Host
+    e_int_fock: Host
+    e_free_atom: Host
+    e_charge_transfer: Host
+    e_spin_averaging: Host
+    e_reorganization: Host
+    e_promotion: Host
+    e_bond: Host
+    e_unshared: Host
+    kinetic_free_atom: Host
+    kinetic_laplacian: Host
+    kinetic_gradient: Host
+    iqa_e_self: Host | None = None
+    iqa_e_int: Host | None = None
+    iqa_e_int_fock: Host | None = None
+    matrices: tuple[AtomicMatrices, ...] = ()
+
+    @property
+    def basis_set_error(self) -> float:
+        """The largest |kinetic - kinetic_laplacian|: how far the matrix route is from real space."""
+        return float(np.abs(self.kinetic - self.kinetic_laplacian).max())
+
+    def fragments(self, groups: Sequence[Sequence[int]] | None = None) -> "Fragments":
+        """Energies of groups of atoms, counted from 0; by default, of the connected molecules."""
+        from .analysis.fragments import group_atoms
+
+        return group_atoms(self, groups)
+
+    def save_html(self, path: PathLike) -> None:
+        """An interactive report in one file, which works offline."""
+        from .output.report import save_report
+
+        save_report(self, path)
+
+    def save_figure(self, path: PathLike, kind: str = "pairs", *, term: str = "e_int", unit: str = "hartree") -> None:
+        """A PNG, SVG or PDF: the heat map of a pair term ("pairs"), or the "promotion" steps."""
+        from .output.figures import save_figure
+
+        save_figure(self, path, kind, term, unit)

@@ -1,0 +1,1 @@
+"""The real-space route: the same partition, integrated over grid points."""

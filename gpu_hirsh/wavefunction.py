@@ -1,0 +1,205 @@
+"""A single determinant, validated once. Later stages never ask where it came from."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+from pyscf.data import elements
+from scipy.spatial import KDTree
+
+from .arrays import Host, matrix_power
+from .basis import MOST_ANGULAR_MOMENTUM
+from .errors import InputError, UnsupportedError
+
+HEAVIEST_ELEMENT = 86
+MOST_ATOMS = 2000
+MOST_FUNCTIONS = 30000
+CLOSEST_NUCLEI = 0.1  # bohr
+ORTHONORMALITY = 2e-4  # files print coefficients to as few as five decimals
+
+
+@dataclass(frozen=True)
+class Spin:
+    """The orbitals of one spin, or of both in a closed shell."""
+
+    orbitals: Host  # all that the source gave, [function, orbital]
+    filled: Host  # [orbital], bool
+    sign: int  # +1 alpha, -1 beta, 0 both
+
+    @property
+    def electrons(self) -> int:
+        """In each occupied orbital."""
+        return 1 if self.sign else 2
+
+    @property
+    def occupied(self) -> Host:
+        return self.orbitals[:, self.filled]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What the source says of itself."""
+
+    name: str = ""
+    energy: float | None = None
+    tolerance: float = 1e-7  # how closely the source defines that energy
+    extra_terms: tuple[str, ...] = ()  # known parts of that energy which cannot be partitioned
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    is_file: bool = False
+    fitting: Any = None  # the SCF's density-fitting object
+    xc_grid: tuple[Host, Host] | None = None  # the SCF's points and volumes
+
+
+@dataclass(frozen=True)
+class Wavefunction:
+    mol: gto.Mole
+    spins: tuple[Spin, ...]  # those that hold electrons
+    overlap: Host
+    span: Host  # orthonormal vectors over the space that the SCF kept: S^-1 = span span^T
+    xc: str = "hf"
+    origin: Origin = field(default_factory=Origin)
+
+    @cached_property
+    def nuclei(self) -> Host:
+        """Indices of the atoms that are not ghosts. Every array inside the pipeline runs over these."""
+        return np.flatnonzero(self.mol.atom_charges() > 0)
+
+    @property
+    def charges(self) -> Host:
+        """Nuclear charges, less the electrons in an ECP."""
+        return self.mol.atom_charges()[self.nuclei].astype(float)
+
+    @property
+    def centres(self) -> Host:
+        return self.mol.atom_coords()[self.nuclei]
+
+    @property
+    def electrons(self) -> int:
+        return sum(spin.electrons * int(spin.filled.sum()) for spin in self.spins)
+
+    def label(self, nucleus: int) -> str:
+        atom = self.nuclei[nucleus]
+        return f"{self.mol.atom_pure_symbol(atom)}{atom + 1}"
+
+
+def atomic_number(mol: gto.Mole, atom: int) -> int:
+    """Of a ghost, that of the element whose functions it carries; of a bare centre, zero."""
+    symbol = mol.atom_pure_symbol(atom).split("-")[-1]
+    return 0 if elements.is_ghost_atom(symbol) else elements.charge(symbol)
+
+
+def check_size(atoms: int, functions: int) -> None:
+    if atoms > MOST_ATOMS:
+        raise UnsupportedError(f"{atoms} atoms is past the limit of {MOST_ATOMS}")
+    if functions > MOST_FUNCTIONS:
+        raise UnsupportedError(f"{functions} basis functions is past the limit of {MOST_FUNCTIONS}")
+
+
+def check_molecule(mol: gto.Mole) -> None:
+    check_size(mol.natm, mol.nao)
+    charges, coordinates = mol.atom_charges(), mol.atom_coords()
+    if getattr(mol, "_pseudo", None):
+        raise UnsupportedError("GTH pseudopotentials are not supported; use an ECP or all electrons")
+    if mol.omega:
+        raise UnsupportedError("a molecule with an attenuated Coulomb operator (omega) is not supported")
+    if not (charges > 0).any():
+        raise InputError("the molecule has no nuclei")
+    if (charges != np.rint(charges)).any():
+        raise UnsupportedError("fractional nuclear charges are not supported")
+    if not (np.abs(coordinates) < 1e6).all():
+        raise InputError("the coordinates must be finite and within a million bohr of the origin")
+    if mol.nbas and mol._bas[:, gto.ANG_OF].max() > MOST_ANGULAR_MOMENTUM:
+        raise UnsupportedError(f"basis functions above l = {MOST_ANGULAR_MOMENTUM} are not supported")
+    nuclei = np.flatnonzero(charges > 0)
+    names = [f"{mol.atom_pure_symbol(atom)}{atom + 1}" for atom in nuclei]
+    for atom, name in zip(nuclei, names):
+        if atomic_number(mol, atom) > HEAVIEST_ELEMENT:
+            raise UnsupportedError(f"atom {name}: only the elements H to Rn are supported")
+        if not mol.atom_nshells(atom):
+            raise InputError(f"atom {name} has no basis functions")
+    if close := KDTree(coordinates[nuclei]).query_pairs(CLOSEST_NUCLEI):
+        first, second = min(close)
+        raise InputError(f"atoms {names[first]} and {names[second]} coincide")
+
+
+def split_spins(coefficients: Any, occupations: Any) -> list[Spin]:
+    """From PySCF's conventions: one set of orbitals with occupations 0, 1, 2, or a pair of sets."""
+    paired = np.ndim(occupations[0]) == 0
+    sets = [(coefficients, occupations)] if paired else list(zip(coefficients, occupations))
+    checked = []
+    for orbitals, numbers in sets:
+        orbitals, numbers = np.asarray(orbitals), np.asarray(numbers, float)
+        if np.iscomplexobj(orbitals) and np.abs(orbitals.imag).max() > 1e-10:
+            raise UnsupportedError("complex orbitals are not supported")
+        if orbitals.ndim != 2 or orbitals.shape[1:] != numbers.shape or len(sets) > 2:
+            raise InputError("the orbitals and their occupations do not match in shape")
+        if not (np.isfinite(orbitals).all() and np.isfinite(numbers).all()):
+            raise InputError("the orbitals contain numbers that are not finite")
+        whole = np.clip(np.rint(numbers), 0, 2 if paired else 1)
+        if numbers.size and np.abs(numbers - whole).max() > 1e-6:
+            raise UnsupportedError(
+                "not a single determinant: the orbitals have fractional occupations "
+                "(natural orbitals of a correlated method, or smearing)"
+            )
+        checked.append((np.array(orbitals.real, float), whole))
+    (alpha, first), (beta, second) = checked[0], checked[-1]
+    if paired and (first != 1).all():
+        return [Spin(alpha, first == 2, 0)]
+    return [Spin(alpha, first >= 1, 1), Spin(beta, second == (2 if paired else 1), -1)]
+
+
+def _orthonormalised(spin: Spin, overlap: Host) -> Spin:
+    occupied = spin.occupied
+    metric = occupied.T @ overlap @ occupied
+    if (error := np.abs(metric - np.eye(len(metric))).max()) > ORTHONORMALITY:
+        raise InputError(
+            f"the occupied orbitals are not orthonormal in this basis (off by {error:.1e}): "
+            "they are damaged, or belong to another geometry or normalisation"
+        )
+    orbitals = spin.orbitals.copy()
+    orbitals[:, spin.filled] = occupied @ matrix_power(metric, -0.5)
+    return Spin(orbitals, spin.filled, spin.sign)
+
+
+def orthonormal_span(overlap: Host, smallest: float = 1e-9) -> Host:
+    """Canonical orthogonalisation, leaving out what is linearly dependent."""
+    scale = overlap.diagonal() ** -0.5
+    values, vectors = np.linalg.eigh(overlap * np.outer(scale, scale))
+    kept = values > smallest
+    return scale[:, None] * vectors[:, kept] / np.sqrt(values[kept])
+
+
+def _kept_space(spins: list[Spin], overlap: Host, subspace: Host | None) -> Host:
+    orbitals = spins[0].orbitals
+    if subspace is None:
+        span = orthonormal_span(overlap)
+    else:
+        span = subspace @ orthonormal_span(subspace.T @ overlap @ subspace)
+    # Orbitals that miss only nearly dependent directions show what the SCF dropped. Fewer than
+    # that, and the source has merely left out virtuals.
+    safe = (overlap.diagonal() @ span**2 < 1e4).sum()
+    if safe <= orbitals.shape[1] < span.shape[1]:
+        metric = orbitals.T @ overlap @ orbitals
+        if np.abs(metric - np.eye(len(metric))).max() < 1e-2:
+            return orbitals @ matrix_power(metric, -0.5)
+    return span
+
+
+def build_wavefunction(
+    mol: gto.Mole, spins: list[Spin], xc: str, origin: Origin, subspace: Host | None = None
+) -> Wavefunction:
+    """`subspace` holds the source's functions over the molecule's, where the two differ."""
+    check_molecule(mol)
+    spins = [spin for spin in spins if spin.filled.any()]
+    if not spins:
+        raise InputError("the wavefunction has no electrons")
+    if any(len(spin.orbitals) != mol.nao for spin in spins):
+        raise InputError(
+            f"the orbitals have {len(spins[0].orbitals)} coefficients, but the basis has {mol.nao} functions"
+        )
+    overlap = mol.intor_symmetric("int1e_ovlp")
+    spins = [_orthonormalised(spin, overlap) for spin in spins]
+    return Wavefunction(mol, tuple(spins), overlap, _kept_space(spins, overlap, subspace), xc, origin)

@@ -1,0 +1,23 @@
+"""Definitions of the atom, a file for each."""
+
+from functools import partial
+
+from ..job import Job
+from . import becke, custom, hirshfeld, hirshfeld_i, isa, mbis, qtaim
+from .partition import Partition, Scheme
+
+_SCHEMES: dict[str, Scheme] = {
+    "hirshfeld-i": hirshfeld_i.hirshfeld_i,
+    "hirshfeld": hirshfeld.hirshfeld,
+    "isa": isa.isa,
+    "mbis": mbis.mbis,
+    "becke": becke.becke,
+    "qtaim": qtaim.qtaim,
+}
+
+
+def partition_space(job: Job, *, kinetic: bool) -> Partition:
+    chosen = job.settings.weights
+    scheme = _SCHEMES[chosen] if isinstance(chosen, str) else partial(custom.custom, chosen)
+    with job.stage("weights"):
+        return scheme(job, kinetic)

@@ -1,0 +1,16 @@
+"""Becke's fuzzy cells (1988), with his adjustment for the atoms' Bragg radii. They ignore the density."""
+
+from ..arrays import Array
+from ..density import sample_density
+from ..grid import cells
+from ..job import Job
+from .partition import Partition
+
+
+def becke(job: Job, kinetic: bool) -> Partition:
+    backend, fuzzy = job.backend, cells(job.wavefunction.mol, job.wavefunction.nuclei, 1.0)
+
+    def weights_at(points: Array) -> Array:
+        return backend.to_device(backend.cell_weights(fuzzy, backend.to_host(points)))
+
+    return Partition(job, sample_density(job, kinetic), weights_at)

@@ -1,0 +1,63 @@
+"""Anderson acceleration of x <- g(x), with safeguards for maps that have kinks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Host
+from ..errors import ConvergenceError
+from ..progress import progress
+
+
+@dataclass(frozen=True)
+class Solver:
+    name: str
+    tolerance: float  # on the largest weighted change that a sweep makes
+    most_sweeps: int
+    history: int
+    longest_leap: float  # how far beyond the plain step any component may go
+
+    def solve(
+        self, sweep: Callable[[Host], Host], start: Host, metric: Callable[[Host], Host] = np.ones_like
+    ) -> tuple[Host, int]:
+        """The fixed point and the sweeps spent. metric(x) weighs the components of a change."""
+        x, best = start, np.inf
+        images: list[Host] = []
+        residuals: list[Host] = []
+        with progress(self.name) as bar:
+            for count in range(1, self.most_sweeps + 1):
+                image = sweep(x)
+                scale = metric(image)
+                error = float(np.abs(scale * (image - x)).max())
+                if not np.isfinite(error):
+                    break
+                if error < self.tolerance:
+                    return image, count
+                size = float(np.linalg.norm(scale * (image - x)))
+                if size > 4 * best:  # the leap crossed a kink, beyond which the history misleads
+                    images, residuals, best = images[-1:], residuals[-1:], size
+                best = min(best, size)
+                images = [*images[-self.history :], image]
+                residuals = [*residuals[-self.history :], image - x]
+                x = image + self._leap(np.array(images), np.array(residuals), scale)
+                bar.update()
+        raise ConvergenceError(
+            f"{self.name} did not converge in {count} sweeps (the last changed a population by {error:.1e}); "
+            "very diffuse functions on an anion can cause this: try other weights, such as 'mbis'"
+        )
+
+    def _leap(self, images: Host, residuals: Host, scale: Host) -> Host:
+        if len(images) == 1:
+            return np.zeros_like(scale)
+        changes = np.diff(residuals, axis=0) * scale
+        norms = np.linalg.norm(changes, axis=1) + 1e-300
+        changes /= norms[:, None]
+        # The ridge lets old sweeps, made far from here, count for less than recent ones.
+        ridge = 1e-12 + 1e-3 * np.minimum(norms, 1) ** 2
+        target = changes @ (residuals[-1] * scale)
+        weights = np.linalg.solve(changes @ changes.T + np.diag(ridge), target) / norms
+        leap = -weights @ np.diff(images, axis=0)
+        relevant = scale > 1e-3 * scale.max()
+        leap *= min(1.0, self.longest_leap / (np.abs(leap[relevant]).max() + 1e-300))
+        return np.clip(leap, -self.longest_leap, self.longest_leap)

@@ -1,0 +1,19 @@
+"""Hirshfeld's weights:  w_A = p_A / sum_B p_B,  with p_A the neutral free atom."""
+
+import numpy as np
+
+from ..arrays import Host
+from ..backends.base import ProAtoms
+from ..density import sample_density
+from ..job import Job
+from .partition import Partition, stockholder_partition
+
+
+def free_pro_atoms(job: Job, populations: Host) -> ProAtoms:
+    ions = [job.free_atoms.interpolated(atom, count) for atom, count in enumerate(populations)]
+    return ProAtoms(job.wavefunction.centres, np.array([ion.log_density for ion in ions]))
+
+
+def hirshfeld(job: Job, kinetic: bool) -> Partition:
+    atoms = free_pro_atoms(job, job.wavefunction.charges)
+    return stockholder_partition(job, sample_density(job, kinetic), atoms, 0)

@@ -1,0 +1,65 @@
+"""The one protocol: a scheme turns a job into a Partition."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Array, Host
+from ..backends.base import ProAtoms, WeightedPoints
+from ..density import Density
+from ..grid import Grid, molecular_grid
+from ..job import Job
+
+
+@dataclass(frozen=True)
+class Partition:
+    job: Job
+    density: Density
+    weights_at: Callable[[Array], Array]  # points [point, 3] to weights [atom, point]
+    sweeps: int = 0
+    # Weights with sharp edges bring their own, coarser grid for the r-space double sum.
+    sharp_pair_grid: Callable[[], Grid] | None = None
+
+    def pair_grid(self) -> Grid:
+        if self.sharp_pair_grid:
+            return self.sharp_pair_grid()
+        job = self.job
+        return molecular_grid(job.wavefunction.mol, job.settings.pair_grid, job.backend, for_pairs=True)
+
+    def on(self, grid: Grid) -> WeightedPoints:
+        def weights(part: slice) -> Array:
+            if grid.basins is None or grid.shares is None:
+                return self.weights_at(grid.points[part])
+            return self.job.backend.xp.take(grid.shares, grid.basins[part], axis=1)
+
+        return WeightedPoints(grid.points, grid.volumes, len(self.job.wavefunction.nuclei), weights)
+
+    def integrate(self, grid: Grid, rows: int, values: Callable[[slice, Array], Array]) -> Host:
+        """sum_g values_k(g) w_A(g), [k, atom].
+
+        values(points, their weights) gives [rows, point], volumes included.
+        """
+        backend, weighted = self.job.backend, self.on(grid)
+        total = backend.xp.zeros((rows, weighted.natom))
+        with backend.own_threads():
+            for part in backend.chunks(len(grid.volumes), weighted.natom + rows):
+                weights = weighted.weights(part)
+                total += values(part, weights) @ weights.T
+        return backend.to_host(total)
+
+
+class Scheme(Protocol):
+    def __call__(self, job: Job, kinetic: bool) -> Partition:
+        """With `kinetic`, the partition's density carries the kinetic energy densities too."""
+
+
+def stockholder_partition(job: Job, density: Density, atoms: ProAtoms, sweeps: int) -> Partition:
+    return Partition(job, density, lambda points: job.backend.stockholder_weights(atoms, points), sweeps)
+
+
+def stockholder_moments(job: Job, density: Density, atoms: ProAtoms) -> Host:
+    """Populations and first radial moments, [2, atom], scaled to the exact electron count."""
+    moments = job.backend.stockholder_moments(atoms, density.grid.points, density.charge)
+    return moments * (job.wavefunction.electrons / np.sum(moments[0]))

@@ -1,0 +1,183 @@
+/* The vector type and the few functions that differ between instruction sets.
+ * Every kernel is written once against this file and compiled once for each set. */
+#pragma once
+#include <math.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+#if defined(__AVX512F__)
+#include <immintrin.h>
+#define LANES 8
+#define TILE_VECTORS 4
+#elif defined(__AVX2__)
+#include <immintrin.h>
+#define LANES 4
+#define TILE_VECTORS 2
+#else
+#define LANES 2
+#define TILE_VECTORS 2
+#endif
+
+#define TILE (LANES * TILE_VECTORS) /* columns of a register tile */
+#define PANEL 6                     /* rows of a register tile */
+#define BLOCK 256                   /* grid points that are screened together */
+#define BLOCK_VECTORS (BLOCK / LANES)
+
+#define INLINE static inline __attribute__((always_inline))
+#define EXPORT __attribute__((visibility("default")))
+#define UNROLL _Pragma("GCC unroll 16")
+#define EACH_VECTOR(v) UNROLL for (int v = 0; v < TILE_VECTORS; v++)
+#define EACH_ROW(m) UNROLL for (int m = 0; m < PANEL; m++)
+#define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define MAX(a, b) ((a) > (b) ? (a) : (b))
+
+typedef double vec __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef int64_t ivec __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+#define ALIGNED __attribute__((aligned(64)))
+
+INLINE vec splat(double x) { return x - (vec){0}; }
+INLINE vec choose(ivec mask, vec yes, vec no) { return (vec)((mask & (ivec)yes) | (~mask & (ivec)no)); }
+INLINE vec vabs(vec x) { return (vec)((ivec)x & INT64_MAX); }
+
+#if LANES == 8
+INLINE vec vmax(vec a, vec b) { return _mm512_max_pd(a, b); }
+INLINE vec vmin(vec a, vec b) { return _mm512_min_pd(a, b); }
+INLINE vec gather(const double *table, ivec at) { return _mm512_i64gather_pd((__m512i)at, table, 8); }
+INLINE vec vrsqrt(vec x)
+{
+    /* A 14-bit estimate and one fourth-order step: the divider is five times slower. */
+    vec y = _mm512_rsqrt14_pd(x), e = 1.0 - x * y * y;
+    return y + y * e * (0.5 + e * (0.375 + e * 0.3125));
+}
+INLINE vec vsqrt(vec x) { return x * vrsqrt(vmax(x, splat(1e-300))); }
+#elif LANES == 4
+INLINE vec vmax(vec a, vec b) { return _mm256_max_pd(a, b); }
+INLINE vec vmin(vec a, vec b) { return _mm256_min_pd(a, b); }
+INLINE vec gather(const double *table, ivec at) { return _mm256_i64gather_pd(table, (__m256i)at, 8); }
+INLINE vec vsqrt(vec x) { return _mm256_sqrt_pd(x); }
+INLINE vec vrsqrt(vec x) { return 1.0 / vsqrt(x); }
+#else
+INLINE vec vmax(vec a, vec b) { return choose(a > b, a, b); }
+INLINE vec vmin(vec a, vec b) { return choose(a < b, a, b); }
+INLINE vec gather(const double *table, ivec at) { return (vec){table[at[0]], table[at[1]]}; }
+INLINE vec vsqrt(vec x) { return (vec){sqrt(x[0]), sqrt(x[1])}; }
+INLINE vec vrsqrt(vec x) { return 1.0 / vsqrt(x); }
+#endif
+
+INLINE double lane_sum(vec x)
+{
+    double sum = 0;
+    UNROLL for (int k = 0; k < LANES; k++) sum += x[k];
+    return sum;
+}
+
+INLINE double lane_max(vec x)
+{
+    double top = x[0];
+    UNROLL for (int k = 1; k < LANES; k++) top = MAX(top, x[k]);
+    return top;
+}
+
+/* Round to the nearest integer, returned both as doubles and as integers. */
+INLINE vec vround(vec x, ivec *whole)
+{
+    const vec magic = splat(0x1.8p52);
+    vec shifted = x + magic;
+    *whole = (ivec)shifted - (ivec)magic;
+    return shifted - magic;
+}
+
+/* exp(x) for x <= 700. Zero below exp(-230), so that products never turn denormal and slow. */
+INLINE vec vexp(vec x)
+{
+    ivec power, alive = x > -230.0;
+    x = vmax(x, splat(-230.0));
+    vec n = vround(x * 1.4426950408889634, &power);
+    vec r = x - n * 0.6931471803691238 - n * 1.9082149292705877e-10;
+    vec r2 = r * r, odd = splat(1.0 / 39916800), even = splat(1.0 / 479001600);
+    odd = (((((odd * r2 + 1.0 / 362880) * r2 + 1.0 / 5040) * r2 + 1.0 / 120) * r2 + 1.0 / 6) * r2 + 1.0);
+    even = (((((even * r2 + 1.0 / 3628800) * r2 + 1.0 / 40320) * r2 + 1.0 / 720) * r2 + 1.0 / 24) * r2 + 0.5);
+    return (vec)(alive & ((ivec)(1.0 + (odd * r + even * r2)) + power * (INT64_C(1) << 52)));
+}
+
+/* The register tile of every matrix product: sum[m][:] += left[m * stride] * right[:]. */
+INLINE void rank_one_update(vec sum[PANEL][TILE_VECTORS], const double *left, int64_t stride, const vec *right)
+{
+    vec column[TILE_VECTORS];
+    EACH_VECTOR(v) column[v] = right[v];
+    EACH_ROW(m) {
+        vec factor = splat(left[m * stride]);
+        EACH_VECTOR(v) sum[m][v] += factor * column[v];
+    }
+}
+
+INLINE void clear_tile(vec sum[PANEL][TILE_VECTORS]) { EACH_ROW(m) EACH_VECTOR(v) sum[m][v] = splat(0); }
+
+INLINE int64_t round_up(int64_t n, int64_t unit) { return (n + unit - 1) / unit * unit; }
+
+/* Zeroed, cache-aligned scratch. A failure sets *failed, which the kernel returns to Python. */
+static inline void *scratch(int64_t doubles, int *failed)
+{
+    size_t bytes = round_up(8 * doubles + 1, 64);
+    void *memory = aligned_alloc(64, bytes);
+    if (memory)
+        memset(memory, 0, bytes);
+    else
+        __atomic_store_n(failed, 1, __ATOMIC_RELAXED);
+    return memory;
+}
+
+typedef struct {
+    double xyz[3][BLOCK] ALIGNED;
+    double low[3], high[3];
+    int count;
+} Block;
+
+static inline void bound_block(Block *block, int count)
+{
+    for (int axis = 0; axis < 3; axis++) {
+        const vec *x = (const vec *)block->xyz[axis];
+        vec low = x[0], high = x[0];
+        for (int v = 1; v < count / LANES; v++) low = vmin(low, x[v]), high = vmax(high, x[v]);
+        block->low[axis] = -lane_max(-low);
+        block->high[axis] = lane_max(high);
+    }
+}
+
+/* Take points [first, first + BLOCK) from [n][3]; a short block repeats its last point. */
+static inline void load_block(Block *block, const double *points, int64_t first, int64_t n)
+{
+    block->count = MIN(BLOCK, n - first);
+    for (int g = 0; g < BLOCK; g++)
+        for (int axis = 0; axis < 3; axis++)
+            block->xyz[axis][g] = points[3 * (first + MIN(g, block->count - 1)) + axis];
+    bound_block(block, BLOCK);
+}
+
+/* Copy a block's values into a full, zero-padded row. */
+INLINE void load_row(void *row, const double *values, int count)
+{
+    memcpy(row, values, 8 * count);
+    memset((double *)row + count, 0, 8 * (BLOCK - count));
+}
+
+INLINE double nearest_squared(const Block *block, const double *centre)
+{
+    double sum = 0;
+    for (int axis = 0; axis < 3; axis++) {
+        double gap = MAX(0, MAX(block->low[axis] - centre[axis], centre[axis] - block->high[axis]));
+        sum += gap * gap;
+    }
+    return sum;
+}
+
+INLINE vec distance_squared(const Block *block, int v, const double *centre)
+{
+    vec sum = splat(0);
+    UNROLL for (int axis = 0; axis < 3; axis++) {
+        vec d = ((const vec *)block->xyz[axis])[v] - centre[axis];
+        sum += d * d;
+    }
+    return sum;
+}

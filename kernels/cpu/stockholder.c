@@ -1,0 +1,111 @@
+/* Stockholder weights  w_A = p_A / sum_B p_B  from radial tables, and their moments.
+ *
+ * tables[A][k] = log p_A at r = (k * step)^2, read by cubic interpolation. Sums are taken relative
+ * to the largest logarithm, so the weights stay defined where every density underflows.
+ * A thread takes a block of points and only the atoms whose weight on it can exceed `cut`. */
+#include "simd.h"
+
+typedef struct {
+    int64_t natom, nodes;
+    double step;
+    const double *centres, *tables;
+    const double *ceilings, *floors; /* each table's maximum outwards and minimum inwards of a node */
+} ProAtoms;
+
+static int select_atoms(int *kept, const ProAtoms *atoms, const Block *block, double log_cut)
+{
+    double least_total = -INFINITY;
+    for (int a = 0; a < atoms->natom; a++) {
+        double far = 0;
+        for (int axis = 0; axis < 3; axis++) {
+            double c = atoms->centres[3 * a + axis], d = MAX(c - block->low[axis], block->high[axis] - c);
+            far += d * d;
+        }
+        int64_t node = MIN(sqrt(sqrt(far)) / atoms->step + 2, atoms->nodes - 1);
+        least_total = MAX(least_total, atoms->floors[a * atoms->nodes + node]);
+    }
+    int count = 0;
+    for (int a = 0; a < atoms->natom; a++) {
+        double u = sqrt(sqrt(nearest_squared(block, atoms->centres + 3 * a))) / atoms->step;
+        int64_t node = MAX(0, MIN(u - 1, atoms->nodes - 4));
+        if (atoms->ceilings[a * atoms->nodes + node] >= least_total + log_cut) kept[count++] = a;
+    }
+    return count;
+}
+
+INLINE vec interpolate(const double *table, int64_t nodes, vec u)
+{
+    ivec node;
+    u = vmin(u, splat(nodes - 2));
+    vec t = u - vround(vmin(vmax(u - 0.5, splat(1)), splat(nodes - 3)), &node);
+    vec outer = t * (t - 1), inner = (t + 1) * (t - 2);
+    return outer * (1.0 / 6) * ((t + 1) * gather(table + 2, node) - (t - 2) * gather(table - 1, node))
+           + inner * 0.5 * ((t - 1) * gather(table, node) - t * gather(table + 1, node));
+}
+
+/* Any output may be NULL. weights is [natom][npoint] and starts at zero; log_total is [npoint];
+ * moments is [2][natom] and gains  sum_g charge w_A  and  sum_g charge w_A r_A. */
+EXPORT int stockholder(int threads, const ProAtoms *atoms, const double *points, int64_t npoint, double cut,
+                       const double *charges, double *moments, double *weights, double *log_total)
+{
+    int failed = 0;
+    const int64_t natom = atoms->natom;
+    const double inverse_step = 1 / atoms->step;
+#pragma omp parallel num_threads(threads)
+    {
+        vec (*share)[BLOCK_VECTORS] = scratch(natom * BLOCK, &failed);
+        vec (*radius)[BLOCK_VECTORS] = scratch(natom * BLOCK, &failed);
+        double *sums = scratch(2 * natom, &failed);
+        int *kept = scratch(natom, &failed);
+        vec top[BLOCK_VECTORS], total[BLOCK_VECTORS], scale[BLOCK_VECTORS];
+        Block block;
+#pragma omp barrier
+#pragma omp for schedule(dynamic, 4)
+        for (int64_t first = 0; first < npoint; first += BLOCK) {
+            if (failed) continue;
+            load_block(&block, points, first, npoint);
+            const int count = select_atoms(kept, atoms, &block, log(cut));
+            for (int v = 0; v < BLOCK_VECTORS; v++) top[v] = splat(-INFINITY), total[v] = splat(0);
+            for (int n = 0; n < count; n++) {
+                const double *table = atoms->tables + kept[n] * atoms->nodes;
+                /* Short loops with independent iterations: fused, they wait on one long chain. */
+                for (int v = 0; v < BLOCK_VECTORS; v++) radius[n][v] = vsqrt(distance_squared(&block, v, atoms->centres + 3 * kept[n]));
+                for (int v = 0; v < BLOCK_VECTORS; v++) scale[v] = vsqrt(radius[n][v]) * inverse_step;
+                for (int v = 0; v < BLOCK_VECTORS; v++) {
+                    share[n][v] = interpolate(table, atoms->nodes, scale[v]);
+                    top[v] = vmax(top[v], share[n][v]);
+                }
+            }
+            for (int n = 0; n < count; n++)
+                for (int v = 0; v < BLOCK_VECTORS; v++) total[v] += share[n][v] = vexp(share[n][v] - top[v]);
+            if (log_total)
+                for (int g = 0; g < block.count; g++) log_total[first + g] = ((double *)top)[g] + log(((double *)total)[g]);
+            if (moments) {
+                load_row(scale, charges + first, block.count);
+                for (int v = 0; v < BLOCK_VECTORS; v++) scale[v] /= total[v];
+                for (int n = 0; n < count; n++) {
+                    vec population = splat(0), extent = splat(0);
+                    for (int v = 0; v < BLOCK_VECTORS; v++) {
+                        population += share[n][v] * scale[v];
+                        extent += share[n][v] * scale[v] * radius[n][v];
+                    }
+                    sums[kept[n]] += lane_sum(population);
+                    sums[natom + kept[n]] += lane_sum(extent);
+                }
+            }
+            if (weights) {
+                for (int v = 0; v < BLOCK_VECTORS; v++) scale[v] = 1.0 / total[v];
+                for (int n = 0; n < count; n++) {
+                    for (int v = 0; v < BLOCK_VECTORS; v++) share[n][v] *= scale[v];
+                    memcpy(weights + kept[n] * npoint + first, share[n], 8 * block.count);
+                }
+            }
+        }
+        if (moments && !failed) {
+#pragma omp critical
+            for (int k = 0; k < 2 * natom; k++) moments[k] += sums[k];
+        }
+        free(share), free(radius), free(sums), free(kept);
+    }
+    return failed;
+}

@@ -1,0 +1,51 @@
+"""Builds the CPU kernels, once for each instruction set. A failed build leaves the NumPy path."""
+
+import platform
+from pathlib import Path
+
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CCompilerError
+
+KERNELS = Path("kernels/cpu")
+INSTRUCTION_SETS: dict[str, list[str]] = {"portable": []}
+if platform.machine().lower() in ("x86_64", "amd64"):
+    INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mfma"]
+    INSTRUCTION_SETS["avx512"] = ["-mavx512f", "-mavx512dq", "-mfma"]
+FLAGS = ["-O3", "-g0", "-std=gnu11", "-fno-math-errno", "-fvisibility=hidden"]
+
+
+class BuildKernels(build_ext):
+    def build_extensions(self) -> None:
+        self.parallel = None  # the builds share the names of their object files
+        self.force = True
+        super().build_extensions()
+
+    def build_extension(self, ext: Extension) -> None:
+        try:
+            super().build_extension(ext)
+        except CCompilerError:
+            # Apple's compiler has no OpenMP; one core of native code still beats NumPy.
+            ext.extra_compile_args.remove("-fopenmp")
+            ext.extra_link_args.remove("-fopenmp")
+            super().build_extension(ext)
+
+    def get_export_symbols(self, ext: Extension) -> list[str]:
+        return []  # plain libraries for ctypes, with no module to initialise
+
+
+setup(
+    cmdclass={"build_ext": BuildKernels},
+    ext_modules=[
+        Extension(
+            f"gpu_hirsh.backends._kernels_{name}",
+            sources=sorted(map(str, KERNELS.glob("*.c"))),
+            depends=sorted(map(str, KERNELS.glob("*.h"))),
+            extra_compile_args=[*FLAGS, *flags, "-fopenmp"],
+            extra_link_args=["-fopenmp"],
+            libraries=["m"],
+            optional=True,
+        )
+        for name, flags in INSTRUCTION_SETS.items()
+    ],
+)
