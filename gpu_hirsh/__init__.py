@@ -3,8 +3,12 @@
 The names below are the public interface. Every module beneath them is internal.
 """
 
+from .analysis.differences import compare
 from .api import decompose, populations
+from .batching.driver import batch
 from .errors import GpuHirshError, GpuHirshWarning
+from .output.cube import write_cube
+from .output.json_file import load
 from .result import Populations, Result
 from .version import __version__
 

@@ -1,0 +1,104 @@
+"""What changed from one result to another."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import combinations
+
+from ..errors import GpuHirshWarning, InputError
+from ..files import PathLike
+from ..output.json_file import load
+from ..result import ATOM_FIELDS, PAIR_FIELDS, Populations, Result
+from ..settings import is_integer
+from ..units import DIMENSIONLESS
+
+
+@dataclass(frozen=True)
+class Change:
+    term: str
+    atoms: tuple[int, ...]  # in the first result
+    label: str
+    before: float
+    after: float
+
+    @property
+    def change(self) -> float:
+        return self.after - self.before
+
+
+@dataclass(frozen=True, repr=False)
+class Difference:
+    """Second minus first. `changes` holds energies, largest first, then charges, spins and SEDI likewise."""
+
+    changes: list[Change]
+    e_total: float | None
+    warnings: list[str]
+
+    def to_text(self, unit: str = "hartree", *, all_terms: bool = False) -> str:
+        from ..output.text import difference_text
+
+        return difference_text(self, unit, all_terms)
+
+    def __repr__(self) -> str:
+        return self.to_text()
+
+
+def _mismatches(first: Populations, second: Populations) -> list[str]:
+    one, other = first.settings, second.settings
+    found = [
+        f"the results differ in {name} ({one.get(name)} and {other.get(name)})"
+        for name in ("weights", "route", "xc")
+        if one.get(name) != other.get(name)
+    ]
+    digests, other_digests = one.get("basis_digests", {}), other.get("basis_digests", {})
+    shared = digests.keys() & other_digests.keys()
+    names = [f"{s.get('basis')}{', cartesian' * bool(s.get('cartesian'))}" for s in (one, other)]
+    if any(digests[element] != other_digests[element] for element in shared) or (not shared and names[0] != names[1]):
+        found.append(f"the results differ in basis ({names[0]} and {names[1]})")
+    return [f"{message}, which changes the terms by itself" for message in found]
+
+
+def _mapping(first: Populations, second: Populations, mapping: Mapping[int, int] | None) -> dict[int, int]:
+    if mapping is None:
+        if first.elements != second.elements:
+            raise InputError("the molecules differ, so say which atoms correspond: mapping={0: 0, 2: 3}, or --map 1:1,3:4")
+        return {atom: atom for atom in range(len(first.elements))}
+    try:
+        pairs = dict(mapping)
+    except (TypeError, ValueError):
+        raise InputError("mapping must be a dictionary from atoms of the first result to atoms of the second") from None
+    for atoms, result, which in ((pairs.keys(), first, "first"), (pairs.values(), second, "second")):
+        if wrong := [atom for atom in atoms if not is_integer(atom) or not 0 <= atom < len(result.elements)]:
+            raise InputError(f"the {which} result has no atom {wrong[0]!r}: indices run from 0 to {len(result.elements) - 1}")
+    if not pairs or len(set(pairs.values())) < len(pairs):
+        raise InputError("the mapping must pair at least one atom, and each atom only once")
+    return dict(sorted(pairs.items()))
+
+
+def compare(
+    first: Populations | PathLike, second: Populations | PathLike, *, mapping: Mapping[int, int] | None = None
+) -> Difference:
+    """The change in each term from one result, or saved result, to another.
+
+    mapping: atoms of the first to atoms of the second, counted from 0. Needed when the molecules differ.
+    """
+    one, other = (load(item) if isinstance(item, str | os.PathLike) else item for item in (first, second))
+    if not isinstance(one, Populations) or not isinstance(other, Populations):
+        raise InputError("compare takes two results, or the paths of saved ones")
+    pairs, cautions = _mapping(one, other, mapping), _mismatches(one, other)
+    for message in cautions:
+        warnings.warn(message, GpuHirshWarning, stacklevel=2)
+    changes, labels, other_labels = [], one.labels, other.labels
+    for size, terms in ((1, ATOM_FIELDS), (2, PAIR_FIELDS)):
+        for atoms in combinations(pairs, size):
+            images = tuple(pairs[atom] for atom in atoms)
+            names = "-".join(labels[atom] for atom in atoms), "-".join(other_labels[atom] for atom in images)
+            label = " -> ".join(dict.fromkeys(names))
+            for term in terms:
+                before, after = getattr(one, term, None), getattr(other, term, None)
+                if before is not None and after is not None:
+                    changes.append(Change(term, atoms, label, float(before[atoms]), float(after[images])))
+    changes.sort(key=lambda change: (change.term in DIMENSIONLESS, -abs(change.change)))
+    total = other.e_total - one.e_total if isinstance(one, Result) and isinstance(other, Result) else None
+    return Difference(changes, total, cautions)

@@ -1,0 +1,85 @@
+"""Energies of groups of atoms, from a result alone.
+
+    e_self_F = sum_{A in F} e_self_A + sum_{A<B in F} e_int_AB        e_int_FG = sum_{A in F, B in G} e_int_AB
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Host, off_diagonal
+from ..errors import InputError
+from ..result import Result
+from ..settings import is_integer
+from .connectivity import molecules
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fragments:
+    """Hartree. Each energy is its classical part (with the kinetic energy, for e_self) plus its Fock part."""
+
+    groups: list[list[int]]
+    labels: list[str]
+    charges: Host
+    e_self: Host
+    e_self_classical: Host
+    e_self_fock: Host
+    e_int: Host
+    e_int_classical: Host
+    e_int_fock: Host
+
+    @property
+    def e_total(self) -> float:
+        return float(self.e_self.sum() + self.e_int.sum() / 2)
+
+    def to_text(self, unit: str = "hartree") -> str:
+        from ..output.text import fragments_text
+
+        return fragments_text(self, unit)
+
+    def __repr__(self) -> str:
+        return self.to_text()
+
+
+def _complete(result: Result, groups: Sequence[Sequence[int]]) -> list[list[int]]:
+    """Atoms that no group names form one more, so that the total stays the same."""
+    labels, seen = result.labels, set()
+    try:
+        listed = [list(group) for group in groups]
+    except TypeError:
+        raise InputError("fragments must be lists of atom indices, such as [[0, 1, 2], [3, 4, 5]]") from None
+    if not listed or not all(listed):
+        raise InputError("a fragment needs at least one atom")
+    for atom in (atom for group in listed for atom in group):
+        if not is_integer(atom) or not 0 <= atom < len(labels):
+            raise InputError(f"there is no atom {atom!r}: indices run from 0 to {len(labels) - 1}")
+        if atom in seen:
+            raise InputError(f"atom {labels[atom]} is named twice in the fragments")
+        seen.add(atom)
+    rest = [atom for atom in range(len(labels)) if atom not in seen]
+    return [[int(atom) for atom in group] for group in (*listed, rest) if group]
+
+
+def _formula(elements: list[str]) -> str:
+    counts = Counter(element for element in elements if not element.startswith("ghost"))
+    first = ["C", "H"] if "C" in counts else []
+    order = [*(symbol for symbol in first if symbol in counts), *sorted(set(counts) - set(first))]
+    return "".join(symbol + (str(counts[symbol]) if counts[symbol] > 1 else "") for symbol in order) or "ghosts"
+
+
+def group_atoms(result: Result, chosen: Sequence[Sequence[int]] | None) -> Fragments:
+    groups = molecules(result) if chosen is None else _complete(result, chosen)
+    member = np.array([np.isin(np.arange(len(result.elements)), group) for group in groups], float)
+
+    def summed(own: Host, pairs: Host) -> tuple[Host, Host]:
+        blocks = member @ pairs @ member.T
+        return member @ own + blocks.diagonal() / 2, off_diagonal(blocks)
+
+    e_self, e_int = summed(result.e_self, result.e_int)
+    self_fock, int_fock = summed(result.e_self_fock, result.e_int_fock)
+    labels = [f"F{n} {_formula([result.elements[atom] for atom in group])}" for n, group in enumerate(groups, 1)]
+    return Fragments(
+        groups, labels, member @ result.charges, e_self, e_self - self_fock, self_fock, e_int, e_int - int_fock, int_fock
+    )

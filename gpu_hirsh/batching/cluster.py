@@ -1,0 +1,89 @@
+"""The Dask client for a batch: a scheduler that the user runs, or local workers on loopback."""
+
+import logging
+import os
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from pyscf import lib
+
+from ..backends import choose_backend
+from ..backends.cuda.device import count_devices, import_cupy
+from ..errors import BackendError, import_extra, one_line
+from ..settings import Settings
+
+_CONNECT_SECONDS = 20
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_CORES_PER_WORKER = 4
+
+
+def visible_gpus(settings: Settings) -> list[str]:
+    """As CUDA_VISIBLE_DEVICES names them; empty if the job will not run on one."""
+    if choose_backend(settings.backend, settings.screening, settings.device)[0].name != "cuda":
+        return []
+    count = count_devices(import_cupy())
+    listed = os.environ.get("CUDA_VISIBLE_DEVICES")
+    names = [name.strip() for name in listed.split(",")][:count] if listed else [str(n) for n in range(count)]
+    return names if settings.device is None else [names[settings.device]]
+
+
+def worker_environments(gpus: list[str], workers: int | None, tasks: int, cores: int) -> list[dict[str, str]]:
+    """One worker for each GPU, or for every few cores; together they use no more cores than there are."""
+    count = min(workers or len(gpus) or max(1, cores // _CORES_PER_WORKER), tasks, max(cores, len(gpus)))
+    threads = dict.fromkeys(_THREAD_VARIABLES, str(max(1, cores // count)))
+    return [threads | ({"CUDA_VISIBLE_DEVICES": gpus[n % len(gpus)]} if gpus else {}) for n in range(count)]
+
+
+def _local_cluster(distributed: Any, environments: list[dict[str, str]], folder: str) -> Any:
+    loopback = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    # A task holds the GIL for long stretches, and keeps to max_memory by itself.
+    worker = {**loopback, "nthreads": 1, "memory_limit": 0, "local_directory": folder, "silence_logs": logging.CRITICAL}
+    return distributed.SpecCluster(
+        scheduler={"cls": distributed.Scheduler, "options": {**loopback, "port": 0, "worker_ttl": "100 days"}},
+        workers={n: {"cls": distributed.Nanny, "options": {**worker, "env": env}} for n, env in enumerate(environments)},
+        silence_logs=logging.CRITICAL,
+    )
+
+
+def _worker_cores() -> tuple[int, bool]:
+    """Runs on a worker: the cores that it may use, and whether they are its own alone."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return cores, cores < (os.cpu_count() or 1) and "SLURM_JOB_ID" in os.environ
+
+
+def threads_per_task(client: Any) -> int | None:
+    """On the user's cluster: each host's cores, shared among the tasks that can run there at once."""
+    workers = client.scheduler_info(n_workers=-1)["workers"]
+    tasks_on = Counter[str]()
+    for info in workers.values():
+        tasks_on[info["host"]] += info["nthreads"]
+    shares = [
+        cores // (workers[address]["nthreads"] if own else tasks_on[workers[address]["host"]])
+        for address, (cores, own) in client.run(_worker_cores).items()
+        if address in workers
+    ]
+    return max(1, min(shares)) if shares else None
+
+
+@contextmanager
+def connect(scheduler: str | None, workers: int | None, tasks: int, settings: Settings) -> Iterator[tuple[Any, int | None]]:
+    """A client, and the threads that a task may use (None: as its worker's environment says)."""
+    distributed = import_extra("distributed", "batch", "a batch")
+    with ExitStack() as stack:
+        if scheduler is not None:
+            try:
+                client = stack.enter_context(distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False))
+            except (OSError, ValueError) as error:
+                raise BackendError(f"no Dask scheduler answers at {scheduler} ({one_line(error)})") from error
+            yield client, threads_per_task(client)
+            return
+        environments = worker_environments(visible_gpus(settings), workers, tasks, lib.num_threads())
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="gpu_hirsh-"))
+        # Dask would otherwise set its own thread counts, in this process's environment too.
+        stack.enter_context(import_extra("dask", "batch", "a batch").config.set({"distributed.nanny.pre-spawn-environ": {}}))
+        cluster = stack.enter_context(_local_cluster(distributed, environments, folder))
+        client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
+        yield client, int(environments[0]["OMP_NUM_THREADS"])

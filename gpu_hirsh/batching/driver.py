@@ -1,0 +1,168 @@
+"""Runs a batch. Only the driver touches the output folder, and it saves each result as it arrives."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import BackendError, GpuHirshError, InputError, OutputError, import_extra, one_line
+from ..files import PathLike, check_writable, write_whole
+from ..inputs.geometry import ScfOptions
+from ..output.json_file import from_entries, read_entries
+from ..output.tables import Table, save_csv
+from ..progress import progress
+from ..result import Result
+from ..settings import Settings, is_integer
+from .cluster import connect
+from .tasks import Task, origin_of, plan_tasks, tagged
+from .worker import Parcel, process
+
+SUMMARY = "summary.csv"
+_MOST_BYTES_IN_FLIGHT = 2**30
+
+
+@dataclass(frozen=True)
+class BatchItem:
+    """What became of one structure."""
+
+    input: Path
+    frame: int | None  # from 1, in a file of several
+    status: str  # "done", "skipped" (done by an earlier run) or "failed"
+    output: Path | None
+    error: str | None
+
+
+def _saved(out: Path, task: Task) -> tuple[Result, dict[str, Any]] | None:
+    path = out / f"{task.name}.json"
+    try:
+        entries = read_entries(path)
+        stamp = entries.get("batch")
+        return from_entries(entries, path), stamp if isinstance(stamp, dict) else {}
+    except GpuHirshError:
+        return None
+
+
+def _placed(out: Path, task: Task) -> tuple[Task, bool]:
+    """The task under a name that overwrites no other input's result, and whether it is done already."""
+    saved = _saved(out, task)
+    if saved and task.error is None:
+        if saved[1].get("key") == task.key:
+            return task, True
+        if saved[1].get("origin") != origin_of(task):
+            return _placed(out, tagged(task))
+    return task, False
+
+
+def _parcel(task: Task, options: ScfOptions, settings: Settings, threads: int | None) -> Parcel:
+    named = {"basis": options.basis, "auxbasis": settings.auxbasis, "ecp": settings.ecp}
+    files = {key: Path(name).read_bytes() for key, name in named.items() if isinstance(name, str) and os.path.isfile(name)}
+    stamp = {"key": task.key, "origin": origin_of(task)}
+    return Parcel(task.path.name, task.frame or task.path.read_bytes(), options, settings, files, stamp, threads)
+
+
+def _outcomes(
+    tasks: list[Task], options: ScfOptions, settings: Settings, scheduler: str | None, workers: int | None
+) -> Iterator[tuple[Task, str | None, str | None]]:
+    """Each task with its JSON or its error, as they finish."""
+    distributed = import_extra("distributed", "batch", "a batch")
+    with connect(scheduler, workers, len(tasks), settings) as (client, threads):
+        # A local worker sees only its own GPU.
+        settings = settings if scheduler else replace(settings, device=None)
+        waiting, running, finished = tasks[::-1], dict[Any, tuple[Task, int]](), distributed.as_completed(loop=client.loop)
+        while waiting or running:
+            if waiting and sum(size for _, size in running.values()) < _MOST_BYTES_IN_FLIGHT:
+                task = waiting.pop()
+                try:
+                    parcel = _parcel(task, options, settings, threads)
+                except OSError as error:
+                    yield task, None, f"cannot be read: {error.strerror}"
+                    continue
+                future = client.submit(process, parcel, pure=False, priority=len(waiting))
+                running[future] = task, len(parcel.content) if isinstance(parcel.content, bytes) else 2**20
+                finished.add(future)
+                continue
+            future = next(finished)
+            task, _ = running.pop(future)
+            try:
+                text, problem = future.result()
+            except distributed.KilledWorker:
+                text, problem = None, "its worker died each time that it was tried (out of memory?)"
+            except Exception as error:
+                if client.status != "running":
+                    raise BackendError("the Dask scheduler went away; finished results are saved, so run again") from error
+                text, problem = None, f"the cluster could not run it ({one_line(error)})"
+            future.release()
+            yield task, text, problem
+
+
+def _write_summary(out: Path, tasks: list[Task], items: list[BatchItem]) -> None:
+    columns = "input frame status output title atoms e_total e_self e_int e_promotion e_remainder sum_rule_residual warnings error"
+    rows = []
+    for task, item in zip(tasks, items):
+        numbers: list[Any] = [None] * 9
+        if item.output and (saved := _saved(out, task)):
+            result = saved[0]
+            sums = [float(value) for value in (result.e_self.sum(), result.e_int.sum() / 2, result.e_promotion.sum())]
+            accuracy = [result.e_remainder, result.sum_rule_residual, " | ".join(result.warnings)]
+            numbers = [result.title, len(result.elements), result.e_total, *sums, *accuracy]
+        rows.append([str(item.input), item.frame, item.status, item.output and item.output.name, *numbers, item.error])
+    save_csv(Table(columns.split(), rows), out / SUMMARY)
+
+
+def run_batch(
+    paths: Sequence[Path], out: Path, options: ScfOptions, settings: Settings, scheduler: str | None, workers: int | None
+) -> list[BatchItem]:
+    if not paths:
+        raise InputError("a batch needs at least one input")
+    if workers is not None and (not is_integer(workers) or workers < 1 or scheduler):
+        raise InputError("workers must be a positive number of local workers, and cannot go with a scheduler")
+    import_extra("distributed", "batch", "a batch")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise OutputError(f"{out}: cannot be made into a folder: {error.strerror}") from error
+    check_writable(out / SUMMARY)
+    placed = [_placed(out, task) for task in plan_tasks(paths, options, settings)]
+    tasks = [task for task, _ in placed]
+    status = {task.name: ("skipped", None) if done else ("failed", task.error) for task, done in placed}
+    todo = [task for task, done in placed if not done and task.error is None]
+    outcomes = _outcomes(todo, options, settings, scheduler, workers) if todo else ()
+    for task, text, problem in progress("batch", outcomes, len(todo)):
+        try:
+            if text is not None:
+                write_whole(out / f"{task.name}.json", text)
+        except OutputError as error:
+            problem = str(error)
+        where = f"{task.path}, frame {task.frame_number}" if task.frame_number else task.path
+        status[task.name] = ("failed", f"{where}: {problem}") if problem else ("done", None)
+    items = [
+        BatchItem(task.path, task.frame_number, state, None if error else out / f"{task.name}.json", error)
+        for task in tasks
+        for state, error in [status[task.name]]
+    ]
+    _write_summary(out, tasks, items)
+    return items
+
+
+def batch(
+    inputs: Sequence[PathLike] | PathLike,
+    out: PathLike,
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    **keywords: Any,
+) -> list[BatchItem]:
+    """Decompose many files, or the frames of an xyz file, into one JSON each and a summary.csv in `out`.
+
+    scheduler: the address of a Dask scheduler. Without one, `workers` local processes are started (by
+        default one for each GPU, or for every four cores), so a script needs `if __name__ == "__main__":`.
+    keywords: those of `decompose`; and for geometries basis, cart, charge, spin, restricted, density_fit.
+
+    A failed input raises nothing: its item says why. What an earlier run finished is skipped.
+    """
+    for_scf = {field.name: keywords.pop(field.name) for field in fields(ScfOptions) if field.name in keywords}
+    if unknown := sorted(keywords.keys() - {field.name for field in fields(Settings)}):
+        raise InputError(f"batch has no keyword {unknown[0]!r}")
+    paths = [Path(inputs)] if isinstance(inputs, str | os.PathLike) else [Path(path) for path in inputs]
+    return run_batch(paths, Path(out), ScfOptions(**for_scf), Settings(**keywords), scheduler, workers)

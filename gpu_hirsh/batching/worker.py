@@ -1,0 +1,60 @@
+"""What a worker does with one task. Everything comes and goes by value, so it needs no shared disk."""
+
+import os
+import tempfile
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from pyscf import lib
+from threadpoolctl import threadpool_limits
+
+from ..api import run_decomposition
+from ..errors import GpuHirshError, GpuHirshWarning, one_line
+from ..inputs.geometry import ScfOptions
+from ..inputs.source import solved
+from ..inputs.xyz import Frame
+from ..output.json_file import to_json
+from ..settings import Settings
+
+
+@dataclass(frozen=True)
+class Parcel:
+    file_name: str
+    content: Frame | bytes
+    options: ScfOptions
+    settings: Settings
+    basis_files: dict[str, bytes]  # "basis", "auxbasis" or "ecp", where the user named a file
+    stamp: dict[str, str]  # saved with the result
+    threads: int | None
+
+
+def _decompose(parcel: Parcel, folder: Path) -> Any:
+    options, settings = parcel.options, parcel.settings
+    for name, content in parcel.basis_files.items():
+        (folder / name).write_bytes(content)
+        if name == "basis":
+            options = replace(options, basis=str(folder / name))
+        else:
+            settings = replace(settings, **{name: str(folder / name)})  # type: ignore[arg-type]
+    if isinstance(parcel.content, Frame):
+        result = run_decomposition(*solved(parcel.content, options, settings))
+        return replace(result, title=parcel.content.title or parcel.file_name)
+    (folder / "input").mkdir()
+    (folder / "input" / parcel.file_name).write_bytes(parcel.content)
+    return run_decomposition(folder / "input" / parcel.file_name, settings)
+
+
+def process(parcel: Parcel) -> tuple[str | None, str | None]:
+    """The result as JSON, or why there is none."""
+    threads = parcel.threads or lib.num_threads()
+    with tempfile.TemporaryDirectory(prefix="gpu_hirsh-") as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", GpuHirshWarning)  # they travel in the result
+        try:
+            with threadpool_limits(threads):
+                return to_json(_decompose(parcel, Path(folder)), batch=parcel.stamp), None
+        except GpuHirshError as error:
+            return None, str(error).replace(os.path.join(folder, "input", parcel.file_name) + ": ", "")
+        except Exception as error:  # one input must never stop the others
+            return None, f"{type(error).__name__}: {one_line(error)}"

@@ -1,0 +1,138 @@
+"""The commands and their flags."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .. import settings
+from ..output.cube import QUANTITIES
+from ..output.figures import KINDS
+from ..units import PER_HARTREE, unit_name
+from ..version import __version__
+from . import commands, info
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation would break as soon as a later release added a similar flag.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"gpu-hirsh: error: {message} (see {self.prog} --help)\n")
+
+
+def _grid(text: str) -> settings.GridChoice:
+    counts = re.fullmatch(r"\(?(\d{1,6})\s*[,x]\s*(\d{1,6})\)?", text)
+    return (int(counts[1]), int(counts[2])) if counts else text
+
+
+def unit(text: str) -> str:
+    return unit_name(text)
+
+
+def _add_scf(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the SCF, for a geometry")
+    group.add_argument("--basis", help="a PySCF basis name, or a file in NWChem format")
+    group.add_argument("--cart", action="store_true", help="cartesian basis functions")
+    group.add_argument("--charge", type=int, default=0, metavar="Q")
+    group.add_argument("--spin", type=int, default=0, metavar="2S", help="unpaired electrons")
+    group.add_argument("--restricted", action="store_true", help="ROHF or ROKS for an open shell")
+    group.add_argument("--density-fit", action="store_true", help="fit the SCF's integrals")
+    group = parser.add_argument_group("the method, for a geometry or a file")
+    group.add_argument("--method", "--xc", dest="xc", metavar="NAME", help="hf (default) or a functional")
+    group.add_argument("--ecp", metavar="NAME", help="the ECP; for a geometry, by default the basis's own")
+
+
+def _add_partition(parser: argparse.ArgumentParser, *, energies: bool) -> None:
+    _add_scf(parser)
+    group = parser.add_argument_group("the partition (default first)")
+
+    def one_of(flag: str, allowed: tuple[str, ...], about: str) -> None:
+        group.add_argument(flag, type=str.lower, choices=allowed, default=allowed[0], help=about)
+
+    grids = f"{', '.join(settings.GRIDS)}, or RADIAL,ANGULAR"
+    one_of("--weights", settings.WEIGHTS, "the definition of an atom")
+    one_of("--backend", settings.BACKENDS, "where to compute")
+    group.add_argument("--device", type=int, metavar="N", help="the GPU, counted from 0")
+    group.add_argument("--grid", type=_grid, default="default", help=grids)
+    group.add_argument("--screening", type=float, default=settings.SCREENING, metavar="T", help="default %(default)g")
+    group.add_argument("--max-memory", type=float, metavar="MB", help="default: PySCF's")
+    group.add_argument("--auxbasis", metavar="NAME", help="for fitted integrals; a name or autoaux")
+    if energies:
+        one_of("--route", settings.ROUTES, "analytic in the basis, or by integration")
+        one_of("--eri", settings.ERIS, "two-electron integrals: as the SCF did, exact, or fitted")
+        group.add_argument("--pair-grid", type=_grid, default="default", help=f"for the r-space double sum: {grids}")
+        group.add_argument("--matrices", action="store_true", help="also save the full AOMs")
+
+
+def _add_unit(parser: Any) -> None:
+    parser.add_argument("--unit", "--units", type=unit, default="hartree", help=", ".join(PER_HARTREE))
+
+
+def _add_output(parser: argparse.ArgumentParser, *, energies: bool, json: bool = True) -> None:
+    group = parser.add_argument_group("output")
+    if json:
+        group.add_argument("--json", metavar="OUT", help="save the result")
+    group.add_argument("--csv", metavar="STEM", help="write STEM-atoms.csv and STEM-pairs.csv")
+    group.add_argument("--all-pairs", action="store_true", help="print a large molecule's weakest pairs too")
+    if energies:
+        _add_unit(group)
+        group.add_argument("--html", metavar="OUT", help="write an interactive report")
+        group.add_argument("--figure", metavar="OUT", help="write a .png, .svg or .pdf")
+        group.add_argument("--figure-kind", choices=KINDS, default=KINDS[0])
+        group.add_argument("--term", default="e_int", help="the pair term of the figure")
+        group.add_argument(
+            "--fragments", nargs="+", metavar="ATOMS",
+            help="groups of atoms counted from 1, such as 1-3 4,5,6; or auto, by connectivity",
+        )  # fmt: skip
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="gpu-hirsh", description="Split an SCF energy exactly over atoms and atom pairs.")
+    parser.add_argument("--version", action="version", version=f"gpu-hirsh {__version__}")
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, action: Any, about: str) -> argparse.ArgumentParser:
+        sub = subparsers.add_parser(name, help=about, description=about)
+        sub.set_defaults(action=action)
+        return sub
+
+    source = "an xyz geometry, a PySCF checkpoint, or an fchk, Molden, mkl, wfn or wfx file"
+    for name, action, about in (
+        ("run", commands.run, "partition the energy of a geometry or a wavefunction file"),
+        ("populations", commands.populations, "charges, spins, dipoles and bond orders only"),
+    ):
+        sub = command(name, action, about)
+        sub.add_argument("file", type=Path, help=source)
+        _add_partition(sub, energies=name == "run")
+        _add_output(sub, energies=name == "run")
+
+    sub = command("batch", commands.batch, "partition many files, or the frames of an xyz file")
+    sub.add_argument("files", type=Path, nargs="+", metavar="FILE", help=source)
+    sub.add_argument("--out", type=Path, required=True, metavar="DIR", help="for DIR/STEM.json and DIR/summary.csv")
+    sub.add_argument("--workers", type=int, metavar="N", help="local workers; default one for each GPU or four cores")
+    sub.add_argument("--scheduler", metavar="ADDRESS", help="a running Dask scheduler, in place of local workers")
+    _add_partition(sub, energies=True)
+
+    sub = command("report", commands.report, "tables, fragments, HTML, CSV or figures from a saved result")
+    sub.add_argument("file", type=Path, metavar="RESULT.json")
+    _add_output(sub, energies=True, json=False)
+
+    sub = command("compare", commands.compare, "the change in each term from one saved result to another")
+    sub.add_argument("first", type=Path, metavar="A.json")
+    sub.add_argument("second", type=Path, metavar="B.json")
+    sub.add_argument("--map", metavar="A:B,...", help="corresponding atoms counted from 1, such as 1:1,3:4")
+    sub.add_argument("--all", action="store_true", help="every row, and the components too")
+    _add_unit(sub)
+
+    sub = command("cube", commands.cube, "a cube file of one atom's density or weight")
+    sub.add_argument("file", type=Path, help=source)
+    sub.add_argument("--atom", type=int, required=True, metavar="N", help="counted from 1")
+    sub.add_argument("--out", required=True, metavar="OUT.cube")
+    sub.add_argument("--quantity", choices=QUANTITIES, default=QUANTITIES[0])
+    sub.add_argument("--spacing", type=float, default=0.2, metavar="BOHR")
+    _add_partition(sub, energies=False)
+
+    command("info", info.info, "back ends, devices and versions, and why one is missing")
+    return parser

@@ -1,0 +1,67 @@
+"""Figures for papers, through Matplotlib."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, import_extra
+from ..files import PathLike, write_whole
+from ..result import PAIR_FIELDS, Result
+from ..settings import choice
+from ..units import DIMENSIONLESS, factor, unit_name
+
+KINDS = ("pairs", "promotion")
+PROMOTION_STEPS = {"e_charge_transfer": "#0072b2", "e_spin_averaging": "#e69f00", "e_reorganization": "#009e73"}
+
+
+def figure_format(path: PathLike) -> str:
+    suffix = Path(path).suffix.lower().lstrip(".")
+    if suffix not in ("png", "svg", "pdf"):
+        raise InputError(f"{path}: a figure's name must end in .png, .svg or .pdf")
+    return suffix
+
+
+def _ticks(axis: Any, labels: list[str], rotation: int = 0) -> None:
+    size = float(np.clip(600 / len(labels), 5, 10))
+    axis.set_ticks(range(len(labels)), labels, fontsize=size, rotation=rotation, parse_math=False)
+
+
+def _pairs(figure: Any, result: Result, term: str, unit: str) -> None:
+    values = getattr(result, choice("term", term, PAIR_FIELDS))
+    if values is None:
+        raise InputError(f"{term} comes from the r-space route only")
+    values, side = values * factor(term, unit), float(np.clip(len(values) / 8, 4, 12))
+    figure.set_size_inches(side + 1, side)
+    axes, limit = figure.subplots(), np.abs(values).max() or 1.0
+    image = axes.imshow(values, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    figure.colorbar(image, label=term if term in DIMENSIONLESS else f"{term} ({unit})", shrink=0.8)
+    _ticks(axes.xaxis, result.labels, 90)
+    _ticks(axes.yaxis, result.labels)
+
+
+def _promotion(figure: Any, result: Result, unit: str) -> None:
+    count = len(result.elements)
+    figure.set_size_inches(float(np.clip(count / 7, 6, 14)), 4)
+    axes, above, below = figure.subplots(), np.zeros(count), np.zeros(count)
+    for step, colour in PROMOTION_STEPS.items():
+        values = getattr(result, step) * factor(step, unit)
+        axes.bar(range(count), values, bottom=np.where(values < 0, below, above), color=colour, label=step)
+        above, below = above + np.maximum(values, 0), below + np.minimum(values, 0)
+    axes.plot(above + below, "kD", markersize=4, label="e_promotion")
+    axes.axhline(0, color="black", linewidth=0.5)
+    axes.set_ylabel(unit)
+    figure.legend(frameon=False, loc="outside upper center", ncols=2)
+    _ticks(axes.xaxis, result.labels, 90 * (count > 12))
+
+
+def save_figure(result: Result, path: PathLike, kind: str, term: str, unit: str) -> None:
+    suffix, unit = figure_format(path), unit_name(unit)
+    figure = import_extra("matplotlib.figure", "report", "a figure").Figure(layout="constrained")
+    if choice("kind", kind, KINDS) == "pairs":
+        _pairs(figure, result, term, unit)
+    else:
+        _promotion(figure, result, unit)
+    figure.savefig(buffer := io.BytesIO(), format=suffix, dpi=300)
+    write_whole(path, buffer.getvalue())

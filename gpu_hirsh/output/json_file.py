@@ -1,0 +1,102 @@
+"""Results as versioned JSON. docs/interface.md describes the format."""
+
+import json
+from dataclasses import MISSING, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..atomic_matrices import AtomicMatrices
+from ..errors import InputError, one_line
+from ..files import PathLike, read_text, write_whole
+from ..result import ATOM_FIELDS, PAIR_FIELDS, Populations, Result
+from ..settings import is_integer, is_number
+
+FORMAT_VERSION = 1
+_KINDS = {"gpu_hirsh.result": Result, "gpu_hirsh.populations": Populations}
+
+
+def _plain(value: Any) -> Any:
+    return vars(value) if isinstance(value, AtomicMatrices) else value.tolist()
+
+
+def to_json(result: Populations, **extra: Any) -> str:
+    """One key on each line. Numbers keep every digit."""
+    kind = next(name for name, kind in _KINDS.items() if type(result) is kind)
+    entries = {"format": kind, "format_version": FORMAT_VERSION, **vars(result), **extra}
+    lines = [
+        f" {json.dumps(key)}: {json.dumps(value, default=_plain, allow_nan=False)}"
+        for key, value in entries.items()
+        if value is not None or not key.startswith("iqa_")
+    ]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def save(result: Populations, path: PathLike) -> None:
+    write_whole(path, to_json(result))
+
+
+def _array(value: Any, shape: tuple[int, ...] | None = None) -> np.ndarray[Any, Any]:
+    array = np.array(value).astype(float, casting="same_kind")
+    if not np.isfinite(array).all() or array.shape != (shape or array.shape):
+        raise ValueError(f"expected finite numbers in shape {shape}")
+    return array
+
+
+def _is_sound(name: str, value: Any) -> bool:
+    if name in ("elements", "warnings", "notes"):
+        return isinstance(value, list) and all(isinstance(item, str) for item in value)
+    if name in ("timings", "flops"):
+        return isinstance(value, dict) and all(map(is_number, value.values()))
+    if name in ("settings", "versions"):
+        return isinstance(value, dict) and isinstance(value.get("basis_digests", {}), dict)
+    if name in ("title", "backend", "hardware", "remainder_cause"):
+        return isinstance(value, str)
+    return is_number(value) or (value is None and name in ("e_scf", "e_remainder"))
+
+
+def _field(name: str, value: Any, natom: int) -> Any:
+    if name in ATOM_FIELDS:
+        return _array(value, (natom,))
+    if name in PAIR_FIELDS:
+        return _array(value, (natom, natom))
+    if name in ("coordinates", "dipoles"):
+        return _array(value, (natom, 3))
+    if name == "matrices":
+        arrays = "orbitals", "occupations", "aom"
+        return tuple(AtomicMatrices(str(entry["spin"]), *(_array(entry[key]) for key in arrays)) for entry in value)
+    if not _is_sound(name, value):
+        raise ValueError("wrong type")
+    return value
+
+
+def read_entries(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        entries = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON ({one_line(error)})") from error
+    if not isinstance(entries, dict) or str(entries.get("format")) not in _KINDS:
+        raise InputError(f"{path}: not a result saved by gpu_hirsh")
+    version: Any = entries.get("format_version")
+    if not is_integer(version) or not 1 <= version <= FORMAT_VERSION:
+        raise InputError(f"{path}: format version {version!r} is unknown to this gpu_hirsh, which reads up to {FORMAT_VERSION}: upgrade it")
+    return entries
+
+
+def from_entries(entries: dict[str, Any], where: object) -> Any:
+    kind, values = _KINDS[entries["format"]], {}
+    for field in fields(kind):
+        if field.name not in entries and field.default is not MISSING:
+            continue
+        try:
+            values[field.name] = _field(field.name, entries[field.name], len(values.get("elements", ())))
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{where}: the field {field.name!r} is missing or damaged") from error
+    return kind(**values)
+
+
+def load(path: PathLike) -> Any:
+    """The Result, or Populations, that `save` wrote."""
+    return from_entries(read_entries(Path(path)), path)

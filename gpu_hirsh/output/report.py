@@ -1,0 +1,52 @@
+"""One self-contained HTML page for a result. Plotly draws; report.js holds the page's logic."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..analysis.connectivity import bonded, covalent_radii
+from ..errors import import_extra
+from ..files import PathLike, write_whole
+from ..result import ATOM_FIELDS, PAIR_FIELDS, Result
+from ..units import DECIMALS, DIMENSIONLESS, PER_HARTREE
+from .figures import PROMOTION_STEPS
+from .text import checks, description
+
+
+def _facing(coordinates: np.ndarray) -> np.ndarray:
+    """Turned, never mirrored, so that the longest axis is x and the shortest z."""
+    centred = coordinates - coordinates.mean(axis=0)
+    axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
+    return centred @ (axes * [1, 1, np.linalg.det(axes)])
+
+
+def save_report(result: Result, path: PathLike) -> None:
+    jinja = import_extra("jinja2", "report", "the HTML report")
+    plotly = import_extra("plotly.offline", "report", "the HTML report")
+
+    def terms(names: tuple[str, ...]) -> dict[str, list[float]]:
+        return {name: getattr(result, name).round(8).tolist() for name in names if getattr(result, name) is not None}
+
+    data = {
+        "labels": result.labels,
+        "xyz": _facing(result.coordinates).round(5).tolist(),
+        "radii": covalent_radii(result).tolist(),
+        "bonds": np.argwhere(np.triu(bonded(result))).tolist(),
+        "atoms": terms(ATOM_FIELDS),
+        "pairs": terms(PAIR_FIELDS),
+        "steps": PROMOTION_STEPS,
+        "units": PER_HARTREE,
+        "decimals": DECIMALS,
+        "dimensionless": DIMENSIONLESS,
+        "checks": {unit: checks(result, unit) for unit in PER_HARTREE},
+    }
+    templates = jinja.Environment(loader=jinja.FileSystemLoader(Path(__file__).parent), autoescape=True)
+    templates.policies["json.dumps_kwargs"] = {"sort_keys": False, "separators": (",", ":")}
+    page = templates.get_template("report.html").render(
+        title=result.title or "Energy partition",
+        description=description(result),
+        data=data,
+        plotly=plotly.get_plotlyjs(),
+        script=Path(__file__).with_name("report.js").read_text(encoding="utf-8"),
+    )
+    write_whole(path, page)
