@@ -25,7 +25,7 @@ def geometry(name: str) -> Path:
     return next((path for path in known if path.is_file()), Path(name))
 
 
-def converged(name: str, basis: str, *, cart: bool = False, fitted: bool = False, memory: int = 12000) -> Any:
+def converged(name: str, basis: str, *, cart: bool = False, fitted: bool = False, memory: int = 12000, stored_integrals: bool = True) -> Any:
     """An RHF object. `seconds` is what its SCF took, fitted integrals included, when it was first run."""
     path = geometry(name)
     mol = build_molecule(read_frames(path)[0], ScfOptions(basis, cart), Settings(max_memory=memory))
@@ -45,6 +45,8 @@ def converged(name: str, basis: str, *, cart: bool = False, fitted: bool = False
         np.savez(buffer := io.BytesIO(), **stored)
         write_whole(file, buffer.getvalue())
     vars(mean_field).update({key: np.asarray(value)[()] for key, value in stored.items()})
-    if fitted and mean_field.with_df._cderi is None:
+    if fitted and not stored_integrals:
+        mean_field.with_df.reset()
+    elif fitted and mean_field.with_df._cderi is None:
         mean_field.with_df.build()  # as the SCF would have left it
     return mean_field

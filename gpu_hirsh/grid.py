@@ -42,13 +42,13 @@ class Resolution:
 _ZONES = (0.05, 0.12, 0.22, 0.4, 2.2, 4.0)
 _NAMED = {
     "coarse": Resolution(
-        (36, 50, 70, 90, 110, 130), (14, 26, 50, 110, 194, 110, 50), (26, 50, 86, 170, 302, 194, 110)
+        (38, 56, 76, 100, 116, 130), (14, 26, 50, 110, 194, 110, 50), (26, 50, 86, 170, 302, 194, 110)
     ),
     "default": Resolution(
-        (50, 75, 105, 130, 150, 170), (26, 50, 86, 194, 434, 302, 110), (50, 86, 170, 302, 590, 434, 194)
+        (55, 85, 110, 140, 160, 180), (26, 50, 86, 194, 434, 302, 110), (50, 86, 170, 302, 590, 434, 194)
     ),
     "fine": Resolution(
-        (90, 130, 170, 200, 230, 260), (50, 110, 194, 434, 974, 590, 302), (86, 194, 302, 590, 1202, 974, 434)
+        (90, 140, 180, 220, 250, 280), (50, 110, 194, 434, 974, 590, 302), (86, 194, 302, 590, 1202, 974, 434)
     ),
 }
 _NAMED_FOR_PAIRS = {
@@ -58,7 +58,9 @@ _NAMED_FOR_PAIRS = {
     "default": Resolution(
         (32, 44, 54, 62, 70, 78), (14, 26, 38, 86, 194, 110, 50), (26, 38, 50, 110, 302, 194, 86)
     ),
-    "fine": _NAMED["default"],
+    "fine": Resolution(
+        (50, 70, 85, 100, 110, 120), (26, 38, 50, 170, 434, 302, 110), (38, 50, 110, 302, 590, 434, 194)
+    ),
 }
 
 
@@ -78,6 +80,18 @@ def period(element: int) -> int:
     return int(np.searchsorted(_PERIOD_ENDS, element))
 
 
+def _mura_knowles(count: int, element: int) -> tuple[Host, Host]:
+    """Radii and their steps: r = -scale log(1 - x^power).
+
+    A higher power than the usual 3 resolves the Laplacian of tight core functions with far fewer points.
+    """
+    power = 3 if element <= 2 else 4 if element <= 18 else 5
+    is_diffuse = element > 2 and element - (0, *_PERIOD_ENDS)[period(element)] <= 2  # groups 1 and 2
+    scale = 9.0 if is_diffuse else 6.0
+    x = (np.arange(count) + 0.5) / count
+    return -scale * np.log1p(-(x**power)), scale * power * x ** (power - 1) / (1 - x**power) / count
+
+
 def _shells(mol: gto.Mole, choice: GridChoice, for_pairs: bool) -> dict[int, tuple[Host, Host, Host]]:
     """For each centre that has a grid: radii, radial volumes, and the angular size at each radius."""
     coordinates, real = mol.atom_coords(), mol.atom_charges() > 0
@@ -94,7 +108,9 @@ def _shells(mol: gto.Mole, choice: GridChoice, for_pairs: bool) -> dict[int, tup
             steps, sizes = radii * np.log(radii[1] / radii[0]), np.full(100, 170)
         elif isinstance(choice, str):
             resolution = (_NAMED_FOR_PAIRS if for_pairs else _NAMED)[choice]
-            radii, steps = radi.treutler_ahlrichs(resolution.radial[period(element)], element)
+            # The double sum has no Laplacian, and wants its few points in the valence region.
+            radial_rule = radi.treutler_ahlrichs if for_pairs else _mura_knowles
+            radii, steps = radial_rule(resolution.radial[period(element)], element)
             angular = resolution.hydrogen if element <= 2 else resolution.heavier
             sizes = np.array(angular)[np.searchsorted(_ZONES, radii / spacing)]
         else:

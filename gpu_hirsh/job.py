@@ -29,7 +29,7 @@ class Job:
 
     @cached_property
     def basis(self) -> BasisTable:
-        return tabulate(self.wavefunction.mol, self.settings.screening / 100)
+        return tabulate(self.wavefunction.mol, self.settings.screening)
 
     @cached_property
     def orbitals(self) -> list[Host]:

@@ -16,7 +16,7 @@ ROUTES = ("matrix", "r-space")
 ERIS = ("auto", "exact", "df")
 BACKENDS = ("auto", "cuda", "cpu", "numpy")
 GRIDS = ("default", "coarse", "fine", "paper")
-SCREENING = 1e-10
+SCREENING = 1e-12
 MOST_RADIAL_POINTS = 2000
 
 GridChoice = str | tuple[int, int]
@@ -78,8 +78,8 @@ class Settings:
         }
         for name, value in tidy.items():
             object.__setattr__(self, name, value)
-        if not is_number(self.screening) or not 0 <= self.screening <= 1e-4:
-            raise InputError(f"screening must be a number from 0 to 1e-4, not {self.screening!r}")
+        if not is_number(self.screening) or not 0 <= self.screening <= 1e-6:
+            raise InputError(f"screening must be a number from 0 to 1e-6, not {self.screening!r}")
         if self.max_memory is not None and not (is_number(self.max_memory) and self.max_memory > 0):
             raise InputError(f"max_memory must be a positive number of megabytes, not {self.max_memory!r}")
         if self.device is not None and not (is_integer(self.device) and self.device >= 0):

@@ -58,7 +58,7 @@ class Wavefunction:
     mol: gto.Mole
     spins: tuple[Spin, ...]  # those that hold electrons
     overlap: Host
-    span: Host  # orthonormal vectors over the space that the SCF kept: S^-1 = span span^T
+    span: Host  # orthonormal vectors over the basis: S^-1 = span span^T
     xc: str = "hf"
     origin: Origin = field(default_factory=Origin)
 
@@ -172,20 +172,14 @@ def orthonormal_span(overlap: Host, smallest: float = 1e-9) -> Host:
     return scale[:, None] * vectors[:, kept] / np.sqrt(values[kept])
 
 
-def _kept_space(spins: list[Spin], overlap: Host, subspace: Host | None) -> Host:
-    orbitals = spins[0].orbitals
+def _span(overlap: Host, subspace: Host | None) -> Host:
+    """The whole basis, even where the SCF dropped nearly dependent directions.
+
+    Programs drop them at thresholds of their own, and the terms should not depend on which.
+    """
     if subspace is None:
-        span = orthonormal_span(overlap)
-    else:
-        span = subspace @ orthonormal_span(subspace.T @ overlap @ subspace)
-    # Orbitals that miss only nearly dependent directions show what the SCF dropped. Fewer than
-    # that, and the source has merely left out virtuals.
-    safe = (overlap.diagonal() @ span**2 < 1e4).sum()
-    if safe <= orbitals.shape[1] < span.shape[1]:
-        metric = orbitals.T @ overlap @ orbitals
-        if np.abs(metric - np.eye(len(metric))).max() < 1e-2:
-            return orbitals @ matrix_power(metric, -0.5)
-    return span
+        return orthonormal_span(overlap)
+    return subspace @ orthonormal_span(subspace.T @ overlap @ subspace)
 
 
 def build_wavefunction(
@@ -202,4 +196,4 @@ def build_wavefunction(
         )
     overlap = mol.intor_symmetric("int1e_ovlp")
     spins = [_orthonormalised(spin, overlap) for spin in spins]
-    return Wavefunction(mol, tuple(spins), overlap, _kept_space(spins, overlap, subspace), xc, origin)
+    return Wavefunction(mol, tuple(spins), overlap, _span(overlap, subspace), xc, origin)

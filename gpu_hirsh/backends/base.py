@@ -83,6 +83,17 @@ class Backend(ABC):
     def to_device(self, array: Host) -> Array:
         return np.ascontiguousarray(array)
 
+    def operand(self, array: Host) -> Array:
+        """`to_device` for a factor of a matrix product, which on the host need not be contiguous."""
+        return array
+
+    def product(self, left: Array, right: Array, out: Array) -> None:
+        """out[:] = left @ right, where `out` may be part of a wider array."""
+        np.matmul(left, right, out=out)
+
+    def gather_columns(self, matrix: Array, columns: Array) -> Array:
+        return np.take(matrix, columns, axis=1, mode="clip")  # twice as fast as checking the bounds
+
     def to_host(self, array: Array) -> Host:
         return array
 

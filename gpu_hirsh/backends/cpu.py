@@ -93,7 +93,7 @@ class CpuBackend(Backend):
         for part in slices(len(points), 128 * BLOCK * self.workers):
             self.kernel(
                 "density_fields", table, panels, len(panels), points[part], part.stop - part.start, derivatives,
-                self.screening / 1e3, fields.ravel()[part.start :], len(points), flops,
+                self.screening, fields.ravel()[part.start :], len(points), flops,
             )  # fmt: skip
         self.flops += flops[0]
         return fields
@@ -107,7 +107,7 @@ class CpuBackend(Backend):
     def _stockholder(self, atoms: ProAtoms, points: Host, *outputs: Host | None) -> None:
         if self._last_pro_atoms is None or self._last_pro_atoms[0] is not atoms:
             self._last_pro_atoms = atoms, _pro_atoms(atoms)
-        cut = max(self.screening / 100, 1e-100)
+        cut = max(self.screening, 1e-100)
         self.kernel("stockholder", self._last_pro_atoms[1], points, len(points), cut, *outputs)
 
     def stockholder_weights(self, atoms: ProAtoms, points: Host) -> Host:
@@ -184,7 +184,7 @@ class CpuBackend(Backend):
                 out = np.empty((2, u.shape[1]))
                 self.kernel(
                     "potentials", table, density, u, points[part], u.shape[1], _boys_table(), omega,
-                    self.screening / 100, out,
+                    self.screening, out,
                 )  # fmt: skip
                 result[:, part] = out
         return result
@@ -207,7 +207,8 @@ class CpuBackend(Backend):
 
     def ascend(self, basis: BasisTable, orbitals: Host, traps: Host, points: Host) -> tuple[Host, Host]:
         steps = ascent.FIRST_STEP, ascent.LONGEST_STEP, ascent.SHORTEST_STEP
-        rule = Structure(*steps, ascent.TURN, ascent.MOST_EVALUATIONS, len(traps), traps)
+        control = ascent.TOLERANCE, ascent.ERROR_EXPONENT, ascent.MOST_STEPS, ascent.TABLEAU.shape[1]
+        rule = Structure(*steps, *control, len(traps), ascent.TABLEAU, traps)
         table, panels = _basis(basis), _panels(orbitals)
         ends, labels = np.array(points, order="C"), np.empty(len(points), np.int32)
         for part in slices(len(points), self.workers * max(256, int(_TURN_FLOPS / (800 * panels.size)))):

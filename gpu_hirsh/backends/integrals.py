@@ -9,8 +9,8 @@ from pyscf.gto import moleintor
 from ..arrays import Host
 from .native import Structure
 
-# There are so many quartets that each must stay well below the screening threshold.
-QUARTET_MARGIN = 1e-3
+# There are so many quartets that each must stay below the screening threshold.
+QUARTET_MARGIN = 0.1
 
 
 def schwarz_bounds(mol: gto.Mole) -> Host:

@@ -89,6 +89,16 @@ def _wavefunction(data: Any, ecp: dict[int, Any], xc: str, origin: Origin) -> Wa
     return build_wavefunction(mol, spins, xc, origin, transformation if mixed else None)
 
 
+def _doubt_completeness(wavefunction: Wavefunction) -> Wavefunction:
+    """A Molden file counts nothing, so one that ends between two orbitals reads as a cation."""
+    charge, last = round(wavefunction.charges.sum()) - wavefunction.electrons, wavefunction.spins[-1]
+    if charge <= 0 or not (last.filled.all() or (last.sign > 0 and wavefunction.electrons > 1)):
+        return wavefunction
+    doubt = f"the orbitals end early, at a charge of {charge:+d}: if that is not the molecule's, the file is cut off"
+    origin = wavefunction.origin
+    return replace(wavefunction, origin=replace(origin, warnings=(*origin.warnings, doubt)))
+
+
 def read_foreign(path: Path, text: str, kind: str, settings: Settings) -> Wavefunction:
     check_promises(text, kind)
     text, cores = _tidy_molden(text) if kind == "molden" else (text, {})
@@ -108,4 +118,4 @@ def read_foreign(path: Path, text: str, kind: str, settings: Settings) -> Wavefu
     if settings.ecp is not None and (unstated := atoms_without_core(wavefunction)):
         wavefunction = _wavefunction(data, _ecps(data, [*cores, *unstated], cores, settings.ecp), xc, origin)
     check_cores(wavefunction)
-    return wavefunction
+    return _doubt_completeness(wavefunction) if kind == "molden" else wavefunction

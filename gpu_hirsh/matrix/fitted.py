@@ -13,7 +13,7 @@ from ..arrays import Host, slices
 from ..backends import Backend
 from ..job import Job
 from ..memory import scratch
-from .fitted_exchange import bytes_per_auxiliary, first_pass, packed_columns, row_batches, second_pass
+from .fitted_exchange import bytes_per_auxiliary, first_pass, row_batches, second_pass
 from .fitted_integrals import FittedIntegrals, fitted_integrals, is_stored
 from .fitted_plan import function_pair_bounds, plan_exchange
 from .projection import Projection
@@ -37,7 +37,7 @@ def _plain(integrals: FittedIntegrals, projections: list[Projection], memory: fl
     nocc = max(projection.orbitals.shape[1] for projection in projections)
     step = max(1, int(min(memory, 4e8) / (32 * nao * (nao + natom * nocc))))
     for rows in slices(integrals.size, step):
-        factors = lib.unpack_tril(np.ascontiguousarray(integrals.read(rows, columns).T))
+        factors = lib.unpack_tril(np.ascontiguousarray(integrals.read_transposed(rows, columns).T))
         charges = np.zeros((len(factors), natom))
         for projection in projections:
             x, c = projection.parts, projection.orbitals
@@ -51,11 +51,10 @@ def _plain(integrals: FittedIntegrals, projections: list[Projection], memory: fl
     return coulomb, fock
 
 
-def _coulomb(
-    backend: Backend, integrals: FittedIntegrals, projections: list[Projection], bounds: Host, memory: float
-) -> Host:
-    p, q, columns = packed_columns(bounds)
-    natom = len(projections[0].parts)
+def _coulomb(backend: Backend, integrals: FittedIntegrals, projections: list[Projection], memory: float) -> Host:
+    """Unscreened: it is cheap, and its errors would be of first order."""
+    natom, _, nao = projections[0].parts.shape
+    p, q = np.tril_indices(nao)
 
     def work(batch: slice) -> Host:
         rows = slice(p[batch.start], p[batch.stop - 1] + 1)
@@ -65,8 +64,8 @@ def _coulomb(
             for s in projections
         )
         packed = np.asarray(density)[:, p[batch] - rows.start, q[batch]] * np.where(p[batch] == q[batch], 0.5, 1)
-        factors = integrals.read(slice(0, integrals.size), columns[batch])
-        return backend.to_host(backend.to_device(packed) @ backend.to_device(factors))
+        factors = integrals.read(np.arange(batch.start, batch.stop))
+        return backend.to_host(backend.to_device(packed) @ backend.operand(factors).T)
 
     most = int(np.clip(memory / (64 * backend.workers * (integrals.size + 8 * natom)), 1, 2048))
     charges = np.zeros((natom, integrals.size))
@@ -94,7 +93,7 @@ def _screened(job: Job, integrals: FittedIntegrals, projections: list[Projection
     backend = job.backend
     bounds = function_pair_bounds(job.wavefunction.mol, projections, job.settings.screening)
     backend.memory -= taken
-    coulomb = backend.within_memory(partial(_coulomb, backend, integrals, projections, bounds))
+    coulomb = backend.within_memory(partial(_coulomb, backend, integrals, projections))
     fock = np.zeros_like(coulomb)
     for projection in projections:
         exchange = backend.within_memory(partial(_exchange, job, integrals, projection, bounds))

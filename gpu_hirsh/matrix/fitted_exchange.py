@@ -40,6 +40,11 @@ def first_pass(
     """sum_P tr(Y_A Y_B) and sum_ij (ij|ij). Writes O[pair, P] to `store`."""
     xp, put = backend.xp, backend.to_device
     natom, nocc, nao = projection.parts.shape
+
+    def as_index(rows: Host) -> Any:
+        """A slice where it can be, which needs no copy."""
+        return slice(int(rows[0]), int(rows[-1]) + 1) if rows[-1] - rows[0] < len(rows) else put(rows)
+
     p, q, columns = packed_columns(bounds)
     position = np.zeros((nao, nao), np.int64)
     position[p, q] = position[q, p] = np.arange(len(p))
@@ -47,35 +52,42 @@ def first_pass(
     neighbours = [(put(near), put(position[row, near])) for row, near in enumerate(partners)]
     orbitals = put(projection.orbitals)
     parts = [put(projection.parts[:, cluster].transpose(2, 0, 1)) for cluster in plan.clusters]
-    selections = [[put(index) for index in (*pair.atoms, *pair.functions)] for pair in plan.cluster_pairs]
+    selections = [[*map(put, pair.atoms), *map(as_index, pair.functions)] for pair in plan.cluster_pairs]
+    widest = plan.clusters[0].stop
     kept_pairs = put(plan.orbital_pairs[0] * nocc + plan.orbital_pairs[1])
 
     def work(rows: slice) -> tuple[Host, float]:
         width = rows.stop - rows.start
-        factors = put(integrals.read(rows, columns))
+        factors = put(integrals.read_transposed(rows, columns))
         half = xp.zeros((nao, nocc, width))
         for row, (near, where) in enumerate(neighbours):
             if len(near):
-                half[row] = xp.take(orbitals, near, axis=0).T @ xp.take(factors, where, axis=0)
+                backend.product(xp.take(orbitals, near, axis=0).T, xp.take(factors, where, axis=0), half[row])
         del factors
         occupied = (orbitals.T @ half.reshape(nao, -1)).reshape(nocc * nocc, width)
         store[:, rows] = backend.to_host(xp.take(occupied, kept_pairs, axis=0))
         total = float(xp.vdot(occupied, occupied))
         del occupied
 
-        def transformed(own: int, other: int, atoms: Array, functions: Array) -> Array:
+        # Fresh arrays of this size would cost more in page faults than in arithmetic.
+        spare = xp.empty((3, natom * widest * widest * width))
+
+        def transformed(own: int, other: int, atoms: Array, functions: Array, out: Array) -> Array:
             """Y[A, i in own, j in other, P]"""
-            left = xp.take(xp.take(parts[own], functions, axis=0), atoms, axis=1)
-            right = half[:, plan.clusters[other]][functions]
-            product = left.reshape(len(functions), -1).T @ right.reshape(len(functions), -1)
-            return product.reshape(len(atoms), left.shape[2], right.shape[1], width)
+            left, right = xp.take(parts[own][functions], atoms, axis=1), half[:, plan.clusters[other]][functions]
+            shape = len(atoms) * left.shape[2], right.shape[1] * width
+            out = out[: shape[0] * shape[1]]
+            backend.product(left.reshape(-1, shape[0]).T, right.reshape(-1, shape[1]), out.reshape(shape))
+            return out.reshape(len(atoms), left.shape[2], right.shape[1], width)
 
         gram = np.zeros((natom, natom))
         for pair, (atoms, other_atoms, functions, other_functions) in zip(plan.cluster_pairs, selections):
-            one = transformed(pair.first, pair.second, atoms, functions)
+            one = transformed(pair.first, pair.second, atoms, functions, spare[0])
             same = pair.first == pair.second
-            other = one if same else transformed(pair.second, pair.first, other_atoms, other_functions)
-            block = one.reshape(len(one), -1) @ other.transpose(0, 2, 1, 3).reshape(len(other), -1).T
+            other = one if same else transformed(pair.second, pair.first, other_atoms, other_functions, spare[1])
+            turned = spare[2, : other.size].reshape(len(other), *one.shape[1:])
+            turned[:] = other.transpose(0, 2, 1, 3)
+            block = one.reshape(len(one), -1) @ turned.reshape(len(other), -1).T
             gram[np.ix_(*pair.atoms)] += (1 if same else 2) * backend.to_host(block)
         return gram, total
 
@@ -130,23 +142,29 @@ def second_pass(
         i, j = local.reshape(2, -1)
         position = np.full((len(active), len(active)), len(chosen))  # a column of zeros
         position[i, j] = position[j, i] = np.arange(len(chosen))
-        factors = integrals.read(slice(0, integrals.size), columns[batch])
-        factors[own_p != own_q] *= 2
-        on_device = put(factors)
-        mixed = xp.zeros((len(factors), len(chosen) + 1))
+        factors = backend.operand(integrals.read(columns[batch])).T
+        mixed = xp.empty((len(factors), len(chosen) + 1))
+        mixed[:, -1] = 0
         for piece in slices(len(chosen), piece_rows):
-            mixed[:, piece] = on_device @ xp.take(occupied, put(chosen[piece]), axis=0).T
+            wanted = chosen[piece]
+            whole = wanted[-1] - wanted[0] < len(wanted)
+            rows = occupied[int(wanted[0]) : int(wanted[-1]) + 1] if whole else xp.take(occupied, put(wanted), axis=0)
+            backend.product(factors, rows.T, mixed[:, piece])
+        mixed[put(np.flatnonzero(own_p == own_q))] *= 0.5
         unpack, orbitals = put(position.ravel()), put(active)
         exchange = xp.zeros((natom, natom))
         for row in np.unique(own_p):
-            first, end = np.searchsorted(own_p, [row, row + 1])
+            first, end = map(int, np.searchsorted(own_p, [row, row + 1]))
             summed = xp.zeros((len(active), natom))
-            for run in slices(end - first, max(1, 2**17 * backend.block_scale // position.size)):
+            for run in slices(end - first, max(1, 2**16 * backend.block_scale**2 // position.size)):
                 run = slice(first + run.start, first + run.stop)
-                square = xp.take(mixed[run], unpack, axis=1).reshape(-1, len(active))
-                summed += square.T @ parts[put(own_q[run])[:, None], orbitals].reshape(-1, natom)
-            exchange += xp.take(parts[row], orbitals, axis=0).T @ summed
-        return backend.to_host(exchange), 2.0 * len(factors) * (integrals.size * len(chosen) + position.size * natom)
+                square = backend.gather_columns(mixed[run], unpack).reshape(-1, len(active))
+                near = put(own_q[run])
+                right = xp.take(parts, near, axis=0) if len(active) == nocc else parts[near[:, None], orbitals]
+                summed += square.T @ right.reshape(-1, natom)
+            exchange += xp.take(parts[int(row)], orbitals, axis=0).T @ summed
+        flops = 2.0 * len(factors) * (integrals.size * len(chosen) + position.size * natom)
+        return 2 * backend.to_host(exchange), flops  # 2: the pairs q > p
 
     block_bytes = min(memory / (2 * backend.workers), _BLOCK_BYTES * backend.block_scale)
     piece_rows = int(np.clip(block_bytes / (32 * integrals.size), 16, 1024 * backend.block_scale))

@@ -32,25 +32,41 @@ class FittedIntegrals:
     def size(self) -> int:
         return int(self.runs[0].shape[0])
 
-    def read(self, rows: slice, columns: Host) -> Host:
-        """B[rows, columns] transposed, for ascending columns."""
-        out = np.empty((len(columns), rows.stop - rows.start))
+    def windows(self, rows: slice, columns: Host) -> Iterator[tuple[slice, Host]]:
+        """B[rows, columns] for ascending columns, a piece at a time, with each piece's place among them."""
+        # Wide enough to make few reads of a file, each of which costs a call for every row.
+        width = max(1024, 2**20 // (rows.stop - rows.start))
         start = 0
         for run in self.runs:
             first, end = np.searchsorted(columns, [start, start + run.shape[1]])
-            local = columns[first:end] - start
-            start += run.shape[1]
-            # Few reads, as each costs a call for every row of a file; small transposes, for the cache.
-            width = max(_TRANSPOSE_TILE, 2**20 // out.shape[1])
-            for window in np.split(np.arange(len(local)), np.flatnonzero(np.diff(local // width)) + 1):
-                if not len(window):
-                    continue
-                wanted = local[window]
+            while first < end:
+                stop = min(end, np.searchsorted(columns, columns[first] + width))
+                wanted = columns[first:stop] - start
                 block = run[rows, wanted[0] : wanted[-1] + 1]
-                target = out[first + window[0] :]
-                for tile in slices(len(wanted), _TRANSPOSE_TILE):
-                    target[tile] = block[:, wanted[tile] - wanted[0]].T
+                yield slice(first, stop), block if block.shape[1] == len(wanted) else _columns(block, wanted - wanted[0])
+                first = stop
+            start += run.shape[1]
+
+    def read(self, columns: Host) -> Host:
+        """B[:, columns], possibly a view of the SCF's own array."""
+        pieces = [piece for _, piece in self.windows(slice(0, self.size), columns)]
+        return pieces[0] if len(pieces) == 1 else np.hstack(pieces)
+
+    def read_transposed(self, rows: slice, columns: Host) -> Host:
+        out = np.empty((len(columns), rows.stop - rows.start))
+        for place, piece in self.windows(rows, columns):
+            for tile in slices(piece.shape[1], _TRANSPOSE_TILE):
+                out[place][tile] = piece[:, tile].T
         return out
+
+
+def _columns(block: Host, wanted: Host) -> Host:
+    """block[:, wanted], copying whole stretches where `wanted` has them."""
+    breaks = np.flatnonzero(np.diff(wanted) > 1) + 1
+    if len(wanted) < 8 * len(breaks):
+        return np.take(block, wanted, axis=1)
+    ends = zip(wanted[np.r_[0, breaks]], wanted[np.r_[breaks - 1, -1]] + 1)
+    return np.concatenate([block[:, first:end] for first, end in ends], axis=1)
 
 
 def auxiliary_molecule(job: Job) -> gto.Mole | None:

@@ -15,8 +15,10 @@ from ..localise import CLUSTER
 from .projection import Projection
 
 # The estimates are bounds on products whose factors barely overlap, so they run far too high.
-_FUNCTION_PAIR_SLACK = 30
-_TERM_SLACK = 100
+_SLACK = 100
+# Only a large molecule has much to gain, so only there do the terms give up their ninth decimal.
+_LARGE_SLACK, _MANY_ORBITALS = 1e5, 48
+_WORTH_GATHERING = 0.9  # a list of functions fuller than this is cheaper as a plain range
 _WHOLE_CLUSTER = 24  # with this few orbitals, one large product beats many small ones
 
 
@@ -43,12 +45,13 @@ def function_pair_bounds(mol: gto.Mole, projections: list[Projection], screening
     shell = np.repeat(np.arange(mol.nbas), np.diff(mol.ao_loc))
     bounds = schwarz_bounds(mol)[np.ix_(shell, shell)]
     size = np.max([np.linalg.norm(part, axis=0) for p in projections for part in p.parts], axis=0)
-    bounds[bounds * np.outer(size, size) < screening * _FUNCTION_PAIR_SLACK] = 0
+    bounds[bounds * np.outer(size, size) < screening * _SLACK] = 0
     return bounds
 
 
 def plan_exchange(projection: Projection, bounds: Host, screening: float) -> Plan:
-    cut, count = screening * _TERM_SLACK, projection.orbitals.shape[1]
+    count = projection.orbitals.shape[1]
+    cut = screening * (_LARGE_SLACK if count > _MANY_ORBITALS else _SLACK)
     clusters = list(slices(count, count if count <= _WHOLE_CLUSTER else 2 * CLUSTER))
     half = bounds**2 @ projection.orbitals**2  # |(p j|P)|^2
     sizes, amplitudes = np.empty(projection.overlaps.shape), np.zeros_like(half)
@@ -61,7 +64,10 @@ def plan_exchange(projection: Projection, bounds: Host, screening: float) -> Pla
         partner = largest[other, own].T
         atoms = np.flatnonzero((sizes[:, own, other] * partner).max(axis=(1, 2)) > cut)
         weight = ((amplitudes[:, own] @ partner**2) * half[:, other]).sum(axis=1)
-        return atoms, np.flatnonzero(weight > cut**2)
+        functions = np.flatnonzero(weight > cut**2)
+        if len(functions) and len(functions) > _WORTH_GATHERING * np.ptp(functions):
+            functions = np.arange(functions[0], functions[-1] + 1)
+        return atoms, functions
 
     cluster_pairs = []
     for first, rows in enumerate(clusters):

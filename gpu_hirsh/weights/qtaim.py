@@ -32,9 +32,9 @@ class _Resolution:
 
 
 _NAMED = {
-    "coarse": _Resolution(974, 16, 110, 28, 9),
-    "default": _Resolution(2702, 22, 194, 40),
-    "fine": _Resolution(5810, 32, 302, 60, 13),
+    "coarse": _Resolution(974, 16, 86, 44, 9),
+    "default": _Resolution(2702, 22, 146, 64),
+    "fine": _Resolution(5810, 32, 302, 90, 13),
 }
 _NAMED_FOR_PAIRS = {
     "coarse": _Resolution(302, 10, 50, 20, 9),
@@ -96,12 +96,12 @@ def _basin_points(job: Job, attractors: Attractors, basin: int, resolution: _Res
     trap, wavefunction = attractors.traps[basin], job.wavefunction
     is_nucleus = basin < len(wavefunction.nuclei)
     row = period(atomic_number(wavefunction.mol, wavefunction.nuclei[basin])) if is_nucleus else 0
-    nodes, weights = _gauss(resolution.inner_nodes * (2 + 2 * row) // 4)
+    nodes, weights = _gauss(resolution.inner_nodes * (1 + row) // 2)
     directions, solid = sphere(resolution.inner_directions)
-    radii = trap[3] * nodes**3  # crowded at the nucleus
+    radii = trap[3] * nodes**4  # crowded at the nucleus
     inner = np.c_[
         (radii[:, None, None] * directions).reshape(-1, 3),
-        np.outer(3 * radii**3 * weights / nodes, solid).ravel(),
+        np.outer(4 * radii**3 * weights / nodes, solid).ravel(),
     ]
     directions, solid = sphere(resolution.rays)
     directions = _TILT.apply(directions)

@@ -5,13 +5,16 @@
  * as its path ends. labels[g] is the sphere reached, or -1; points[g] becomes the path's end. */
 #include "basis.h"
 
+#define MOST_STAGES 8
+
 typedef struct {
-    double first_step, longest_step, shortest_step, turn;
-    int64_t most_steps, ntrap;
-    const double *traps; /* [trap][x, y, z, radius] */
+    double first_step, longest_step, shortest_step, tolerance, exponent;
+    int64_t most_steps, stages, ntrap;
+    const double *tableau; /* [stages + 1][stages]: a row for each stage, then the error estimate */
+    const double *traps;   /* [trap][x, y, z, radius] */
 } Rule;
 
-typedef struct { int64_t index; int steps, at_midpoint; double x[3], heading[3], step; } Path;
+typedef struct { int64_t index; int steps, stage; double x[3], step, slopes[MOST_STAGES][3]; } Path;
 
 static int trap_of(const Rule *rule, const double *x)
 {
@@ -22,26 +25,29 @@ static int trap_of(const Rule *rule, const double *x)
     return -1;
 }
 
+INLINE double displacement(const Path *path, const Rule *rule, int row, int axis)
+{
+    double sum = 0;
+    for (int k = 0; k < row; k++) sum += rule->tableau[row * rule->stages + k] * path->slopes[k][axis];
+    return path->step * sum;
+}
+
 /* Take in the unit gradient at the point last asked for. Returns whether the path has moved. */
 static int advance(Path *path, const Rule *rule, const double *direction)
 {
-    path->steps++;
-    if (!path->at_midpoint) {
-        memcpy(path->heading, direction, sizeof path->heading);
-        path->at_midpoint = 1;
-        return 0;
+    memcpy(path->slopes[path->stage], direction, sizeof path->slopes[0]);
+    if (++path->stage < rule->stages) return 0;
+    double error = 0;
+    for (int axis = 0; axis < 3; axis++) error += pow(displacement(path, rule, rule->stages, axis), 2);
+    const double excess = sqrt(error) / rule->tolerance + 1e-30;
+    if (excess < 1) {
+        for (int axis = 0; axis < 3; axis++) path->x[axis] += displacement(path, rule, rule->stages - 1, axis);
+        memcpy(path->slopes[0], direction, sizeof path->slopes[0]);
     }
-    double bend = 0;
-    for (int axis = 0; axis < 3; axis++) bend += (direction[axis] - path->heading[axis]) * (direction[axis] - path->heading[axis]);
-    bend = sqrt(bend);
-    const int accepted = bend < 2 * rule->turn;
-    if (accepted) {
-        for (int axis = 0; axis < 3; axis++) path->x[axis] += path->step * direction[axis];
-        path->at_midpoint = 0;
-    }
-    const double growth = rule->turn / MAX(bend, 0.5 * rule->turn);
-    path->step = MIN(rule->longest_step, path->step * MAX(growth, 0.25));
-    return accepted;
+    const double growth = 0.8 * pow(excess, -rule->exponent);
+    path->step = MIN(rule->longest_step, path->step * MAX(0.2, MIN(growth, 3)));
+    path->steps++, path->stage = 1;
+    return excess < 1;
 }
 
 EXPORT int ascend(int threads, const Basis *basis, const double *orbitals, int npanel, const Rule *rule, double *points,
@@ -64,14 +70,14 @@ EXPORT int ascend(int threads, const Basis *basis, const double *orbitals, int n
                 if (claimed >= npoint) break;
                 const double *x = points + 3 * claimed;
                 if ((labels[claimed] = trap_of(rule, x)) < 0)
-                    paths[running++] = (Path){claimed, 0, 0, {x[0], x[1], x[2]}, {0}, rule->first_step};
+                    paths[running++] = (Path){claimed, 0, 0, {x[0], x[1], x[2]}, rule->first_step, {{0}}};
                 claimed++;
             }
             if (!running) break;
             for (int g = 0; g < TILE; g++) {
                 const Path *path = paths + MIN(g, running - 1);
                 for (int axis = 0; axis < 3; axis++)
-                    block.xyz[axis][g] = path->x[axis] + 0.5 * path->at_midpoint * path->step * path->heading[axis];
+                    block.xyz[axis][g] = path->x[axis] + displacement(path, rule, path->stage, axis);
             }
             vec fields[6][TILE_VECTORS] = {0};
             bound_block(&block, TILE);

@@ -46,7 +46,7 @@ __device__ inline double interpolate(const double *__restrict__ table, int nodes
            + (t + 1) * (t - 2) * 0.5 * ((t - 1) * table[node] - t * table[node + 1]);
 }
 
-extern "C" __global__ void __launch_bounds__(THREADS) stockholder(
+extern "C" __global__ void __launch_bounds__(THREADS, 4) stockholder(
     const double *__restrict__ points,    // [npoint, 3]
     const double *__restrict__ centres,   // [natom, 3]
     const double *__restrict__ tables,    // [natom, nodes]

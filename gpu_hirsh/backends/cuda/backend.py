@@ -55,6 +55,15 @@ class CudaBackend(Backend):
     def to_device(self, array: Host) -> Array:
         return self.xp.asarray(np.ascontiguousarray(array))
 
+    def operand(self, array: Host) -> Array:
+        return self.to_device(array)
+
+    def product(self, left: Array, right: Array, out: Array) -> None:
+        out[:] = left @ right
+
+    def gather_columns(self, matrix: Array, columns: Array) -> Array:
+        return self.xp.take(matrix, columns, axis=1)
+
     def to_host(self, array: Array) -> Host:
         return self.xp.asnumpy(array)
 
@@ -130,7 +139,7 @@ class CudaBackend(Backend):
             self._pro_atoms = atoms, dict(zip(("centres", "tables", "ceilings", "floors"), arrays))
         self.kernels["stockholder"](
             (blocks_for(len(points)), 1), THREADS, points=points, **self._pro_atoms[1], **outputs,
-            inverse_step=1 / TABLE_STEP, log_cut=np.log(max(self.screening / 100, 1e-100)),
+            inverse_step=1 / TABLE_STEP, log_cut=np.log(max(self.screening, 1e-100)),
             want_moments="moments" in outputs, want_weights="weights" in outputs, want_total="log_total" in outputs,
         )  # fmt: skip
 
@@ -163,7 +172,7 @@ class CudaBackend(Backend):
         return self.within_memory(partial(tiles.atomic_overlaps, self, basis, orbitals, leverage, grid))
 
     def exact_pairs(self, mol: gto.Mole, densities: Host) -> tuple[Host, Host]:
-        return integral_stream.exact_pairs(self, mol, densities)
+        return self.within_memory(partial(integral_stream.exact_pairs, self, mol, densities))
 
     def pair_sums(self, grid: PairPoints) -> tuple[Host, Host]:
         return self.within_memory(partial(self._pair_sums, grid))

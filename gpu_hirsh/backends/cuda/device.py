@@ -28,7 +28,7 @@ def count_devices(cupy: ModuleType) -> int:
         if count := int(cupy.cuda.runtime.getDeviceCount()):
             return count
         reason = "no device was found"
-    except RuntimeError as error:
+    except Exception as error:  # a driver error, or whatever a half-removed CuPy raises
         reason = one_line(error)
     if "InsufficientDriver" in reason:
         remedy = "Install an NVIDIA driver, or the extra that it supports (nvidia-smi shows its CUDA version)"

@@ -87,12 +87,12 @@ class BlockMaker:
         return int(starts[-1] + sizes[-1])
 
 
-def exact_pairs(backend: "CudaBackend", mol: gto.Mole, densities: Host) -> tuple[Host, Host]:
+def exact_pairs(backend: "CudaBackend", mol: gto.Mole, densities: Host, memory: float) -> tuple[Host, Host]:
     xp, count = backend.xp, len(densities)
     maker = BlockMaker(backend, mol, densities)
     density = backend.to_device(densities.transpose(1, 2, 0))
     coulomb, exchange = xp.zeros(density.shape), xp.zeros(density.shape)
-    capacity = int(max(min(MOST_BUFFER_BYTES, backend.budget() / 16) // 8, maker.widths.max() ** 4 + _DESCRIPTOR))
+    capacity = int(max(min(MOST_BUFFER_BYTES, memory / 16) // 8, maker.widths.max() ** 4 + _DESCRIPTOR))
     slots = [
         (np.frombuffer(xp.cuda.alloc_pinned_memory(8 * capacity), float, capacity), xp.empty(capacity), xp.cuda.Stream(non_blocking=True))
         for _ in range(2)

@@ -77,7 +77,7 @@ class Kernel:
             raise TypeError(f"{where} has shape {array.shape}, which does not fit [{', '.join(shape)}]")
         return array
 
-    def __call__(self, blocks: tuple[int, int], threads: int, **values: Any) -> None:
+    def __call__(self, blocks: tuple[int, int], threads: int, /, **values: Any) -> None:
         """On the current stream. Kernels that may get more blocks in y than CUDA allows stride over them."""
         packed = [self._checked(p, values) for p in self._parameters if p.shape is not None]
         for parameter in self._parameters[len(packed) :]:

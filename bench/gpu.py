@@ -1,0 +1,53 @@
+"""Each stage on the GPU beside the cpu back end, and beside gpu4pyscf's stacked get_jk if that is installed."""
+
+import argparse
+import importlib.util
+import sys
+from typing import Any
+
+from exact import atomic_densities
+from measure import GRID_STAGES, decomposed, largest_difference, print_table, seconds_in, timed
+from scf_store import converged
+
+from gpu_hirsh import GpuHirshError
+from gpu_hirsh.backends import choose_backend
+from gpu_hirsh.settings import SCREENING
+
+
+def gpu4pyscf_seconds(mol: Any, densities: Any) -> float:
+    """Last of all: importing it replaces CuPy's allocator."""
+    import cupy
+    from gpu4pyscf.scf import RHF
+
+    builder, stack = RHF(mol), cupy.asarray(densities)
+    return min(timed(lambda: builder.get_jk(mol, stack)[1].get())[1] for _ in range(2))
+
+
+def report(mean_field: Any, **keywords: Any) -> None:
+    backend: Any = choose_backend("cuda", SCREENING)[0]
+    decomposed(mean_field, backend="cuda", **keywords)  # compiles the kernels and fills the caches
+    (gpu, gpu_whole), (cpu, cpu_whole) = (decomposed(mean_field, backend=name, **keywords) for name in ("cuda", "cpu"))
+    print(f"{gpu.hardware} against {cpu.hardware}; results differ by {largest_difference(gpu, cpu):.0e}\n")
+    times = [(stage, cpu.timings[stage], gpu.timings[stage]) for stage in cpu.timings if stage != "free_atoms"]
+    times += [("grid stage (target 20)", seconds_in(cpu, GRID_STAGES), seconds_in(gpu, GRID_STAGES)), ("whole", cpu_whole, gpu_whole)]
+    print_table(["stage", "cpu, s", "cuda, s", "ratio"], ([name, f"{a:.3f}", f"{b:.3f}", f"{a / b:.1f}"] for name, a, b in times))
+    densities = atomic_densities(mean_field)
+    with backend.session():
+        seconds = timed(backend.exact_pairs, mean_field.mol, densities)[1]
+    print(f"exact contraction: {seconds:.2f} s, of which the host waited {backend.seconds_waited / seconds:.1%} for the device (target: none)")
+    if importlib.util.find_spec("gpu4pyscf"):
+        print(f"gpu4pyscf, stacked get_jk: {gpu4pyscf_seconds(mean_field.mol, densities):.2f} s")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("molecule", nargs="?", default="caffeine", help="a benchmark's name or an xyz file")
+    parser.add_argument("--basis", default="def2-svp")
+    parser.add_argument("--eri", default="exact", choices=["exact", "df"])
+    parser.add_argument("--route", default="matrix", choices=["matrix", "r-space"])
+    chosen = parser.parse_args()
+    try:
+        choose_backend("cuda", SCREENING)
+        report(converged(chosen.molecule, chosen.basis), eri=chosen.eri, route=chosen.route)
+    except GpuHirshError as error:
+        sys.exit(str(error))

@@ -1,0 +1,84 @@
+"""Charges and times beside horton-part's, on the same densities and pro-atoms.
+
+horton-part pins its own dependencies, so it runs in an environment of its own, made on first use.
+Both sides are timed from a density on their grid to converged charges. With --test-data, its charges
+on a fine grid are written to tests/data/horton_part.json instead.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from measure import print_table
+from scf_store import BENCH, converged
+
+import gpu_hirsh
+from gpu_hirsh.api import start_job
+from gpu_hirsh.backends.base import TABLE_RADII
+from gpu_hirsh.density import total_density
+from gpu_hirsh.settings import Settings
+
+ENVIRONMENT = BENCH / ".horton-env"
+REQUIREMENT = "horton-part==1.2.0"
+BASIS = "6-31g"
+
+
+def horton(mean_field: Any, schemes: list[str], grid: tuple[int, int], threshold: float) -> Iterator[tuple[str, dict[str, Any]]]:
+    python = ENVIRONMENT / "bin" / "python"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", ENVIRONMENT], check=True)
+        subprocess.run([python, "-m", "pip", "install", REQUIREMENT], check=True)
+    with tempfile.TemporaryDirectory() as name, start_job(mean_field, Settings(backend="cpu")) as job:
+        folder, numbers = Path(name), mean_field.mol.atom_charges().astype(np.int64)
+
+        def side(action: str) -> str:
+            return subprocess.check_output([python, "-W", "ignore", BENCH / "horton_side.py", action, folder, *map(str, grid)], text=True)
+
+        kinds = [(z, q, job.free_atoms.ion(int(atom), int(z - q))) for z, atom in zip(*np.unique(numbers, return_index=True)) for q in range(-2, min(z, 3))]
+        ions = [(z, q, ion) for z, q, ion in kinds if ion]
+        np.savez(
+            folder / "molecule.npz", numbers=numbers, coordinates=mean_field.mol.atom_coords(), radii=TABLE_RADII[1:], threshold=threshold,
+            ions=[(z, q, ion.energy) for z, q, ion in ions], tables=[np.exp(ion.log_density[1:]) for _, _, ion in ions],
+        )  # fmt: skip
+        side("grid")
+        np.save(folder / "density.npy", total_density(job, np.ascontiguousarray(np.load(folder / "points.npy")))[0])
+        for scheme in schemes:
+            yield scheme, json.loads(side(scheme).splitlines()[-1])
+
+
+def timings(molecules: list[str]) -> Iterator[list[str]]:
+    for name in molecules:
+        mean_field = converged(name, BASIS)
+        for scheme, theirs in horton(mean_field, ["hirshfeld-i", "isa", "mbis"], (50, 194), 1e-5):
+            best = gpu_hirsh.populations(mean_field, weights=scheme, backend="cpu", grid="fine").charges
+            runs = [gpu_hirsh.populations(mean_field, weights=scheme, backend="cpu", grid="coarse") for _ in range(3)]
+            seconds = float(np.median([run.timings["weights"] for run in runs]))
+            errors = [f"{np.abs(charges - best).max():.0e}" for charges in (theirs["charges"], runs[0].charges)]
+            yield [name, scheme, f"{theirs['seconds']:.2f}", f"{seconds:.3f}", f"{theirs['seconds'] / seconds:.0f}", *errors]
+
+
+def write_test_data() -> None:
+    data: dict[str, Any] = {"command": "python bench/horton.py --test-data", "program": REQUIREMENT, "basis": "cc-pvdz", "charges": {}}
+    for name in ("h2o", "co", "nh3", "hcl", "h2co"):
+        found = horton(converged(name, data["basis"]), ["hirshfeld", "hirshfeld-i", "isa", "mbis"], (120, 590), 1e-7)
+        data["charges"][name] = {scheme: np.round(theirs["charges"], 6).tolist() for scheme, theirs in found}
+    (BENCH.parent / "tests" / "data" / "horton_part.json").write_text(json.dumps(data, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("molecules", nargs="*", default=["h2o", "glycine", "caffeine"])
+    parser.add_argument("--test-data", action="store_true")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    if arguments.test_data:
+        write_test_data()
+    else:
+        print_table(["molecule", "weights", "horton-part, s", "ours, s", "ratio", "its error", "our error"], timings(arguments.molecules))

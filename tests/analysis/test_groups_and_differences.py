@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+import gpu_hirsh
+from gpu_hirsh.errors import InputError
+from tests.support.molecules import SKEWED_WATER, paper_geometry, solve
+
+
+@pytest.fixture(scope="module")
+def dimer():
+    return gpu_hirsh.decompose(solve(paper_geometry("h2o_dimer"), "6-31g"))
+
+
+def test_fragments_by_connectivity(dimer):
+    fragments = dimer.fragments()
+    assert fragments.groups == [[0, 1, 2], [3, 4, 5]] and fragments.labels == ["F1 H2O", "F2 H2O"]
+    assert fragments.e_int[0, 1] == pytest.approx(dimer.e_int[:3, 3:].sum(), abs=1e-12)
+    assert fragments.e_int_classical[0, 1] == pytest.approx((dimer.e_int_nuclear + dimer.e_int_coulomb)[:3, 3:].sum(), abs=1e-11)
+    assert fragments.e_self_fock[1] == pytest.approx(dimer.e_self_fock[3:].sum() + dimer.e_int_fock[3:, 3:].sum() / 2, abs=1e-12)
+    assert fragments.e_total == pytest.approx(dimer.e_total, abs=1e-11)
+
+
+def test_atoms_left_out_form_one_more_fragment(dimer):
+    fragments = dimer.fragments([[2], np.array([3, 0])])
+    assert fragments.groups == [[2], [3, 0], [1, 4, 5]]
+    assert fragments.e_total == pytest.approx(dimer.e_total, abs=1e-11)
+    assert "2,5-6" in fragments.to_text("kcal/mol")
+
+
+@pytest.mark.parametrize("groups", [[[0], [0, 1]], [[6]], [[-1]], [[]], [], [0, 1], [[0.5]], "auto"])
+def test_bad_fragments(dimer, groups):
+    with pytest.raises(InputError):
+        dimer.fragments(groups)
+
+
+def test_changes_come_largest_first(water):
+    other = gpu_hirsh.decompose(solve(SKEWED_WATER))
+    difference = gpu_hirsh.compare(water, other)
+    sizes = [abs(change.change) for change in difference.changes if change.term.startswith(("e_", "kinetic"))]
+    assert sizes == sorted(sizes, reverse=True) and sizes[0] > 0.01
+    assert sum(c.change for c in difference.changes if c.term in ("e_self", "e_int")) == pytest.approx(difference.e_total, abs=1e-11)
+
+
+def test_different_molecules_need_a_mapping():
+    ethene, acid = (gpu_hirsh.decompose(solve(paper_geometry(name), "6-31g")) for name in ("c2h4", "hcooh"))
+    for mapping in (None, {0: 0, 1: 0}, {0: 5}, {9: 0}, {}, 3):
+        with pytest.raises(InputError):
+            gpu_hirsh.compare(ethene, acid, mapping=mapping)
+    (bond,) = [c for c in gpu_hirsh.compare(ethene, acid, mapping={0: 0, 2: 3}).changes if c.term == "e_int"]
+    assert (bond.label, bond.change) == ("C1-H3 -> C1-H4", acid.e_int[0, 3] - ethene.e_int[0, 2])
+
+
+@pytest.mark.parametrize(
+    ("system", "keywords", "word"),
+    [({"basis": "6-31g"}, {}, "basis"), ({"cart": True}, {}, "basis"), ({}, {"weights": "mbis"}, "weights"), ({}, {"route": "r-space"}, "route")],
+)
+def test_unlike_settings_warn(water, system, keywords, word):
+    other = gpu_hirsh.decompose(solve(**system), **keywords)
+    with pytest.warns(gpu_hirsh.GpuHirshWarning, match=f"differ in {word}"):
+        gpu_hirsh.compare(water, other)

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from pyscf import gto
+
+import gpu_hirsh
+from gpu_hirsh.matrix import fitted_plan
+from tests.support.molecules import METHYL, TINY, WATER, assert_fields, numbers, quietly, solve
+
+# Long enough for orbitals at its two ends to know nothing of each other.
+CHAIN = {"atom": "; ".join(f"H {0.3 * (n % 2)} 0 {3.0 * (n // 2) + 0.7 * (n % 2)}" for n in range(52)), "basis": "6-31g", "fitted": True}
+
+
+@pytest.mark.parametrize("system", [{}, {"cart": True}, {"atom": METHYL, "method": "UHF", "spin": 1}], ids=str)
+def test_a_fitted_scf_lends_its_integrals_and_adds_up(system):
+    result = gpu_hirsh.decompose(solve(**system, fitted=True))
+    assert result.settings["eri"] == "df" and "fitted_integrals" not in result.timings
+    assert abs(result.e_remainder) < 1e-8
+
+
+@pytest.mark.parametrize("stored", ["on disk", "gone"])
+def test_wherever_the_scf_keeps_its_integrals(stored, tmp_path):
+    mean_field = gto.M(atom=WATER, basis="cc-pvdz", verbose=0).RHF().density_fit(auxbasis="weigend")
+    mean_field.with_df._cderi_to_save = str(tmp_path / "cderi.h5")
+    mean_field.run(conv_tol=1e-11)
+    if stored == "gone":
+        mean_field.with_df.reset()
+    result = gpu_hirsh.decompose(mean_field)
+    assert abs(result.e_remainder) < 1e-8 and result.settings["auxbasis"] == "weigend"
+
+
+@pytest.mark.parametrize("auxbasis", [None, "autoaux", "def2-universal-jkfit"])
+def test_fitting_after_an_exact_scf_reports_the_gap(water, auxbasis):
+    result = gpu_hirsh.decompose(solve(), eri="df", auxbasis=auxbasis)
+    assert 1e-7 < abs(result.e_remainder) < 2e-4 and "density fitting" in result.remainder_cause
+    assert result.e_total + result.e_remainder == pytest.approx(solve().e_tot, abs=1e-12)
+    assert_fields(result, {"e_self": water.e_self, "e_int": water.e_int}, 2e-4)
+
+
+@pytest.mark.parametrize("eri", ["exact", "df"])
+def test_screening_skips_work_and_moves_nothing(eri):
+    full, screened = (quietly(solve(**CHAIN), backend="cpu", grid=(30, 110), eri=eri, **chosen) for chosen in ({"screening": 0}, {}))
+    assert_fields(screened, full, 1e-8)
+    for stage in ["overlaps", "density"] + ["exchange_pass_1", "exchange_pass_2"] * (eri == "df"):
+        assert screened.flops[stage] < 0.6 * full.flops[stage]
+
+
+def test_clusters_of_orbitals_match_the_plain_formula(tuned, monkeypatch):
+    monkeypatch.setattr(fitted_plan, "_WHOLE_CLUSTER", 1)
+    monkeypatch.setattr(fitted_plan, "CLUSTER", 1)
+    mean_field = solve(f"{WATER}; Li 0 9 0; H 0.4 9.3 1.5; He 0 25 0", "6-31g", fitted=True)
+    found, expected = (quietly(mean_field, backend=name, **TINY) for name in (tuned, "numpy"))
+    assert_fields(found, numbers(expected), 1e-9)
+    assert np.abs(found.e_int_fock[:3, 3:5]).max() < 1e-3

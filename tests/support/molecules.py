@@ -1,0 +1,63 @@
+"""Small SCFs shared between tests, and comparisons of whole results."""
+
+import json
+import os
+import warnings
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pyscf import dft, gto, scf
+
+import gpu_hirsh
+from gpu_hirsh.result import ATOM_FIELDS, PAIR_FIELDS
+
+ROOT = Path(__file__).parents[2]
+DATA = ROOT / "tests" / "data"
+WATER = "O 0 0 0; H 0 0.7527 0.5648; H 0 -0.7527 0.5648"
+METHYL = "C 0 0 0; H 0 1.073 0; H 0.929245 -0.5365 0; H -0.929245 -0.5365 0"
+SKEWED_WATER = "O 0.1 0 0.05; H 0.2 0.7527 0.5648; H -0.1 -0.8 0.6"
+TINY = {"grid": (24, 86), "pair_grid": (10, 26)}  # for comparing two paths, where accuracy is beside the point
+
+
+@cache
+def solve(atom=WATER, basis="cc-pvdz", method="RHF", xc=None, fitted=False, **keywords):
+    mol = gto.M(atom=atom, basis=basis, verbose=0, **keywords)
+    mean_field = getattr(dft, method)(mol, xc=xc) if xc else getattr(scf, method)(mol)
+    mean_field = mean_field.density_fit() if fitted else mean_field
+    return mean_field.run(conv_tol=1e-11, max_cycle=200)
+
+
+def paper_geometry(name):
+    return str(DATA / "paper" / "geometries" / f"{name}.xyz")
+
+
+def case(name):
+    """The SCF of a stored case, and its expected fields."""
+    expected = json.loads((DATA / "cases" / f"{name}.json").read_text())
+    given = expected.pop("input")
+    return solve(given["atom"], given["basis"], given["method"], spin=given["spin"]), expected
+
+
+def quietly(source, function=gpu_hirsh.decompose, **keywords):
+    """For tests that look at result.warnings, or are about something else."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gpu_hirsh.GpuHirshWarning)
+        return function(source, **keywords)
+
+
+def numbers(result):
+    values = {name: getattr(result, name, None) for name in (*ATOM_FIELDS, *PAIR_FIELDS, "dipoles", "e_total")}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def assert_fields(result, expected, tolerance):
+    for name, value in (expected if isinstance(expected, dict) else numbers(expected)).items():
+        np.testing.assert_allclose(getattr(result, name), value, rtol=0, atol=tolerance, err_msg=name)
+
+
+def require(present, what):
+    """A user's machine may lack a tool; CI may not."""
+    if not present:
+        (pytest.fail if os.environ.get("GPU_HIRSH_REQUIRE_TOOLS") else pytest.skip)(f"needs {what}")

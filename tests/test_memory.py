@@ -1,0 +1,62 @@
+import re
+import tracemalloc
+
+import pytest
+from pyscf import lib
+
+import gpu_hirsh
+from gpu_hirsh import api, memory
+from gpu_hirsh.errors import MemoryLimitError
+from gpu_hirsh.matrix import fitted
+from tests.support.molecules import ROOT, assert_fields, solve
+
+GLYCINE = {"atom": str(ROOT / "bench" / "molecules" / "glycine.xyz"), "basis": "6-31g"}
+
+
+@pytest.mark.parametrize("keywords", [{}, {"eri": "df"}, {"route": "r-space", "pair_grid": "coarse"}, {"weights": "isa"}], ids=str)
+def test_the_amount_in_a_refusal_is_enough_and_is_kept(keywords, monkeypatch):
+    mean_field, keywords = solve(**GLYCINE), keywords | {"grid": "coarse", "backend": "cpu"}
+    expected = gpu_hirsh.decompose(mean_field, **keywords)
+    with monkeypatch.context() as patch, pytest.raises(MemoryLimitError, match="needs at least") as caught:
+        patch.setattr(api, "partition_space", lambda *_, **__: pytest.fail("work began"))
+        gpu_hirsh.decompose(mean_field, max_memory=5, **keywords)
+    needed = int(re.search(r"(\d+) MB", str(caught.value))[1])
+    tracemalloc.start()
+    found = gpu_hirsh.decompose(mean_field, max_memory=needed, **keywords)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < needed * 1e6
+    assert_fields(found, expected, 1e-6 if "weights" in keywords else 1e-9)
+
+
+@pytest.fixture
+def starved(monkeypatch, tmp_path):
+    def reserve(job, *_):
+        job.backend.memory = 4e5
+
+    monkeypatch.setattr(api, "reserve_memory", reserve)
+    monkeypatch.setattr(lib.param, "TMPDIR", str(tmp_path))
+    spilled, empty = [], memory.Scratch.empty
+    monkeypatch.setattr(memory.Scratch, "empty", lambda *a: spilled.append(empty(*a)) or spilled[-1])
+    return spilled
+
+
+@pytest.mark.parametrize("eri", ["exact", "df"])
+def test_blocking_and_spilling_change_nothing(eri, request, tmp_path):
+    expected = gpu_hirsh.decompose(solve(**GLYCINE), eri=eri, grid="coarse", backend="cpu")
+    arrays = request.getfixturevalue("starved")
+    assert_fields(gpu_hirsh.decompose(solve(**GLYCINE), eri=eri, grid="coarse", backend="cpu"), expected, 1e-9)
+    assert any(type(array).__name__ == "Dataset" for array in arrays) == (eri == "df")
+    assert not list(tmp_path.iterdir())
+
+
+def test_scratch_files_never_have_a_name(starved, monkeypatch, tmp_path):
+    def interrupted(*_):
+        assert type(starved[-1]).__name__ == "Dataset" and not list(tmp_path.iterdir())
+        raise KeyboardInterrupt
+
+    mean_field = solve(**GLYCINE)
+    monkeypatch.setattr(fitted, "second_pass", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        gpu_hirsh.decompose(mean_field, eri="df", grid="coarse", backend="cpu")
+    assert not starved[-1].id.valid
