@@ -36,7 +36,14 @@ def rows() -> Iterator[list[str]]:
         unit = (before + direct_jk_seconds(mean_field.mol, mean_field.make_rdm1())) / 2
         stacked = direct_jk_seconds(mean_field.mol, atomic_densities(mean_field))
         pairs = f"{result.timings['pair_terms'] / unit:.2f} ({pair_target})"
-        yield [f"{name}, {basis}", f"{unit:.1f} s", pairs, f"{whole / unit:.2f} ({whole_target})", f"{stacked / unit:.1f}", f"{result.e_remainder:.0e}"]
+        yield [
+            f"{name}, {basis}",
+            f"{unit:.1f} s",
+            pairs,
+            f"{whole / unit:.2f} ({whole_target})",
+            f"{stacked / unit:.1f}",
+            f"{result.e_remainder:.0e}",
+        ]
 
 
 if __name__ == "__main__":

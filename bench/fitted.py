@@ -14,7 +14,18 @@ from typing import Any
 import numpy as np
 from exact import atomic_densities, direct_jk_seconds
 from matplotlib.figure import Figure
-from measure import OUT, PAIR_STAGES, AddedMemory, decomposed, flop_shares, largest_difference, matmul_rate, print_table, seconds_in, timed
+from measure import (
+    OUT,
+    PAIR_STAGES,
+    AddedMemory,
+    decomposed,
+    flop_shares,
+    largest_difference,
+    matmul_rate,
+    print_table,
+    seconds_in,
+    timed,
+)
 from scf_store import converged
 
 from gpu_hirsh.files import write_whole
@@ -33,10 +44,18 @@ def measure(case: str) -> dict[str, Any]:
         result, whole = decomposed(mean_field, backend="cpu")
     rate = (rate + matmul_rate()) / 2
     figures = {
-        "atoms": mean_field.mol.natm, "functions": int(mean_field.mol.nao), "scf": float(mean_field.seconds), "whole": whole,
-        "pairs": seconds_in(result, PAIR_STAGES), "memory": added.gigabytes, "remainder": result.e_remainder,
-        "shares": flop_shares(result, rate), "rate": rate, "timings": result.timings, "checks": {},
-    }  # fmt: skip
+        "atoms": mean_field.mol.natm,
+        "functions": int(mean_field.mol.nao),
+        "scf": float(mean_field.seconds),
+        "whole": whole,
+        "pairs": seconds_in(result, PAIR_STAGES),
+        "memory": added.gigabytes,
+        "remainder": result.e_remainder,
+        "shares": flop_shares(result, rate),
+        "rate": rate,
+        "timings": result.timings,
+        "checks": {},
+    }
     checks = figures["checks"]
     if case == "benzene/cc-pvtz":
         stacked = direct_jk_seconds(mean_field.mol, atomic_densities(mean_field))
@@ -48,7 +67,9 @@ def measure(case: str) -> dict[str, Any]:
         checks["pair terms / fitted get_jk (at most 3)"] = figures["pairs"] / unit
     if case == "benzene/aug-cc-pvqz":
         kinds = [np.array(result.elements) == element for element in "CH"]
-        spreads = [np.ptp(getattr(result, field)[kind]) for field in ("e_self", "charges", "e_promotion") for kind in kinds]
+        spreads = [
+            np.ptp(getattr(result, field)[kind]) for field in ("e_self", "charges", "e_promotion") for kind in kinds
+        ]
         checks["spread over equivalent atoms (1e-4)"] = max(spreads)
     result.save(OUT / f"{name}_{basis}_result.json")
     return figures
@@ -63,9 +84,19 @@ def stored(case: str, again: bool) -> dict[str, Any]:
 
 def plot(figures: dict[str, Any]) -> None:
     figure = Figure((9, 3.6), layout="constrained")
-    for axes, cases, size, title in zip(figure.subplots(1, 2), (BY_SIZE, BY_BASIS), ("atoms", "functions"), ("glycine to ala10, 6-31G", "benzene, cc-pVDZ to cc-pVQZ")):
+    for axes, cases, size, title in zip(
+        figure.subplots(1, 2),
+        (BY_SIZE, BY_BASIS),
+        ("atoms", "functions"),
+        ("glycine to ala10, 6-31G", "benzene, cc-pVDZ to cc-pVQZ"),
+    ):
         x = [figures[case][size] for case in cases]
-        for key, label in (("scf", "fitted SCF, s"), ("whole", "decompose, s"), ("pairs", "its pair terms, s"), ("memory", "memory added, GB")):
+        for key, label in (
+            ("scf", "fitted SCF, s"),
+            ("whole", "decompose, s"),
+            ("pairs", "its pair terms, s"),
+            ("memory", "memory added, GB"),
+        ):
             y = [figures[case][key] for case in cases]
             slope = np.polyfit(np.log(x[-2:]), np.log(y[-2:]), 1)[0]
             axes.loglog(x, y, "s--" if key == "memory" else "o-", label=f"{label} (last slope {slope:.1f})")
@@ -89,17 +120,46 @@ def main() -> None:
         return
     figures = {case: stored(case, arguments.again) for case in arguments.cases}
     print_table(
-        ["case", "atoms", "functions", "SCF, s", "decompose, s", "ratio", "pair terms, s", "GB added", "remainder"],
+        [
+            "case",
+            "atoms",
+            "functions",
+            "SCF, s",
+            "decompose, s",
+            "ratio",
+            "pair terms, s",
+            "GB added",
+            "remainder",
+        ],
         (
-            [case, f["atoms"], f["functions"], *(f"{x:.3g}" if x < 1000 else f"{x:.0f}" for x in (f["scf"], f["whole"], f["whole"] / f["scf"], f["pairs"], f["memory"])), f"{f['remainder']:.0e}"]
+            [
+                case,
+                f["atoms"],
+                f["functions"],
+                *(
+                    f"{x:.3g}" if x < 1000 else f"{x:.0f}"
+                    for x in (f["scf"], f["whole"], f["whole"] / f["scf"], f["pairs"], f["memory"])
+                ),
+                f"{f['remainder']:.0e}",
+            ]
             for case, f in figures.items()
         ),
     )
-    print_table(["case", "check (target)", "measured"], ([case, what, f"{value:.3g}"] for case, f in figures.items() for what, value in f["checks"].items()))
+    print_table(
+        ["case", "check (target)", "measured"],
+        ([case, what, f"{value:.3g}"] for case, f in figures.items() for what, value in f["checks"].items()),
+    )
     stages = ["density", "overlaps", "exchange_pass_1", "exchange_pass_2"]
     print_table(
         ["case", "NumPy, Gflop/s", *stages],
-        ([case, f"{f['rate'] / 1e9:.0f}", *(f"{f['shares'][s]:.0%}" if s in f["shares"] else "-" for s in stages)] for case, f in figures.items()),
+        (
+            [
+                case,
+                f"{f['rate'] / 1e9:.0f}",
+                *(f"{f['shares'][s]:.0%}" if s in f["shares"] else "-" for s in stages),
+            ]
+            for case, f in figures.items()
+        ),
     )
     if figures.keys() >= {*BY_SIZE, *BY_BASIS}:
         plot(figures)

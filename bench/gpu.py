@@ -29,12 +29,21 @@ def report(mean_field: Any, **keywords: Any) -> None:
     (gpu, gpu_whole), (cpu, cpu_whole) = (decomposed(mean_field, backend=name, **keywords) for name in ("cuda", "cpu"))
     print(f"{gpu.hardware} against {cpu.hardware}; results differ by {largest_difference(gpu, cpu):.0e}\n")
     times = [(stage, cpu.timings[stage], gpu.timings[stage]) for stage in cpu.timings if stage != "free_atoms"]
-    times += [("grid stage (target 20)", seconds_in(cpu, GRID_STAGES), seconds_in(gpu, GRID_STAGES)), ("whole", cpu_whole, gpu_whole)]
-    print_table(["stage", "cpu, s", "cuda, s", "ratio"], ([name, f"{a:.3f}", f"{b:.3f}", f"{a / b:.1f}"] for name, a, b in times))
+    times += [
+        ("grid stage (target 20)", seconds_in(cpu, GRID_STAGES), seconds_in(gpu, GRID_STAGES)),
+        ("whole", cpu_whole, gpu_whole),
+    ]
+    print_table(
+        ["stage", "cpu, s", "cuda, s", "ratio"],
+        ([name, f"{a:.3f}", f"{b:.3f}", f"{a / b:.1f}"] for name, a, b in times),
+    )
     densities = atomic_densities(mean_field)
     with backend.session():
         seconds = timed(backend.exact_pairs, mean_field.mol, densities)[1]
-    print(f"exact contraction: {seconds:.2f} s, of which the host waited {backend.seconds_waited / seconds:.1%} for the device (target: none)")
+    print(
+        f"exact contraction: {seconds:.2f} s, "
+        f"of which the host waited {backend.seconds_waited / seconds:.1%} for the device (target: none)"
+    )
     if importlib.util.find_spec("gpu4pyscf"):
         print(f"gpu4pyscf, stacked get_jk: {gpu4pyscf_seconds(mean_field.mol, densities):.2f} s")
 

@@ -30,7 +30,9 @@ REQUIREMENT = "horton-part==1.2.0"
 BASIS = "6-31g"
 
 
-def horton(mean_field: Any, schemes: list[str], grid: tuple[int, int], threshold: float) -> Iterator[tuple[str, dict[str, Any]]]:
+def horton(
+    mean_field: Any, schemes: list[str], grid: tuple[int, int], threshold: float
+) -> Iterator[tuple[str, dict[str, Any]]]:
     python = ENVIRONMENT / "bin" / "python"
     if not python.exists():
         subprocess.run([sys.executable, "-m", "venv", ENVIRONMENT], check=True)
@@ -39,16 +41,30 @@ def horton(mean_field: Any, schemes: list[str], grid: tuple[int, int], threshold
         folder, numbers = Path(name), mean_field.mol.atom_charges().astype(np.int64)
 
         def side(action: str) -> str:
-            return subprocess.check_output([python, "-W", "ignore", BENCH / "horton_side.py", action, folder, *map(str, grid)], text=True)
+            return subprocess.check_output(
+                [python, "-W", "ignore", BENCH / "horton_side.py", action, folder, *map(str, grid)], text=True
+            )
 
-        kinds = [(z, q, job.free_atoms.ion(int(atom), int(z - q))) for z, atom in zip(*np.unique(numbers, return_index=True)) for q in range(-2, min(z, 3))]
+        kinds = [
+            (z, q, job.free_atoms.ion(int(atom), int(z - q)))
+            for z, atom in zip(*np.unique(numbers, return_index=True))
+            for q in range(-2, min(z, 3))
+        ]
         ions = [(z, q, ion) for z, q, ion in kinds if ion]
         np.savez(
-            folder / "molecule.npz", numbers=numbers, coordinates=mean_field.mol.atom_coords(), radii=TABLE_RADII[1:], threshold=threshold,
-            ions=[(z, q, ion.energy) for z, q, ion in ions], tables=[np.exp(ion.log_density[1:]) for _, _, ion in ions],
-        )  # fmt: skip
+            folder / "molecule.npz",
+            numbers=numbers,
+            coordinates=mean_field.mol.atom_coords(),
+            radii=TABLE_RADII[1:],
+            threshold=threshold,
+            ions=[(z, q, ion.energy) for z, q, ion in ions],
+            tables=[np.exp(ion.log_density[1:]) for _, _, ion in ions],
+        )
         side("grid")
-        np.save(folder / "density.npy", total_density(job, np.ascontiguousarray(np.load(folder / "points.npy")))[0])
+        np.save(
+            folder / "density.npy",
+            total_density(job, np.ascontiguousarray(np.load(folder / "points.npy")))[0],
+        )
         for scheme in schemes:
             yield scheme, json.loads(side(scheme).splitlines()[-1])
 
@@ -61,11 +77,23 @@ def timings(molecules: list[str]) -> Iterator[list[str]]:
             runs = [gpu_hirsh.populations(mean_field, weights=scheme, backend="cpu", grid="coarse") for _ in range(3)]
             seconds = float(np.median([run.timings["weights"] for run in runs]))
             errors = [f"{np.abs(charges - best).max():.0e}" for charges in (theirs["charges"], runs[0].charges)]
-            yield [name, scheme, f"{theirs['seconds']:.2f}", f"{seconds:.3f}", f"{theirs['seconds'] / seconds:.0f}", *errors]
+            yield [
+                name,
+                scheme,
+                f"{theirs['seconds']:.2f}",
+                f"{seconds:.3f}",
+                f"{theirs['seconds'] / seconds:.0f}",
+                *errors,
+            ]
 
 
 def write_test_data() -> None:
-    data: dict[str, Any] = {"command": "python bench/horton.py --test-data", "program": REQUIREMENT, "basis": "cc-pvdz", "charges": {}}
+    data: dict[str, Any] = {
+        "command": "python bench/horton.py --test-data",
+        "program": REQUIREMENT,
+        "basis": "cc-pvdz",
+        "charges": {},
+    }
     for name in ("h2o", "co", "nh3", "hcl", "h2co"):
         found = horton(converged(name, data["basis"]), ["hirshfeld", "hirshfeld-i", "isa", "mbis"], (120, 590), 1e-7)
         data["charges"][name] = {scheme: np.round(theirs["charges"], 6).tolist() for scheme, theirs in found}
@@ -81,4 +109,7 @@ if __name__ == "__main__":
     if arguments.test_data:
         write_test_data()
     else:
-        print_table(["molecule", "weights", "horton-part, s", "ours, s", "ratio", "its error", "our error"], timings(arguments.molecules))
+        print_table(
+            ["molecule", "weights", "horton-part, s", "ours, s", "ratio", "its error", "our error"],
+            timings(arguments.molecules),
+        )

@@ -1,7 +1,7 @@
 """Runs in horton-part's own environment; bench/horton.py drives it through files.
 
-    horton_side.py grid FOLDER RADIAL DEGREE      writes points.npy
-    horton_side.py SCHEME FOLDER RADIAL DEGREE    reads density.npy, prints charges and seconds
+horton_side.py grid FOLDER RADIAL DEGREE      writes points.npy
+horton_side.py SCHEME FOLDER RADIAL DEGREE    reads density.npy, prints charges and seconds
 """
 
 import json
@@ -21,7 +21,9 @@ SCHEMES = {"hirshfeld": HirshfeldWPart, "hirshfeld-i": HirshfeldIWPart, "isa": I
 def pro_atoms(given: dict) -> ProAtomDB:
     radii = given["radii"]
     radial = OneDGrid(radii, np.gradient(radii), (0, np.inf))
-    return ProAtomDB([ProAtomRecord(int(z), int(q), e, radial, rho) for (z, q, e), rho in zip(given["ions"], given["tables"])])
+    return ProAtomDB(
+        [ProAtomRecord(int(z), int(q), e, radial, rho) for (z, q, e), rho in zip(given["ions"], given["tables"])]
+    )
 
 
 def main(action: str, folder: Path, radial: int, degree: int) -> None:
@@ -30,7 +32,9 @@ def main(action: str, folder: Path, radial: int, degree: int) -> None:
     radii = BeckeRTransform(1e-4, 1.5).transform_1d_grid(GaussChebyshev(radial))
     inside = radii.points < 30
     radii = OneDGrid(radii.points[inside], radii.weights[inside], (0, np.inf))
-    grid = MolGrid.from_size(numbers, coordinates, degree, rgrid=radii, aim_weights=BeckeWeights(), rotate=0, store=True)
+    grid = MolGrid.from_size(
+        numbers, coordinates, degree, rgrid=radii, aim_weights=BeckeWeights(), rotate=0, store=True
+    )
     if action == "grid":
         np.save(folder / "points.npy", grid.points)
         return

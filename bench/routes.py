@@ -8,6 +8,7 @@ import argparse
 import csv
 import sys
 import warnings
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -24,10 +25,12 @@ RSPACE_LADDER = [{"grid": level, "pair_grid": level} for level in ("coarse", "de
 KEY = ("molecule", "basis", "backend")
 
 
-def first_good(mean_field: Any, ladder: list[dict[str, str]], **keywords: Any) -> tuple[dict[str, str], Any, float, float]:
+def first_good(
+    mean_field: Any, ladder: list[dict[str, str]], **keywords: Any
+) -> tuple[dict[str, str], Any, float, float]:
     """The grids, their result and seconds, and their error. If none is good, the last that was checked."""
     result, seconds = decomposed(mean_field, **ladder[0], **keywords)
-    for grids, finer in zip(ladder, ladder[1:]):
+    for grids, finer in pairwise(ladder):
         better, longer = decomposed(mean_field, **finer, **keywords)
         found = grids, result, seconds, largest_difference(result, better)
         if found[3] < ACCURACY:
@@ -37,18 +40,30 @@ def first_good(mean_field: Any, ladder: list[dict[str, str]], **keywords: Any) -
 
 
 def measure(name: str, arguments: argparse.Namespace) -> dict[str, Any]:
-    mean_field = converged(name, arguments.basis, cart=not arguments.spherical, fitted=arguments.density_fit, stored_integrals=False)
+    mean_field = converged(
+        name,
+        arguments.basis,
+        cart=not arguments.spherical,
+        fitted=arguments.density_fit,
+        stored_integrals=False,
+    )
     backend = {"backend": arguments.backend}
     grids, _, fitted, matrix_error = first_good(mean_field, MATRIX_LADDER, eri="df", **backend)
     exact = decomposed(mean_field, eri="exact", **grids, **backend)[1]
     pair_grids, result, rspace, rspace_error = first_good(mean_field, RSPACE_LADDER, route="r-space", **backend)
     return {
-        "atoms": mean_field.mol.natm, "functions": int(mean_field.mol.nao), "exact_s": round(exact, 3), "fitted_s": round(fitted, 3),
-        "r_space_s": round(rspace, 3), "matrix_grid": grids["grid"], "matrix_error": f"{matrix_error:.1e}",
-        "r_space_grid": pair_grids["grid"], "r_space_error": f"{rspace_error:.1e}",
+        "atoms": mean_field.mol.natm,
+        "functions": int(mean_field.mol.nao),
+        "exact_s": round(exact, 3),
+        "fitted_s": round(fitted, 3),
+        "r_space_s": round(rspace, 3),
+        "matrix_grid": grids["grid"],
+        "matrix_error": f"{matrix_error:.1e}",
+        "r_space_grid": pair_grids["grid"],
+        "r_space_error": f"{rspace_error:.1e}",
         "double_sum_s": round(result.timings["double_sum"], 3),
         "double_sum_share": round(result.flops.get("double_sum", 0) / result.timings["double_sum"] / matmul_rate(), 2),
-    }  # fmt: skip
+    }
 
 
 def plot(rows: list[dict[str, Any]], path: Path) -> None:
@@ -74,7 +89,9 @@ def main() -> None:
     parser.add_argument("molecules", nargs="*", default=PAPER_MOLECULES, help="names, or closed-shell xyz files")
     parser.add_argument("--basis", default="aug-cc-pvtz")
     parser.add_argument("--spherical", action="store_true")
-    parser.add_argument("--density-fit", action="store_true", help="a quicker SCF; its integrals are not lent to the timings")
+    parser.add_argument(
+        "--density-fit", action="store_true", help="a quicker SCF; its integrals are not lent to the timings"
+    )
     parser.add_argument("--backend", default="auto")
     parser.add_argument("--csv", type=Path, default=OUT / "routes.csv")
     arguments = parser.parse_args()
@@ -82,7 +99,12 @@ def main() -> None:
     warnings.simplefilter("ignore")
     rows = list(csv.DictReader(arguments.csv.read_text().splitlines())) if arguments.csv.exists() else []
     for name in arguments.molecules:
-        key = dict(zip(KEY, (name, arguments.basis + ("" if arguments.spherical else " (cartesian)"), arguments.backend)))
+        key = dict(
+            zip(
+                KEY,
+                (name, arguments.basis + ("" if arguments.spherical else " (cartesian)"), arguments.backend),
+            )
+        )
         if not any(key.items() <= row.items() for row in rows):
             print(name, file=sys.stderr)
             rows.append(key | measure(name, arguments))

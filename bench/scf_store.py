@@ -25,7 +25,15 @@ def geometry(name: str) -> Path:
     return next((path for path in known if path.is_file()), Path(name))
 
 
-def converged(name: str, basis: str, *, cart: bool = False, fitted: bool = False, memory: int = 12000, stored_integrals: bool = True) -> Any:
+def converged(
+    name: str,
+    basis: str,
+    *,
+    cart: bool = False,
+    fitted: bool = False,
+    memory: int = 12000,
+    stored_integrals: bool = True,
+) -> Any:
     """An RHF object. `seconds` is what its SCF took, fitted integrals included, when it was first run."""
     path = geometry(name)
     mol = build_molecule(read_frames(path)[0], ScfOptions(basis, cart), Settings(max_memory=memory))
@@ -36,7 +44,9 @@ def converged(name: str, basis: str, *, cart: bool = False, fitted: bool = False
     stored = dict(np.load(file)) if file.exists() else {}
     orbitals = stored.get("mo_coeff", np.empty((0, 0)))
     # Another geometry under the same name shows in the overlap.
-    if len(orbitals) != mol.nao or not np.allclose(orbitals.T @ mean_field.get_ovlp() @ orbitals, np.eye(orbitals.shape[1]), atol=1e-7):
+    if len(orbitals) != mol.nao or not np.allclose(
+        orbitals.T @ mean_field.get_ovlp() @ orbitals, np.eye(orbitals.shape[1]), atol=1e-7
+    ):
         start = time.perf_counter()
         mean_field.kernel()
         stored = {key: getattr(mean_field, key) for key in ("mo_coeff", "mo_occ", "mo_energy", "e_tot", "converged")}

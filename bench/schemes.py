@@ -17,11 +17,39 @@ def rows() -> Iterator[list[str]]:
         decomposed(mean_field)
         for weights in WEIGHTS:
             matrix, seconds = decomposed(mean_field, weights=weights)
-            rspace, finer = (decomposed(mean_field, weights=weights, route="r-space", pair_grid=grid)[0] for grid in ("default", "fine"))
-            values = matrix.charges[0], matrix.sedi[0, 1], matrix.e_int[0, 1], finer.e_int[0, 1], largest_difference(matrix, finer)
-            yield [f"{name} {'-'.join(matrix.labels[:2])}", weights, *(f"{value:.3f}" for value in values), f"{largest_difference(rspace, finer):.0e}", f"{seconds:.2f}"]
+            rspace, finer = (
+                decomposed(mean_field, weights=weights, route="r-space", pair_grid=grid)[0]
+                for grid in ("default", "fine")
+            )
+            values = (
+                matrix.charges[0],
+                matrix.sedi[0, 1],
+                matrix.e_int[0, 1],
+                finer.e_int[0, 1],
+                largest_difference(matrix, finer),
+            )
+            yield [
+                f"{name} {'-'.join(matrix.labels[:2])}",
+                weights,
+                *(f"{value:.3f}" for value in values),
+                f"{largest_difference(rspace, finer):.0e}",
+                f"{seconds:.2f}",
+            ]
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    print_table(["bond", "weights", "first charge", "sedi", "e_int, matrix", "e_int, r-space", "projection error", "double-sum error", "seconds"], rows())
+    print_table(
+        [
+            "bond",
+            "weights",
+            "first charge",
+            "sedi",
+            "e_int, matrix",
+            "e_int, r-space",
+            "projection error",
+            "double-sum error",
+            "seconds",
+        ],
+        rows(),
+    )

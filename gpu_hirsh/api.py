@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from .analysis.accuracy import check_convergence, explain_remainder
+from .analysis.accuracy import check_convergence, check_virial, explain_remainder
 from .analysis.bonds import bond_fields
 from .analysis.energies import energy_fields
 from .analysis.kohn_sham import scale_exchange
@@ -55,10 +55,16 @@ def run_decomposition(source: Any, settings: Settings) -> Result:
         fields |= bond_fields(job, fields["e_int"], fields["e_promotion"])
         check_convergence(partition, projections, fields)
         totals = energy_totals(job, fields)
+        check_virial(job, totals["e_total"], fields["kinetic"].sum())
         cause = explain_remainder(job, eri, totals["e_remainder"] or 0.0)
         matrices = full_matrices(partition) if settings.matrices else ()
         job.settings = replace(settings, eri=eri.kind)
-        return Result(**common_fields(partition, projections, fields), **totals, remainder_cause=cause, matrices=matrices)
+        return Result(
+            **common_fields(partition, projections, fields),
+            **totals,
+            remainder_cause=cause,
+            matrices=matrices,
+        )
 
 
 def run_populations(source: Any, settings: Settings) -> Populations:

@@ -48,7 +48,9 @@ def _settings(job: Job) -> dict[str, Any]:
     settings, wavefunction, mol = job.settings, job.wavefunction, job.wavefunction.mol
 
     def name(value: Any) -> Any:
-        return value if value is None or isinstance(value, str) else list(value) if isinstance(value, tuple) else "custom"
+        return (
+            value if value is None or isinstance(value, str) else list(value) if isinstance(value, tuple) else "custom"
+        )
 
     return {
         "weights": settings.weights_name,
@@ -71,7 +73,12 @@ def _settings(job: Job) -> dict[str, Any]:
 
 def common_fields(partition: Partition, projections: list[Projection], fields: dict[str, Host]) -> dict[str, Any]:
     job, mol = partition.job, partition.job.wavefunction.mol
-    versions = {"gpu_hirsh": __version__, "python": platform.python_version(), "pyscf": pyscf.__version__, "numpy": np.__version__}
+    versions = {
+        "gpu_hirsh": __version__,
+        "python": platform.python_version(),
+        "pyscf": pyscf.__version__,
+        "numpy": np.__version__,
+    }
     versions[job.backend.xp.__name__] = job.backend.xp.__version__
     return {name: _with_ghosts(job, name, values) for name, values in fields.items()} | {
         "title": job.wavefunction.origin.name,
@@ -92,4 +99,4 @@ def common_fields(partition: Partition, projections: list[Projection], fields: d
 
 def energy_totals(job: Job, fields: dict[str, Host]) -> dict[str, Any]:
     total, source = float(fields["e_self"].sum() + fields["e_int"].sum() / 2), job.wavefunction.origin.energy
-    return {"e_total": total, "e_scf": source, "e_remainder": None if source is None else source - total}
+    return {"e_total": total, "e_source": source, "e_remainder": None if source is None else source - total}

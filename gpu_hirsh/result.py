@@ -93,7 +93,7 @@ class Result(Populations):
     """An energy split over atoms and pairs. docs/interface.md defines each field."""
 
     e_total: float
-    e_scf: float | None
+    e_source: float | None
     e_remainder: float | None
     remainder_cause: str
     e_self: Host

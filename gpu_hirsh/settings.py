@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
-from pyscf.dft.LebedevGrid import LEBEDEV_NGRID
+from pyscf.dft.LebedevGrid import LEBEDEV_NGRID, MakeAngularGrid
 
 from .arrays import Host
 from .errors import InputError
@@ -78,6 +78,8 @@ class Settings:
         }
         for name, value in tidy.items():
             object.__setattr__(self, name, value)
+        if isinstance(self.pair_grid, tuple) and MakeAngularGrid(self.pair_grid[1])[:, 3].min() < 0:
+            raise InputError(f"pair_grid: the Lebedev grid of {self.pair_grid[1]} has negative weights; choose another")
         if not is_number(self.screening) or not 0 <= self.screening <= 1e-6:
             raise InputError(f"screening must be a number from 0 to 1e-6, not {self.screening!r}")
         if self.max_memory is not None and not (is_number(self.max_memory) and self.max_memory > 0):

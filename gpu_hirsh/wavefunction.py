@@ -116,7 +116,7 @@ def check_molecule(mol: gto.Mole) -> None:
     nuclei = np.flatnonzero(charges > 0)
     names = [f"{mol.atom_pure_symbol(atom)}{atom + 1}" for atom in nuclei]
     for atom, name in zip(nuclei, names):
-        if atomic_number(mol, atom) > HEAVIEST_ELEMENT:
+        if atomic_number(mol, int(atom)) > HEAVIEST_ELEMENT:
             raise UnsupportedError(f"atom {name}: only the elements H to Rn are supported")
         if not mol.atom_nshells(atom):
             raise InputError(f"atom {name} has no basis functions")

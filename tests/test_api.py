@@ -15,6 +15,7 @@ SYSTEMS = {
     "no beta electrons": {"atom": "H 0 0 0; H 0 0 1.5", "method": "ROHF", "spin": 2},
     "more beta than alpha": {"atom": METHYL, "basis": "6-31g", "method": "UHF", "spin": -1},
     "ecp": HI,
+    "oxide": {"atom": "Mg 0 0 0; O 0 0 1.75", "basis": "def2-svp"},
     "ghost": {"atom": "ghost-O 0 0 2.5; F 0 0 0; H 0 0 0.92", "basis": "6-31g"},
 }
 
@@ -26,7 +27,9 @@ def sulfate():
 
 def ferrocene():
     turns = np.arange(5) * 2 * np.pi / 5
-    rings = [(s, r * np.cos(t), r * np.sin(t), z) for z in (1.65, -1.65) for s, r in (("C", 1.22), ("H", 2.3)) for t in turns]
+    rings = [
+        (s, r * np.cos(t), r * np.sin(t), z) for z in (1.65, -1.65) for s, r in (("C", 1.22), ("H", 2.3)) for t in turns
+    ]
     return "Fe 0 0 0; " + "; ".join("{} {:.8f} {:.8f} {:.8f}".format(*atom) for atom in rings)
 
 
@@ -38,7 +41,9 @@ def test_adds_up(name, route):
     assert abs(result.e_total - mean_field.e_tot) < (1e-9 if route == "matrix" else 1e-5)
     assert result.charges.sum() == pytest.approx(mean_field.mol.charge, abs=1e-10)
     assert result.spin_populations.sum() == pytest.approx(mean_field.mol.spin, abs=1e-10)
-    assert (result.e_free_atom + result.e_unshared).sum() + result.e_bond.sum() / 2 == pytest.approx(result.e_total, abs=1e-9)
+    assert (result.e_free_atom + result.e_unshared).sum() + result.e_bond.sum() / 2 == pytest.approx(
+        result.e_total, abs=1e-9
+    )
 
 
 @pytest.mark.parametrize("route", ["matrix", "r-space"])
@@ -69,7 +74,11 @@ def test_an_ecp_belongs_to_its_own_atom():
 
 def test_mixed_and_custom_bases():
     basis = {"O": "cc-pvdz", "H1": "sto-3g", "H2": [[0, [1.3, 1.0]], [0, [0.2, 1.0]], [1, [0.8, 1.0]]]}
-    mean_field = gto.M(atom=WATER.replace("H", "H1", 1).replace("H 0 -", "H2 0 -"), basis=basis, verbose=0).RHF().run(conv_tol=1e-11)
+    mean_field = (
+        gto.M(atom=WATER.replace("H", "H1", 1).replace("H 0 -", "H2 0 -"), basis=basis, verbose=0)
+        .RHF()
+        .run(conv_tol=1e-11)
+    )
     result = gpu_hirsh.decompose(mean_field)
     assert result.labels == ["O1", "H2", "H3"] and abs(result.e_remainder) < 1e-9
     assert result.e_free_atom[1] == pytest.approx(-0.466582, abs=1e-6)
@@ -78,8 +87,11 @@ def test_mixed_and_custom_bases():
 
 @pytest.mark.parametrize(
     ("system", "anion"),
-    [({"atom": "Mg 0 0 0; O 0 0 1.75", "basis": "def2-svp"}, "O2"), ({"atom": sulfate(), "basis": "6-31+g", "charge": -2}, "O5")],
-    ids=["MgO", "sulfate"],
+    [
+        ({"atom": "Mg 1.2 0 0; Mg -1.2 0 0; O 0 1.4 0; O 0 -1.4 0", "basis": "def2-svp"}, "O4"),
+        ({"atom": sulfate(), "basis": "6-31+g", "charge": -2}, "O5"),
+    ],
+    ids=["Mg2O2", "sulfate"],
 )
 def test_unbound_anions_are_named(system, anion):
     with pytest.warns(gpu_hirsh.GpuHirshWarning, match="unbound anion"):
@@ -89,9 +101,9 @@ def test_unbound_anions_are_named(system, anion):
 
 
 def test_an_overfilled_basis_is_named_and_not_clamped():
-    result = quietly(solve("Li 0 0 0; F 0 0 1.5", "sto-3g", "UHF", charge=-3, spin=1))
-    assert result.charges[1] < -1.01 and result.charges.sum() == pytest.approx(-3)
-    assert any("F2 has" in warning and "holds only 10" in warning for warning in result.warnings)
+    result = quietly(solve("He 0 0 0; H 0 0 0.9", "sto-3g", charge=-1))
+    assert result.charges[1] < -1.01 and result.charges.sum() == pytest.approx(-1)
+    assert any("H2 has" in warning and "holds only 2" in warning for warning in result.warnings)
 
 
 def test_ferrocene():
@@ -126,13 +138,25 @@ def test_populations_make_no_two_electron_integrals(water, monkeypatch):
 @pytest.mark.parametrize(
     "keywords",
     [
-        {"weights": "mulliken"}, {"route": None}, {"eri": "cd"}, {"backend": "gpu"}, {"grid": (50, 300)}, {"grid": (0, 302)},
-        {"grid": 3}, {"max_memory": -1}, {"max_memory": float("nan")}, {"screening": 1}, {"device": -1}, {"xc": "nonsense"},
-        {"route": "r-space", "eri": "df"}, {"eri": "exact", "auxbasis": "weigend"}, {"auxbasis": "nonsense"},
+        {"weights": "mulliken"},
+        {"route": None},
+        {"eri": "cd"},
+        {"backend": "gpu"},
+        {"grid": (50, 300)},
+        {"grid": (0, 302)},
+        {"grid": 3},
+        {"max_memory": -1},
+        {"max_memory": float("nan")},
+        {"screening": 1},
+        {"device": -1},
+        {"xc": "nonsense"},
+        {"route": "r-space", "eri": "df"},
+        {"eri": "exact", "auxbasis": "weigend"},
+        {"auxbasis": "nonsense"},
         {"route": "r-space", "pair_grid": (20, 74)},
     ],
     ids=str,
-)  # fmt: skip
+)
 def test_bad_arguments(keywords):
     with pytest.raises(InputError) as caught:
         gpu_hirsh.decompose(solve(), **keywords)

@@ -13,7 +13,9 @@ from tests.support.molecules import ROOT, assert_fields, solve
 GLYCINE = {"atom": str(ROOT / "bench" / "molecules" / "glycine.xyz"), "basis": "6-31g"}
 
 
-@pytest.mark.parametrize("keywords", [{}, {"eri": "df"}, {"route": "r-space", "pair_grid": "coarse"}, {"weights": "isa"}], ids=str)
+@pytest.mark.parametrize(
+    "keywords", [{}, {"eri": "df"}, {"route": "r-space", "pair_grid": "coarse"}, {"weights": "isa"}], ids=str
+)
 def test_the_amount_in_a_refusal_is_enough_and_is_kept(keywords, monkeypatch):
     mean_field, keywords = solve(**GLYCINE), keywords | {"grid": "coarse", "backend": "cpu"}
     expected = gpu_hirsh.decompose(mean_field, **keywords)

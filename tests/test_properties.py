@@ -44,7 +44,11 @@ class TestInvariance:
     def test_atom_order(self, seed):
         _, positions, result = shaken(seed)
         order = np.roll(np.arange(3), seed)
-        assert_fields(gpu_hirsh.decompose(scf_of([SYMBOLS[n] for n in order], positions[order])), subset(result, order), 1e-7)
+        assert_fields(
+            gpu_hirsh.decompose(scf_of([SYMBOLS[n] for n in order], positions[order])),
+            subset(result, order),
+            1e-7,
+        )
 
     def test_mixing_of_occupied_orbitals(self, seed):
         random, positions, result = shaken(seed)

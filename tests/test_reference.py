@@ -41,11 +41,17 @@ def test_components_add_up(water):
     density = mean_field.make_rdm1()
     coulomb, exchange = mean_field.get_jk(dm=density)
     close = {"rtol": 0, "atol": 1e-9}
-    np.testing.assert_allclose(water.kinetic + water.e_self_nuclear + water.e_self_coulomb + water.e_self_fock, water.e_self, **close)
+    np.testing.assert_allclose(
+        water.kinetic + water.e_self_nuclear + water.e_self_coulomb + water.e_self_fock, water.e_self, **close
+    )
     np.testing.assert_allclose(water.e_int_nuclear + water.e_int_coulomb + water.e_int_fock, water.e_int, **close)
     for own, between, total in (
         (water.kinetic, 0 * water.e_int, np.vdot(mean_field.mol.intor("int1e_kin"), density)),
-        (water.e_self_nuclear, water.e_int_nuclear - water.e_int_repulsion, np.vdot(mean_field.mol.intor("int1e_nuc"), density)),
+        (
+            water.e_self_nuclear,
+            water.e_int_nuclear - water.e_int_repulsion,
+            np.vdot(mean_field.mol.intor("int1e_nuc"), density),
+        ),
         (water.e_self_coulomb, water.e_int_coulomb, np.vdot(coulomb, density) / 2),
         (water.e_self_fock, water.e_int_fock, -np.vdot(exchange, density) / 4),
         (water.e_free_atom, water.e_bond, mean_field.e_tot),

@@ -44,6 +44,16 @@ def explain_remainder(job: Job, eri: Eri, remainder: float) -> str:
     return cause
 
 
+def check_virial(job: Job, e_total: float, kinetic: float) -> None:
+    """The one check left for a file that states no energy: T = -E for an all-electron SCF, roughly."""
+    wavefunction = job.wavefunction
+    if wavefunction.origin.energy is None and not wavefunction.mol.has_ecp() and abs(e_total / kinetic + 1) > 0.1:
+        job.warn(
+            f"the source states no energy to check against, and -E/T is {-e_total / kinetic:.2f} rather than "
+            "near 1: the orbitals may be misread or not those of a converged SCF, or the geometry extreme"
+        )
+
+
 def check_convergence(partition: Partition, projections: list[Projection], fields: dict[str, Host]) -> None:
     job, residual = partition.job, max(projection.residual for projection in projections)
     if residual > _POOR_RESIDUAL:

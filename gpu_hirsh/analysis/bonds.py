@@ -1,6 +1,6 @@
 """Bond energies: each atom's promotion is shared out in proportion to its interactions.
 
-    e_bond_AB = e_int_AB (1 + e_promotion_A / sum_C e_int_AC + e_promotion_B / sum_C e_int_BC)
+e_bond_AB = e_int_AB (1 + e_promotion_A / sum_C e_int_AC + e_promotion_B / sum_C e_int_BC)
 """
 
 import numpy as np

@@ -62,7 +62,9 @@ def _mismatches(first: Populations, second: Populations) -> list[str]:
 def _mapping(first: Populations, second: Populations, mapping: Mapping[int, int] | None) -> dict[int, int]:
     if mapping is None:
         if first.elements != second.elements:
-            raise InputError("the molecules differ, so say which atoms correspond: mapping={0: 0, 2: 3}, or --map 1:1,3:4")
+            raise InputError(
+                "the molecules differ, so say which atoms correspond: mapping={0: 0, 2: 3}, or --map 1:1,3:4"
+            )
         return {atom: atom for atom in range(len(first.elements))}
     try:
         pairs = dict(mapping)
@@ -70,7 +72,9 @@ def _mapping(first: Populations, second: Populations, mapping: Mapping[int, int]
         raise InputError("mapping must be a dictionary from atoms of the first result to atoms of the second") from None
     for atoms, result, which in ((pairs.keys(), first, "first"), (pairs.values(), second, "second")):
         if wrong := [atom for atom in atoms if not is_integer(atom) or not 0 <= atom < len(result.elements)]:
-            raise InputError(f"the {which} result has no atom {wrong[0]!r}: indices run from 0 to {len(result.elements) - 1}")
+            raise InputError(
+                f"the {which} result has no atom {wrong[0]!r}: indices run from 0 to {len(result.elements) - 1}"
+            )
     if not pairs or len(set(pairs.values())) < len(pairs):
         raise InputError("the mapping must pair at least one atom, and each atom only once")
     return dict(sorted(pairs.items()))

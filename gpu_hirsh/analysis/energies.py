@@ -1,7 +1,7 @@
 """Self and interaction energies from the terms.
 
-    e_self_A = kinetic_A + tr(V_A D_A) + J_AA / 2 + F_AA
-    e_int_AB = Z_A Z_B / R_AB + tr(V_A D_B) + tr(V_B D_A) + J_AB + 2 F_AB
+e_self_A = kinetic_A + tr(V_A D_A) + J_AA / 2 + F_AA
+e_int_AB = Z_A Z_B / R_AB + tr(V_A D_B) + tr(V_B D_A) + J_AB + 2 F_AB
 """
 
 import numpy as np

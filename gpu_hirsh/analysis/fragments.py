@@ -1,6 +1,6 @@
 """Energies of groups of atoms, from a result alone.
 
-    e_self_F = sum_{A in F} e_self_A + sum_{A<B in F} e_int_AB        e_int_FG = sum_{A in F, B in G} e_int_AB
+e_self_F = sum_{A in F} e_self_A + sum_{A<B in F} e_int_AB        e_int_FG = sum_{A in F, B in G} e_int_AB
 """
 
 from collections import Counter
@@ -81,5 +81,13 @@ def group_atoms(result: Result, chosen: Sequence[Sequence[int]] | None) -> Fragm
     self_fock, int_fock = summed(result.e_self_fock, result.e_int_fock)
     labels = [f"F{n} {_formula([result.elements[atom] for atom in group])}" for n, group in enumerate(groups, 1)]
     return Fragments(
-        groups, labels, member @ result.charges, e_self, e_self - self_fock, self_fock, e_int, e_int - int_fock, int_fock
+        groups,
+        labels,
+        member @ result.charges,
+        e_self,
+        e_self - self_fock,
+        self_fock,
+        e_int,
+        e_int - int_fock,
+        int_fock,
     )

@@ -1,7 +1,7 @@
 """Exchange terms scaled to a functional's energy (Francisco, Casals-Sainz, Rocha-Rinza and Martín Pendás).
 
-    lambda_A = (int w_A e_xc + A's share of exact exchange) / sum_B F_AB
-    E^xc_AB = 1/2 (lambda_A + lambda_B) F_AB
+lambda_A = (int w_A e_xc + A's share of exact exchange) / sum_B F_AB
+E^xc_AB = 1/2 (lambda_A + lambda_B) F_AB
 """
 
 from dataclasses import replace
@@ -35,7 +35,9 @@ def _energy_density(job: Job, grid: Grid) -> Host:
             values = backend.density_fields(job.basis, orbitals, grid.points[part], kind != "LDA")
             fields[int(spin.sign < 0)] = spin.electrons * backend.to_host(values)[: _VARIABLES[kind]]
         evaluate = dft.numint.NumInt().eval_xc_eff
-        per_electron = evaluate(wavefunction.xc, fields[0] if closed else fields, deriv=0, xctype=kind, spin=int(not closed))[0]
+        per_electron = evaluate(
+            wavefunction.xc, fields[0] if closed else fields, deriv=0, xctype=kind, spin=int(not closed)
+        )[0]
         energy[part] = per_electron * fields[:, 0].sum(axis=0)
     return energy * backend.to_host(grid.volumes)
 

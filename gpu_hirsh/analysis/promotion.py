@@ -1,7 +1,7 @@
 """The steps from the free atom to the atom in the molecule.
 
-    e_charge_transfer = E0(N_A) - E0(neutral)        e_spin_averaging = Ebar(N_A) - E0(N_A)
-    e_reorganization = e_self - Ebar(N_A)            e_promotion = their sum
+e_charge_transfer = E0(N_A) - E0(neutral)        e_spin_averaging = Ebar(N_A) - E0(N_A)
+e_reorganization = e_self - Ebar(N_A)            e_promotion = their sum
 """
 
 import numpy as np

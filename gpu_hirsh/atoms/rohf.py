@@ -56,8 +56,7 @@ class AtomSolver:
 
     def holds(self, configuration: Configuration) -> bool:
         return all(
-            count <= capacity(degree) * self.harmonics[degree].shape[2]
-            for degree, count in enumerate(configuration)
+            count <= capacity(degree) * self.harmonics[degree].shape[2] for degree, count in enumerate(configuration)
         )
 
     def _energy_and_fock(self, densities: Host) -> tuple[float, Host]:

@@ -14,7 +14,13 @@ TOLERANCE = 2e-4  # bohr, for one step
 MOST_STEPS = 300
 # Bogacki and Shampine's pair: a row for each stage, then the error estimate.
 TABLEAU = np.array(
-    [[0, 0, 0, 0], [1 / 2, 0, 0, 0], [0, 3 / 4, 0, 0], [2 / 9, 1 / 3, 4 / 9, 0], [-5 / 72, 1 / 12, 1 / 9, -1 / 8]]
+    [
+        [0, 0, 0, 0],
+        [1 / 2, 0, 0, 0],
+        [0, 3 / 4, 0, 0],
+        [2 / 9, 1 / 3, 4 / 9, 0],
+        [-5 / 72, 1 / 12, 1 / 9, -1 / 8],
+    ]
 )
 ERROR_EXPONENT = 1 / 3
 

@@ -22,7 +22,8 @@ TABLE_RADII = (np.arange(1024) * TABLE_STEP) ** 2  # out to 64 bohr, dense at th
 LOG_ZERO = -1e4
 FIELD_TAU, FIELD_LAPLACIAN = 4, 5
 
-Task, Value = TypeVar("Task"), TypeVar("Value")
+Task = TypeVar("Task")
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)

@@ -40,10 +40,21 @@ def worker_environments(gpus: list[str], workers: int | None, tasks: int, cores:
 def _local_cluster(distributed: Any, environments: list[dict[str, str]], folder: str) -> Any:
     loopback = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
     # A task holds the GIL for long stretches, and keeps to max_memory by itself.
-    worker = {**loopback, "nthreads": 1, "memory_limit": 0, "local_directory": folder, "silence_logs": logging.CRITICAL}
+    worker = {
+        **loopback,
+        "nthreads": 1,
+        "memory_limit": 0,
+        "local_directory": folder,
+        "silence_logs": logging.CRITICAL,
+    }
     return distributed.SpecCluster(
-        scheduler={"cls": distributed.Scheduler, "options": {**loopback, "port": 0, "worker_ttl": "100 days"}},
-        workers={n: {"cls": distributed.Nanny, "options": {**worker, "env": env}} for n, env in enumerate(environments)},
+        scheduler={
+            "cls": distributed.Scheduler,
+            "options": {**loopback, "port": 0, "worker_ttl": "100 days"},
+        },
+        workers={
+            n: {"cls": distributed.Nanny, "options": {**worker, "env": env}} for n, env in enumerate(environments)
+        },
         silence_logs=logging.CRITICAL,
     )
 
@@ -69,13 +80,17 @@ def threads_per_task(client: Any) -> int | None:
 
 
 @contextmanager
-def connect(scheduler: str | None, workers: int | None, tasks: int, settings: Settings) -> Iterator[tuple[Any, int | None]]:
+def connect(
+    scheduler: str | None, workers: int | None, tasks: int, settings: Settings
+) -> Iterator[tuple[Any, int | None]]:
     """A client, and the threads that a task may use (None: as its worker's environment says)."""
     distributed = import_extra("distributed", "batch", "a batch")
     with ExitStack() as stack:
         if scheduler is not None:
             try:
-                client = stack.enter_context(distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False))
+                client = stack.enter_context(
+                    distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+                )
             except (OSError, ValueError) as error:
                 raise BackendError(f"no Dask scheduler answers at {scheduler} ({one_line(error)})") from error
             yield client, threads_per_task(client)
@@ -83,7 +98,9 @@ def connect(scheduler: str | None, workers: int | None, tasks: int, settings: Se
         environments = worker_environments(visible_gpus(settings), workers, tasks, lib.num_threads())
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="gpu_hirsh-"))
         # Dask would otherwise set its own thread counts, in this process's environment too.
-        stack.enter_context(import_extra("dask", "batch", "a batch").config.set({"distributed.nanny.pre-spawn-environ": {}}))
+        stack.enter_context(
+            import_extra("dask", "batch", "a batch").config.set({"distributed.nanny.pre-spawn-environ": {}})
+        )
         cluster = stack.enter_context(_local_cluster(distributed, environments, folder))
         client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
         yield client, int(environments[0]["OMP_NUM_THREADS"])

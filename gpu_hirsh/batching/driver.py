@@ -45,6 +45,8 @@ def _saved(out: Path, task: Task) -> tuple[Result, dict[str, Any]] | None:
 
 def _placed(out: Path, task: Task) -> tuple[Task, bool]:
     """The task under a name that overwrites no other input's result, and whether it is done already."""
+    if (out / f"{tagged(task).name}.json").exists():
+        task = tagged(task)
     saved = _saved(out, task)
     if saved and task.error is None:
         if saved[1].get("key") == task.key:
@@ -56,7 +58,9 @@ def _placed(out: Path, task: Task) -> tuple[Task, bool]:
 
 def _parcel(task: Task, options: ScfOptions, settings: Settings, threads: int | None) -> Parcel:
     named = {"basis": options.basis, "auxbasis": settings.auxbasis, "ecp": settings.ecp}
-    files = {key: Path(name).read_bytes() for key, name in named.items() if isinstance(name, str) and os.path.isfile(name)}
+    files = {
+        key: Path(name).read_bytes() for key, name in named.items() if isinstance(name, str) and os.path.isfile(name)
+    }
     stamp = {"key": task.key, "origin": origin_of(task)}
     return Parcel(task.path.name, task.frame or task.path.read_bytes(), options, settings, files, stamp, threads)
 
@@ -69,7 +73,11 @@ def _outcomes(
     with connect(scheduler, workers, len(tasks), settings) as (client, threads):
         # A local worker sees only its own GPU.
         settings = settings if scheduler else replace(settings, device=None)
-        waiting, running, finished = tasks[::-1], dict[Any, tuple[Task, int]](), distributed.as_completed(loop=client.loop)
+        waiting, running, finished = (
+            tasks[::-1],
+            dict[Any, tuple[Task, int]](),
+            distributed.as_completed(loop=client.loop),
+        )
         while waiting or running:
             if waiting and sum(size for _, size in running.values()) < _MOST_BYTES_IN_FLIGHT:
                 task = waiting.pop()
@@ -90,14 +98,17 @@ def _outcomes(
                 text, problem = None, "its worker died each time that it was tried (out of memory?)"
             except Exception as error:
                 if client.status != "running":
-                    raise BackendError("the Dask scheduler went away; finished results are saved, so run again") from error
+                    raise BackendError(
+                        "the Dask scheduler went away; finished results are saved, so run again"
+                    ) from error
                 text, problem = None, f"the cluster could not run it ({one_line(error)})"
             future.release()
             yield task, text, problem
 
 
 def _write_summary(out: Path, tasks: list[Task], items: list[BatchItem]) -> None:
-    columns = "input frame status output title atoms e_total e_self e_int e_promotion e_remainder sum_rule_residual warnings error"
+    columns = "input frame status output title atoms e_total e_self e_int e_promotion e_remainder"
+    columns += " sum_rule_residual warnings error"
     rows = []
     for task, item in zip(tasks, items):
         numbers: list[Any] = [None] * 9
@@ -111,7 +122,12 @@ def _write_summary(out: Path, tasks: list[Task], items: list[BatchItem]) -> None
 
 
 def run_batch(
-    paths: Sequence[Path], out: Path, options: ScfOptions, settings: Settings, scheduler: str | None, workers: int | None
+    paths: Sequence[Path],
+    out: Path,
+    options: ScfOptions,
+    settings: Settings,
+    scheduler: str | None,
+    workers: int | None,
 ) -> list[BatchItem]:
     if not paths:
         raise InputError("a batch needs at least one input")

@@ -11,9 +11,9 @@ from typing import Any
 from ..errors import GpuHirshError
 from ..inputs.foreign_text import SUFFIXES
 from ..inputs.geometry import ScfOptions
-from ..inputs.source import frames_of
 from ..inputs.xyz import Frame
 from ..settings import Settings
+from ..sources import frames_of
 
 
 @dataclass(frozen=True)

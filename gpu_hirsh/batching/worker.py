@@ -13,10 +13,10 @@ from threadpoolctl import threadpool_limits
 from ..api import run_decomposition
 from ..errors import GpuHirshError, GpuHirshWarning, one_line
 from ..inputs.geometry import ScfOptions
-from ..inputs.source import solved
 from ..inputs.xyz import Frame
 from ..output.json_file import to_json
 from ..settings import Settings
+from ..sources import solved
 
 
 @dataclass(frozen=True)

@@ -9,18 +9,17 @@ from typing import Any
 
 from ..analysis import differences
 from ..api import run_decomposition, run_populations
-from ..backends import choose_backend
 from ..batching.driver import SUMMARY, run_batch
 from ..errors import InputError, OutputError, import_extra
 from ..files import check_writable
 from ..inputs.geometry import ScfOptions
-from ..inputs.source import frames_of, single_source
 from ..output.cube import save_cube
 from ..output.figures import figure_format
 from ..output.json_file import load
 from ..output.text import printable
 from ..result import PAIR_FIELDS, Populations, Result
 from ..settings import Settings, choice
+from ..sources import frames_of, single_source
 from ..wavefunction import MOST_ATOMS
 
 _TABLES = ("atoms", "pairs")
@@ -38,9 +37,7 @@ def _options(arguments: Namespace) -> tuple[ScfOptions, Settings]:
 
 
 def _source(arguments: Namespace) -> tuple[Any, Settings, str]:
-    options, settings = _options(arguments)
-    choose_backend(settings.backend, settings.screening, settings.device)  # fail before the SCF, not after
-    return single_source(arguments.file, options, settings)
+    return single_source(arguments.file, *_options(arguments), energies="route" in arguments)
 
 
 def _atom_index(number: str, natom: int) -> int:

@@ -27,7 +27,10 @@ def _cuda_rows() -> list[tuple[str, str]]:
         cupy = import_cupy()
         rows.append(("cupy", cupy.__version__))
         count, runtime = count_devices(cupy), cupy.cuda.runtime
-        for name, code in (("CUDA runtime", runtime.runtimeGetVersion()), ("CUDA driver", runtime.driverGetVersion())):
+        for name, code in (
+            ("CUDA runtime", runtime.runtimeGetVersion()),
+            ("CUDA driver", runtime.driverGetVersion()),
+        ):
             rows.append((name, f"{code // 1000}.{code % 1000 // 10}"))
         rows += [(f"GPU {index}", describe_device(cupy, index)) for index in range(count)]
     except BackendError:

@@ -47,7 +47,9 @@ def _array(group: h5py.Group, name: str, most: int) -> Any:
 
 
 def _only_numbers(data: Any, depth: int = 0) -> bool:
-    return depth < 8 and (all(_only_numbers(item, depth + 1) for item in data) if isinstance(data, list) else is_number(data))
+    return depth < 8 and (
+        all(_only_numbers(item, depth + 1) for item in data) if isinstance(data, list) else is_number(data)
+    )
 
 
 def _check_tables(atoms: Any, basis: Any, ecp: Any) -> None:
@@ -101,7 +103,9 @@ def read_checkpoint(path: Path, settings: Settings) -> Wavefunction:
     except (OSError, ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError) as error:
         raise InputError(f"a damaged or cut-off checkpoint ({one_line(error)})") from error
     xc, extra, notes = method_of_file(settings, None)
-    warned = tuple(f"the checkpoint also holds {name} results; only its SCF determinant is partitioned" for name in later)
+    warned = tuple(
+        f"the checkpoint also holds {name} results; only its SCF determinant is partitioned" for name in later
+    )
     origin = Origin(path.name, energy, extra_terms=extra, warnings=warned, notes=notes, is_file=True)
     wavefunction = build_wavefunction(mol, spins, xc, origin)
     check_cores(wavefunction)

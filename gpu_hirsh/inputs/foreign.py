@@ -1,5 +1,6 @@
 """Wavefunction files of other programs, through IOData: fchk, Molden, mkl, wfn and wfx."""
 
+import importlib
 import re
 import tempfile
 import warnings
@@ -8,14 +9,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pyscf import lib
 from pyscf.data.elements import ELEMENTS
 
 from ..errors import InputError, UnsupportedError, import_extra, one_line
 from ..settings import Settings
 from ..wavefunction import HEAVIEST_ELEMENT, Origin, Wavefunction, build_wavefunction, check_size, split_spins
 from .file_checks import atoms_without_core, check_cores, method_of_file, missing_ecp
-from .foreign_basis import convert_basis
-from .foreign_text import Statement, check_promises, fchk_statement
+from .foreign_basis import convert_basis, overlap_matrix
+from .foreign_text import check_promises, is_correlated, read_statement
 from .names import find_ecp
 
 _PRINTED_ENERGY = 2e-6  # what rounded coefficients and other programs' thresholds allow
@@ -27,7 +29,12 @@ _PRIMITIVES_ONLY = (
 
 def _tidy_molden(text: str) -> tuple[str, dict[int, int]]:
     """PySCF's dialect in the common one, and its list of the electrons in each atom's ECP."""
-    text = re.sub(r"^(\s*)(?:GHOST|X)[-_](?=[A-Za-z]{1,2}\d*\s+\d+\s+0\s)", r"\1", text, flags=re.MULTILINE | re.IGNORECASE)
+    text = re.sub(
+        r"^(\s*)(?:GHOST|X)[-_](?=[A-Za-z]{1,2}\d*\s+\d+\s+0\s)",
+        r"\1",
+        text,
+        flags=re.MULTILINE | re.IGNORECASE,
+    )
     section = re.search(r"^\s*\[core\]\s*\n((?:\s*\d+\s*:\s*\d+\s*\n)*)", text, re.MULTILINE | re.IGNORECASE)
     if section is None:
         return text, {}
@@ -37,19 +44,26 @@ def _tidy_molden(text: str) -> tuple[str, dict[int, int]]:
 
 def _load(text: str, kind: str) -> tuple[Any, list[str]]:
     iodata = import_extra("iodata", "files", "reading other programs' files")
-    with tempfile.TemporaryDirectory(prefix="gpu_hirsh-") as folder, warnings.catch_warnings(record=True) as caught:
+    with (
+        tempfile.TemporaryDirectory(prefix="gpu_hirsh-") as folder,
+        warnings.catch_warnings(record=True) as caught,
+    ):
         warnings.simplefilter("always")
         clean = Path(folder) / "input"
         clean.write_text(text.rstrip() + "\n", "ascii", "replace")
 
-        def plain(message: BaseException) -> str:
+        def plain(message: object) -> str:
             return one_line(Exception(str(message).replace(f"{clean}:", "line ").replace(f"({clean})", "")))
 
         try:
-            data = iodata.load_one(str(clean), fmt=kind)
+            # IOData tells the Molden dialects apart by overlaps, and takes minutes over those of a large basis.
+            with lib.temporary_env(importlib.import_module("iodata.formats.molden"), compute_overlap=overlap_matrix):
+                data = iodata.load_one(str(clean), fmt=kind)
         except Exception as error:  # IOData passes on whatever its parsers hit
             cause = f": {one_line(error.__cause__)}" if error.__cause__ and str(error.__cause__) else ""
-            raise InputError(f"cannot be read as {kind}; it is damaged, cut off or incomplete: {plain(error)}{cause}") from error
+            raise InputError(
+                f"cannot be read as {kind}; it is damaged, cut off or lacks orbitals: {plain(error)}{cause}"
+            ) from error
         repairs = [f"IOData: {plain(w.message)}" for w in caught if w.category.__name__ == "LoadWarning"]
     if data.mo is None or data.obasis is None or data.mo.occs is None:
         raise InputError("it holds no orbitals")
@@ -68,7 +82,9 @@ def _ecps(data: Any, atoms: list[int], stated: dict[int, int], name: Any) -> dic
         if not (table := find_ecp(name, symbol)):
             raise InputError(f"the ECP {name!r} has no entry for {symbol}, which needs one")
         if stated.get(atom, table[0]) != table[0]:
-            raise InputError(f"the ECP {name!r} replaces {table[0]} electrons of {symbol}, but the file lacks {stated[atom]}")
+            raise InputError(
+                f"the ECP {name!r} replaces {table[0]} electrons of {symbol}, but the file lacks {stated[atom]}"
+            )
         tables[atom] = table
     return tables
 
@@ -92,6 +108,11 @@ def _wavefunction(data: Any, ecp: dict[int, Any], xc: str, origin: Origin) -> Wa
 def _doubt_completeness(wavefunction: Wavefunction) -> Wavefunction:
     """A Molden file counts nothing, so one that ends between two orbitals reads as a cation."""
     charge, last = round(wavefunction.charges.sum()) - wavefunction.electrons, wavefunction.spins[-1]
+    if last.sign > 0 and wavefunction.electrons > 2 and charge > 1:
+        raise InputError(
+            f"it lists only alpha electrons, which would make the charge {charge:+d}: it is cut off, "
+            "or gives the occupations of one spin alone (double them for a closed shell)"
+        )
     if charge <= 0 or not (last.filled.all() or (last.sign > 0 and wavefunction.electrons > 1)):
         return wavefunction
     doubt = f"the orbitals end early, at a charge of {charge:+d}: if that is not the molecule's, the file is cut off"
@@ -103,9 +124,11 @@ def read_foreign(path: Path, text: str, kind: str, settings: Settings) -> Wavefu
     check_promises(text, kind)
     text, cores = _tidy_molden(text) if kind == "molden" else (text, {})
     data, repairs = _load(text, kind)
-    said = fchk_statement(text, settings.xc is not None) if kind == "fchk" else Statement(energy=data.energy)
+    said = read_statement(text, kind, settings.xc is not None)
+    if said.method and is_correlated(said.method) and (data.mo.occs != np.rint(data.mo.occs)).any():
+        raise UnsupportedError(f"not a single determinant: these are natural orbitals of {said.method}")
     xc, extra, notes = method_of_file(settings, said.method)
-    energy = float(said.energy) if said.energy and np.isfinite(said.energy) else None
+    energy = float(data.energy) if data.energy and np.isfinite(data.energy) else None
     origin = Origin(
         path.name, energy, _PRINTED_ENERGY * max(1, abs(energy or 0) / 100), (*extra, *said.extra_terms),
         said.warnings + (_PRIMITIVES_ONLY,) * (kind in ("wfn", "wfx")), (*notes, *repairs), is_file=True,

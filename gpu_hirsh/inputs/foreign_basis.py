@@ -1,5 +1,6 @@
 """IOData's basis as a PySCF molecule, with the matrix that carries orbitals across."""
 
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -71,3 +72,11 @@ def convert_basis(data: Any, ghosts: Host, ecp: dict[int, Any]) -> tuple[gto.Mol
     transformation = np.empty_like(ordered)
     transformation[:, permutation] = ordered * signs
     return mol, transformation
+
+
+def overlap_matrix(obasis: Any, coordinates: Host) -> Host:
+    """What iodata.overlap.compute_overlap gives, through libcint rather than Python loops."""
+    natom = len(coordinates)
+    data = SimpleNamespace(obasis=obasis, atcoords=coordinates, natom=natom, atnums=np.ones(natom, int))
+    mol, transformation = convert_basis(data, np.zeros(natom, bool), {})
+    return transformation.T @ mol.intor_symmetric("int1e_ovlp") @ transformation

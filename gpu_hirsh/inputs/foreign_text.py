@@ -15,10 +15,14 @@ SUFFIXES = {
 _COUNTS = {
     "fchk": (r"^Number of atoms +I +(\d+)", r"^Number of basis functions +I +(\d+)", r"^.{40,}? N= *(\d+)"),
     "wfn": (r"(\d+) +NUCLEI", r"(\d+) +PRIMITIVES", r"(\d+) +MOL ORBITALS"),
-    "wfx": (r"<Number of Nuclei>\s*(\d+)", r"<Number of Primitives>\s*(\d+)", r"<Number of Occupied[^>]*>\s*(\d+)"),
+    "wfx": (
+        r"<Number of Nuclei>\s*(\d+)",
+        r"<Number of Primitives>\s*(\d+)",
+        r"<Number of Occupied[^>]*>\s*(\d+)",
+    ),
 }
-_HARTREE_FOCK = re.compile(r"(R|U|RO)?(HF|SCF)")
-_CORRELATED = re.compile(r"(R|U|RO)?(MP\d|CC|QCI|CI|BD|EOM|TD-?HF).*")
+_HARTREE_FOCK = re.compile(r"(R|U|RO)?(HF|SCF|HARTREE-FOCK)")
+_CORRELATED = re.compile(r"(R|U|RO)?(MP\d|CC|QCI|F?CI|BD|EOM|TD-?HF).*")
 _ROUTE_TERMS = {
     r"scrf": "a solvent model",
     r"empiricaldispersion|\bgd3": "a dispersion correction",
@@ -30,7 +34,6 @@ _ROUTE_TERMS = {
 @dataclass(frozen=True)
 class Statement:
     method: str | None = None
-    energy: float | None = None  # of the SCF
     extra_terms: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -39,7 +42,8 @@ def check_promises(text: str, kind: str) -> None:
     """Refuse before anything is allocated for the sizes in a header."""
     if kind in _COUNTS:
         atoms, functions, items = (
-            max((int(count[:30]) for count in re.findall(pattern, text, re.MULTILINE)), default=0) for pattern in _COUNTS[kind]
+            max((int(count[:30]) for count in re.findall(pattern, text, re.MULTILINE)), default=0)
+            for pattern in _COUNTS[kind]
         )
         promised = max(atoms, functions, items * (1 if kind == "fchk" else functions))
         if promised > len(text) // 2:
@@ -50,26 +54,46 @@ def check_promises(text: str, kind: str) -> None:
         shells = re.findall(r"^\s*(sp|[spdfghi])\s+(\d+)", sections.get("gto", ""), re.MULTILINE)
         if max((int(count[:30]) for _, count in shells), default=0) > len(text) // 4:
             raise InputError("a shell promises more primitives than the file holds")
-        check_size(sections.get("atoms", "").strip().count("\n") + 1, sum(2 * "spdfghi".index(s[-1]) + 1 for s, _ in shells))
+        check_size(
+            sections.get("atoms", "").strip().count("\n") + 1,
+            sum(2 * "spdfghi".index(s[-1]) + 1 for s, _ in shells),
+        )
     elif kind == "molekel":
         coordinates = re.search(r"\$COORD\n([^$]*)", text)
-        check_size(coordinates[1].count("\n") if coordinates else 0, len(re.findall(r"^\s*\d+ +[SPDFGHI]\b", text, re.MULTILINE)))
+        check_size(
+            coordinates[1].count("\n") if coordinates else 0,
+            len(re.findall(r"^\s*\d+ +[SPDFGHI]\b", text, re.MULTILINE)),
+        )
 
 
-def fchk_statement(text: str, functional_named: bool) -> Statement:
-    fields = text.split("\n", 2)[1].upper().split()
-    method = fields[1] if len(fields) > 2 else None
-    energy = re.search(r"^SCF Energy +R +(\S+)", text, re.MULTILINE)
-    route = re.search(r"^Route +C +N= *\d+\n((?:.*\n){1,20}?)(?=.{43}[IRCL] )", text, re.MULTILINE)
-    words = route[1].replace("\n", "").lower() if route else ""
-    extra = [cause for pattern, cause in _ROUTE_TERMS.items() if re.search(pattern, words)]
+def _statement(method: str | None, extra: list[str], functional_named: bool) -> Statement:
     warnings = []
-    if method and re.match(r"R?U?CAS|GVB|RAS|MCSCF", method):
-        raise UnsupportedError(f"{method} is not a single determinant")
+    if method and re.match(r"(R|U|RO)?CAS|GVB|RAS|MCSCF", method):
+        raise UnsupportedError(f"not a single determinant: the method is {method}")
     if method and method.startswith("GHF"):
         raise UnsupportedError("generalised (GHF) wavefunctions are not supported")
-    if method and _CORRELATED.fullmatch(method):
-        warnings.append(f"the file is from a {method} run; only its SCF determinant and SCF energy are partitioned")
+    if method and is_correlated(method):
+        warnings.append(f"the file's method is {method}; only its SCF determinant is partitioned")
+        extra.append(f"electron correlation ({method})")
     elif method and not _HARTREE_FOCK.fullmatch(method) and not functional_named:
-        extra.append(f"the file's method is {method}, but the parts are Hartree-Fock's: name the functional with xc= or --method")
-    return Statement(method, float(energy[1]) if energy else None, tuple(extra), tuple(warnings))
+        extra.append(
+            f"the file's method is {method}, but the parts are Hartree-Fock's: name the functional with xc= or --method"
+        )
+    return Statement(method, tuple(extra), tuple(warnings))
+
+
+def is_correlated(method: str) -> bool:
+    return bool(_CORRELATED.fullmatch(method))
+
+
+def read_statement(text: str, kind: str, functional_named: bool) -> Statement:
+    method, extra = None, []
+    if kind == "wfx" and (model := re.search(r"<Model>\s*([^<]*\S)\s*</Model>", text)):
+        method = model[1].split()[-1].upper()
+    elif kind == "fchk":
+        fields = text.split("\n", 2)[1].upper().split()
+        method = fields[1] if len(fields) > 2 else None
+        route = re.search(r"^Route +C +N= *\d+\n((?:.*\n){1,20}?)(?=.{43}[IRCL] )", text, re.MULTILINE)
+        words = route[1].replace("\n", "").lower() if route else ""
+        extra = [cause for pattern, cause in _ROUTE_TERMS.items() if re.search(pattern, words)]
+    return _statement(method, extra, functional_named)

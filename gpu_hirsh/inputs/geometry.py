@@ -70,8 +70,8 @@ def build_molecule(frame: Frame, options: ScfOptions, settings: Settings) -> gto
     return mol
 
 
-def run_scf(frame: Frame, options: ScfOptions, settings: Settings) -> scf.hf.SCF:
-    mol, method = build_molecule(frame, options, settings), (settings.xc or "hf").strip().lower()
+def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings) -> scf.hf.SCF:
+    method = (settings.xc or "hf").strip().lower()
     if method == "rhf" and mol.spin:
         raise InputError("rhf is for closed shells: use rohf or uhf")
     restricted = method in ("rhf", "rohf") or (method != "uhf" and (options.restricted or not mol.spin))

@@ -26,7 +26,9 @@ def _check_kind(mean_field: Any) -> None:
         raise InputError(f"expected a PySCF SCF object or the path of a wavefunction file, not {name}")
     if hasattr(mean_field.mol, "lattice_vectors"):
         raise UnsupportedError("periodic wavefunctions are not supported")
-    if kinds & {"GHF", "DHF", "RDHF"} or any("X2C_SCF" in kind for kind in kinds):
+    if kinds & {"GHF", "DHF", "RDHF"} or any(
+        kind.__module__.endswith("x2c.x2c") and kind.__name__ == "SCF" for kind in type(mean_field).__mro__
+    ):
         raise UnsupportedError(f"generalised and relativistic spinor wavefunctions ({name}) are not supported")
     if mean_field.mo_coeff is None or mean_field.mo_occ is None:
         raise InputError("the SCF has not been run: call its kernel() first")
@@ -58,7 +60,11 @@ def _fitting(mean_field: Any) -> Any:
     # Under a second-order solver, the outer object's fitting serves the Hessian only.
     inner = getattr(mean_field, "_scf", mean_field)
     fitting = getattr(inner, "with_df", None)
-    return fitting if hasattr(fitting, "auxbasis") and type(fitting).__name__ != "SGX" and not getattr(inner, "only_dfj", False) else None
+    return (
+        fitting
+        if hasattr(fitting, "auxbasis") and type(fitting).__name__ != "SGX" and not getattr(inner, "only_dfj", False)
+        else None
+    )
 
 
 def from_mean_field(mean_field: Any, settings: Settings) -> Wavefunction:

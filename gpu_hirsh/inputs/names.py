@@ -17,7 +17,11 @@ _NAME = re.compile(r"[\w +*(),.@-]{1,100}")
 
 def check_basis_names(basis: Any, what: str) -> None:
     for name in basis.values() if isinstance(basis, dict) else [basis]:
-        if isinstance(name, str) and not _NAME.fullmatch(name) and not (name.isprintable() and Path(name[:4000]).is_file()):
+        if (
+            isinstance(name, str)
+            and not _NAME.fullmatch(name)
+            and not (name.isprintable() and Path(name[:4000]).is_file())
+        ):
             raise InputError(f"unknown {what} {name[:100]!r}: neither a name nor a file")
 
 

@@ -74,7 +74,9 @@ def _frame(path: Path, title: str, rows: list[tuple[int, str]]) -> Frame:
     if columns and not re.match(r'"?\w+:[si]:1:pos:r:3', columns[1], re.IGNORECASE):
         raise InputError(f"{path}: the columns must start with the element and the position, not {columns[1][:60]}")
     if re.search(r"\bbohrs?\b", title, re.IGNORECASE) and "ngstr" not in title.lower():
-        raise InputError(f"{path}: the comment line says bohr, but xyz coordinates are in angstrom: convert them, or reword it")
+        raise InputError(
+            f"{path}: the comment line says bohr, but xyz coordinates are in angstrom: convert them, or reword it"
+        )
     atoms = []
     for number, line in rows:
         try:

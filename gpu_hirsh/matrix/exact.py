@@ -1,6 +1,6 @@
 """Pair terms from exact integrals.
 
-    J_AB = sum (pq|rs) (D_A)_pq (D_B)_rs        F_AB = -1/2 sum_spin sum (pq|rs) (D_A^s)_pr (D_B^s)_qs
+J_AB = sum (pq|rs) (D_A)_pq (D_B)_rs        F_AB = -1/2 sum_spin sum (pq|rs) (D_A^s)_pr (D_B^s)_qs
 """
 
 from itertools import combinations

@@ -1,6 +1,6 @@
 """Pair terms from fitted integrals.
 
-    J_AB = sum_P tr(B^P D_A) tr(B^P D_B)        F_AB = -1/2 sum_spin sum_P tr(D_A^s B^P D_B^s B^P)
+J_AB = sum_P tr(B^P D_A) tr(B^P D_B)        F_AB = -1/2 sum_spin sum_P tr(D_A^s B^P D_B^s B^P)
 """
 
 from functools import partial
@@ -60,7 +60,8 @@ def _coulomb(backend: Backend, integrals: FittedIntegrals, projections: list[Pro
         rows = slice(p[batch.start], p[batch.stop - 1] + 1)
         lower = slice(0, rows.stop)
         density = sum(
-            s.electrons * (s.orbitals[rows] @ s.parts[:, :, lower] + s.parts[:, :, rows].swapaxes(1, 2) @ s.orbitals[lower].T)
+            s.electrons
+            * (s.orbitals[rows] @ s.parts[:, :, lower] + s.parts[:, :, rows].swapaxes(1, 2) @ s.orbitals[lower].T)
             for s in projections
         )
         packed = np.asarray(density)[:, p[batch] - rows.start, q[batch]] * np.where(p[batch] == q[batch], 0.5, 1)

@@ -74,7 +74,10 @@ def first_pass(
 
         def transformed(own: int, other: int, atoms: Array, functions: Array, out: Array) -> Array:
             """Y[A, i in own, j in other, P]"""
-            left, right = xp.take(parts[own][functions], atoms, axis=1), half[:, plan.clusters[other]][functions]
+            left, right = (
+                xp.take(parts[own][functions], atoms, axis=1),
+                half[:, plan.clusters[other]][functions],
+            )
             shape = len(atoms) * left.shape[2], right.shape[1] * width
             out = out[: shape[0] * shape[1]]
             backend.product(left.reshape(-1, shape[0]).T, right.reshape(-1, shape[1]), out.reshape(shape))

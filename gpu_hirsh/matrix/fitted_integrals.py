@@ -6,6 +6,7 @@ B is [auxiliary, packed p >= q], held as runs of columns that may lie in memory 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import h5py
@@ -43,7 +44,10 @@ class FittedIntegrals:
                 stop = min(end, np.searchsorted(columns, columns[first] + width))
                 wanted = columns[first:stop] - start
                 block = run[rows, wanted[0] : wanted[-1] + 1]
-                yield slice(first, stop), block if block.shape[1] == len(wanted) else _columns(block, wanted - wanted[0])
+                yield (
+                    slice(first, stop),
+                    block if block.shape[1] == len(wanted) else _columns(block, wanted - wanted[0]),
+                )
                 first = stop
             start += run.shape[1]
 
@@ -113,7 +117,7 @@ def _make(job: Job, auxiliary: gto.Mole, space: Scratch) -> FittedIntegrals:
     most_columns = min(backend.memory / 12, 2e8) / (8 * auxiliary.nao)
     edges = [0, *(np.flatnonzero(np.diff(packed[1:] // most_columns)) + 1), mol.nbas]
     runs = []
-    for first, end in progress("fitted integrals", list(zip(edges, edges[1:]))):
+    for first, end in progress("fitted integrals", list(pairwise(edges))):
         shells = (first, end, 0, end, 0, auxiliary.nbas)
         raw = incore.aux_e2(mol, auxiliary, aosym="s2ij", shls_slice=shells)
         runs.append(space.empty(len(inverse_root), len(raw)))

@@ -1,6 +1,6 @@
 """Each atom's part of the occupied orbitals, and the atomic density matrices that they make.
 
-    X_A = S^-1 int chi w_A phi_occ        D_A = 1/2 (X_A C^T + C X_A^T)   for one spin
+X_A = S^-1 int chi w_A phi_occ        D_A = 1/2 (X_A C^T + C X_A^T)   for one spin
 """
 
 from dataclasses import dataclass

@@ -48,11 +48,18 @@ def save_cube(source: Any, settings: Settings, atom: int, path: PathLike, quanti
     with start_job(source, settings) as job:
         wavefunction, device = job.wavefunction, job.backend
         if not is_integer(atom) or atom not in wavefunction.nuclei:
-            raise InputError(f"there is no atom with a nucleus at that place: the molecule has {wavefunction.mol.natm} atoms")
-        row, corner = int(np.searchsorted(wavefunction.nuclei, atom)), wavefunction.centres.min(axis=0) - _MARGIN
+            raise InputError(
+                f"there is no atom with a nucleus at that place: the molecule has {wavefunction.mol.natm} atoms"
+            )
+        row, corner = (
+            int(np.searchsorted(wavefunction.nuclei, atom)),
+            wavefunction.centres.min(axis=0) - _MARGIN,
+        )
         counts = np.ceil((wavefunction.centres.max(axis=0) + _MARGIN - corner) / spacing).astype(int) + 1
         if (total := counts.prod(dtype=float)) > _MOST_POINTS:
-            raise InputError(f"a spacing of {spacing} bohr gives {total:.1e} points, past the limit of {_MOST_POINTS:.0e}")
+            raise InputError(
+                f"a spacing of {spacing} bohr gives {total:.1e} points, past the limit of {_MOST_POINTS:.0e}"
+            )
         reserve_memory(job, 50 * total, energies=False)
         partition, values = partition_space(job, kinetic=False), np.empty(int(total))
         for part in device.chunks(len(values), len(wavefunction.nuclei)):
@@ -66,7 +73,10 @@ def save_cube(source: Any, settings: Settings, atom: int, path: PathLike, quanti
         return f"{first:5d}" + "".join(f" {value:11.6f}" for value in rest)
 
     lines = [f"gpu_hirsh: {quantity} of {wavefunction.label(row)}", "atomic units, z fastest"]
-    lines += [numbers(len(wavefunction.nuclei), *corner), *(numbers(n, *step) for n, step in zip(counts, spacing * np.eye(3)))]
+    lines += [
+        numbers(len(wavefunction.nuclei), *corner),
+        *(numbers(n, *step) for n, step in zip(counts, spacing * np.eye(3))),
+    ]
     for nucleus, charge, centre in zip(wavefunction.nuclei, wavefunction.charges, wavefunction.centres):
         lines.append(numbers(atomic_number(wavefunction.mol, nucleus), charge, *centre))
     layout = "\n".join("%13.5E" * (run.stop - run.start) for run in slices(counts[2], 6))

@@ -13,7 +13,11 @@ from ..settings import choice
 from ..units import DIMENSIONLESS, factor, unit_name
 
 KINDS = ("pairs", "promotion")
-PROMOTION_STEPS = {"e_charge_transfer": "#0072b2", "e_spin_averaging": "#e69f00", "e_reorganization": "#009e73"}
+PROMOTION_STEPS = {
+    "e_charge_transfer": "#0072b2",
+    "e_spin_averaging": "#e69f00",
+    "e_reorganization": "#009e73",
+}
 
 
 def figure_format(path: PathLike) -> str:

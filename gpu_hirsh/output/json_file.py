@@ -53,7 +53,7 @@ def _is_sound(name: str, value: Any) -> bool:
         return isinstance(value, dict) and isinstance(value.get("basis_digests", {}), dict)
     if name in ("title", "backend", "hardware", "remainder_cause"):
         return isinstance(value, str)
-    return is_number(value) or (value is None and name in ("e_scf", "e_remainder"))
+    return is_number(value) or (value is None and name in ("e_source", "e_remainder"))
 
 
 def _field(name: str, value: Any, natom: int) -> Any:
@@ -81,12 +81,15 @@ def read_entries(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not a result saved by gpu_hirsh")
     version: Any = entries.get("format_version")
     if not is_integer(version) or not 1 <= version <= FORMAT_VERSION:
-        raise InputError(f"{path}: format version {version!r} is unknown to this gpu_hirsh, which reads up to {FORMAT_VERSION}: upgrade it")
+        raise InputError(
+            f"{path}: format version {version!r} is unknown; this gpu_hirsh reads up to {FORMAT_VERSION}: upgrade it"
+        )
     return entries
 
 
 def from_entries(entries: dict[str, Any], where: object) -> Any:
-    kind, values = _KINDS[entries["format"]], {}
+    kind = _KINDS[entries["format"]]
+    values: dict[str, Any] = {}
     for field in fields(kind):
         if field.name not in entries and field.default is not MISSING:
             continue

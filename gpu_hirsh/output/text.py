@@ -45,7 +45,9 @@ def _render(sections: Sections, unit: str) -> str:
         cells = _cells(table, unit)
         widths = [max(map(len, column)) for column in zip(*cells)]
         aligners = [str.ljust if isinstance(value, str) else str.rjust for value in table.rows[0]]
-        lines = ["  ".join(align(*item) for align, *item in zip(aligners, row, widths)).rstrip() for row in cells]
+        lines = [
+            "  ".join(align(cell, width) for align, cell, width in zip(aligners, row, widths)).rstrip() for row in cells
+        ]
         blocks.append("\n".join([heading, *lines]))
     return "\n\n".join(blocks)
 
@@ -67,10 +69,16 @@ def _sections(result: Populations, unit: str, all_pairs: bool) -> Sections:
     between = _pick(pairs, "pair", "distance", "sedi", "e_int", "e_int_fock", "e_bond", "iqa_e_int")
     if not isinstance(result, Result):
         own = _pick(atoms, "atom", "charges", *spin, "dipole_x", "dipole_y", "dipole_z")
-        return [("Atoms (e, e bohr)", own), _shortened("Pairs, strongest first (angstrom)", between, all_pairs)]
+        return [
+            ("Atoms (e, e bohr)", own),
+            _shortened("Pairs, strongest first (angstrom)", between, all_pairs),
+        ]
     unshared = ["e_unshared"] if result.e_unshared.any() else []
     return [
-        (f"Atoms ({unit})", _pick(atoms, "atom", "charges", *spin, "e_self", "kinetic", "iqa_e_self", *unshared)),
+        (
+            f"Atoms ({unit})",
+            _pick(atoms, "atom", "charges", *spin, "e_self", "kinetic", "iqa_e_self", *unshared),
+        ),
         (f"Promotion ({unit})", _pick(atoms, "atom", *_STEPS)),
         _shortened(f"Pairs, strongest first (angstrom, {unit})", between, all_pairs),
     ]
@@ -78,7 +86,10 @@ def _sections(result: Populations, unit: str, all_pairs: bool) -> Sections:
 
 def description(result: Populations) -> str:
     settings = result.settings
-    parts = [f"{settings.get('xc')}/{settings.get('basis')}{' (cartesian)' * bool(settings.get('cartesian'))}", f"{settings.get('weights')} weights"]
+    parts = [
+        f"{settings.get('xc')}/{settings.get('basis')}{' (cartesian)' * bool(settings.get('cartesian'))}",
+        f"{settings.get('weights')} weights",
+    ]
     if isinstance(result, Result):
         parts += [f"{settings.get('route')} route", f"{settings.get('eri')} integrals"]
     return ", ".join([*parts, result.hardware])
@@ -90,15 +101,20 @@ def checks(result: Populations, unit: str) -> list[tuple[str, str]]:
     if isinstance(result, Result):
         scale = PER_HARTREE[unit]
         rows.append(("Recovered energy", f"{result.e_total * scale:.{DECIMALS[unit] + 3}f} {unit}"))
-        if result.e_scf is None or result.e_remainder is None:
-            rows.append(("SCF energy", "not stated by the source"))
+        if result.e_source is None or result.e_remainder is None:
+            rows.append(("Source energy", "not stated by the source"))
         else:
             cause = f" ({result.remainder_cause})" if result.remainder_cause else ""
-            rows.append(("SCF energy", f"{result.e_scf * scale:.{DECIMALS[unit] + 3}f} {unit}"))
+            rows.append(("Source energy", f"{result.e_source * scale:.{DECIMALS[unit] + 3}f} {unit}"))
             rows.append(("Remainder", f"{result.e_remainder * scale:.1e} {unit}{cause}"))
         if result.settings.get("route") == "matrix":
             worst = result.labels[int(np.abs(result.kinetic - result.kinetic_laplacian).argmax())]
-            rows.append(("Basis-set error", f"about {result.basis_set_error * scale:.2g} {unit} (kinetic - kinetic_laplacian of {worst})"))
+            rows.append(
+                (
+                    "Basis-set error",
+                    f"about {result.basis_set_error * scale:.2g} {unit} (kinetic - kinetic_laplacian of {worst})",
+                )
+            )
     rows.append(("Grid residual", f"{result.sum_rule_residual:.1e} (sum rule, before renormalising)"))
     return rows + [("Note", note) for note in result.notes] + [("Warning", text) for text in result.warnings]
 
@@ -131,12 +147,21 @@ def _ranges(atoms: list[int]) -> str:
 def fragments_text(fragments: "Fragments", unit: str) -> str:
     unit = unit_name(unit)
     scale, labels = PER_HARTREE[unit], fragments.labels
-    own = {"fragment": labels, "atoms": [_ranges(group) for group in fragments.groups], "charges": fragments.charges}
+    own = {
+        "fragment": labels,
+        "atoms": [_ranges(group) for group in fragments.groups],
+        "charges": fragments.charges,
+    }
     own |= {name: getattr(fragments, name) * scale for name in ("e_self", "e_self_classical", "e_self_fock")}
     names = ["e_int", "e_int_classical", "e_int_fock"]
     pairs = sorted(combinations(range(len(labels)), 2), key=lambda pair: -abs(fragments.e_int[pair]))
-    between = [[f"{labels[a]} - {labels[b]}", *(getattr(fragments, name)[a, b] * scale for name in names)] for a, b in pairs]
-    sections = [(f"Fragments ({unit})", Table.of(own)), (f"Between fragments ({unit})", Table(["pair", *names], between))]
+    between = [
+        [f"{labels[a]} - {labels[b]}", *(getattr(fragments, name)[a, b] * scale for name in names)] for a, b in pairs
+    ]
+    sections = [
+        (f"Fragments ({unit})", Table.of(own)),
+        (f"Between fragments ({unit})", Table(["pair", *names], between)),
+    ]
     return f"{_render(sections, unit)}\n\nTotal  {fragments.e_total * scale:.{DECIMALS[unit] + 3}f} {unit}"
 
 

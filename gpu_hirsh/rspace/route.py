@@ -1,7 +1,7 @@
 """Energy terms by integration in real space.
 
-    L_AB = int w_A w_B m(r),  m(r) = int M(r, r') dr'  (analytic)        P_AB = L_AB - T_AB / 2
-    J_AB = P_AB of the Coulomb kernel;  F_AB = (P_AB + L_AB) / 2 of exchange, or P_AB in classic IQA
+L_AB = int w_A w_B m(r),  m(r) = int M(r, r') dr'  (analytic)        P_AB = L_AB - T_AB / 2
+J_AB = P_AB of the Coulomb kernel;  F_AB = (P_AB + L_AB) / 2 of exchange, or P_AB in classic IQA
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from pyscf import gto
 from ..arrays import Array, Host
 from ..backends.base import PairPoints
 from ..density import total_density
-from ..errors import InputError, UnsupportedError
+from ..errors import UnsupportedError
 from ..matrix.one_electron import ecp_energies
 from ..matrix.projection import Projection
 from ..terms import Terms
@@ -37,8 +37,6 @@ def inner_integrals(partition: Partition, omega: float = 0.0) -> Array:
 def _pair_points(partition: Partition) -> PairPoints:
     job, grid = partition.job, partition.pair_grid()
     backend, xp = job.backend, job.backend.xp
-    if float(grid.volumes.min()) < 0:
-        raise InputError("pair_grid: that Lebedev grid has negative weights (74, 230 and 266 do): choose another")
     charges = total_density(job, grid.points)[0] * grid.volumes
     kept = backend.to_device(np.flatnonzero(backend.to_host(charges) > _NEGLIGIBLE_IN_PAIRS))
     points, volumes = xp.take(grid.points, kept, axis=0), xp.take(grid.volumes, kept)

@@ -1,6 +1,6 @@
 """Iterated stockholder atoms (Lillestolen and Wheatley, 2008): p_A is the spherical average of w_A rho.
 
-    p_A(r) <- p_A(r) < rho / sum_B p_B >  over the sphere of radius r about A
+p_A(r) <- p_A(r) < rho / sum_B p_B >  over the sphere of radius r about A
 """
 
 import numpy as np
@@ -33,7 +33,9 @@ class _Spheres:
         self.radii = ((np.arange(count) + 0.5) / count) ** 2 * _OUTERMOST
         self.volumes = 4 * np.pi * self.radii**2 * np.gradient(self.radii)
         # A sphere that stays well inside its atom sees a nearly round density.
-        spheres = [sphere(min(size, 26 if r < 0.15 else 50 if r < 0.4 else 110 if r < 0.7 else size)) for r in self.radii]
+        spheres = [
+            sphere(min(size, 26 if r < 0.15 else 50 if r < 0.4 else 110 if r < 0.7 else size)) for r in self.radii
+        ]
         offsets = np.concatenate([r * directions for r, (directions, _) in zip(self.radii, spheres)])
         order = spatial_order(offsets, BLOCK)
         self.shell = np.repeat(np.arange(count), [len(weights) for _, weights in spheres])[order]

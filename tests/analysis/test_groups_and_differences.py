@@ -15,8 +15,12 @@ def test_fragments_by_connectivity(dimer):
     fragments = dimer.fragments()
     assert fragments.groups == [[0, 1, 2], [3, 4, 5]] and fragments.labels == ["F1 H2O", "F2 H2O"]
     assert fragments.e_int[0, 1] == pytest.approx(dimer.e_int[:3, 3:].sum(), abs=1e-12)
-    assert fragments.e_int_classical[0, 1] == pytest.approx((dimer.e_int_nuclear + dimer.e_int_coulomb)[:3, 3:].sum(), abs=1e-11)
-    assert fragments.e_self_fock[1] == pytest.approx(dimer.e_self_fock[3:].sum() + dimer.e_int_fock[3:, 3:].sum() / 2, abs=1e-12)
+    assert fragments.e_int_classical[0, 1] == pytest.approx(
+        (dimer.e_int_nuclear + dimer.e_int_coulomb)[:3, 3:].sum(), abs=1e-11
+    )
+    assert fragments.e_self_fock[1] == pytest.approx(
+        dimer.e_self_fock[3:].sum() + dimer.e_int_fock[3:, 3:].sum() / 2, abs=1e-12
+    )
     assert fragments.e_total == pytest.approx(dimer.e_total, abs=1e-11)
 
 
@@ -38,7 +42,9 @@ def test_changes_come_largest_first(water):
     difference = gpu_hirsh.compare(water, other)
     sizes = [abs(change.change) for change in difference.changes if change.term.startswith(("e_", "kinetic"))]
     assert sizes == sorted(sizes, reverse=True) and sizes[0] > 0.01
-    assert sum(c.change for c in difference.changes if c.term in ("e_self", "e_int")) == pytest.approx(difference.e_total, abs=1e-11)
+    assert sum(c.change for c in difference.changes if c.term in ("e_self", "e_int")) == pytest.approx(
+        difference.e_total, abs=1e-11
+    )
 
 
 def test_different_molecules_need_a_mapping():
@@ -52,7 +58,12 @@ def test_different_molecules_need_a_mapping():
 
 @pytest.mark.parametrize(
     ("system", "keywords", "word"),
-    [({"basis": "6-31g"}, {}, "basis"), ({"cart": True}, {}, "basis"), ({}, {"weights": "mbis"}, "weights"), ({}, {"route": "r-space"}, "route")],
+    [
+        ({"basis": "6-31g"}, {}, "basis"),
+        ({"cart": True}, {}, "basis"),
+        ({}, {"weights": "mbis"}, "weights"),
+        ({}, {"route": "r-space"}, "route"),
+    ],
 )
 def test_unlike_settings_warn(water, system, keywords, word):
     other = gpu_hirsh.decompose(solve(**system), **keywords)

@@ -60,7 +60,12 @@ def with_vv10(mol):
 
 @pytest.mark.parametrize(
     ("make", "cause"),
-    [(lambda mol: mol.RHF().PCM(), "solvent"), (lambda mol: mol.RHF().x2c(), "X2C"), (with_field, "field"), (with_vv10, "VV10")],
+    [
+        (lambda mol: mol.RHF().PCM(), "solvent"),
+        (lambda mol: mol.RHF().x2c(), "X2C"),
+        (with_field, "field"),
+        (with_vv10, "VV10"),
+    ],
 )
 def test_what_is_not_partitioned_is_named(make, cause):
     mean_field = make(gto.M(atom=WATER, basis="6-31g", verbose=0)).run()

@@ -30,10 +30,14 @@ def atom(symbol, basis, cart=False):
 
 
 def test_the_nitrogen_dianion():
-    assert ground_state(AtomSolver(atom("N", "aug-cc-pvtz", True), "hf"), 9).energy == pytest.approx(-54.008659, abs=1e-6)
+    assert ground_state(AtomSolver(atom("N", "aug-cc-pvtz", True), "hf"), 9).energy == pytest.approx(
+        -54.008659, abs=1e-6
+    )
 
 
-@pytest.mark.parametrize("symbol", [pytest.param(s, marks=[pytest.mark.slow] * (s not in SAMPLE)) for s in ELEMENTS[1:87]])
+@pytest.mark.parametrize(
+    "symbol", [pytest.param(s, marks=[pytest.mark.slow] * (s not in SAMPLE)) for s in ELEMENTS[1:87]]
+)
 def test_atoms_and_ions_converge(symbol):
     try:
         solver = AtomSolver(atom(symbol, "def2-svp"), "hf")
@@ -42,12 +46,17 @@ def test_atoms_and_ions_converge(symbol):
     neutral = solver.atom.atom_charge(0)
     ions = {n: ground_state(solver, n) for n in range(max(1, neutral - 2), neutral + 2)}
     for electrons, ion in ions.items():
-        assert np.trapezoid(4 * np.pi * TABLE_RADII**2 * np.exp(ion.log_density), TABLE_RADII) == pytest.approx(electrons, rel=1e-3)
+        assert np.trapezoid(4 * np.pi * TABLE_RADII**2 * np.exp(ion.log_density), TABLE_RADII) == pytest.approx(
+            electrons, rel=1e-3
+        )
         assert ion.spin_averaged_energy > ion.energy - 1e-9
     assert (np.diff([ion.energy for n, ion in ions.items() if n <= neutral]) < -0.1).all()
 
 
-@pytest.mark.parametrize(("symbol", "limit"), [("Ti", -848.405997), ("Cr", -1043.356376), ("Fe", -1262.443665), ("Cu", -1638.963742)])
+@pytest.mark.parametrize(
+    ("symbol", "limit"),
+    [("Ti", -848.405997), ("Cr", -1043.356376), ("Fe", -1262.443665), ("Cu", -1638.963742)],
+)
 def test_the_d_block_reaches_the_ground_states_hartree_fock_limit(symbol, limit):
     """Real orbitals may relax a little below the spherical limit; any other term lies far above."""
     solver = AtomSolver(atom(symbol, "cc-pvdz"), "hf")
@@ -99,8 +108,22 @@ def test_an_unwritable_cache_costs_only_time(water, monkeypatch):
 
 def test_processes_share_a_cache(tmp_path):
     environment = os.environ | {"GPU_HIRSH_CACHE": str(tmp_path / "cache"), "OMP_NUM_THREADS": "1"}
-    command = [sys.executable, "-m", "gpu_hirsh", "run", ROOT / "examples" / "water.xyz", "--basis", "6-31g", "--backend", "cpu", "--json"]
-    runs = [subprocess.Popen([*command, tmp_path / f"{n}.json"], env=environment, stdout=subprocess.DEVNULL) for n in range(3)]
+    command = [
+        sys.executable,
+        "-m",
+        "gpu_hirsh",
+        "run",
+        ROOT / "examples" / "water.xyz",
+        "--basis",
+        "6-31g",
+        "--backend",
+        "cpu",
+        "--json",
+    ]
+    runs = [
+        subprocess.Popen([*command, tmp_path / f"{n}.json"], env=environment, stdout=subprocess.DEVNULL)
+        for n in range(3)
+    ]
     assert [run.wait() for run in runs] == [0, 0, 0]
     results = [gpu_hirsh.load(tmp_path / f"{n}.json") for n in range(3)]
     assert_fields(results[0], results[1], 1e-8)

@@ -49,7 +49,10 @@ def test_pair_sums(backend, arguments):
 @pytest.mark.parametrize(("cart", "omega"), [(False, 0.0), (True, 0.33)])
 def test_potentials(backend, cart, omega):
     random, basis = np.random.default_rng(1), tabulate(operations.molecule(operations.UP_TO_H, cart))
-    orbitals, points = random.normal(size=(basis.nao, 3)), random.normal(size=(300, 3)) * np.geomspace(0.01, 9, 300)[:, None]
+    orbitals, points = (
+        random.normal(size=(basis.nao, 3)),
+        random.normal(size=(300, 3)) * np.geomspace(0.01, 9, 300)[:, None],
+    )
     operations.agree(backend, lambda one, _: [one.potentials(basis, orbitals, points, omega)])
 
 
@@ -63,7 +66,11 @@ def test_cells_are_pyscfs(backend):
 
 
 @pytest.mark.parametrize("keywords", [{}, {"eri": "df"}, {"route": "r-space"}], ids=str)
-@pytest.mark.parametrize("molecule", [{"atom": SKEWED_WATER, "cart": True}, {"atom": METHYL, "basis": "6-31g", "method": "UHF", "spin": 1}], ids=["closed", "open"])
+@pytest.mark.parametrize(
+    "molecule",
+    [{"atom": SKEWED_WATER, "cart": True}, {"atom": METHYL, "basis": "6-31g", "method": "UHF", "spin": 1}],
+    ids=["closed", "open"],
+)
 def test_whole_decomposition_matches_numpy(tuned, molecule, keywords):
     found, expected = (quietly(solve(**molecule), backend=name, **TINY, **keywords) for name in (tuned, "numpy"))
     assert found.backend == tuned

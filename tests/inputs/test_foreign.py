@@ -25,7 +25,7 @@ ENERGIES = {
     "ch3_rohf_sto3g_g03.fchk": -39.073209,
     "water_dimer_ghost.fchk": -74.961852,
     "li2_g09_nbasis_indep.fchk": -14.578367,
-    "ethanol.mkl": -154.013232,
+    "ethanol.mkl": -154.013229,  # the converged SCF in its basis; the rounded orbitals as they stand give 3e-6 less
     "h2o_sto3g.wfn": -74.965901,
     "water_sto3g_hf.wfx": -74.965901,
 }
@@ -103,23 +103,37 @@ def test_dft_files_say_which_expression_was_used(tmp_path):
 
 
 def test_a_correlated_run_gives_its_scf_determinant():
-    with pytest.warns(gpu_hirsh.GpuHirshWarning, match="only its SCF determinant"):
-        assert abs(gpu_hirsh.decompose(FILES / "2h-azirine-mp2.fchk", grid="coarse").e_remainder) < 2e-6
+    with pytest.warns(gpu_hirsh.GpuHirshWarning, match="only its SCF determinant|correlation"):
+        result = gpu_hirsh.decompose(FILES / "2h-azirine-mp2.fchk", grid="coarse")
+    atoms = "; ".join(f"{symbol} {x} {y} {z}" for symbol, (x, y, z) in zip(result.elements, result.coordinates))
+    assert result.e_total == pytest.approx(solve(atoms, "6-31g").e_tot, abs=2e-6)
+    assert result.e_source == pytest.approx(-132.041743) and "correlation" in result.remainder_cause
 
 
 @pytest.mark.parametrize(
     ("name", "cause"),
-    [("lih_cation_cisd.wfx", "not a single determinant"), ("h2o_error.wfx", "cannot be read as wfx"), ("methanol_g16_opt.fchk", "cannot be read as fchk")],
+    [
+        ("lih_cation_cisd.wfx", "not a single determinant"),
+        ("h2o_ccpvdz_cfour.molden", "it lists only alpha electrons"),
+        ("h2o_error.wfx", "cannot be read as wfx"),
+        ("methanol_g16_opt.fchk", "cannot be read as fchk"),
+    ],
 )
 def test_refusals(name, cause):
     with pytest.raises(InputError, match=f"{name}: {cause}"):
         gpu_hirsh.decompose(FILES / name)
 
 
-@pytest.mark.parametrize("name", ["water_sto3g_hf_g03.fchk", "nh3_orca.molden", "ethanol.mkl", "h2o_sto3g.wfn", "water_sto3g_hf.wfx"])
+@pytest.mark.parametrize(
+    "name",
+    ["water_sto3g_hf_g03.fchk", "nh3_orca.molden", "ethanol.mkl", "h2o_sto3g.wfn", "water_sto3g_hf.wfx"],
+)
 def test_a_cut_off_file_never_gives_another_number(name, tmp_path):
     text, path = (FILES / name).read_text(), tmp_path / name
-    ends = [*np.linspace(0, len(text), 12, dtype=int)[:-1], *(match.start() for match in re.finditer("Sym=", text))][:16]
+    ends = [
+        *np.linspace(0, len(text), 12, dtype=int)[:-1],
+        *(match.start() for match in re.finditer("Sym=", text)),
+    ][:16]
     for end in ends:
         path.write_text(text[:end])
         try:
@@ -127,7 +141,9 @@ def test_a_cut_off_file_never_gives_another_number(name, tmp_path):
         except InputError as error:
             assert str(error).startswith(str(path)) and "\n" not in str(error)
         else:
-            assert result.e_total == pytest.approx(ENERGIES[name], abs=2e-6) or any("cut off" in w for w in result.warnings)
+            assert result.e_total == pytest.approx(ENERGIES[name], abs=2e-6) or any(
+                "cut off" in w for w in result.warnings
+            )
 
 
 @pytest.mark.parametrize(
@@ -156,7 +172,7 @@ def test_every_file_is_verified_or_refused(name):
         return
     print(f"{name}: {result.e_total:.6f} remainder {result.e_remainder} {result.remainder_cause}")
     assert result.charges.sum() == pytest.approx(result.settings["charge"], abs=1e-8)
-    if result.e_scf is None:
+    if result.e_source is None:
         assert "not stated" in str(result) and "energy expression" in str(result)
-    elif abs(result.e_remainder) > 2e-6 * max(1, abs(result.e_scf) / 100):
+    elif abs(result.e_remainder) > 2e-6 * max(1, abs(result.e_source) / 100):
         assert result.remainder_cause and result.remainder_cause in str(result)

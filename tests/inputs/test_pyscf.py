@@ -25,15 +25,20 @@ def moved():
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
-        (lambda: scf.RHF(solve().mol), "not been run"), (lambda: changed(converged=False), "not converged"),
-        (lambda: solve().mol, "expected a PySCF SCF"), (lambda: None, "expected a PySCF SCF"),
-        (lambda: mp.MP2(solve()), "correlated"), (lambda: mcscf.CASSCF(solve(), 2, 2), "correlated"),
-        (lambda: solve().to_ghf(), "generalised"), (lambda: changed(mo_coeff=solve().mo_coeff * np.exp(0.3j)), "complex"),
-        (lambda: changed(mo_occ=solve().mo_occ * 0.9), "fractional"), (moved, "not orthonormal"),
+        (lambda: scf.RHF(solve().mol), "not been run"),
+        (lambda: changed(converged=False), "not converged"),
+        (lambda: solve().mol, "expected a PySCF SCF"),
+        (lambda: None, "expected a PySCF SCF"),
+        (lambda: mp.MP2(solve()), "correlated"),
+        (lambda: mcscf.CASSCF(solve(), 2, 2), "correlated"),
+        (lambda: solve().to_ghf(), "generalised"),
+        (lambda: changed(mo_coeff=solve().mo_coeff * np.exp(0.3j)), "complex"),
+        (lambda: changed(mo_occ=solve().mo_occ * 0.9), "fractional"),
+        (moved, "not orthonormal"),
         (lambda: periodic.M(atom="He 0 0 0", a=np.eye(3) * 3, verbose=0).RHF(), "periodic"),
         (lambda: changed(mo_coeff=solve().mo_coeff[:-1]), "23 coefficients"),
     ],
-)  # fmt: skip
+)
 def test_refusals(make, cause):
     with pytest.raises(gpu_hirsh.GpuHirshError, match=cause):
         gpu_hirsh.decompose(make())
@@ -52,7 +57,14 @@ def test_symmetry_and_a_second_order_solver(water):
 
 def checkpoint(mean_field, folder):
     path = folder / "scf.chk"
-    scf.chkfile.dump_scf(mean_field.mol, str(path), mean_field.e_tot, mean_field.mo_energy, mean_field.mo_coeff, mean_field.mo_occ)
+    scf.chkfile.dump_scf(
+        mean_field.mol,
+        str(path),
+        mean_field.e_tot,
+        mean_field.mo_energy,
+        mean_field.mo_coeff,
+        mean_field.mo_occ,
+    )
     return path
 
 
@@ -66,12 +78,15 @@ def rewrite(path, **entries):
 @pytest.mark.parametrize(
     "system",
     [
-        {"cart": True}, {"atom": METHYL, "method": "UHF", "spin": 1}, {"atom": METHYL, "method": "ROHF", "spin": 1},
-        {"atom": "H 0 0 0; I 0 0 1.61", "basis": "def2-svp", "ecp": "def2-svp"}, {"atom": WATER + "; ghost-O 0 0 -3"},
+        {"cart": True},
+        {"atom": METHYL, "method": "UHF", "spin": 1},
+        {"atom": METHYL, "method": "ROHF", "spin": 1},
+        {"atom": "H 0 0 0; I 0 0 1.61", "basis": "def2-svp", "ecp": "def2-svp"},
+        {"atom": WATER + "; ghost-O 0 0 -3"},
         {"nucmod": "G"},
     ],
     ids=str,
-)  # fmt: skip
+)
 def test_a_checkpoint_gives_what_its_scf_gives(system, tmp_path):
     result = gpu_hirsh.decompose(checkpoint(solve(**system), tmp_path))
     assert_fields(result, gpu_hirsh.decompose(solve(**system)), 1e-8)
@@ -89,7 +104,11 @@ def test_a_checkpoint_never_runs_code(water, tmp_path):
     code = f"open({str(witness)!r},'w')"
     rewrite(path, atom=code, basis=code, ecp=code, pseudo=code)
     assert_fields(gpu_hirsh.decompose(path), water, 1e-8)
-    for entries in ({"_atom": [["H", [code, 0, 0]]]}, {"_atom": [[f"H 0 0 {code}", [0, 0, 0]]]}, {"_basis": {"H": f"H S\n{code} 1"}}):
+    for entries in (
+        {"_atom": [["H", [code, 0, 0]]]},
+        {"_atom": [[f"H 0 0 {code}", [0, 0, 0]]]},
+        {"_basis": {"H": f"H S\n{code} 1"}},
+    ):
         path.unlink()
         rewrite(checkpoint(solve(), tmp_path), **entries)
         with pytest.raises(InputError, match="other than symbols and numbers"):

@@ -24,13 +24,27 @@ def test_encodings(tmp_path, encoding, newline):
 @pytest.mark.parametrize(
     "text",
     [
-        BODY, f"3\n{BODY}", f"3\n\n{BODY}", f"\n\n 3 \n7\n\n{BODY}\n\n", f"3\nH 0 0 0\n{BODY}", CLEAN.rstrip(), CLEAN + "\x1a",
-        CLEAN.replace(" ", "\t"), CLEAN.replace(" ", "\xa0"), CLEAN.replace(" ", ","), CLEAN.replace(" ", ", "),
-        CLEAN.replace(".", ","), CLEAN.replace(".", ",").replace(" ", ";"), CLEAN.lower(), CLEAN.upper(),
-        CLEAN.replace("O", "8").replace("H", "1").replace("Cl", "17"), CLEAN.replace("O", "O1").replace("H", "D"),
-        BODY.replace("\n", " 0.3 extra\n"), CLEAN.replace("0.75", "7.5D-01").replace("-0.5", "\u22120.5"),
+        BODY,
+        f"3\n{BODY}",
+        f"3\n\n{BODY}",
+        f"\n\n 3 \n7\n\n{BODY}\n\n",
+        f"3\nH 0 0 0\n{BODY}",
+        CLEAN.rstrip(),
+        CLEAN + "\x1a",
+        CLEAN.replace(" ", "\t"),
+        CLEAN.replace(" ", "\xa0"),
+        CLEAN.replace(" ", ","),
+        CLEAN.replace(" ", ", "),
+        CLEAN.replace(".", ","),
+        CLEAN.replace(".", ",").replace(" ", ";"),
+        CLEAN.lower(),
+        CLEAN.upper(),
+        CLEAN.replace("O", "8").replace("H", "1").replace("Cl", "17"),
+        CLEAN.replace("O", "O1").replace("H", "D"),
+        BODY.replace("\n", " 0.3 extra\n"),
+        CLEAN.replace("0.75", "7.5D-01").replace("-0.5", "\u22120.5"),
     ],
-)  # fmt: skip
+)
 def test_layouts(tmp_path, text):
     assert [frame.atoms for frame in read(tmp_path, text)] == [ATOMS]
 
@@ -43,14 +57,24 @@ def test_frames(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("", "empty"), (" \n", "no atoms"), (f"4\nx\n{BODY}", "promises 4"), (f"2\nx\n{BODY}", "line 5: more lines"),
-        (f"99999999999\nx\n{BODY}", "promises"), ("0\n\n", "promises 0"), ("1\n\nQq 0 0 0", "line 3: unknown element 'Qq'"),
-        ("1\n\nH 0 0", "three coordinates"), ("1\n\nH 0 0 nan", "not a coordinate"), ("1\n\nH 0 0 1e999", "not a coordinate"),
-        ("1\n\nH 0 0 __import__('os').getpid()", "not a coordinate"), (b"\x7fELF\0\0\1\2" * 20, "not a text file"),
-        (f"3\nin bohr\n{BODY}", "bohr"), ("O 8.0 0 0 0\nH 1.0 0 0 1", "nuclear charges"),
-        (f"3\nProperties=species:S:1:forces:R:3:pos:R:3\n{BODY}", "columns"), ("H 0 0 0\n" * 2001, "limit"),
+        ("", "empty"),
+        (" \n", "no atoms"),
+        (f"4\nx\n{BODY}", "promises 4"),
+        (f"2\nx\n{BODY}", "line 5: more lines"),
+        (f"99999999999\nx\n{BODY}", "promises"),
+        ("0\n\n", "promises 0"),
+        ("1\n\nQq 0 0 0", "line 3: unknown element 'Qq'"),
+        ("1\n\nH 0 0", "three coordinates"),
+        ("1\n\nH 0 0 nan", "not a coordinate"),
+        ("1\n\nH 0 0 1e999", "not a coordinate"),
+        ("1\n\nH 0 0 __import__('os').getpid()", "not a coordinate"),
+        (b"\x7fELF\0\0\1\2" * 20, "not a text file"),
+        (f"3\nin bohr\n{BODY}", "bohr"),
+        ("O 8.0 0 0 0\nH 1.0 0 0 1", "nuclear charges"),
+        (f"3\nProperties=species:S:1:forces:R:3:pos:R:3\n{BODY}", "columns"),
+        ("H 0 0 0\n" * 2001, "limit"),
     ],
-)  # fmt: skip
+)
 def test_faults_are_named(tmp_path, text, cause):
     with pytest.raises(InputError, match=rf"input\.xyz.*{cause}"):
         read(tmp_path, text)

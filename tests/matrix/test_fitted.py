@@ -7,7 +7,11 @@ from gpu_hirsh.matrix import fitted_plan
 from tests.support.molecules import METHYL, TINY, WATER, assert_fields, numbers, quietly, solve
 
 # Long enough for orbitals at its two ends to know nothing of each other.
-CHAIN = {"atom": "; ".join(f"H {0.3 * (n % 2)} 0 {3.0 * (n // 2) + 0.7 * (n % 2)}" for n in range(52)), "basis": "6-31g", "fitted": True}
+CHAIN = {
+    "atom": "; ".join(f"H {0.3 * (n % 2)} 0 {3.0 * (n // 2) + 0.7 * (n % 2)}" for n in range(52)),
+    "basis": "6-31g",
+    "fitted": True,
+}
 
 
 @pytest.mark.parametrize("system", [{}, {"cart": True}, {"atom": METHYL, "method": "UHF", "spin": 1}], ids=str)
@@ -38,7 +42,9 @@ def test_fitting_after_an_exact_scf_reports_the_gap(water, auxbasis):
 
 @pytest.mark.parametrize("eri", ["exact", "df"])
 def test_screening_skips_work_and_moves_nothing(eri):
-    full, screened = (quietly(solve(**CHAIN), backend="cpu", grid=(30, 110), eri=eri, **chosen) for chosen in ({"screening": 0}, {}))
+    full, screened = (
+        quietly(solve(**CHAIN), backend="cpu", grid=(30, 110), eri=eri, **chosen) for chosen in ({"screening": 0}, {})
+    )
     assert_fields(screened, full, 1e-8)
     for stage in ["overlaps", "density"] + ["exchange_pass_1", "exchange_pass_2"] * (eri == "df"):
         assert screened.flops[stage] < 0.6 * full.flops[stage]
@@ -47,7 +53,7 @@ def test_screening_skips_work_and_moves_nothing(eri):
 def test_clusters_of_orbitals_match_the_plain_formula(tuned, monkeypatch):
     monkeypatch.setattr(fitted_plan, "_WHOLE_CLUSTER", 1)
     monkeypatch.setattr(fitted_plan, "CLUSTER", 1)
-    mean_field = solve(f"{WATER}; Li 0 9 0; H 0.4 9.3 1.5; He 0 25 0", "6-31g", fitted=True)
+    mean_field = solve(f"{WATER}; F 0 9 0; H 0.4 9.3 0.8; H 0 25 0; H 0 25 0.7", "6-31g", fitted=True)
     found, expected = (quietly(mean_field, backend=name, **TINY) for name in (tuned, "numpy"))
     assert_fields(found, numbers(expected), 1e-9)
     assert np.abs(found.e_int_fock[:3, 3:5]).max() < 1e-3

@@ -49,7 +49,14 @@ class SanitizedEmulator(Emulator):
 
     def __init__(self, folder, sanitizers):
         super().__init__(folder)
-        self.flags = ("-O1", "-g", "-pthread", "-DREAL_THREADS", f"-fsanitize={sanitizers}", "-fno-sanitize-recover=all")
+        self.flags = (
+            "-O1",
+            "-g",
+            "-pthread",
+            "-DREAL_THREADS",
+            f"-fsanitize={sanitizers}",
+            "-fno-sanitize-recover=all",
+        )
         # Older sanitizer runtimes clash with the address randomisation of newer kernels.
         fixed = ["setarch", platform.machine(), "-R"]
         works = shutil.which("setarch") and not subprocess.run([*fixed, "true"], capture_output=True).returncode
@@ -58,7 +65,12 @@ class SanitizedEmulator(Emulator):
     def run(self, path, shape, arguments):
         request = np.array(shape, np.uint32).tobytes()
         request += b"".join(np.uint64(a.nbytes).tobytes() + a.tobytes() for a in arguments)
-        done = subprocess.run([*self.prefix, path], input=request, capture_output=True, env={"ASAN_OPTIONS": "detect_leaks=0", "PATH": "/usr/bin:/bin"})
+        done = subprocess.run(
+            [*self.prefix, path],
+            input=request,
+            capture_output=True,
+            env={"ASAN_OPTIONS": "detect_leaks=0", "PATH": "/usr/bin:/bin"},
+        )
         assert done.returncode == 0, done.stderr.decode()[:3000]
         position = 0
         for argument in arguments:

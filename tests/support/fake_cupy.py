@@ -23,7 +23,9 @@ class OutOfMemoryError(MemoryError):
 def make_cupy(emulator, *, memory=2**31, claims_free=None, devices=1):
     """claims_free: what the device reports, as if another process then took the rest."""
     cupy = ModuleType("cupy")
-    state = cupy.state = SimpleNamespace(used=0, refusals=0, stream=None, device=0, launches=[], downloads=[], streams=[])
+    state = cupy.state = SimpleNamespace(
+        used=0, refusals=0, stream=None, device=0, launches=[], downloads=[], streams=[]
+    )
 
     def release(size):
         state.used -= size
@@ -86,7 +88,10 @@ def make_cupy(emulator, *, memory=2**31, claims_free=None, devices=1):
 
     for name in ("shape", "dtype", "ndim", "size", "flags"):
         setattr(ndarray, name, property(operator.attrgetter(f"_data.{name}")))
-    for name in [*METHODS.split(), *(f"__{kind}{op}__" for op in OPERATORS.split() for kind in ("", "r", "i"))]:
+    for name in [
+        *METHODS.split(),
+        *(f"__{kind}{op}__" for op in OPERATORS.split() for kind in ("", "r", "i")),
+    ]:
         setattr(ndarray, name, lifted(getattr(np.ndarray, name)))
     for name in FUNCTIONS.split():
         setattr(cupy, name, lifted(getattr(np, name)))

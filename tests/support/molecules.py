@@ -18,7 +18,10 @@ DATA = ROOT / "tests" / "data"
 WATER = "O 0 0 0; H 0 0.7527 0.5648; H 0 -0.7527 0.5648"
 METHYL = "C 0 0 0; H 0 1.073 0; H 0.929245 -0.5365 0; H -0.929245 -0.5365 0"
 SKEWED_WATER = "O 0.1 0 0.05; H 0.2 0.7527 0.5648; H -0.1 -0.8 0.6"
-TINY = {"grid": (24, 86), "pair_grid": (10, 26)}  # for comparing two paths, where accuracy is beside the point
+TINY = {
+    "grid": (24, 86),
+    "pair_grid": (10, 26),
+}  # for comparing two paths, where accuracy is beside the point
 
 
 @cache

@@ -29,7 +29,10 @@ def check_stockholder(backend, natom, npoint):
     centres, points = random.normal(size=(natom, 3)) * 3, random.normal(size=(npoint, 3))
     centres[natom // 2 :] *= 15  # out of reach, so that screening has work
     points[0], points[-1] = centres[0], 500.0
-    atoms, charges = ProAtoms(centres, -np.outer(random.uniform(1, 3, natom), TABLE_RADII)), random.random(npoint)
+    atoms, charges = (
+        ProAtoms(centres, -np.outer(random.uniform(1, 3, natom), TABLE_RADII)),
+        random.random(npoint),
+    )
     agree(
         backend,
         lambda one, put: [
@@ -70,5 +73,11 @@ def check_pair_sums(backend, natom, npoint, spins):
     random = np.random.default_rng(npoint)
     points, charges = random.normal(size=(npoint, 3)), random.random(npoint)
     points[-1] = points[0]
-    weights, orbitals = random.dirichlet(np.ones(natom), npoint).T, [random.normal(size=(n, npoint)) for n in spins]
-    agree(backend, lambda one, put: one.pair_sums(PairPoints(put(points), put(charges), [*map(put, orbitals)], put(weights))))
+    weights, orbitals = (
+        random.dirichlet(np.ones(natom), npoint).T,
+        [random.normal(size=(n, npoint)) for n in spins],
+    )
+    agree(
+        backend,
+        lambda one, put: one.pair_sums(PairPoints(put(points), put(charges), [*map(put, orbitals)], put(weights))),
+    )

@@ -77,7 +77,15 @@ class BlockMaker:
         descriptors = np.c_[starts, self.offsets[blocks], self.widths[blocks]]
         buffer[: descriptors.size].view(np.int64)[:] = descriptors.ravel()
         if isinstance(self.host, CpuBackend):
-            arguments = self.runs, blocks.astype(np.int32, order="C"), starts, len(blocks), self.sizes, self.cut, buffer
+            arguments = (
+                self.runs,
+                blocks.astype(np.int32, order="C"),
+                starts,
+                len(blocks),
+                self.sizes,
+                self.cut,
+                buffer,
+            )
             self.host.kernel("integral_blocks", self.integrals, *arguments)
         else:
             for (i, j, k, m), start, size in zip(blocks, starts, sizes):
@@ -94,7 +102,11 @@ def exact_pairs(backend: "CudaBackend", mol: gto.Mole, densities: Host, memory: 
     coulomb, exchange = xp.zeros(density.shape), xp.zeros(density.shape)
     capacity = int(max(min(MOST_BUFFER_BYTES, memory / 16) // 8, maker.widths.max() ** 4 + _DESCRIPTOR))
     slots = [
-        (np.frombuffer(xp.cuda.alloc_pinned_memory(8 * capacity), float, capacity), xp.empty(capacity), xp.cuda.Stream(non_blocking=True))
+        (
+            np.frombuffer(xp.cuda.alloc_pinned_memory(8 * capacity), float, capacity),
+            xp.empty(capacity),
+            xp.cuda.Stream(non_blocking=True),
+        )
         for _ in range(2)
     ]
     width = next(width for width in (4, 8, 16, 32) if width >= min(count, 32))

@@ -68,7 +68,15 @@ def tiles(
         yield Tile(part, functions, chi, xp.take(coefficients, put(functions), axis=1) @ chi)
 
 
-def _add_tile(backend: "CudaBackend", overlaps: Array, tile: Tile, weights: Array, volumes: Array, leverage: Host, most_rows: int) -> None:
+def _add_tile(
+    backend: "CudaBackend",
+    overlaps: Array,
+    tile: Tile,
+    weights: Array,
+    volumes: Array,
+    leverage: Host,
+    most_rows: int,
+) -> None:
     xp, chi, phi = backend.xp, tile.chi[0], tile.phi[0]
     sizes = xp.abs(volumes)
     largest = (backend.to_host((chi * chi) @ sizes) * leverage[tile.functions] ** 2).max()
@@ -80,16 +88,32 @@ def _add_tile(backend: "CudaBackend", overlaps: Array, tile: Tile, weights: Arra
         pairs = backend.to_device(wanted[run])
         rows, strides = xp.empty((len(pairs), len(volumes))), min(len(pairs), _ROW_BLOCKS)
         backend.kernels["weighted_orbitals"](
-            (blocks_for(len(volumes)), strides), THREADS, pairs=pairs, weights=weights, phi=phi, volumes=volumes, rows=rows
+            (blocks_for(len(volumes)), strides),
+            THREADS,
+            pairs=pairs,
+            weights=weights,
+            phi=phi,
+            volumes=volumes,
+            rows=rows,
         )
         backend.kernels["add_overlaps"](
-            (blocks_for(len(functions)), strides), THREADS, pairs=pairs, functions=functions, product=rows @ chi.T, overlaps=overlaps
+            (blocks_for(len(functions)), strides),
+            THREADS,
+            pairs=pairs,
+            functions=functions,
+            product=rows @ chi.T,
+            overlaps=overlaps,
         )
         backend.flops += 2.0 * len(pairs) * chi.size
 
 
 def atomic_overlaps(
-    backend: "CudaBackend", basis: BasisTable, orbitals: Host, leverage: Host, grid: WeightedPoints, memory: float
+    backend: "CudaBackend",
+    basis: BasisTable,
+    orbitals: Host,
+    leverage: Host,
+    grid: WeightedPoints,
+    memory: float,
 ) -> Host:
     """A third of the memory each for the sums of a run of atoms, a tile, and its weighted orbitals."""
     result = np.empty((grid.natom, orbitals.shape[1], basis.nao))

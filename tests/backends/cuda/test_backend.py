@@ -23,7 +23,12 @@ def test_importing_the_package_leaves_the_extras_alone():
 def test_the_stand_in_is_strict(fake_device):
     cupy = fake_device()
     device, host = cupy.zeros(3), np.zeros(3)
-    for mixed in (lambda: device + host, lambda: host @ device, lambda: np.asarray(device), lambda: cupy.exp(host)):
+    for mixed in (
+        lambda: device + host,
+        lambda: host @ device,
+        lambda: np.asarray(device),
+        lambda: cupy.exp(host),
+    ):
         with pytest.raises(TypeError):
             mixed()
 

@@ -13,7 +13,9 @@ from tests.support.molecules import require
 @pytest.fixture(scope="module")
 def nvrtc():
     files = [file for package in metadata.distributions() if "nvrtc" in package.name for file in package.files]
-    builtins, library = ([f for f in files if re.match(rf"{stem}\.so\.", f.name)] for stem in ("libnvrtc-builtins", "libnvrtc"))
+    builtins, library = (
+        [f for f in files if re.match(rf"{stem}\.so\.", f.name)] for stem in ("libnvrtc-builtins", "libnvrtc")
+    )
     require(library, "NVRTC")
     for file in builtins:
         ctypes.CDLL(str(file.locate()), ctypes.RTLD_GLOBAL)
@@ -24,7 +26,9 @@ def nvrtc():
 @pytest.mark.parametrize("name", kernel_names())
 def test_compiles_without_spills(nvrtc, name, architecture):
     program, size = ctypes.c_void_p(), ctypes.c_size_t()
-    assert not nvrtc.nvrtcCreateProgram(ctypes.byref(program), kernel_source(name).encode(), b"kernel.cu", 0, None, None)
+    assert not nvrtc.nvrtcCreateProgram(
+        ctypes.byref(program), kernel_source(name).encode(), b"kernel.cu", 0, None, None
+    )
     # CuPy adds -ftz to the options that it is given.
     options = [option.encode() for option in (*OPTIONS, "-ftz=true", f"-arch={architecture}", "--ptxas-options=-v")]
     status = nvrtc.nvrtcCompileProgram(program, len(options), (ctypes.c_char_p * len(options))(*options))

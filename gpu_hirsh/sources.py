@@ -1,0 +1,58 @@
+"""A file on the command line or in a batch: a geometry, which needs an SCF, or a wavefunction."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+
+from .backends import choose_backend
+from .errors import InputError
+from .inputs import file_format
+from .inputs.geometry import ScfOptions, build_molecule, run_scf
+from .inputs.xyz import Frame, read_frames
+from .job import Job
+from .matrix.route import choose_eri
+from .memory import reserve_memory
+from .settings import Settings
+from .wavefunction import Spin, Wavefunction
+
+
+def frames_of(path: Path) -> list[Frame] | None:
+    """None for a wavefunction file."""
+    return read_frames(path) if file_format(path) == "xyz" else None
+
+
+def _rehearse(mol: gto.Mole, settings: Settings, energies: bool) -> None:
+    """Raise now what would be raised after the SCF: the checks need sizes only, not orbitals."""
+    nothing = np.empty((mol.nao, 0))
+    counts = dict(zip((1, -1), mol.nelec)) if mol.spin else {0: mol.nelec[0]}
+    spins = tuple(Spin(nothing, np.ones(count, bool), sign) for sign, count in counts.items())
+    backend = choose_backend(settings.backend, settings.screening, settings.device)[0]
+    job = Job(Wavefunction(mol, spins, nothing, nothing), settings, backend)
+    choose_eri(job)
+    reserve_memory(job, energies=energies)
+
+
+def solved(frame: Frame, options: ScfOptions, settings: Settings, energies: bool = True) -> tuple[Any, Settings]:
+    """The SCF, and the settings less what it has taken care of."""
+    mol = build_molecule(frame, options, settings)
+    remaining = replace(settings, xc=None, ecp=None, auxbasis=None if options.density_fit else settings.auxbasis)
+    _rehearse(mol, remaining, energies)
+    return run_scf(mol, options, settings), remaining
+
+
+def single_source(path: Path, options: ScfOptions, settings: Settings, energies: bool) -> tuple[Any, Settings, str]:
+    """What to decompose, with which settings, and under which title."""
+    frames = frames_of(path)
+    if frames is None:
+        if options != ScfOptions():
+            raise InputError(
+                f"{path} already holds a wavefunction: leave out --basis, --cart, --charge, --spin, "
+                "--restricted and --density-fit (for fitted pair terms, use --eri df)"
+            )
+        return path, settings, path.name
+    if len(frames) > 1:
+        raise InputError(f"{path}: holds {len(frames)} geometries; 'gpu-hirsh batch' takes those")
+    return *solved(frames[0], options, settings, energies), frames[0].title or path.name

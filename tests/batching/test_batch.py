@@ -1,0 +1,167 @@
+import contextlib
+import csv
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+import gpu_hirsh
+from gpu_hirsh.batching.cluster import visible_gpus, worker_environments
+from gpu_hirsh.cli import main
+from gpu_hirsh.settings import Settings
+from tests.inputs.test_foreign import FILES
+
+FRAMES = 14
+FLAGS = ["--basis", "6-31g*", "--backend", "cpu"]
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+def frame(distance):
+    return f"2\n=r {distance}\nF 0 0 0\nH 0 0 {distance}\n"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "scan.xyz").write_text("".join(frame(0.85 + n / 100) for n in range(FRAMES)))
+
+
+@pytest.fixture
+def spawn():
+    started = []
+
+    def start(*arguments, **keywords):
+        started.append(
+            psutil.Popen(
+                [sys.executable, "-m", *arguments],
+                start_new_session=True,
+                stderr=subprocess.DEVNULL,
+                **keywords,
+            )
+        )
+        return started[-1]
+
+    yield start
+    for process in started:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.fixture
+def cluster(spawn, tmp_path):
+    """A real scheduler and two workers, which run where the inputs' relative paths mean nothing."""
+    from distributed import Client
+
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    file = str(tmp_path / "scheduler.json")
+    spawn("distributed.cli.dask_scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", file, cwd=elsewhere)
+    options = [*LOOPBACK, "--scheduler-file", file, "--nthreads", "1", "--no-nanny"]
+    workers = [spawn("distributed.cli.dask_worker", *options, cwd=elsewhere) for _ in range(2)]
+    with Client(scheduler_file=file, timeout=120, set_as_default=False) as client:
+        client.wait_for_workers(2, 120)
+        return client.scheduler.address, workers
+
+
+def finished(tmp_path):
+    return {path: path.stat().st_mtime_ns for path in (tmp_path / "out").glob("*.json")}
+
+
+def summary(tmp_path):
+    return list(csv.DictReader((tmp_path / "out" / "summary.csv").read_text().splitlines()))
+
+
+def assert_whole_scan(tmp_path):
+    distances = [gpu_hirsh.load(path).coordinates[1, 2] for path in sorted(finished(tmp_path))]
+    assert distances == pytest.approx([0.85 + n / 100 for n in range(FRAMES)])
+
+
+def test_a_mixed_batch_and_its_reruns(cluster, tmp_path, capsys):
+    for name, distance in (("a", 0.9), ("b", 1.0)):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "hf.xyz").write_text(frame(distance))
+    (tmp_path / "bad.xyz").write_text("1\n\nQq 0 0 0")
+    (tmp_path / "odd.xyz").write_text("H 0 0 0")
+    shutil.copy(FILES / "water_sto3g_hf_g03.fchk", "w.fchk")
+    inputs = ["a/hf.xyz", "bad.xyz", "b/hf.xyz", "odd.xyz", "w.fchk"]
+
+    def statuses(*arguments):
+        status = main(["batch", *arguments, "--out", "out", "--scheduler", cluster[0]])
+        return status, [row["status"] for row in summary(tmp_path)]
+
+    assert statuses(*inputs, *FLAGS) == (1, ["done", "failed", "done", "failed", "done"])
+    errors, rows = capsys.readouterr().err, summary(tmp_path)
+    assert "bad.xyz, line 3" in errors and "odd.xyz: charge 0" in errors
+    assert rows[0]["title"] == "'=r 0.9" and rows[4]["output"] == "w.json" and len(finished(tmp_path)) == 3
+    assert (
+        float(rows[2]["e_total"])
+        == gpu_hirsh.load(tmp_path / "out" / rows[2]["output"]).e_total
+        != float(rows[0]["e_total"])
+    )
+    assert statuses(*inputs[::-2], *FLAGS) == (0, ["skipped"] * 3)
+    assert statuses("a/hf.xyz", *FLAGS) == (0, ["skipped"])
+    (tmp_path / "b" / "hf.xyz").write_text(frame(1.1))
+    (tmp_path / "out" / "w.json").write_text("{")
+    assert statuses(*inputs[::2], *FLAGS) == (0, ["skipped", "done", "done"])
+    assert statuses("w.fchk", "--weights", "mbis") == (0, ["done"])
+    assert len(finished(tmp_path)) == 3
+
+
+def test_a_later_batch_does_not_overwrite_another_input(cluster, tmp_path):
+    (tmp_path / "a").mkdir()
+    outputs = []
+    for path, distance in (("hf.xyz", 0.9), ("a/hf.xyz", 1.0)):
+        (tmp_path / path).write_text(frame(distance))
+        outputs += [item.output for item in gpu_hirsh.batch(path, "out", basis="6-31g", scheduler=cluster[0])]
+    assert [gpu_hirsh.load(path).title for path in outputs] == ["=r 0.9", "=r 1.0"] and outputs[0].name == "hf.json"
+
+
+def test_killing_a_worker(cluster, spawn, tmp_path):
+    driver = spawn("gpu_hirsh", "batch", "scan.xyz", *FLAGS, "--out", "out", "--scheduler", cluster[0])
+    wait_for(lambda: len(finished(tmp_path)) >= 2)
+    cluster[1][0].kill()
+    before = finished(tmp_path)
+    assert len(before) < FRAMES and driver.wait(120) == 0
+    assert before.items() <= finished(tmp_path).items()
+    assert_whole_scan(tmp_path)
+
+
+def test_killing_the_driver_of_local_workers(spawn, tmp_path):
+    arguments = ["batch", "scan.xyz", *FLAGS, "--out", "out", "--workers", "2"]
+    driver = spawn("gpu_hirsh", *arguments, env=os.environ | {"OMP_NUM_THREADS": "2"})
+    wait_for(lambda: len(finished(tmp_path)) >= 2)
+    family = [driver, *driver.children(recursive=True)]
+    listening = [c.laddr.ip for process in family for c in process.net_connections() if c.status == psutil.CONN_LISTEN]
+    driver.kill()
+    assert len(listening) >= 3 and set(listening) == {"127.0.0.1"}
+    wait_for(lambda: all(not p.is_running() or p.status() == psutil.STATUS_ZOMBIE for p in family))
+    before = finished(tmp_path)
+    assert len(before) < FRAMES and all(gpu_hirsh.load(path).hardware.endswith(", 1 thread)") for path in before)
+    assert spawn("gpu_hirsh", *arguments).wait(120) == 0
+    assert before.items() <= finished(tmp_path).items()
+    assert sum(row["status"] == "skipped" for row in summary(tmp_path)) == len(before)
+    assert_whole_scan(tmp_path)
+
+
+def test_one_worker_for_each_gpu_and_no_spare_threads(fake_device, monkeypatch):
+    fake_device(devices=2)
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "5,GPU-abc")
+    environments = worker_environments(visible_gpus(Settings()), None, tasks=9, cores=16)
+    assert [(e["CUDA_VISIBLE_DEVICES"], e["OMP_NUM_THREADS"]) for e in environments] == [
+        ("5", "8"),
+        ("GPU-abc", "8"),
+    ]
+    assert visible_gpus(Settings(backend="cpu")) == []
+    assert [e["OMP_NUM_THREADS"] for e in worker_environments([], 9, tasks=9, cores=3)] == ["1"] * 3

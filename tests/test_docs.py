@@ -1,0 +1,85 @@
+"""Runs the examples of the README and docs, each page in a folder of its own.
+
+`sh` and `python` blocks are run. `bash` blocks install, benchmark, or need a cluster: they are parsed.
+"""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gpu_hirsh
+from gpu_hirsh.cli import main
+from gpu_hirsh.cli.parser import build_parser
+from tests.inputs.test_foreign import FILES
+from tests.support.molecules import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    shutil.copy(FILES / "water_ccpvdz_pure_hf_g03.fchk", tmp_path / "water.fchk")
+    shutil.copy(FILES / "water_hfs_321g.fchk", tmp_path / "water_dft.fchk")
+    shutil.copy(FILES / "monosilicic_acid_hf_lan.fchk", tmp_path / "silicic_acid.fchk")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_lead_somewhere(page, folder, capsys):
+    names, printed = {"__name__": "__main__"}, ""
+    for language, code in blocks(page):
+        if language == "python":
+            exec(code, names)
+        elif language == "sh":
+            for words in map(shlex.split, code.replace("\\\n", " ").splitlines()):
+                if words[0] == "gpu-hirsh":
+                    assert main(words[1:]) == 0, words
+                else:
+                    print(subprocess.check_output(words, text=True))
+        elif language == "bash":
+            subprocess.run(["bash", "-n"], input=code, text=True, check=True)
+            for line in re.findall(r"gpu[-_]hirsh(?:\.sif)? ((?:run|batch) .*)", code.replace("\\\n", " ")):
+                build_parser().parse_args(shlex.split(line))
+            assert all((ROOT / script).exists() for script in re.findall(r"\S+\.py\b", code))
+        elif language == "text":
+            printed += capsys.readouterr().out
+            assert all(line in printed for line in code.splitlines()), printed
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_readmes_two_commands(folder):
+    run, test = [code.strip() for language, code in blocks(ROOT / "README.md") if language == "bash"][:2]
+    assert test in (ROOT / ".ci" / "run").read_text()
+    subprocess.run(shlex.split(run.split(".venv/bin/")[-1]), check=True)
+    assert gpu_hirsh.load("water.json").e_total == pytest.approx(-76.0617395, abs=1e-6)
+
+
+def test_the_slurm_example(folder, monkeypatch):
+    """With stand-ins for sbatch and scancel that run the job script here."""
+    for name, script in {
+        "sbatch": 'SLURM_CPUS_PER_TASK=2 setsid bash -c "$(cat "$1")" >/dev/null 2>&1 &\necho "Submitted batch job $!"',
+        "scancel": 'kill -- "-$1" 2>/dev/null; true',
+    }.items():
+        (folder / name).write_text(f"#!/bin/bash\n{script}\n")
+        (folder / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
+    subprocess.run(
+        [sys.executable, "examples/slurm_batch.py", "127.0.0.1", "examples/water.xyz"],
+        check=True,
+        timeout=200,
+    )
+    assert gpu_hirsh.load("results/water.json").settings["eri"] == "df"
