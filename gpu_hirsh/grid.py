@@ -19,6 +19,7 @@ from .wavefunction import atomic_number
 BOHR = 0.52917721092  # angstrom, as in PySCF
 _PERIOD_ENDS = (2, 10, 18, 36, 54)
 _PAPER_SEED = 2011
+_LARGEST_CELL_RADIUS = 0.7 / BOHR  # by its own radius, a metal's cell would reach into its neighbours' cores
 
 
 @dataclass(frozen=True)
@@ -120,9 +121,10 @@ def count_points(mol: gto.Mole, choice: GridChoice, *, for_pairs: bool = False) 
     return sum(int(sizes.sum()) for _, _, sizes in _shells(mol, choice, for_pairs).values())
 
 
-def cells(mol: gto.Mole, atoms: Host, size_power: float) -> Cells:
+def cells(mol: gto.Mole, atoms: Host, size_power: float, largest: float = np.inf) -> Cells:
     """Becke's cells, adjusted by this power of the Bragg radii: 1 is Becke's, 1/2 Treutler's."""
-    size = radi.BRAGG_RADII[[max(1, atomic_number(mol, atom)) for atom in atoms]] ** size_power
+    radii = radi.BRAGG_RADII[[max(1, atomic_number(mol, atom)) for atom in atoms]]
+    size = np.minimum(radii, largest) ** size_power
     ratio = size[:, None] / size
     return Cells(mol.atom_coords()[atoms], np.clip((1 / ratio - ratio) / 4, -0.5, 0.5))
 
@@ -134,7 +136,7 @@ def sorted_grid(backend: Backend, points: Host, volumes: Host) -> Grid:
 
 def molecular_grid(mol: gto.Mole, choice: GridChoice, backend: Backend, *, for_pairs: bool = False) -> Grid:
     shells = _shells(mol, choice, for_pairs)
-    fuzzy = cells(mol, np.array(list(shells)), 0.5)
+    fuzzy = cells(mol, np.array(list(shells)), 0.5, _LARGEST_CELL_RADIUS)
     random = np.random.default_rng(_PAPER_SEED)
     all_points, all_volumes = [], []
     for cell, atom_shells in enumerate(shells.values()):

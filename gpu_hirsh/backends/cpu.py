@@ -174,7 +174,9 @@ class CpuBackend(Backend):
         return coulomb, exchange
 
     def potentials(self, basis: BasisTable, orbitals: Host, points: Host, omega: float = 0.0) -> Host:
-        bare, expanded = tabulate(basis.mol, bare=True), over_monomials(basis, orbitals)
+        # Over primitives, those that general contractions share are integrated once.
+        primitives, contraction = basis.mol.decontract_basis(aggregate=True)
+        bare, expanded = tabulate(primitives, bare=True), over_monomials(tabulate(primitives), contraction @ orbitals)
         table, density = _basis(bare), expanded @ expanded.T
         result = np.empty((2, len(points)))
         step = BLOCK * self.workers * int(np.clip(_TURN_FLOPS / (50 * BLOCK * bare.nao**2), 1, 32))

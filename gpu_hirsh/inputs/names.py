@@ -1,9 +1,10 @@
 """Handing names of bases and ECPs to PySCF, whose parsers would otherwise evaluate text as Python."""
 
+import io
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ def loading(what: str) -> Iterator[None]:
     """PySCF reads a basis with evaluation off, and whatever it raises becomes one line about `what`."""
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
+        stack.enter_context(redirect_stdout(io.StringIO()))  # it prints advice meant for its own users
         warnings.simplefilter("ignore")
         for parser in (parse_nwchem, parse_nwchem_ecp, parse_cp2k):
             stack.enter_context(lib.temporary_env(parser, DISABLE_EVAL=True))

@@ -8,7 +8,7 @@ const plain = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replac
 const labels = data.labels.map(plain);
 const indices = data.labels.map((_, index) => index);
 const CONFIG = { displaylogo: false, responsive: true, modeBarButtonsToRemove: ["sendChartToCloud"] };
-const DIVERGING = [[0, "#2166ac"], [0.25, "#7fb5d5"], [0.5, "#f2f2f2"], [0.75, "#ee9777"], [1, "#b2182b"]];
+const DIVERGING = [[0, "#3a8fd0"], [0.25, "#9cc8e4"], [0.5, "#f2f2f2"], [0.75, "#f5ad90"], [1, "#d9443f"]];
 const BONDS = [[0, "#542788"], [0.25, "#9186bd"], [0.5, "#c9c9c9"], [0.75, "#f0a040"], [1, "#b35806"]];
 const PAGE = 200;
 
@@ -26,8 +26,8 @@ function newMesh(term, values, colorscale, y) {
   const limit = largest(values.map((value) => scaled(term, value)));
   return {
     type: "mesh3d", x: [], y: [], z: [], i: [], j: [], k: [], intensity: [], text: [], hoverinfo: "text",
-    colorscale, cmin: -limit, cmax: limit, lighting: { ambient: 0.65, diffuse: 0.45, specular: 0.2, fresnel: 0 },
-    lightposition: { x: 1e4, y: 1e4, z: 1e4 },
+    colorscale, cmin: -limit, cmax: limit, lighting: { ambient: 0.85, diffuse: 0.25, specular: 0.3, fresnel: 0, facenormalsepsilon: 0, vertexnormalsepsilon: 0 },
+    lightposition: { x: 1e3, y: 1e3, z: 1e4 },
     colorbar: { title: { text: caption(term), side: "right" }, len: 0.48, y, thickness: 12 },
   };
 }
@@ -90,7 +90,7 @@ function drawMolecule() {
     camera: { eye: { x: 0, y: 0, z: 6 }, up: { x: 0, y: 1, z: 0 }, projection: { type: "orthographic" } },
   };
   const traces = [balls(element("atom-term").value), sticks(element("pair-term").value), names].filter((trace) => trace.x.length);
-  return Plotly.react("molecule", traces, { scene, uirevision: 1, showlegend: false, margin: { l: 0, r: 0, t: 0, b: 0 } }, CONFIG);
+  return Plotly.react("molecule", traces, { scene, uirevision: 1, showlegend: false, margin: { l: 0, r: 0, t: 28, b: 0 } }, CONFIG);
 }
 
 function drawHeatmap() {
@@ -102,7 +102,7 @@ function drawHeatmap() {
     colorbar: { title: { text: caption(term), side: "right" }, thickness: 12 },
   };
   const axis = { ...ticks(), showgrid: false, zeroline: false, constrain: "domain", automargin: true };
-  const layout = { xaxis: axis, yaxis: { ...axis, tickangle: 0, autorange: "reversed", scaleanchor: "x" }, margin: { l: 40, r: 0, t: 10, b: 40 } };
+  const layout = { xaxis: axis, yaxis: { ...axis, tickangle: 0, autorange: "reversed", scaleanchor: "x" }, margin: { l: 40, r: 0, t: 32, b: 40 } };
   return Plotly.react("heatmap", [trace], layout, CONFIG);
 }
 
@@ -115,7 +115,7 @@ function drawPromotion() {
   traces.push({ ...series("e_promotion"), mode: "markers", marker: { color: "black", symbol: "diamond" } });
   const layout = {
     barmode: "relative", xaxis: { ...ticks(), range: [-0.7, count - 0.3], automargin: true }, yaxis: { title: { text: unit() } },
-    legend: { orientation: "h", y: 1.02, yanchor: "bottom" }, margin: { l: 60, r: 10, t: 30, b: 30 },
+    legend: { orientation: "h", y: 0, yref: "container", yanchor: "bottom" }, margin: { l: 60, r: 10, t: 30, b: 30 },
   };
   return Plotly.react("promotion", traces, layout, CONFIG);
 }

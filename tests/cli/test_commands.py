@@ -1,4 +1,7 @@
+import fcntl
 import os
+import struct
+import termios
 import pty
 import shutil
 import subprocess
@@ -138,6 +141,8 @@ def test_faults_are_found_before_the_work(flags, monkeypatch):
 def test_progress_shows_only_on_a_terminal(terminal):
     code = "import time; from gpu_hirsh.progress import progress; [time.sleep(0.4) for _ in progress('slow', range(4))]"
     reader, writer = pty.openpty() if terminal else os.pipe()
+    if terminal:
+        fcntl.ioctl(writer, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
     subprocess.run([sys.executable, "-c", f"{code}; import sys; sys.stderr.write('end')"], stderr=writer, check=True)
     assert (b"slow" in os.read(reader, 9999)) == terminal
     os.close(reader), os.close(writer)

@@ -71,7 +71,7 @@ def assert_drawn(browser, name):
 def test_water(browser, water, tmp_path):
     show(browser, replace(water, title="water"), tmp_path)
     assert_drawn(browser, "water")
-    assert cells(browser, "pairs", 3) == ["-0.641393", "-0.641393", "0.064557"]
+    assert cells(browser, "pairs", 3) == [f"{water.e_int[pair]:.6f}" for pair in ((0, 1), (0, 2), (1, 2))]
     Select(browser.find_element(By.ID, "unit")).select_by_value("kcal/mol")
     Select(browser.find_element(By.ID, "pair-term")).select_by_value("e_bond")
     settle(browser)

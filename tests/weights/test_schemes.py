@@ -19,7 +19,7 @@ RADICAL = {"atom": "O 0 0 0; H 0.2 0.5 0.8", "basis": "6-31g", "method": "UHF", 
 @pytest.mark.parametrize("weights", ["hirshfeld", "hirshfeld-i", "isa", "mbis"])
 @pytest.mark.parametrize("name", HORTON["charges"])
 def test_charges_match_horton_part(name, weights):
-    found = gpu_hirsh.populations(solve(paper_geometry(name), HORTON["basis"]), weights=weights)
+    found = quietly(solve(paper_geometry(name), HORTON["basis"]), gpu_hirsh.populations, weights=weights)
     np.testing.assert_allclose(
         found.charges, HORTON["charges"][name][weights], rtol=0, atol=2e-3 if weights == "isa" else 1e-3
     )
