@@ -60,7 +60,7 @@ def _settings(job: Job) -> dict[str, Any]:
         "grid": name(settings.grid),
         "pair_grid": name(settings.pair_grid),
         "screening": float(settings.screening),
-        "max_memory": float(settings.max_memory or mol.max_memory),
+        "max_memory": job.max_memory,
         "xc": wavefunction.xc,
         "basis": mol.basis if isinstance(mol.basis, str) and "\n" not in mol.basis else "custom",
         "basis_digests": _basis_digests(job),

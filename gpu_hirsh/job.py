@@ -27,6 +27,10 @@ class Job:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def max_memory(self) -> float:
+        return float(self.settings.max_memory or self.wavefunction.mol.max_memory)
+
     @cached_property
     def basis(self) -> BasisTable:
         return tabulate(self.wavefunction.mol, self.settings.screening)
@@ -39,7 +43,7 @@ class Job:
 
     @cached_property
     def free_atoms(self) -> FreeAtoms:
-        return FreeAtoms(self.wavefunction)
+        return FreeAtoms(self.wavefunction, self.max_memory)
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
@@ -60,6 +64,7 @@ class Job:
 
         start, flops_before = unclaimed()
         yield
+        self.free_atoms.release()
         stop, flops_after = unclaimed()
         self.timings[name] = self.timings.get(name, 0.0) + stop - start
         self.flops[name] = self.flops.get(name, 0.0) + flops_after - flops_before

@@ -42,7 +42,7 @@ def reserve_memory(job: Job, pair_bytes: float = 0.0, *, energies: bool = True) 
 
     pair_bytes: the least that the pair terms need.
     """
-    limit = job.settings.max_memory or job.wavefunction.mol.max_memory
+    limit = job.max_memory
     resident = _resident(job, energies)
     needed = (resident + max(pair_bytes, _SMALLEST_BLOCKS)) / MEGABYTE
     if needed > limit:

@@ -29,7 +29,7 @@ def isolated_atom(mol: gto.Mole, atom: int) -> gto.Mole:
             row[gto.PTR_COEFF] = keep(mol._env[row[gto.PTR_COEFF] :][: count * columns])
         return rows
 
-    alone = gto.Mole(verbose=0, cart=bool(mol.cart), max_memory=mol.max_memory)
+    alone = gto.Mole(verbose=0, cart=bool(mol.cart))
     alone._atm, alone._bas, alone._ecpbas = nucleus, own_rows(mol._bas, True), own_rows(mol._ecpbas, False)
     alone._env = np.array(env)
     alone._atom = [(mol.atom_pure_symbol(atom), [0.0, 0.0, 0.0])]

@@ -18,8 +18,9 @@ _FUNCTIONS_WORTH_THREADS = 70
 
 
 class FreeAtoms:
-    def __init__(self, wavefunction: Wavefunction) -> None:
-        self.wavefunction = wavefunction
+    def __init__(self, wavefunction: Wavefunction, max_memory: float) -> None:
+        self.wavefunction, self.max_memory = wavefunction, max_memory
+        self._solver: AtomSolver | None = None  # the last one, with its integrals
         self.seconds = 0.0
         self._atoms: dict[int, tuple[str, gto.Mole]] = {}
         self._ions: dict[str, Ion | None] = {}
@@ -42,10 +43,18 @@ class FreeAtoms:
     def _solve(self, name: str, atom: gto.Mole, electrons: int) -> Ion | None:
         threads = 1 if atom.nao < _FUNCTIONS_WORTH_THREADS else None
         with threadpool_limits(1, "blas"), lib.with_omp_threads(threads):
-            ion = ground_state(AtomSolver(atom, self.wavefunction.xc), electrons)
+            if self._solver is None or self._solver.atom is not atom:
+                # PySCF stores the integrals only if they fit under this limit, which counts the whole process.
+                self._solver, atom.max_memory = None, lib.current_memory()[0] + self.max_memory / 4
+                self._solver = AtomSolver(atom, self.wavefunction.xc)
+            ion = ground_state(self._solver, electrons)
         if ion is not None:
             write_ion(name, ion)
         return ion
+
+    def release(self) -> None:
+        """Give back the memory of the last atom's integrals."""
+        self._solver = None
 
     def neutral(self, nucleus: int) -> Ion:
         ion = self.ion(nucleus, int(self.wavefunction.charges[nucleus]))

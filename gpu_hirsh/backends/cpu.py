@@ -16,7 +16,7 @@ from scipy.special import hyp1f1
 from threadpoolctl import ThreadpoolController
 
 from ..arrays import Host, slices
-from ..basis import MOST_ANGULAR_MOMENTUM, BasisTable, over_monomials, tabulate
+from ..basis import BasisTable, over_monomials, tabulate
 from ..progress import progress
 from . import ascent
 from .base import BLOCK, TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, Task, Value, WeightedPoints
@@ -53,8 +53,8 @@ def _pro_atoms(atoms: ProAtoms) -> Structure:
 @cache
 def _boys_table() -> Host:
     """F_n(x) on the nodes that potentials.c reads."""
-    order = np.arange(2 * MOST_ANGULAR_MOMENTUM + 7)[:, None]
-    return hyp1f1(order + 0.5, order + 1.5, -np.arange(321) / 8) / (2 * order + 1)
+    order = np.arange(32)
+    return hyp1f1(order + 0.5, order + 1.5, -np.arange(321)[:, None] / 8) / (2 * order + 1)
 
 
 class CpuBackend(Backend):

@@ -1,5 +1,6 @@
 """IOData's basis as a PySCF molecule, with the matrix that carries orbitals across."""
 
+from itertools import groupby
 from types import SimpleNamespace
 from typing import Any
 
@@ -28,6 +29,17 @@ def _contraction_norm(degree: int, exponents: Host, coefficients: Host) -> float
     return float(np.sqrt(coefficients @ overlap @ coefficients))
 
 
+def _general_contractions(degree: int, functions: list[dict[float, float]]) -> list[list[Any]]:
+    """PySCF's shells, in order. Files repeat shared primitives, whose integrals would be made many times over."""
+    runs: list[list[dict[float, float]]] = []
+    for function in functions:
+        if runs and function.keys() <= runs[-1][0].keys() and 2 * len(function) > len(runs[-1][0]):
+            runs[-1].append(function)
+        else:
+            runs.append([function])
+    return [[degree, *([a, *(function.get(a, 0.0) for function in run)] for a in run[0])] for run in runs]
+
+
 def convert_basis(data: Any, ghosts: Host, ecp: dict[int, Any]) -> tuple[gto.Mole, Host]:
     """The molecule, and the file's functions over its functions, [function, file's function].
 
@@ -40,7 +52,10 @@ def convert_basis(data: Any, ghosts: Host, ecp: dict[int, Any]) -> tuple[gto.Mol
         for degree, kind, column in zip(shell.angmoms, shell.kinds, shell.coeffs.T):
             if degree > MOST_ANGULAR_MOMENTUM:
                 raise UnsupportedError(f"basis functions above l = {MOST_ANGULAR_MOMENTUM} are not supported")
-            primitives = tuple((float(a), float(c)) for a, c in zip(shell.exponents, column) if c)
+            primitives = tuple(
+                (float(a), float(column[shell.exponents == a].sum()))
+                for a in dict.fromkeys(shell.exponents[column != 0])
+            )
             sound = primitives and np.isfinite(primitives).all() and min(primitives)[0] > 0
             if not sound or len(primitives) > 64 or not 0 <= shell.icenter < data.natom:
                 raise InputError("the basis has a damaged shell")
@@ -50,14 +65,16 @@ def convert_basis(data: Any, ghosts: Host, ecp: dict[int, Any]) -> tuple[gto.Mol
     distinct = sorted(dict.fromkeys(key for key, _ in shells), key=lambda key: key[:2])
     labels = [f"{'GHOST-' * bool(ghost)}{ELEMENTS[z or 1]}{n}" for n, (z, ghost) in enumerate(zip(data.atnums, ghosts))]
     basis: dict[str, list[Any]] = {}
-    for atom, degree, primitives in distinct:
-        basis.setdefault(labels[atom], []).append([degree, *map(list, primitives)])
+    for (atom, degree), group in groupby(distinct, key=lambda key: key[:2]):
+        basis.setdefault(labels[atom], []).extend(_general_contractions(degree, [dict(key[2]) for key in group]))
     with loading("its atoms or basis are damaged"):
         mol = gto.M(
             atom=list(zip(labels, data.atcoords.tolist())), unit="bohr", basis=basis, cart=cartesian, spin=None,
             ecp={labels[atom]: table for atom, table in ecp.items()}, verbose=0,
         )  # fmt: skip
-    offsets, norms = dict(zip(distinct, mol.ao_loc)), np.sqrt(mol.intor_symmetric("int1e_ovlp").diagonal())
+    widths = [len(monomials(key[1])) if cartesian else 2 * key[1] + 1 for key in distinct]
+    offsets = dict(zip(distinct, np.cumsum([0, *widths])))
+    norms = np.sqrt(mol.intor_symmetric("int1e_ovlp").diagonal())
     ordered, column = np.zeros((mol.nao, data.obasis.nbasis)), 0
     for key, pure in shells:
         degree, start = key[1], offsets[key]

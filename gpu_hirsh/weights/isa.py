@@ -16,7 +16,7 @@ from .fixed_point import Solver
 from .partition import Partition, stockholder_partition
 
 SOLVER = Solver("ISA", tolerance=1e-6, most_sweeps=2000, history=40, longest_leap=1.0)
-_SPHERES = {"coarse": (40, 194), "default": (56, 302), "fine": (90, 590)}
+_SPHERES = {"coarse": (32, 194), "default": (56, 302), "fine": (90, 590)}
 _OUTERMOST = 12.0  # bohr
 _DENSITY_FLOOR = 1e-30
 

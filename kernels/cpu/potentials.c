@@ -10,9 +10,9 @@
 
 #define MAX_ORDER (2 * MAX_L)
 #define HERMITES(order) (((order) + 1) * ((order) + 2) * ((order) + 3) / 6)
-#define BOYS_LIMIT 40.0 /* the table, [order + 7][BOYS_NODES], ends where the asymptote is exact */
+#define BOYS_LIMIT 40.0 /* the table, [node][BOYS_ORDERS], ends where the asymptote is exact */
 #define BOYS_DENSITY 8
-#define BOYS_NODES 321
+#define BOYS_ORDERS 32
 
 typedef vec Tile[TILE_VECTORS];
 typedef struct { int axis, below, twice_below; double count; } Step;
@@ -42,12 +42,23 @@ INLINE void boys(Tile *f, int order, const Tile x, const double *table)
         for (int n = 0; n < order; n++) f[n + 1][v] = f[n][v] * (n + 0.5) * inverse;
     }
     if (-lane_max(-least) >= BOYS_LIMIT) return;
+    int64_t row[TILE] ALIGNED;
+    Tile offset;
     EACH_VECTOR(v) {
-        ivec node, near = x[v] < BOYS_LIMIT;
+        ivec node;
         vec inside = vmin(x[v], splat(BOYS_LIMIT));
-        vec d = vround(inside * BOYS_DENSITY, &node) * (1.0 / BOYS_DENSITY) - inside;
-        vec value = gather(table + (order + 6) * BOYS_NODES, node);
-        UNROLL for (int k = 6; k > 0; k--) value = gather(table + (order + k - 1) * BOYS_NODES, node) + value * (d * (1.0 / k));
+        offset[v] = vround(inside * BOYS_DENSITY, &node) * (1.0 / BOYS_DENSITY) - inside;
+        ((ivec *)row)[v] = node * BOYS_ORDERS;
+    }
+    __asm__("" : "+m"(row)); /* read the rows back from memory: extracting lanes is slower */
+    EACH_VECTOR(v) {
+        const ivec near = x[v] < BOYS_LIMIT;
+        const vec inside = vmin(x[v], splat(BOYS_LIMIT)), d = offset[v];
+        vec series[8];
+        gather_four(series, table + order, row + v * LANES);
+        gather_four(series + 4, table + order + 4, row + v * LANES);
+        vec value = series[7];
+        UNROLL for (int k = 7; k > 0; k--) value = series[k - 1] + value * (d * (1.0 / k));
         f[order][v] = choose(near, value, f[order][v]);
         if (!order) continue;
         vec decay = vexp(-inside);

@@ -40,10 +40,19 @@ INLINE vec splat(double x) { return x - (vec){0}; }
 INLINE vec choose(ivec mask, vec yes, vec no) { return (vec)((mask & (ivec)yes) | (~mask & (ivec)no)); }
 INLINE vec vabs(vec x) { return (vec)((ivec)x & INT64_MAX); }
 
+/* gather_four: out[k][lane] = table[at[lane] + k], by loads and shuffles, as gather instructions are slow. */
 #if LANES == 8
 INLINE vec vmax(vec a, vec b) { return _mm512_max_pd(a, b); }
 INLINE vec vmin(vec a, vec b) { return _mm512_min_pd(a, b); }
-INLINE vec gather(const double *table, ivec at) { return _mm512_i64gather_pd((__m512i)at, table, 8); }
+INLINE void gather_four(vec out[4], const double *table, const int64_t *at)
+{
+#define TWO(a, b) _mm512_insertf64x4(_mm512_castpd256_pd512(_mm256_loadu_pd(table + at[a])), _mm256_loadu_pd(table + at[b]), 1)
+    const __m512d a = TWO(0, 2), b = TWO(1, 3), c = TWO(4, 6), d = TWO(5, 7);
+    const __m512d even[2] = {_mm512_unpacklo_pd(a, b), _mm512_unpacklo_pd(c, d)};
+    const __m512d odd[2] = {_mm512_unpackhi_pd(a, b), _mm512_unpackhi_pd(c, d)};
+    out[0] = _mm512_shuffle_f64x2(even[0], even[1], 0x88), out[1] = _mm512_shuffle_f64x2(odd[0], odd[1], 0x88);
+    out[2] = _mm512_shuffle_f64x2(even[0], even[1], 0xdd), out[3] = _mm512_shuffle_f64x2(odd[0], odd[1], 0xdd);
+}
 INLINE vec vrsqrt(vec x)
 {
     /* A 14-bit estimate and one fourth-order step: the divider is five times slower. */
@@ -54,13 +63,23 @@ INLINE vec vsqrt(vec x) { return x * vrsqrt(vmax(x, splat(1e-300))); }
 #elif LANES == 4
 INLINE vec vmax(vec a, vec b) { return _mm256_max_pd(a, b); }
 INLINE vec vmin(vec a, vec b) { return _mm256_min_pd(a, b); }
-INLINE vec gather(const double *table, ivec at) { return _mm256_i64gather_pd(table, (__m256i)at, 8); }
+INLINE void gather_four(vec out[4], const double *table, const int64_t *at)
+{
+    UNROLL for (int k = 0; k < 4; k += 2) {
+        const __m256d a = _mm256_set_m128d(_mm_loadu_pd(table + at[2] + k), _mm_loadu_pd(table + at[0] + k));
+        const __m256d b = _mm256_set_m128d(_mm_loadu_pd(table + at[3] + k), _mm_loadu_pd(table + at[1] + k));
+        out[k] = _mm256_unpacklo_pd(a, b), out[k + 1] = _mm256_unpackhi_pd(a, b);
+    }
+}
 INLINE vec vsqrt(vec x) { return _mm256_sqrt_pd(x); }
 INLINE vec vrsqrt(vec x) { return 1.0 / vsqrt(x); }
 #else
 INLINE vec vmax(vec a, vec b) { return choose(a > b, a, b); }
 INLINE vec vmin(vec a, vec b) { return choose(a < b, a, b); }
-INLINE vec gather(const double *table, ivec at) { return (vec){table[at[0]], table[at[1]]}; }
+INLINE void gather_four(vec out[4], const double *table, const int64_t *at)
+{
+    UNROLL for (int k = 0; k < 4; k++) out[k] = (vec){table[at[0] + k], table[at[1] + k]};
+}
 INLINE vec vsqrt(vec x) { return (vec){sqrt(x[0]), sqrt(x[1])}; }
 INLINE vec vrsqrt(vec x) { return 1.0 / vsqrt(x); }
 #endif
@@ -99,6 +118,15 @@ INLINE vec vexp(vec x)
     odd = (((((odd * r2 + 1.0 / 362880) * r2 + 1.0 / 5040) * r2 + 1.0 / 120) * r2 + 1.0 / 6) * r2 + 1.0);
     even = (((((even * r2 + 1.0 / 3628800) * r2 + 1.0 / 40320) * r2 + 1.0 / 720) * r2 + 1.0 / 24) * r2 + 0.5);
     return (vec)(alive & ((ivec)(1.0 + (odd * r + even * r2)) + power * (INT64_C(1) << 52)));
+}
+
+/* log(x) for 1 <= x < 1e100: a guess from the exponent bits, good to 0.04, then the series of 2 atanh. */
+INLINE vec vlog(vec x)
+{
+    const vec magic = splat(0x1.8p52);
+    vec guess = ((vec)(((ivec)x >> 32) + (ivec)magic) - magic - 1072632447.0) * (0.6931471805599453 / 1048576);
+    vec power = vexp(guess), z = (x - power) / (x + power), z2 = z * z;
+    return guess + z * (2 + z2 * (2.0 / 3 + z2 * (2.0 / 5 + z2 * (2.0 / 7))));
 }
 
 /* The register tile of every matrix product: sum[m][:] += left[m * stride] * right[:]. */
@@ -149,9 +177,10 @@ static inline void bound_block(Block *block, int count)
 static inline void load_block(Block *block, const double *points, int64_t first, int64_t n)
 {
     block->count = MIN(BLOCK, n - first);
-    for (int g = 0; g < BLOCK; g++)
-        for (int axis = 0; axis < 3; axis++)
-            block->xyz[axis][g] = points[3 * (first + MIN(g, block->count - 1)) + axis];
+    const double *restrict from = points + 3 * first;
+    const int count = block->count;
+    for (int g = 0; g < count; g++) UNROLL for (int axis = 0; axis < 3; axis++) block->xyz[axis][g] = from[3 * g + axis];
+    for (int g = count; g < BLOCK; g++) UNROLL for (int axis = 0; axis < 3; axis++) block->xyz[axis][g] = from[3 * (count - 1) + axis];
     bound_block(block, BLOCK);
 }
 

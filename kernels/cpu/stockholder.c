@@ -33,14 +33,19 @@ static int select_atoms(int *kept, const ProAtoms *atoms, const Block *block, do
     return count;
 }
 
-INLINE vec interpolate(const double *table, int64_t nodes, vec u)
+/* Table positions in, values out. Short loops with independent iterations: fused, they wait on one long chain. */
+INLINE void interpolate(vec *values, const double *table, int64_t nodes)
 {
-    ivec node;
-    u = vmin(u, splat(nodes - 2));
-    vec t = u - vround(vmin(vmax(u - 0.5, splat(1)), splat(nodes - 3)), &node);
-    vec outer = t * (t - 1), inner = (t + 1) * (t - 2);
-    return outer * (1.0 / 6) * ((t + 1) * gather(table + 2, node) - (t - 2) * gather(table - 1, node))
-           + inner * 0.5 * ((t - 1) * gather(table, node) - t * gather(table + 1, node));
+    int64_t node[BLOCK] ALIGNED;
+    for (int v = 0; v < BLOCK_VECTORS; v++) {
+        vec u = vmin(values[v], splat(nodes - 2));
+        values[v] = u - vround(vmin(vmax(u - 0.5, splat(1)), splat(nodes - 3)), (ivec *)node + v);
+    }
+    for (int v = 0; v < BLOCK_VECTORS; v++) {
+        vec y[4], t = values[v];
+        gather_four(y, table - 1, node + v * LANES);
+        values[v] = t * (t - 1) * (1.0 / 6) * ((t + 1) * y[3] - (t - 2) * y[0]) + (t + 1) * (t - 2) * 0.5 * ((t - 1) * y[1] - t * y[2]);
+    }
 }
 
 /* Any output may be NULL. weights is [natom][npoint] and starts at zero; log_total is [npoint];
@@ -68,18 +73,17 @@ EXPORT int stockholder(int threads, const ProAtoms *atoms, const double *points,
             for (int v = 0; v < BLOCK_VECTORS; v++) top[v] = splat(-INFINITY), total[v] = splat(0);
             for (int n = 0; n < count; n++) {
                 const double *table = atoms->tables + kept[n] * atoms->nodes;
-                /* Short loops with independent iterations: fused, they wait on one long chain. */
                 for (int v = 0; v < BLOCK_VECTORS; v++) radius[n][v] = vsqrt(distance_squared(&block, v, atoms->centres + 3 * kept[n]));
-                for (int v = 0; v < BLOCK_VECTORS; v++) scale[v] = vsqrt(radius[n][v]) * inverse_step;
-                for (int v = 0; v < BLOCK_VECTORS; v++) {
-                    share[n][v] = interpolate(table, atoms->nodes, scale[v]);
-                    top[v] = vmax(top[v], share[n][v]);
-                }
+                for (int v = 0; v < BLOCK_VECTORS; v++) share[n][v] = vsqrt(radius[n][v]) * inverse_step;
+                interpolate(share[n], table, atoms->nodes);
+                for (int v = 0; v < BLOCK_VECTORS; v++) top[v] = vmax(top[v], share[n][v]);
             }
             for (int n = 0; n < count; n++)
                 for (int v = 0; v < BLOCK_VECTORS; v++) total[v] += share[n][v] = vexp(share[n][v] - top[v]);
-            if (log_total)
-                for (int g = 0; g < block.count; g++) log_total[first + g] = ((double *)top)[g] + log(((double *)total)[g]);
+            if (log_total) {
+                for (int v = 0; v < BLOCK_VECTORS; v++) scale[v] = top[v] + vlog(total[v]);
+                memcpy(log_total + first, scale, 8 * block.count);
+            }
             if (moments) {
                 load_row(scale, charges + first, block.count);
                 for (int v = 0; v < BLOCK_VECTORS; v++) scale[v] /= total[v];
