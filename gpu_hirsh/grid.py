@@ -147,7 +147,7 @@ def molecular_grid(mol: gto.Mole, choice: GridChoice, backend: Backend, *, for_p
                 directions = Rotation.from_quat(random.normal(size=4)).apply(directions)
             offsets.append(radius * directions)
             volumes.append(volume * weights)
-        points = np.concatenate(offsets) + fuzzy.centres[cell]
+        points = np.ascontiguousarray(np.concatenate(offsets) + fuzzy.centres[cell])
         share = backend.own_cell(fuzzy, cell, points)
         kept = share > 1e-14
         all_points.append(points[kept])

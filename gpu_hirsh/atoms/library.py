@@ -20,7 +20,8 @@ _FUNCTIONS_WORTH_THREADS = 70
 class FreeAtoms:
     def __init__(self, wavefunction: Wavefunction, max_memory: float) -> None:
         self.wavefunction, self.max_memory = wavefunction, max_memory
-        self._solver: AtomSolver | None = None  # the last one, with its integrals
+        self._solvers: dict[str, AtomSolver] = {}  # each holds its atom's integrals
+        self._memory_ceiling = 0.0
         self.seconds = 0.0
         self._atoms: dict[int, tuple[str, gto.Mole]] = {}
         self._ions: dict[str, Ion | None] = {}
@@ -36,25 +37,27 @@ class FreeAtoms:
         name = f"{kind}-{electrons}"
         if name not in self._ions:
             start = time.perf_counter()
-            self._ions[name] = read_ion(name) or self._solve(name, atom, electrons)
+            self._ions[name] = read_ion(name) or self._solve(name, kind, atom, electrons)
             self.seconds += time.perf_counter() - start
         return self._ions[name]
 
-    def _solve(self, name: str, atom: gto.Mole, electrons: int) -> Ion | None:
+    def _solve(self, name: str, kind: str, atom: gto.Mole, electrons: int) -> Ion | None:
         threads = 1 if atom.nao < _FUNCTIONS_WORTH_THREADS else None
         with threadpool_limits(1, "blas"), lib.with_omp_threads(threads):
-            if self._solver is None or self._solver.atom is not atom:
-                # PySCF stores the integrals only if they fit under this limit, which counts the whole process.
-                self._solver, atom.max_memory = None, lib.current_memory()[0] + self.max_memory / 4
-                self._solver = AtomSolver(atom, self.wavefunction.xc)
-            ion = ground_state(self._solver, electrons)
+            if not self._solvers:
+                # PySCF stores integrals only if they fit under its limit, which counts the whole process.
+                self._memory_ceiling = lib.current_memory()[0] + self.max_memory / 4
+            if kind not in self._solvers:
+                atom.max_memory = self._memory_ceiling
+                self._solvers[kind] = AtomSolver(atom, self.wavefunction.xc)
+            ion = ground_state(self._solvers[kind], electrons)
         if ion is not None:
             write_ion(name, ion)
         return ion
 
     def release(self) -> None:
-        """Give back the memory of the last atom's integrals."""
-        self._solver = None
+        """Give back the memory of the atoms' integrals."""
+        self._solvers.clear()
 
     def neutral(self, nucleus: int) -> Ion:
         ion = self.ion(nucleus, int(self.wavefunction.charges[nucleus]))

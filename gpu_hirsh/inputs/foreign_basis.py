@@ -33,11 +33,11 @@ def _general_contractions(degree: int, functions: list[dict[float, float]]) -> l
     """PySCF's shells, in order. Files repeat shared primitives, whose integrals would be made many times over."""
     runs: list[list[dict[float, float]]] = []
     for function in functions:
-        if runs and function.keys() <= runs[-1][0].keys() and 2 * len(function) > len(runs[-1][0]):
+        if runs and 2 * len(function.keys() & runs[-1][0].keys()) > max(len(function), len(runs[-1][0])):
             runs[-1].append(function)
         else:
             runs.append([function])
-    return [[degree, *([a, *(function.get(a, 0.0) for function in run)] for a in run[0])] for run in runs]
+    return [[degree, *([a, *(f.get(a, 0.0) for f in run)] for a in sorted(set().union(*run)))] for run in runs]
 
 
 def convert_basis(data: Any, ghosts: Host, ecp: dict[int, Any]) -> tuple[gto.Mole, Host]:
