@@ -6,6 +6,7 @@ from pyscf import lib
 
 import gpu_hirsh
 from gpu_hirsh import api, memory
+from gpu_hirsh.backends import native
 from gpu_hirsh.errors import MemoryLimitError
 from gpu_hirsh.matrix import fitted
 from tests.support.molecules import ROOT, assert_fields, solve
@@ -62,3 +63,9 @@ def test_scratch_files_never_have_a_name(starved, monkeypatch, tmp_path):
     with pytest.raises(KeyboardInterrupt):
         gpu_hirsh.decompose(mean_field, eri="df", grid="coarse", backend="cpu")
     assert not starved[-1].id.valid
+
+
+def test_many_cores_do_not_need_more_memory_for_fitted_terms(monkeypatch):
+    expected = gpu_hirsh.decompose(solve(), eri="df", backend="cpu")
+    monkeypatch.setattr(native.Kernels, "threads", 32)
+    assert_fields(gpu_hirsh.decompose(solve(), eri="df", backend="cpu", max_memory=150), expected, 1e-9)

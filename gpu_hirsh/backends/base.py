@@ -92,6 +92,10 @@ class Backend(ABC):
         """out[:] = left @ right, where `out` may be part of a wider array."""
         np.matmul(left, right, out=out)
 
+    def transposed_columns(self, block: Host, columns: Host, out: Host) -> None:
+        """out[:] = block[:, columns].T, on the host."""
+        out[:] = block[:, columns].T
+
     def gather_columns(self, matrix: Array, columns: Array) -> Array:
         return np.take(matrix, columns, axis=1, mode="clip")  # twice as fast as checking the bounds
 

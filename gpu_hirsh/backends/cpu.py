@@ -76,7 +76,7 @@ class CpuBackend(Backend):
     def map(self, function: Callable[[Task], Value], tasks: Iterable[Task]) -> Iterator[Value]:
         pending: deque[Future[Value]] = deque()
         pool = ThreadPoolExecutor(self.workers)
-        with self.own_threads():
+        with _thread_pools().limit(limits=max(1, self.kernel.threads // self.workers), user_api="blas"):
             try:
                 for task in tasks:
                     pending.append(pool.submit(function, task))
@@ -86,6 +86,13 @@ class CpuBackend(Backend):
                     yield pending.popleft().result()
             finally:
                 pool.shutdown(cancel_futures=True)
+
+    def transposed_columns(self, block: Host, columns: Host, out: Host) -> None:
+        if block.dtype != np.float64 or block.strides[1] != 8:
+            block = np.ascontiguousarray(block, float)
+        self.kernel(
+            "transposed_columns", block.ctypes.data, len(block), block.strides[0] // 8, columns, len(columns), out
+        )
 
     def density_fields(self, basis: BasisTable, orbitals: Host, points: Host, derivatives: bool) -> Host:
         table, panels, flops = _basis(basis), _panels(orbitals), np.zeros(1)

@@ -32,6 +32,7 @@ class Integrals(Structure):
         name = mol._add_suffix("int2e")
         atm, bas = np.ascontiguousarray(mol._atm, np.int32), np.ascontiguousarray(mol._bas, np.int32)
         env = np.array(mol._env, float)
+        env[gto.PTR_EXPCUTOFF] = 40  # primitives below exp(-40) are lost in rounding, and cost a tenth of the time
         self._optimizer = moleintor.make_cintopt(atm, bas, env, name)
         function = ctypes.cast(getattr(moleintor.libcgto, name), ctypes.c_void_p).value
         offsets = mol.ao_loc.astype(np.int32)

@@ -40,7 +40,7 @@ _TYPES: dict[str, Any] = {
     "I": _Pointer(np.int32),
     "L": _Pointer(np.int64),
 }
-# After the thread count. Lower case is a number, upper case an array, S a structure.
+# After the thread count. Lower case is a number, upper case an array, S a structure or an address.
 _SIGNATURES = {
     "density_fields": "SDiDlidDlD",
     "orbital_values": "SDiDlD",
@@ -51,6 +51,7 @@ _SIGNATURES = {
     "integral_blocks": "SIILlFdD",
     "potentials": "SDDDlDddD",
     "pair_sums": "SllDD",
+    "transposed_columns": "SllLlD",
     "ascend": "SDiSDlI",
 }
 
@@ -77,12 +78,12 @@ class Kernels:
             raise BackendError("the native kernels were not built: install a C compiler and reinstall")
         try:
             self.library = ctypes.CDLL(path)
-        except OSError as error:
+            for name, signature in _SIGNATURES.items():
+                getattr(self.library, name).argtypes = [c_int, *(_TYPES[letter] for letter in signature)]
+        except (OSError, AttributeError) as error:  # the second: built from an older checkout
             raise BackendError(f"the native kernels do not load ({one_line(error)}): reinstall") from error
         self.instruction_set = instruction_set
         self.lanes = int(self.library.vector_lanes())
-        for name, signature in _SIGNATURES.items():
-            getattr(self.library, name).argtypes = [c_int, *(_TYPES[letter] for letter in signature)]
 
     @property
     def threads(self) -> int:

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
@@ -101,6 +102,8 @@ def connect(
         stack.enter_context(
             import_extra("dask", "batch", "a batch").config.set({"distributed.nanny.pre-spawn-environ": {}})
         )
+        # Hidden, so that new processes do not run the user's script again; its functions travel by value.
+        stack.enter_context(lib.temporary_env(sys.modules["__main__"], __file__=None, __spec__=None))
         cluster = stack.enter_context(_local_cluster(distributed, environments, folder))
         client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
         yield client, int(environments[0]["OMP_NUM_THREADS"])

@@ -1,8 +1,9 @@
 """Runs a batch. Only the driver touches the output folder, and it saves each result as it arrives."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,9 @@ from .worker import Parcel, process
 
 SUMMARY = "summary.csv"
 _MOST_BYTES_IN_FLIGHT = 2**30
+_KILLED = "its worker died each time that it was tried (out of memory?)"
+
+Outcome = tuple[Task, str | None, str | None]
 
 
 @dataclass(frozen=True)
@@ -65,45 +69,53 @@ def _parcel(task: Task, options: ScfOptions, settings: Settings, threads: int | 
     return Parcel(task.path.name, task.frame or task.path.read_bytes(), options, settings, files, stamp, threads)
 
 
+def _run_all(client: Any, tasks: list[Task], pack: Callable[[Task], Parcel]) -> Iterator[Outcome]:
+    distributed = import_extra("distributed", "batch", "a batch")
+    waiting, finished = tasks[::-1], distributed.as_completed(loop=client.loop)
+    running: dict[Any, tuple[Task, int]] = {}
+    while waiting or running:
+        if waiting and sum(size for _, size in running.values()) < _MOST_BYTES_IN_FLIGHT:
+            task = waiting.pop()
+            try:
+                parcel = pack(task)
+            except OSError as error:
+                yield task, None, f"cannot be read: {error.strerror}"
+                continue
+            future = client.submit(process, parcel, pure=False, priority=len(waiting))
+            running[future] = task, len(parcel.content) if isinstance(parcel.content, bytes) else 2**20
+            finished.add(future)
+            continue
+        future = next(finished)
+        task, _ = running.pop(future)
+        try:
+            text, problem = future.result()
+        except distributed.KilledWorker:
+            text, problem = None, _KILLED
+        except Exception as error:
+            if client.status != "running":
+                raise BackendError("the Dask scheduler went away; finished results are saved: run again") from error
+            text, problem = None, f"the cluster could not run it ({one_line(error)})"
+        future.release()
+        yield task, text, problem
+
+
 def _outcomes(
     tasks: list[Task], options: ScfOptions, settings: Settings, scheduler: str | None, workers: int | None
-) -> Iterator[tuple[Task, str | None, str | None]]:
+) -> Iterator[Outcome]:
     """Each task with its JSON or its error, as they finish."""
-    distributed = import_extra("distributed", "batch", "a batch")
     with connect(scheduler, workers, len(tasks), settings) as (client, threads):
         # A local worker sees only its own GPU.
-        settings = settings if scheduler else replace(settings, device=None)
-        waiting, running, finished = (
-            tasks[::-1],
-            dict[Any, tuple[Task, int]](),
-            distributed.as_completed(loop=client.loop),
-        )
-        while waiting or running:
-            if waiting and sum(size for _, size in running.values()) < _MOST_BYTES_IN_FLIGHT:
-                task = waiting.pop()
-                try:
-                    parcel = _parcel(task, options, settings, threads)
-                except OSError as error:
-                    yield task, None, f"cannot be read: {error.strerror}"
-                    continue
-                future = client.submit(process, parcel, pure=False, priority=len(waiting))
-                running[future] = task, len(parcel.content) if isinstance(parcel.content, bytes) else 2**20
-                finished.add(future)
-                continue
-            future = next(finished)
-            task, _ = running.pop(future)
-            try:
-                text, problem = future.result()
-            except distributed.KilledWorker:
-                text, problem = None, "its worker died each time that it was tried (out of memory?)"
-            except Exception as error:
-                if client.status != "running":
-                    raise BackendError(
-                        "the Dask scheduler went away; finished results are saved, so run again"
-                    ) from error
-                text, problem = None, f"the cluster could not run it ({one_line(error)})"
-            future.release()
-            yield task, text, problem
+        remote = settings if scheduler else replace(settings, device=None)
+        pack = partial(_parcel, options=options, settings=remote, threads=threads)
+        suspects = []
+        for outcome in _run_all(client, tasks, pack):
+            if outcome[2] == _KILLED:
+                suspects.append(outcome[0])
+            else:
+                yield outcome
+        # Dask also blames the tasks that were only waiting on a worker when it died.
+        for task in suspects:
+            yield from _run_all(client, [task], pack)
 
 
 def _write_summary(out: Path, tasks: list[Task], items: list[BatchItem]) -> None:
@@ -172,7 +184,7 @@ def batch(
     """Decompose many files, or the frames of an xyz file, into one JSON each and a summary.csv in `out`.
 
     scheduler: the address of a Dask scheduler. Without one, `workers` local processes are started (by
-        default one for each GPU, or for every four cores), so a script needs `if __name__ == "__main__":`.
+        default one for each GPU, or for every four cores).
     keywords: those of `decompose`; and for geometries basis, cart, charge, spin, restricted, density_fit.
 
     A failed input raises nothing: its item says why. What an earlier run finished is skipped.

@@ -58,7 +58,7 @@ def first_pass(
 
     def work(rows: slice) -> tuple[Host, float]:
         width = rows.stop - rows.start
-        factors = put(integrals.read_transposed(rows, columns))
+        factors = put(integrals.read(backend, rows, columns))
         half = xp.zeros((nao, nocc, width))
         for row, (near, where) in enumerate(neighbours):
             if len(near):
@@ -145,7 +145,7 @@ def second_pass(
         i, j = local.reshape(2, -1)
         position = np.full((len(active), len(active)), len(chosen))  # a column of zeros
         position[i, j] = position[j, i] = np.arange(len(chosen))
-        factors = backend.operand(integrals.read(columns[batch])).T
+        factors = put(integrals.read(backend, slice(0, integrals.size), columns[batch]))
         mixed = xp.empty((len(factors), len(chosen) + 1))
         mixed[:, -1] = 0
         for piece in slices(len(chosen), piece_rows):

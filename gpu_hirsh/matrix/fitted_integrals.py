@@ -15,14 +15,13 @@ import scipy.linalg
 from pyscf import df, gto
 from pyscf.df import incore
 
-from ..arrays import Host, slices
+from ..arrays import Host
+from ..backends import Backend
 from ..errors import InputError
 from ..inputs.names import check_basis_names, loading
 from ..job import Job
 from ..memory import Scratch
 from ..progress import progress
-
-_TRANSPOSE_TILE = 256
 
 
 @dataclass(frozen=True)
@@ -33,8 +32,8 @@ class FittedIntegrals:
     def size(self) -> int:
         return int(self.runs[0].shape[0])
 
-    def windows(self, rows: slice, columns: Host) -> Iterator[tuple[slice, Host]]:
-        """B[rows, columns] for ascending columns, a piece at a time, with each piece's place among them."""
+    def windows(self, rows: slice, columns: Host) -> Iterator[tuple[slice, Host, Host]]:
+        """Pieces of B[rows] that cover ascending columns: which of those, the piece, and where in it they are."""
         # Wide enough to make few reads of a file, each of which costs a call for every row.
         width = max(1024, 2**20 // (rows.stop - rows.start))
         start = 0
@@ -43,34 +42,16 @@ class FittedIntegrals:
             while first < end:
                 stop = min(end, np.searchsorted(columns, columns[first] + width))
                 wanted = columns[first:stop] - start
-                block = run[rows, wanted[0] : wanted[-1] + 1]
-                yield (
-                    slice(first, stop),
-                    block if block.shape[1] == len(wanted) else _columns(block, wanted - wanted[0]),
-                )
+                yield slice(first, stop), run[rows, wanted[0] : wanted[-1] + 1], wanted - wanted[0]
                 first = stop
             start += run.shape[1]
 
-    def read(self, columns: Host) -> Host:
-        """B[:, columns], possibly a view of the SCF's own array."""
-        pieces = [piece for _, piece in self.windows(slice(0, self.size), columns)]
-        return pieces[0] if len(pieces) == 1 else np.hstack(pieces)
-
-    def read_transposed(self, rows: slice, columns: Host) -> Host:
+    def read(self, backend: Backend, rows: slice, columns: Host) -> Host:
+        """B[rows, columns], transposed."""
         out = np.empty((len(columns), rows.stop - rows.start))
-        for place, piece in self.windows(rows, columns):
-            for tile in slices(piece.shape[1], _TRANSPOSE_TILE):
-                out[place][tile] = piece[:, tile].T
+        for place, piece, wanted in self.windows(rows, columns):
+            backend.transposed_columns(piece, wanted, out[place])
         return out
-
-
-def _columns(block: Host, wanted: Host) -> Host:
-    """block[:, wanted], copying whole stretches where `wanted` has them."""
-    breaks = np.flatnonzero(np.diff(wanted) > 1) + 1
-    if len(wanted) < 8 * len(breaks):
-        return np.take(block, wanted, axis=1)
-    ends = zip(wanted[np.r_[0, breaks]], wanted[np.r_[breaks - 1, -1]] + 1)
-    return np.concatenate([block[:, first:end] for first, end in ends], axis=1)
 
 
 def auxiliary_molecule(job: Job) -> gto.Mole | None:

@@ -4,7 +4,9 @@ Every estimate is a root sum of squares over the Schwarz bounds Q_pq, such as
 |Y_A,ij| ~ sqrt(sum_pq X_Aip^2 Q_pq^2 C_qj^2).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from pyscf import gto
@@ -18,6 +20,7 @@ from .projection import Projection
 _SLACK = 100
 # Only a large molecule has much to gain, so only there do the terms give up their ninth decimal.
 _LARGE_SLACK, _MANY_ORBITALS = 1e5, 48
+_TIERS = (0.03, 1e3)  # lower edges, in units of the cut
 _WORTH_GATHERING = 0.9  # a list of functions fuller than this is cheaper as a plain range
 _WHOLE_CLUSTER = 24  # with this few orbitals, one large product beats many small ones
 
@@ -38,6 +41,17 @@ class Plan:
     pair_sizes: Host  # their estimated sqrt((ij|ij))
     amplitudes: Host  # max_A X_Aip^2, [function, orbital]
     cut: float
+
+    def tiers(self, bounds: Host) -> Iterator[Host]:
+        """Q_pq split by what each pair brings to sum (pq|ij) X_p X_q: weak ones need far fewer ij, or none."""
+        squares = np.zeros((self.amplitudes.shape[1],) * 2)
+        squares[self.orbital_pairs] = squares[self.orbital_pairs[::-1]] = self.pair_sizes**2
+        weight = bounds * np.sqrt(self.amplitudes @ squares @ self.amplitudes.T)
+        weight = np.maximum(weight, weight.T)
+        edges = [self.cut * ratio for ratio in _TIERS]
+        for low, high in pairwise([*edges, np.inf]):
+            if (members := (weight > low) & (weight <= high)).any():
+                yield bounds * members
 
 
 def function_pair_bounds(mol: gto.Mole, projections: list[Projection], screening: float) -> Host:

@@ -165,3 +165,16 @@ def test_one_worker_for_each_gpu_and_no_spare_threads(fake_device, monkeypatch):
     ]
     assert visible_gpus(Settings(backend="cpu")) == []
     assert [e["OMP_NUM_THREADS"] for e in worker_environments([], 9, tasks=9, cores=3)] == ["1"] * 3
+
+
+def test_a_plain_script_with_its_own_weights(tmp_path):
+    (tmp_path / "hf.xyz").write_text(frame(0.9))
+    (tmp_path / "script.py").write_text(
+        "import numpy as np, gpu_hirsh\n"
+        "def halves(points):\n"
+        "    return np.full((2, len(points)), 0.5)\n"
+        "print(gpu_hirsh.batch('hf.xyz', 'out', basis='6-31g', weights=halves, backend='cpu')[0].status)\n"
+    )
+    runs = [subprocess.check_output([sys.executable, "script.py"], text=True, timeout=120) for _ in range(2)]
+    assert runs == ["done\n", "skipped\n"]
+    assert gpu_hirsh.load("out/hf.json").charges == pytest.approx([4, -4])

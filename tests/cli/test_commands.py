@@ -1,11 +1,11 @@
 import fcntl
 import os
-import struct
-import termios
 import pty
 import shutil
+import struct
 import subprocess
 import sys
+import termios
 
 import pytest
 

@@ -61,6 +61,9 @@ class CudaBackend(Backend):
     def product(self, left: Array, right: Array, out: Array) -> None:
         out[:] = left @ right
 
+    def transposed_columns(self, block: Host, columns: Host, out: Host) -> None:
+        self.host.transposed_columns(block, columns, out)
+
     def gather_columns(self, matrix: Array, columns: Array) -> Array:
         return self.xp.take(matrix, columns, axis=1)
 
