@@ -10,6 +10,14 @@ from ..errors import ConvergenceError
 from ..progress import progress
 
 
+def _repels(images: Host, residuals: Host) -> bool:
+    """Whether the map, as these sweeps show it, stretches some direction."""
+    if len(images) == 1:
+        return False
+    slopes = np.linalg.lstsq(np.diff(images - residuals, axis=0).T, np.diff(images, axis=0).T, rcond=None)[0]
+    return bool(np.linalg.eigvals(slopes).real.max() >= 1)
+
+
 @dataclass(frozen=True)
 class Solver:
     name: str
@@ -17,6 +25,7 @@ class Solver:
     most_sweeps: int
     history: int
     longest_leap: float  # how far beyond the plain step any component may go
+    has_saddles: bool = False  # fixed points that plain iteration flees, and extrapolation would seek
 
     def solve(
         self, sweep: Callable[[Host], Host], start: Host, metric: Callable[[Host], Host] = np.ones_like
@@ -40,11 +49,13 @@ class Solver:
                 best = min(best, size)
                 images = [*images[-self.history :], image]
                 residuals = [*residuals[-self.history :], image - x]
+                while self.has_saddles and _repels(np.array(images) * scale, np.array(residuals) * scale):
+                    images, residuals = images[1:], residuals[1:]
                 x = image + self._leap(np.array(images), np.array(residuals), scale)
                 bar.update()
         raise ConvergenceError(
             f"{self.name} did not converge in {count} sweeps (the last changed a population by {error:.1e}); "
-            "very diffuse functions on an anion can cause this: try other weights, such as 'mbis'"
+            "very diffuse functions on an anion can cause this: try other weights"
         )
 
     def _leap(self, images: Host, residuals: Host, scale: Host) -> Host:

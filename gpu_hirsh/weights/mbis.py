@@ -16,7 +16,7 @@ from ..wavefunction import atomic_number
 from .fixed_point import Solver
 from .partition import Partition, stockholder_moments, stockholder_partition
 
-SOLVER = Solver("MBIS", tolerance=1e-8, most_sweeps=500, history=20, longest_leap=0.5)
+SOLVER = Solver("MBIS", tolerance=1e-8, most_sweeps=2000, history=12, longest_leap=0.5, has_saddles=True)
 _SHELL_SIZES = (2, 8, 8, 18, 18, 32)
 
 

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from scipy.special import softmax
 import gpu_hirsh
 from gpu_hirsh.errors import ConvergenceError, InputError
 from gpu_hirsh.settings import WEIGHTS
-from gpu_hirsh.weights import hirshfeld_i
+from gpu_hirsh.weights import hirshfeld_i, mbis
 from gpu_hirsh.weights.fixed_point import Solver
 from tests.support.molecules import DATA, METHYL, assert_fields, paper_geometry, quietly, solve
 
@@ -98,3 +99,13 @@ def test_the_solver_settles_on_a_kink():
         lambda x: np.where(x > 0, rates, rates[::-1] / 3) * x, np.array([1.0, -0.7, 0.4])
     )
     assert np.abs(point).max() < 1e-7 and sweeps < 60  # plain iteration takes 350
+
+
+def test_mbis_ends_where_plain_iteration_does(monkeypatch):
+    """On the way, lithium's two shells pass a saddle point at which they would merge."""
+    mean_field = solve(paper_geometry("lif"), "cc-pvtz")
+    accelerated = gpu_hirsh.populations(mean_field, weights="mbis", grid="coarse")
+    monkeypatch.setattr(mbis, "SOLVER", replace(mbis.SOLVER, history=1, longest_leap=0.0))
+    plain = gpu_hirsh.populations(mean_field, weights="mbis", grid="coarse")
+    assert_fields(accelerated, plain, 1e-6)
+    assert accelerated.sweeps < plain.sweeps
