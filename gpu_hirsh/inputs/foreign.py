@@ -121,6 +121,7 @@ def _doubt_completeness(wavefunction: Wavefunction) -> Wavefunction:
 
 
 def read_foreign(path: Path, text: str, kind: str, settings: Settings) -> Wavefunction:
+    text = text.replace("\xa0", " ")
     check_promises(text, kind)
     text, cores = _tidy_molden(text) if kind == "molden" else (text, {})
     data, repairs = _load(text, kind)

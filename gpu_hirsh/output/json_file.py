@@ -11,7 +11,7 @@ from ..atomic_matrices import AtomicMatrices
 from ..errors import InputError, one_line
 from ..files import PathLike, read_text, write_whole
 from ..result import ATOM_FIELDS, PAIR_FIELDS, Populations, Result
-from ..settings import is_integer, is_number
+from ..settings import is_number
 
 FORMAT_VERSION = 1
 _KINDS = {"gpu_hirsh.result": Result, "gpu_hirsh.populations": Populations}
@@ -80,7 +80,7 @@ def read_entries(path: Path) -> dict[str, Any]:
     if not isinstance(entries, dict) or str(entries.get("format")) not in _KINDS:
         raise InputError(f"{path}: not a result saved by gpu_hirsh")
     version: Any = entries.get("format_version")
-    if not is_integer(version) or not 1 <= version <= FORMAT_VERSION:
+    if not is_number(version) or version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"{path}: format version {version!r} is unknown; this gpu_hirsh reads up to {FORMAT_VERSION}: upgrade it"
         )
