@@ -8,6 +8,7 @@ import argparse
 import csv
 import sys
 import warnings
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from gpu_hirsh.output.tables import Table, save_csv
 ACCURACY = 1e-4
 MATRIX_LADDER = [{"grid": level} for level in ("coarse", "default", "fine")]
 RSPACE_LADDER = [{"grid": level, "pair_grid": level} for level in ("coarse", "default", "fine")]
+machine_rate = cache(matmul_rate)
 KEY = ("molecule", "basis", "backend")
 
 
@@ -62,7 +64,7 @@ def measure(name: str, arguments: argparse.Namespace) -> dict[str, Any]:
         "r_space_grid": pair_grids["grid"],
         "r_space_error": f"{rspace_error:.1e}",
         "double_sum_s": round(result.timings["double_sum"], 3),
-        "double_sum_share": round(result.flops.get("double_sum", 0) / result.timings["double_sum"] / matmul_rate(), 2),
+        "double_sum_share": round(result.flops.get("double_sum", 0) / result.timings["double_sum"] / machine_rate(), 2),
     }
 
 
