@@ -103,6 +103,7 @@ def plot(figures: dict[str, Any]) -> None:
         axes.set(xlabel=size, title=title)
         axes.set_xticks(x, x)
         axes.set_xticks([], minor=True)
+        axes.set_ylim(top=6 * axes.get_ylim()[1])  # room for the legend
         axes.legend(fontsize=8, frameon=False)
     figure.savefig(OUT / "growth.png", dpi=110)
 

@@ -5,7 +5,7 @@ import gpu_hirsh
 from tests.support.molecules import paper_geometry, quietly, solve
 
 
-@pytest.mark.parametrize("name", ["h2o", "co", "c2h4", "lif"])
+@pytest.mark.parametrize("name", ["h2o", "co", "lif", pytest.param("c2h4", marks=pytest.mark.slow)])
 def test_zero_flux_and_grid_convergence(name):
     mean_field = solve(paper_geometry(name), "cc-pvdz")
     result = quietly(mean_field, weights="qtaim")
