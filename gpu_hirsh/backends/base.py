@@ -15,6 +15,7 @@ from pyscf import gto
 from ..arrays import MEGABYTE, Array, Host, slices
 from ..basis import BasisTable
 from .ascent import follow_gradient
+from .fitted import FunctionPairs, HalfTransform, MixedExchange, OrbitalPairs
 
 BLOCK = 256  # grid points that are screened together
 TABLE_STEP = 1 / 128
@@ -65,6 +66,12 @@ class PairPoints:
     orbitals: Sequence[Array]  # f, for each spin [orbital, point]
     weights: Array  # [atom, point]
 
+    @property
+    def flops(self) -> float:
+        """Of the double sum. Each pair's distance, inverse root and sums take 24."""
+        natom, count = self.weights.shape
+        return float((2 * sum(map(len, self.orbitals)) + 4 * natom + 24) * count * (count - 1) / 2)
+
 
 class Backend(ABC):
     name: str
@@ -84,20 +91,9 @@ class Backend(ABC):
     def to_device(self, array: Host) -> Array:
         return np.ascontiguousarray(array)
 
-    def operand(self, array: Host) -> Array:
-        """`to_device` for a factor of a matrix product, which on the host need not be contiguous."""
-        return array
-
     def product(self, left: Array, right: Array, out: Array) -> None:
         """out[:] = left @ right, where `out` may be part of a wider array."""
         np.matmul(left, right, out=out)
-
-    def transposed_columns(self, block: Host, columns: Host, out: Host) -> None:
-        """out[:] = block[:, columns].T, on the host."""
-        out[:] = block[:, columns].T
-
-    def gather_columns(self, matrix: Array, columns: Array) -> Array:
-        return np.take(matrix, columns, axis=1, mode="clip")  # twice as fast as checking the bounds
 
     def to_host(self, array: Array) -> Host:
         return array
@@ -165,6 +161,14 @@ class Backend(ABC):
     @abstractmethod
     def exact_pairs(self, mol: gto.Mole, densities: Host) -> tuple[Host, Host]:
         """sum (pq|rs) D^A_pq D^B_rs and sum (pq|rs) D^A_pr D^B_qs for symmetric D, each [A, B]."""
+
+    def half_transform(self, orbitals: Host, needed: Host) -> Callable[[Host, Array], float]:
+        """needed: the function pairs that may not be skipped, [function, function]."""
+        return HalfTransform(self, orbitals)
+
+    def mixed_exchange(self, pairs: OrbitalPairs, memory: float) -> Callable[[FunctionPairs], tuple[Host, float]]:
+        """memory: bytes that each call may take beyond its integrals."""
+        return MixedExchange(self, pairs, memory)
 
     @abstractmethod
     def potentials(self, basis: BasisTable, orbitals: Host, points: Host, omega: float = 0.0) -> Host:

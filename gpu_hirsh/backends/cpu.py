@@ -20,8 +20,10 @@ from ..basis import BasisTable, over_monomials, tabulate
 from ..progress import progress
 from . import ascent
 from .base import BLOCK, TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, Task, Value, WeightedPoints
+from .cpu_fitted import NativeHalfTransform, NativeMixedExchange
+from .fitted import OrbitalPairs
 from .integrals import QUARTET_MARGIN, Integrals, block_norms, schwarz_bounds
-from .native import Structure, load_kernels
+from .native import Structure, cache_aligned, load_kernels
 
 _PANEL = 6  # as in simd.h
 _PAIR_ROWS = 192  # as in pair_sums.c
@@ -86,13 +88,6 @@ class CpuBackend(Backend):
                     yield pending.popleft().result()
             finally:
                 pool.shutdown(cancel_futures=True)
-
-    def transposed_columns(self, block: Host, columns: Host, out: Host) -> None:
-        if block.dtype != np.float64 or block.strides[1] != 8:
-            block = np.ascontiguousarray(block, float)
-        self.kernel(
-            "transposed_columns", block.ctypes.data, len(block), block.strides[0] // 8, columns, len(columns), out
-        )
 
     def density_fields(self, basis: BasisTable, orbitals: Host, points: Host, derivatives: bool) -> Host:
         table, panels, flops = _basis(basis), _panels(orbitals), np.zeros(1)
@@ -166,7 +161,7 @@ class CpuBackend(Backend):
         # The kernel keeps the first shell's functions in registers, so that should be the wider.
         widths = np.diff(mol.ao_loc)[pairs]
         pairs = np.where(widths[:, :1] < widths[:, 1:], pairs[:, ::-1], pairs).astype(np.int32, order="C")
-        by_lane = _cache_aligned((mol.nao, mol.nao, len(norms)))
+        by_lane = cache_aligned((mol.nao, mol.nao, len(norms)))
         by_lane[:, :, : len(densities)] = densities.transpose(1, 2, 0)
         integrals, done = Integrals(mol, schwarz), np.zeros(1, np.int64)
         sums = np.zeros((2, len(norms), len(norms)))
@@ -179,6 +174,12 @@ class CpuBackend(Backend):
                 bar.update(min(int(done[0]), len(pairs)) ** 2 - bar.n)
         coulomb, exchange = (sums + sums.transpose(0, 2, 1))[:, : len(densities), : len(densities)]
         return coulomb, exchange
+
+    def half_transform(self, orbitals: Host, needed: Host) -> NativeHalfTransform:
+        return NativeHalfTransform(self.kernel, orbitals, needed)
+
+    def mixed_exchange(self, pairs: OrbitalPairs, memory: float) -> NativeMixedExchange:
+        return NativeMixedExchange(self.kernel, pairs)
 
     def potentials(self, basis: BasisTable, orbitals: Host, points: Host, omega: float = 0.0) -> Host:
         # Over primitives, those that general contractions share are integrated once.
@@ -207,11 +208,10 @@ class CpuBackend(Backend):
             _padded(grid.charges, 0, _PAIR_ROWS), _panels(orbitals), _padded(grid.weights.T, 0, _PAIR_ROWS),
         )  # fmt: skip
         cross, totals = np.zeros((2, natom, natom)), np.zeros((2, padded))
-        pair_flops = 2 * norbital + 4 * natom + 24  # 24: the distance, its inverse root, and the sums
-        step = _PAIR_ROWS * self.workers * max(1, int(_TURN_FLOPS / (pair_flops * _PAIR_ROWS * padded)))
+        step = _PAIR_ROWS * self.workers * max(1, int(_TURN_FLOPS * count / (2 * _PAIR_ROWS * grid.flops + 1)))
         for rows in progress("double sum", list(slices(padded, step))):
             self.kernel("pair_sums", table, rows.start, rows.stop, cross, totals)
-        self.flops += pair_flops * count * (count - 1) / 2
+        self.flops += grid.flops
         return cross + cross.transpose(0, 2, 1), totals[:, :count]
 
     def ascend(self, basis: BasisTable, orbitals: Host, traps: Host, points: Host) -> tuple[Host, Host]:
@@ -223,10 +223,3 @@ class CpuBackend(Backend):
         for part in slices(len(points), self.workers * max(256, int(_TURN_FLOPS / (800 * panels.size)))):
             self.kernel("ascend", table, panels, len(panels), rule, ends[part], len(ends[part]), labels[part])
         return labels, ends
-
-
-def _cache_aligned(shape: tuple[int, ...]) -> Host:
-    """Zeros that start on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape))
-    memory = np.zeros(size + 8)
-    return memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(shape)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from pyscf import lib
 
+from ..arrays import Host
 from ..errors import BackendError, MemoryLimitError, one_line
 
 INSTRUCTION_SETS = {"avx512": 8, "avx2": 4, "portable": 2}  # doubles in a vector
@@ -51,9 +52,17 @@ _SIGNATURES = {
     "integral_blocks": "SIILlFdD",
     "potentials": "SDDDlDddD",
     "pair_sums": "SllDD",
-    "transposed_columns": "SllLlD",
+    "half_transform": "SSllSl",
+    "mixed_exchange": "SSDD",
     "ascend": "SDiSDlI",
 }
+
+
+def cache_aligned(shape: tuple[int, ...]) -> Host:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = int(np.prod(shape))
+    memory = np.zeros(size + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(shape)
 
 
 class Structure:

@@ -16,7 +16,6 @@ from pyscf import df, gto
 from pyscf.df import incore
 
 from ..arrays import Host
-from ..backends import Backend
 from ..errors import InputError
 from ..inputs.names import check_basis_names, loading
 from ..job import Job
@@ -32,26 +31,16 @@ class FittedIntegrals:
     def size(self) -> int:
         return int(self.runs[0].shape[0])
 
-    def windows(self, rows: slice, columns: Host) -> Iterator[tuple[slice, Host, Host]]:
-        """Pieces of B[rows] that cover ascending columns: which of those, the piece, and where in it they are."""
-        # Wide enough to make few reads of a file, each of which costs a call for every row.
-        width = max(1024, 2**20 // (rows.stop - rows.start))
-        start = 0
-        for run in self.runs:
-            first, end = np.searchsorted(columns, [start, start + run.shape[1]])
-            while first < end:
-                stop = min(end, np.searchsorted(columns, columns[first] + width))
-                wanted = columns[first:stop] - start
-                yield slice(first, stop), run[rows, wanted[0] : wanted[-1] + 1], wanted - wanted[0]
-                first = stop
-            start += run.shape[1]
-
-    def read(self, backend: Backend, rows: slice, columns: Host) -> Host:
-        """B[rows, columns], transposed."""
-        out = np.empty((len(columns), rows.stop - rows.start))
-        for place, piece, wanted in self.windows(rows, columns):
-            backend.transposed_columns(piece, wanted, out[place])
-        return out
+    def read(self, rows: slice = slice(None), columns: slice = slice(None)) -> Host:
+        """B[rows, columns], with no copy if that lies in memory as one piece."""
+        edges = np.cumsum([0, *(run.shape[1] for run in self.runs)])
+        first, end, _ = columns.indices(edges[-1])
+        pieces = [
+            run[rows, max(first - start, 0) : min(end, stop) - start]
+            for run, start, stop in zip(self.runs, edges, edges[1:])
+            if start < end and stop > first
+        ]
+        return pieces[0] if len(pieces) == 1 else np.hstack(pieces)
 
 
 def auxiliary_molecule(job: Job) -> gto.Mole | None:
@@ -97,14 +86,13 @@ def _make(job: Job, auxiliary: gto.Mole, space: Scratch) -> FittedIntegrals:
     packed = mol.ao_loc * (mol.ao_loc.astype(np.int64) + 1) // 2
     most_columns = min(backend.memory / 12, 2e8) / (8 * auxiliary.nao)
     edges = [0, *(np.flatnonzero(np.diff(packed[1:] // most_columns)) + 1), mol.nbas]
-    runs = []
+    factors = space.empty(len(inverse_root), packed[-1])
     for first, end in progress("fitted integrals", list(pairwise(edges))):
         shells = (first, end, 0, end, 0, auxiliary.nbas)
         raw = incore.aux_e2(mol, auxiliary, aosym="s2ij", shls_slice=shells)
-        runs.append(space.empty(len(inverse_root), len(raw)))
-        runs[-1][:] = backend.to_host(inverse_root @ backend.to_device(raw.T))
+        factors[:, packed[first] : packed[end]] = backend.to_host(inverse_root @ backend.to_device(raw.T))
         backend.flops += 2.0 * len(inverse_root) * raw.size
-    return FittedIntegrals(runs)
+    return FittedIntegrals([factors])
 
 
 @contextmanager

@@ -4,9 +4,7 @@ Every estimate is a root sum of squares over the Schwarz bounds Q_pq, such as
 |Y_A,ij| ~ sqrt(sum_pq X_Aip^2 Q_pq^2 C_qj^2).
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from pyscf import gto
@@ -20,9 +18,9 @@ from .projection import Projection
 _SLACK = 100
 # Only a large molecule has much to gain, so only there do the terms give up their ninth decimal.
 _LARGE_SLACK, _MANY_ORBITALS = 1e5, 48
-_TIERS = (0.03, 1e3)  # lower edges, in units of the cut
+_MIXED_SHARE = 0.1  # of the cut, for the second pass, whose pieces are smaller and more
 _WORTH_GATHERING = 0.9  # a list of functions fuller than this is cheaper as a plain range
-_WHOLE_CLUSTER = 24  # with this few orbitals, one large product beats many small ones
+WIDEST_CLUSTER = 24  # with this few orbitals, one large product beats many small ones
 
 
 @dataclass(frozen=True)
@@ -35,38 +33,37 @@ class ClusterPair:
 
 @dataclass(frozen=True)
 class Plan:
+    projection: Projection
+    bounds: Host  # Q_pq, [function, function]
+    overlapping: Host  # the function pairs that the first pass keeps, [function, function]
     clusters: list[slice]
     cluster_pairs: list[ClusterPair]
     orbital_pairs: tuple[Host, Host]  # the i >= j that matter
     pair_sizes: Host  # their estimated sqrt((ij|ij))
     amplitudes: Host  # max_A X_Aip^2, [function, orbital]
-    cut: float
+    mixed_cut: float
 
-    def tiers(self, bounds: Host) -> Iterator[Host]:
-        """Q_pq split by what each pair brings to sum (pq|ij) X_p X_q: weak ones need far fewer ij, or none."""
+    @property
+    def function_pairs(self) -> tuple[Host, Host]:
+        """The p >= q that matter to sum (pq|ij) X_p X_q: by p, and for each p the weightiest first."""
         squares = np.zeros((self.amplitudes.shape[1],) * 2)
         squares[self.orbital_pairs] = squares[self.orbital_pairs[::-1]] = self.pair_sizes**2
-        weight = bounds * np.sqrt(self.amplitudes @ squares @ self.amplitudes.T)
-        weight = np.maximum(weight, weight.T)
-        edges = [self.cut * ratio for ratio in _TIERS]
-        for low, high in pairwise([*edges, np.inf]):
-            if (members := (weight > low) & (weight <= high)).any():
-                yield bounds * members
+        weight = self.bounds * np.sqrt(self.amplitudes @ squares @ self.amplitudes.T)
+        p, q = np.nonzero(np.tril(weight > self.mixed_cut))
+        order = np.lexsort((-weight[p, q], p))
+        return p[order], q[order]
 
 
-def function_pair_bounds(mol: gto.Mole, projections: list[Projection], screening: float) -> Host:
-    """Q_pq, [function, function], zeroed where the pair does not matter."""
+def function_pair_bounds(mol: gto.Mole) -> Host:
+    """Q_pq, [function, function]"""
     shell = np.repeat(np.arange(mol.nbas), np.diff(mol.ao_loc))
-    bounds = schwarz_bounds(mol)[np.ix_(shell, shell)]
-    size = np.max([np.linalg.norm(part, axis=0) for p in projections for part in p.parts], axis=0)
-    bounds[bounds * np.outer(size, size) < screening * _SLACK] = 0
-    return bounds
+    return schwarz_bounds(mol)[np.ix_(shell, shell)]
 
 
 def plan_exchange(projection: Projection, bounds: Host, screening: float) -> Plan:
     count = projection.orbitals.shape[1]
     cut = screening * (_LARGE_SLACK if count > _MANY_ORBITALS else _SLACK)
-    clusters = list(slices(count, count if count <= _WHOLE_CLUSTER else 2 * CLUSTER))
+    clusters = list(slices(count, count if count <= WIDEST_CLUSTER else 2 * CLUSTER))
     half = bounds**2 @ projection.orbitals**2  # |(p j|P)|^2
     sizes, amplitudes = np.empty(projection.overlaps.shape), np.zeros_like(half)
     for atom, part in enumerate(projection.parts):
@@ -91,4 +88,8 @@ def plan_exchange(projection: Projection, bounds: Host, screening: float) -> Pla
                 cluster_pairs.append(ClusterPair(first, second, atoms, functions))
     pair_sizes = np.sqrt(projection.orbitals.T**2 @ half)
     i, j = np.nonzero(np.tril(pair_sizes * np.maximum(largest, largest.T) > cut))
-    return Plan(clusters, cluster_pairs, (i, j), pair_sizes[i, j], amplitudes, cut)
+    # No slack here: the Coulomb term rests on these pairs too, and its errors are of first order.
+    size = np.sqrt(amplitudes.sum(axis=1))
+    overlapping = bounds * np.outer(size, size) > screening
+    kept = (i, j), pair_sizes[i, j], amplitudes, cut * _MIXED_SHARE
+    return Plan(projection, bounds, overlapping, clusters, cluster_pairs, *kept)

@@ -28,6 +28,7 @@
 #define EXPORT __attribute__((visibility("default")))
 #define UNROLL _Pragma("GCC unroll 16")
 #define EACH_VECTOR(v) UNROLL for (int v = 0; v < TILE_VECTORS; v++)
+#define SOME_VECTORS(v, count) UNROLL for (int v = 0; v < (count); v++)
 #define EACH_ROW(m) UNROLL for (int m = 0; m < PANEL; m++)
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
@@ -129,31 +130,63 @@ INLINE vec vlog(vec x)
     return guess + z * (2 + z2 * (2.0 / 3 + z2 * (2.0 / 5 + z2 * (2.0 / 7))));
 }
 
-/* The register tile of every matrix product: sum[m][:] += left[m * stride] * right[:]. */
-INLINE void rank_one_update(vec sum[PANEL][TILE_VECTORS], const double *left, int64_t stride, const vec *right)
+/* The register tile of every matrix product: sum[m][:] += rows[m][at] * right[:]. */
+INLINE void scattered_update(const int vectors, vec sum[PANEL][TILE_VECTORS], const double *const *rows, int64_t at,
+                             const vec *right)
 {
     vec column[TILE_VECTORS];
-    EACH_VECTOR(v) column[v] = right[v];
+    SOME_VECTORS(v, vectors) column[v] = right[v];
     EACH_ROW(m) {
-        vec factor = splat(left[m * stride]);
-        EACH_VECTOR(v) sum[m][v] += factor * column[v];
+        vec factor = splat(rows[m][at]);
+        SOME_VECTORS(v, vectors) sum[m][v] += factor * column[v];
     }
+}
+
+/* sum[m][:] += left[m * stride] * right[:] */
+INLINE void narrow_update(const int vectors, vec sum[PANEL][TILE_VECTORS], const double *left, int64_t stride, const vec *right)
+{
+    const double *rows[PANEL];
+    EACH_ROW(m) rows[m] = left + m * stride;
+    scattered_update(vectors, sum, rows, 0, right);
+}
+
+INLINE void rank_one_update(vec sum[PANEL][TILE_VECTORS], const double *left, int64_t stride, const vec *right)
+{
+    narrow_update(TILE_VECTORS, sum, left, stride, right);
+}
+
+/* Call an inline function with its count of vectors as a constant, so that its tile stays in registers. */
+#define WITH_VECTORS(count, function, ...)                                   \
+    switch (count) {                                                         \
+    case 1: function(1, __VA_ARGS__); break;                                 \
+    case 2: function(2, __VA_ARGS__); break;                                 \
+    case 3: function(MIN(3, TILE_VECTORS), __VA_ARGS__); break;              \
+    default: function(TILE_VECTORS, __VA_ARGS__);                            \
+    }
+
+/* How many of the remaining vectors the next tile takes, so that none is left narrow. */
+INLINE int even_share(int remaining)
+{
+    const int tiles = (remaining + TILE_VECTORS - 1) / TILE_VECTORS;
+    return (remaining + tiles - 1) / tiles;
 }
 
 INLINE void clear_tile(vec sum[PANEL][TILE_VECTORS]) { EACH_ROW(m) EACH_VECTOR(v) sum[m][v] = splat(0); }
 
 INLINE int64_t round_up(int64_t n, int64_t unit) { return (n + unit - 1) / unit * unit; }
 
-/* Zeroed, cache-aligned scratch. A failure sets *failed, which the kernel returns to Python. */
+/* Cache-aligned memory. A failure sets *failed, which the kernel returns to Python. */
+static inline void *uncleared(int64_t doubles, int *failed)
+{
+    void *memory = aligned_alloc(64, round_up(8 * doubles + 1, 64));
+    if (!memory) __atomic_store_n(failed, 1, __ATOMIC_RELAXED);
+    return memory;
+}
+
 static inline void *scratch(int64_t doubles, int *failed)
 {
-    size_t bytes = round_up(8 * doubles + 1, 64);
-    void *memory = aligned_alloc(64, bytes);
-    if (memory)
-        memset(memory, 0, bytes);
-    else
-        __atomic_store_n(failed, 1, __ATOMIC_RELAXED);
-    return memory;
+    void *memory = uncleared(doubles, failed);
+    return memory ? memset(memory, 0, 8 * doubles) : NULL;
 }
 
 typedef struct {

@@ -51,7 +51,7 @@ def test_screening_skips_work_and_moves_nothing(eri):
 
 
 def test_clusters_of_orbitals_match_the_plain_formula(tuned, monkeypatch):
-    monkeypatch.setattr(fitted_plan, "_WHOLE_CLUSTER", 1)
+    monkeypatch.setattr(fitted_plan, "WIDEST_CLUSTER", 1)
     monkeypatch.setattr(fitted_plan, "CLUSTER", 1)
     mean_field = solve(f"{WATER}; F 0 9 0; H 0.4 9.3 0.8; H 0 25 0; H 0 25 0.7", "6-31g", fitted=True)
     found, expected = (quietly(mean_field, backend=name, **TINY) for name in (tuned, "numpy"))

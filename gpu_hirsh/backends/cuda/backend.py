@@ -55,17 +55,8 @@ class CudaBackend(Backend):
     def to_device(self, array: Host) -> Array:
         return self.xp.asarray(np.ascontiguousarray(array))
 
-    def operand(self, array: Host) -> Array:
-        return self.to_device(array)
-
     def product(self, left: Array, right: Array, out: Array) -> None:
         out[:] = left @ right
-
-    def transposed_columns(self, block: Host, columns: Host, out: Host) -> None:
-        self.host.transposed_columns(block, columns, out)
-
-    def gather_columns(self, matrix: Array, columns: Array) -> Array:
-        return self.xp.take(matrix, columns, axis=1)
 
     def to_host(self, array: Array) -> Host:
         return self.xp.asnumpy(array)
@@ -196,6 +187,6 @@ class CudaBackend(Backend):
                 cross += rows @ weights[:, part].T
                 totals[:, part] += rows.sum(axis=1)  # the weights add up to one
             sources[3] = 0  # the Coulomb sum is done with the first spin
-            self.flops += (2 * len(orbitals) + 4 * natom + 24) * count * (count - 1) / 2
+        self.flops += grid.flops
         one_way = self.to_host(cross)
         return one_way + one_way.transpose(0, 2, 1), self.to_host(totals)

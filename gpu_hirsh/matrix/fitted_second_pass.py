@@ -1,0 +1,60 @@
+"""The pass over rows p of the fitted integrals, for one spin:
+
+sum (pq|ij) X_Aip X_Bjq        (pq|ij) = sum_P B^P_pq O^P_ij
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Host, slices
+from ..backends import Backend
+from ..backends.fitted import FunctionPairs, OrbitalPairs
+from ..progress import progress
+from .fitted_integrals import FittedIntegrals
+from .fitted_plan import Plan
+
+_WINDOW = 2048  # columns of B for a core
+_KERNEL_COLUMNS = 256  # for which the native kernel holds (pq|ij) at once
+
+
+def _batches(p: Host, most: int) -> Iterator[slice]:
+    """Runs of whole rows p, each spanning one row and about `most` more columns of B."""
+    edges = np.flatnonzero(np.diff(p * (p + 1) // 2 // most, prepend=-1))
+    return (slice(*ends) for ends in pairwise([*edges, len(p)]))
+
+
+def _over_rows(backend: Backend, integrals: FittedIntegrals, plan: Plan, pairs: OrbitalPairs, memory: float) -> Host:
+    """memory: for each worker."""
+    p, q = plan.function_pairs
+    columns = p * (p + 1) // 2 + q
+    contract = backend.mixed_exchange(pairs, memory / 2)
+
+    def work(batch: slice) -> tuple[Host, float]:
+        own = columns[batch]
+        window = integrals.read(columns=slice(int(own.min()), int(own.max()) + 1))
+        return contract(FunctionPairs(p[batch], q[batch], plan.bounds[p[batch], q[batch]], window, own - own.min()))
+
+    fitting = memory / (64 * (integrals.size + len(pairs.sizes)))
+    most = min(fitting, _WINDOW * backend.block_scale, plan.bounds.size / (8 * backend.workers))
+    batches = list(_batches(p, max(1, int(most))))[::-1]  # the long rows first, so that the workers end together
+    result = np.zeros((len(pairs.parts),) * 2)
+    for exchange, flops in progress("exchange, pass 2", backend.map(work, batches), len(batches)):
+        result += exchange
+        backend.flops += flops
+    return result
+
+
+def second_pass(backend: Backend, integrals: FittedIntegrals, plan: Plan, store: Any, memory: float) -> Host:
+    """Before it is symmetrised. `store` holds O[pair, P], which is taken in as large slabs as fit."""
+    parts, each = plan.projection.parts, memory / (2 * backend.workers)
+    most = min(memory / (16 * integrals.size), each / (16 * _KERNEL_COLUMNS))
+    result = np.zeros((len(parts), len(parts)))
+    for slab in slices(len(plan.pair_sizes), max(1, int(most))):
+        i, j = (index[slab] for index in plan.orbital_pairs)
+        pairs = OrbitalPairs(i, j, plan.pair_sizes[slab], store[slab], plan.amplitudes, parts, plan.mixed_cut)
+        result += 2 * _over_rows(backend, integrals, plan, pairs, each)  # 2: the pairs q > p
+        del pairs
+    return result
