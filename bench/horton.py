@@ -1,8 +1,9 @@
 """Charges and times beside horton-part's, on the same densities and pro-atoms.
 
 horton-part pins its own dependencies, so it runs in an environment of its own, made on first use.
-Both sides are timed from a density on their grid to converged charges. With --test-data, its charges
-on a fine grid are written to tests/data/horton_part.json instead.
+Both sides are timed from a density on their grid to converged charges, ours on the first grid that
+is as accurate as its own. With --test-data, its charges on a fine grid are written to
+tests/data/horton_part.json instead.
 """
 
 import argparse
@@ -28,6 +29,7 @@ from gpu_hirsh.settings import Settings
 ENVIRONMENT = BENCH / ".horton-env"
 REQUIREMENT = "horton-part==1.2.0"
 BASIS = "6-31g"
+GRIDS = [(25, 86), (30, 110), (35, 146), "coarse", "default"]
 
 
 def horton(
@@ -69,21 +71,31 @@ def horton(
             yield scheme, json.loads(side(scheme).splitlines()[-1])
 
 
-def timings(molecules: list[str]) -> Iterator[list[str]]:
+def ours(mean_field: Any, scheme: str, grid: Any) -> tuple[np.ndarray, float]:
+    runs = [gpu_hirsh.populations(mean_field, weights=scheme, backend="cpu", grid=grid) for _ in range(3)]
+    return runs[0].charges, float(np.median([run.timings["weights"] for run in runs]))
+
+
+def timings(molecules: list[str], schemes: list[str]) -> Iterator[list[str]]:
     for name in molecules:
         mean_field = converged(name, BASIS)
-        for scheme, theirs in horton(mean_field, ["hirshfeld-i", "isa", "mbis"], (50, 194), 1e-5):
+        for scheme, theirs in horton(mean_field, schemes, (50, 194), 1e-5):
             best = gpu_hirsh.populations(mean_field, weights=scheme, backend="cpu", grid="fine").charges
-            runs = [gpu_hirsh.populations(mean_field, weights=scheme, backend="cpu", grid="coarse") for _ in range(3)]
-            seconds = float(np.median([run.timings["weights"] for run in runs]))
-            errors = [f"{np.abs(charges - best).max():.0e}" for charges in (theirs["charges"], runs[0].charges)]
+            their_error = np.abs(theirs["charges"] - best).max()
+            for grid in GRIDS:
+                charges, seconds = ours(mean_field, scheme, grid)
+                if (error := np.abs(charges - best).max()) <= their_error:
+                    break
             yield [
                 name,
                 scheme,
                 f"{theirs['seconds']:.2f}",
+                f"{their_error:.0e}",
+                " × ".join(map(str, grid)) if isinstance(grid, tuple) else grid,
                 f"{seconds:.3f}",
+                f"{error:.0e}",
                 f"{theirs['seconds'] / seconds:.0f}",
-                *errors,
+                f"{theirs['seconds'] / ours(mean_field, scheme, 'coarse')[1]:.0f}",
             ]
 
 
@@ -103,6 +115,7 @@ def write_test_data() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("molecules", nargs="*", default=["h2o", "glycine", "caffeine"])
+    parser.add_argument("--weights", nargs="+", default=["hirshfeld-i", "isa", "mbis"])
     parser.add_argument("--test-data", action="store_true")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
@@ -110,6 +123,6 @@ if __name__ == "__main__":
         write_test_data()
     else:
         print_table(
-            ["molecule", "weights", "horton-part, s", "ours, s", "ratio", "its error", "our error"],
-            timings(arguments.molecules),
+            ["molecule", "weights", "its s", "its error", "our grid", "our s", "our error", "ratio", "ratio, coarse"],
+            timings(arguments.molecules, arguments.weights),
         )

@@ -15,12 +15,14 @@ import scipy.linalg
 from pyscf import df, gto
 from pyscf.df import incore
 
-from ..arrays import Host
+from ..arrays import Host, slices
 from ..errors import InputError
 from ..inputs.names import check_basis_names, loading
 from ..job import Job
 from ..memory import Scratch
 from ..progress import progress
+
+_BAND = 384
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,12 @@ def _inverse_root(metric: Host) -> Host:
 def _make(job: Job, auxiliary: gto.Mole, space: Scratch) -> FittedIntegrals:
     """The host makes three-centre integrals; the back end applies the metric."""
     backend, mol = job.backend, job.wavefunction.mol
-    inverse_root = backend.to_device(_inverse_root(auxiliary.intor("int2c2e", hermi=1)))
+    inverse_root = _inverse_root(auxiliary.intor("int2c2e", hermi=1))
+    # As a rule it is triangular, so bands of its rows can stop short of half the work.
+    bands = [
+        (rows, backend.to_device(inverse_root[rows, : np.flatnonzero(inverse_root[rows].any(axis=0))[-1] + 1]))
+        for rows in slices(len(inverse_root), _BAND)
+    ]
     packed = mol.ao_loc * (mol.ao_loc.astype(np.int64) + 1) // 2
     most_columns = min(backend.memory / 12, 2e8) / (8 * auxiliary.nao)
     edges = [0, *(np.flatnonzero(np.diff(packed[1:] // most_columns)) + 1), mol.nbas]
@@ -90,8 +97,10 @@ def _make(job: Job, auxiliary: gto.Mole, space: Scratch) -> FittedIntegrals:
     for first, end in progress("fitted integrals", list(pairwise(edges))):
         shells = (first, end, 0, end, 0, auxiliary.nbas)
         raw = incore.aux_e2(mol, auxiliary, aosym="s2ij", shls_slice=shells)
-        factors[:, packed[first] : packed[end]] = backend.to_host(inverse_root @ backend.to_device(raw.T))
-        backend.flops += 2.0 * len(inverse_root) * raw.size
+        on_device = backend.to_device(raw.T)
+        for rows, band in bands:
+            factors[rows, packed[first] : packed[end]] = backend.to_host(band @ on_device[: band.shape[1]])
+            backend.flops += 2.0 * band.size * len(raw)
     return FittedIntegrals([factors])
 
 

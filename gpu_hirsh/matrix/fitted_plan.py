@@ -18,7 +18,7 @@ from .projection import Projection
 _SLACK = 100
 # Only a large molecule has much to gain, so only there do the terms give up their ninth decimal.
 _LARGE_SLACK, _MANY_ORBITALS = 1e5, 48
-_MIXED_SHARE = 0.1  # of the cut, for the second pass, whose pieces are smaller and more
+_MIXED_SHARE = 0.03  # of the cut, for the second pass, whose pieces are smaller and more
 _WORTH_GATHERING = 0.9  # a list of functions fuller than this is cheaper as a plain range
 WIDEST_CLUSTER = 24  # with this few orbitals, one large product beats many small ones
 

@@ -1,10 +1,13 @@
 /* Atomic overlaps:  out[A][i][p] += sum_g W_g w_A(g) phi_i(g) chi_p(g).
  *
  * A thread takes a block of points. It sorts the basis functions by their norm on the block, forms
- * the rows W w_A phi_i a panel at a time, and multiplies each panel only with as many functions as
- * keep the product of the two norms above `cut`. Norms of functions are scaled by `leverage`, the
+ * the rows W w_A phi_i a batch at a time, and multiplies each panel of them only with as many functions
+ * as keep the product of the two norms above `cut`. Norms of functions are scaled by `leverage`, the
  * factor by which the inverse overlap matrix will later magnify an error. */
 #include "basis.h"
+
+#define BATCH 48                  /* rows that share one walk through the functions; a multiple of PANEL */
+#define ROW (BLOCK_VECTORS + 8 / LANES) /* a cache line longer, to keep rows off each other's cache sets */
 
 typedef struct { double norm; int index; } Ranked;
 
@@ -14,19 +17,26 @@ static int descending(const void *a, const void *b)
     return (x < y) - (x > y);
 }
 
+typedef struct { double *out; char *locks; int64_t nao, norbital; double cut; } Result;
+
 typedef struct {
     vec *values;      /* [tile][function][TILE] */
     vec *phi;         /* [orbital][BLOCK] */
     double *columns;  /* sorted functions, [function tile][point][TILE] */
-    double *products; /* [PANEL][function] */
+    vec *rows;        /* [BATCH][ROW] */
+    double *products; /* [BATCH][function] */
     Ranked *functions, *orbitals;
     int *target;      /* where each sorted function goes in a row of the result */
+    int nactive, pending;
+    Ranked norms[BATCH];       /* of the pending rows */
+    int64_t result_row[BATCH]; /* atom * norbital + orbital */
+    double flops;
 } Work;
 
 static void evaluate(Work *work, const Basis *basis, const Active *active, const Block *block, const double *orbitals,
                      int npanel, const vec *volume, const double *leverage)
 {
-    const int nao = active->nao;
+    const int nao = work->nactive = active->nao;
     for (int tile = 0; tile < BLOCK / TILE; tile++) {
         vec *values = work->values + tile * nao * TILE_VECTORS, phi[PANEL][TILE_VECTORS];
         basis_tile(values, 1, basis, active, block, tile * TILE);
@@ -59,57 +69,75 @@ static void evaluate(Work *work, const Basis *basis, const Active *active, const
         }
 }
 
-static void multiply(double *products, int width, const double *rows, const double *columns)
+INLINE void multiply(const int vectors, double *products, int64_t stride, const double *const *rows, const vec *column,
+                     const double *ahead)
 {
-    for (int p = 0; p < width; p += TILE) {
-        vec sum[PANEL][TILE_VECTORS];
-        const vec *column = (const vec *)(columns + p * BLOCK);
-        clear_tile(sum);
-        _Pragma("GCC unroll 2") for (int g = 0; g < BLOCK; g++) {
-            EACH_VECTOR(v) __builtin_prefetch(column + (g + 8) * TILE_VECTORS + v);
-            rank_one_update(sum, rows + g, BLOCK, column + g * TILE_VECTORS);
-        }
-        EACH_ROW(m) EACH_VECTOR(v) ((vec *)(products + m * width + p))[v] = sum[m][v];
+    vec sum[PANEL][TILE_VECTORS];
+    clear_tile(sum);
+    _Pragma("GCC unroll 2") for (int g = 0; g < BLOCK; g++) {
+        __builtin_prefetch(ahead + g * LANES, 0, 2);
+        SOME_VECTORS(v, vectors) __builtin_prefetch(column + (g + 8) * TILE_VECTORS + v);
+        scattered_update(vectors, sum, rows, g, column + g * TILE_VECTORS);
     }
+    EACH_ROW(m) SOME_VECTORS(v, vectors) ((vec *)(products + m * stride))[v] = sum[m][v];
 }
 
-/* One atom's share of one block; returns the floating-point operations spent. */
-static double add_atom(double *out, char *lock, const Work *work, int nactive, int64_t nao, int norbital,
-                       const vec *weight, const vec *volume, double cut)
+/* Multiplies the pending rows, the largest first, and adds them to the result. */
+static void flush(Work *work, const Result *result)
 {
-    vec top = splat(0), rows[PANEL][BLOCK_VECTORS] ALIGNED;
+    const int count = work->pending, npanel = (count + PANEL - 1) / PANEL;
+    const int64_t stride = round_up(work->nactive, TILE) + LANES;
+    const double *rows[BATCH];
+    int widths[BATCH / PANEL + 1] = {0};
+    for (int n = 0; n < npanel * PANEL; n++) rows[n] = (double *)(work->rows + work->norms[MIN(n, count - 1)].index * ROW);
+    for (int n = 0; n < npanel; n++) {
+        while (widths[n] < work->nactive && work->norms[n * PANEL].norm * work->functions[widths[n]].norm > result->cut) widths[n] += LANES;
+        widths[n] = MIN(widths[n], work->nactive);
+    }
+    for (int p = 0; p < widths[0]; p += TILE) {
+        const double *columns = work->columns + p * BLOCK, *next = p + TILE < widths[0] ? columns + TILE * BLOCK : work->columns;
+        for (int n = 0; p < widths[n]; n++)
+            WITH_VECTORS((MIN(TILE, widths[n] - p) + LANES - 1) / LANES, multiply, work->products + n * PANEL * stride + p, stride,
+                         rows + n * PANEL, (const vec *)columns, next + n % TILE_VECTORS * LANES * BLOCK);
+    }
+    for (int n = 0; n < count; n++) {
+        const int64_t place = work->result_row[work->norms[n].index];
+        const int width = widths[n / PANEL], *target = work->target;
+        const double *product = work->products + n * stride;
+        const double *next = result->out + work->result_row[work->norms[MIN(n + 1, count - 1)].index] * result->nao;
+        double *row = result->out + place * result->nao;
+        char *lock = result->locks + place;
+        while (__atomic_test_and_set(lock, __ATOMIC_ACQUIRE)) {}
+        _Pragma("GCC unroll 4") for (int p = 0; p < width; p++) __builtin_prefetch(next + target[p], 1), row[target[p]] += product[p];
+        __atomic_clear(lock, __ATOMIC_RELEASE);
+        work->flops += 2.0 * width * BLOCK;
+    }
+    work->pending = 0;
+}
+
+/* Queues one atom's rows for one block. */
+static void add_atom(Work *work, const Result *result, int64_t atom, const vec *weight, const vec *volume)
+{
+    vec top = splat(0);
     for (int v = 0; v < BLOCK_VECTORS; v++) top = vmax(top, weight[v]);
     const double largest = lane_max(top) * work->functions[0].norm;
-    double flops = 0;
-    for (int next = 0; next < norbital && largest * work->orbitals[next].norm > cut;) {
-        int orbital[PANEL], count = 0;
-        double norm = 0;
-        for (; next < norbital && count < PANEL && largest * work->orbitals[next].norm > cut; next++) {
-            const vec *phi = work->phi + work->orbitals[next].index * BLOCK_VECTORS;
-            vec sum = splat(0);
-            for (int v = 0; v < BLOCK_VECTORS; v++) {
-                vec weighted = weight[v] * phi[v];
-                rows[count][v] = weighted * volume[v];
-                sum += vabs(rows[count][v] * weighted);
-            }
-            double own = sqrt(lane_sum(sum));
-            if (own * work->functions[0].norm > cut) orbital[count++] = work->orbitals[next].index, norm = MAX(norm, own);
+    for (int next = 0; next < result->norbital && largest * work->orbitals[next].norm > result->cut; next++) {
+        const vec *phi = work->phi + work->orbitals[next].index * BLOCK_VECTORS;
+        vec sums[TILE_VECTORS] = {0}, *row = work->rows + work->pending * ROW;
+        for (int first = 0; first < BLOCK_VECTORS; first += TILE_VECTORS) EACH_VECTOR(v) {
+            vec weighted = weight[first + v] * phi[first + v];
+            row[first + v] = weighted * volume[first + v];
+            sums[v] += vabs(row[first + v] * weighted);
         }
-        if (!count) break;
-        memset(rows + count, 0, (PANEL - count) * sizeof rows[0]);
-        int width = 0;
-        while (width < nactive && norm * work->functions[width].norm > cut) width += TILE;
-        multiply(work->products, width, (const double *)rows, work->columns);
-        flops += 2.0 * count * MIN(width, nactive) * BLOCK;
-        while (__atomic_test_and_set(lock, __ATOMIC_ACQUIRE)) {}
-        for (int m = 0; m < count; m++) {
-            double *row = out + orbital[m] * nao;
-            const double *product = work->products + m * width;
-            for (int p = 0, end = MIN(width, nactive); p < end; p++) row[work->target[p]] += product[p];
-        }
-        __atomic_clear(lock, __ATOMIC_RELEASE);
+        for (int v = 1; v < TILE_VECTORS; v++) sums[0] += sums[v];
+        const double norm = sqrt(lane_sum(sums[0]));
+        if (!(norm * work->functions[0].norm > result->cut)) continue;
+        int n = work->pending;
+        for (; n && work->norms[n - 1].norm < norm; n--) work->norms[n] = work->norms[n - 1];
+        work->norms[n] = (Ranked){norm, work->pending};
+        work->result_row[work->pending++] = atom * result->norbital + work->orbitals[next].index;
+        if (work->pending == BATCH) flush(work, result);
     }
-    return flops;
 }
 
 EXPORT int atomic_overlaps(int threads, const Basis *basis, const double *leverage, const double *orbitals, int norbital,
@@ -119,14 +147,15 @@ EXPORT int atomic_overlaps(int threads, const Basis *basis, const double *levera
     int failed = 0;
     const int npanel = (norbital + PANEL - 1) / PANEL;
     const int64_t nao = basis->nao, padded = round_up(nao, TILE);
-    char *locks = scratch(8 * natom, &failed); /* a cache line for each atom */
+    const Result result = {out, scratch(natom * norbital, &failed), nao, norbital, cut};
     double spent = 0;
 #pragma omp parallel num_threads(threads) reduction(+ : spent)
     {
         Active active = new_active(basis, &failed);
-        Work work = {scratch(nao * BLOCK, &failed), scratch(npanel * PANEL * BLOCK, &failed),
-                     scratch(padded * BLOCK + 8 * TILE, &failed), scratch(PANEL * padded, &failed),
-                     scratch(2 * nao, &failed), scratch(2 * npanel * PANEL, &failed), scratch(nao, &failed)};
+        Work work = {.values = uncleared(nao * BLOCK, &failed), .phi = uncleared(npanel * PANEL * BLOCK, &failed),
+                     .columns = scratch(padded * BLOCK, &failed), .rows = uncleared(BATCH * ROW * LANES, &failed),
+                     .products = uncleared(BATCH * (padded + LANES), &failed), .functions = scratch(2 * nao, &failed),
+                     .orbitals = scratch(2 * npanel * PANEL, &failed), .target = scratch(nao, &failed)};
         vec volume[BLOCK_VECTORS] ALIGNED, weight[BLOCK_VECTORS] ALIGNED;
         Block block;
 #pragma omp barrier
@@ -138,19 +167,20 @@ EXPORT int atomic_overlaps(int threads, const Basis *basis, const double *levera
             if (!active.nao) continue;
             load_row(volume, volumes + first, block.count);
             evaluate(&work, basis, &active, &block, orbitals, npanel, volume, leverage);
-            spent += 2.0 * norbital * active.nao * BLOCK;
             for (int n = 0; n < natom; n++) {
                 /* Neighbouring blocks start at different atoms, to stay off each other's rows. */
                 int64_t atom = (n + first / BLOCK * (natom / 2 + 1)) % natom;
                 load_row(weight, weights + atom * npoint + first, block.count);
-                spent += add_atom(out + atom * norbital * nao, locks + 64 * atom, &work, active.nao, nao, norbital,
-                                  weight, volume, cut);
+                add_atom(&work, &result, atom, weight, volume);
             }
+            flush(&work, &result);
+            work.flops += 2.0 * norbital * active.nao * BLOCK;
         }
-        free(active.shells), free(work.values), free(work.phi), free(work.columns), free(work.products);
+        spent += work.flops;
+        free(active.shells), free(work.values), free(work.phi), free(work.columns), free(work.rows), free(work.products);
         free(work.functions), free(work.orbitals), free(work.target);
     }
-    free(locks);
+    free(result.locks);
     *flops += spent;
     return failed;
 }

@@ -15,17 +15,6 @@ from tests.support import operations
 from tests.support.molecules import METHYL, ROOT, SKEWED_WATER, TINY, assert_fields, quietly, solve
 
 
-@pytest.fixture(params=[*native.INSTRUCTION_SETS, "emulated", pytest.param("gpu", marks=pytest.mark.gpu)])
-def backend(request, monkeypatch):
-    if request.param == "emulated":
-        request.getfixturevalue("fake_device")()
-    elif request.param != "gpu":
-        if native.INSTRUCTION_SETS[request.param] > native.load_kernels().lanes:
-            pytest.skip("this processor lacks the instruction set")
-        monkeypatch.setenv("GPU_HIRSH_SIMD", request.param)
-    return choose_backend("cpu" if request.param in native.INSTRUCTION_SETS else "cuda", 1e-14)[0]
-
-
 @pytest.mark.parametrize(("natom", "npoint"), [(1, 2), (5, 700), (150, 259)])
 def test_stockholder(backend, natom, npoint):
     operations.check_stockholder(backend, natom, npoint)
