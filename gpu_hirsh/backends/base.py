@@ -15,7 +15,7 @@ from pyscf import gto
 from ..arrays import MEGABYTE, Array, Host, slices
 from ..basis import BasisTable
 from .ascent import follow_gradient
-from .fitted import FunctionPairs, HalfTransform, MixedExchange, OrbitalPairs
+from .fitted import CrossedExchange, Crossing, FunctionPairs, HalfTransform, MixedExchange, OrbitalPairs
 
 BLOCK = 256  # grid points that are screened together
 TABLE_STEP = 1 / 128
@@ -91,9 +91,8 @@ class Backend(ABC):
     def to_device(self, array: Host) -> Array:
         return np.ascontiguousarray(array)
 
-    def product(self, left: Array, right: Array, out: Array) -> None:
-        """out[:] = left @ right, where `out` may be part of a wider array."""
-        np.matmul(left, right, out=out)
+    def empty(self, shape: tuple[int, ...]) -> Array:
+        return self.xp.empty(shape)
 
     def to_host(self, array: Array) -> Host:
         return array
@@ -165,6 +164,10 @@ class Backend(ABC):
     def half_transform(self, orbitals: Host, needed: Host) -> Callable[[Host, Array], float]:
         """needed: the function pairs that may not be skipped, [function, function]."""
         return HalfTransform(self, orbitals)
+
+    def crossed_exchange(self, crossing: Crossing) -> Callable[[Array], tuple[Host, float]]:
+        """It takes a multiple of eight auxiliary functions."""
+        return CrossedExchange(self, crossing)
 
     def mixed_exchange(self, pairs: OrbitalPairs, memory: float) -> Callable[[FunctionPairs], tuple[Host, float]]:
         """memory: bytes that each call may take beyond its integrals."""

@@ -20,12 +20,11 @@ from ..basis import BasisTable, over_monomials, tabulate
 from ..progress import progress
 from . import ascent
 from .base import BLOCK, TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, Task, Value, WeightedPoints
-from .cpu_fitted import NativeHalfTransform, NativeMixedExchange
-from .fitted import OrbitalPairs
+from .cpu_fitted import NativeCrossedExchange, NativeHalfTransform, NativeMixedExchange
+from .fitted import Crossing, OrbitalPairs
 from .integrals import QUARTET_MARGIN, Integrals, block_norms, schwarz_bounds
-from .native import Structure, cache_aligned, load_kernels
+from .native import PANEL, Structure, cache_aligned, load_kernels
 
-_PANEL = 6  # as in simd.h
 _PAIR_ROWS = 192  # as in pair_sums.c
 _TURN_SECONDS = 0.25
 _TURN_FLOPS = 5e9  # for each thread
@@ -45,7 +44,7 @@ def _padded(array: Host, axis: int, unit: int) -> Host:
 
 def _panels(columns: Host) -> Host:
     """[row, column] as [panel, row, column in panel]"""
-    return np.ascontiguousarray(_padded(columns, 1, _PANEL).reshape(len(columns), -1, _PANEL).swapaxes(0, 1))
+    return np.ascontiguousarray(_padded(columns, 1, PANEL).reshape(len(columns), -1, PANEL).swapaxes(0, 1))
 
 
 def _pro_atoms(atoms: ProAtoms) -> Structure:
@@ -70,6 +69,9 @@ class CpuBackend(Backend):
 
     def describe(self) -> str:
         return f"cpu ({self.kernel.instruction_set}, {self.workers} thread{'s' * (self.workers > 1)})"
+
+    def empty(self, shape: tuple[int, ...]) -> Host:
+        return cache_aligned(shape, np.empty)
 
     def own_threads(self) -> AbstractContextManager[Any]:
         # Idle BLAS threads spin, and would take half the cores from the kernels.
@@ -102,7 +104,7 @@ class CpuBackend(Backend):
 
     def orbital_values(self, basis: BasisTable, orbitals: Host, points: Host) -> Host:
         panels = _panels(orbitals)
-        values = np.empty((len(panels) * _PANEL, len(points)))
+        values = np.empty((len(panels) * PANEL, len(points)))
         self.kernel("orbital_values", _basis(basis), panels, len(panels), points, len(points), values)
         return values[: orbitals.shape[1]]
 
@@ -177,6 +179,9 @@ class CpuBackend(Backend):
 
     def half_transform(self, orbitals: Host, needed: Host) -> NativeHalfTransform:
         return NativeHalfTransform(self.kernel, orbitals, needed)
+
+    def crossed_exchange(self, crossing: Crossing) -> NativeCrossedExchange:
+        return NativeCrossedExchange(self.kernel, crossing)
 
     def mixed_exchange(self, pairs: OrbitalPairs, memory: float) -> NativeMixedExchange:
         return NativeMixedExchange(self.kernel, pairs)

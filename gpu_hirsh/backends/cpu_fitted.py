@@ -1,10 +1,12 @@
 """The native contractions of fitted integrals. Each call keeps one core busy, and may run beside others."""
 
+from itertools import chain
+
 import numpy as np
 
 from ..arrays import Host
-from .fitted import FunctionPairs, OrbitalPairs
-from .native import Kernels, Structure, cache_aligned
+from .fitted import Crossing, FunctionPairs, OrbitalPairs
+from .native import PANEL, Kernels, Structure, cache_aligned
 
 _SIDE = 24  # as in half_transform.c
 
@@ -36,6 +38,29 @@ class NativeHalfTransform:
             out.ctypes.data, out.strides[1] // 8,
         )  # fmt: skip
         return self.flops * len(factors)
+
+
+class NativeCrossedExchange:
+    def __init__(self, kernel: Kernels, crossing: Crossing) -> None:
+        self.kernel, (self.natom, nocc, nao) = kernel, crossing.parts.shape
+        parts = np.zeros((_whole(nocc, PANEL) // PANEL, self.natom, nao, PANEL))
+        for orbital in range(nocc):
+            parts[orbital // PANEL, :, :, orbital % PANEL] = crossing.parts[:, orbital]
+        mask_bytes = _whole(nao, 8) // 8
+        sides, atoms, masks = [], bytearray(), bytearray()
+        for side in chain.from_iterable(crossing.cluster_pairs(PANEL)):
+            sides.append((side.own.start // PANEL, len(side.atoms), len(atoms) // 8))
+            bits = np.zeros((len(side.atoms), PANEL, mask_bytes), np.uint8)
+            bits[:, : side.needed.shape[1]] = np.packbits(side.needed, axis=2, bitorder="little")
+            atoms += side.atoms.astype(np.int64).tobytes()
+            masks += bits.tobytes()
+        tables = np.array(sides, np.int64), np.frombuffer(atoms, np.int64), np.frombuffer(masks, np.uint8)
+        self.table = Structure(self.natom, nocc, nao, mask_bytes, len(sides) // 2, *tables, parts)
+
+    def __call__(self, half: Host) -> tuple[Host, float]:
+        exchange, products = np.zeros((self.natom, self.natom)), np.zeros(1)
+        self.kernel("crossed_exchange", self.table, half, half.shape[2], exchange, products)
+        return exchange, 2 * products[0]
 
 
 class NativeMixedExchange:

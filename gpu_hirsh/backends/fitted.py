@@ -1,8 +1,9 @@
-"""The two contractions of fitted integrals: what they take, and both as plain matrix products.
+"""The three contractions of fitted integrals: what they take, and each as plain matrix products.
 
 The `cuda` back end runs these; the `cpu` back end has kernels that screen more finely.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,46 @@ from ..arrays import Array, Host, slices
 
 if TYPE_CHECKING:
     from .base import Backend
+
+DENSE_CLUSTER = 24  # orbitals: with fewer, the products would be too small for a GPU
+
+
+@dataclass(frozen=True)
+class Side:
+    """Y_Aij for i in `own` and j in `other`, over the atoms that matter."""
+
+    own: slice
+    other: slice
+    atoms: Host
+    needed: Host  # [atom, j, function]
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """In sum Y_Aij Y_Bji, a term X_Aip H_jp of one factor matters if its product with the other exceeds the cut."""
+
+    parts: Host  # X, [atom, orbital, function]
+    half_squares: Host  # estimates of sum_P H^2, [orbital, function]
+    squares: Host  # and of sum_P Y^2, [atom, orbital, orbital]
+    cut: float
+
+    def cluster_pairs(self, size: int) -> Iterator[tuple[Side, Side]]:
+        """Both factors for each pair of clusters of `size` orbitals that matters, in one order only."""
+        largest = self.squares.max(axis=0)
+
+        def side(own: slice, other: slice) -> Side:
+            partner = largest[other, own]
+            near = np.flatnonzero((self.squares[:, own, other] * partner.T).sum(axis=1).max(axis=1) > self.cut**2)
+            needed = partner @ self.parts[near, own] ** 2 * self.half_squares[other] > self.cut**2
+            kept = needed.any(axis=(1, 2))
+            return Side(own, other, near[kept], needed[kept])
+
+        clusters = list(slices(len(largest), size))
+        for index, rows in enumerate(clusters):
+            for columns in clusters[: index + 1]:
+                sides = side(rows, columns), side(columns, rows)
+                if all(len(each.atoms) for each in sides):
+                    yield sides
 
 
 @dataclass(frozen=True)
@@ -52,11 +93,43 @@ class HalfTransform:
         self.unpack = backend.to_device((p * (p + 1) // 2 + q).ravel())
 
     def __call__(self, factors: Host, out: Array) -> float:
-        """From B[auxiliary, packed] into out[function, orbital, auxiliary]. Returns the flops spent."""
+        """From B[auxiliary, packed] into out[orbital, function, auxiliary]. Returns the flops spent."""
         nao, nocc = self.orbitals.shape
         square = self.backend.xp.take(self.backend.to_device(factors), self.unpack, axis=1)
-        out[:] = (square.reshape(-1, nao) @ self.orbitals).reshape(-1, nao, nocc).transpose(1, 2, 0)
+        out[:] = (square.reshape(-1, nao) @ self.orbitals).reshape(-1, nao, nocc).transpose(2, 1, 0)
         return 2.0 * square.size * nocc
+
+
+class CrossedExchange:
+    """sum_P tr(Y_A^P Y_B^P) with Y_A = X_A H, before it is symmetrised."""
+
+    def __init__(self, backend: "Backend", crossing: Crossing) -> None:
+        self.backend, self.parts = backend, backend.to_device(crossing.parts)
+        self.pairs = [
+            [(side.own, side.other, side.atoms, np.flatnonzero(side.needed.any(axis=(0, 1)))) for side in sides]
+            for sides in crossing.cluster_pairs(DENSE_CLUSTER)
+        ]
+
+    def _factor(self, half: Array, own: slice, other: slice, atoms: Host, functions: Host) -> Array:
+        """Y[j, A, i, P]"""
+        xp, put = self.backend.xp, self.backend.to_device
+        left = xp.take(xp.take(self.parts[:, own], put(atoms), axis=0), put(functions), axis=2)
+        product = left.reshape(-1, len(functions)) @ xp.take(half[other], put(functions), axis=1)
+        return product.reshape(len(product), len(atoms), -1, half.shape[2])
+
+    def __call__(self, half: Array) -> tuple[Host, float]:
+        """From H[orbital, function, P]: [A, B], and the flops spent for each P."""
+        exchange, flops = np.zeros((len(self.parts),) * 2), 0.0
+        for first, second in self.pairs:
+            same, atoms, other_atoms = first[0] == first[1], first[2], second[2]
+            one = self._factor(half, *first)
+            other = one if same else self._factor(half, *second)
+            left = one.transpose(1, 0, 2, 3).reshape(len(atoms), -1)
+            block = left @ other.transpose(1, 2, 0, 3).reshape(len(other_atoms), -1).T
+            exchange[np.ix_(atoms, other_atoms)] += (1 if same else 2) * self.backend.to_host(block)
+            products = one.size * (len(first[3]) + len(other_atoms)) + (not same) * other.size * len(second[3])
+            flops += 2 * products / half.shape[2]
+        return exchange, flops
 
 
 class MixedExchange:

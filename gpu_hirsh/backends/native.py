@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+from collections.abc import Callable
 from ctypes import c_double, c_int, c_int64, c_void_p
 from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES
@@ -15,6 +16,7 @@ from ..arrays import Host
 from ..errors import BackendError, MemoryLimitError, one_line
 
 INSTRUCTION_SETS = {"avx512": 8, "avx2": 4, "portable": 2}  # doubles in a vector
+PANEL = 6  # as in simd.h
 
 
 class _Pointer:
@@ -53,15 +55,16 @@ _SIGNATURES = {
     "potentials": "SDDDlDddD",
     "pair_sums": "SllDD",
     "half_transform": "SSllSl",
+    "crossed_exchange": "SDlDD",
     "mixed_exchange": "SSDD",
     "ascend": "SDiSDlI",
 }
 
 
-def cache_aligned(shape: tuple[int, ...]) -> Host:
-    """Zeros that start on a cache line, so that no vector load straddles two."""
+def cache_aligned(shape: tuple[int, ...], make: Callable[[int], Host] = np.zeros) -> Host:
+    """An array that starts on a cache line, so that no vector load straddles two."""
     size = int(np.prod(shape))
-    memory = np.zeros(size + 8)
+    memory = make(size + 8)
     return memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(shape)
 
 

@@ -15,7 +15,7 @@ from pyscf import gto, lib
 from ..arrays import Host, slices
 from ..job import Job
 from ..memory import scratch
-from .fitted_first_pass import bytes_per_auxiliary, first_pass
+from .fitted_first_pass import LEAST_BLOCK, bytes_per_auxiliary, first_pass
 from .fitted_integrals import FittedIntegrals, fitted_integrals, is_stored
 from .fitted_plan import Plan, function_pair_bounds, plan_exchange
 from .fitted_second_pass import second_pass
@@ -23,11 +23,12 @@ from .projection import Projection
 
 
 def _worker_memory(job: Job, naux: int) -> float:
-    """The least that each worker needs: one row p, or one auxiliary function, with room to spare."""
+    """The least that each worker needs: one row p, or the smallest block of auxiliary functions, with room to spare."""
     wavefunction = job.wavefunction
     nao, nocc = wavefunction.mol.nao, max(int(spin.filled.sum()) for spin in wavefunction.spins)
     one_row = 16 * nao * (naux + nocc**2 / 2)
-    return 4 * (max(one_row, bytes_per_auxiliary(nao, nocc, len(wavefunction.nuclei))) + 2**23)
+    one_block = LEAST_BLOCK * bytes_per_auxiliary(nao, nocc, len(wavefunction.nuclei))
+    return 4 * (max(one_row, one_block / 2) + 2**23)
 
 
 def least_memory(job: Job, auxiliary: gto.Mole | None) -> float:

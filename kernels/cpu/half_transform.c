@@ -1,4 +1,4 @@
-/* Fitted integrals with one index on the occupied orbitals:  out[p][i][P] = sum_q B[P][pq] C[q][i].
+/* Fitted integrals with one index on the occupied orbitals:  out[i][p][P] = sum_q B[P][pq] C[q][i].
  *
  * B is packed, p >= q, and is read once, in order. Each square of it serves both its rows and its
  * columns, with the orbital as the SIMD lane, while the next strip of rows is on its way from memory.
@@ -37,12 +37,12 @@ INLINE void multiply(const int vectors, double *out, const double *square, const
         vec sum[PANEL][TILE_VECTORS];
         const char *next = ahead->next;
         const int step = next < ahead->end ? 32 : 0;
-        EACH_ROW(m) SOME_VECTORS(v, vectors) sum[m][v] = ((vec *)(out + (r + m) * width))[v];
+        clear_tile(sum);
         _Pragma("GCC unroll 2") for (int k = 0; k < SIDE; k++, next += step) {
             if (k % 2 == 0) __builtin_prefetch(next, 0, 2);
             narrow_update(vectors, sum, square + r * across + k * along, across, (const vec *)(orbitals + k * width));
         }
-        EACH_ROW(m) SOME_VECTORS(v, vectors) ((vec *)(out + (r + m) * width))[v] = sum[m][v];
+        EACH_ROW(m) SOME_VECTORS(v, vectors) ((vec *)(out + (r + m) * width))[v] += sum[m][v];
         ahead->next = next;
     }
 }
@@ -73,25 +73,28 @@ static void transform_one(double *half, const Transform *transform, const double
     }
 }
 
-/* factors is [naux][stride]; out is [nao][norbital][out_stride]. */
+/* factors is [naux][stride]; out is [norbital][nao][out_stride]. */
 EXPORT int half_transform(int threads, const Transform *transform, const double *factors, int64_t naux, int64_t stride,
                           double *out, int64_t out_stride)
 {
     (void)threads;
     int failed = 0;
-    const int64_t size = round_up(transform->nao, SIDE) * transform->width + LANES; /* LANES: off each other's cache sets */
+    const int64_t nao = transform->nao, norbital = transform->norbital, width = transform->width;
+    const int64_t size = round_up(nao, SIDE) * width + 8; /* 8: off each other's cache sets */
     double *halves = uncleared(TOGETHER * size, &failed);
     for (int64_t first = 0; first < naux && !failed; first += TOGETHER) {
         const int count = MIN(TOGETHER, naux - first);
         for (int k = 0; k < count; k++) transform_one(halves + k * size, transform, factors + (first + k) * stride);
-        double *to = out + first;
-        for (int64_t p = 0; p < transform->nao; p++)
-            for (int64_t i = 0; i < transform->norbital; i++, to += out_stride) {
-                const double *from = halves + p * transform->width + i;
-                __builtin_prefetch(to + 16 * out_stride, 1);
-                if (count == TOGETHER) UNROLL for (int k = 0; k < TOGETHER; k++) to[k] = from[k * size];
-                else for (int k = 0; k < count; k++) to[k] = from[k * size];
-            }
+        for (int64_t line = 0; line < norbital; line += 8)
+            for (int64_t p = 0; p < nao; p++)
+                for (int64_t i = line; i < MIN(line + 8, norbital); i++) {
+                    const double *from = halves + p * width + i;
+                    double *to = out + (i * nao + p) * out_stride + first;
+                    __builtin_prefetch(from + i % TOGETHER * size + 4 * width);
+                    __builtin_prefetch(to + 4 * out_stride, 1);
+                    if (count == TOGETHER) UNROLL for (int k = 0; k < TOGETHER; k++) to[k] = from[k * size];
+                    else for (int k = 0; k < count; k++) to[k] = from[k * size];
+                }
     }
     free(halves);
     return failed;

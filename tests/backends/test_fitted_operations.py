@@ -1,4 +1,4 @@
-"""The two contractions of fitted integrals, on awkward sizes, against their formulas."""
+"""The three contractions of fitted integrals, on awkward sizes, against their formulas."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ from opt_einsum import contract
 from pyscf import lib
 
 from gpu_hirsh.backends import choose_backend
-from gpu_hirsh.backends.fitted import FunctionPairs, OrbitalPairs
+from gpu_hirsh.backends.fitted import Crossing, FunctionPairs, OrbitalPairs
 
 
 @pytest.mark.parametrize(("nao", "nocc", "naux"), [(1, 1, 1), (24, 8, 8), (53, 13, 19), (73, 51, 3), (30, 27, 9)])
@@ -14,11 +14,37 @@ def test_half_transform(backend, nao, nocc, naux):
     random, functions = np.random.default_rng(nao), np.arange(nao)
     needed = np.abs(functions[:, None] - functions) < 20
     factors = lib.pack_tril(random.normal(size=(naux, nao, nao)) * needed)
-    orbitals, wider = random.normal(size=(nao, nocc)), backend.xp.zeros((nao, nocc, naux + 3))
+    orbitals, wider = random.normal(size=(nao, nocc)), backend.xp.zeros((nocc, nao, naux + 3))
     flops = backend.half_transform(orbitals, needed)(factors, wider[:, :, 1:-2])
-    expected = np.pad(contract("Ppq,qi->piP", lib.unpack_tril(factors), orbitals), [(0, 0), (0, 0), (1, 2)])
+    expected = np.pad(contract("Ppq,qi->ipP", lib.unpack_tril(factors), orbitals), [(0, 0), (0, 0), (1, 2)])
     np.testing.assert_allclose(backend.to_host(wider), expected, rtol=0, atol=1e-12)
     assert 2 * needed.sum() * nocc * naux <= flops <= 2 * nao**2 * nocc * naux
+
+
+def crossed_case(backend, natom, nocc, nao, naux, cut=0.0, decades=0):
+    """What the back end finds, the formula's value, and the flops. Each orbital lives about its own function."""
+    random, places = np.random.default_rng(nao), np.linspace(0, 1, nocc)[:, None] - np.linspace(0, 1, nao)
+    reach = 10.0 ** -(decades * np.abs(places))
+    parts, half = (
+        random.normal(size=(natom, nocc, nao)) * reach,
+        random.normal(size=(nocc, nao, naux)) * reach[..., None],
+    )
+    half_squares, y = (half**2).sum(axis=2), contract("aip,jpP->aijP", parts, half)
+    cross = backend.crossed_exchange(Crossing(parts, half_squares, parts**2 @ half_squares.T, cut))
+    found, flops = cross(backend.to_device(half))
+    return (found + found.T) / 2, contract("aijP,bjiP->ab", y, y), flops
+
+
+@pytest.mark.parametrize("sizes", [(1, 1, 1, 8), (7, 6, 16, 16), (3, 13, 45, 24), (13, 29, 70, 40)])
+def test_crossed_exchange(backend, sizes):
+    found, expected, _ = crossed_case(backend, *sizes)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-12 * np.abs(expected).max())
+
+
+def test_crossed_exchange_skips_what_is_below_the_cut(backend):
+    found, expected, flops = crossed_case(backend, 3, 100, 130, 8, cut=1e-10, decades=40)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-7)
+    assert np.abs(expected).max() > 1 and flops < 0.5 * 2 * 3 * 100**2 * 130
 
 
 def mixed_case(nao, nocc, natom, naux, cut=0.0, decades=0):
@@ -65,4 +91,4 @@ def test_mixed_exchange_with_nothing_left(backend):
 def test_kernels_take_factors_in_any_layout(layout):
     factors, out = np.arange(12.0).reshape(2, 6), np.empty((3, 3, 2))
     choose_backend("cpu", 0.0)[0].half_transform(np.eye(3), np.ones((3, 3), bool))(layout(factors), out)
-    np.testing.assert_array_equal(out.transpose(2, 0, 1), lib.unpack_tril(factors))
+    np.testing.assert_array_equal(out.transpose(2, 1, 0), lib.unpack_tril(factors))

@@ -3,7 +3,7 @@ import pytest
 from pyscf import gto
 
 import gpu_hirsh
-from gpu_hirsh.matrix import fitted_plan
+from gpu_hirsh.backends import fitted
 from tests.support.molecules import METHYL, TINY, WATER, assert_fields, numbers, quietly, solve
 
 # Long enough for orbitals at its two ends to know nothing of each other.
@@ -51,8 +51,7 @@ def test_screening_skips_work_and_moves_nothing(eri):
 
 
 def test_clusters_of_orbitals_match_the_plain_formula(tuned, monkeypatch):
-    monkeypatch.setattr(fitted_plan, "WIDEST_CLUSTER", 1)
-    monkeypatch.setattr(fitted_plan, "CLUSTER", 1)
+    monkeypatch.setattr(fitted, "DENSE_CLUSTER", 2)
     mean_field = solve(f"{WATER}; F 0 9 0; H 0.4 9.3 0.8; H 0 25 0; H 0 25 0.7", "6-31g", fitted=True)
     found, expected = (quietly(mean_field, backend=name, **TINY) for name in (tuned, "numpy"))
     assert_fields(found, numbers(expected), 1e-9)

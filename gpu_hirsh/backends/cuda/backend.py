@@ -55,9 +55,6 @@ class CudaBackend(Backend):
     def to_device(self, array: Host) -> Array:
         return self.xp.asarray(np.ascontiguousarray(array))
 
-    def product(self, left: Array, right: Array, out: Array) -> None:
-        out[:] = left @ right
-
     def to_host(self, array: Array) -> Host:
         return self.xp.asnumpy(array)
 
