@@ -127,7 +127,7 @@ INLINE void orbital_tile(vec phi[PANEL][TILE_VECTORS], const double *panel, cons
 {
     vec sum[PANEL][TILE_VECTORS];
     clear_tile(sum);
-    for (int p = 0; p < active->nao; p++)
+    _Pragma("GCC unroll 2") for (int p = 0; p < active->nao; p++)
         rank_one_update(sum, panel + active->functions[p] * PANEL, 1, values + p * TILE_VECTORS);
     EACH_ROW(m) EACH_VECTOR(v) phi[m][v] = sum[m][v];
 }

@@ -44,7 +44,7 @@ INLINE void multiply(const int vectors, double *y, int64_t stride, const double 
 {
     vec sum[PANEL][TILE_VECTORS];
     clear_tile(sum);
-    for (int n = 0; n < count; n++) {
+    _Pragma("GCC unroll 2") for (int n = 0; n < count; n++) {
         const int64_t p = functions[n], later = functions[n + AHEAD];
         __builtin_prefetch(parts + later * PANEL);
         SOME_VECTORS(v, vectors) if (v * LANES % 8 == 0) __builtin_prefetch(half + later * width + v * LANES);

@@ -36,12 +36,14 @@ INLINE void multiply(const int vectors, double *out, const double *square, const
     for (int r = 0; r < SIDE; r += PANEL) {
         vec sum[PANEL][TILE_VECTORS];
         const char *next = ahead->next;
-        const int step = next < ahead->end ? 32 : 0;
+        const int step = next < ahead->end ? 64 : 0;
         clear_tile(sum);
-        _Pragma("GCC unroll 2") for (int k = 0; k < SIDE; k++, next += step) {
-            if (k % 2 == 0) __builtin_prefetch(next, 0, 2);
-            narrow_update(vectors, sum, square + r * across + k * along, across, (const vec *)(orbitals + k * width));
-        }
+        const double *left = square + r * across, *right = orbitals;
+        for (int first = 0; first < SIDE; first += 8, left += 8 * along, next += 4 * step)
+            UNROLL for (int k = 0; k < 8; k++, right += width) {
+                if (k % 2) __builtin_prefetch(next + k / 2 * 64, 0, 2);
+                narrow_update(vectors, sum, left + k * along, across, (const vec *)right);
+            }
         EACH_ROW(m) SOME_VECTORS(v, vectors) ((vec *)(out + (r + m) * width))[v] += sum[m][v];
         ahead->next = next;
     }

@@ -111,9 +111,8 @@ INLINE void multiply(const int vectors, vec *mixed, const double *const *rows, c
     vec sum[PANEL][TILE_VECTORS];
     clear_tile(sum);
     if (add) EACH_ROW(m) SOME_VECTORS(v, vectors) __builtin_prefetch(mixed + m * TILE_VECTORS + v);
-    _Pragma("GCC unroll 2") for (int k = 0; k < depth; k++) {
+    _Pragma("GCC unroll 4") for (int k = 0; k < depth; k++) {
         __builtin_prefetch(ahead + k, 0, 2);
-        SOME_VECTORS(v, vectors) __builtin_prefetch(packed + (k + 8) * TILE_VECTORS + v);
         scattered_update(vectors, sum, rows, k, packed + k * TILE_VECTORS);
     }
     if (add) EACH_ROW(m) SOME_VECTORS(v, vectors) sum[m][v] += mixed[m * TILE_VECTORS + v];

@@ -74,9 +74,8 @@ INLINE void multiply(const int vectors, double *products, int64_t stride, const 
 {
     vec sum[PANEL][TILE_VECTORS];
     clear_tile(sum);
-    _Pragma("GCC unroll 2") for (int g = 0; g < BLOCK; g++) {
+    _Pragma("GCC unroll 4") for (int g = 0; g < BLOCK; g++) {
         __builtin_prefetch(ahead + g * LANES, 0, 2);
-        SOME_VECTORS(v, vectors) __builtin_prefetch(column + (g + 8) * TILE_VECTORS + v);
         scattered_update(vectors, sum, rows, g, column + g * TILE_VECTORS);
     }
     EACH_ROW(m) SOME_VECTORS(v, vectors) ((vec *)(products + m * stride))[v] = sum[m][v];
