@@ -26,7 +26,7 @@ from measure import (
     seconds_in,
     timed,
 )
-from scf_store import converged
+from scf_store import fitted_case
 
 from gpu_hirsh.files import write_whole
 
@@ -37,8 +37,7 @@ CAP = 20 * 2**30
 
 
 def measure(case: str) -> dict[str, Any]:
-    name, basis = case.split("/")
-    mean_field = converged(name, basis, fitted=True, memory=4000 if basis == "6-31g" else 12000)
+    mean_field = fitted_case(case)
     rate = matmul_rate()
     with AddedMemory() as added:
         result, whole = decomposed(mean_field, backend="cpu")
@@ -71,7 +70,6 @@ def measure(case: str) -> dict[str, Any]:
             np.ptp(getattr(result, field)[kind]) for field in ("e_self", "charges", "e_promotion") for kind in kinds
         ]
         checks["spread over equivalent atoms (1e-4)"] = max(spreads)
-    result.save(OUT / f"{name}_{basis}_result.json")
     return figures
 
 

@@ -60,3 +60,9 @@ def converged(
     elif fitted and mean_field.with_df._cderi is None:
         mean_field.with_df.build()  # as the SCF would have left it
     return mean_field
+
+
+def fitted_case(case: str) -> Any:
+    """From "molecule/basis". 6-31G is the basis of the largest molecule, which has a memory target."""
+    name, basis = case.split("/")
+    return converged(name, basis, fitted=True, memory=4000 if basis == "6-31g" else 12000)

@@ -39,7 +39,8 @@ class Job:
     def orbitals(self) -> list[Host]:
         """Each spin's occupied orbitals, localised: no result depends on it, but screening does."""
         wavefunction = self.wavefunction
-        return localised(wavefunction.mol, wavefunction.overlap, [s.occupied for s in wavefunction.spins])
+        with self.backend.own_threads():
+            return localised(wavefunction.mol, wavefunction.overlap, [s.occupied for s in wavefunction.spins])
 
     @cached_property
     def free_atoms(self) -> FreeAtoms:

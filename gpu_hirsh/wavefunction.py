@@ -67,7 +67,7 @@ class Wavefunction:
         """Indices of the atoms that are not ghosts. Every array inside the pipeline runs over these."""
         return np.flatnonzero(self.mol.atom_charges() > 0)
 
-    @property
+    @cached_property
     def charges(self) -> Host:
         """Nuclear charges, less the electrons in an ECP."""
         return self.mol.atom_charges()[self.nuclei].astype(float)
