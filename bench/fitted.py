@@ -47,6 +47,7 @@ def measure(case: str) -> dict[str, Any]:
         "functions": int(mean_field.mol.nao),
         "scf": float(mean_field.seconds),
         "whole": whole,
+        "get_jk": timed(mean_field.get_jk, dm=mean_field.make_rdm1())[1],
         "pairs": seconds_in(result, PAIR_STAGES),
         "memory": added.gigabytes,
         "remainder": result.e_remainder,
@@ -62,7 +63,7 @@ def measure(case: str) -> dict[str, Any]:
         exact = decomposed(mean_field, backend="cpu", eri="exact")[0]
         checks["largest difference from exact integrals (3e-5)"] = largest_difference(result, exact)
     if case == "caffeine/def2-tzvp":
-        unit = min(timed(mean_field.get_jk, dm=mean_field.make_rdm1())[1] for _ in range(2))
+        unit = min(figures["get_jk"], timed(mean_field.get_jk, dm=mean_field.make_rdm1())[1])
         checks["pair terms / fitted get_jk (at most 3)"] = figures["pairs"] / unit
     if case == "benzene/aug-cc-pvqz":
         kinds = [np.array(result.elements) == element for element in "CH"]
@@ -127,6 +128,7 @@ def main() -> None:
             "decompose, s",
             "ratio",
             "pair terms, s",
+            "one get_jk, s",
             "GB added",
             "remainder",
         ],
@@ -137,7 +139,7 @@ def main() -> None:
                 f["functions"],
                 *(
                     f"{x:.3g}" if x < 1000 else f"{x:.0f}"
-                    for x in (f["scf"], f["whole"], f["whole"] / f["scf"], f["pairs"], f["memory"])
+                    for x in (f["scf"], f["whole"], f["whole"] / f["scf"], f["pairs"], f["get_jk"], f["memory"])
                 ),
                 f"{f['remainder']:.0e}",
             ]

@@ -11,6 +11,12 @@ from tests.support.fake_cupy import make_cupy
 from tests.support.molecules import require, solve
 
 
+def pytest_configure():
+    # For the workers of `-n`, which share the cores: their idle threads must not spin.
+    os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     os.environ["GPU_HIRSH_CACHE"] = str(tmp_path_factory.mktemp("free-atoms"))

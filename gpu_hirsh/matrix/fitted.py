@@ -89,7 +89,7 @@ def fitted_pair_terms(job: Job, projections: list[Projection], auxiliary: gto.Mo
         memory = backend.memory - space.in_memory
         if not backend.screens:
             return _plain(integrals, projections, memory)
-        # Where memory is short of cores, fewer workers take several threads each.
+        # Each worker has blocks of its own, so a small memory leaves some cores idle.
         workers = int(np.clip(memory / _worker_memory(job, integrals.size), 1, backend.workers))
         with lib.temporary_env(backend, memory=memory, workers=workers):
             return _screened(job, integrals, projections)

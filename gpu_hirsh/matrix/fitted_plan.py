@@ -18,7 +18,6 @@ from .projection import Projection
 _SLACK = 100
 # Only a large molecule has much to gain, so only there do the terms give up their ninth decimal.
 _LARGE_SLACK, _MANY_ORBITALS = 1e5, 48
-
 _SMALL_PIECES = 0.03  # of the cut, for single terms of the inner sums, which are many
 
 

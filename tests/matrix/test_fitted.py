@@ -1,3 +1,6 @@
+import copy
+
+import h5py
 import numpy as np
 import pytest
 from pyscf import gto
@@ -56,3 +59,19 @@ def test_clusters_of_orbitals_match_the_plain_formula(tuned, monkeypatch):
     found, expected = (quietly(mean_field, backend=name, **TINY) for name in (tuned, "numpy"))
     assert_fields(found, numbers(expected), 1e-9)
     assert np.abs(found.e_int_fock[:3, 3:5]).max() < 1e-3
+
+
+def test_the_loosest_screening_still_adds_up(tuned):
+    result = quietly(solve(fitted=True), backend=tuned, screening=1e-6, **TINY)
+    assert abs(result.e_remainder) < 1e-8
+    assert_fields(result, {"e_int": quietly(solve(fitted=True), backend="numpy", **TINY).e_int}, 1e-2)
+
+
+def test_integrals_that_the_scf_stored_in_several_runs(tmp_path):
+    mean_field = copy.copy(solve(fitted=True))
+    factors, mean_field.with_df = mean_field.with_df._cderi, copy.copy(mean_field.with_df)
+    mean_field.with_df._cderi = str(tmp_path / "cderi.h5")
+    with h5py.File(mean_field.with_df._cderi, "w") as file:
+        for index, run in enumerate(np.split(factors, [1, 50, 53, 200], axis=1)):
+            file[f"j3c/{index}"] = run
+    assert_fields(quietly(mean_field, **TINY), quietly(solve(fitted=True), **TINY), 1e-11)
