@@ -26,6 +26,7 @@ class Solver:
     history: int
     longest_leap: float  # how far beyond the plain step any component may go
     has_saddles: bool = False  # fixed points that plain iteration flees, and extrapolation would seek
+    passable: float = 0.0  # a tolerance that will do for the last sweep, of which the caller must then warn
 
     def solve(
         self, sweep: Callable[[Host], Host], start: Host, metric: Callable[[Host], Host] = np.ones_like
@@ -41,7 +42,7 @@ class Solver:
                 error = float(np.abs(scale * (image - x)).max())
                 if not np.isfinite(error):
                     break
-                if error < self.tolerance:
+                if error < self.tolerance or (count == self.most_sweeps and error < self.passable):
                     return image, count
                 size = float(np.linalg.norm(scale * (image - x)))
                 if size > 4 * best:  # the leap crossed a kink, beyond which the history misleads
@@ -55,7 +56,7 @@ class Solver:
                 bar.update()
         raise ConvergenceError(
             f"{self.name} did not converge in {count} sweeps (the last changed a population by {error:.1e}); "
-            "very diffuse functions on an anion can cause this: try other weights"
+            "a very coarse grid, or very diffuse functions on an anion, can cause this: try other weights"
         )
 
     def _leap(self, images: Host, residuals: Host, scale: Host) -> Host:

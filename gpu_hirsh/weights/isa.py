@@ -15,8 +15,9 @@ from ..wavefunction import atomic_number
 from .fixed_point import Solver
 from .partition import Partition, stockholder_partition
 
-SOLVER = Solver("ISA", tolerance=1e-6, most_sweeps=2000, history=40, longest_leap=1.0)
+SOLVER = Solver("ISA", tolerance=1e-6, most_sweeps=500, history=40, longest_leap=1.0, passable=1e-4)
 _SPHERES = {"coarse": (32, 194), "default": (56, 302), "fine": (90, 590)}
+_FEW_ELECTRONS = 1e-3  # on one sphere
 _OUTERMOST = 12.0  # bohr
 _DENSITY_FLOOR = 1e-30
 
@@ -27,6 +28,8 @@ class _Spheres:
     def __init__(self, job: Job) -> None:
         wavefunction, choice = job.wavefunction, job.settings.grid
         count, size = _SPHERES.get(choice, _SPHERES["default"]) if isinstance(choice, str) else choice
+        # On fewer points the atoms' averages contradict each other, and the sweeps never settle.
+        count, size = map(max, (count, size), _SPHERES["coarse"])
         heaviest = max(period(atomic_number(wavefunction.mol, atom)) for atom in wavefunction.nuclei)
         count = min(count + 12 * max(heaviest - 1, 0), 200)
         self.backend, self.centres = job.backend, wavefunction.centres
@@ -60,8 +63,9 @@ class _Spheres:
         return np.maximum(logs + np.log(np.maximum(averages, 1e-100)), np.log(_DENSITY_FLOOR))
 
     def metric(self, logs: Host) -> Host:
-        """The root of each sphere's electrons."""
-        return np.sqrt(np.exp(logs.reshape(len(self.centres), -1)) * self.volumes).ravel()
+        """The root of each sphere's electrons, and less in the tails, which drift long after the charges rest."""
+        electrons = (np.exp(logs.reshape(len(self.centres), -1)) * self.volumes).ravel()
+        return electrons / np.sqrt(electrons + _FEW_ELECTRONS)
 
 
 def isa(job: Job, kinetic: bool) -> Partition:
@@ -71,4 +75,9 @@ def isa(job: Job, kinetic: bool) -> Partition:
         for _ in range(3):  # the first sweeps change the shapes too much to extrapolate from
             logs = spheres.sweep(logs)
         logs, sweeps = SOLVER.solve(spheres.sweep, logs, spheres.metric)
+    if sweeps == SOLVER.most_sweeps:
+        job.warn(
+            f"ISA was still drifting slowly after {sweeps} sweeps, as it can with buried atoms: "
+            "check the charges on a finer grid, or use weights='mbis'"
+        )
     return stockholder_partition(job, density, spheres.pro_atoms(logs), sweeps + 3)

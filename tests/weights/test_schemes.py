@@ -9,9 +9,9 @@ from scipy.special import softmax
 import gpu_hirsh
 from gpu_hirsh.errors import ConvergenceError, InputError
 from gpu_hirsh.settings import WEIGHTS
-from gpu_hirsh.weights import hirshfeld_i, mbis
+from gpu_hirsh.weights import hirshfeld_i, isa, mbis
 from gpu_hirsh.weights.fixed_point import Solver
-from tests.support.molecules import DATA, METHYL, assert_fields, paper_geometry, quietly, solve
+from tests.support.molecules import DATA, METHYL, ROOT, assert_fields, paper_geometry, quietly, solve
 
 HORTON = json.loads((DATA / "horton_part.json").read_text())
 RADICAL = {"atom": "O 0 0 0; H 0.2 0.5 0.8", "basis": "6-31g", "method": "UHF", "spin": 1}
@@ -57,6 +57,22 @@ def test_on_every_back_end(tuned, weights, route):
 def test_heavy_atoms_and_ecps(weights):
     for system in ({"atom": "H 0 0 0; I 0 0 1.61", "ecp": "def2-svp"}, {"atom": "H 0 0 0; Br 0 0 1.41"}):
         assert 0 < gpu_hirsh.populations(solve(basis="def2-svp", **system), weights=weights).charges[0] < 0.35
+
+
+def test_isa_settles_for_buried_atoms_even_on_a_poor_grid():
+    mean_field = solve(str(ROOT / "bench" / "molecules" / "caffeine.xyz"), "6-31g", fitted=True)
+    found = quietly(mean_field, gpu_hirsh.populations, weights="isa", grid=(25, 86))
+    assert found.sweeps < 300 and not any("drifting" in warning for warning in found.warnings)
+
+
+def test_isa_that_has_nearly_settled_warns_and_one_that_has_not_fails(monkeypatch):
+    expected = gpu_hirsh.populations(solve(), weights="isa", grid="coarse")
+    monkeypatch.setattr(isa, "SOLVER", replace(isa.SOLVER, tolerance=0.0, most_sweeps=15))
+    with pytest.warns(gpu_hirsh.GpuHirshWarning, match="still drifting"):
+        assert_fields(gpu_hirsh.populations(solve(), weights="isa", grid="coarse"), {"charges": expected.charges}, 1e-4)
+    monkeypatch.setattr(isa, "SOLVER", replace(isa.SOLVER, most_sweeps=2))
+    with pytest.raises(ConvergenceError, match="ISA did not converge"):
+        gpu_hirsh.populations(solve(), weights="isa", grid="coarse")
 
 
 def gaussian_weights(points):
