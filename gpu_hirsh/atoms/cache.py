@@ -16,7 +16,7 @@ from ..errors import OutputError
 from ..files import write_whole
 from .ion import Ion
 
-_REVISION = 1  # raise it whenever the solver's answers or the radial table change
+_REVISION = 2  # raise it whenever the solver's answers or the radial table change
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 

@@ -1,5 +1,7 @@
 """Which electron configurations a free ion may have. The lowest in energy is its ground state."""
 
+from itertools import chain
+
 from ..errors import UnsupportedError
 
 Configuration = tuple[int, int, int, int]  # electrons in all s, p, d and f subshells
@@ -59,26 +61,40 @@ def _all_electron(element: int, electrons: int, frozen_f: int | None) -> list[Co
     return candidates or [_aufbau(electrons)]
 
 
+def _cores(element: int, core_electrons: int) -> list[tuple[Configuration, int | None]]:
+    """What an ECP's core may hold, and how many 4f electrons it then freezes.
+
+    A lanthanide's core that holds 4f leaves 10 to 12 electrons. With 46 or 54 in the core it may as
+    well be a closed shell that leaves 4f outside, and only the energy tells which.
+    """
+    closed = _ECP_CORES.get(core_electrons)
+    if 57 <= element <= 71 and 46 <= core_electrons <= 60 and 10 <= element - core_electrons <= 12:
+        frozen_f = core_electrons - 46
+        with_f = (8, 18, 20, frozen_f), frozen_f
+        return [with_f, (closed, None)] if closed and core_electrons in (46, 54) else [with_f]
+    if closed is None:
+        raise UnsupportedError(f"an ECP with a core of {core_electrons} electrons is not supported")
+    return [(closed, None)]
+
+
+def _outside(core: Configuration, frozen_f: int | None, element: int, electrons: int) -> list[Configuration]:
+    found = [
+        (s - core[0], p - core[1], d - core[2], f - core[3])
+        for s, p, d, f in _all_electron(element, electrons + sum(core), frozen_f)
+    ]
+    if valid := [counts for counts in found if min(counts) >= 0]:
+        return valid
+    # So few electrons that the aufbau order would open the ECP's core: strip the next richer ion.
+    counts = list(_outside(core, frozen_f, element, electrons + 1)[-1])
+    counts[max(degree for degree in range(4) if counts[degree])] -= 1
+    return [(counts[0], counts[1], counts[2], counts[3])]
+
+
 def candidates(element: int, core_electrons: int, electrons: int) -> list[Configuration]:
     """For `electrons` outside an ECP's core.
 
     The aufbau order, except from K to Zn, Rb to Cd and Cs to Hg (by electron count). There the outer
     s subshell holds two, one or no electrons, and in a lanthanide 5d may take one from 4f.
     """
-    f_in_core = 57 <= element <= 71 and 46 <= core_electrons <= 60
-    core = (8, 18, 20, core_electrons - 46) if f_in_core else _ECP_CORES.get(core_electrons)
-    if element == 57 and core_electrons == 54:
-        core, f_in_core = _ECP_CORES[54], False
-    if core is None:
-        raise UnsupportedError(f"an ECP with a core of {core_electrons} electrons is not supported")
-    total = electrons + core_electrons
-    found = [
-        (s - core[0], p - core[1], d - core[2], f - core[3])
-        for s, p, d, f in _all_electron(element, total, core[3] if f_in_core else None)
-    ]
-    if valid := [counts for counts in found if min(counts) >= 0]:
-        return valid
-    # So few electrons that the aufbau order would open the ECP's core: strip the next richer ion.
-    counts = list(candidates(element, core_electrons, electrons + 1)[-1])
-    counts[max(degree for degree in range(4) if counts[degree])] -= 1
-    return [(counts[0], counts[1], counts[2], counts[3])]
+    found = (_outside(core, frozen_f, element, electrons) for core, frozen_f in _cores(element, core_electrons))
+    return list(dict.fromkeys(chain.from_iterable(found)))

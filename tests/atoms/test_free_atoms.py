@@ -70,6 +70,20 @@ def test_configurations():
     assert candidates(79, 60, 19) == [(4, 6, 9, 0), (3, 6, 10, 0)]
 
 
+def test_a_lanthanides_4f_shell_is_inside_or_outside_the_ecp():
+    assert candidates(58, 47, 8) == [(2, 6, 0, 0)]  # 4f inside: Ce3+ is 5s2 5p6
+    assert candidates(58, 54, 4)[0] == (2, 0, 1, 1)  # a xenon core
+    assert candidates(64, 46, 18)[0] == (4, 6, 1, 7)
+    assert {(4, 6, 0, 0), (2, 0, 1, 7)} <= set(candidates(64, 54, 10))  # it could be either
+
+
+def test_cerium_with_4f_outside_its_ecp_finds_its_ground_state():
+    solver = AtomSolver(isolated_atom(gto.M(atom="Ce", basis="sbkjc", ecp="sbkjc", verbose=0), 0), "hf")
+    with_f, without_f = solver.solve((4, 6, 1, 1)).energy, solver.solve((3, 6, 3, 0)).energy
+    assert ground_state(solver, 12).energy == pytest.approx(with_f, abs=1e-7)
+    assert with_f < without_f - 0.05
+
+
 @pytest.mark.parametrize("xc", ["lda,vwn", "pbe0", "tpss"])
 def test_kohn_sham_atoms(xc):
     mol = gto.M(atom="N", basis="6-31g*", spin=3, verbose=0)
