@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from measure import OUT, decomposed, matmul_rate, print_table
 from scf_store import PAPER_MOLECULES, converged
 
@@ -99,7 +100,7 @@ def plot(rows: list[dict[str, Any]], path: Path) -> None:
                 [int(row["atoms"]) for row in own],
                 [float(row[f"{kind}_s"]) / float(row["r_space_s"]) for row in own],
                 marker=marker,
-                facecolors=["none" if row["r_space_error"] == "unchecked" else colour for row in own],
+                facecolors=["white" if row["r_space_error"] == "unchecked" else colour for row in own],
                 edgecolors=colour,
                 alpha=0.8,
                 label=f"{kind} integrals, {', '.join(series)}",
@@ -110,6 +111,9 @@ def plot(rows: list[dict[str, Any]], path: Path) -> None:
     counts = sorted({int(row["atoms"]) for row in rows})
     axes.set_xticks(counts, counts)
     axes.set_xticks([], minor=True)
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_locator(LogLocator(subs=(2, 3, 5)))
+    axes.yaxis.set_minor_formatter("{x:g}")
     figure.legend(fontsize=8, frameon=False, loc="outside lower center", ncols=2)
     figure.savefig(path, dpi=110)
 
