@@ -130,6 +130,18 @@ INLINE vec vlog(vec x)
     return guess + z * (2 + z2 * (2.0 / 3 + z2 * (2.0 / 5 + z2 * (2.0 / 7))));
 }
 
+#if LANES == 4
+/* A tile takes 15 of AVX2's 16 registers. Left to choose the form and the order, the compiler spills sums. */
+INLINE vec fused(vec sum, vec a, vec b)
+{
+    __asm__ volatile("vfmadd231pd %2, %1, %0" : "+x"(sum) : "x"(a), "x"(b));
+    return sum;
+}
+#define ADD_PRODUCT(sum, a, b) sum = fused(sum, a, b)
+#else
+#define ADD_PRODUCT(sum, a, b) sum += (a) * (b)
+#endif
+
 /* The register tile of every matrix product: sum[m][:] += rows[m][at] * right[:]. */
 INLINE void scattered_update(const int vectors, vec sum[PANEL][TILE_VECTORS], const double *const *rows, int64_t at,
                              const vec *right)
@@ -138,7 +150,7 @@ INLINE void scattered_update(const int vectors, vec sum[PANEL][TILE_VECTORS], co
     SOME_VECTORS(v, vectors) column[v] = right[v];
     EACH_ROW(m) {
         vec factor = splat(rows[m][at]);
-        SOME_VECTORS(v, vectors) sum[m][v] += factor * column[v];
+        SOME_VECTORS(v, vectors) ADD_PRODUCT(sum[m][v], factor, column[v]);
     }
 }
 
