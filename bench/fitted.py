@@ -28,7 +28,7 @@ from measure import (
 )
 from scf_store import fitted_case
 
-from gpu_hirsh.files import write_whole
+from gpu_hirsh.support.text_files import write_whole
 
 BY_SIZE = [f"{name}/6-31g" for name in ("glycine", "benzene", "caffeine", "ala4", "ala10")]
 BY_BASIS = [f"benzene/cc-pv{zeta}z" for zeta in "dtq"]

@@ -8,13 +8,13 @@ import numpy as np
 import pyscf
 from pyscf import gto
 
-from .arrays import Host
 from .atoms.cache import fingerprint
 from .atoms.isolate import isolated_atom
-from .grid import BOHR
 from .job import Job
 from .matrix.projection import Projection
 from .result import PAIR_FIELDS
+from .support.arrays import Host
+from .support.units import BOHR
 from .version import __version__
 from .weights.partition import Partition
 

@@ -10,13 +10,13 @@ from pyscf.dft.LebedevGrid import MakeAngularGrid
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from .arrays import Array, Host, spatial_order
 from .backends import Backend
 from .backends.base import BLOCK, Cells
 from .settings import GridChoice
+from .support.arrays import Array, Host, spatial_order
+from .support.units import BOHR
 from .wavefunction import atomic_number
 
-BOHR = 0.52917721092  # angstrom, as in PySCF
 _PERIOD_ENDS = (2, 10, 18, 36, 54)
 _PAPER_SEED = 2011
 _LARGEST_CELL_RADIUS = 0.7 / BOHR  # by its own radius, a metal's cell would reach into its neighbours' cores

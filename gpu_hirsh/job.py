@@ -7,13 +7,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from .arrays import Host
 from .atoms.library import FreeAtoms
 from .backends import Backend
-from .basis import BasisTable, tabulate
 from .errors import GpuHirshWarning
-from .localise import localised
 from .settings import Settings
+from .support.arrays import Host
+from .support.basis_table import BasisTable, tabulate
+from .support.localise import localised
 from .wavefunction import Wavefunction
 
 

@@ -11,10 +11,10 @@ import h5py
 import numpy as np
 from pyscf import lib
 
-from .arrays import MEGABYTE
 from .errors import MemoryLimitError, OutputError, one_line
 from .grid import count_points
 from .job import Job
+from .support.arrays import MEGABYTE
 
 _LIBRARIES = 30 * MEGABYTE  # thread stacks and BLAS buffers
 _SMALLEST_BLOCKS = 20 * MEGABYTE

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .arrays import Host
 from .atomic_matrices import AtomicMatrices
-from .files import PathLike
+from .support.arrays import Host
+from .support.text_files import PathLike
 
 if TYPE_CHECKING:
     from .analysis.fragments import Fragments

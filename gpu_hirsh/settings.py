@@ -8,8 +8,8 @@ from typing import Any
 
 from pyscf.dft.LebedevGrid import LEBEDEV_NGRID, MakeAngularGrid
 
-from .arrays import Host
 from .errors import InputError
+from .support.arrays import Host
 
 WEIGHTS = ("hirshfeld-i", "hirshfeld", "isa", "mbis", "becke", "qtaim")
 ROUTES = ("matrix", "r-space")

@@ -9,9 +9,9 @@ from pyscf import gto
 from pyscf.data import elements
 from scipy.spatial import KDTree
 
-from .arrays import Host, matrix_power
-from .basis import MOST_ANGULAR_MOMENTUM
 from .errors import InputError, UnsupportedError
+from .support.arrays import Host, matrix_power
+from .support.basis_table import MOST_ANGULAR_MOMENTUM
 
 HEAVIEST_ELEMENT = 86
 MOST_ATOMS = 2000

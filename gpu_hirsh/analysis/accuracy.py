@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Host
 from ..job import Job
 from ..matrix.projection import Projection
 from ..matrix.route import Eri
+from ..support.arrays import Host
 from ..weights.partition import Partition
 
 _GRID_NOISE = {"r-space": 1e-4, "functional": 1e-5, "functional from a file": 2e-3, "fitting": 1e-4}

@@ -5,8 +5,8 @@ e_bond_AB = e_int_AB (1 + e_promotion_A / sum_C e_int_AC + e_promotion_B / sum_C
 
 import numpy as np
 
-from ..arrays import Host
 from ..job import Job
+from ..support.arrays import Host
 
 _NO_INTERACTION = 1e-4  # hartree
 _CANCELLATION = 0.01  # of the atom's interactions taken without their signs

@@ -5,9 +5,9 @@ from pyscf.data import elements, radii
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from ..arrays import Host
-from ..grid import BOHR
 from ..result import Populations
+from ..support.arrays import Host
+from ..support.units import BOHR
 
 _SLACK = 0.4  # angstrom beyond the sum of the radii
 

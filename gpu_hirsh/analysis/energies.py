@@ -7,7 +7,7 @@ e_int_AB = Z_A Z_B / R_AB + tr(V_A D_B) + tr(V_B D_A) + J_AB + 2 F_AB
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
-from ..arrays import Host, off_diagonal
+from ..support.arrays import Host, off_diagonal
 from ..terms import Terms
 from ..wavefunction import Wavefunction
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Host, off_diagonal
 from ..errors import InputError
 from ..result import Result
 from ..settings import is_integer
+from ..support.arrays import Host, off_diagonal
 from .connectivity import molecules
 
 

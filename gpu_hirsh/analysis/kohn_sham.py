@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 from pyscf import df, dft, scf
 
-from ..arrays import Host, slices
 from ..backends.base import FIELD_TAU
-from ..functional import exact_exchange
 from ..grid import Grid, sorted_grid
 from ..job import Job
 from ..matrix.projection import Projection
 from ..matrix.route import Eri
 from ..rspace.route import inner_integrals
+from ..support.arrays import Host, slices
+from ..support.functional_names import exact_exchange
 from ..terms import Terms
 from ..weights.partition import Partition
 

@@ -3,8 +3,8 @@
 import numpy as np
 from opt_einsum import contract
 
-from ..arrays import Array, Host, off_diagonal
 from ..matrix.projection import Projection
+from ..support.arrays import Array, Host, off_diagonal
 from ..weights.partition import Partition
 
 

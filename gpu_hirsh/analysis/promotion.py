@@ -6,8 +6,8 @@ e_reorganization = e_self - Ebar(N_A)            e_promotion = their sum
 
 import numpy as np
 
-from ..arrays import Host
 from ..job import Job
+from ..support.arrays import Host
 
 
 def promotion_fields(job: Job, charges: Host, e_self: Host) -> dict[str, Host]:

@@ -13,7 +13,7 @@ import numpy as np
 from pyscf import gto
 
 from ..errors import OutputError
-from ..files import write_whole
+from ..support.text_files import write_whole
 from .ion import Ion
 
 _REVISION = 2  # raise it whenever the solver's answers or the radial table change

@@ -6,9 +6,9 @@ import numpy as np
 from pyscf import gto
 from pyscf.dft.LebedevGrid import MakeAngularGrid
 
-from ..arrays import Host
 from ..backends.base import LOG_ZERO, TABLE_RADII
-from ..basis import tabulate
+from ..support.arrays import Host
+from ..support.basis_table import tabulate
 from ..wavefunction import atomic_number
 from .configurations import candidates
 from .rohf import AtomSolver

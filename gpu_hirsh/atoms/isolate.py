@@ -3,7 +3,7 @@
 import numpy as np
 from pyscf import gto
 
-from ..arrays import Host
+from ..support.arrays import Host
 
 
 def isolated_atom(mol: gto.Mole, atom: int) -> gto.Mole:

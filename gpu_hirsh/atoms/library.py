@@ -7,8 +7,8 @@ import numpy as np
 from pyscf import gto, lib
 from threadpoolctl import threadpool_limits
 
-from ..arrays import Host
 from ..errors import UnsupportedError
+from ..support.arrays import Host
 from ..wavefunction import Wavefunction
 from .cache import fingerprint, read_ion, write_ion
 from .ion import BARE_NUCLEUS, Ion, ground_state

@@ -12,9 +12,9 @@ import numpy as np
 import scipy.linalg
 from pyscf import dft, gto, scf
 
-from ..arrays import Host
-from ..basis import tabulate
 from ..errors import ConvergenceError
+from ..support.arrays import Host
+from ..support.basis_table import tabulate
 from ..wavefunction import orthonormal_span
 from .configurations import Configuration, capacity
 

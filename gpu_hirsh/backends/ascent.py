@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Host
+from ..support.arrays import Host
 
 FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 0.15, 1.0, 1e-9  # bohr
 TOLERANCE = 2e-4  # bohr, for one step

@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 import numpy as np
 from pyscf import gto
 
-from ..arrays import MEGABYTE, Array, Host, slices
-from ..basis import BasisTable
+from ..support.arrays import MEGABYTE, Array, Host, slices
+from ..support.basis_table import BasisTable
 from .ascent import follow_gradient
 from .fitted import CrossedExchange, Crossing, FunctionPairs, HalfTransform, MixedExchange, OrbitalPairs
 

@@ -15,9 +15,9 @@ from pyscf import gto
 from scipy.special import hyp1f1
 from threadpoolctl import ThreadpoolController
 
-from ..arrays import Host, slices
-from ..basis import BasisTable, over_monomials, tabulate
-from ..progress import progress
+from ..support.arrays import Host, slices
+from ..support.basis_table import BasisTable, over_monomials, tabulate
+from ..support.progress import progress
 from . import ascent
 from .base import BLOCK, TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, Task, Value, WeightedPoints
 from .cpu_fitted import NativeCrossedExchange, NativeHalfTransform, NativeMixedExchange

@@ -4,7 +4,7 @@ from itertools import chain
 
 import numpy as np
 
-from ..arrays import Host
+from ..support.arrays import Host
 from .fitted import Crossing, FunctionPairs, OrbitalPairs
 from .native import PANEL, Kernels, Structure, cache_aligned
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Array, Host, slices
+from ..support.arrays import Array, Host, slices
 
 if TYPE_CHECKING:
     from .base import Backend

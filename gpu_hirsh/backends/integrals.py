@@ -6,7 +6,7 @@ import numpy as np
 from pyscf import gto, scf
 from pyscf.gto import moleintor
 
-from ..arrays import Host
+from ..support.arrays import Host
 from .native import Structure
 
 # There are so many quartets that each must stay below the screening threshold.

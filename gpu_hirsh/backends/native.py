@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from pyscf import lib
 
-from ..arrays import Host
 from ..errors import BackendError, MemoryLimitError, one_line
+from ..support.arrays import Host
 
 INSTRUCTION_SETS = {"avx512": 8, "avx2": 4, "portable": 2}  # doubles in a vector
 PANEL = 6  # as in simd.h

@@ -6,9 +6,9 @@ from pyscf import gto, scf
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp, softmax
 
-from ..arrays import Host, slices
-from ..basis import BasisTable
-from ..progress import progress
+from ..support.arrays import Host, slices
+from ..support.basis_table import BasisTable
+from ..support.progress import progress
 from .base import TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, WeightedPoints
 
 

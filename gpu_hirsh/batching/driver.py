@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import BackendError, GpuHirshError, InputError, OutputError, import_extra, one_line
-from ..files import PathLike, check_writable, write_whole
 from ..inputs.geometry import ScfOptions
 from ..output.json_file import from_entries, read_entries
 from ..output.tables import Table, save_csv
-from ..progress import progress
 from ..result import Result
 from ..settings import Settings, is_integer
+from ..support.progress import progress
+from ..support.text_files import PathLike, check_writable, write_whole
 from .cluster import connect
 from .tasks import Task, origin_of, plan_tasks, tagged
 from .worker import Parcel, process

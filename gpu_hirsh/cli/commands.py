@@ -11,7 +11,6 @@ from ..analysis import differences
 from ..api import run_decomposition, run_populations
 from ..batching.driver import SUMMARY, run_batch
 from ..errors import InputError, OutputError, import_extra
-from ..files import check_writable
 from ..inputs.geometry import ScfOptions
 from ..output.cube import save_cube
 from ..output.figures import figure_format
@@ -20,6 +19,7 @@ from ..output.text import printable
 from ..result import PAIR_FIELDS, Populations, Result
 from ..settings import Settings, choice
 from ..sources import frames_of, single_source
+from ..support.text_files import check_writable
 from ..wavefunction import MOST_ATOMS
 
 _TABLES = ("atoms", "pairs")

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from .. import settings
 from ..output.cube import QUANTITIES
 from ..output.figures import KINDS
-from ..units import PER_HARTREE, unit_name
+from ..support.units import PER_HARTREE, unit_name
 from ..version import __version__
 from . import commands, info
 

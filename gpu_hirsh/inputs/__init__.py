@@ -7,8 +7,8 @@ from typing import Any
 import h5py
 
 from ..errors import GpuHirshError, InputError
-from ..files import check_readable, read_text
 from ..settings import Settings
+from ..support.text_files import check_readable, read_text
 from ..wavefunction import Wavefunction
 from .checkpoint import read_checkpoint
 from .foreign import read_foreign

@@ -13,9 +13,9 @@ import h5py
 import numpy as np
 from pyscf import gto
 
-from ..basis import MOST_ANGULAR_MOMENTUM
 from ..errors import InputError, UnsupportedError, one_line
 from ..settings import Settings, is_integer, is_number
+from ..support.basis_table import MOST_ANGULAR_MOMENTUM
 from ..wavefunction import Origin, Wavefunction, build_wavefunction, check_size, split_spins
 from .file_checks import check_cores, method_of_file
 from .names import loading

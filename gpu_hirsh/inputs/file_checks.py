@@ -4,8 +4,8 @@ import numpy as np
 from pyscf import gto
 
 from ..errors import InputError
-from ..functional import parse_functional
 from ..settings import Settings
+from ..support.functional_names import parse_functional
 from ..wavefunction import Wavefunction, atomic_number
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from pyscf import gto
 from pyscf.data.elements import ELEMENTS
 
-from ..arrays import Host
-from ..basis import MOST_ANGULAR_MOMENTUM, monomials
 from ..errors import InputError, UnsupportedError
+from ..support.arrays import Host
+from ..support.basis_table import MOST_ANGULAR_MOMENTUM, monomials
 from .names import loading
 
 

@@ -8,9 +8,9 @@ from pyscf import df, dft, gto, scf
 from pyscf.data import elements
 
 from ..errors import ConvergenceError, InputError, UnsupportedError
-from ..functional import parse_functional
-from ..progress import progress
 from ..settings import Settings, is_integer
+from ..support.functional_names import parse_functional
+from ..support.progress import progress
 from ..wavefunction import HEAVIEST_ELEMENT, check_molecule
 from .names import check_basis_names, find_ecp, loading
 from .xyz import Frame

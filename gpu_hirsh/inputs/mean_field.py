@@ -6,8 +6,8 @@ import numpy as np
 from pyscf import gto
 
 from ..errors import ConvergenceError, InputError, UnsupportedError
-from ..functional import parse_functional
 from ..settings import Settings
+from ..support.functional_names import parse_functional
 from ..wavefunction import Origin, Wavefunction, build_wavefunction, split_spins
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from pyscf.data.elements import ELEMENTS
 
 from ..errors import InputError
-from ..files import read_text
+from ..support.text_files import read_text
 from ..wavefunction import MOST_ATOMS
 
 Atom = tuple[str, tuple[float, float, float]]

@@ -7,8 +7,8 @@ from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Host, spatial_order
 from ..job import Job
+from ..support.arrays import Host, spatial_order
 from .projection import Projection
 
 _COPIES = 3.5  # of each density: the stack, the kernel's layout, and its results or bounds

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from pyscf import gto
 
-from ..arrays import Host
 from ..backends.fitted import Crossing
 from ..backends.integrals import schwarz_bounds
+from ..support.arrays import Host
 from .projection import Projection
 
 # The estimates are bounds on products whose factors barely overlap, so they run far too high.

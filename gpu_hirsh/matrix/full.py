@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Host, matrix_power
 from ..atomic_matrices import AtomicMatrices
+from ..support.arrays import Host, matrix_power
 from ..wavefunction import Spin, Wavefunction
 from ..weights.partition import Partition
 from .projection import atomic_overlaps, normaliser

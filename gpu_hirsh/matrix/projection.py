@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Host, matrix_power
 from ..errors import InputError
+from ..support.arrays import Host, matrix_power
 from ..weights.partition import Partition
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, import_extra
-from ..files import PathLike, write_whole
 from ..result import PAIR_FIELDS, Result
 from ..settings import choice
-from ..units import DIMENSIONLESS, factor, unit_name
+from ..support.text_files import PathLike, write_whole
+from ..support.units import DIMENSIONLESS, factor, unit_name
 
 KINDS = ("pairs", "promotion")
 PROMOTION_STEPS = {

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..atomic_matrices import AtomicMatrices
 from ..errors import InputError, one_line
-from ..files import PathLike, read_text, write_whole
 from ..result import ATOM_FIELDS, PAIR_FIELDS, Populations, Result
 from ..settings import is_number
+from ..support.text_files import PathLike, read_text, write_whole
 
 FORMAT_VERSION = 1
 _KINDS = {"gpu_hirsh.result": Result, "gpu_hirsh.populations": Populations}

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import import_extra
-from ..files import PathLike, write_whole
 from ..result import ATOM_FIELDS, PAIR_FIELDS, Populations
 from ..settings import choice
-from ..units import factor, unit_name
+from ..support.text_files import PathLike, write_whole
+from ..support.units import factor, unit_name
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..result import Populations, Result
-from ..units import DECIMALS, DIMENSIONLESS, PER_HARTREE, unit_name
+from ..support.units import DECIMALS, DIMENSIONLESS, PER_HARTREE, unit_name
 from .tables import Table, atom_columns, pair_columns
 
 if TYPE_CHECKING:

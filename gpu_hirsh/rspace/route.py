@@ -7,12 +7,12 @@ J_AB = P_AB of the Coulomb kernel;  F_AB = (P_AB + L_AB) / 2 of exchange, or P_A
 import numpy as np
 from pyscf import gto
 
-from ..arrays import Array, Host
 from ..backends.base import PairPoints
 from ..density import total_density
 from ..errors import UnsupportedError
 from ..matrix.one_electron import ecp_energies
 from ..matrix.projection import Projection
+from ..support.arrays import Array, Host
 from ..terms import Terms
 from ..weights.partition import Partition
 from .double_sum import subtracted_sums

@@ -6,10 +6,11 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ..arrays import Host
 from ..density import total_density
-from ..grid import BOHR, neighbour_distances, sphere
+from ..grid import neighbour_distances, sphere
 from ..job import Job
+from ..support.arrays import Host
+from ..support.units import BOHR
 
 _INWARD = 0.7  # the least cosine between the gradient and the way to the centre, on a trap
 _SAME_MAXIMUM = 0.2  # bohr

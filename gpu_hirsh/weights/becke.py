@@ -1,9 +1,9 @@
 """Becke's fuzzy cells (1988), with his adjustment for the atoms' Bragg radii. They ignore the density."""
 
-from ..arrays import Array
 from ..density import sample_density
 from ..grid import cells
 from ..job import Job
+from ..support.arrays import Array
 from .partition import Partition
 
 

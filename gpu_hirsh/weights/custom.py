@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, Host
 from ..density import sample_density
 from ..errors import InputError
 from ..job import Job
+from ..support.arrays import Array, Host
 from .partition import Partition
 
 _SUM_TOLERANCE = 1e-6

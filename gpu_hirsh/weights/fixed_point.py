@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Host
 from ..errors import ConvergenceError
-from ..progress import progress
+from ..support.arrays import Host
+from ..support.progress import progress
 
 
 def _repels(images: Host, residuals: Host) -> bool:

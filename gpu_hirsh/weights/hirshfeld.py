@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Host
 from ..backends.base import ProAtoms
 from ..density import sample_density
 from ..job import Job
+from ..support.arrays import Host
 from .partition import Partition, stockholder_partition
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Host
 from ..density import sample_density
 from ..job import Job
+from ..support.arrays import Host
 from .fixed_point import Solver
 from .hirshfeld import free_pro_atoms
 from .partition import Partition, stockholder_moments, stockholder_partition

@@ -6,11 +6,11 @@ p_A(r) <- p_A(r) < rho / sum_B p_B >  over the sphere of radius r about A
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ..arrays import Host, spatial_order
 from ..backends.base import BLOCK, TABLE_RADII, ProAtoms
 from ..density import sample_density, total_density
 from ..grid import period, sphere
 from ..job import Job
+from ..support.arrays import Host, spatial_order
 from ..wavefunction import atomic_number
 from .fixed_point import Solver
 from .partition import Partition, stockholder_partition

@@ -7,11 +7,11 @@ Each shell is a stockholder of its own during the sweeps.
 
 import numpy as np
 
-from ..arrays import Host
 from ..backends.base import TABLE_RADII, ProAtoms
 from ..density import sample_density
 from ..grid import period
 from ..job import Job
+from ..support.arrays import Host
 from ..wavefunction import atomic_number
 from .fixed_point import Solver
 from .partition import Partition, stockholder_moments, stockholder_partition

@@ -6,11 +6,11 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Array, Host
 from ..backends.base import ProAtoms, WeightedPoints
 from ..density import Density
 from ..grid import Grid, molecular_grid
 from ..job import Job
+from ..support.arrays import Array, Host
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Array, Host, spatial_order
 from ..backends.base import BLOCK
 from ..density import sample_density, total_density
 from ..grid import Grid, period, sphere
 from ..job import Job
-from ..progress import progress
 from ..settings import GridChoice
+from ..support.arrays import Array, Host, spatial_order
+from ..support.progress import progress
 from ..wavefunction import atomic_number
 from .attractors import Attractors, find_attractors
 from .partition import Partition

@@ -12,7 +12,7 @@
 
 typedef struct { int l, first_primitive, primitives, first_function, functions; } Shell;
 
-/* Mirrors BasisTable in gpu_hirsh/basis.py. */
+/* Mirrors BasisTable in gpu_hirsh/support/basis_table.py. */
 typedef struct {
     int64_t nshell, nao;
     const Shell *shells;

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 from pyscf import gto
 
-from ...arrays import MEGABYTE, Array, Host, slices
-from ...basis import BasisTable
 from ...errors import BackendError, MemoryLimitError, one_line
+from ...support.arrays import MEGABYTE, Array, Host, slices
+from ...support.basis_table import BasisTable
 from ..base import BLOCK, TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, Value, WeightedPoints
 from . import integral_stream, tiles
 from .device import count_devices, describe_device, import_cupy

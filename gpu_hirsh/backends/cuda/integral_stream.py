@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pyscf import gto
 
-from ...arrays import Host
-from ...progress import progress
+from ...support.arrays import Host
+from ...support.progress import progress
 from ..cpu import CpuBackend
 from ..integrals import QUARTET_MARGIN, Integrals, block_norms, schwarz_bounds
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...arrays import Array, Host, slices
-from ...basis import BasisTable
-from ...progress import progress
+from ...support.arrays import Array, Host, slices
+from ...support.basis_table import BasisTable
+from ...support.progress import progress
 from ..base import BLOCK, WeightedPoints
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ import secrets
 import stat
 from pathlib import Path
 
-from .errors import InputError, OutputError
+from ..errors import InputError, OutputError
 
 PathLike = str | os.PathLike[str]
 MOST_FILE_BYTES = 4 * 1024**3

@@ -6,7 +6,7 @@ from typing import Any
 from pyscf import dft
 from pyscf.scf import dispersion
 
-from .errors import InputError, UnsupportedError, one_line
+from ..errors import InputError, UnsupportedError, one_line
 
 
 def parse_functional(name: str) -> tuple[str, tuple[str, ...]]:

@@ -1,7 +1,8 @@
-"""Energy units for output."""
+"""Units of length and of energy."""
 
-from .errors import InputError
+from ..errors import InputError
 
+BOHR = 0.52917721092  # angstrom, as in PySCF
 PER_HARTREE = {"hartree": 1.0, "kcal/mol": 627.5094740631, "kJ/mol": 2625.4996394799}
 DECIMALS = {"hartree": 6, "kcal/mol": 2, "kJ/mol": 2}
 DIMENSIONLESS = ("charges", "spin_populations", "sedi")
