@@ -23,8 +23,8 @@ from scf_store import BENCH, converged
 import gpu_hirsh
 from gpu_hirsh.api import start_job
 from gpu_hirsh.backends.base import TABLE_RADII
-from gpu_hirsh.density import total_density
 from gpu_hirsh.settings import Settings
+from gpu_hirsh.space.density import total_density
 
 ENVIRONMENT = BENCH / ".horton-env"
 REQUIREMENT = "horton-part==1.2.0"

@@ -12,8 +12,8 @@ import numpy as np
 from pyscf import lib
 
 from .errors import MemoryLimitError, OutputError, one_line
-from .grid import count_points
 from .job import Job
+from .space.grid import count_points
 from .support.arrays import MEGABYTE
 
 _LIBRARIES = 30 * MEGABYTE  # thread stacks and BLAS buffers

@@ -10,11 +10,11 @@ import numpy as np
 from pyscf import df, dft, scf
 
 from ..backends.base import FIELD_TAU
-from ..grid import Grid, sorted_grid
 from ..job import Job
 from ..matrix.projection import Projection
 from ..matrix.route import Eri
 from ..rspace.route import inner_integrals
+from ..space.grid import Grid, sorted_grid
 from ..support.arrays import Host, slices
 from ..support.functional_names import exact_exchange
 from ..terms import Terms

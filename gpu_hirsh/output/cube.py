@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..api import start_job
-from ..density import total_density
 from ..errors import InputError
 from ..memory import reserve_memory
 from ..settings import GridChoice, Settings, WeightChoice, choice, is_integer, is_number
+from ..space.density import total_density
 from ..support.arrays import slices
 from ..support.text_files import PathLike, check_writable, write_whole
 from ..wavefunction import atomic_number

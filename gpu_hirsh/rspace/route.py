@@ -8,10 +8,10 @@ import numpy as np
 from pyscf import gto
 
 from ..backends.base import PairPoints
-from ..density import total_density
 from ..errors import UnsupportedError
 from ..matrix.one_electron import ecp_energies
 from ..matrix.projection import Projection
+from ..space.density import total_density
 from ..support.arrays import Array, Host
 from ..terms import Terms
 from ..weights.partition import Partition

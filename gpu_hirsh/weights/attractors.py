@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ..density import total_density
-from ..grid import neighbour_distances, sphere
 from ..job import Job
+from ..space.density import total_density
+from ..space.grid import neighbour_distances, sphere
 from ..support.arrays import Host
 from ..support.units import BOHR
 

@@ -1,8 +1,8 @@
 """Becke's fuzzy cells (1988), with his adjustment for the atoms' Bragg radii. They ignore the density."""
 
-from ..density import sample_density
-from ..grid import cells
 from ..job import Job
+from ..space.density import sample_density
+from ..space.grid import cells
 from ..support.arrays import Array
 from .partition import Partition
 

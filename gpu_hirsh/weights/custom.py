@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..density import sample_density
 from ..errors import InputError
 from ..job import Job
+from ..space.density import sample_density
 from ..support.arrays import Array, Host
 from .partition import Partition
 

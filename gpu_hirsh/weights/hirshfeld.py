@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..backends.base import ProAtoms
-from ..density import sample_density
 from ..job import Job
+from ..space.density import sample_density
 from ..support.arrays import Host
 from .partition import Partition, stockholder_partition
 

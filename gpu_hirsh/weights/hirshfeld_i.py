@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..density import sample_density
 from ..job import Job
+from ..space.density import sample_density
 from ..support.arrays import Host
 from .fixed_point import Solver
 from .hirshfeld import free_pro_atoms

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..backends.base import BLOCK, TABLE_RADII, ProAtoms
-from ..density import sample_density, total_density
-from ..grid import period, sphere
 from ..job import Job
+from ..space.density import sample_density, total_density
+from ..space.grid import period, sphere
 from ..support.arrays import Host, spatial_order
 from ..wavefunction import atomic_number
 from .fixed_point import Solver

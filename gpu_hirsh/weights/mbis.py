@@ -8,9 +8,9 @@ Each shell is a stockholder of its own during the sweeps.
 import numpy as np
 
 from ..backends.base import TABLE_RADII, ProAtoms
-from ..density import sample_density
-from ..grid import period
 from ..job import Job
+from ..space.density import sample_density
+from ..space.grid import period
 from ..support.arrays import Host
 from ..wavefunction import atomic_number
 from .fixed_point import Solver

@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 
 from ..backends.base import ProAtoms, WeightedPoints
-from ..density import Density
-from ..grid import Grid, molecular_grid
 from ..job import Job
+from ..space.density import Density
+from ..space.grid import Grid, molecular_grid
 from ..support.arrays import Array, Host
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..backends.base import BLOCK
-from ..density import sample_density, total_density
-from ..grid import Grid, period, sphere
 from ..job import Job
 from ..settings import GridChoice
+from ..space.density import sample_density, total_density
+from ..space.grid import Grid, period, sphere
 from ..support.arrays import Array, Host, spatial_order
 from ..support.progress import progress
 from ..wavefunction import atomic_number

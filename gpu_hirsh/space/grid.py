@@ -10,12 +10,12 @@ from pyscf.dft.LebedevGrid import MakeAngularGrid
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from .backends import Backend
-from .backends.base import BLOCK, Cells
-from .settings import GridChoice
-from .support.arrays import Array, Host, spatial_order
-from .support.units import BOHR
-from .wavefunction import atomic_number
+from ..backends import Backend
+from ..backends.base import BLOCK, Cells
+from ..settings import GridChoice
+from ..support.arrays import Array, Host, spatial_order
+from ..support.units import BOHR
+from ..wavefunction import atomic_number
 
 _PERIOD_ENDS = (2, 10, 18, 36, 54)
 _PAPER_SEED = 2011

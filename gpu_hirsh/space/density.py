@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from .backends.base import FIELD_LAPLACIAN, FIELD_TAU
+from ..backends.base import FIELD_LAPLACIAN, FIELD_TAU
+from ..job import Job
+from ..support.arrays import Array, slices
 from .grid import Grid, molecular_grid
-from .job import Job
-from .support.arrays import Array, slices
 
 _SLAB = 2**18
 

@@ -1,0 +1,1 @@
+"""Integration grids, and the density on them."""
