@@ -5,23 +5,23 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from .analysis.accuracy import check_convergence, check_virial, explain_remainder
-from .analysis.bonds import bond_fields
-from .analysis.energies import energy_fields
-from .analysis.kohn_sham import scale_exchange
-from .analysis.populations import population_fields
-from .analysis.promotion import promotion_fields
 from .assemble import common_fields, energy_totals
 from .backends import choose_backend
+from .energy.bonds import bond_fields
+from .energy.checks import check_convergence, check_virial, explain_remainder
+from .energy.functional import scale_exchange
+from .energy.matrix.route import choose_eri, matrix_terms
+from .energy.promotion import promotion_fields
+from .energy.rspace.route import check_supported, rspace_terms
+from .energy.sums import energy_fields
 from .inputs import read_wavefunction
 from .job import Job
-from .matrix.full import full_matrices
-from .matrix.projection import project
-from .matrix.route import choose_eri, matrix_terms
 from .memory import reserve_memory
 from .result import Populations, Result
-from .rspace.route import check_supported, rspace_terms
 from .settings import SCREENING, GridChoice, Settings, WeightChoice
+from .shares.full import full_matrices
+from .shares.populations import population_fields
+from .shares.projection import project
 from .weights import partition_space
 
 

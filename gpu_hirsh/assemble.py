@@ -11,8 +11,8 @@ from pyscf import gto
 from .atoms.cache import fingerprint
 from .atoms.isolate import isolated_atom
 from .job import Job
-from .matrix.projection import Projection
 from .result import PAIR_FIELDS
+from .shares.projection import Projection
 from .support.arrays import Host
 from .support.units import BOHR
 from .version import __version__

@@ -8,12 +8,12 @@ import numpy as np
 from pyscf import gto
 
 from .backends import choose_backend
+from .energy.matrix.route import choose_eri
 from .errors import InputError
 from .inputs import file_format
 from .inputs.geometry import ScfOptions, build_molecule, run_scf
 from .inputs.xyz import Frame, read_frames
 from .job import Job
-from .matrix.route import choose_eri
 from .memory import reserve_memory
 from .settings import Settings
 from .wavefunction import Spin, Wavefunction

@@ -7,8 +7,8 @@ from pyscf import lib
 import gpu_hirsh
 from gpu_hirsh import api, memory
 from gpu_hirsh.backends import native
+from gpu_hirsh.energy.matrix import fitted
 from gpu_hirsh.errors import MemoryLimitError
-from gpu_hirsh.matrix import fitted
 from tests.support.molecules import ROOT, assert_fields, solve
 
 GLYCINE = {"atom": str(ROOT / "bench" / "molecules" / "glycine.xyz"), "basis": "6-31g"}

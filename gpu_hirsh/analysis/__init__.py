@@ -1,1 +1,1 @@
-"""What follows from the energy terms: promotion, bonds, fragments, differences."""
+"""Tools that start from a Result, saved or fresh, and need no wavefunction."""

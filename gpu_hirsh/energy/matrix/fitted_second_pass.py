@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import Backend
-from ..backends.fitted import FunctionPairs, OrbitalPairs
-from ..support.arrays import Host, slices
-from ..support.progress import progress
+from ...backends import Backend
+from ...backends.fitted import FunctionPairs, OrbitalPairs
+from ...support.arrays import Host, slices
+from ...support.progress import progress
 from .fitted_integrals import FittedIntegrals
 from .fitted_plan import Plan
 

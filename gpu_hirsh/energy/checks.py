@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..job import Job
-from ..matrix.projection import Projection
-from ..matrix.route import Eri
+from ..shares.projection import Projection
 from ..support.arrays import Host
 from ..weights.partition import Partition
+from .matrix.route import Eri
 
 _GRID_NOISE = {"r-space": 1e-4, "functional": 1e-5, "functional from a file": 2e-3, "fitting": 1e-4}
 _POOR_RESIDUAL = 5e-3

@@ -15,12 +15,12 @@ import scipy.linalg
 from pyscf import df, gto
 from pyscf.df import incore
 
-from ..errors import InputError
-from ..inputs.names import check_basis_names, loading
-from ..job import Job
-from ..memory import Scratch
-from ..support.arrays import Host, slices
-from ..support.progress import progress
+from ...errors import InputError
+from ...inputs.names import check_basis_names, loading
+from ...job import Job
+from ...memory import Scratch
+from ...support.arrays import Host, slices
+from ...support.progress import progress
 
 _BAND = 384
 

@@ -7,9 +7,9 @@ The integrand vanishes at r = r', so one coarse grid serves for both points.
 
 import numpy as np
 
-from ..backends import Backend
-from ..backends.base import PairPoints
-from ..support.arrays import Host
+from ...backends import Backend
+from ...backends.base import PairPoints
+from ...support.arrays import Host
 
 
 def subtracted_sums(backend: Backend, grid: PairPoints) -> Host:

@@ -3,9 +3,9 @@
 import numpy as np
 from opt_einsum import contract
 
-from ..matrix.projection import Projection
 from ..support.arrays import Array, Host, off_diagonal
 from ..weights.partition import Partition
+from .projection import Projection
 
 
 def shared_electrons(overlaps: Host) -> Host:

@@ -12,14 +12,14 @@ import numpy as np
 from opt_einsum import contract
 from pyscf import gto, lib
 
-from ..job import Job
-from ..memory import scratch
-from ..support.arrays import Host, slices
+from ...job import Job
+from ...memory import scratch
+from ...shares.projection import Projection
+from ...support.arrays import Host, slices
 from .fitted_first_pass import LEAST_BLOCK, bytes_per_auxiliary, first_pass
 from .fitted_integrals import FittedIntegrals, fitted_integrals, is_stored
 from .fitted_plan import Plan, function_pair_bounds, plan_exchange
 from .fitted_second_pass import second_pass
-from .projection import Projection
 
 
 def _worker_memory(job: Job, naux: int) -> float:

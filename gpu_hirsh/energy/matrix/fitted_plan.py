@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from pyscf import gto
 
-from ..backends.fitted import Crossing
-from ..backends.integrals import schwarz_bounds
-from ..support.arrays import Host
-from .projection import Projection
+from ...backends.fitted import Crossing
+from ...backends.integrals import schwarz_bounds
+from ...shares.projection import Projection
+from ...support.arrays import Host
 
 # The estimates are bounds on products whose factors barely overlap, so they run far too high.
 _SLACK = 100

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 from ..support.arrays import Host, off_diagonal
-from ..terms import Terms
 from ..wavefunction import Wavefunction
+from .terms import Terms
 
 
 def energy_fields(wavefunction: Wavefunction, terms: Terms) -> dict[str, Host]:

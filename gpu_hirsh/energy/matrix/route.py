@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 from pyscf import gto
 
-from ..job import Job
+from ...job import Job
+from ...shares.projection import Projection
 from ..terms import Terms
 from . import exact, fitted
 from .fitted_integrals import auxiliary_molecule
 from .one_electron import nuclear_attraction, traces
-from .projection import Projection
 
 _FUNCTIONS_WORTH_FITTING = 300  # below this, a pass over exact integrals takes seconds
 

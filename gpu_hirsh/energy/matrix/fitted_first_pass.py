@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import Backend
-from ..backends.fitted import DENSE_CLUSTER
-from ..support.arrays import Host, slices
-from ..support.progress import progress
+from ...backends import Backend
+from ...backends.fitted import DENSE_CLUSTER
+from ...support.arrays import Host, slices
+from ...support.progress import progress
 from .fitted_integrals import FittedIntegrals
 from .fitted_plan import Plan
 

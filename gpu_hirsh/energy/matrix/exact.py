@@ -7,9 +7,9 @@ from itertools import combinations
 
 import numpy as np
 
-from ..job import Job
-from ..support.arrays import Host, spatial_order
-from .projection import Projection
+from ...job import Job
+from ...shares.projection import Projection
+from ...support.arrays import Host, spatial_order
 
 _COPIES = 3.5  # of each density: the stack, the kernel's layout, and its results or bounds
 _FEWEST_MATRICES = 8

@@ -3,9 +3,9 @@
 import numpy as np
 from pyscf import gto
 
-from ..support.arrays import Host
-from ..wavefunction import Wavefunction
-from .projection import Projection
+from ...shares.projection import Projection
+from ...support.arrays import Host
+from ...wavefunction import Wavefunction
 
 
 def traces(projections: list[Projection], operator: Host) -> Host:

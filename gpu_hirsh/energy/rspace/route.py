@@ -7,14 +7,14 @@ J_AB = P_AB of the Coulomb kernel;  F_AB = (P_AB + L_AB) / 2 of exchange, or P_A
 import numpy as np
 from pyscf import gto
 
-from ..backends.base import PairPoints
-from ..errors import UnsupportedError
+from ...backends.base import PairPoints
+from ...errors import UnsupportedError
+from ...shares.projection import Projection
+from ...space.density import total_density
+from ...support.arrays import Array, Host
+from ...weights.partition import Partition
 from ..matrix.one_electron import ecp_energies
-from ..matrix.projection import Projection
-from ..space.density import total_density
-from ..support.arrays import Array, Host
 from ..terms import Terms
-from ..weights.partition import Partition
 from .double_sum import subtracted_sums
 
 _NEGLIGIBLE_CHARGE = 1e-13  # at one point; a million such are still nothing

@@ -11,14 +11,14 @@ from pyscf import df, dft, scf
 
 from ..backends.base import FIELD_TAU
 from ..job import Job
-from ..matrix.projection import Projection
-from ..matrix.route import Eri
-from ..rspace.route import inner_integrals
+from ..shares.projection import Projection
 from ..space.grid import Grid, sorted_grid
 from ..support.arrays import Host, slices
 from ..support.functional_names import exact_exchange
-from ..terms import Terms
 from ..weights.partition import Partition
+from .matrix.route import Eri
+from .rspace.route import inner_integrals
+from .terms import Terms
 
 _VARIABLES = {"LDA": 1, "GGA": 4, "MGGA": FIELD_TAU + 1}
 

@@ -1,0 +1,1 @@
+"""Each atom's share of the orbitals: AOMs, projections and populations. Both routes start from these."""
