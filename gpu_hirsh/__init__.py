@@ -7,10 +7,10 @@ from .analysis.differences import compare
 from .api import decompose, populations
 from .batching.driver import batch
 from .errors import GpuHirshError, GpuHirshWarning
-from .output.cube import write_cube
 from .output.json_file import load
 from .result import Populations, Result
 from .version import __version__
+from .workflows.cube import write_cube
 
 __all__ = [
     "GpuHirshError",

@@ -13,7 +13,7 @@ from ..inputs.foreign_text import SUFFIXES
 from ..inputs.geometry import ScfOptions
 from ..inputs.xyz import Frame
 from ..settings import Settings
-from ..sources import frames_of
+from ..workflows.geometry_scf import frames_of
 
 
 @dataclass(frozen=True)

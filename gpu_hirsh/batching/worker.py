@@ -16,7 +16,7 @@ from ..inputs.geometry import ScfOptions
 from ..inputs.xyz import Frame
 from ..output.json_file import to_json
 from ..settings import Settings
-from ..sources import solved
+from ..workflows.geometry_scf import solved
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,15 @@ from ..api import run_decomposition, run_populations
 from ..batching.driver import SUMMARY, run_batch
 from ..errors import InputError, OutputError, import_extra
 from ..inputs.geometry import ScfOptions
-from ..output.cube import save_cube
 from ..output.figures import figure_format
 from ..output.json_file import load
 from ..output.text import printable
 from ..result import PAIR_FIELDS, Populations, Result
 from ..settings import Settings, choice
-from ..sources import frames_of, single_source
 from ..support.text_files import check_writable
 from ..wavefunction import MOST_ATOMS
+from ..workflows.cube import save_cube
+from ..workflows.geometry_scf import frames_of, single_source
 
 _TABLES = ("atoms", "pairs")
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import settings
-from ..output.cube import QUANTITIES
 from ..output.figures import KINDS
 from ..support.units import PER_HARTREE, unit_name
 from ..version import __version__
+from ..workflows.cube import QUANTITIES
 from . import commands, info
 
 

@@ -10,8 +10,8 @@ import termios
 import pytest
 
 import gpu_hirsh
-from gpu_hirsh import sources
 from gpu_hirsh.cli import main
+from gpu_hirsh.workflows import geometry_scf
 from tests.support.molecules import METHYL, ROOT, assert_fields, case
 
 
@@ -133,7 +133,7 @@ def test_bad_input_gets_one_line(line, cause, capsys):
     ],
 )
 def test_faults_are_found_before_the_work(flags, monkeypatch):
-    monkeypatch.setattr(sources, "run_scf", lambda *_: pytest.fail("the SCF began"))
+    monkeypatch.setattr(geometry_scf, "run_scf", lambda *_: pytest.fail("the SCF began"))
     assert command(f"run water.xyz --basis sto-3g {flags}") == 1
 
 

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from pyscf import gto
 
-from .backends import choose_backend
-from .energy.matrix.route import choose_eri
-from .errors import InputError
-from .inputs import file_format
-from .inputs.geometry import ScfOptions, build_molecule, run_scf
-from .inputs.xyz import Frame, read_frames
-from .job import Job
-from .memory import reserve_memory
-from .settings import Settings
-from .wavefunction import Spin, Wavefunction
+from ..backends import choose_backend
+from ..energy.matrix.route import choose_eri
+from ..errors import InputError
+from ..inputs import file_format
+from ..inputs.geometry import ScfOptions, build_molecule, run_scf
+from ..inputs.xyz import Frame, read_frames
+from ..job import Job
+from ..memory import reserve_memory
+from ..settings import Settings
+from ..wavefunction import Spin, Wavefunction
 
 
 def frames_of(path: Path) -> list[Frame] | None:

@@ -1,0 +1,1 @@
+"""Jobs that run the pipeline, and so stand above api.py."""
