@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from pyscf import gto
 
 from ...job import Job
+from ...shares.operators import traces
 from ...shares.projection import Projection
 from ..terms import Terms
 from . import exact, fitted
 from .fitted_integrals import auxiliary_molecule
-from .one_electron import nuclear_attraction, traces
+from .one_electron import nuclear_attraction
 
 _FUNCTIONS_WORTH_FITTING = 300  # below this, a pass over exact integrals takes seconds
 

@@ -9,11 +9,11 @@ from pyscf import gto
 
 from ...backends.base import PairPoints
 from ...errors import UnsupportedError
+from ...shares.operators import ecp_energies
 from ...shares.projection import Projection
 from ...space.density import total_density
 from ...support.arrays import Array, Host
 from ...weights.partition import Partition
-from ..matrix.one_electron import ecp_energies
 from ..terms import Terms
 from .double_sum import subtracted_sums
 
