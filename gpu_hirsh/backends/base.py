@@ -15,6 +15,7 @@ from pyscf import gto
 from ..support.arrays import MEGABYTE, Array, Host, slices
 from ..support.basis_table import BasisTable
 from .ascent import follow_gradient
+from .device import Device
 from .fitted import CrossedExchange, Crossing, FunctionPairs, HalfTransform, MixedExchange, OrbitalPairs
 
 BLOCK = 256  # grid points that are screened together
@@ -73,9 +74,8 @@ class PairPoints:
         return float((2 * sum(map(len, self.orbitals)) + 4 * natom + 24) * count * (count - 1) / 2)
 
 
-class Backend(ABC):
+class Backend(Device, ABC):
     name: str
-    xp: Any = np
     workers = 1  # tasks that `map` runs at once
     block_scale = 1  # how much larger than a core's its matrix products should be
     screens = True
@@ -88,20 +88,11 @@ class Backend(ABC):
     def describe(self) -> str:
         return self.name
 
-    def to_device(self, array: Host) -> Array:
-        return np.ascontiguousarray(array)
-
-    def empty(self, shape: tuple[int, ...]) -> Array:
-        return self.xp.empty(shape)
-
-    def to_host(self, array: Array) -> Host:
-        return array
-
     def session(self) -> AbstractContextManager[Any]:
         """Enclose all use of the back end."""
         return nullcontext()
 
-    def synchronize(self) -> None:  # noqa: B027
+    def synchronize(self) -> None:
         """Wait for queued work, so that it is timed with its stage."""
 
     def own_threads(self) -> AbstractContextManager[Any]:

@@ -5,14 +5,11 @@ The `cuda` back end runs these; the `cpu` back end has kernels that screen more 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..support.arrays import Array, Host, slices
-
-if TYPE_CHECKING:
-    from .base import Backend
+from .device import Device
 
 DENSE_CLUSTER = 24  # orbitals: with fewer, the products would be too small for a GPU
 
@@ -86,7 +83,7 @@ class OrbitalPairs:
 class HalfTransform:
     """sum_q B^P_pq C_qi"""
 
-    def __init__(self, backend: "Backend", orbitals: Host) -> None:
+    def __init__(self, backend: Device, orbitals: Host) -> None:
         self.backend, self.orbitals = backend, backend.to_device(orbitals)
         functions = np.arange(len(orbitals))
         p, q = np.maximum.outer(functions, functions), np.minimum.outer(functions, functions)
@@ -103,7 +100,7 @@ class HalfTransform:
 class CrossedExchange:
     """sum_P tr(Y_A^P Y_B^P) with Y_A = X_A H, before it is symmetrised."""
 
-    def __init__(self, backend: "Backend", crossing: Crossing) -> None:
+    def __init__(self, backend: Device, crossing: Crossing) -> None:
         self.backend, self.parts = backend, backend.to_device(crossing.parts)
         self.pairs = [
             [(side.own, side.other, side.atoms, np.flatnonzero(side.needed.any(axis=(0, 1)))) for side in sides]
@@ -135,7 +132,7 @@ class CrossedExchange:
 class MixedExchange:
     """sum (pq|ij) X_Aip X_Bjq over the given p >= q, halved where p = q, and over both orders of i and j."""
 
-    def __init__(self, backend: "Backend", pairs: OrbitalPairs, memory: float) -> None:
+    def __init__(self, backend: Device, pairs: OrbitalPairs, memory: float) -> None:
         self.backend, self.pairs, self.most = backend, pairs, max(1, int(memory / 32))  # numbers in a temporary
         self.factors = backend.to_device(pairs.factors)
         self.parts = backend.to_device(pairs.parts.transpose(2, 1, 0))

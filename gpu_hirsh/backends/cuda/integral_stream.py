@@ -4,7 +4,6 @@ Two pinned buffers alternate, each with a stream that copies it and then runs th
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 from pyscf import gto
@@ -13,9 +12,7 @@ from ...support.arrays import Host
 from ...support.progress import progress
 from ..cpu import CpuBackend
 from ..integrals import QUARTET_MARGIN, Integrals, block_norms, schwarz_bounds
-
-if TYPE_CHECKING:
-    from .backend import CudaBackend
+from .context import Gpu
 
 RUN_FUNCTIONS = 8  # the kernel's tile
 MOST_BUFFER_BYTES = 2**25
@@ -35,7 +32,7 @@ def _shell_runs(mol: gto.Mole) -> Host:
 class BlockMaker:
     """Screened, symmetry-unique blocks (IJ|KL) over runs of shells, weighted by their symmetry factors."""
 
-    def __init__(self, backend: "CudaBackend", mol: gto.Mole, densities: Host) -> None:
+    def __init__(self, backend: Gpu, mol: gto.Mole, densities: Host) -> None:
         self.mol, self.host, self.runs = mol, backend.host, _shell_runs(mol)
         self.cut = backend.screening * QUARTET_MARGIN
         self.schwarz, self.sizes = schwarz_bounds(mol), block_norms(mol, densities).max(axis=0)
@@ -95,7 +92,7 @@ class BlockMaker:
         return int(starts[-1] + sizes[-1])
 
 
-def exact_pairs(backend: "CudaBackend", mol: gto.Mole, densities: Host, memory: float) -> tuple[Host, Host]:
+def exact_pairs(backend: Gpu, mol: gto.Mole, densities: Host, memory: float) -> tuple[Host, Host]:
     xp, count = backend.xp, len(densities)
     maker = BlockMaker(backend, mol, densities)
     density = backend.to_device(densities.transpose(1, 2, 0))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,9 +9,7 @@ from ...support.arrays import Array, Host, slices
 from ...support.basis_table import BasisTable
 from ...support.progress import progress
 from ..base import BLOCK, WeightedPoints
-
-if TYPE_CHECKING:
-    from .backend import CudaBackend
+from .context import Gpu
 
 THREADS = 128
 MOST_TILE_POINTS = 16384  # enough to fill a device, and still compact enough to screen
@@ -31,7 +28,7 @@ class Tile:
     phi: Array  # [component, orbital, point]
 
 
-def _reached(backend: "CudaBackend", basis: BasisTable, points: Array) -> Host:
+def _reached(backend: Gpu, basis: BasisTable, points: Array) -> Host:
     """The shells within reach of any block of these points."""
     whole = len(points) // BLOCK * BLOCK
     groups = [points[:whole].reshape(-1, BLOCK, 3), points[whole:][None]]
@@ -44,7 +41,7 @@ def _reached(backend: "CudaBackend", basis: BasisTable, points: Array) -> Host:
 
 
 def tiles(
-    backend: "CudaBackend", basis: BasisTable, orbitals: Host, points: Array, components: int, memory: float,
+    backend: Gpu, basis: BasisTable, orbitals: Host, points: Array, components: int, memory: float,
     extra_rows: int = 0,
 ) -> Iterator[Tile]:  # fmt: skip
     """Tiles that no shell reaches are left out. extra_rows: what the caller holds for each point."""
@@ -69,7 +66,7 @@ def tiles(
 
 
 def _add_tile(
-    backend: "CudaBackend",
+    backend: Gpu,
     overlaps: Array,
     tile: Tile,
     weights: Array,
@@ -108,7 +105,7 @@ def _add_tile(
 
 
 def atomic_overlaps(
-    backend: "CudaBackend",
+    backend: Gpu,
     basis: BasisTable,
     orbitals: Host,
     leverage: Host,
