@@ -5,10 +5,11 @@ import pytest
 from pyscf import lib
 
 import gpu_hirsh
-from gpu_hirsh import api, memory
+from gpu_hirsh import api
 from gpu_hirsh.backends import native
 from gpu_hirsh.energy.matrix import fitted
 from gpu_hirsh.errors import MemoryLimitError
+from gpu_hirsh.support.scratch import Scratch
 from tests.support.molecules import ROOT, assert_fields, solve
 
 GLYCINE = {"atom": str(ROOT / "bench" / "molecules" / "glycine.xyz"), "basis": "6-31g"}
@@ -39,8 +40,8 @@ def starved(monkeypatch, tmp_path):
 
     monkeypatch.setattr(api, "reserve_memory", reserve)
     monkeypatch.setattr(lib.param, "TMPDIR", str(tmp_path))
-    spilled, empty = [], memory.Scratch.empty
-    monkeypatch.setattr(memory.Scratch, "empty", lambda *a: spilled.append(empty(*a)) or spilled[-1])
+    spilled, empty = [], Scratch.empty
+    monkeypatch.setattr(Scratch, "empty", lambda *a: spilled.append(empty(*a)) or spilled[-1])
     return spilled
 
 

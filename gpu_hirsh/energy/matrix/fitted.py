@@ -13,9 +13,9 @@ from opt_einsum import contract
 from pyscf import gto, lib
 
 from ...job import Job
-from ...memory import scratch
 from ...shares.projection import Projection
 from ...support.arrays import Host, slices
+from ...support.scratch import scratch
 from .fitted_first_pass import LEAST_BLOCK, bytes_per_auxiliary, first_pass
 from .fitted_integrals import FittedIntegrals, fitted_integrals, is_stored
 from .fitted_plan import Plan, function_pair_bounds, plan_exchange

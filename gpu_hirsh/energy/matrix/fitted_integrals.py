@@ -18,9 +18,9 @@ from pyscf.df import incore
 from ...errors import InputError
 from ...inputs.names import check_basis_names, loading
 from ...job import Job
-from ...memory import Scratch
 from ...support.arrays import Host, slices
 from ...support.progress import progress
+from ...support.scratch import Scratch
 
 _BAND = 384
 
