@@ -5,22 +5,22 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from .assemble import common_fields, energy_totals
+from .assemble import assemble
 from .backends import choose_backend
-from .energy.bonds import bond_fields
-from .energy.checks import check_convergence, check_virial, explain_remainder
+from .energy.bonds import share_promotion
+from .energy.checks import check_sharp_weights, check_sum_rule, check_totals
 from .energy.functional import scale_exchange
 from .energy.matrix.route import choose_eri, matrix_terms
-from .energy.promotion import promotion_fields
+from .energy.promotion import promote
 from .energy.rspace.route import check_supported, rspace_terms
-from .energy.sums import energy_fields
+from .energy.sums import sum_terms
 from .inputs import read_wavefunction
 from .job import Job
 from .memory import reserve_memory
 from .result import Populations, Result
 from .settings import SCREENING, GridChoice, Settings, WeightChoice
 from .shares.full import full_matrices
-from .shares.populations import population_fields
+from .shares.populations import count_electrons
 from .shares.projection import project
 from .weights import partition_space
 
@@ -44,27 +44,23 @@ def run_decomposition(source: Any, settings: Settings) -> Result:
         reserve_memory(job, eri.least_memory)
         partition = partition_space(job, kinetic=True)
         projections = project(partition)
-        fields = population_fields(partition, projections)
+        counts, on_grid = count_electrons(partition, projections)
+        assert on_grid is not None
         if settings.route == "matrix":
             terms = matrix_terms(job, projections, eri)
         else:
-            terms = rspace_terms(partition, projections, fields["kinetic_laplacian"])
-        fields |= energy_fields(job.wavefunction, scale_exchange(partition, projections, eri, terms))
+            terms = rspace_terms(partition, projections, on_grid.kinetic_laplacian)
+        energies = sum_terms(job.wavefunction, scale_exchange(partition, projections, eri, terms))
         with job.stage("promotion"):
-            fields |= promotion_fields(job, fields["charges"], fields["e_self"])
-        fields |= bond_fields(job, fields["e_int"], fields["e_promotion"])
-        check_convergence(partition, projections, fields)
-        totals = energy_totals(job, fields)
-        check_virial(job, totals["e_total"], fields["kinetic"].sum())
-        cause = explain_remainder(job, eri, totals["e_remainder"] or 0.0)
+            promotion = promote(job, counts.charges, energies.e_self)
+        bonds = share_promotion(job, energies.e_int, promotion.e_promotion)
+        residual = check_sum_rule(job, projections)
+        check_sharp_weights(partition, energies.kinetic, on_grid.kinetic_laplacian)
+        totals = check_totals(job, eri, energies)
         matrices = full_matrices(partition) if settings.matrices else ()
         job.settings = replace(settings, eri=eri.kind)
-        return Result(
-            **common_fields(partition, projections, fields),
-            **totals,
-            remainder_cause=cause,
-            matrices=matrices,
-        )
+        stages = counts, on_grid, energies, promotion, bonds, totals
+        return assemble(Result, partition, residual, *stages, matrices=matrices)
 
 
 def run_populations(source: Any, settings: Settings) -> Populations:
@@ -72,9 +68,8 @@ def run_populations(source: Any, settings: Settings) -> Populations:
         reserve_memory(job, energies=False)
         partition = partition_space(job, kinetic=False)
         projections = project(partition)
-        fields = population_fields(partition, projections)
-        check_convergence(partition, projections, fields)
-        return Populations(**common_fields(partition, projections, fields))
+        counts, _ = count_electrons(partition, projections)
+        return assemble(Populations, partition, check_sum_rule(job, projections), counts)
 
 
 def decompose(

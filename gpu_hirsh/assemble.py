@@ -2,7 +2,7 @@
 
 import hashlib
 import platform
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyscf
@@ -11,12 +11,13 @@ from pyscf import gto
 from .atoms.cache import fingerprint
 from .atoms.isolate import isolated_atom
 from .job import Job
-from .result import PAIR_FIELDS
-from .shares.projection import Projection
+from .result import PAIR_FIELDS, Populations
 from .support.arrays import Host
 from .support.units import BOHR
 from .version import __version__
 from .weights.partition import Partition
+
+Kind = TypeVar("Kind", bound=Populations)
 
 
 def _with_ghosts(job: Job, name: str, values: Host) -> Host:
@@ -71,7 +72,8 @@ def _settings(job: Job) -> dict[str, Any]:
     }
 
 
-def common_fields(partition: Partition, projections: list[Projection], fields: dict[str, Host]) -> dict[str, Any]:
+def assemble(kind: type[Kind], partition: Partition, residual: float, *stages: object, **others: Any) -> Kind:
+    """A Result or Populations from the stages' dataclasses, whose members are named as its fields."""
     job, mol = partition.job, partition.job.wavefunction.mol
     versions = {
         "gpu_hirsh": __version__,
@@ -80,23 +82,25 @@ def common_fields(partition: Partition, projections: list[Projection], fields: d
         "numpy": np.__version__,
     }
     versions[job.backend.xp.__name__] = job.backend.xp.__version__
-    return {name: _with_ghosts(job, name, values) for name, values in fields.items()} | {
-        "title": job.wavefunction.origin.name,
-        "elements": [_element(mol, atom) for atom in range(mol.natm)],
-        "coordinates": mol.atom_coords() * BOHR,
-        "sum_rule_residual": max(projection.residual for projection in projections),
-        "sweeps": partition.sweeps,
-        "settings": _settings(job),
-        "backend": job.backend.name,
-        "hardware": job.backend.describe(),
-        "versions": versions,
-        "timings": dict(job.timings),
-        "flops": {stage: float(count) for stage, count in job.flops.items() if count > 1},
-        "warnings": list(job.warnings),
-        "notes": list(job.notes),
+    fields: dict[str, Any] = {
+        name: _with_ghosts(job, name, value) if isinstance(value, np.ndarray) else value
+        for stage in stages
+        for name, value in vars(stage).items()
     }
-
-
-def energy_totals(job: Job, fields: dict[str, Host]) -> dict[str, Any]:
-    total, source = float(fields["e_self"].sum() + fields["e_int"].sum() / 2), job.wavefunction.origin.energy
-    return {"e_total": total, "e_source": source, "e_remainder": None if source is None else source - total}
+    return kind(
+        title=job.wavefunction.origin.name,
+        elements=[_element(mol, atom) for atom in range(mol.natm)],
+        coordinates=mol.atom_coords() * BOHR,
+        sum_rule_residual=residual,
+        sweeps=partition.sweeps,
+        settings=_settings(job),
+        backend=job.backend.name,
+        hardware=job.backend.describe(),
+        versions=versions,
+        timings=dict(job.timings),
+        flops={stage: float(count) for stage, count in job.flops.items() if count > 1},
+        warnings=list(job.warnings),
+        notes=list(job.notes),
+        **fields,
+        **others,
+    )

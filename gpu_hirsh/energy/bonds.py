@@ -3,6 +3,8 @@
 e_bond_AB = e_int_AB (1 + e_promotion_A / sum_C e_int_AC + e_promotion_B / sum_C e_int_BC)
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..job import Job
@@ -12,7 +14,13 @@ _NO_INTERACTION = 1e-4  # hartree
 _CANCELLATION = 0.01  # of the atom's interactions taken without their signs
 
 
-def bond_fields(job: Job, e_int: Host, e_promotion: Host) -> dict[str, Host]:
+@dataclass(frozen=True)
+class Bonds:
+    e_bond: Host  # [atom, atom]
+    e_unshared: Host  # [atom]
+
+
+def share_promotion(job: Job, e_int: Host, e_promotion: Host) -> Bonds:
     """An atom whose interactions add up to next to nothing keeps its promotion, as `e_unshared`."""
     total = e_int.sum(axis=1)
     shared = np.abs(total) > np.maximum(_NO_INTERACTION, _CANCELLATION * np.abs(e_int).sum(axis=1))
@@ -23,4 +31,4 @@ def bond_fields(job: Job, e_int: Host, e_promotion: Host) -> dict[str, Host]:
             "promotion energy over: e_bond leaves it out, and e_unshared holds it"
         )
     ratio = np.divide(e_promotion, total, out=np.zeros_like(total), where=shared)
-    return {"e_bond": e_int * (1 + (ratio[:, None] + ratio)), "e_unshared": np.where(shared, 0, e_promotion)}
+    return Bonds(e_bond=e_int * (1 + (ratio[:, None] + ratio)), e_unshared=np.where(shared, 0, e_promotion))

@@ -1,5 +1,7 @@
 """Whether the parts add up, and how well they are converged."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..job import Job
@@ -7,13 +9,30 @@ from ..shares.projection import Projection
 from ..support.arrays import Host
 from ..weights.partition import Partition
 from .matrix.route import Eri
+from .sums import Energies
 
 _GRID_NOISE = {"r-space": 1e-4, "functional": 1e-5, "functional from a file": 2e-3, "fitting": 1e-4}
 _POOR_RESIDUAL = 5e-3
 _POOR_PROJECTION = 0.15  # hartree
 
 
-def explain_remainder(job: Job, eri: Eri, remainder: float) -> str:
+@dataclass(frozen=True)
+class Totals:
+    e_total: float
+    e_source: float | None
+    e_remainder: float | None
+    remainder_cause: str
+
+
+def check_totals(job: Job, eri: Eri, energies: Energies) -> Totals:
+    """Hold the sum of the parts against the energy that the source states."""
+    total, source = energies.total, job.wavefunction.origin.energy
+    _check_virial(job, total, energies.kinetic.sum())
+    remainder = None if source is None else source - total
+    return Totals(total, source, remainder, _explain_remainder(job, eri, remainder or 0.0))
+
+
+def _explain_remainder(job: Job, eri: Eri, remainder: float) -> str:
     """Why the source's energy differs from the sum of the parts; empty if it does not."""
     wavefunction, settings = job.wavefunction, job.settings
     origin, natom = wavefunction.origin, len(wavefunction.nuclei)
@@ -44,7 +63,7 @@ def explain_remainder(job: Job, eri: Eri, remainder: float) -> str:
     return cause
 
 
-def check_virial(job: Job, e_total: float, kinetic: float) -> None:
+def _check_virial(job: Job, e_total: float, kinetic: float) -> None:
     """The one check left for a file that states no energy: T = -E for an all-electron SCF, roughly."""
     wavefunction = job.wavefunction
     if wavefunction.origin.energy is None and not wavefunction.mol.has_ecp() and abs(e_total / kinetic + 1) > 0.1:
@@ -54,11 +73,17 @@ def check_virial(job: Job, e_total: float, kinetic: float) -> None:
         )
 
 
-def check_convergence(partition: Partition, projections: list[Projection], fields: dict[str, Host]) -> None:
-    job, residual = partition.job, max(projection.residual for projection in projections)
+def check_sum_rule(job: Job, projections: list[Projection]) -> float:
+    """The grid's largest error in the sum rule, of which a poor one is warned."""
+    residual = max(projection.residual for projection in projections)
     if residual > _POOR_RESIDUAL:
         job.warn(f"the grid misses the sum rule by {residual:.1e}: choose a finer grid")
-    if "kinetic" not in fields or job.settings.weights in ("hirshfeld-i", "hirshfeld", "isa", "mbis"):
+    return residual
+
+
+def check_sharp_weights(partition: Partition, kinetic: Host, kinetic_laplacian: Host) -> None:
+    job = partition.job
+    if job.settings.weights in ("hirshfeld-i", "hirshfeld", "isa", "mbis"):
         return
     if job.settings.route == "r-space":
         if partition.sharp_pair_grid:
@@ -67,7 +92,7 @@ def check_convergence(partition: Partition, projections: list[Projection], field
                 "in terms of bonded atoms, and compare with pair_grid='fine'"
             )
         return
-    errors = np.abs(fields["kinetic"] - fields["kinetic_laplacian"])
+    errors = np.abs(kinetic - kinetic_laplacian)
     if errors.max() > _POOR_PROJECTION:
         job.warn(
             f"these weights project poorly onto the basis: the kinetic energy of "

@@ -4,13 +4,27 @@ e_charge_transfer = E0(N_A) - E0(neutral)        e_spin_averaging = Ebar(N_A) - 
 e_reorganization = e_self - Ebar(N_A)            e_promotion = their sum
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..job import Job
 from ..support.arrays import Host
 
 
-def promotion_fields(job: Job, charges: Host, e_self: Host) -> dict[str, Host]:
+@dataclass(frozen=True)
+class Promotion:
+    """Each is [atom]."""
+
+    e_free_atom: Host
+    kinetic_free_atom: Host
+    e_charge_transfer: Host
+    e_spin_averaging: Host
+    e_reorganization: Host
+    e_promotion: Host
+
+
+def promote(job: Job, charges: Host, e_self: Host) -> Promotion:
     library, wavefunction = job.free_atoms, job.wavefunction
     populations = wavefunction.charges - charges
     neutrals = [library.neutral(atom) for atom in range(len(charges))]
@@ -23,11 +37,11 @@ def promotion_fields(job: Job, charges: Host, e_self: Host) -> dict[str, Host]:
             )
     free = np.array([neutral.energy for neutral in neutrals])
     charged, averaged = np.array([(ion.energy, ion.spin_averaged_energy) for ion in ions]).T
-    return {
-        "e_free_atom": free,
-        "kinetic_free_atom": np.array([neutral.kinetic for neutral in neutrals]),
-        "e_charge_transfer": charged - free,
-        "e_spin_averaging": averaged - charged,
-        "e_reorganization": e_self - averaged,
-        "e_promotion": e_self - free,
-    }
+    return Promotion(
+        e_free_atom=free,
+        kinetic_free_atom=np.array([neutral.kinetic for neutral in neutrals]),
+        e_charge_transfer=charged - free,
+        e_spin_averaging=averaged - charged,
+        e_reorganization=e_self - averaged,
+        e_promotion=e_self - free,
+    )

@@ -4,6 +4,8 @@ e_self_A = kinetic_A + tr(V_A D_A) + J_AA / 2 + F_AA
 e_int_AB = Z_A Z_B / R_AB + tr(V_A D_B) + tr(V_B D_A) + J_AB + 2 F_AB
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
@@ -12,22 +14,47 @@ from ..wavefunction import Wavefunction
 from .terms import Terms
 
 
-def energy_fields(wavefunction: Wavefunction, terms: Terms) -> dict[str, Host]:
-    charges = wavefunction.charges
+@dataclass(frozen=True)
+class Energies:
+    """Named as in a result: [atom] for the self-energies, [atom, atom] for the interactions."""
+
+    e_self: Host
+    kinetic: Host
+    e_self_nuclear: Host
+    e_self_coulomb: Host
+    e_self_fock: Host
+    e_int: Host
+    e_int_nuclear: Host
+    e_int_repulsion: Host
+    e_int_coulomb: Host
+    e_int_fock: Host
+    iqa_e_self: Host | None
+    iqa_e_int: Host | None
+    iqa_e_int_fock: Host | None
+
+    @property
+    def total(self) -> float:
+        return float(self.e_self.sum() + self.e_int.sum() / 2)
+
+
+def sum_terms(wavefunction: Wavefunction, terms: Terms) -> Energies:
+    charges, iqa_fock = wavefunction.charges, terms.iqa_fock
     repulsion = np.outer(charges, charges) * squareform(1 / pdist(wavefunction.centres))
-    own = {
-        "kinetic": terms.kinetic,
-        "e_self_nuclear": terms.attraction.diagonal(),
-        "e_self_coulomb": terms.coulomb.diagonal() / 2,
-    }
-    between = {
-        "e_int_nuclear": repulsion + 2 * off_diagonal(terms.attraction),
-        "e_int_coulomb": off_diagonal(terms.coulomb),
-    }
-    fields = own | between | {"e_int_repulsion": repulsion, "e_self_fock": terms.fock.diagonal()}
-    for prefix, fock in (("", terms.fock), ("iqa_", terms.iqa_fock)):
-        if fock is not None:
-            fields[f"{prefix}e_self"] = sum(own.values()) + fock.diagonal()
-            fields[f"{prefix}e_int_fock"] = 2 * off_diagonal(fock)
-            fields[f"{prefix}e_int"] = sum(between.values()) + 2 * off_diagonal(fock)
-    return fields
+    own_nuclear, own_coulomb = terms.attraction.diagonal(), terms.coulomb.diagonal() / 2
+    nuclear, coulomb = repulsion + 2 * off_diagonal(terms.attraction), off_diagonal(terms.coulomb)
+    own, between = terms.kinetic + own_nuclear + own_coulomb, nuclear + coulomb
+    return Energies(
+        e_self=own + terms.fock.diagonal(),
+        kinetic=terms.kinetic,
+        e_self_nuclear=own_nuclear,
+        e_self_coulomb=own_coulomb,
+        e_self_fock=terms.fock.diagonal(),
+        e_int=between + 2 * off_diagonal(terms.fock),
+        e_int_nuclear=nuclear,
+        e_int_repulsion=repulsion,
+        e_int_coulomb=coulomb,
+        e_int_fock=2 * off_diagonal(terms.fock),
+        iqa_e_self=None if iqa_fock is None else own + iqa_fock.diagonal(),
+        iqa_e_int=None if iqa_fock is None else between + 2 * off_diagonal(iqa_fock),
+        iqa_e_int_fock=None if iqa_fock is None else 2 * off_diagonal(iqa_fock),
+    )

@@ -1,11 +1,27 @@
 """What needs only the weights and the AOMs: charges, spins, dipoles, SEDI, grid kinetic energies."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from opt_einsum import contract
 
 from ..support.arrays import Array, Host, off_diagonal
 from ..weights.partition import Partition
 from .projection import Projection
+
+
+@dataclass(frozen=True)
+class Counts:
+    charges: Host  # [atom]
+    spin_populations: Host  # [atom]
+    dipoles: Host  # [atom, 3]
+    sedi: Host  # [atom, atom]
+
+
+@dataclass(frozen=True)
+class GridKinetic:
+    kinetic_laplacian: Host  # -1/2 sum int w_A phi lap(phi), [atom]
+    kinetic_gradient: Host  # 1/2 sum int w_A |grad phi|^2, [atom]
 
 
 def shared_electrons(overlaps: Host) -> Host:
@@ -18,7 +34,8 @@ def shared_electrons(overlaps: Host) -> Host:
     return 2 * contract("aij,bij->ab", overlaps, overlaps)
 
 
-def population_fields(partition: Partition, projections: list[Projection]) -> dict[str, Host]:
+def count_electrons(partition: Partition, projections: list[Projection]) -> tuple[Counts, GridKinetic | None]:
+    """The second is None where the partition's density carries no kinetic energy."""
     job, density = partition.job, partition.density
     wavefunction, xp = job.wavefunction, job.backend.xp
 
@@ -27,11 +44,11 @@ def population_fields(partition: Partition, projections: list[Projection]) -> di
 
     with job.stage("populations"):
         sums = partition.integrate(density.grid, 3 + len(density.fields), integrands)
-        counts = [np.trace(projection.overlaps, axis1=1, axis2=2) for projection in projections]
-        fields = {
-            "charges": wavefunction.charges - sum(p.electrons * count for p, count in zip(projections, counts)),
-            "spin_populations": np.sum([p.sign * count for p, count in zip(projections, counts)], axis=0) + 0.0,
-            "dipoles": sums[3, :, None] * wavefunction.centres - sums[:3].T,
-            "sedi": off_diagonal(np.sum([p.electrons * shared_electrons(p.overlaps) for p in projections], axis=0)),
-        }
-    return fields | dict(zip(("kinetic_laplacian", "kinetic_gradient"), sums[4:]))
+        traces = [np.trace(projection.overlaps, axis1=1, axis2=2) for projection in projections]
+        counts = Counts(
+            charges=wavefunction.charges - sum(p.electrons * trace for p, trace in zip(projections, traces)),
+            spin_populations=np.sum([p.sign * trace for p, trace in zip(projections, traces)], axis=0) + 0.0,
+            dipoles=sums[3, :, None] * wavefunction.centres - sums[:3].T,
+            sedi=off_diagonal(np.sum([p.electrons * shared_electrons(p.overlaps) for p in projections], axis=0)),
+        )
+    return counts, GridKinetic(*sums[4:]) if len(sums) > 4 else None

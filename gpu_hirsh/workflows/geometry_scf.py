@@ -36,7 +36,7 @@ def _rehearse(mol: gto.Mole, settings: Settings, energies: bool) -> None:
 
 
 def solved(frame: Frame, options: ScfOptions, settings: Settings, energies: bool = True) -> tuple[Any, Settings]:
-    """The SCF, and the settings less what it has taken care of."""
+    """Run the SCF. Returns it with the settings, minus xc and ecp, which the SCF now carries."""
     mol = build_molecule(frame, options, settings)
     remaining = replace(settings, xc=None, ecp=None, auxbasis=None if options.density_fit else settings.auxbasis)
     _rehearse(mol, remaining, energies)
