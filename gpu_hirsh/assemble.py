@@ -10,8 +10,9 @@ from pyscf import gto
 
 from .atoms.cache import fingerprint
 from .atoms.isolate import isolated_atom
+from .fields import PAIR_FIELDS
 from .job import Job
-from .result import PAIR_FIELDS, Populations
+from .result import Populations
 from .support.arrays import Host
 from .support.units import BOHR
 from .version import __version__

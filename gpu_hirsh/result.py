@@ -13,17 +13,6 @@ from .support.text_files import PathLike
 if TYPE_CHECKING:
     from .analysis.fragments import Fragments
 
-# In the order in which tables show them.
-ATOM_FIELDS = (
-    "charges", "spin_populations", "e_self", "e_free_atom", "e_promotion", "e_charge_transfer", "e_spin_averaging",
-    "e_reorganization", "e_unshared", "kinetic", "e_self_nuclear", "e_self_coulomb", "e_self_fock",
-    "kinetic_free_atom", "kinetic_laplacian", "kinetic_gradient", "iqa_e_self",
-)  # fmt: skip
-PAIR_FIELDS = (
-    "sedi", "e_int", "e_int_fock", "e_bond", "e_int_nuclear", "e_int_repulsion", "e_int_coulomb", "iqa_e_int",
-    "iqa_e_int_fock",
-)  # fmt: skip
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Populations:

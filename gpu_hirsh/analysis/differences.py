@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from ..errors import GpuHirshWarning, InputError
+from ..fields import ATOM_FIELDS, DIMENSIONLESS, PAIR_FIELDS
 from ..output.json_file import load
-from ..result import ATOM_FIELDS, PAIR_FIELDS, Populations, Result
+from ..result import Populations, Result
 from ..settings import is_integer
 from ..support.text_files import PathLike
-from ..support.units import DIMENSIONLESS
 
 
 @dataclass(frozen=True)

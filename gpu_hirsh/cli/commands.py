@@ -11,11 +11,12 @@ from ..analysis import differences
 from ..api import run_decomposition, run_populations
 from ..batching.driver import SUMMARY, run_batch
 from ..errors import InputError, OutputError, import_extra
+from ..fields import PAIR_FIELDS
 from ..inputs.geometry import ScfOptions
 from ..output.figures import figure_format
 from ..output.json_file import load
 from ..output.text import printable
-from ..result import PAIR_FIELDS, Populations, Result
+from ..result import Populations, Result
 from ..settings import Settings, choice
 from ..support.text_files import check_writable
 from ..wavefunction import MOST_ATOMS

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, import_extra
-from ..result import PAIR_FIELDS, Result
+from ..fields import DIMENSIONLESS, PAIR_FIELDS, factor
+from ..result import Result
 from ..settings import choice
 from ..support.text_files import PathLike, write_whole
-from ..support.units import DIMENSIONLESS, factor, unit_name
+from ..support.units import unit_name
 
 KINDS = ("pairs", "promotion")
 PROMOTION_STEPS = {

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..atomic_matrices import AtomicMatrices
 from ..errors import InputError, one_line
-from ..result import ATOM_FIELDS, PAIR_FIELDS, Populations, Result
+from ..fields import FIELDS
+from ..result import Populations, Result
 from ..settings import is_number
 from ..support.text_files import PathLike, read_text, write_whole
 
@@ -28,7 +29,7 @@ def to_json(result: Populations, **extra: Any) -> str:
     lines = [
         f" {json.dumps(key)}: {json.dumps(value, default=_plain, allow_nan=False)}"
         for key, value in entries.items()
-        if value is not None or not key.startswith("iqa_")
+        if value is not None or not (key in FIELDS and FIELDS[key].optional)
     ]
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
@@ -57,12 +58,8 @@ def _is_sound(name: str, value: Any) -> bool:
 
 
 def _field(name: str, value: Any, natom: int) -> Any:
-    if name in ATOM_FIELDS:
-        return _array(value, (natom,))
-    if name in PAIR_FIELDS:
-        return _array(value, (natom, natom))
-    if name in ("coordinates", "dipoles"):
-        return _array(value, (natom, 3))
+    if name in FIELDS and FIELDS[name].shape != "number":
+        return _array(value, {"atom": (natom,), "pair": (natom, natom), "vector": (natom, 3)}[FIELDS[name].shape])
     if name == "matrices":
         arrays = "orbitals", "occupations", "aom"
         return tuple(AtomicMatrices(str(entry["spin"]), *(_array(entry[key]) for key in arrays)) for entry in value)

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..analysis.connectivity import bonded, covalent_radii
 from ..errors import import_extra
-from ..result import ATOM_FIELDS, PAIR_FIELDS, Result
+from ..fields import ATOM_FIELDS, DIMENSIONLESS, PAIR_FIELDS
+from ..result import Result
 from ..support.text_files import PathLike, write_whole
-from ..support.units import DECIMALS, DIMENSIONLESS, PER_HARTREE
+from ..support.units import DECIMALS, PER_HARTREE
 from .figures import PROMOTION_STEPS
 from .text import checks, description
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import import_extra
-from ..result import ATOM_FIELDS, PAIR_FIELDS, Populations
+from ..fields import ATOM_FIELDS, PAIR_FIELDS, factor
+from ..result import Populations
 from ..settings import choice
 from ..support.text_files import PathLike, write_whole
-from ..support.units import factor, unit_name
+from ..support.units import unit_name
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..fields import DIMENSIONLESS
 from ..result import Populations, Result
-from ..support.units import DECIMALS, DIMENSIONLESS, PER_HARTREE, unit_name
+from ..support.units import DECIMALS, PER_HARTREE, unit_name
 from .tables import Table, atom_columns, pair_columns
 
 if TYPE_CHECKING:

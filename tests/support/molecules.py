@@ -11,7 +11,7 @@ import pytest
 from pyscf import dft, gto, scf
 
 import gpu_hirsh
-from gpu_hirsh.result import ATOM_FIELDS, PAIR_FIELDS
+from gpu_hirsh.fields import ATOM_FIELDS, PAIR_FIELDS
 
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"

@@ -1,0 +1,69 @@
+"""The numbers in a result: one table, which the printed legends, the report, CSV and JSON all read."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from .support.units import PER_HARTREE, unit_name
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    shape: Literal["atom", "pair", "vector", "number"]  # a vector is [atom, 3]
+    label: str  # a few words, for a legend or an axis
+    meaning: str  # a sentence, for a tooltip
+    is_energy: bool = True
+    optional: bool = False  # None on some routes, and then left out of a saved result
+
+
+# In the order in which tables show them.
+# fmt: off
+_TABLE = (
+    Field("charges", "atom", "net charge", "The nuclear charge less the atom's electrons.", is_energy=False),
+    Field("spin_populations", "atom", "unpaired electrons", "Alpha less beta electrons on the atom.", is_energy=False),
+    Field("e_self", "atom", "self-energy", "The energy of the atom as it is in the molecule, without its neighbours."),
+    Field("e_free_atom", "atom", "free atom's energy", "The energy of the neutral free atom in the same basis."),
+    Field("e_promotion", "atom", "promotion energy", "The cost of turning the free atom into the atom in the molecule."),
+    Field("e_charge_transfer", "atom", "cost of the charge", "The part of promotion that gives the atom its charge."),
+    Field("e_spin_averaging", "atom", "cost of averaging the spins",
+          "The part of promotion that gives up the free atom's alignment of spins."),
+    Field("e_reorganization", "atom", "cost of reshaping", "The part of promotion that deforms the atom's electrons."),
+    Field("e_unshared", "atom", "promotion in no bond", "Promotion energy that no bond energy could take."),
+    Field("kinetic", "atom", "kinetic energy", "The kinetic part of the self-energy."),
+    Field("e_self_nuclear", "atom", "attraction to own nucleus", "The atom's electrons in the field of its nucleus."),
+    Field("e_self_coulomb", "atom", "repulsion within the atom", "The classical repulsion among the atom's electrons."),
+    Field("e_self_fock", "atom", "exchange within the atom",
+          "Exchange among the atom's electrons; with a functional, exchange and correlation."),
+    Field("kinetic_free_atom", "atom", "free atom's kinetic energy", "The kinetic energy of the neutral free atom."),
+    Field("kinetic_laplacian", "atom", "kinetic energy, Laplacian form",
+          "The kinetic energy integrated in real space, from the Laplacians of the orbitals."),
+    Field("kinetic_gradient", "atom", "kinetic energy, gradient form",
+          "The kinetic energy integrated in real space, from the gradients of the orbitals."),
+    Field("iqa_e_self", "atom", "IQA self-energy", "The self-energy as other IQA programs define it.", optional=True),
+    Field("sedi", "pair", "bond order", "The shared-electron distribution index: electron pairs that two atoms share.",
+          is_energy=False),
+    Field("e_int", "pair", "interaction energy", "All that acts between the two atoms. Negative is attractive."),
+    Field("e_int_fock", "pair", "exchange (covalent) part",
+          "The exchange part of the interaction; with a functional, exchange and correlation."),
+    Field("e_bond", "pair", "bond energy", "The interaction, with its share of both atoms' promotion energies."),
+    Field("e_int_nuclear", "pair", "nuclear part", "Each nucleus with the other's electrons, and the two nuclei."),
+    Field("e_int_repulsion", "pair", "repulsion of the nuclei", "The nucleus-nucleus term within the nuclear part."),
+    Field("e_int_coulomb", "pair", "repulsion of the electrons", "The classical repulsion of the two atoms' electrons."),
+    Field("iqa_e_int", "pair", "IQA interaction", "The interaction as other IQA programs define it.", optional=True),
+    Field("iqa_e_int_fock", "pair", "IQA exchange part", "The exchange part of the IQA interaction.", optional=True),
+    Field("coordinates", "vector", "position", "Of the nucleus, in angstrom.", is_energy=False),
+    Field("dipoles", "vector", "atomic dipole", "Of the atom's electrons about its nucleus, in e bohr.", is_energy=False),
+    Field("e_total", "number", "sum of the parts", "All self-energies and interactions together."),
+    Field("e_source", "number", "source's energy", "The energy that the SCF or the file states."),
+    Field("e_remainder", "number", "remainder", "The source's energy less the sum of the parts."),
+)
+# fmt: on
+FIELDS = {field.name: field for field in _TABLE}
+ATOM_FIELDS = tuple(field.name for field in _TABLE if field.shape == "atom")
+PAIR_FIELDS = tuple(field.name for field in _TABLE if field.shape == "pair")
+DIMENSIONLESS = tuple(name for name in (*ATOM_FIELDS, *PAIR_FIELDS) if not FIELDS[name].is_energy)
+
+
+def factor(name: str, unit: str) -> float:
+    """What takes a field from a result's own units to `unit`."""
+    return PER_HARTREE[unit_name(unit)] if FIELDS[name].is_energy else 1.0
