@@ -11,7 +11,7 @@ from measure import OUT, largest_difference, table
 from scf_store import PAPER, PAPER_MOLECULES, converged
 
 import gpu_hirsh
-from gpu_hirsh.analysis.connectivity import bonded
+from gpu_hirsh.support.connectivity import bonded
 
 HOMONUCLEAR = ("h2", "li2", "n2", "o2", "f2", "cl2")
 DIFFERS = 0.0125  # rounding to two decimals, and geometries that the paper does not print
@@ -39,7 +39,7 @@ def candidates(kind: str, result: Any, printed: dict[str, str]) -> Iterator[tupl
     elif kind == "pairs":
         left, link, right = re.split(r"(\.\.\.|--|-)", printed["pair"])
         elements = sorted([re.findall("[A-Z][a-z]?", left)[-1], re.findall("[A-Z][a-z]?", right)[0]])
-        is_bonded = bonded(result)
+        is_bonded = bonded(result.elements, result.coordinates)
         for a, b in zip(*np.triu_indices(len(result.elements), 1)):
             if sorted([result.elements[a], result.elements[b]]) == elements and (
                 len(is_bonded) == 2 or is_bonded[a, b] == (link == "-")

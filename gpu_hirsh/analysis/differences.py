@@ -9,9 +9,14 @@ from itertools import combinations
 from ..errors import GpuHirshWarning, InputError
 from ..fields import ATOM_FIELDS, DIMENSIONLESS, PAIR_FIELDS
 from ..output.json_file import load
+from ..output.layout import render, shortened
+from ..output.tables import Table
 from ..result import Populations, Result
 from ..settings import is_integer
 from ..support.text_files import PathLike
+from ..support.units import DECIMALS, PER_HARTREE, unit_name
+
+_MAIN_TERMS = ("e_self", "e_promotion", "e_int", "e_int_fock", "e_bond", *DIMENSIONLESS)
 
 
 @dataclass(frozen=True)
@@ -36,9 +41,7 @@ class Difference:
     warnings: list[str]
 
     def to_text(self, unit: str = "hartree", *, all_terms: bool = False) -> str:
-        from ..output.text import difference_text
-
-        return difference_text(self, unit, all_terms)
+        return _as_text(self, unit, all_terms)
 
     def __repr__(self) -> str:
         return self.to_text()
@@ -106,3 +109,21 @@ def compare(
     changes.sort(key=lambda change: (change.term in DIMENSIONLESS, -abs(change.change)))
     total = other.e_total - one.e_total if isinstance(one, Result) and isinstance(other, Result) else None
     return Difference(changes, total, cautions)
+
+
+def _as_text(difference: Difference, unit: str, all_terms: bool) -> str:
+    unit = unit_name(unit)
+    blocks = []
+    for heading, is_energy in ((f"Energies, largest change first ({unit})", True), ("Electrons", False)):
+        scale = PER_HARTREE[unit] if is_energy else 1.0
+        rows = [
+            [change.term, change.label, change.before * scale, change.after * scale, change.change * scale]
+            for change in difference.changes
+            if (change.term not in DIMENSIONLESS) == is_energy
+            and (all_terms or (change.term in _MAIN_TERMS and (change.before or change.after)))
+        ]
+        table = Table(["term", "atoms", "first", "second", "change"], rows)
+        blocks.append(render([shortened(heading, table, all_terms)], unit if is_energy else "hartree"))
+    if difference.e_total is not None:
+        blocks.append(f"Change in e_total  {difference.e_total * PER_HARTREE[unit]:.{DECIMALS[unit]}f} {unit}")
+    return "\n\n".join(filter(None, blocks))

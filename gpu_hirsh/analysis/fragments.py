@@ -6,14 +6,18 @@ e_self_F = sum_{A in F} e_self_A + sum_{A<B in F} e_int_AB        e_int_FG = sum
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
 from ..errors import InputError
+from ..output.layout import render
+from ..output.tables import Table
 from ..result import Result
 from ..settings import is_integer
 from ..support.arrays import Host, off_diagonal
-from .connectivity import molecules
+from ..support.connectivity import molecules
+from ..support.units import DECIMALS, PER_HARTREE, unit_name
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,9 +39,7 @@ class Fragments:
         return float(self.e_self.sum() + self.e_int.sum() / 2)
 
     def to_text(self, unit: str = "hartree") -> str:
-        from ..output.text import fragments_text
-
-        return fragments_text(self, unit)
+        return _as_text(self, unit)
 
     def __repr__(self) -> str:
         return self.to_text()
@@ -70,7 +72,7 @@ def _formula(elements: list[str]) -> str:
 
 
 def group_atoms(result: Result, chosen: Sequence[Sequence[int]] | None) -> Fragments:
-    groups = molecules(result) if chosen is None else _complete(result, chosen)
+    groups = molecules(result.elements, result.coordinates) if chosen is None else _complete(result, chosen)
     member = np.array([np.isin(np.arange(len(result.elements)), group) for group in groups], float)
 
     def summed(own: Host, pairs: Host) -> tuple[Host, Host]:
@@ -91,3 +93,29 @@ def group_atoms(result: Result, chosen: Sequence[Sequence[int]] | None) -> Fragm
         e_int - int_fock,
         int_fock,
     )
+
+
+def _ranges(atoms: list[int]) -> str:
+    runs = np.split(np.sort(atoms) + 1, np.flatnonzero(np.diff(np.sort(atoms)) > 1) + 1)
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def _as_text(fragments: Fragments, unit: str) -> str:
+    unit = unit_name(unit)
+    scale, labels = PER_HARTREE[unit], fragments.labels
+    own = {
+        "fragment": labels,
+        "atoms": [_ranges(group) for group in fragments.groups],
+        "charges": fragments.charges,
+    }
+    own |= {name: getattr(fragments, name) * scale for name in ("e_self", "e_self_classical", "e_self_fock")}
+    names = ["e_int", "e_int_classical", "e_int_fock"]
+    pairs = sorted(combinations(range(len(labels)), 2), key=lambda pair: -abs(fragments.e_int[pair]))
+    between = [
+        [f"{labels[a]} - {labels[b]}", *(getattr(fragments, name)[a, b] * scale for name in names)] for a, b in pairs
+    ]
+    sections = [
+        (f"Fragments ({unit})", Table.of(own)),
+        (f"Between fragments ({unit})", Table(["pair", *names], between)),
+    ]
+    return f"{render(sections, unit)}\n\nTotal  {fragments.e_total * scale:.{DECIMALS[unit] + 3}f} {unit}"

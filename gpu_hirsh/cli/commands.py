@@ -15,7 +15,7 @@ from ..fields import PAIR_FIELDS
 from ..inputs.geometry import ScfOptions
 from ..output.figures import figure_format
 from ..output.json_file import load
-from ..output.text import printable
+from ..output.layout import printable
 from ..result import Populations, Result
 from ..settings import Settings, choice
 from ..support.text_files import check_writable

@@ -1,1 +1,1 @@
-"""Results as text, JSON, CSV, HTML, figures and cube files."""
+"""Results as text, JSON, CSV, HTML and figures."""

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..analysis.connectivity import bonded, covalent_radii
 from ..errors import import_extra
 from ..fields import ATOM_FIELDS, DIMENSIONLESS, PAIR_FIELDS
 from ..result import Result
+from ..support.connectivity import bonded, covalent_radii
 from ..support.text_files import PathLike, write_whole
 from ..support.units import DECIMALS, PER_HARTREE
 from .figures import PROMOTION_STEPS
@@ -31,8 +31,8 @@ def save_report(result: Result, path: PathLike) -> None:
     data = {
         "labels": result.labels,
         "xyz": _facing(result.coordinates).round(5).tolist(),
-        "radii": covalent_radii(result).tolist(),
-        "bonds": np.argwhere(np.triu(bonded(result))).tolist(),
+        "radii": covalent_radii(result.elements).tolist(),
+        "bonds": np.argwhere(np.triu(bonded(result.elements, result.coordinates))).tolist(),
         "atoms": terms(ATOM_FIELDS),
         "pairs": terms(PAIR_FIELDS),
         "steps": PROMOTION_STEPS,
