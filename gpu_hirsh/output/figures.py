@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, import_extra
-from ..fields import DIMENSIONLESS, PAIR_FIELDS, factor
+from ..fields import FIELDS, PAIR_FIELDS, factor
 from ..result import Result
 from ..settings import choice
 from ..support.text_files import PathLike, write_whole
@@ -28,6 +28,10 @@ def figure_format(path: PathLike) -> str:
     return suffix
 
 
+def _named(term: str) -> str:
+    return f"{term}: {FIELDS[term].label}"
+
+
 def _ticks(axis: Any, labels: list[str], rotation: int = 0) -> None:
     size = float(np.clip(600 / len(labels), 5, 10))
     axis.set_ticks(range(len(labels)), labels, fontsize=size, rotation=rotation, parse_math=False)
@@ -41,7 +45,7 @@ def _pairs(figure: Any, result: Result, term: str, unit: str) -> None:
     figure.set_size_inches(side + 1, side)
     axes, limit = figure.subplots(), np.abs(values).max() or 1.0
     image = axes.imshow(values, cmap="RdBu_r", vmin=-limit, vmax=limit)
-    figure.colorbar(image, label=term if term in DIMENSIONLESS else f"{term} ({unit})", shrink=0.8)
+    figure.colorbar(image, label=_named(term) + f" ({unit})" * FIELDS[term].is_energy, shrink=0.8)
     _ticks(axes.xaxis, result.labels, 90)
     _ticks(axes.yaxis, result.labels)
 
@@ -52,9 +56,9 @@ def _promotion(figure: Any, result: Result, unit: str) -> None:
     axes, above, below = figure.subplots(), np.zeros(count), np.zeros(count)
     for step, colour in PROMOTION_STEPS.items():
         values = getattr(result, step) * factor(step, unit)
-        axes.bar(range(count), values, bottom=np.where(values < 0, below, above), color=colour, label=step)
+        axes.bar(range(count), values, bottom=np.where(values < 0, below, above), color=colour, label=_named(step))
         above, below = above + np.maximum(values, 0), below + np.minimum(values, 0)
-    axes.plot(above + below, "kD", markersize=4, label="e_promotion")
+    axes.plot(above + below, "kD", markersize=4, label=_named("e_promotion"))
     axes.axhline(0, color="black", linewidth=0.5)
     axes.set_ylabel(unit)
     figure.legend(frameon=False, loc="outside upper center", ncols=2)

@@ -17,6 +17,9 @@ const isEnergy = (term) => term !== "distance" && !data.dimensionless.includes(t
 const scaled = (term, value) => value * (isEnergy(term) ? data.units[unit()] : 1);
 const format = (term, value) => scaled(term, value).toFixed(isEnergy(term) ? data.decimals[unit()] : 4).replace(/^-(0\.0*)$/, "$1");
 const caption = (term) => (isEnergy(term) ? `${term} (${unit()})` : term);
+const label = (term) => data.words[term]?.[0] ?? "";
+const meaning = (term) => data.words[term]?.[1] ?? "";
+const named = (term) => `${term}: ${label(term)}`;
 const largest = (values) => values.reduce((top, value) => Math.max(top, Math.abs(value)), 0) || 1;
 const distance = (a, b) => Math.hypot(...data.xyz[a].map((x, axis) => x - data.xyz[b][axis]));
 const ticks = () => ({ tickvals: indices, ticktext: labels, tickfont: { size: count > 60 ? 8 : 12 }, tickangle: count > 12 ? -90 : 0 });
@@ -75,10 +78,10 @@ function sticks(term) {
 }
 
 function drawMolecule() {
-  const named = indices.filter((atom) => count <= 40 || data.radii[atom] > 0.4);
-  const column = (axis) => named.map((atom) => data.xyz[atom][axis] + (axis === 2 ? 1.2 * ballRadius(atom) : 0));
+  const shown = indices.filter((atom) => count <= 40 || data.radii[atom] > 0.4);
+  const column = (axis) => shown.map((atom) => data.xyz[atom][axis] + (axis === 2 ? 1.2 * ballRadius(atom) : 0));
   const names = {
-    type: "scatter3d", mode: "text", x: column(0), y: column(1), z: column(2), text: named.map((atom) => labels[atom]),
+    type: "scatter3d", mode: "text", x: column(0), y: column(1), z: column(2), text: shown.map((atom) => labels[atom]),
     textposition: "middle center", textfont: { size: count > 40 ? 10 : 15, color: "#000" }, hoverinfo: "skip",
   };
   const half = [0, 1, 2].map((axis) => largest(data.xyz.map((point) => Math.abs(point[axis]) + 0.9)));
@@ -108,7 +111,7 @@ function drawHeatmap() {
 
 function drawPromotion() {
   const series = (term) => ({
-    name: term, x: indices, y: data.atoms[term].map((value) => scaled(term, value)), hoverinfo: "text",
+    name: named(term), x: indices, y: data.atoms[term].map((value) => scaled(term, value)), hoverinfo: "text",
     hovertext: data.atoms[term].map((value, atom) => `${labels[atom]} ${term}: ${format(term, value)}`),
   });
   const traces = Object.entries(data.steps).map(([term, color]) => ({ ...series(term), type: "bar", marker: { color } }));
@@ -130,6 +133,8 @@ function sortableTable(id, heading, terms, rows, visible) {
     [heading, ...terms].forEach((name, index) => {
       const cell = head.appendChild(document.createElement("th")), button = cell.appendChild(document.createElement("button"));
       button.textContent = name;
+      cell.title = meaning(name);
+      cell.appendChild(document.createElement("small")).textContent = label(name);
       if (index === column) cell.setAttribute("aria-sort", descending ? "descending" : "ascending");
       cell.onclick = () => {
         descending = index === column && !descending;
@@ -177,6 +182,10 @@ function drawChecks() {
 
 async function drawAll() {
   delete document.body.dataset.ready;
+  for (const kind of ["atom", "pair"]) {
+    const term = element(`${kind}-term`).value;
+    element(`${kind}-meaning`).textContent = `${term}: ${meaning(term)}`;
+  }
   drawChecks();
   drawAtoms();
   drawPairs();
@@ -185,7 +194,7 @@ async function drawAll() {
 }
 
 for (const [id, options, chosen] of [["atom-term", atomTerms, "charges"], ["pair-term", pairTerms, "e_int"], ["unit", Object.keys(data.units), "hartree"]]) {
-  options.forEach((name) => element(id).add(new Option(name, name, false, name === chosen)));
+  options.forEach((name) => element(id).add(new Option(label(name) ? named(name) : name, name, false, name === chosen)));
   element(id).onchange = drawAll;
 }
 element("saturate").onchange = drawHeatmap;

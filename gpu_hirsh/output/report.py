@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import import_extra
-from ..fields import ATOM_FIELDS, DIMENSIONLESS, PAIR_FIELDS
+from ..fields import ATOM_FIELDS, DIMENSIONLESS, FIELDS, PAIR_FIELDS
 from ..result import Result
 from ..support.connectivity import bonded, covalent_radii
 from ..support.text_files import PathLike, write_whole
@@ -35,6 +35,7 @@ def save_report(result: Result, path: PathLike) -> None:
         "bonds": np.argwhere(np.triu(bonded(result.elements, result.coordinates))).tolist(),
         "atoms": terms(ATOM_FIELDS),
         "pairs": terms(PAIR_FIELDS),
+        "words": {name: [FIELDS[name].label, FIELDS[name].meaning] for name in (*ATOM_FIELDS, *PAIR_FIELDS)},
         "steps": PROMOTION_STEPS,
         "units": PER_HARTREE,
         "decimals": DECIMALS,
