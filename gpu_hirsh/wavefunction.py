@@ -175,7 +175,8 @@ def orthonormal_span(overlap: Host, smallest: float = 1e-9) -> Host:
 def _span(overlap: Host, subspace: Host | None) -> Host:
     """The whole basis, even where the SCF dropped nearly dependent directions.
 
-    Programs drop them at thresholds of their own, and the terms should not depend on which.
+    Programs drop them at thresholds of their own, and the terms should not depend on which: PySCF's 1e-6
+    would move the C-C interaction of ethyne in cartesian aug-cc-pVTZ by 2e-3 hartree.
     """
     if subspace is None:
         return orthonormal_span(overlap)

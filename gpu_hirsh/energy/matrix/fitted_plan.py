@@ -15,8 +15,10 @@ from ...shares.projection import Projection
 from ...support.arrays import Host
 
 # The estimates are bounds on products whose factors barely overlap, so they run far too high.
+# They are therefore held against this multiple of `screening`.
 _SLACK = 100
 # Only a large molecule has much to gain, so only there do the terms give up their ninth decimal.
+# With this multiple no term of bench/screening.py moves by 1e-7.
 _LARGE_SLACK, _MANY_ORBITALS = 1e5, 48
 _SMALL_PIECES = 0.03  # of the cut, for single terms of the inner sums, which are many
 
