@@ -81,6 +81,9 @@ def test_water(browser, water, tmp_path):
             "arguments[0].click()", browser.find_element(By.XPATH, "//table[@id='pairs']//button[.='e_int']")
         )
         assert cells(browser, "pairs", 3)[0] == expected
+    heading = browser.find_element(By.XPATH, "//table[@id='pairs']//th[button='sedi']")
+    assert "bond order" in heading.get_attribute("textContent") and "share" in heading.get_attribute("title")
+    assert "promotion" in browser.find_element(By.ID, "pair-meaning").text
     assert "Recovered energy" in cells(browser, "checks", 0)
 
 

@@ -1,0 +1,28 @@
+"""The one table of fields, and what it drives."""
+
+from dataclasses import fields
+
+import numpy as np
+
+import gpu_hirsh
+from gpu_hirsh.fields import FIELDS
+from tests.support.molecules import ROOT, TINY, quietly, solve
+
+
+def test_the_table_describes_every_array_of_a_result():
+    result = quietly(solve(atom="Li 0 0 0; H 0 0 1.6", basis="6-31g"), route="r-space", **TINY)
+    shapes = {"atom": (2,), "pair": (2, 2), "vector": (2, 3), "number": ()}
+    assert {name for name, value in vars(result).items() if isinstance(value, np.ndarray)} <= set(FIELDS)
+    assert {field.name for field in fields(result) if field.default is None} == {
+        name for name, field in FIELDS.items() if field.optional
+    }
+    manual = (ROOT / "docs" / "interface.md").read_text()
+    for name, field in FIELDS.items():
+        assert getattr(result, name) is None or np.shape(getattr(result, name)) == shapes[field.shape], name
+        assert f"`{name}`" in manual
+
+
+def test_printed_field_names_come_with_words(water):
+    for text in (str(water), water._repr_html_(), str(gpu_hirsh.compare(water, water))):
+        assert "sedi: bond order" in text and "e_int_fock: exchange (covalent) part" in text
+    assert "e_int_classical: electrostatic part" in str(water.fragments([[0]]))

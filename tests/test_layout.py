@@ -1,0 +1,54 @@
+"""Imports run one way, as docs/contributing.md says."""
+
+import ast
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
+
+from tests.support.molecules import ROOT
+
+PACKAGE = ROOT / "gpu_hirsh"
+ORDER = (
+    "errors", "version", "support", "backends", "settings", "fields", "wavefunction", "inputs", "atoms", "job",
+    "space", "memory", "weights", "atomic_matrices", "shares", "energy", "result", "assemble", "output", "analysis",
+    "api", "workflows", "batching", "cli", "__init__", "__main__",
+)  # fmt: skip
+
+
+def imports():
+    """Each module's imports from the package: late ones and those for type checking too."""
+    files = {".".join(path.relative_to(PACKAGE).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
+    found = {name: set() for name in files}
+    for name, path in files.items():
+        package = ".".join(path.parent.relative_to(ROOT).parts)
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = resolve_name("." * node.level + (node.module or ""), package).partition(".")[2]
+                for alias in node.names:
+                    options = f"{base}.{alias.name}".lstrip("."), base, f"{base}.__init__".lstrip(".")
+                    found[name].add(next(option for option in options if option in files))
+    found["result"] = {name for name in found["result"] if not name.startswith(("output.", "analysis."))}
+    return found
+
+
+def test_a_stage_imports_only_earlier_ones():
+    for name, targets in imports().items():
+        for target in targets:
+            assert ORDER.index(target.split(".")[0]) <= ORDER.index(name.split(".")[0]), (name, target)
+
+
+def test_no_circles():
+    graph = imports()
+    assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
+
+
+def test_neither_route_imports_the_other():
+    for name, targets in imports().items():
+        for one, other in (("energy.matrix", "energy.rspace"), ("energy.rspace", "energy.matrix")):
+            assert not (name.startswith(one) and any(target.startswith(other) for target in targets)), name
+
+
+def test_few_modules_lie_loose_and_every_folder_is_installed():
+    assert len(list(PACKAGE.glob("*.py"))) <= 14
+    listed = (ROOT / "pyproject.toml").read_text()
+    for marker in PACKAGE.rglob("__init__.py"):
+        assert f'"{".".join(marker.parent.relative_to(ROOT).parts)}"' in listed
