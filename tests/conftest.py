@@ -1,6 +1,8 @@
 import os
+import re
 import shutil
 import sys
+from pathlib import Path
 
 import pytest
 from threadpoolctl import threadpool_limits
@@ -15,6 +17,14 @@ def pytest_configure():
     # For the workers of `-n`, which share the cores: their idle threads must not spin.
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    patterns = [line for line in Path(__file__).with_name("thorough.txt").read_text().splitlines() if line[0] != "#"]
+    for item in items:
+        if any(re.search(pattern, item.nodeid) for pattern in patterns) and not item.get_closest_marker("gpu"):
+            item.add_marker(pytest.mark.thorough)
 
 
 @pytest.fixture(scope="session", autouse=True)
