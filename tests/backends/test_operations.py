@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 import time
 
@@ -81,7 +82,10 @@ def test_without_native_kernels_the_user_is_told(monkeypatch):
         gpu_hirsh.decompose(solve(), backend="cpu")
 
 
-def test_ctrl_c_ends_the_pair_kernel_between_turns(monkeypatch):
+def test_ctrl_c_ends_the_pair_kernel_between_turns(monkeypatch, request):
+    # A background job starts with Ctrl-C ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     mol = gto.M(atom=str(ROOT / "bench" / "molecules" / "caffeine.xyz"), basis="def2-tzvp", verbose=0)
     backend, turns = choose_backend("cpu", 0.0)[0], []
     call = native.Kernels.__call__
