@@ -6,25 +6,25 @@
  * With `owners`, out[g] is the weight of each point's own atom; without, out is [natom][npoint]. */
 #include "simd.h"
 
-#define VANISHED 1e-22
+#define VANISHED 1e-12 /* beside the cells that came before */
 
 static void cell_function(vec *cell, int a, int natom, const int *order, vec (*radius)[TILE_VECTORS],
-                          const double *inverse_distance, const double *adjustment)
+                          const double *inverse_distance, const double *adjustment, const vec *total)
 {
     vec product[TILE_VECTORS];
     EACH_VECTOR(v) product[v] = splat(1);
     for (int n = 0; n < natom; n++) {
         const int b = order[n];
         if (b == a) continue;
-        vec top = splat(0);
+        vec top = splat(-1);
         EACH_VECTOR(v) {
             vec mu = (radius[a][v] - radius[b][v]) * inverse_distance[b];
             mu += adjustment[b] * (1 - mu * mu);
             UNROLL for (int k = 0; k < 3; k++) mu *= 1.5 - 0.5 * mu * mu;
             product[v] *= 0.5 - 0.5 * mu;
-            top = vmax(top, product[v]);
+            top = vmax(top, product[v] - VANISHED * total[v]);
         }
-        if (n % 4 == 3 && lane_max(top) < VANISHED) {
+        if (n % 2 && lane_max(top) <= 0) {
             EACH_VECTOR(v) product[v] = splat(0);
             break;
         }
@@ -56,8 +56,9 @@ EXPORT int becke_cells(int threads, int natom, const double *centres, const doub
                     order[k] = moving;
                 }
                 vec total[TILE_VECTORS] = {0};
-                for (int64_t a = 0; a < natom; a++) {
-                    cell_function(cell[a], a, natom, order, radius, inverse_distances + a * natom, adjustments + a * natom);
+                for (int n = 0; n < natom; n++) {
+                    const int64_t a = order[n];
+                    cell_function(cell[a], a, natom, order, radius, inverse_distances + a * natom, adjustments + a * natom, total);
                     EACH_VECTOR(v) total[v] += cell[a][v];
                 }
                 for (int g = 0; g < MIN(TILE, block.count - start); g++) {
