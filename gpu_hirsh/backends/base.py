@@ -7,16 +7,20 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 from pyscf import gto
 
 from ..support.arrays import MEGABYTE, Array, Host, slices
+from ..support.auxiliary_table import AuxiliaryTable
 from ..support.basis_table import BasisTable
 from .ascent import follow_gradient
 from .device import Device
 from .fitted import CrossedExchange, Crossing, FunctionPairs, HalfTransform, MixedExchange, OrbitalPairs
+from .pair_points import SparsePairPoints
+from .products import Products
 
 BLOCK = 256  # grid points that are screened together
 TABLE_STEP = 1 / 128
@@ -44,7 +48,7 @@ class Cells:
     centres: Host  # [atom, 3]
     adjustments: Host  # Becke's a_AB
 
-    @property
+    @cached_property
     def inverse_distances(self) -> Host:
         apart = np.linalg.norm(self.centres[:, None] - self.centres, axis=2)
         return 1 / (apart + np.eye(len(apart)))
@@ -112,12 +116,17 @@ class Backend(Device, ABC):
         return list(slices(count, BLOCK * int(min(max(most, 1), 128 * self.workers))))
 
     @abstractmethod
-    def density_fields(self, basis: BasisTable, orbitals: Host, points: Array, derivatives: bool) -> Array:
+    def density_fields(
+        self, basis: BasisTable, orbitals: Host, points: Array, derivatives: bool, relevance: Array | None = None
+    ) -> Array:
         """sum phi^2, [1, point]. With derivatives [6, point]: also its gradient,
-        sum |grad phi|^2 / 2 and -sum phi lap(phi) / 2."""
+        sum |grad phi|^2 / 2 and -sum phi lap(phi) / 2.
+
+        relevance: each point's volume, over the change in an integral that may be ignored; more is then skipped.
+        """
 
     @abstractmethod
-    def orbital_values(self, basis: BasisTable, orbitals: Host, points: Array) -> Array:
+    def orbital_values(self, basis: BasisTable, orbitals: Host, points: Array, relevance: Array | None = None) -> Array:
         """[orbital, point]"""
 
     @abstractmethod
@@ -147,6 +156,25 @@ class Backend(Device, ABC):
 
         leverage: for each function, how much an error in its overlaps will later be magnified.
         """
+
+    def add_occupied_overlaps(self, overlaps: Array, values: Array, weights: Array, volumes: Array, cut: float) -> None:
+        """overlaps[A, i, j] += sum_g volume w_A phi_i phi_j. A block's terms below `cut` may be skipped."""
+        for atom, weight in enumerate(weights):
+            overlaps[atom] += (values * (weight * volumes)) @ values.T
+
+    @abstractmethod
+    def add_auxiliary_moments(self, moments: Array, auxiliary: AuxiliaryTable, products: Products) -> None:
+        """moments[P, x] += sum_g V_P(g) u_x(g)"""
+
+    @abstractmethod
+    def add_fitted_potential(
+        self, out: Array, auxiliary: AuxiliaryTable, products: Products, coefficients: Array
+    ) -> None:
+        """out[g] += sum_x u_x(g) sum_P coefficients[P, x] V_P(g), the coefficients being of the products' dtype."""
+
+    @abstractmethod
+    def sparse_pair_sums(self, grid: SparsePairPoints) -> tuple[Host, Array]:
+        """Over g != h: sum w_A(g) M w_B(h), [A, B], and sum_h M, [block, point]."""
 
     @abstractmethod
     def exact_pairs(self, mol: gto.Mole, densities: Host) -> tuple[Host, Host]:

@@ -16,14 +16,17 @@ from scipy.special import hyp1f1
 from threadpoolctl import ThreadpoolController
 
 from ..support.arrays import Host, slices
+from ..support.auxiliary_table import AuxiliaryTable
 from ..support.basis_table import BasisTable, over_monomials, tabulate
 from ..support.progress import progress
-from . import ascent
+from . import ascent, cpu_rspace
 from .base import BLOCK, TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, Task, Value, WeightedPoints
 from .cpu_fitted import NativeCrossedExchange, NativeHalfTransform, NativeMixedExchange
 from .fitted import Crossing, OrbitalPairs
 from .integrals import QUARTET_MARGIN, Integrals, block_norms, schwarz_bounds
 from .native import PANEL, Structure, cache_aligned, load_kernels
+from .pair_points import SparsePairPoints
+from .products import Products
 
 _PAIR_ROWS = 192  # as in pair_sums.c
 _TURN_SECONDS = 0.25
@@ -91,22 +94,29 @@ class CpuBackend(Backend):
             finally:
                 pool.shutdown(cancel_futures=True)
 
-    def density_fields(self, basis: BasisTable, orbitals: Host, points: Host, derivatives: bool) -> Host:
-        table, panels, flops = _basis(basis), _panels(orbitals), np.zeros(1)
-        fields = np.empty((6 if derivatives else 1, len(points)))
+    def _orbital_fields(
+        self, output: str, basis: BasisTable, orbitals: Host, points: Host, relevance: Host | None
+    ) -> Host:
+        panels, flops = _panels(orbitals), np.zeros(1)
+        peaks = np.maximum.reduceat(np.abs(panels).max(axis=2).T, basis.shells[:, 3])
+        table = Structure(len(panels), 0.0 if output == "values" else float(self.screening), panels, peaks)
+        rows = {"values": len(panels) * PANEL, "density": 1, "derivatives": 6}
+        fields = np.empty((rows[output], len(points)))
         for part in slices(len(points), 128 * BLOCK * self.workers):
             self.kernel(
-                "density_fields", table, panels, len(panels), points[part], part.stop - part.start, derivatives,
-                self.screening, fields.ravel()[part.start :], len(points), flops,
+                "orbital_fields", _basis(basis), table, points[part], None if relevance is None else relevance[part],
+                part.stop - part.start, list(rows).index(output), fields.ravel()[part.start :], len(points), flops,
             )  # fmt: skip
         self.flops += flops[0]
         return fields
 
-    def orbital_values(self, basis: BasisTable, orbitals: Host, points: Host) -> Host:
-        panels = _panels(orbitals)
-        values = np.empty((len(panels) * PANEL, len(points)))
-        self.kernel("orbital_values", _basis(basis), panels, len(panels), points, len(points), values)
-        return values[: orbitals.shape[1]]
+    def density_fields(
+        self, basis: BasisTable, orbitals: Host, points: Host, derivatives: bool, relevance: Host | None = None
+    ) -> Host:
+        return self._orbital_fields("derivatives" if derivatives else "density", basis, orbitals, points, relevance)
+
+    def orbital_values(self, basis: BasisTable, orbitals: Host, points: Host, relevance: Host | None = None) -> Host:
+        return self._orbital_fields("values", basis, orbitals, points, relevance)[: orbitals.shape[1]]
 
     def _stockholder(self, atoms: ProAtoms, points: Host, *outputs: Host | None) -> None:
         if self._last_pro_atoms is None or self._last_pro_atoms[0] is not atoms:
@@ -152,6 +162,27 @@ class CpuBackend(Backend):
             )  # fmt: skip
         self.flops += flops[0]
         return overlaps
+
+    def add_occupied_overlaps(self, overlaps: Host, values: Host, weights: Host, volumes: Host, cut: float) -> None:
+        flops = np.zeros(1)
+        self.kernel(
+            "atomic_overlaps", None, None, values, len(values), None, volumes, np.ascontiguousarray(weights),
+            len(weights), len(volumes), cut, overlaps, flops,
+        )  # fmt: skip
+        self.flops += flops[0]
+
+    def add_auxiliary_moments(self, moments: Host, auxiliary: AuxiliaryTable, products: Products) -> None:
+        self.flops += cpu_rspace.add_auxiliary_moments(self.kernel, moments, auxiliary, products)
+
+    def add_fitted_potential(
+        self, out: Host, auxiliary: AuxiliaryTable, products: Products, coefficients: Host
+    ) -> None:
+        self.flops += cpu_rspace.add_fitted_potential(self.kernel, out, auxiliary, products, coefficients)
+
+    def sparse_pair_sums(self, grid: SparsePairPoints) -> tuple[Host, Host]:
+        cross, totals, flops = cpu_rspace.sparse_pair_sums(self.kernel, grid)
+        self.flops += flops
+        return cross, totals
 
     def exact_pairs(self, mol: gto.Mole, densities: Host) -> tuple[Host, Host]:
         lanes, cut = self.kernel.lanes, self.screening * QUARTET_MARGIN

@@ -45,8 +45,7 @@ _TYPES: dict[str, Any] = {
 }
 # After the thread count. Lower case is a number, upper case an array, S a structure or an address.
 _SIGNATURES = {
-    "density_fields": "SDiDlidDlD",
-    "orbital_values": "SDiDlD",
+    "orbital_fields": "SSDDliDlD",
     "atomic_overlaps": "SDDiDDDildDD",
     "stockholder": "SDldDDDD",
     "becke_cells": "iDDDDlID",
@@ -58,6 +57,12 @@ _SIGNATURES = {
     "crossed_exchange": "SDlDD",
     "mixed_exchange": "SSDD",
     "ascend": "SDiSDlI",
+    "auxiliary_moments_single": "SSlDD",
+    "auxiliary_moments_double": "SSlDD",
+    "fitted_potential_single": "SSFDD",
+    "fitted_potential_double": "SSDDD",
+    "sparse_pair_sums_single": "SllDDD",
+    "sparse_pair_sums_double": "SllDDD",
 }
 
 

@@ -7,9 +7,12 @@ from scipy.spatial.distance import cdist
 from scipy.special import logsumexp, softmax
 
 from ..support.arrays import Host, slices
-from ..support.basis_table import BasisTable
+from ..support.auxiliary_table import AuxiliaryTable
+from ..support.basis_table import BasisTable, monomials
 from ..support.progress import progress
 from .base import TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, WeightedPoints
+from .pair_points import SparsePairPoints
+from .products import Products
 
 
 def _functions(mol: gto.Mole, points: Host, derivatives: int = 0) -> Host:
@@ -29,11 +32,36 @@ def _log_pro_atoms(atoms: ProAtoms, radii: Host) -> Host:
     return outer + (t + 1) * (t - 2) / 2 * ((t - 1) * left - t * right)
 
 
+def _harmonics(degree: int, directions: Host) -> Host:
+    """[m, point], with m from -l to l"""
+    x, y, z = directions.T
+    values = gto.cart2sph(degree).T @ np.array([x**i * y**j * z**k for i, j, k in monomials(degree)])
+    return values[[1, 2, 0]] if degree == 1 else values
+
+
+def auxiliary_potentials(auxiliary: AuxiliaryTable, points: Host) -> Host:
+    """[function, point]"""
+    rows = []
+    for element, centre in zip(auxiliary.elements, auxiliary.centres):
+        radii = np.linalg.norm(points - centre, axis=1)
+        directions = (points - centre) / (radii[:, None] + 1e-30)
+        harmonics = {degree: _harmonics(degree, directions) for degree in set(element.degrees)}
+        rows += [r * harmonics[degree] for r, degree in zip(element.radial(radii, auxiliary.omega).T, element.degrees)]
+    return np.concatenate(rows)
+
+
+def _product_values(products: Products, part: slice) -> Host:
+    first, second = products.pairs.T
+    return products.left[first, part] * products.right[second, part] * products.factor[part]
+
+
 class NumpyBackend(Backend):
     name = "numpy"
     screens = False
 
-    def density_fields(self, basis: BasisTable, orbitals: Host, points: Host, derivatives: bool) -> Host:
+    def density_fields(
+        self, basis: BasisTable, orbitals: Host, points: Host, derivatives: bool, relevance: Host | None = None
+    ) -> Host:
         fields = np.empty((6 if derivatives else 1, len(points)))
         for part in self.chunks(len(points), 10 * basis.nao):
             phi = _functions(basis.mol, points[part], 2 if derivatives else 0) @ orbitals
@@ -44,7 +72,7 @@ class NumpyBackend(Backend):
                 fields[5, part] = -contract("gi,gi->g", phi[0], phi[4] + phi[7] + phi[9]) / 2
         return fields
 
-    def orbital_values(self, basis: BasisTable, orbitals: Host, points: Host) -> Host:
+    def orbital_values(self, basis: BasisTable, orbitals: Host, points: Host, relevance: Host | None = None) -> Host:
         parts = self.chunks(len(points), basis.nao)
         return np.hstack([orbitals.T @ _functions(basis.mol, points[part])[0].T for part in parts])
 
@@ -83,6 +111,22 @@ class NumpyBackend(Backend):
             weights = grid.weights(part) * grid.volumes[part]
             overlaps += contract("ag,gi,gp->aip", weights, chi @ orbitals, chi, optimize=[(0, 1), (0, 1)])
         return overlaps
+
+    def add_auxiliary_moments(self, moments: Host, auxiliary: AuxiliaryTable, products: Products) -> None:
+        for part in self.chunks(len(products.points), auxiliary.size + len(products.pairs)):
+            moments += auxiliary_potentials(auxiliary, products.points[part]) @ _product_values(products, part).T
+
+    def add_fitted_potential(
+        self, out: Host, auxiliary: AuxiliaryTable, products: Products, coefficients: Host
+    ) -> None:
+        for part in self.chunks(len(products.points), auxiliary.size + len(products.pairs)):
+            potentials = coefficients.T @ auxiliary_potentials(auxiliary, products.points[part])
+            out[part] += (potentials * _product_values(products, part)).sum(axis=0)
+
+    def sparse_pair_sums(self, grid: SparsePairPoints) -> tuple[Host, Host]:
+        points, orbitals, weights = grid.points.reshape(-1, 3), np.hstack(grid.orbitals), np.hstack(grid.weights)
+        cross, totals = self.pair_sums(PairPoints(points, np.zeros(len(points)), [orbitals], weights))
+        return cross[1], totals[1].reshape(len(grid.points), -1)
 
     def exact_pairs(self, mol: gto.Mole, densities: Host) -> tuple[Host, Host]:
         coulomb, exchange = scf.hf.get_jk(mol, densities, hermi=1)

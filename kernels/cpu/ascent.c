@@ -83,7 +83,7 @@ EXPORT int ascend(int threads, const Basis *basis, const double *orbitals, int n
             bound_block(&block, TILE);
             select_shells(&active, basis, &block);
             basis_tile(values, 4, basis, &active, &block, 0);
-            for (int n = 0; n < npanel; n++) add_fields(fields, 4, orbitals + n * basis->nao * PANEL, &active, values);
+            for (int n = 0; n < npanel; n++) add_fields(fields, 4, orbitals + n * basis->nao * PANEL, all_terms(&active), active.nao, values);
             EACH_VECTOR(v) {
                 vec scale = vrsqrt(fields[1][v] * fields[1][v] + fields[2][v] * fields[2][v] + fields[3][v] * fields[3][v] + 1e-200);
                 for (int c = 1; c < 4; c++) fields[c][v] *= scale;

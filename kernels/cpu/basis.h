@@ -122,25 +122,30 @@ INLINE void basis_tile(vec *values, const int components, const Basis *basis, co
     }
 }
 
+/* The functions that a panel of orbitals takes, and their places among the active ones (NULL: all, in order). */
+typedef struct { int count; const int *functions, *places; } Terms;
+
+INLINE Terms all_terms(const Active *active) { return (Terms){active->nao, active->functions, NULL}; }
+
 /* phi[m][:] = sum_p panel[p][m] values[p][:]. Orbitals come in panels, [panel][nao][PANEL]. */
-INLINE void orbital_tile(vec phi[PANEL][TILE_VECTORS], const double *panel, const Active *active, const vec *values)
+INLINE void orbital_tile(vec phi[PANEL][TILE_VECTORS], const double *panel, const Terms terms, const vec *values)
 {
     vec sum[PANEL][TILE_VECTORS];
     clear_tile(sum);
-    _Pragma("GCC unroll 2") for (int p = 0; p < active->nao; p++)
-        rank_one_update(sum, panel + active->functions[p] * PANEL, 1, values + p * TILE_VECTORS);
+    _Pragma("GCC unroll 2") for (int p = 0; p < terms.count; p++)
+        rank_one_update(sum, panel + terms.functions[p] * PANEL, 1, values + (terms.places ? terms.places[p] : p) * TILE_VECTORS);
     EACH_ROW(m) EACH_VECTOR(v) phi[m][v] = sum[m][v];
 }
 
 /* Add one panel to: sum phi^2, its gradient, sum |grad phi|^2 / 2, -sum phi lap(phi) / 2. */
-INLINE void add_fields(vec fields[6][TILE_VECTORS], const int components, const double *panel, const Active *active,
-                       const vec *values)
+INLINE void add_fields(vec fields[6][TILE_VECTORS], const int components, const double *panel, const Terms terms,
+                       int nactive, const vec *values)
 {
     vec phi[PANEL][TILE_VECTORS], other[PANEL][TILE_VECTORS];
-    orbital_tile(phi, panel, active, values);
+    orbital_tile(phi, panel, terms, values);
     EACH_ROW(m) EACH_VECTOR(v) fields[0][v] += phi[m][v] * phi[m][v];
     for (int c = 1; c < components; c++) {
-        orbital_tile(other, panel, active, values + (int64_t)c * active->nao * TILE_VECTORS);
+        orbital_tile(other, panel, terms, values + (int64_t)c * nactive * TILE_VECTORS);
         EACH_ROW(m) EACH_VECTOR(v) {
             if (c < 4) {
                 fields[c][v] += 2 * phi[m][v] * other[m][v];

@@ -3,7 +3,8 @@
  * A thread takes a block of points. It sorts the basis functions by their norm on the block, forms
  * the rows W w_A phi_i a batch at a time, and multiplies each panel of them only with as many functions
  * as keep the product of the two norms above `cut`. Norms of functions are scaled by `leverage`, the
- * factor by which the inverse overlap matrix will later magnify an error. */
+ * factor by which the inverse overlap matrix will later magnify an error.
+ * Without a basis, `orbitals` holds their values [orbital][point], and they take the functions' place too. */
 #include "basis.h"
 
 #define BATCH 48                  /* rows that share one walk through the functions; a multiple of PANEL */
@@ -33,6 +34,29 @@ typedef struct {
     double flops;
 } Work;
 
+static void rank_orbitals(Work *work, int count, const vec *volume)
+{
+    for (int i = 0; i < count; i++) {
+        vec sum = splat(0), *phi = work->phi + i * BLOCK_VECTORS;
+        for (int v = 0; v < BLOCK_VECTORS; v++) sum += phi[v] * phi[v] * vabs(volume[v]);
+        work->orbitals[i] = (Ranked){sqrt(lane_sum(sum)), i};
+    }
+    qsort(work->orbitals, count, sizeof(Ranked), descending);
+}
+
+static void take_values(Work *work, const double *values, int norbital, int64_t stride, int npoint, const vec *volume, double cut)
+{
+    for (int i = 0; i < norbital; i++) load_row(work->phi + i * BLOCK_VECTORS, values + i * stride, npoint);
+    rank_orbitals(work, norbital, volume);
+    int p = 0;
+    for (; p < norbital && work->orbitals[p].norm * work->orbitals[0].norm > cut; p++) {
+        work->functions[p] = work->orbitals[p], work->target[p] = work->orbitals[p].index;
+        const double *from = (double *)(work->phi + work->target[p] * BLOCK_VECTORS);
+        for (int g = 0; g < BLOCK; g++) work->columns[((p / TILE) * BLOCK + g) * TILE + p % TILE] = from[g];
+    }
+    work->nactive = p;
+}
+
 static void evaluate(Work *work, const Basis *basis, const Active *active, const Block *block, const double *orbitals,
                      int npanel, const vec *volume, const double *leverage)
 {
@@ -41,7 +65,7 @@ static void evaluate(Work *work, const Basis *basis, const Active *active, const
         vec *values = work->values + tile * nao * TILE_VECTORS, phi[PANEL][TILE_VECTORS];
         basis_tile(values, 1, basis, active, block, tile * TILE);
         for (int n = 0; n < npanel; n++) {
-            orbital_tile(phi, orbitals + n * basis->nao * PANEL, active, values);
+            orbital_tile(phi, orbitals + n * basis->nao * PANEL, all_terms(active), values);
             EACH_ROW(m) EACH_VECTOR(v) work->phi[(n * PANEL + m) * BLOCK_VECTORS + tile * TILE_VECTORS + v] = phi[m][v];
         }
     }
@@ -53,13 +77,8 @@ static void evaluate(Work *work, const Basis *basis, const Active *active, const
         }
         work->functions[p] = (Ranked){sqrt(lane_sum(sum)) * leverage[active->functions[p]], p};
     }
-    for (int i = 0; i < npanel * PANEL; i++) {
-        vec sum = splat(0), *phi = work->phi + i * BLOCK_VECTORS;
-        for (int v = 0; v < BLOCK_VECTORS; v++) sum += phi[v] * phi[v] * vabs(volume[v]);
-        work->orbitals[i] = (Ranked){sqrt(lane_sum(sum)), i};
-    }
+    rank_orbitals(work, npanel * PANEL, volume);
     qsort(work->functions, nao, sizeof(Ranked), descending);
-    qsort(work->orbitals, npanel * PANEL, sizeof(Ranked), descending);
     for (int p = 0; p < nao; p++) work->target[p] = active->functions[work->functions[p].index];
     for (int tile = 0; tile < BLOCK / TILE; tile++)
         for (int p = 0; p < nao; p++) {
@@ -145,12 +164,12 @@ EXPORT int atomic_overlaps(int threads, const Basis *basis, const double *levera
 {
     int failed = 0;
     const int npanel = (norbital + PANEL - 1) / PANEL;
-    const int64_t nao = basis->nao, padded = round_up(nao, TILE);
+    const int64_t nao = basis ? basis->nao : norbital, padded = round_up(nao, TILE);
     const Result result = {out, scratch(natom * norbital, &failed), nao, norbital, cut};
     double spent = 0;
 #pragma omp parallel num_threads(threads) reduction(+ : spent)
     {
-        Active active = new_active(basis, &failed);
+        Active active = basis ? new_active(basis, &failed) : (Active){0};
         Work work = {.values = uncleared(nao * BLOCK, &failed), .phi = uncleared(npanel * PANEL * BLOCK, &failed),
                      .columns = scratch(padded * BLOCK, &failed), .rows = uncleared(BATCH * ROW * LANES, &failed),
                      .products = uncleared(BATCH * (padded + LANES), &failed), .functions = scratch(2 * nao, &failed),
@@ -161,11 +180,16 @@ EXPORT int atomic_overlaps(int threads, const Basis *basis, const double *levera
 #pragma omp for schedule(dynamic)
         for (int64_t first = 0; first < npoint; first += BLOCK) {
             if (failed) continue;
-            load_block(&block, points, first, npoint);
-            select_shells(&active, basis, &block);
-            if (!active.nao) continue;
+            block.count = MIN(BLOCK, npoint - first);
             load_row(volume, volumes + first, block.count);
-            evaluate(&work, basis, &active, &block, orbitals, npanel, volume, leverage);
+            if (basis) {
+                load_block(&block, points, first, npoint);
+                select_shells(&active, basis, &block);
+                evaluate(&work, basis, &active, &block, orbitals, npanel, volume, leverage);
+            } else {
+                take_values(&work, orbitals + first, norbital, npoint, block.count, volume, cut);
+            }
+            if (!work.nactive) continue;
             for (int n = 0; n < natom; n++) {
                 /* Neighbouring blocks start at different atoms, to stay off each other's rows. */
                 int64_t atom = (n + first / BLOCK * (natom / 2 + 1)) % natom;

@@ -12,7 +12,7 @@ from types import ModuleType, SimpleNamespace
 import numpy as np
 
 FUNCTIONS = "abs ascontiguousarray concatenate exp log minimum sqrt stack take vdot zeros"
-METHODS = "max min ravel reshape sum transpose view"
+METHODS = "astype max min ravel reshape sum transpose view"
 OPERATORS = "add sub mul truediv matmul pow"
 
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,8 +11,11 @@ from pyscf import gto
 
 from ...errors import BackendError, MemoryLimitError, one_line
 from ...support.arrays import MEGABYTE, Array, Host, slices
+from ...support.auxiliary_table import AuxiliaryTable
 from ...support.basis_table import BasisTable
 from ..base import BLOCK, TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, Value, WeightedPoints
+from ..pair_points import SparsePairPoints
+from ..products import Products
 from . import integral_stream, tiles
 from .device import count_devices, describe_device, import_cupy
 from .launch import Kernel, kernel_names
@@ -103,7 +107,9 @@ class CudaBackend(Backend):
         most = min(self.budget() / 8, 256 * MEGABYTE) / (8 * rows * BLOCK)
         return list(slices(count, BLOCK * max(1, int(most))))
 
-    def density_fields(self, basis: BasisTable, orbitals: Host, points: Array, derivatives: bool) -> Array:
+    def density_fields(
+        self, basis: BasisTable, orbitals: Host, points: Array, derivatives: bool, relevance: Array | None = None
+    ) -> Array:
         fields = self.xp.zeros((6 if derivatives else 1, len(points)))
 
         def work(memory: float) -> None:
@@ -114,7 +120,7 @@ class CudaBackend(Backend):
         self.within_memory(work)
         return fields
 
-    def orbital_values(self, basis: BasisTable, orbitals: Host, points: Array) -> Array:
+    def orbital_values(self, basis: BasisTable, orbitals: Host, points: Array, relevance: Array | None = None) -> Array:
         values = self.xp.zeros((orbitals.shape[1], len(points)))
 
         def work(memory: float) -> None:
@@ -158,6 +164,28 @@ class CudaBackend(Backend):
     def potentials(self, basis: BasisTable, orbitals: Host, points: Host, omega: float = 0.0) -> Host:
         self.host.memory = self.memory
         return self.host.potentials(basis, orbitals, points, omega)
+
+    def _on_host(self, products: Products) -> Products:
+        points, left, right, factor = map(
+            self.to_host, (products.points, products.left, products.right, products.factor)
+        )
+        return replace(products, points=points, left=left, right=right, factor=factor)
+
+    def add_auxiliary_moments(self, moments: Array, auxiliary: AuxiliaryTable, products: Products) -> None:
+        self.host.add_auxiliary_moments(added := np.zeros(moments.shape), auxiliary, self._on_host(products))
+        moments += self.to_device(added)
+
+    def add_fitted_potential(
+        self, out: Array, auxiliary: AuxiliaryTable, products: Products, coefficients: Array
+    ) -> None:
+        added = np.zeros(out.shape)
+        self.host.add_fitted_potential(added, auxiliary, self._on_host(products), self.to_host(coefficients))
+        out += self.to_device(added)
+
+    def sparse_pair_sums(self, grid: SparsePairPoints) -> tuple[Host, Array]:
+        points, orbitals, weights = map(self.to_host, (grid.points, grid.orbitals, grid.weights))
+        cross, totals = self.host.sparse_pair_sums(SparsePairPoints(points, orbitals, weights, grid.cut))
+        return cross, self.to_device(totals)
 
     def atomic_overlaps(self, basis: BasisTable, orbitals: Host, leverage: Host, grid: WeightedPoints) -> Host:
         return self.within_memory(partial(tiles.atomic_overlaps, self, basis, orbitals, leverage, grid))

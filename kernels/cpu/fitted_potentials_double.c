@@ -1,0 +1,1 @@
+#include "fitted_potentials.h"

@@ -1,0 +1,108 @@
+/* Which basis functions each panel of orbitals needs on a block of points.
+ *
+ * Leaving c chi out of an orbital phi changes an integral over the block by about  volume |phi| |c chi|.
+ * `relevance` is each point's volume over the change that may be ignored, so a term stays if that product
+ * exceeds one. Localised orbitals are small on most blocks, and there they need few functions or none. */
+#pragma once
+#include "basis.h"
+
+#define SAMPLES MAX(16, TILE)
+
+typedef struct {
+    Terms *panels;  /* [panel] */
+    int *lists;     /* for each panel [2][nao] */
+    double *sizes;  /* [active shell], then [panel] */
+} Selection;
+
+static inline Selection new_selection(const Basis *basis, int npanel, int *failed)
+{
+    return (Selection){uncleared(npanel * sizeof(Terms) / 8, failed), uncleared((npanel + 1) * basis->nao, failed),
+                       uncleared(basis->nshell + npanel, failed)};
+}
+
+static inline void free_selection(Selection *selection) { free(selection->panels), free(selection->lists), free(selection->sizes); }
+
+/* A bound on a shell's functions over the block; with `curvature` 1, roughly on their Laplacians too. */
+static double shell_size(const Basis *basis, const Active *active, int n, const Block *block, double curvature)
+{
+    const Shell shell = basis->shells[active->shells[n]];
+    const double near = nearest_squared(block, basis->centres + 3 * active->shells[n]);
+    double value = 0;
+    for (int k = 0; k < active->primitives[n]; k++) {
+        const double *primitive = basis->primitives + 3 * (shell.first_primitive + k);
+        double r2 = MAX(near, 0.5 * shell.l / primitive[0]), r = sqrt(r2);
+        double term = fabs(primitive[1]) * exp(-primitive[0] * r2) * (1 + curvature * primitive[0]);
+        for (int l = 0; l < shell.l; l++) term *= r;
+        value += term;
+    }
+    return value;
+}
+
+/* Keep, whole, the panels whose squared amplitude may come within `cut` of the block's largest. */
+static void select_panels(Selection *selection, const Basis *basis, const Active *active, const Block *block,
+                          const double *orbitals, int npanel, double cut)
+{
+    double *sizes = selection->sizes, *bounds = sizes + basis->nshell, top = 0;
+    for (int n = 0; n < active->nshell; n++) sizes[n] = shell_size(basis, active, n, block, 0);
+    for (int panel = 0; panel < npanel; panel++) {
+        double sum[PANEL] = {0};
+        for (int n = 0, p = 0; n < active->nshell; n++)
+            for (int f = 0; f < basis->shells[active->shells[n]].functions; f++, p++)
+                EACH_ROW(m) sum[m] += sizes[n] * fabs(orbitals[(panel * basis->nao + active->functions[p]) * PANEL + m]);
+        bounds[panel] = 0;
+        EACH_ROW(m) bounds[panel] = MAX(bounds[panel], sum[m] * sum[m]);
+        top = MAX(top, bounds[panel]);
+    }
+    for (int p = 0; p < active->nao; p++) selection->lists[p] = p;
+    for (int panel = 0; panel < npanel; panel++)
+        selection->panels[panel] = (Terms){bounds[panel] >= cut * MIN(top, 1.0) ? active->nao : 0, active->functions, selection->lists};
+}
+
+/* Each panel's largest value on a few of the block's points. A bound would be far too high: large coefficients cancel. */
+static void sample_panels(double *amplitudes, vec *values, const Basis *basis, const Active *active, const Block *block,
+                          const double *orbitals, int npanel)
+{
+    Block sample;
+    for (int axis = 0; axis < 3; axis++)
+        for (int g = 0; g < SAMPLES; g++) sample.xyz[axis][g] = block->xyz[axis][(2 * g + 1) * block->count / (2 * SAMPLES)];
+    memset(amplitudes, 0, sizeof(double) * npanel);
+    for (int g = 0; g < SAMPLES; g += TILE) {
+        basis_tile(values, 1, basis, active, &sample, g);
+        for (int panel = 0; panel < npanel; panel++) {
+            vec phi[PANEL][TILE_VECTORS], top = splat(0);
+            orbital_tile(phi, orbitals + panel * basis->nao * PANEL, all_terms(active), values);
+            EACH_ROW(m) EACH_VECTOR(v) top = vmax(top, vabs(phi[m][v]));
+            amplitudes[panel] = MAX(amplitudes[panel], lane_max(top));
+        }
+    }
+}
+
+/* peaks[shell][panel] is the largest coefficient. Shells that no panel needs leave `active`. */
+static void select_terms(Selection *selection, Active *active, vec *values, const Basis *basis, const Block *block,
+                         const double *orbitals, const double *peaks, int npanel, const double *relevance)
+{
+    double *amplitudes = selection->sizes + basis->nshell, total = 0;
+    for (int g = 0; g < block->count; g++) total += fabs(relevance[g]);
+    sample_panels(amplitudes, values, basis, active, block, orbitals, npanel);
+    for (int panel = 0; panel < npanel; panel++) {
+        int *list = selection->lists + 2 * panel * basis->nao;
+        selection->panels[panel] = (Terms){0, list, list + basis->nao};
+    }
+    int nshell = 0, nao = 0;
+    for (int n = 0; n < active->nshell; n++) {
+        const int s = active->shells[n];
+        const Shell shell = basis->shells[s];
+        const double size = total * shell_size(basis, active, n, block, 1);
+        int needed = 0;
+        for (int panel = 0; panel < npanel; panel++) {
+            if (!(size * amplitudes[panel] * peaks[s * npanel + panel] > 1)) continue;
+            int *list = selection->lists + 2 * panel * basis->nao + selection->panels[panel].count;
+            for (int f = 0; f < shell.functions; f++) list[f] = shell.first_function + f, list[basis->nao + f] = nao + f;
+            selection->panels[panel].count += shell.functions, needed = 1;
+        }
+        if (!needed) continue;
+        active->shells[nshell] = s, active->primitives[nshell++] = active->primitives[n];
+        for (int f = 0; f < shell.functions; f++) active->functions[nao++] = shell.first_function + f;
+    }
+    active->nshell = nshell, active->nao = nao;
+}

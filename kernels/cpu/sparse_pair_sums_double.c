@@ -1,0 +1,1 @@
+#include "sparse_pair_sums.h"

@@ -1,0 +1,2 @@
+#define SINGLE
+#include "sparse_pair_sums.h"
