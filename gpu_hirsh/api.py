@@ -9,10 +9,12 @@ from .assemble import assemble
 from .backends import choose_backend
 from .energy.bonds import share_promotion
 from .energy.checks import check_sharp_weights, check_sum_rule, check_totals
+from .energy.eri import choose_eri
 from .energy.functional import scale_exchange
-from .energy.matrix.route import choose_eri, matrix_terms
+from .energy.matrix.route import matrix_memory, matrix_terms
+from .energy.projection_error import measure_projection_error
 from .energy.promotion import promote
-from .energy.rspace.route import check_supported, rspace_terms
+from .energy.rspace.route import check_supported, rspace_memory, rspace_terms
 from .energy.sums import sum_terms
 from .inputs import read_wavefunction
 from .job import Job
@@ -20,6 +22,7 @@ from .memory import reserve_memory
 from .result import Populations, Result
 from .settings import SCREENING, GridChoice, Settings, WeightChoice
 from .shares.full import full_matrices
+from .shares.overlaps import occupied_overlaps
 from .shares.populations import count_electrons
 from .shares.projection import project
 from .weights import partition_space
@@ -40,26 +43,28 @@ def run_decomposition(source: Any, settings: Settings) -> Result:
     with start_job(source, settings) as job:
         if settings.route == "r-space":
             check_supported(job.wavefunction.mol)
-        eri = choose_eri(job)
-        reserve_memory(job, eri.least_memory)
+        job.settings = settings = replace(settings, eri=choose_eri(job))
+        reserve_memory(job, (matrix_memory if settings.route == "matrix" else rspace_memory)(job))
         partition = partition_space(job, kinetic=True)
-        projections = project(partition)
-        counts, on_grid = count_electrons(partition, projections)
+        projections = [] if settings.fits_potentials and not job.wavefunction.mol.has_ecp() else project(partition)
+        shares = projections or occupied_overlaps(partition)
+        counts, on_grid = count_electrons(partition, shares)
         assert on_grid is not None
+        measured = []
         if settings.route == "matrix":
-            terms = matrix_terms(job, projections, eri)
+            terms = matrix_terms(job, projections)
+            measured.append(measure_projection_error(partition, projections, terms, on_grid.kinetic_laplacian))
         else:
-            terms = rspace_terms(partition, projections, on_grid.kinetic_laplacian)
-        energies = sum_terms(job.wavefunction, scale_exchange(partition, projections, eri, terms))
+            terms = rspace_terms(partition, shares, on_grid.kinetic_laplacian)
+        energies = sum_terms(job.wavefunction, scale_exchange(partition, terms))
         with job.stage("promotion"):
             promotion = promote(job, counts.charges, energies.e_self)
         bonds = share_promotion(job, energies.e_int, promotion.e_promotion)
-        residual = check_sum_rule(job, projections)
+        residual = check_sum_rule(job, shares)
         check_sharp_weights(partition, energies.kinetic, on_grid.kinetic_laplacian)
-        totals = check_totals(job, eri, energies)
+        totals = check_totals(job, energies)
         matrices = full_matrices(partition) if settings.matrices else ()
-        job.settings = replace(settings, eri=eri.kind)
-        stages = counts, on_grid, energies, promotion, bonds, totals
+        stages = counts, on_grid, energies, promotion, bonds, totals, *measured
         return assemble(Result, partition, residual, *stages, matrices=matrices)
 
 
@@ -95,7 +100,8 @@ def decompose(
     weights: "hirshfeld-i", "hirshfeld", "isa", "mbis", "becke", "qtaim", or a function from points
         [point, 3] in bohr to weights [atom, point].
     route: "matrix" (analytic, in the basis) or "r-space" (by integration, free of projection error).
-    eri, auxbasis: "exact" or "df" two-electron integrals; "auto" does as the SCF did.
+    eri, auxbasis: "exact" or "df" (fitted) two-electron terms. "auto" does as the SCF did, and on the r-space
+        route also fits where that is much faster.
     backend, device: "auto", "cuda", "cpu" or "numpy"; and the index of the GPU.
     grid, pair_grid: "default", "coarse", "fine", "paper" or (radial, angular). The second is for the
         double sum of the r-space route.

@@ -54,11 +54,14 @@ def _settings(job: Job) -> dict[str, Any]:
             value if value is None or isinstance(value, str) else list(value) if isinstance(value, tuple) else "custom"
         )
 
+    own_auxbasis = (
+        "even-tempered" if settings.fits_potentials else getattr(wavefunction.origin.fitting, "auxbasis", None)
+    )
     return {
         "weights": settings.weights_name,
         "route": settings.route,
         "eri": settings.eri,
-        "auxbasis": name(settings.auxbasis or getattr(wavefunction.origin.fitting, "auxbasis", None)),
+        "auxbasis": name(settings.auxbasis or own_auxbasis),
         "grid": name(settings.grid),
         "pair_grid": name(settings.pair_grid),
         "screening": float(settings.screening),

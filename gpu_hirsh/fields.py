@@ -56,6 +56,8 @@ _TABLE = (
     Field("e_total", "number", "sum of the parts", "All self-energies and interactions together."),
     Field("e_source", "number", "source's energy", "The energy that the SCF or the file states."),
     Field("e_remainder", "number", "remainder", "The source's energy less the sum of the parts."),
+    Field("projection_error", "number", "projection error",
+          "How far the matrix route's worst self-energy or interaction lies from its real-space value.", optional=True),
 )
 # fmt: on
 FIELDS = {field.name: field for field in _TABLE}

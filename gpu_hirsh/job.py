@@ -11,7 +11,7 @@ from .atoms.library import FreeAtoms
 from .backends import Backend
 from .errors import GpuHirshWarning
 from .settings import Settings
-from .support.arrays import Host
+from .support.arrays import Array, Host
 from .support.basis_table import BasisTable, tabulate
 from .support.localise import localised
 from .wavefunction import Wavefunction
@@ -26,10 +26,27 @@ class Job:
     flops: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    _in_whole_stage: bool = False
 
     @property
     def max_memory(self) -> float:
         return float(self.settings.max_memory or self.wavefunction.mol.max_memory)
+
+    @property
+    def block_cut(self) -> float:
+        """Hartree that the fitted r-space route may drop from a term on a block of points.
+
+        The fit's own error is near 1e-5, so this route can skip far more than `screening` would let the others.
+        """
+        screening = self.settings.screening if self.backend.screens else 0.0
+        return max(screening, min(screening * (300 if self.settings.grid == "fine" else 3000), 1e-8))
+
+    def relevance(self, volumes: Array) -> Array | None:
+        """For the back end's `density_fields` and `orbital_values`."""
+        if not (self.settings.fits_potentials and self.block_cut):
+            return None
+        # A heavy nucleus magnifies an error in the density, through its attraction and the kinetic energy.
+        return volumes * (max(1.0, self.wavefunction.charges.max() / 8) ** 4 / self.block_cut)
 
     @cached_property
     def basis(self) -> BasisTable:
@@ -52,8 +69,14 @@ class Job:
             warnings.warn(message, GpuHirshWarning, stacklevel=2)
 
     @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        """Charge the enclosed time and work to `name`, less what inner stages and free atoms took."""
+    def stage(self, name: str, *, whole: bool = False) -> Iterator[None]:
+        """Charge the enclosed time and work to `name`, less what inner stages and free atoms took.
+
+        With `whole`, inner stages are not counted apart.
+        """
+        if self._in_whole_stage:
+            yield
+            return
 
         def unclaimed() -> tuple[float, float]:
             self.timings["free_atoms"] = self.free_atoms.seconds
@@ -64,7 +87,9 @@ class Job:
             )
 
         start, flops_before = unclaimed()
+        self._in_whole_stage = whole
         yield
+        self._in_whole_stage = False
         self.free_atoms.release()
         stop, flops_after = unclaimed()
         self.timings[name] = self.timings.get(name, 0.0) + stop - start

@@ -4,7 +4,7 @@ import math
 
 from .errors import MemoryLimitError
 from .job import Job
-from .space.grid import count_points
+from .space.grid import count_points, for_pairs
 from .support.arrays import MEGABYTE
 
 _LIBRARIES = 30 * MEGABYTE  # thread stacks and BLAS buffers
@@ -18,11 +18,14 @@ def _resident(job: Job, energies: bool) -> float:
     occupied = sum(int(spin.filled.sum()) for spin in wavefunction.spins)
     per_point = {"isa": 22, "qtaim": 40}.get(settings.weights_name, 14)
     doubles = per_point * count_points(mol, settings.grid) + 12 * mol.nao**2
-    doubles += 3 * natom * occupied * mol.nao  # the projections, and two working copies
+    if energies and settings.fits_potentials and not mol.has_ecp():
+        doubles += natom * sum(int(spin.filled.sum()) ** 2 for spin in wavefunction.spins)  # the AOMs
+    else:
+        doubles += 3 * natom * occupied * mol.nao  # the projections, and two working copies
     doubles += job.backend.workers * 1024 * (mol.nao + natom)
-    if energies and settings.route == "r-space":
+    if energies and settings.route == "r-space" and not settings.fits_potentials:
         rows = 4 * (occupied + natom) + 2 * job.backend.workers + 20
-        doubles += rows * count_points(mol, settings.pair_grid, for_pairs=True)
+        doubles += rows * count_points(mol, for_pairs(settings.pair_grid))
     if settings.matrices:
         doubles += 2 * (len(wavefunction.spins) + 1) * natom * mol.nao**2
     return 8 * doubles + _LIBRARIES

@@ -108,11 +108,13 @@ class Result(Populations):
     iqa_e_self: Host | None = None
     iqa_e_int: Host | None = None
     iqa_e_int_fock: Host | None = None
+    projection_error: float | None = None
+    projection_error_term: str = ""
     matrices: tuple[AtomicMatrices, ...] = ()
 
     @property
     def basis_set_error(self) -> float:
-        """The largest |kinetic - kinetic_laplacian|: how far the matrix route is from real space."""
+        """The largest |kinetic - kinetic_laplacian|: a rough sign of the matrix route's `projection_error`."""
         return float(np.abs(self.kinetic - self.kinetic_laplacian).max())
 
     def fragments(self, groups: Sequence[Sequence[int]] | None = None) -> "Fragments":

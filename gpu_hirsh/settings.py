@@ -90,10 +90,17 @@ class Settings:
             raise InputError(f"device chooses a GPU, which the {self.backend} back end does not use")
         if self.xc is not None and not (isinstance(self.xc, str) and self.xc.strip()):
             raise InputError(f"xc must be 'hf' or the name of a functional, not {self.xc!r}")
-        if self.route == "r-space" and (self.eri == "df" or self.auxbasis is not None):
-            raise InputError("the r-space route has no fitted integrals: leave out eri='df' and auxbasis")
         if self.eri == "exact" and self.auxbasis is not None:
             raise InputError("auxbasis is for fitted integrals, and cannot go with eri='exact'")
+
+    @property
+    def fits_potentials(self) -> bool:
+        return self.route == "r-space" and self.eri == "df"
+
+    @property
+    def has_smooth_weights(self) -> bool:
+        """A stockholder's weights change no faster than the density does."""
+        return self.weights in ("hirshfeld-i", "hirshfeld", "isa", "mbis")
 
     @property
     def weights_name(self) -> str:

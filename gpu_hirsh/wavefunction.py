@@ -58,9 +58,21 @@ class Wavefunction:
     mol: gto.Mole
     spins: tuple[Spin, ...]  # those that hold electrons
     overlap: Host
-    span: Host  # orthonormal vectors over the basis: S^-1 = span span^T
+    subspace: Host | None  # the source's functions over the molecule's, where the two differ
     xc: str = "hf"
     origin: Origin = field(default_factory=Origin)
+
+    @cached_property
+    def span(self) -> Host:
+        """Orthonormal vectors over the basis: S^-1 = span span^T.
+
+        They cover the whole basis, even where the SCF dropped nearly dependent directions. Programs drop those at
+        thresholds of their own, and the terms should not depend on which: PySCF's 1e-6 would move the C-C
+        interaction of ethyne in cartesian aug-cc-pVTZ by 2e-3 hartree.
+        """
+        if self.subspace is None:
+            return orthonormal_span(self.overlap)
+        return self.subspace @ orthonormal_span(self.subspace.T @ self.overlap @ self.subspace)
 
     @cached_property
     def nuclei(self) -> Host:
@@ -172,21 +184,9 @@ def orthonormal_span(overlap: Host, smallest: float = 1e-9) -> Host:
     return scale[:, None] * vectors[:, kept] / np.sqrt(values[kept])
 
 
-def _span(overlap: Host, subspace: Host | None) -> Host:
-    """The whole basis, even where the SCF dropped nearly dependent directions.
-
-    Programs drop them at thresholds of their own, and the terms should not depend on which: PySCF's 1e-6
-    would move the C-C interaction of ethyne in cartesian aug-cc-pVTZ by 2e-3 hartree.
-    """
-    if subspace is None:
-        return orthonormal_span(overlap)
-    return subspace @ orthonormal_span(subspace.T @ overlap @ subspace)
-
-
 def build_wavefunction(
     mol: gto.Mole, spins: list[Spin], xc: str, origin: Origin, subspace: Host | None = None
 ) -> Wavefunction:
-    """`subspace` holds the source's functions over the molecule's, where the two differ."""
     check_molecule(mol)
     spins = [spin for spin in spins if spin.filled.any()]
     if not spins:
@@ -197,4 +197,4 @@ def build_wavefunction(
         )
     overlap = mol.intor_symmetric("int1e_ovlp")
     spins = [_orthonormalised(spin, overlap) for spin in spins]
-    return Wavefunction(mol, tuple(spins), overlap, _span(overlap, subspace), xc, origin)
+    return Wavefunction(mol, tuple(spins), overlap, subspace, xc, origin)

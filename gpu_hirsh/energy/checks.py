@@ -1,14 +1,14 @@
 """Whether the parts add up, and how well they are converged."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..job import Job
-from ..shares.projection import Projection
+from ..shares.overlaps import Overlaps
 from ..support.arrays import Host
 from ..weights.partition import Partition
-from .matrix.route import Eri
 from .sums import Energies
 
 _GRID_NOISE = {"r-space": 1e-4, "functional": 1e-5, "functional from a file": 2e-3, "fitting": 1e-4}
@@ -24,15 +24,15 @@ class Totals:
     remainder_cause: str
 
 
-def check_totals(job: Job, eri: Eri, energies: Energies) -> Totals:
+def check_totals(job: Job, energies: Energies) -> Totals:
     """Hold the sum of the parts against the energy that the source states."""
     total, source = energies.total, job.wavefunction.origin.energy
     _check_virial(job, total, energies.kinetic.sum())
     remainder = None if source is None else source - total
-    return Totals(total, source, remainder, _explain_remainder(job, eri, remainder or 0.0))
+    return Totals(total, source, remainder, _explain_remainder(job, remainder or 0.0))
 
 
-def _explain_remainder(job: Job, eri: Eri, remainder: float) -> str:
+def _explain_remainder(job: Job, remainder: float) -> str:
     """Why the source's energy differs from the sum of the parts; empty if it does not."""
     wavefunction, settings = job.wavefunction, job.settings
     origin, natom = wavefunction.origin, len(wavefunction.nuclei)
@@ -42,7 +42,10 @@ def _explain_remainder(job: Job, eri: Eri, remainder: float) -> str:
     if settings.route == "r-space":
         causes.append("the grid of the r-space route")
         allowed += _GRID_NOISE["r-space"] * natom * (1 if settings.grid in ("default", "fine") else 30)
-    if (eri.kind == "df") != (origin.fitting is not None) or settings.auxbasis is not None:
+    if settings.fits_potentials:
+        causes.append("its fitted potentials")
+    fits_integrals = settings.route == "matrix" and settings.eri == "df"
+    if fits_integrals != (origin.fitting is not None) or settings.auxbasis is not None:
         causes.append("density fitting, in which the SCF and the partition differ")
         allowed += _GRID_NOISE["fitting"] * wavefunction.electrons
     if wavefunction.xc != "hf":
@@ -73,9 +76,9 @@ def _check_virial(job: Job, e_total: float, kinetic: float) -> None:
         )
 
 
-def check_sum_rule(job: Job, projections: list[Projection]) -> float:
+def check_sum_rule(job: Job, shares: Sequence[Overlaps]) -> float:
     """The grid's largest error in the sum rule, of which a poor one is warned."""
-    residual = max(projection.residual for projection in projections)
+    residual = max(share.residual for share in shares)
     if residual > _POOR_RESIDUAL:
         job.warn(f"the grid misses the sum rule by {residual:.1e}: choose a finer grid")
     return residual
@@ -83,7 +86,7 @@ def check_sum_rule(job: Job, projections: list[Projection]) -> float:
 
 def check_sharp_weights(partition: Partition, kinetic: Host, kinetic_laplacian: Host) -> None:
     job = partition.job
-    if job.settings.weights in ("hirshfeld-i", "hirshfeld", "isa", "mbis"):
+    if job.settings.has_smooth_weights:
         return
     if job.settings.route == "r-space":
         if partition.sharp_pair_grid:

@@ -7,17 +7,14 @@ E^xc_AB = 1/2 (lambda_A + lambda_B) F_AB
 from dataclasses import replace
 
 import numpy as np
-from pyscf import df, dft, scf
+from pyscf import dft
 
 from ..backends.base import FIELD_TAU
 from ..job import Job
-from ..shares.projection import Projection
 from ..space.grid import Grid, sorted_grid
 from ..support.arrays import Host, slices
 from ..support.functional_names import exact_exchange
 from ..weights.partition import Partition
-from .matrix.route import Eri
-from .rspace.route import inner_integrals
 from .terms import Terms
 
 _VARIABLES = {"LDA": 1, "GGA": 4, "MGGA": FIELD_TAU + 1}
@@ -32,7 +29,8 @@ def _energy_density(job: Job, grid: Grid) -> Host:
     for part in slices(len(energy), 2**16):
         fields = np.zeros((2, _VARIABLES[kind], part.stop - part.start))
         for spin, orbitals in zip(wavefunction.spins, job.orbitals):
-            values = backend.density_fields(job.basis, orbitals, grid.points[part], kind != "LDA")
+            relevance = job.relevance(grid.volumes[part])
+            values = backend.density_fields(job.basis, orbitals, grid.points[part], kind != "LDA", relevance)
             fields[int(spin.sign < 0)] = spin.electrons * backend.to_host(values)[: _VARIABLES[kind]]
         evaluate = dft.numint.NumInt().eval_xc_eff
         per_electron = evaluate(
@@ -49,8 +47,7 @@ def _semilocal(partition: Partition) -> Host:
         return np.zeros(len(job.wavefunction.nuclei))
 
     def shares(grid: Grid) -> Host:
-        energy = backend.to_device(_energy_density(job, grid))
-        return partition.integrate(grid, 1, lambda part, _: energy[None, part])[0]
+        return partition.shares_of(grid, backend.to_device(_energy_density(job, grid)))
 
     if scf_grid is None:
         return shares(own)
@@ -62,27 +59,7 @@ def _semilocal(partition: Partition) -> Host:
     return in_basins * (_energy_density(job, grid).sum() / in_basins.sum())
 
 
-def _attenuated_exchange(
-    partition: Partition, projections: list[Projection], eri: Eri, omega: float, full: Host
-) -> Host:
-    """sum_B F_AB with the long (omega > 0) or short (omega < 0) range of the Coulomb operator."""
-    job, mol = partition.job, partition.job.wavefunction.mol
-    if job.settings.route == "r-space":
-        inner = inner_integrals(partition, abs(omega))
-        long_range = partition.integrate(partition.density.grid, 1, lambda part, _: inner[1:, part])[0]
-        return long_range if omega > 0 else full - long_range
-    densities = np.array([projection.orbitals @ projection.orbitals.T for projection in projections])
-    builder = scf.hf.SCF(mol)
-    if eri.auxiliary is not None:
-        builder = job.wavefunction.origin.fitting
-        if not isinstance(builder, df.DF) or job.settings.auxbasis is not None:
-            builder = df.DF(mol, eri.auxiliary._basis)
-            builder.max_memory = job.backend.memory / 1e6
-    exchange = builder.get_jk(dm=densities, hermi=1, with_j=False, omega=omega)[1]
-    return -np.sum([projection.traces(k) for projection, k in zip(projections, exchange)], axis=0) / 2
-
-
-def scale_exchange(partition: Partition, projections: list[Projection], eri: Eri, terms: Terms) -> Terms:
+def scale_exchange(partition: Partition, terms: Terms) -> Terms:
     job = partition.job
     if job.wavefunction.xc == "hf":
         return terms
@@ -90,7 +67,7 @@ def scale_exchange(partition: Partition, projections: list[Projection], eri: Eri
         full = terms.fock.sum(axis=1)
         wanted = _semilocal(partition)
         for omega, share in exact_exchange(job.wavefunction.xc).items():
-            wanted += share * (_attenuated_exchange(partition, projections, eri, omega, full) if omega else full)
+            wanted += share * (terms.attenuated[omega] if omega else full)
     scale = np.divide(wanted, full, out=np.ones_like(full), where=np.abs(full) > 1e-12)
     factors = (scale[:, None] + scale) / 2
     iqa_fock = None if terms.iqa_fock is None else factors * terms.iqa_fock

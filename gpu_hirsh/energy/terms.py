@@ -1,6 +1,6 @@
 """The energy terms that either route delivers, over nuclei."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..support.arrays import Host
 
@@ -12,3 +12,5 @@ class Terms:
     coulomb: Host  # J_AB
     fock: Host  # F_AB
     iqa_fock: Host | None = None  # the classic fuzzy-atom F_AB; r-space only
+    # For a range-separated functional: sum_B F_AB with the long (omega > 0) or short (omega < 0) range of 1 / r.
+    attenuated: dict[float, Host] = field(default_factory=dict)

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from pyscf import gto, lib
+from pyscf import df, gto, lib
 from pyscf.gto.basis import parse_cp2k, parse_nwchem, parse_nwchem_ecp
 
 from ..errors import GpuHirshError, InputError, one_line
@@ -51,3 +51,16 @@ def find_ecp(name: Any, element: str) -> Any:
     check_basis_names(chosen, "ECP")
     with loading(f"unknown ECP {chosen!r}"):
         return gto.basis.load_ecp(chosen, element)
+
+
+def named_auxiliary(mol: gto.Mole, chosen: Any) -> gto.Mole:
+    """The molecule in a user's auxiliary basis; with None, in the one that PySCF chooses."""
+    check_basis_names(chosen, "auxiliary basis")
+    quiet = mol.copy(deep=False)
+    quiet.verbose = 0
+    with loading(f"the auxiliary basis {chosen or 'that PySCF chooses'} is unknown, or lacks an element"):
+        auxiliary = df.make_auxmol(quiet, df.autoaux(quiet) if chosen == "autoaux" else chosen)
+    for atom in range(mol.natm):
+        if mol.atom_charge(atom) and not auxiliary.atom_nshells(atom):
+            raise InputError(f"the auxiliary basis has no functions on {mol.atom_pure_symbol(atom)}{atom + 1}")
+    return auxiliary

@@ -52,7 +52,7 @@ def _is_sound(name: str, value: Any) -> bool:
         return isinstance(value, dict) and all(map(is_number, value.values()))
     if name in ("settings", "versions"):
         return isinstance(value, dict) and isinstance(value.get("basis_digests", {}), dict)
-    if name in ("title", "backend", "hardware", "remainder_cause"):
+    if name in ("title", "backend", "hardware", "remainder_cause", "projection_error_term"):
         return isinstance(value, str)
     return is_number(value) or (value is None and name in ("e_source", "e_remainder"))
 

@@ -39,6 +39,11 @@ def _sections(result: Populations, unit: str, all_pairs: bool) -> Sections:
     ]
 
 
+def _integrals(settings: dict[str, Any]) -> str:
+    fits_potentials = settings.get("route") == "r-space" and settings.get("eri") == "df"
+    return "fitted potentials" if fits_potentials else f"{settings.get('eri')} integrals"
+
+
 def description(result: Populations) -> str:
     settings = result.settings
     parts = [
@@ -46,7 +51,7 @@ def description(result: Populations) -> str:
         f"{settings.get('weights')} weights",
     ]
     if isinstance(result, Result):
-        parts += [f"{settings.get('route')} route", f"{settings.get('eri')} integrals"]
+        parts += [f"{settings.get('route')} route", _integrals(settings)]
     return ", ".join([*parts, result.hardware])
 
 
@@ -62,12 +67,16 @@ def checks(result: Populations, unit: str) -> list[tuple[str, str]]:
             cause = f" ({result.remainder_cause})" if result.remainder_cause else ""
             rows.append(("Source energy", f"{result.e_source * scale:.{DECIMALS[unit] + 3}f} {unit}"))
             rows.append(("Remainder", f"{result.e_remainder * scale:.1e} {unit}{cause}"))
+        if result.projection_error is not None:
+            size = f"{float(f'{result.projection_error * scale:.2g}'):g} {unit}"
+            remedy = "--route r-space --eri df removes it"
+            rows.append(("Projection error", f"{size} in the worst term, {result.projection_error_term} ({remedy})"))
         if result.settings.get("route") == "matrix":
             worst = result.labels[int(np.abs(result.kinetic - result.kinetic_laplacian).argmax())]
             rows.append(
                 (
                     "Basis-set error",
-                    f"about {result.basis_set_error * scale:.2g} {unit} (kinetic - kinetic_laplacian of {worst})",
+                    f"{result.basis_set_error * scale:.2g} {unit} in the kinetic energy of {worst}",
                 )
             )
     rows.append(("Grid residual", f"{result.sum_rule_residual:.1e} (sum rule, before renormalising)"))

@@ -6,7 +6,8 @@ from ..atomic_matrices import AtomicMatrices
 from ..support.arrays import Host, matrix_power
 from ..wavefunction import Spin, Wavefunction
 from ..weights.partition import Partition
-from .projection import atomic_overlaps, normaliser
+from .overlaps import normaliser
+from .projection import atomic_overlaps
 
 
 def _complete(wavefunction: Wavefunction, spin: Spin) -> tuple[Host, Host]:

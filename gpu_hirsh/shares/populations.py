@@ -1,13 +1,13 @@
 """What needs only the weights and the AOMs: charges, spins, dipoles, SEDI, grid kinetic energies."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from opt_einsum import contract
 
 from ..support.arrays import Array, Host, off_diagonal
 from ..weights.partition import Partition
-from .projection import Projection
+from .overlaps import Overlaps
 
 
 @dataclass(frozen=True)
@@ -31,10 +31,11 @@ def shared_electrons(overlaps: Host) -> Host:
 
     overlaps: occupied block of the AOMs, [atom, occ, occ]. Returns [atom, atom].
     """
-    return 2 * contract("aij,bij->ab", overlaps, overlaps)
+    flat = overlaps.reshape(len(overlaps), -1)
+    return 2 * (flat @ flat.T)
 
 
-def count_electrons(partition: Partition, projections: list[Projection]) -> tuple[Counts, GridKinetic | None]:
+def count_electrons(partition: Partition, shares: Sequence[Overlaps]) -> tuple[Counts, GridKinetic | None]:
     """The second is None where the partition's density carries no kinetic energy."""
     job, density = partition.job, partition.density
     wavefunction, xp = job.wavefunction, job.backend.xp
@@ -44,11 +45,11 @@ def count_electrons(partition: Partition, projections: list[Projection]) -> tupl
 
     with job.stage("populations"):
         sums = partition.integrate(density.grid, 3 + len(density.fields), integrands)
-        traces = [np.trace(projection.overlaps, axis1=1, axis2=2) for projection in projections]
+        traces = [np.trace(share.overlaps, axis1=1, axis2=2) for share in shares]
         counts = Counts(
-            charges=wavefunction.charges - sum(p.electrons * trace for p, trace in zip(projections, traces)),
-            spin_populations=np.sum([p.sign * trace for p, trace in zip(projections, traces)], axis=0) + 0.0,
+            charges=wavefunction.charges - sum(p.electrons * trace for p, trace in zip(shares, traces)),
+            spin_populations=np.sum([p.sign * trace for p, trace in zip(shares, traces)], axis=0) + 0.0,
             dipoles=sums[3, :, None] * wavefunction.centres - sums[:3].T,
-            sedi=off_diagonal(np.sum([p.electrons * shared_electrons(p.overlaps) for p in projections], axis=0)),
+            sedi=off_diagonal(np.sum([p.electrons * shared_electrons(p.overlaps) for p in shares], axis=0)),
         )
     return counts, GridKinetic(*sums[4:]) if len(sums) > 4 else None

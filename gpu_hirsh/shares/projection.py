@@ -7,21 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError
-from ..support.arrays import Host, matrix_power
+from ..support.arrays import Host
 from ..weights.partition import Partition
+from .overlaps import Overlaps, normaliser
 
 
 @dataclass(frozen=True)
-class Projection:
-    """For one spin, or for both in a closed shell."""
+class Projection(Overlaps):
+    """Its residual is that of the sum rule over the whole basis."""
 
-    electrons: int  # in each orbital
-    sign: int
-    orbitals: Host  # C, [function, orbital]
     parts: Host  # X, [atom, orbital, function], adding up to C^T exactly
-    overlaps: Host  # the occupied block of the AOMs, [atom, orbital, orbital]
-    residual: float  # the grid's error in the sum rule, before it was enforced
 
     def density(self, atom: int) -> Host:
         half = self.orbitals @ self.parts[atom]
@@ -37,14 +32,6 @@ def atomic_overlaps(partition: Partition, orbitals: Host) -> Host:
     job = partition.job
     leverage = np.linalg.norm(job.wavefunction.span, axis=1)
     return job.backend.atomic_overlaps(job.basis, orbitals, leverage, partition.on(partition.density.grid))
-
-
-def normaliser(summed_overlaps: Host) -> Host:
-    """N such that the matrices N S^A N add up to the identity."""
-    symmetric = (summed_overlaps + summed_overlaps.T) / 2
-    if np.linalg.eigvalsh(symmetric)[0] < 1e-3:
-        raise InputError("the grid is too coarse to integrate the orbitals at all: choose a finer one")
-    return matrix_power(symmetric, -0.5)
 
 
 def project(partition: Partition) -> list[Projection]:
@@ -69,5 +56,5 @@ def project(partition: Partition) -> list[Projection]:
                 part = raw @ span @ span.T + (share + share.T) / 2 @ correction
                 block = part @ dual
                 parts[atom], overlaps[atom] = backend.to_host(part), backend.to_host((block + block.T) / 2)
-        projections.append(Projection(spin.electrons, spin.sign, orbitals, parts, overlaps, residual))
+        projections.append(Projection(spin.electrons, spin.sign, orbitals, overlaps, residual, parts))
     return projections

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ..backends.base import FIELD_LAPLACIAN, FIELD_TAU
 from ..job import Job
-from ..support.arrays import Array, slices
+from ..support.arrays import Array, Host, slices
 from .grid import Grid, molecular_grid
 
 _SLAB = 2**18
@@ -30,6 +30,11 @@ def total_density(job: Job, points: Array, *, gradient: bool = False) -> Array:
     )
 
 
+def charge_on(job: Job, grid: Grid) -> Density:
+    """On a further, smaller grid."""
+    return Density(grid, total_density(job, grid.points) * grid.volumes)
+
+
 def sample_density(job: Job, kinetic: bool, grid: Grid | None = None) -> Density:
     """On `grid`, or on the molecular grid of the settings. Without `kinetic`, the charge only."""
     backend = job.backend
@@ -42,10 +47,16 @@ def sample_density(job: Job, kinetic: bool, grid: Grid | None = None) -> Density
         fields = backend.xp.zeros((3 if kinetic else 1, len(grid.volumes)))
         for part in slices(len(grid.volumes), _SLAB):
             for spin, orbitals in spins:
-                values = backend.density_fields(job.basis, orbitals, grid.points[part], kinetic)
+                relevance = job.relevance(grid.volumes[part])
+                values = backend.density_fields(job.basis, orbitals, grid.points[part], kinetic, relevance)
                 values *= grid.volumes[part]
                 fields[0, part] += spin.electrons * values[0]
                 if kinetic:
                     fields[1, part] += spin.electrons * values[FIELD_LAPLACIAN]
                     fields[2, part] += spin.electrons * values[FIELD_TAU]
     return Density(grid, fields)
+
+
+def sample_orbitals(job: Job, orbitals: Host, grid: Grid, part: slice) -> Array:
+    """[orbital, point] on a run of the grid's points"""
+    return job.backend.orbital_values(job.basis, orbitals, grid.points[part], job.relevance(grid.volumes[part]))

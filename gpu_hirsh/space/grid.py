@@ -38,6 +38,8 @@ class Resolution:
     radial: tuple[int, ...]  # for each period
     hydrogen: tuple[int, ...]
     heavier: tuple[int, ...]
+    for_valence: bool = False  # with no Laplacian to integrate, few radial points need lie in the core
+    for_products: bool = False
 
 
 _ZONES = (0.05, 0.12, 0.22, 0.4, 2.2, 4.0)
@@ -52,13 +54,21 @@ _NAMED = {
         (90, 140, 180, 220, 250, 280), (50, 110, 194, 434, 974, 590, 302), (86, 194, 302, 590, 1202, 974, 434)
     ),
 }
-_NAMED_FOR_PAIRS = {
-    "coarse": Resolution((22, 30, 38, 44, 50, 56), (6, 14, 26, 50, 110, 86, 50), (14, 26, 38, 86, 170, 110, 50)),
-    "default": Resolution((32, 44, 54, 62, 70, 78), (14, 26, 38, 86, 194, 110, 50), (26, 38, 50, 110, 302, 194, 86)),
+_FOR_PAIRS = {
+    "sparse": Resolution((16, 22, 28, 34, 40, 44), (6, 6, 14, 26, 50, 50, 26), (6, 14, 26, 50, 110, 86, 26), True),
+    "coarse": Resolution((22, 30, 38, 44, 50, 56), (6, 14, 26, 50, 110, 86, 50), (14, 26, 38, 86, 170, 110, 50), True),
+    "default": Resolution(
+        (32, 44, 54, 62, 70, 78), (14, 26, 38, 86, 194, 110, 50), (26, 38, 50, 110, 302, 194, 86), True
+    ),
     "fine": Resolution(
-        (50, 70, 85, 100, 110, 120), (26, 38, 50, 170, 434, 302, 110), (38, 50, 110, 302, 590, 434, 194)
+        (50, 70, 85, 100, 110, 120), (26, 38, 50, 170, 434, 302, 110), (38, 50, 110, 302, 590, 434, 194), True
     ),
 }
+
+
+def for_pairs(choice: GridChoice) -> GridChoice | Resolution:
+    """What a name stands for in a double sum."""
+    return _FOR_PAIRS.get(choice, choice) if isinstance(choice, str) else choice
 
 
 @cache
@@ -89,27 +99,34 @@ def _mura_knowles(count: int, element: int) -> tuple[Host, Host]:
     return -scale * np.log1p(-(x**power)), scale * power * x ** (power - 1) / (1 - x**power) / count
 
 
-def _shells(mol: gto.Mole, choice: GridChoice, for_pairs: bool) -> dict[int, tuple[Host, Host, Host]]:
-    """For each centre that has a grid: radii, radial volumes, and the angular size at each radius."""
+def grid_centres(mol: gto.Mole) -> list[int]:
+    """The nuclei, and then each ghost that has functions and a place of its own."""
     coordinates, real = mol.atom_coords(), mol.atom_charges() > 0
     centres = np.flatnonzero(real).tolist()
     for ghost in np.flatnonzero(~real):
         apart = np.linalg.norm(coordinates[centres] - coordinates[ghost], axis=1).min()
         if mol.atom_nshells(ghost) and apart > 0.1:
             centres.append(int(ghost))
+    return centres
+
+
+def _shells(mol: gto.Mole, choice: GridChoice | Resolution) -> dict[int, tuple[Host, Host, Host]]:
+    """For each centre that has a grid: radii, radial volumes, and the angular size at each radius."""
+    coordinates, centres = mol.atom_coords(), grid_centres(mol)
     shells = {}
     for atom, spacing in zip(centres, neighbour_distances(coordinates[centres], 4.0)):
         element = max(1, atomic_number(mol, atom))
         if choice == "paper":
             radii = np.geomspace(1e-6 / BOHR, 20 / BOHR, 100)
             steps, sizes = radii * np.log(radii[1] / radii[0]), np.full(100, 170)
-        elif isinstance(choice, str):
-            resolution = (_NAMED_FOR_PAIRS if for_pairs else _NAMED)[choice]
-            # The double sum has no Laplacian, and wants its few points in the valence region.
-            radial_rule = radi.treutler_ahlrichs if for_pairs else _mura_knowles
+        elif not isinstance(choice, tuple):
+            resolution = _NAMED[choice] if isinstance(choice, str) else choice
+            radial_rule = radi.treutler_ahlrichs if resolution.for_valence else _mura_knowles
             radii, steps = radial_rule(resolution.radial[period(element)], element)
             angular = resolution.hydrogen if element <= 2 else resolution.heavier
             sizes = np.array(angular)[np.searchsorted(_ZONES, radii / spacing)]
+            if resolution.for_products:  # two d or f orbitals and an auxiliary function, however near the nucleus
+                sizes = np.maximum(sizes, 86 if element > 57 else 50 if element > 20 else 0)
         else:
             radii, steps = radi.treutler_ahlrichs(choice[0], element)
             sizes = np.full(choice[0], choice[1])
@@ -117,8 +134,8 @@ def _shells(mol: gto.Mole, choice: GridChoice, for_pairs: bool) -> dict[int, tup
     return shells
 
 
-def count_points(mol: gto.Mole, choice: GridChoice, *, for_pairs: bool = False) -> int:
-    return sum(int(sizes.sum()) for _, _, sizes in _shells(mol, choice, for_pairs).values())
+def count_points(mol: gto.Mole, choice: GridChoice | Resolution) -> int:
+    return sum(int(sizes.sum()) for _, _, sizes in _shells(mol, choice).values())
 
 
 def cells(mol: gto.Mole, atoms: Host, size_power: float, largest: float = np.inf) -> Cells:
@@ -129,13 +146,13 @@ def cells(mol: gto.Mole, atoms: Host, size_power: float, largest: float = np.inf
     return Cells(mol.atom_coords()[atoms], np.clip((1 / ratio - ratio) / 4, -0.5, 0.5))
 
 
-def sorted_grid(backend: Backend, points: Host, volumes: Host) -> Grid:
-    order = spatial_order(points, BLOCK)
+def sorted_grid(backend: Backend, points: Host, volumes: Host, block: int = BLOCK) -> Grid:
+    order = spatial_order(points, block)
     return Grid(backend.to_device(points[order]), backend.to_device(volumes[order]))
 
 
-def molecular_grid(mol: gto.Mole, choice: GridChoice, backend: Backend, *, for_pairs: bool = False) -> Grid:
-    shells = _shells(mol, choice, for_pairs)
+def molecular_grid(mol: gto.Mole, choice: GridChoice | Resolution, backend: Backend, block: int = BLOCK) -> Grid:
+    shells = _shells(mol, choice)
     fuzzy = cells(mol, np.array(list(shells)), 0.5, _LARGEST_CELL_RADIUS)
     random = np.random.default_rng(_PAPER_SEED)
     all_points, all_volumes = [], []
@@ -152,4 +169,4 @@ def molecular_grid(mol: gto.Mole, choice: GridChoice, backend: Backend, *, for_p
         kept = share > 1e-14
         all_points.append(points[kept])
         all_volumes.append((np.concatenate(volumes) * share)[kept])
-    return sorted_grid(backend, np.concatenate(all_points), np.concatenate(all_volumes))
+    return sorted_grid(backend, np.concatenate(all_points), np.concatenate(all_volumes), block)

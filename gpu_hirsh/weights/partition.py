@@ -6,10 +6,11 @@ from typing import Protocol
 
 import numpy as np
 
-from ..backends.base import ProAtoms, WeightedPoints
+from ..backends.base import BLOCK, ProAtoms, WeightedPoints
 from ..job import Job
+from ..settings import GridChoice
 from ..space.density import Density
-from ..space.grid import Grid, molecular_grid
+from ..space.grid import Grid, for_pairs, molecular_grid
 from ..support.arrays import Array, Host
 
 
@@ -22,11 +23,11 @@ class Partition:
     # Weights with sharp edges bring their own, coarser grid for the r-space double sum.
     sharp_pair_grid: Callable[[], Grid] | None = None
 
-    def pair_grid(self) -> Grid:
+    def pair_grid(self, choice: GridChoice, block: int = BLOCK) -> Grid:
+        """In compact runs of `block` points."""
         if self.sharp_pair_grid:
             return self.sharp_pair_grid()
-        job = self.job
-        return molecular_grid(job.wavefunction.mol, job.settings.pair_grid, job.backend, for_pairs=True)
+        return molecular_grid(self.job.wavefunction.mol, for_pairs(choice), self.job.backend, block)
 
     def on(self, grid: Grid) -> WeightedPoints:
         def weights(part: slice) -> Array:
@@ -48,6 +49,10 @@ class Partition:
                 weights = weighted.weights(part)
                 total += values(part, weights) @ weights.T
         return backend.to_host(total)
+
+    def shares_of(self, grid: Grid, values: Array) -> Host:
+        """sum_g values(g) w_A(g), [atom]"""
+        return self.integrate(grid, 1, lambda part, _: values[None, part])[0]
 
 
 class Scheme(Protocol):

@@ -8,10 +8,11 @@ import numpy as np
 from pyscf import gto
 
 from ..backends import choose_backend
-from ..energy.matrix.route import choose_eri
+from ..energy.eri import choose_eri
 from ..errors import InputError
 from ..inputs import file_format
 from ..inputs.geometry import ScfOptions, build_molecule, run_scf
+from ..inputs.names import named_auxiliary
 from ..inputs.xyz import Frame, read_frames
 from ..job import Job
 from ..memory import reserve_memory
@@ -30,8 +31,10 @@ def _rehearse(mol: gto.Mole, settings: Settings, energies: bool) -> None:
     counts = dict(zip((1, -1), mol.nelec)) if mol.spin else {0: mol.nelec[0]}
     spins = tuple(Spin(nothing, np.ones(count, bool), sign) for sign, count in counts.items())
     backend = choose_backend(settings.backend, settings.screening, settings.device)[0]
-    job = Job(Wavefunction(mol, spins, nothing, nothing), settings, backend)
-    choose_eri(job)
+    job = Job(Wavefunction(mol, spins, nothing, None), settings, backend)
+    job.settings = replace(settings, eri=choose_eri(job))
+    if settings.auxbasis is not None:
+        named_auxiliary(mol, settings.auxbasis)
     reserve_memory(job, energies=energies)
 
 

@@ -15,8 +15,7 @@ import scipy.linalg
 from pyscf import df, gto
 from pyscf.df import incore
 
-from ...errors import InputError
-from ...inputs.names import check_basis_names, loading
+from ...inputs.names import named_auxiliary
 from ...job import Job
 from ...support.arrays import Host, slices
 from ...support.progress import progress
@@ -52,17 +51,7 @@ def auxiliary_molecule(job: Job) -> gto.Mole | None:
         if fitting.auxmol is not None or getattr(fitting, "_cderi", None) is not None:
             return fitting.auxmol
         chosen = fitting.auxbasis
-    check_basis_names(chosen, "auxiliary basis")
-    quiet = mol.copy(deep=False)
-    quiet.verbose = 0
-    with loading(f"the auxiliary basis {chosen or 'that PySCF chooses'} is unknown, or lacks an element"):
-        if chosen == "autoaux" or (chosen is None and job.wavefunction.origin.is_file):
-            chosen = df.autoaux(quiet)
-        auxiliary = df.make_auxmol(quiet, chosen)
-    for row, atom in enumerate(job.wavefunction.nuclei):
-        if not auxiliary.atom_nshells(atom):
-            raise InputError(f"the auxiliary basis has no functions on {job.wavefunction.label(row)}")
-    return auxiliary
+    return named_auxiliary(mol, "autoaux" if chosen is None and job.wavefunction.origin.is_file else chosen)
 
 
 def is_stored(job: Job) -> bool:

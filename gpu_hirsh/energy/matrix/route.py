@@ -1,51 +1,48 @@
-"""The matrix route: which two-electron integrals it takes, and the terms that it delivers."""
+"""The terms of the matrix route, from exact or fitted two-electron integrals."""
 
-from dataclasses import dataclass
-
-from pyscf import gto
+import numpy as np
+from pyscf import df, gto, scf
 
 from ...job import Job
 from ...shares.operators import traces
 from ...shares.projection import Projection
+from ...support.arrays import Host
+from ...support.functional_names import exact_exchange
 from ..terms import Terms
 from . import exact, fitted
 from .fitted_integrals import auxiliary_molecule
 from .one_electron import nuclear_attraction
 
-_FUNCTIONS_WORTH_FITTING = 300  # below this, a pass over exact integrals takes seconds
+
+def matrix_memory(job: Job) -> float:
+    """Bytes that the pair terms need."""
+    return fitted.least_memory(job, auxiliary_molecule(job)) if job.settings.eri == "df" else exact.least_memory(job)
 
 
-@dataclass(frozen=True)
-class Eri:
-    kind: str  # "exact" or "df"
-    auxiliary: gto.Mole | None
-    least_memory: float
+def _attenuated_exchange(job: Job, projections: list[Projection], auxiliary: gto.Mole | None, omega: float) -> Host:
+    mol = job.wavefunction.mol
+    densities = np.array([projection.orbitals @ projection.orbitals.T for projection in projections])
+    builder = scf.hf.SCF(mol)
+    if auxiliary is not None:
+        builder = job.wavefunction.origin.fitting
+        if not isinstance(builder, df.DF) or job.settings.auxbasis is not None:
+            builder = df.DF(mol, auxiliary._basis)
+            builder.max_memory = job.backend.memory / 1e6
+    exchange = builder.get_jk(dm=densities, hermi=1, with_j=False, omega=omega)[1]
+    return -np.sum([projection.traces(k) for projection, k in zip(projections, exchange)], axis=0) / 2
 
 
-def choose_eri(job: Job) -> Eri:
-    settings, origin, nao = job.settings, job.wavefunction.origin, job.wavefunction.mol.nao
-    if settings.route == "r-space":
-        return Eri("exact", None, 0.0)
-    kind = settings.eri
-    if kind == "auto" and (settings.auxbasis is not None or origin.fitting is not None):
-        kind = "df"
-    elif kind == "auto":
-        kind = "df" if origin.is_file and nao > _FUNCTIONS_WORTH_FITTING else "exact"
-        if origin.is_file:
-            job.notes.append(f"eri='auto' chose {kind!r}, by the cost for {nao} basis functions")
-    if kind == "exact":
-        return Eri(kind, None, exact.least_memory(job))
-    auxiliary = auxiliary_molecule(job)
-    return Eri(kind, auxiliary, fitted.least_memory(job, auxiliary))
-
-
-def matrix_terms(job: Job, projections: list[Projection], eri: Eri) -> Terms:
+def matrix_terms(job: Job, projections: list[Projection]) -> Terms:
+    auxiliary = auxiliary_molecule(job) if job.settings.eri == "df" else None
     with job.stage("one_electron"), job.backend.own_threads():
         kinetic = traces(projections, job.wavefunction.mol.intor_symmetric("int1e_kin"))
         attraction = nuclear_attraction(job.wavefunction, projections)
     with job.stage("pair_terms"):
-        if eri.kind == "df":
-            coulomb, fock = fitted.fitted_pair_terms(job, projections, eri.auxiliary)
+        if job.settings.eri == "df":
+            coulomb, fock = fitted.fitted_pair_terms(job, projections, auxiliary)
         else:
             coulomb, fock = exact.exact_pair_terms(job, projections)
-    return Terms(kinetic, attraction, coulomb, fock)
+    omegas = filter(None, exact_exchange(job.wavefunction.xc))
+    with job.stage("pair_terms"):
+        attenuated = {omega: _attenuated_exchange(job, projections, auxiliary, omega) for omega in omegas}
+    return Terms(kinetic, attraction, coulomb, fock, attenuated=attenuated)

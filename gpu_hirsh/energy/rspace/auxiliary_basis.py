@@ -1,0 +1,77 @@
+"""The auxiliary basis of the fitted r-space route: even-tempered Gaussians, made to suit each element.
+
+Published fitting sets are made for the valence, and from Rb on for an ECP. These must hold the cores too, but only
+products of occupied orbitals, so that they do not grow with the orbital basis.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+
+from ...errors import UnsupportedError
+from ...inputs.names import named_auxiliary
+from ...job import Job
+from ...space.grid import grid_centres, period
+from ...support.auxiliary_table import AuxiliaryTable, Shell, mix_element
+from ...support.basis_table import MOST_ANGULAR_MOMENTUM
+from ...wavefunction import atomic_number
+
+# By l, in units of Z^2: the tightest exponent that products of the core's orbitals need, and the first element that
+# has such products (1s 1s; 1s 2p; 2p 2p; 2p 3d; 3d 3d; 3d 4f; 4f 4f).
+_CORE = ((30.0, 1), (1.5, 3), (0.5, 5), (0.15, 21), (0.1, 21), (0.02, 58), (0.015, 58))
+_VALENCE = (3.0, 3.0, 3.0, 2.6, 2.0, 2.0, 2.0, 2.0)  # by l: the tightest that bonds need, for carbon
+_CLOSER = (1.0, 1.0, 0.9, 0.72)  # by period, a power of the ratios: a heavy core's energies need more digits
+
+
+@dataclass(frozen=True)
+class Richness:
+    ratios: tuple[float, ...]  # of neighbouring exponents, by l; the last holds for any higher l
+    hydrogen: int  # the highest l
+    heavier: int  # the same; elements with d or f electrons get more
+    tightness: float = 1.0  # scales the tightest exponents
+
+
+def _even_tempered(mol: gto.Mole, atom: int, richness: Richness) -> tuple[Shell, ...]:
+    is_ghost, element = not mol.atom_charge(atom), max(1, atomic_number(mol, atom))
+    own = np.concatenate([mol.bas_exp(shell) for shell in mol.atom_shell_ids(atom)])
+    cores = [0.0 if is_ghost or element < first else scale * element**2 for scale, first in _CORE]
+    highest = richness.hydrogen if element <= 2 else richness.heavier + (element > 20)
+    highest = max(highest, int(np.count_nonzero(cores)) - 1)
+    valence = (1.3, element / 6, 1.0)[min(period(element), 2)]
+    shells: list[Shell] = []
+    for degree in range(highest + 1):
+        ratio = richness.ratios[min(degree, len(richness.ratios) - 1)] ** _CLOSER[min(period(element), 3)]
+        # A product is never tighter than twice the tightest orbital exponent, which is low where an ECP is.
+        core = min(richness.tightness * [*cores, 0.0][degree], (4 if degree == 0 else 2) * own.max())
+        tightest = max(core, richness.tightness * valence * _VALENCE[degree])
+        widest = min(0.2 * valence**0.5, 3 * own.min()) * 1.35**degree
+        count = max(1, round(np.log(tightest / widest) / np.log(ratio)) + 1)
+        shells += [(degree, (float(widest * ratio**n),), (1.0,)) for n in range(count)]
+    return tuple(shells)
+
+
+def _from_user(job: Job, auxbasis: Any) -> list[tuple[Shell, ...]]:
+    auxiliary = named_auxiliary(job.wavefunction.mol, auxbasis)
+    if auxiliary._bas[:, gto.ANG_OF].max() > MOST_ANGULAR_MOMENTUM:
+        raise UnsupportedError(f"auxiliary functions above l = {MOST_ANGULAR_MOMENTUM} are not supported")
+    return [
+        tuple(
+            (int(auxiliary.bas_angular(shell)), tuple(auxiliary.bas_exp(shell)), tuple(column))
+            for shell in auxiliary.atom_shell_ids(atom)
+            for column in auxiliary.bas_ctr_coeff(shell).T
+        )
+        for atom in range(auxiliary.natm)
+    ]
+
+
+def auxiliary_basis(job: Job, richness: Richness, *, nuclei: bool = False, auxbasis: Any = None) -> AuxiliaryTable:
+    """The atoms come first, in the pipeline's order, and then the ghosts that carry functions."""
+    mol, real = job.wavefunction.mol, job.wavefunction.nuclei
+    centres = [*real, *(atom for atom in grid_centres(mol) if atom not in real)]
+    given = None if auxbasis is None else _from_user(job, auxbasis)
+    shells = {atom: _even_tempered(mol, atom, richness) if given is None else given[atom] for atom in centres}
+    centres = [atom for atom in centres if shells[atom]]
+    elements = tuple(mix_element(shells[atom], nuclei and atom in real) for atom in centres)
+    return AuxiliaryTable(elements, mol.atom_coords()[centres], 10 * job.block_cut)

@@ -1,0 +1,37 @@
+"""What the Coulomb and the exchange fit share: which products matter on which block, and the fit itself."""
+
+import numpy as np
+import scipy.linalg
+
+from ...backends import Backend
+from ...backends.base import BLOCK
+from ...support.arrays import Array, Host
+from ...support.auxiliary_table import AuxiliaryTable
+
+
+def block_sums(backend: Backend, values: Array) -> Host:
+    """Of [row, point] over each block of points, [block, row]."""
+    whole = values.shape[1] // BLOCK * BLOCK
+    sums = [values[:, :whole].reshape(len(values), -1, BLOCK).sum(axis=2)]
+    if whole < values.shape[1]:
+        sums.append(values[:, whole:].sum(axis=1)[:, None])
+    return backend.to_host(backend.xp.concatenate(sums, axis=1)).T
+
+
+def solve_fit(metric: Host, moments: Host, ridge: float) -> Host:
+    """c = M^-1 b, using up the metric.
+
+    Neighbouring atoms' functions are nearly dependent, and without a ridge would magnify the errors of the moments.
+    """
+    metric[np.diag_indices_from(metric)] += ridge
+    factor = scipy.linalg.cho_factor(
+        metric if metric.flags.f_contiguous else metric.T, overwrite_a=True, check_finite=False
+    )
+    return scipy.linalg.cho_solve(factor, moments, check_finite=False)
+
+
+def with_ghosts(auxiliary: AuxiliaryTable, chosen: Host) -> Host:
+    """The centres of the atoms that are `chosen`, [atom], and of the ghosts that lie nearest to one of them."""
+    atoms, ghosts = np.split(auxiliary.centres, [len(chosen)])
+    nearest = np.linalg.norm(ghosts[:, None] - atoms, axis=2).argmin(axis=1)
+    return np.flatnonzero(np.r_[chosen, chosen[nearest]])

@@ -1,0 +1,52 @@
+"""The atomic overlap matrices (AOMs) of the occupied orbitals:  S^A_ij = int phi_i w_A phi_j."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..space.density import sample_orbitals
+from ..support.arrays import Host, matrix_power
+from ..support.progress import progress
+from ..weights.partition import Partition
+
+
+@dataclass(frozen=True)
+class Overlaps:
+    """For one spin, or for both in a closed shell."""
+
+    electrons: int  # in each orbital
+    sign: int
+    orbitals: Host  # C, [function, orbital]
+    overlaps: Host  # [atom, orbital, orbital], adding up to the identity
+    residual: float  # the grid's error in that sum rule, before it was enforced
+
+
+def normaliser(summed_overlaps: Host) -> Host:
+    """N such that the matrices N S^A N add up to the identity."""
+    symmetric = (summed_overlaps + summed_overlaps.T) / 2
+    if np.linalg.eigvalsh(symmetric)[0] < 1e-3:
+        raise InputError("the grid is too coarse to integrate the orbitals at all: choose a finer one")
+    return matrix_power(symmetric, -0.5)
+
+
+def occupied_overlaps(partition: Partition) -> list[Overlaps]:
+    """All that real space needs of the shares. It costs far less than the projection on the whole basis."""
+    job, grid = partition.job, partition.density.grid
+    backend, weighted, shares = job.backend, partition.on(grid), []
+    with job.stage("overlaps"):
+        for spin, orbitals in zip(job.wavefunction.spins, job.orbitals):
+            count = orbitals.shape[1]
+            sums = backend.xp.zeros((weighted.natom, count, count))
+            for part in progress("overlaps", backend.chunks(len(grid.volumes), (weighted.natom + count) // 2)):
+                values = sample_orbitals(job, orbitals, grid, part)
+                backend.add_occupied_overlaps(
+                    sums, values, weighted.weights(part), grid.volumes[part], 3 * job.block_cut
+                )
+            total = backend.to_host(sums.sum(axis=0))
+            scale = backend.to_device(normaliser(total))
+            for atom, raw in enumerate(sums):
+                sums[atom] = scale @ (raw + raw.T) @ scale / 2
+            residual = float(np.linalg.norm(total - np.eye(count), axis=1).max())
+            shares.append(Overlaps(spin.electrons, spin.sign, orbitals, backend.to_host(sums), residual))
+    return shares
