@@ -1,7 +1,7 @@
 """The entry points: each is the pipeline from a source to a result."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -27,6 +27,8 @@ from .shares.populations import count_electrons
 from .shares.projection import project
 from .weights import partition_space
 
+_WORTH_BLAS_THREADS = 3000  # atoms times functions; in smaller jobs their idle spinning costs more than they give
+
 
 @contextmanager
 def start_job(source: Any, settings: Settings) -> Iterator[Job]:
@@ -35,7 +37,8 @@ def start_job(source: Any, settings: Settings) -> Iterator[Job]:
     job = Job(wavefunction, settings, backend, notes=list(wavefunction.origin.notes))
     for message in filter(None, (slow_path, *wavefunction.origin.warnings)):
         job.warn(message)
-    with backend.session():
+    is_small = wavefunction.mol.natm * wavefunction.mol.nao < _WORTH_BLAS_THREADS
+    with backend.session(), backend.own_threads() if is_small else nullcontext():
         yield job
 
 

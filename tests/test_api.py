@@ -150,7 +150,6 @@ def test_populations_make_no_two_electron_integrals(water, monkeypatch):
         {"screening": 1},
         {"device": -1},
         {"xc": "nonsense"},
-        {"route": "r-space", "eri": "df"},
         {"eri": "exact", "auxbasis": "weigend"},
         {"auxbasis": "nonsense"},
         {"route": "r-space", "pair_grid": (20, 74)},

@@ -16,7 +16,15 @@ GLYCINE = {"atom": str(ROOT / "bench" / "molecules" / "glycine.xyz"), "basis": "
 
 
 @pytest.mark.parametrize(
-    "keywords", [{}, {"eri": "df"}, {"route": "r-space", "pair_grid": "coarse"}, {"weights": "isa"}], ids=str
+    "keywords",
+    [
+        {},
+        {"eri": "df"},
+        {"route": "r-space", "pair_grid": "coarse"},
+        {"route": "r-space", "eri": "df"},
+        {"weights": "isa"},
+    ],
+    ids=str,
 )
 def test_the_amount_in_a_refusal_is_enough_and_is_kept(keywords, monkeypatch):
     mean_field, keywords = solve(**GLYCINE), keywords | {"grid": "coarse", "backend": "cpu"}
