@@ -39,7 +39,8 @@ class Resolution:
     hydrogen: tuple[int, ...]
     heavier: tuple[int, ...]
     for_valence: bool = False  # with no Laplacian to integrate, few radial points need lie in the core
-    for_products: bool = False
+    for_products: bool = False  # of orbitals and auxiliary functions, which vary more with the angle than a density
+    beside_heavy: "Resolution | None" = None  # for the neighbours of an atom beyond Ar, as they reach into its core
 
 
 _ZONES = (0.05, 0.12, 0.22, 0.4, 2.2, 4.0)
@@ -113,7 +114,7 @@ def grid_centres(mol: gto.Mole) -> list[int]:
 def _shells(mol: gto.Mole, choice: GridChoice | Resolution) -> dict[int, tuple[Host, Host, Host]]:
     """For each centre that has a grid: radii, radial volumes, and the angular size at each radius."""
     coordinates, centres = mol.atom_coords(), grid_centres(mol)
-    shells = {}
+    heavy, shells = coordinates[mol.atom_charges() > 18], {}
     for atom, spacing in zip(centres, neighbour_distances(coordinates[centres], 4.0)):
         element = max(1, atomic_number(mol, atom))
         if choice == "paper":
@@ -121,6 +122,8 @@ def _shells(mol: gto.Mole, choice: GridChoice | Resolution) -> dict[int, tuple[H
             steps, sizes = radii * np.log(radii[1] / radii[0]), np.full(100, 170)
         elif not isinstance(choice, tuple):
             resolution = _NAMED[choice] if isinstance(choice, str) else choice
+            if resolution.beside_heavy and any(0 < d < 5.5 for d in np.linalg.norm(heavy - coordinates[atom], axis=1)):
+                resolution = resolution.beside_heavy
             radial_rule = radi.treutler_ahlrichs if resolution.for_valence else _mura_knowles
             radii, steps = radial_rule(resolution.radial[period(element)], element)
             angular = resolution.hydrogen if element <= 2 else resolution.heavier

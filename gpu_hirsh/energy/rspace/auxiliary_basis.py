@@ -20,9 +20,16 @@ from ...wavefunction import atomic_number
 
 # By l, in units of Z^2: the tightest exponent that products of the core's orbitals need, and the first element that
 # has such products (1s 1s; 1s 2p; 2p 2p; 2p 3d; 3d 3d; 3d 4f; 4f 4f).
-_CORE = ((30.0, 1), (1.5, 3), (0.5, 5), (0.15, 21), (0.1, 21), (0.02, 58), (0.015, 58))
+_CORE = ((30.0, 1), (1.5, 3), (0.5, 5), (0.15, 21), (0.1, 21), (0.03, 58), (0.015, 58))
 _VALENCE = (3.0, 3.0, 3.0, 2.6, 2.0, 2.0, 2.0, 2.0)  # by l: the tightest that bonds need, for carbon
-_CLOSER = (1.0, 1.0, 0.9, 0.72)  # by period, a power of the ratios: a heavy core's energies need more digits
+_CLOSER = (
+    1.0,
+    1.0,
+    0.85,
+    0.7,
+    0.64,
+    0.64,
+)  # by period, a power of the ratios: a heavy core's energies need more digits
 
 
 @dataclass(frozen=True)
@@ -36,17 +43,19 @@ class Richness:
 def _even_tempered(mol: gto.Mole, atom: int, richness: Richness) -> tuple[Shell, ...]:
     is_ghost, element = not mol.atom_charge(atom), max(1, atomic_number(mol, atom))
     own = np.concatenate([mol.bas_exp(shell) for shell in mol.atom_shell_ids(atom)])
-    cores = [0.0 if is_ghost or element < first else scale * element**2 for scale, first in _CORE]
+    cores = [
+        0.0 if is_ghost or element < first else scale * element**2 * max(1, element / 14) for scale, first in _CORE
+    ]
     highest = richness.hydrogen if element <= 2 else richness.heavier + (element > 20)
     highest = max(highest, int(np.count_nonzero(cores)) - 1)
     valence = (1.3, element / 6, 1.0)[min(period(element), 2)]
     shells: list[Shell] = []
     for degree in range(highest + 1):
-        ratio = richness.ratios[min(degree, len(richness.ratios) - 1)] ** _CLOSER[min(period(element), 3)]
+        ratio = richness.ratios[min(degree, len(richness.ratios) - 1)] ** _CLOSER[period(element)]
         # A product is never tighter than twice the tightest orbital exponent, which is low where an ECP is.
         core = min(richness.tightness * [*cores, 0.0][degree], (4 if degree == 0 else 2) * own.max())
         tightest = max(core, richness.tightness * valence * _VALENCE[degree])
-        widest = min(0.2 * valence**0.5, 3 * own.min()) * 1.35**degree
+        widest = min(0.2 * valence**0.5, 1.5 * own.min()) * 1.3**degree
         count = max(1, round(np.log(tightest / widest) / np.log(ratio)) + 1)
         shells += [(degree, (float(widest * ratio**n),), (1.0,)) for n in range(count)]
     return tuple(shells)

@@ -1,6 +1,6 @@
 """What `grid` stands for on the fitted r-space route. bench/accuracy.py measures each level's errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...job import Job
 from ...settings import GridChoice
@@ -15,30 +15,27 @@ class Level:
     exchange_grid: Resolution  # exchange is smoother than the density, and needs a fifth of the points
 
 
+_FINE_GRID = Resolution(
+    (40, 64, 90, 140, 170, 190), (26, 38, 50, 110, 302, 194, 86), (38, 50, 86, 194, 434, 302, 170), for_products=True
+)
+_DEFAULT_GRID = Resolution(
+    (26, 42, 62, 96, 120, 140), (14, 26, 38, 50, 146, 110, 50), (26, 38, 50, 110, 194, 170, 86), for_products=True
+)
+_COARSE_GRID = Resolution(
+    (22, 34, 48, 76, 100, 116), (6, 14, 26, 50, 110, 86, 50), (14, 26, 38, 86, 170, 110, 50), for_products=True
+)
+_FINEST_GRID = replace(_FINE_GRID, radial=(60, 90, 120, 160, 190, 210), hydrogen=_FINE_GRID.heavier)
 LEVELS = {
-    "coarse": Level(
-        Richness((1.9, 2.3, 2.5), 2, 3),
-        Richness((2.2, 2.5, 2.8), 2, 3, 0.7),
-        Resolution(
-            (22, 34, 46, 60, 74, 86), (6, 14, 26, 50, 110, 86, 50), (14, 26, 38, 86, 170, 110, 50), for_products=True
-        ),
-    ),
+    "coarse": Level(Richness((1.9, 2.3, 2.5), 2, 3), Richness((2.2, 2.5, 2.8), 2, 3), _COARSE_GRID),
     "default": Level(
-        Richness((1.7, 2.0, 2.2), 3, 4),
+        Richness((1.8, 2.1, 2.3), 2, 4),
         Richness((2.1, 2.3, 2.4), 2, 4),
-        Resolution(
-            (26, 42, 58, 76, 92, 106),
-            (14, 26, 38, 50, 146, 110, 50),
-            (26, 38, 50, 110, 194, 170, 86),
-            for_products=True,
-        ),
+        replace(_DEFAULT_GRID, beside_heavy=_FINE_GRID),
     ),
     "fine": Level(
         Richness((1.6, 1.8, 2.0), 4, 5, 2.0),
         Richness((1.7, 1.9, 2.1), 3, 5, 2.0),
-        Resolution(
-            (40, 64, 86, 110, 130, 150), (26, 38, 50, 110, 302, 194, 86), (38, 50, 86, 194, 434, 302, 170), True
-        ),
+        replace(_FINE_GRID, beside_heavy=_FINEST_GRID),
     ),
 }
 # For projection_error, which needs two digits.
