@@ -11,7 +11,7 @@ from types import ModuleType, SimpleNamespace
 
 import numpy as np
 
-FUNCTIONS = "abs ascontiguousarray concatenate exp log minimum sqrt stack take vdot zeros"
+FUNCTIONS = "abs ascontiguousarray concatenate exp log minimum ones sqrt stack take vdot zeros"
 METHODS = "astype max min ravel reshape sum transpose view"
 OPERATORS = "add sub mul truediv matmul pow"
 
