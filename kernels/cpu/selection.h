@@ -87,6 +87,10 @@ static void select_terms(Selection *selection, Active *active, vec *values, cons
     for (int panel = 0; panel < npanel; panel++) {
         int *list = selection->lists + 2 * panel * basis->nao;
         selection->panels[panel] = (Terms){0, list, list + basis->nao};
+        /* A small orbital may be so by cancellation, as in an ECP's core. Dropping some of its terms would then make it
+         * larger, by their square. So it goes whole, or keeps each term whose own square matters. */
+        const double whole = total * amplitudes[panel] * amplitudes[panel];
+        amplitudes[panel] = whole < 0.01 ? 0 : MAX(amplitudes[panel], 1 / sqrt(total));
     }
     int nshell = 0, nao = 0;
     for (int n = 0; n < active->nshell; n++) {

@@ -99,3 +99,9 @@ def test_an_auxiliary_basis_of_the_users():
         gpu_hirsh.decompose(mean_field, route="r-space", auxbasis="no-such-basis")
     with pytest.warns(gpu_hirsh.GpuHirshWarning, match="not in the parts"):
         gpu_hirsh.decompose(mean_field, route="r-space", auxbasis={"default": gto.etbs([(0, 6, 0.3, 3.0)])})
+
+
+def test_screening_leaves_the_hole_in_an_ecps_core_empty():
+    mean_field = solve("Au 0 0 0; Cl 0 0 2.2", "def2-svp", ecp="def2-svp")
+    screened, whole = (quietly(mean_field, grid="fine", screening=cut, **FITTED) for cut in (1e-12, 0))
+    assert_fields(screened, {"e_int_nuclear": whole.e_int_nuclear}, 2e-6)
