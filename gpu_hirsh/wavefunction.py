@@ -1,6 +1,7 @@
-"""A single determinant, validated once. Later stages never ask where it came from."""
+"""Orbitals with their occupations, validated once. Later stages never ask where they came from."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,8 @@ from scipy.spatial import KDTree
 from .errors import InputError, UnsupportedError
 from .support.arrays import Host, matrix_power
 from .support.basis_table import MOST_ANGULAR_MOMENTUM
+from .support.extra_terms import ExtraTerm
+from .support.functionals import HARTREE_FOCK, Functional
 
 HEAVIEST_ELEMENT = 86
 MOST_ATOMS = 2000
@@ -27,15 +30,27 @@ class Spin:
     orbitals: Host  # all that the source gave, [function, orbital]
     filled: Host  # [orbital], bool
     sign: int  # +1 alpha, -1 beta, 0 both
+    energies: Host | None = None  # of the filled orbitals, where a file states them
+    fractions: Host | None = None  # for natural orbitals: how full each of the filled ones is, the fullest first
+    is_deficit: bool = False  # a relaxed density has small negative occupations, which these orbitals stand for
 
     @property
     def electrons(self) -> int:
-        """In each occupied orbital."""
-        return 1 if self.sign else 2
+        """In each orbital that is full."""
+        return (1 if self.sign else 2) * (-1 if self.is_deficit else 1)
+
+    @property
+    def roots(self) -> Host:
+        return np.ones(int(self.filled.sum())) if self.fractions is None else np.sqrt(self.fractions)
 
     @property
     def occupied(self) -> Host:
-        return self.orbitals[:, self.filled]
+        """Scaled by the roots of their fractions, so that their squares add up to the density."""
+        return self.orbitals[:, self.filled] * self.roots
+
+    @property
+    def count(self) -> float:
+        return self.electrons * float(self.roots @ self.roots)
 
 
 @dataclass(frozen=True)
@@ -45,12 +60,17 @@ class Origin:
     name: str = ""
     energy: float | None = None
     tolerance: float = 1e-7  # how closely the source defines that energy
-    extra_terms: tuple[str, ...] = ()  # known parts of that energy which cannot be partitioned
+    extra_terms: tuple[ExtraTerm, ...] = ()
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     is_file: bool = False
+    is_checkpoint: bool = False  # PySCF writes one in every cycle of an SCF
+    has_contractions: bool = True  # if not, they solve them in a smaller basis than the one that we have
     fitting: Any = None  # the SCF's density-fitting object
     xc_grid: tuple[Host, Host] | None = None  # the SCF's points and volumes
+
+    def adding(self, *, warnings: Iterable[str] = (), notes: Iterable[str] = ()) -> "Origin":
+        return replace(self, warnings=(*self.warnings, *warnings), notes=(*self.notes, *notes))
 
 
 @dataclass(frozen=True)
@@ -59,7 +79,7 @@ class Wavefunction:
     spins: tuple[Spin, ...]  # those that hold electrons
     overlap: Host
     subspace: Host | None  # the source's functions over the molecule's, where the two differ
-    xc: str = "hf"
+    functional: Functional = HARTREE_FOCK
     origin: Origin = field(default_factory=Origin)
 
     @cached_property
@@ -90,7 +110,15 @@ class Wavefunction:
 
     @property
     def electrons(self) -> int:
-        return sum(spin.electrons * int(spin.filled.sum()) for spin in self.spins)
+        return round(sum(spin.count for spin in self.spins))
+
+    @property
+    def net_charge(self) -> int:
+        return round(self.charges.sum()) - self.electrons
+
+    @property
+    def is_determinant(self) -> bool:
+        return all(spin.fractions is None for spin in self.spins)
 
     def label(self, nucleus: int) -> str:
         atom = self.nuclei[nucleus]
@@ -137,43 +165,22 @@ def check_molecule(mol: gto.Mole) -> None:
         raise InputError(f"atoms {names[first]} and {names[second]} coincide")
 
 
-def split_spins(coefficients: Any, occupations: Any) -> list[Spin]:
-    """From PySCF's conventions: one set of orbitals with occupations 0, 1, 2, or a pair of sets."""
-    paired = np.ndim(occupations[0]) == 0
-    sets = [(coefficients, occupations)] if paired else list(zip(coefficients, occupations))
-    checked = []
-    for orbitals, numbers in sets:
-        orbitals, numbers = np.asarray(orbitals), np.asarray(numbers, float)
-        if np.iscomplexobj(orbitals) and np.abs(orbitals.imag).max() > 1e-10:
-            raise UnsupportedError("complex orbitals are not supported")
-        if orbitals.ndim != 2 or orbitals.shape[1:] != numbers.shape or len(sets) > 2:
-            raise InputError("the orbitals and their occupations do not match in shape")
-        if not (np.isfinite(orbitals).all() and np.isfinite(numbers).all()):
-            raise InputError("the orbitals contain numbers that are not finite")
-        whole = np.clip(np.rint(numbers), 0, 2 if paired else 1)
-        if numbers.size and np.abs(numbers - whole).max() > 1e-6:
-            raise UnsupportedError(
-                "not a single determinant: the orbitals have fractional occupations "
-                "(natural orbitals of a correlated method, or smearing)"
-            )
-        checked.append((np.array(orbitals.real, float), whole))
-    (alpha, first), (beta, second) = checked[0], checked[-1]
-    if paired and (first != 1).all():
-        return [Spin(alpha, first == 2, 0)]
-    return [Spin(alpha, first >= 1, 1), Spin(beta, second == (2 if paired else 1), -1)]
-
-
 def _orthonormalised(spin: Spin, overlap: Host) -> Spin:
-    occupied = spin.occupied
+    occupied = spin.orbitals[:, spin.filled]
     metric = occupied.T @ overlap @ occupied
-    if (error := np.abs(metric - np.eye(len(metric))).max()) > ORTHONORMALITY:
+    # A nearly empty natural orbital may have large coefficients, and so large rounding errors, which do no harm.
+    sizes = np.maximum(spin.roots, 0.01)
+    if (error := np.abs((metric - np.eye(len(metric))) * np.outer(sizes, sizes)).max()) > ORTHONORMALITY:
         raise InputError(
             f"the occupied orbitals are not orthonormal in this basis (off by {error:.1e}): "
-            "they are damaged, or belong to another geometry or normalisation"
+            "they belong to another geometry or normalisation, or have lost digits"
         )
     orbitals = spin.orbitals.copy()
-    orbitals[:, spin.filled] = occupied @ matrix_power(metric, -0.5)
-    return Spin(orbitals, spin.filled, spin.sign)
+    if spin.fractions is None:
+        orbitals[:, spin.filled] = occupied @ matrix_power(metric, -0.5)
+    else:  # in order, so that the emptier ones take up the errors
+        orbitals[:, spin.filled] = occupied @ np.linalg.inv(np.linalg.cholesky(metric)).T
+    return replace(spin, orbitals=orbitals)
 
 
 def orthonormal_span(overlap: Host, smallest: float = 1e-9) -> Host:
@@ -185,7 +192,7 @@ def orthonormal_span(overlap: Host, smallest: float = 1e-9) -> Host:
 
 
 def build_wavefunction(
-    mol: gto.Mole, spins: list[Spin], xc: str, origin: Origin, subspace: Host | None = None
+    mol: gto.Mole, spins: list[Spin], functional: Functional, origin: Origin, subspace: Host | None = None
 ) -> Wavefunction:
     check_molecule(mol)
     spins = [spin for spin in spins if spin.filled.any()]
@@ -197,4 +204,6 @@ def build_wavefunction(
         )
     overlap = mol.intor_symmetric("int1e_ovlp")
     spins = [_orthonormalised(spin, overlap) for spin in spins]
-    return Wavefunction(mol, tuple(spins), overlap, subspace, xc, origin)
+    if abs((count := sum(spin.count for spin in spins)) - round(count)) > 0.02:
+        raise InputError(f"the occupations add up to {count:.3f} electrons, not a whole number: are orbitals missing?")
+    return Wavefunction(mol, tuple(spins), overlap, subspace, functional, origin)

@@ -26,11 +26,11 @@ def cache_directory() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "gpu_hirsh"
 
 
-def fingerprint(atom: gto.Mole, xc: str) -> str:
+def fingerprint(atom: gto.Mole, functional: str) -> str:
     tables = (atom._atm, atom._bas, atom._ecpbas)
     # Rounded, so that one basis read from two files is one entry.
     numbers = [f"{value:.11e}" for value in atom._env]
-    content = repr((_REVISION, xc, bool(atom.cart), [table.tolist() for table in tables], numbers))
+    content = repr((_REVISION, functional, bool(atom.cart), [table.tolist() for table in tables], numbers))
     return f"{atom.atom_symbol(0)}-{hashlib.sha256(content.encode()).hexdigest()[:32]}"
 
 

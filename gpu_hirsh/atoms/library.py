@@ -38,7 +38,7 @@ class FreeAtoms:
             return BARE_NUCLEUS
         if nucleus not in self._atoms:
             atom = isolated_atom(self.wavefunction.mol, self.wavefunction.nuclei[nucleus])
-            self._atoms[nucleus] = fingerprint(atom, self.wavefunction.xc), atom
+            self._atoms[nucleus] = fingerprint(atom, self.wavefunction.functional.definition), atom
         kind, atom = self._atoms[nucleus]
         name = f"{kind}-{electrons}"
         if name not in self._ions:
@@ -55,7 +55,7 @@ class FreeAtoms:
                 self._memory_ceiling = lib.current_memory()[0] + self.max_memory / 4
             if kind not in self._solvers:
                 atom.max_memory = self._memory_ceiling
-                self._solvers[kind] = AtomSolver(atom, self.wavefunction.xc)
+                self._solvers[kind] = AtomSolver(atom, self.wavefunction.functional)
             ion = ground_state(self._solvers[kind], electrons)
         if ion is not None:
             write_ion(name, ion)

@@ -15,6 +15,7 @@ from pyscf import dft, gto, scf
 from ..errors import ConvergenceError
 from ..support.arrays import Host
 from ..support.basis_table import tabulate
+from ..support.functionals import HARTREE_FOCK, Functional
 from ..wavefunction import orthonormal_span
 from .configurations import Configuration, capacity
 
@@ -31,10 +32,13 @@ class State:
 
 
 class AtomSolver:
-    def __init__(self, atom: gto.Mole, xc: str) -> None:
+    def __init__(self, atom: gto.Mole, functional: Functional = HARTREE_FOCK) -> None:
         self.atom = atom
-        self.mean_field = scf.uhf.UHF(atom) if xc == "hf" else dft.uks.UKS(atom, xc=xc)
-        if xc != "hf":
+        self.mean_field = scf.uhf.UHF(atom)
+        if not functional.is_hartree_fock:
+            # A redefined functional ignores the name, but PySCF asks the name whether there is exact exchange.
+            self.mean_field = dft.uks.UKS(atom, xc="pbe0" if functional.name == "custom" else functional.name)
+            self.mean_field._numint = functional.numint
             self.mean_field.nlc = False
             self.mean_field.grids = _octant_grid(atom)
         self.mean_field.chkfile = None
@@ -43,7 +47,7 @@ class AtomSolver:
         table = tabulate(atom)
         self.parity = table.powers[table.first_term[:-1]] % 2 @ [4, 2, 1]
         self.same_parity = self.parity[:, None] == self.parity
-        self.tolerance = 1e-7 if xc == "hf" else 2e-6
+        self.tolerance = 1e-7 if functional.is_hartree_fock else 2e-6
         pure = atom.cart2sph_coeff() if atom.cart else np.eye(atom.nao)
         sizes = 2 * atom._bas[:, gto.ANG_OF] + 1
         degrees = np.repeat(atom._bas[:, gto.ANG_OF], sizes * atom._bas[:, gto.NCTR_OF])

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..backends.base import FIELD_LAPLACIAN, FIELD_TAU
 from ..job import Job
 from ..support.arrays import Array, Host, slices
@@ -60,3 +62,13 @@ def sample_density(job: Job, kinetic: bool, grid: Grid | None = None) -> Density
 def sample_orbitals(job: Job, orbitals: Host, grid: Grid, part: slice) -> Array:
     """[orbital, point] on a run of the grid's points"""
     return job.backend.orbital_values(job.basis, orbitals, grid.points[part], job.relevance(grid.volumes[part]))
+
+
+def spin_fields(job: Job, grid: Grid, part: slice, variables: int) -> Host:
+    """What a functional depends on: [variable, point] for a closed shell, or else [spin, variable, point]."""
+    spins, points = job.wavefunction.spins, grid.points[part]
+    fields, relevance = np.zeros((2, variables, len(points))), job.relevance(grid.volumes[part])
+    for spin, orbitals in zip(spins, job.orbitals):
+        values = job.backend.density_fields(job.basis, orbitals, points, variables > 1, relevance)
+        fields[int(spin.sign < 0)] += spin.electrons * job.backend.to_host(values[:variables])
+    return fields if spins[0].sign else fields[0]

@@ -43,6 +43,9 @@ def localised(mol: gto.Mole, overlap: Host, spins: list[Host]) -> list[Host]:
     position = mol.intor_symmetric("int1e_r")
     result = []
     for occupied in spins:
+        if occupied.shape[1] < 2:
+            result.append(occupied)
+            continue
         columns = (overlap @ occupied).T / np.sqrt(overlap.diagonal())
         pivots = scipy.linalg.qr(columns, mode="r", pivoting=True)[1][: occupied.shape[1]]
         left, _, right = np.linalg.svd(columns[:, pivots])

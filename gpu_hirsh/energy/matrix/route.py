@@ -7,7 +7,6 @@ from ...job import Job
 from ...shares.operators import traces
 from ...shares.projection import Projection
 from ...support.arrays import Host
-from ...support.functional_names import exact_exchange
 from ..terms import Terms
 from . import exact, fitted
 from .fitted_integrals import auxiliary_molecule
@@ -42,7 +41,7 @@ def matrix_terms(job: Job, projections: list[Projection]) -> Terms:
             coulomb, fock = fitted.fitted_pair_terms(job, projections, auxiliary)
         else:
             coulomb, fock = exact.exact_pair_terms(job, projections)
-    omegas = filter(None, exact_exchange(job.wavefunction.xc))
+    omegas = filter(None, job.wavefunction.functional.exact_exchange)
     with job.stage("pair_terms"):
         attenuated = {omega: _attenuated_exchange(job, projections, auxiliary, omega) for omega in omegas}
     return Terms(kinetic, attraction, coulomb, fock, attenuated=attenuated)

@@ -14,7 +14,6 @@ from ...shares.operators import ecp_energies
 from ...shares.overlaps import Overlaps
 from ...shares.projection import Projection
 from ...support.arrays import Host
-from ...support.functional_names import exact_exchange
 from ...weights.partition import Partition
 from ..terms import Terms
 from .exact import exact_integrals
@@ -34,7 +33,7 @@ def rspace_memory(job: Job) -> float:
 def rspace_terms(partition: Partition, shares: Sequence[Overlaps], kinetic: Host) -> Terms:
     """An ECP is no function of r. Its part comes from the atomic matrices, so the shares must then be projections."""
     job, wavefunction = partition.job, partition.job.wavefunction
-    omegas = sorted({abs(omega) for omega in exact_exchange(wavefunction.xc) if omega})
+    omegas = sorted({abs(omega) for omega in wavefunction.functional.exact_exchange if omega})
     if job.settings.fits_potentials:
         integrals = fitted_integrals(partition, shares, omegas)
     else:

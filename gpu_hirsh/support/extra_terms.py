@@ -1,0 +1,23 @@
+"""Known parts of a source's energy that lie outside the self-energies and interactions."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["dispersion", "vv10", "solvent", "relativity", "correlation", "fitting", "other"]
+
+
+@dataclass(frozen=True)
+class ExtraTerm:
+    name: str
+    kind: Kind = "other"  # says how large it can be; "other" can have any size
+    energy: float | None = None  # where the source states it
+
+    @property
+    def shapes_orbitals(self) -> bool:
+        """Whether it was in the SCF's equations, rather than added to their energy."""
+        return self.kind not in ("dispersion", "correlation", "fitting")
+
+
+DISPERSION = ExtraTerm("a dispersion correction", "dispersion")
+VV10 = ExtraTerm("non-local (VV10) correlation", "vv10")
+SOLVENT = ExtraTerm("a solvent model", "solvent")
