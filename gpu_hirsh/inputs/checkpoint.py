@@ -16,9 +16,11 @@ from pyscf import gto
 from ..errors import InputError, UnsupportedError, one_line
 from ..settings import Settings, is_integer, is_number
 from ..support.basis_table import MOST_ANGULAR_MOMENTUM
-from ..wavefunction import Origin, Wavefunction, build_wavefunction, check_size, split_spins
-from .file_checks import check_cores, method_of_file
+from ..wavefunction import Origin, Wavefunction, build_wavefunction, check_size
+from .cores import check_cores
+from .methods import method_of_file
 from .names import loading
+from .occupations import split_spins
 
 _MOST_MOLECULE_BYTES = 2**27
 _LABEL = re.compile(r"[A-Za-z][\w@#:^$&*-]{0,30}", re.ASCII)
@@ -66,7 +68,8 @@ def _check_tables(atoms: Any, basis: Any, ecp: Any) -> None:
         raise InputError("the stored ECP is damaged")
 
 
-def _molecule(file: h5py.File) -> gto.Mole:
+def _molecule(file: h5py.File) -> tuple[gto.Mole, bool]:
+    """With whether it was declared a singlet."""
     dataset = _member(file, "mol")
     if dataset.shape != () or dataset.nbytes > _MOST_MOLECULE_BYTES:
         raise InputError("the stored molecule is damaged")
@@ -84,29 +87,38 @@ def _molecule(file: h5py.File) -> gto.Mole:
         if row[gto.NUC_MOD_OF] == gto.NUC_GAUSS:
             mol.set_nuc_mod(atom, abs(float(stored["_env"][row[gto.PTR_ZETA]])))
     check_size(mol.natm, mol.nao)
-    return mol
+    return mol, not stored.get("spin")
 
 
 def read_checkpoint(path: Path, settings: Settings) -> Wavefunction:
     try:
         with h5py.File(path, "r") as file:
-            mol, group = _molecule(file), _member(file, "scf")
+            (mol, is_singlet), group = _molecule(file), _member(file, "scf")
             most = 4 * mol.nao**2
             coefficients, occupations = _array(group, "mo_coeff", most), _array(group, "mo_occ", most)
             energy = float(np.real(_array(group, "e_tot", 1)))
+            levels = _array(group, "mo_energy", most) if any(key.startswith("mo_energy") for key in group) else None
             later = sorted({"mcscf", "ccsd", "cisd", "mp2", "tddft"} & set(file))
         if np.ndim(occupations[0]) == 0 and len(coefficients) == 2 * mol.nao:
             raise UnsupportedError("generalised (GHF) and spinor wavefunctions are not supported")
-        spins = split_spins(coefficients, occupations)
+        spins = split_spins(coefficients, occupations, levels, spins_alike=is_singlet)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError) as error:
         raise InputError(f"a damaged or cut-off checkpoint ({one_line(error)})") from error
-    xc, extra, notes = method_of_file(settings, None)
+    method = method_of_file(settings.xc, None)
     warned = tuple(
         f"the checkpoint also holds {name} results; only its SCF determinant is partitioned" for name in later
     )
-    origin = Origin(path.name, energy, extra_terms=extra, warnings=warned, notes=notes, is_file=True)
-    wavefunction = build_wavefunction(mol, spins, xc, origin)
+    origin = Origin(
+        path.name,
+        energy,
+        extra_terms=method.extra_terms,
+        warnings=warned,
+        notes=method.notes,
+        is_file=True,
+        is_checkpoint=True,
+    )
+    wavefunction = build_wavefunction(mol, spins, method.functional, origin)
     check_cores(wavefunction)
     return wavefunction

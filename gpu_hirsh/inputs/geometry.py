@@ -9,10 +9,12 @@ from pyscf.data import elements
 
 from ..errors import ConvergenceError, InputError, UnsupportedError
 from ..settings import Settings, is_integer
-from ..support.functional_names import parse_functional
+from ..support.functionals import parse_functional
 from ..support.progress import progress
 from ..wavefunction import HEAVIEST_ELEMENT, check_molecule
+from .cores import basis_of, check_valence_bases
 from .names import check_basis_names, find_ecp, loading
+from .valence_bases import own_ecp
 from .xyz import Frame
 
 _ENERGY_TOLERANCE = 1e-10
@@ -34,14 +36,28 @@ class ScfOptions:
 
 def _ecps(symbols: set[str], basis: Any, chosen: Any) -> dict[str, Any]:
     """Unless told otherwise, those that belong to the basis: PySCF would silently leave them out."""
-    found = {}
-    for symbol in sorted(symbols):
-        if chosen is not None:
-            found[symbol] = find_ecp(chosen, symbol)
-        elif isinstance(name := basis.get(symbol, basis.get("default")) if isinstance(basis, dict) else basis, str):
-            with suppress(InputError):
-                found[symbol] = find_ecp(name.split("@")[0].replace("aug-cc", "cc"), symbol)
+    found = {
+        symbol: own_ecp(basis_of(basis, symbol), symbol)[1] if chosen is None else find_ecp(chosen, symbol)
+        for symbol in sorted(symbols)
+    }
     return {symbol: data for symbol, data in found.items() if data}
+
+
+def check_names(symbols: set[str], options: ScfOptions, settings: Settings) -> None:
+    """Refuse a name that fails for every one of these elements, and for the commonest others: it is mistyped."""
+    if settings.xc is not None:
+        parse_functional(settings.xc)
+    if isinstance(settings.ecp, str):
+        find_ecp(settings.ecp, "I")
+    for what, name in (("basis", options.basis), ("auxiliary basis", settings.auxbasis)):
+        if symbols and isinstance(name, str) and name != "autoaux":
+            check_basis_names(name, what)
+            for symbol in sorted({"H", "C", "Zn", "I"} | {symbol.split("-")[-1] for symbol in symbols}):
+                with suppress(InputError), loading(what):
+                    gto.format_basis({symbol: name})
+                    break
+            else:
+                raise InputError(f"the {what} {name!r} is unknown")
 
 
 def build_molecule(frame: Frame, options: ScfOptions, settings: Settings) -> gto.Mole:
@@ -55,6 +71,7 @@ def build_molecule(frame: Frame, options: ScfOptions, settings: Settings) -> gto
     with loading(f"the basis {options.basis!r} is unknown, or lacks an element of this molecule"):
         mol = gto.M(atom=list(frame.atoms), basis=options.basis, ecp=ecp, cart=options.cart, spin=None, verbose=0)
     check_molecule(mol)
+    check_valence_bases(mol)
     electrons = int(mol.atom_charges().sum()) - options.charge
     if electrons < 1:
         raise InputError(f"charge {options.charge} leaves no electrons")
@@ -75,7 +92,7 @@ def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings) -> scf.hf.SC
     if method == "rhf" and mol.spin:
         raise InputError("rhf is for closed shells: use rohf or uhf")
     restricted = method in ("rhf", "rohf") or (method != "uhf" and (options.restricted or not mol.spin))
-    if parse_functional(method)[0] == "hf":
+    if parse_functional(method)[0].is_hartree_fock:
         mean_field = scf.RHF(mol) if restricted else scf.UHF(mol)
     else:
         mean_field = dft.RKS(mol, xc=method) if restricted else dft.UKS(mol, xc=method)

@@ -3,12 +3,17 @@
 from typing import Any
 
 import numpy as np
-from pyscf import gto
+from pyscf import df, gto
 
 from ..errors import ConvergenceError, InputError, UnsupportedError
 from ..settings import Settings
-from ..support.functional_names import parse_functional
-from ..wavefunction import Origin, Wavefunction, build_wavefunction, split_spins
+from ..support.arrays import Host
+from ..support.extra_terms import DISPERSION, SOLVENT, VV10, ExtraTerm
+from ..support.functionals import parse_functional
+from ..wavefunction import Origin, Wavefunction, build_wavefunction, check_molecule
+from .cores import check_valence_bases
+from .methods import functional_notes
+from .occupations import split_spins
 
 
 def _on_host(array: Any) -> Any:
@@ -36,56 +41,80 @@ def _check_kind(mean_field: Any) -> None:
         raise ConvergenceError("the SCF is not converged")
 
 
-def _extra_terms(mean_field: Any) -> list[str]:
+def _extra_terms(mean_field: Any) -> list[ExtraTerm]:
     def has(attribute: str) -> bool:
         return getattr(mean_field, attribute, None) is not None
 
     summary = getattr(mean_field, "scf_summary", {})
     causes = {
-        "a solvent model": has("with_solvent"),
-        "the X2C relativistic Hamiltonian": has("with_x2c"),
-        "external point charges": has("mm_mol"),
-        "a dispersion correction": bool(summary.get("dispersion")) or has("with_dftd3") or has("with_dftd4"),
-        "a modified core Hamiltonian, such as a field": "get_hcore" in vars(mean_field),
-        "non-local (VV10) correlation": bool(getattr(mean_field, "nlc", None)),
-        "a Hubbard U term": has("U_idx"),
-        "a range parameter other than the functional's own": bool(getattr(mean_field, "omega", None)),
-        "fitting of the Coulomb term alone": bool(getattr(mean_field, "only_dfj", False)),
-        "seminumerical exchange": type(getattr(mean_field, "with_df", None)).__name__ == "SGX",
+        SOLVENT: has("with_solvent"),
+        ExtraTerm("the X2C relativistic Hamiltonian", "relativity"): has("with_x2c"),
+        ExtraTerm("external point charges"): has("mm_mol"),
+        DISPERSION: bool(summary.get("dispersion")) or has("with_dftd3") or has("with_dftd4"),
+        ExtraTerm("a modified core Hamiltonian, such as a field"): "get_hcore" in vars(mean_field),
+        VV10: bool(getattr(mean_field, "nlc", None)),
+        ExtraTerm("a Hubbard U term"): has("U_idx"),
+        ExtraTerm("fitting of the Coulomb term alone", "fitting"): bool(getattr(mean_field, "only_dfj", False)),
+        ExtraTerm("seminumerical exchange", "fitting"): type(getattr(mean_field, "with_df", None)).__name__ == "SGX",
     }
     return [cause for cause, present in causes.items() if present]
 
 
-def _fitting(mean_field: Any) -> Any:
+def _same_place(one: gto.Mole | None, other: gto.Mole) -> bool:
+    return one is not None and one.natm == other.natm and np.allclose(one.atom_coords(), other.atom_coords(), 0, 1e-10)
+
+
+def _fitting(mean_field: Any, mol: gto.Mole) -> Any:
+    """A scanner shares this object with the SCF that it was made from, and moves it to its own geometry."""
     # Under a second-order solver, the outer object's fitting serves the Hessian only.
     inner = getattr(mean_field, "_scf", mean_field)
     fitting = getattr(inner, "with_df", None)
-    return (
-        fitting
-        if hasattr(fitting, "auxbasis") and type(fitting).__name__ != "SGX" and not getattr(inner, "only_dfj", False)
-        else None
-    )
+    if not hasattr(fitting, "auxbasis") or type(fitting).__name__ == "SGX" or getattr(inner, "only_dfj", False):
+        return None
+    assert fitting is not None
+    built = [each for each in (fitting.mol, fitting.auxmol) if each is not None]
+    if all(_same_place(each, mol) for each in built) and gto.same_basis_set(fitting.mol, mol):
+        return fitting
+    return df.DF(mol, fitting.auxbasis)
+
+
+def _xc_grid(mean_field: Any, mol: gto.Mole) -> tuple[Host, Host] | None:
+    """The same holds of the grid."""
+    grids = getattr(mean_field, "grids", None)
+    if grids is None:
+        return None
+    if grids.coords is None or not _same_place(grids.mol, mol):
+        grids = grids.copy().reset(mol).build()
+    return np.asarray(_on_host(grids.coords)), np.asarray(_on_host(grids.weights))
 
 
 def from_mean_field(mean_field: Any, settings: Settings) -> Wavefunction:
+    while not hasattr(mean_field, "mo_coeff") and hasattr(mean_field, "base") and hasattr(mean_field, "mol"):
+        mean_field = mean_field.base  # gradients, their scanners and Hessians hold their SCF
     _check_kind(mean_field)
-    spins = split_spins(_on_host(mean_field.mo_coeff), _on_host(mean_field.mo_occ))
-    own_xc, in_name = parse_functional(getattr(mean_field, "xc", "hf") or "hf")
-    xc = own_xc if settings.xc is None else parse_functional(settings.xc)[0]
+    mol = gto.mole.copy(mean_field.mol)
+    mol.verbose = 0
+    check_molecule(mol)
+    check_valence_bases(mol)
+    is_open = any(kind.__name__ == "ROHF" for kind in type(mean_field).__mro__)
+    spins = split_spins(
+        _on_host(mean_field.mo_coeff), _on_host(mean_field.mo_occ), spins_alike=not is_open and not mol.spin
+    )
+    functional, in_name = parse_functional(
+        getattr(mean_field, "xc", "hf") or "hf", getattr(mean_field, "_numint", None)
+    )
     extra = [*in_name, *_extra_terms(mean_field)]
-    if xc != own_xc:
-        extra.append(f"the orbitals come from {own_xc}, but the parts are those of {xc}")
-    grids = getattr(mean_field, "grids", None)
-    xc_grid = None
-    if xc != "hf" and grids is not None:
-        grids = grids if grids.coords is not None else grids.copy().build()
-        xc_grid = np.asarray(_on_host(grids.coords)), np.asarray(_on_host(grids.weights))
+    if settings.xc is not None and (asked := parse_functional(settings.xc)[0]).name != functional.name:
+        if asked.definition != functional.definition:
+            extra.append(
+                ExtraTerm(f"the orbitals come from {functional.name}, but the parts are those of {asked.name}")
+            )
+        functional = asked
     origin = Origin(
         energy=float(mean_field.e_tot) or None,
         extra_terms=tuple(dict.fromkeys(extra)),
-        fitting=_fitting(mean_field),
-        xc_grid=xc_grid,
+        notes=functional_notes(functional),
+        fitting=_fitting(mean_field, mol),
+        xc_grid=None if functional.is_hartree_fock else _xc_grid(mean_field, mol),
     )
-    mol = gto.mole.copy(mean_field.mol)
-    mol.verbose = 0
-    return build_wavefunction(mol, spins, xc, origin)
+    return build_wavefunction(mol, spins, functional, origin)

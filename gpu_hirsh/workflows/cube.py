@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..api import start_job
+from ..energy.diagnosis import check_stationary
 from ..errors import InputError
 from ..memory import reserve_memory
 from ..settings import GridChoice, Settings, WeightChoice, choice, is_integer, is_number
@@ -61,6 +62,7 @@ def save_cube(source: Any, settings: Settings, atom: int, path: PathLike, quanti
                 f"a spacing of {spacing} bohr gives {total:.1e} points, past the limit of {_MOST_POINTS:.0e}"
             )
         reserve_memory(job, 50 * total, energies=False)
+        check_stationary(job)
         partition, values = partition_space(job, kinetic=False), np.empty(int(total))
         for part in device.chunks(len(values), len(wavefunction.nuclei)):
             steps = np.array(np.unravel_index(np.arange(part.start, part.stop), counts)).T

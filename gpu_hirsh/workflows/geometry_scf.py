@@ -10,7 +10,7 @@ from pyscf import gto
 from ..backends import choose_backend
 from ..energy.eri import choose_eri
 from ..errors import InputError
-from ..inputs import file_format
+from ..inputs.formats import file_format
 from ..inputs.geometry import ScfOptions, build_molecule, run_scf
 from ..inputs.names import named_auxiliary
 from ..inputs.xyz import Frame, read_frames
