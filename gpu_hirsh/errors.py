@@ -36,6 +36,11 @@ class GpuHirshWarning(UserWarning):
     """The result stands, but needs care. Each is also kept in the result's `warnings`."""
 
 
+def printable(text: str) -> str:
+    """Text from a file must not steer the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
 def one_line(error: BaseException) -> str:
     """Another library's error, short enough to quote in one of ours."""
     text = " ".join(str(error).split()) or type(error).__name__

@@ -4,43 +4,46 @@ import os
 from pathlib import Path
 from typing import Any
 
-import h5py
-
-from ..errors import GpuHirshError, InputError
+from ..errors import GpuHirshError, InputError, UnsupportedError
 from ..settings import Settings
-from ..support.text_files import check_readable, read_text
+from ..support.text_files import read_text
 from ..wavefunction import Wavefunction
 from .checkpoint import read_checkpoint
 from .foreign import read_foreign
-from .foreign_text import SUFFIXES
+from .formats import file_format
 from .mean_field import from_mean_field
 
-_CHECKPOINT_SUFFIXES = (".chk", ".h5", ".hdf5")
+_NO_CORRELATED_DENSITY = "density='correlated' is for an fchk file that holds such a density"
 
 
-def file_format(path: Path) -> str:
-    """By content for a checkpoint, which may have any name; otherwise by suffix. The rest is taken for xyz."""
-    check_readable(path)
-    name = path.name.lower()
-    if h5py.is_hdf5(path):
-        return "checkpoint"
-    if name.endswith(_CHECKPOINT_SUFFIXES):
-        raise InputError(f"{path}: not a PySCF checkpoint (convert Gaussian's .chk with formchk)")
-    return next((kind for suffix, kind in SUFFIXES.items() if name.endswith(suffix)), "xyz")
+def _for_purpose(wavefunction: Wavefunction, energies: bool) -> Wavefunction:
+    if energies and not wavefunction.is_determinant:
+        numbers = sorted(
+            (s.electrons * n for s in wavefunction.spins for n in s.roots**2), key=lambda n: -min(n % 1, -n % 1)
+        )
+        raise UnsupportedError(
+            f"not a single determinant: the orbitals have fractional occupations, such as {numbers[0]:.4g} (natural "
+            "orbitals of a correlated method, smearing, or a degenerate level shared out). Energies would need the "
+            "pair density, which these do not give; populations() or 'gpu-hirsh populations' gives their charges"
+        )
+    return wavefunction
 
 
-def read_wavefunction(source: Any, settings: Settings) -> Wavefunction:
-    if not isinstance(source, str | os.PathLike):
-        return from_mean_field(source, settings)
-    path = Path(source)
-    kind = file_format(path)
+def read_wavefunction(source: Any, settings: Settings, energies: bool = False) -> Wavefunction:
+    path = Path(source) if isinstance(source, str | os.PathLike) else None
+    kind = file_format(path) if path else "object"
+    if settings.density != "scf" and kind != "fchk":
+        raise InputError(_NO_CORRELATED_DENSITY)
+    if path is None:
+        return _for_purpose(from_mean_field(source, settings), energies)
     if kind == "xyz":
         raise InputError(
-            f"{path}: not a wavefunction file (a PySCF checkpoint, or {', '.join(SUFFIXES)}); "
+            f"{path}: not a wavefunction file (a PySCF checkpoint, or fchk, Molden, mkl, wfn or wfx); "
             "for a geometry, run an SCF first or use 'gpu-hirsh run' with --basis"
         )
     text = "" if kind == "checkpoint" else read_text(path)
     try:
-        return read_checkpoint(path, settings) if kind == "checkpoint" else read_foreign(path, text, kind, settings)
+        found = read_checkpoint(path, settings) if kind == "checkpoint" else read_foreign(path, text, kind, settings)
+        return _for_purpose(found, energies)
     except GpuHirshError as error:
         raise type(error)(f"{path}: {error}") from error

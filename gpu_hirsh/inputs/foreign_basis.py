@@ -23,7 +23,7 @@ def _pyscf_conventions() -> dict[tuple[int, str], list[str]]:
     return conventions
 
 
-def _contraction_norm(degree: int, exponents: Host, coefficients: Host) -> float:
+def contraction_norm(degree: int, exponents: Host, coefficients: Host) -> float:
     """PySCF normalises each contraction; files need not."""
     overlap = (2 * np.sqrt(np.outer(exponents, exponents)) / np.add.outer(exponents, exponents)) ** (degree + 1.5)
     return float(np.sqrt(coefficients @ overlap @ coefficients))
@@ -82,7 +82,7 @@ def convert_basis(data: Any, ghosts: Host, ecp: dict[int, Any]) -> tuple[gto.Mol
             block = gto.cart2sph(degree)
         else:
             block = np.diag(1 / norms[start:][: len(monomials(degree)) if cartesian else 2 * degree + 1])
-        scale = _contraction_norm(degree, *np.array(key[2]).T)
+        scale = contraction_norm(degree, *np.array(key[2]).T)
         ordered[start : start + block.shape[0], column : column + block.shape[1]] = scale * block
         column += block.shape[1]
     permutation, signs = convert_conventions(data.obasis, _pyscf_conventions())
@@ -97,3 +97,24 @@ def overlap_matrix(obasis: Any, coordinates: Host) -> Host:
     data = SimpleNamespace(obasis=obasis, atcoords=coordinates, natom=natom, atnums=np.ones(natom, int))
     mol, transformation = convert_basis(data, np.zeros(natom, bool), {})
     return transformation.T @ mol.intor_symmetric("int1e_ovlp") @ transformation
+
+
+def without_contaminants(mol: gto.Mole, orbitals: Host) -> tuple[gto.Mole, Host] | None:
+    """Molpro, Turbomole and GAMESS write a spherical run in cartesian functions. If that is so here, this is the
+    spherical molecule, and the matrix that carries orbitals to it.
+
+    orbitals: all that the file holds. Those of a cartesian run make use of the extra s and p functions.
+    """
+    if not mol.cart:
+        return None
+    spherical, norms = mol.cart2sph_coeff(), np.sqrt(mol.intor_symmetric("int1e_ovlp").diagonal())[:, None]
+    back = np.linalg.pinv(norms * spherical) * norms.T
+    outside = np.abs(norms * (orbitals - spherical @ (back @ orbitals))).max(axis=0)
+    if (outside > 2e-5 * np.maximum(1, np.abs(norms * orbitals).max(axis=0))).any():
+        return None
+    is_high = np.repeat(mol._bas[:, gto.ANG_OF] > 1, np.diff(mol.ao_loc))
+    if np.abs(norms * orbitals)[is_high].max() < 1e-3:  # too little of them to tell by
+        return None
+    pure = mol.copy()
+    pure.cart = False
+    return pure, back
