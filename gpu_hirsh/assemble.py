@@ -66,13 +66,13 @@ def _settings(job: Job) -> dict[str, Any]:
         "pair_grid": name(settings.pair_grid),
         "screening": float(settings.screening),
         "max_memory": job.max_memory,
-        "xc": wavefunction.xc,
+        "xc": wavefunction.functional.name,
         "basis": mol.basis if isinstance(mol.basis, str) and "\n" not in mol.basis else "custom",
         "basis_digests": _basis_digests(job),
         "cartesian": bool(mol.cart),
         "functions": int(mol.nao),
-        "charge": round(wavefunction.charges.sum()) - wavefunction.electrons,
-        "spin": sum(spin.sign * int(spin.filled.sum()) for spin in wavefunction.spins),
+        "charge": wavefunction.net_charge,
+        "spin": round(sum(spin.sign * spin.count for spin in wavefunction.spins)),
     }
 
 

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from .atoms.library import FreeAtoms
 from .backends import Backend
 from .errors import GpuHirshWarning
@@ -54,10 +56,16 @@ class Job:
 
     @cached_property
     def orbitals(self) -> list[Host]:
-        """Each spin's occupied orbitals, localised: no result depends on it, but screening does."""
-        wavefunction = self.wavefunction
+        """Each spin's occupied orbitals, localised: no result depends on it, but screening does.
+
+        Natural orbitals that are not full stay as they are.
+        """
+        wavefunction, spins = self.wavefunction, self.wavefunction.spins
         with self.backend.own_threads():
-            return localised(wavefunction.mol, wavefunction.overlap, [s.occupied for s in wavefunction.spins])
+            full = [int(np.cumprod(np.abs(spin.roots - 1) < 1e-12).sum()) for spin in spins]
+            parts = [np.hsplit(spin.occupied, [count]) for spin, count in zip(spins, full)]
+            compact = localised(wavefunction.mol, wavefunction.overlap, [whole for whole, _ in parts])
+        return [np.c_[whole, rest] for whole, (_, rest) in zip(compact, parts)]
 
     @cached_property
     def free_atoms(self) -> FreeAtoms:

@@ -1,0 +1,110 @@
+"""The source's energy less the sum of the parts, and its cause. A cause explains only a size that it could have."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..job import Job
+from ..support.extra_terms import ExtraTerm
+from ..wavefunction import Wavefunction
+from .diagnosis import check_stationary
+from .sums import Energies
+
+# Hartree: for each atom, and for fitting for each electron.
+_RSPACE_GRID, _OWN_XC_GRID, _OTHER_XC_GRID = 1e-4, 1e-5, 2e-4
+_KNOWN_FITTING, _POSSIBLE_FITTING = 1e-4, 3e-5
+
+
+@dataclass(frozen=True)
+class Totals:
+    e_total: float
+    e_source: float | None
+    e_remainder: float | None
+    remainder_cause: str
+
+
+def _range(term: ExtraTerm, wavefunction: Wavefunction) -> tuple[float, float]:
+    """The least and the most that it can add to the energy, generously."""
+    if term.energy is not None:
+        return term.energy, term.energy
+    natom, electrons, charge = len(wavefunction.nuclei), wavefunction.electrons, wavefunction.net_charge
+    relativity = 6e-5 * float(np.sum(wavefunction.charges**4))
+    return {
+        "dispersion": (-1e-3 * electrons, 2e-5 * electrons),
+        "vv10": (0.0, 7e-3 * electrons),
+        "solvent": (-0.02 * min(natom, 5) - 3e-3 * electrons - 0.25 * charge**2, 3e-3 * natom),
+        "relativity": (-relativity, relativity),
+        "correlation": (-0.08 * electrons, 2.0),  # the energy may be an excited state's
+        "fitting": (-_KNOWN_FITTING * electrons, _KNOWN_FITTING * electrons),
+    }.get(term.kind, (-np.inf, np.inf))
+
+
+def _noise(job: Job) -> dict[str, float]:
+    """The numerical causes, each with the most that it can explain."""
+    wavefunction, settings = job.wavefunction, job.settings
+    origin, natom, causes = wavefunction.origin, len(wavefunction.nuclei), {}
+    coarseness = 1 if settings.grid in ("default", "fine") else 30
+    if settings.route == "r-space":
+        causes["the grid of the r-space route" + " and its fitted potentials" * settings.fits_potentials] = (
+            _RSPACE_GRID * natom * coarseness
+        )
+    fits_integrals = settings.route == "matrix" and settings.eri == "df"
+    if fits_integrals != (origin.fitting is not None) or settings.auxbasis is not None:
+        causes["density fitting, in which the SCF and the partition differ"] = _KNOWN_FITTING * wavefunction.electrons
+    elif origin.is_file:
+        causes["density fitting, if the source used it"] = _POSSIBLE_FITTING * wavefunction.electrons
+    if wavefunction.functional.variables:
+        heaviness = float(np.maximum(1, wavefunction.charges / 10).sum())
+        causes["the integration grid of the functional"] = (
+            _OWN_XC_GRID * natom if origin.xc_grid else _OTHER_XC_GRID * heaviness * coarseness**0.5
+        )
+    return causes
+
+
+def _unexplained(job: Job, remainder: float) -> float:
+    """How far the remainder lies outside all that its known causes can add up to."""
+    origin = job.wavefunction.origin
+    least, most = np.sum([(0, 0), *(_range(term, job.wavefunction) for term in origin.extra_terms)], axis=0)
+    beyond = remainder - np.clip(remainder, least, most)
+    return float(beyond) if abs(beyond) > origin.tolerance + sum(_noise(job).values()) else 0.0
+
+
+def _explain(job: Job, remainder: float) -> str:
+    """Empty if there is nothing to explain."""
+    origin, beyond = job.wavefunction.origin, _unexplained(job, remainder)
+    known = " and ".join(term.name for term in origin.extra_terms)
+    if not beyond and (abs(remainder) <= origin.tolerance or not known):
+        return "" if abs(remainder) <= origin.tolerance else " and ".join(_noise(job))
+    if origin.is_file:
+        guess = (
+            f"the source may have used another method than {job.wavefunction.functional.name} (name it with xc= or "
+            "--method), another ECP, a very coarse grid, a solvent, a field, dispersion or a relativistic Hamiltonian"
+        )
+    else:
+        guess = "a modified Hamiltonian, or orbitals changed since the SCF"
+        guess += ", or an auxiliary basis that is too small" * (job.settings.auxbasis is not None)
+    cause = f"unknown for {beyond:+.1e} of it, which {known} cannot explain; {guess}" if known else f"unknown; {guess}"
+    cause = cause if beyond else known
+    job.warn(f"{remainder:+.3e} hartree of the source's energy is not in the parts (cause: {cause})")
+    return cause
+
+
+def _check_virial(job: Job, e_total: float, kinetic: float) -> None:
+    """For a file that states no energy: T = -E for an all-electron SCF, roughly."""
+    wavefunction = job.wavefunction
+    if wavefunction.origin.energy is None and not wavefunction.mol.has_ecp() and abs(e_total / kinetic + 1) > 0.1:
+        job.warn(
+            f"the source states no energy to check against, and -E/T is {-e_total / kinetic:.2f} rather than "
+            "near 1: the orbitals may be misread or not those of a converged SCF, or the geometry extreme"
+        )
+
+
+def check_totals(job: Job, energies: Energies) -> Totals:
+    """Hold the sum of the parts against the energy that the source states, and a file's orbitals against the method."""
+    total, origin = energies.total, job.wavefunction.origin
+    remainder = None if origin.energy is None else origin.energy - total
+    is_checked = remainder is not None and all(term.energy is not None for term in origin.extra_terms)
+    check_stationary(job, not _unexplained(job, remainder or 0.0) if is_checked else None)
+    if not job.wavefunction.origin.has_contractions or not origin.is_file:
+        _check_virial(job, total, energies.kinetic.sum())
+    return Totals(total, origin.energy, remainder, "" if remainder is None else _explain(job, remainder))
