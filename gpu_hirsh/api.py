@@ -8,12 +8,14 @@ from typing import Any
 from .assemble import assemble
 from .backends import choose_backend
 from .energy.bonds import share_promotion
-from .energy.checks import check_sharp_weights, check_sum_rule, check_totals
+from .energy.checks import check_sharp_weights, check_sum_rule
+from .energy.diagnosis import check_stationary
 from .energy.eri import choose_eri
 from .energy.functional import scale_exchange
 from .energy.matrix.route import matrix_memory, matrix_terms
 from .energy.projection_error import measure_projection_error
 from .energy.promotion import promote
+from .energy.remainder import check_totals
 from .energy.rspace.route import check_supported, rspace_memory, rspace_terms
 from .energy.sums import sum_terms
 from .inputs import read_wavefunction
@@ -31,8 +33,8 @@ _WORTH_BLAS_THREADS = 3000  # atoms times functions; in smaller jobs their idle 
 
 
 @contextmanager
-def start_job(source: Any, settings: Settings) -> Iterator[Job]:
-    wavefunction = read_wavefunction(source, settings)
+def start_job(source: Any, settings: Settings, energies: bool = False) -> Iterator[Job]:
+    wavefunction = read_wavefunction(source, settings, energies)
     backend, slow_path = choose_backend(settings.backend, settings.screening, settings.device)
     job = Job(wavefunction, settings, backend, notes=list(wavefunction.origin.notes))
     for message in filter(None, (slow_path, *wavefunction.origin.warnings)):
@@ -43,7 +45,7 @@ def start_job(source: Any, settings: Settings) -> Iterator[Job]:
 
 
 def run_decomposition(source: Any, settings: Settings) -> Result:
-    with start_job(source, settings) as job:
+    with start_job(source, settings, energies=True) as job:
         if settings.route == "r-space":
             check_supported(job.wavefunction.mol)
         job.settings = settings = replace(settings, eri=choose_eri(job))
@@ -75,9 +77,10 @@ def run_populations(source: Any, settings: Settings) -> Populations:
     with start_job(source, settings) as job:
         reserve_memory(job, energies=False)
         partition = partition_space(job, kinetic=False)
-        projections = project(partition)
-        counts, _ = count_electrons(partition, projections)
-        return assemble(Populations, partition, check_sum_rule(job, projections), counts)
+        shares = project(partition) if job.wavefunction.is_determinant else occupied_overlaps(partition)
+        counts, _ = count_electrons(partition, shares)
+        check_stationary(job)
+        return assemble(Populations, partition, check_sum_rule(job, shares), counts)
 
 
 def decompose(
@@ -110,7 +113,7 @@ def decompose(
         double sum of the r-space route.
     screening: the estimated size, in hartree, below which a piece of work is skipped.
     max_memory: megabytes that may be added to the process; by default the molecule's.
-    xc, ecp: the functional and the ECP that made a file, which files do not record.
+    xc, ecp: the functional and the ECP that made a file, where it does not say, or to override it.
     matrices: also return the full AOMs and the atomic density matrices.
     """
     keywords = {name: value for name, value in locals().items() if name != "source"}
@@ -128,10 +131,13 @@ def populations(
     max_memory: float | None = None,
     xc: str | None = None,
     ecp: Any = None,
+    density: str = "scf",
 ) -> Populations:
     """Charges, spin populations, atomic dipoles and SEDI, with no molecular two-electron integrals.
 
-    The arguments are those of `decompose`.
+    The source may also hold natural orbitals.
+    density: "scf", or "correlated" for the MP2, CI or CC density in an fchk file.
+    The other arguments are those of `decompose`.
     """
     keywords = {name: value for name, value in locals().items() if name != "source"}
     return run_populations(source, Settings(**keywords))

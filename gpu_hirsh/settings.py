@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
 
@@ -16,6 +16,7 @@ ROUTES = ("matrix", "r-space")
 ERIS = ("auto", "exact", "df")
 BACKENDS = ("auto", "cuda", "cpu", "numpy")
 GRIDS = ("default", "coarse", "fine", "paper")
+DENSITIES = ("scf", "correlated")
 SCREENING = 1e-12
 MOST_RADIAL_POINTS = 2000
 
@@ -66,6 +67,8 @@ class Settings:
     xc: str | None = None
     ecp: Any = None
     matrices: bool = False
+    # Kept out of the repr, by which a batch knows the results that it has already.
+    density: str = field(default="scf", repr=False)
 
     def __post_init__(self) -> None:
         tidy = {
@@ -73,6 +76,7 @@ class Settings:
             "route": choice("route", self.route, ROUTES),
             "eri": choice("eri", self.eri, ERIS),
             "backend": choice("backend", self.backend, BACKENDS),
+            "density": choice("density", self.density, DENSITIES),
             "grid": _grid("grid", self.grid),
             "pair_grid": _grid("pair_grid", self.pair_grid),
         }

@@ -17,8 +17,8 @@ class Overlaps:
 
     electrons: int  # in each orbital
     sign: int
-    orbitals: Host  # C, [function, orbital]
-    overlaps: Host  # [atom, orbital, orbital], adding up to the identity
+    orbitals: Host  # C, [function, orbital]; natural orbitals are scaled by the roots of their fractions
+    overlaps: Host  # [atom, orbital, orbital], adding up to the overlaps of those orbitals
     residual: float  # the grid's error in that sum rule, before it was enforced
 
 
@@ -36,17 +36,17 @@ def occupied_overlaps(partition: Partition) -> list[Overlaps]:
     backend, weighted, shares = job.backend, partition.on(grid), []
     with job.stage("overlaps"):
         for spin, orbitals in zip(job.wavefunction.spins, job.orbitals):
-            count = orbitals.shape[1]
+            count, roots = orbitals.shape[1], spin.roots
             sums = backend.xp.zeros((weighted.natom, count, count))
             for part in progress("overlaps", backend.chunks(len(grid.volumes), (weighted.natom + count) // 2)):
-                values = sample_orbitals(job, orbitals, grid, part)
+                values = sample_orbitals(job, orbitals / roots, grid, part)
                 backend.add_occupied_overlaps(
                     sums, values, weighted.weights(part), grid.volumes[part], 3 * job.block_cut
                 )
             total = backend.to_host(sums.sum(axis=0))
-            scale = backend.to_device(normaliser(total))
+            scale = backend.to_device(roots[:, None] * normaliser(total))
             for atom, raw in enumerate(sums):
-                sums[atom] = scale @ (raw + raw.T) @ scale / 2
-            residual = float(np.linalg.norm(total - np.eye(count), axis=1).max())
+                sums[atom] = scale @ (raw + raw.T) @ scale.T / 2
+            residual = float(np.linalg.norm((total - np.eye(count)) * np.outer(roots, roots), axis=1).max())
             shares.append(Overlaps(spin.electrons, spin.sign, orbitals, backend.to_host(sums), residual))
     return shares

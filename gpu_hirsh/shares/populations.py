@@ -1,10 +1,11 @@
 """What needs only the weights and the AOMs: charges, spins, dipoles, SEDI, grid kinetic energies."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..job import Job
 from ..support.arrays import Array, Host, off_diagonal
 from ..weights.partition import Partition
 from .overlaps import Overlaps
@@ -35,6 +36,15 @@ def shared_electrons(overlaps: Host) -> Host:
     return 2 * (flat @ flat.T)
 
 
+def _for_sedi(job: Job, shares: Sequence[Overlaps]) -> Iterator[tuple[Overlaps, Host]]:
+    """Natural orbitals come with no pair density. Müller's approximation to it weights ij by sqrt(n_i n_j)."""
+    for spin, share in zip(job.wavefunction.spins, shares):
+        if spin.fractions is None:
+            yield share, share.overlaps
+        elif not spin.is_deficit:
+            yield share, share.overlaps / np.sqrt(np.outer(spin.roots, spin.roots))
+
+
 def count_electrons(partition: Partition, shares: Sequence[Overlaps]) -> tuple[Counts, GridKinetic | None]:
     """The second is None where the partition's density carries no kinetic energy."""
     job, density = partition.job, partition.density
@@ -43,13 +53,17 @@ def count_electrons(partition: Partition, shares: Sequence[Overlaps]) -> tuple[C
     def integrands(part: slice, _: Array) -> Array:
         return xp.concatenate([density.grid.points[part].T * density.charge[part], density.fields[:, part]])
 
+    if not wavefunction.is_determinant:
+        job.notes.append("natural orbitals give no pair density, so sedi is Müller's approximation")
     with job.stage("populations"):
         sums = partition.integrate(density.grid, 3 + len(density.fields), integrands)
         traces = [np.trace(share.overlaps, axis1=1, axis2=2) for share in shares]
         counts = Counts(
             charges=wavefunction.charges - sum(p.electrons * trace for p, trace in zip(shares, traces)),
-            spin_populations=np.sum([p.sign * trace for p, trace in zip(shares, traces)], axis=0) + 0.0,
+            spin_populations=np.sum([p.sign * p.electrons * trace for p, trace in zip(shares, traces)], axis=0) + 0.0,
             dipoles=sums[3, :, None] * wavefunction.centres - sums[:3].T,
-            sedi=off_diagonal(np.sum([p.electrons * shared_electrons(p.overlaps) for p in shares], axis=0)),
+            sedi=off_diagonal(
+                np.sum([p.electrons * shared_electrons(block) for p, block in _for_sedi(job, shares)], axis=0)
+            ),
         )
     return counts, GridKinetic(*sums[4:]) if len(sums) > 4 else None

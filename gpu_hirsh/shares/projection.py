@@ -38,13 +38,15 @@ def project(partition: Partition) -> list[Projection]:
     job = partition.job
     backend, wavefunction = job.backend, job.wavefunction
     projections = []
-    for spin, orbitals in zip(wavefunction.spins, job.orbitals):
+    for spin, scaled in zip(wavefunction.spins, job.orbitals):
+        roots = spin.roots
+        orbitals = scaled / roots
         with job.stage("overlaps"):
             parts = atomic_overlaps(partition, orbitals)
         with job.stage("projection"):
             total, exact = parts.sum(axis=0), orbitals.T @ wavefunction.overlap
             error = (total - exact) @ wavefunction.span
-            residual = float(np.linalg.norm(error, axis=1).max())
+            residual = float((np.linalg.norm(error, axis=1) * roots**2).max())
             # What the grid missed of each orbital goes to the atoms in proportion to their share of it.
             missed = orbitals.T - total @ wavefunction.span @ wavefunction.span.T
             arrays = wavefunction.span, orbitals, normaliser(total @ orbitals), missed, exact.T
@@ -56,5 +58,7 @@ def project(partition: Partition) -> list[Projection]:
                 part = raw @ span @ span.T + (share + share.T) / 2 @ correction
                 block = part @ dual
                 parts[atom], overlaps[atom] = backend.to_host(part), backend.to_host((block + block.T) / 2)
-        projections.append(Projection(spin.electrons, spin.sign, orbitals, overlaps, residual, parts))
+            parts *= roots[:, None]
+            overlaps *= np.outer(roots, roots)
+        projections.append(Projection(spin.electrons, spin.sign, scaled, overlaps, residual, parts))
     return projections

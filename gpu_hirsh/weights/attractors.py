@@ -101,7 +101,9 @@ def _other_maxima(job: Job, orbitals: Host, traps: Host) -> list[Host]:
 def find_attractors(job: Job) -> Attractors:
     wavefunction = job.wavefunction
     centres = wavefunction.centres
-    orbitals = np.hstack([np.sqrt(s.electrons) * c for s, c in zip(wavefunction.spins, job.orbitals)])
+    orbitals = np.hstack(
+        [np.sqrt(s.electrons) * c for s, c in zip(wavefunction.spins, job.orbitals) if not s.is_deficit]
+    )
     spacings = neighbour_distances(centres, 6.0)
     traps = np.c_[centres, [_nuclear_trap(job, atom, spacing) for atom, spacing in enumerate(spacings)]]
     shares = list(np.eye(len(centres)))
