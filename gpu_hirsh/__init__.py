@@ -1,16 +1,21 @@
-"""Split a Hartree-Fock or Kohn-Sham energy exactly over atoms and atom pairs.
+"""Split a molecule's energy exactly over atoms and atom pairs.
 
 The names below are the public interface. Every module beneath them is internal.
 """
 
-from .analysis.differences import compare
-from .api import decompose, populations
-from .batching.driver import batch
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from .errors import GpuHirshError, GpuHirshWarning
-from .output.json_file import load
-from .result import Populations, Result
 from .version import __version__
-from .workflows.cube import write_cube
+
+if TYPE_CHECKING:
+    from .analysis.differences import compare
+    from .api import decompose, populations
+    from .batching.driver import batch
+    from .output.json_file import load
+    from .result import Populations, Result
+    from .workflows.cube import write_cube
 
 __all__ = [
     "GpuHirshError",
@@ -25,3 +30,24 @@ __all__ = [
     "populations",
     "write_cube",
 ]
+# They load on first use, so that the command can catch Ctrl-C before PySCF is imported.
+_HOMES = {
+    "Populations": "result",
+    "Result": "result",
+    "batch": "batching.driver",
+    "compare": "analysis.differences",
+    "decompose": "api",
+    "load": "output.json_file",
+    "populations": "api",
+    "write_cube": "workflows.cube",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

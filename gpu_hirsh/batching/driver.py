@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import BackendError, GpuHirshError, InputError, OutputError, import_extra, one_line
-from ..inputs.geometry import ScfOptions
+from ..inputs.geometry import ScfOptions, check_names
 from ..output.json_file import from_entries, read_entries
 from ..output.tables import Table, save_csv
 from ..result import Result
@@ -146,12 +146,14 @@ def run_batch(
     if workers is not None and (not is_integer(workers) or workers < 1 or scheduler):
         raise InputError("workers must be a positive number of local workers, and cannot go with a scheduler")
     import_extra("distributed", "batch", "a batch")
+    planned = plan_tasks(paths, options, settings)
+    check_names({symbol for task in planned if task.frame for symbol, _ in task.frame.atoms}, options, settings)
     try:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise OutputError(f"{out}: cannot be made into a folder: {error.strerror}") from error
     check_writable(out / SUMMARY)
-    placed = [_placed(out, task) for task in plan_tasks(paths, options, settings)]
+    placed = [_placed(out, task) for task in planned]
     tasks = [task for task, _ in placed]
     status = {task.name: ("skipped", None) if done else ("failed", task.error) for task, done in placed}
     todo = [task for task, done in placed if not done and task.error is None]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import GpuHirshError
-from ..inputs.foreign_text import SUFFIXES
+from ..inputs.formats import SUFFIXES
 from ..inputs.geometry import ScfOptions
 from ..inputs.xyz import Frame
 from ..settings import Settings

@@ -2,9 +2,10 @@
 
 import os
 import re
-import sys
 from argparse import Namespace
+from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 from ..analysis import differences
@@ -15,19 +16,15 @@ from ..fields import PAIR_FIELDS
 from ..inputs.geometry import ScfOptions
 from ..output.figures import figure_format
 from ..output.json_file import load
-from ..output.layout import printable
 from ..result import Populations, Result
 from ..settings import Settings, choice
 from ..support.text_files import check_writable
 from ..wavefunction import MOST_ATOMS
 from ..workflows.cube import save_cube
 from ..workflows.geometry_scf import frames_of, single_source
+from .messages import do_all, tell
 
 _TABLES = ("atoms", "pairs")
-
-
-def tell(kind: str, message: object) -> None:
-    print(f"gpu-hirsh: {kind}: {printable(str(message))}", file=sys.stderr)
 
 
 def _options(arguments: Namespace) -> tuple[ScfOptions, Settings]:
@@ -81,25 +78,31 @@ def _check_outputs(arguments: Namespace) -> None:
         import_extra(module, "report", "the HTML report")
 
 
-def _deliver(result: Populations, arguments: Namespace, *, tables: bool = True) -> None:
-    """Files first: they must not be lost to a closed pipe."""
-    given, unit = vars(arguments), vars(arguments).get("unit", "hartree")
+def _writers(result: Populations, arguments: Namespace, unit: str) -> Iterator[Callable[[], None]]:
+    given = vars(arguments)
     if given.get("json"):
-        result.save(arguments.json)
+        yield partial(result.save, arguments.json)
     for table in _TABLES if given.get("csv") else ():
-        result.to_csv(table, f"{arguments.csv}-{table}.csv", unit)
-    blocks = [result.to_text(unit, all_pairs=arguments.all_pairs)] if tables else []
-    if isinstance(result, Result):
-        if arguments.html:
-            result.save_html(arguments.html)
-        if arguments.figure:
-            result.save_figure(arguments.figure, arguments.figure_kind, term=arguments.term, unit=unit)
-        if arguments.fragments:
-            blocks.append(result.fragments(_groups(arguments.fragments, len(result.elements))).to_text(unit))
-    elif any(map(given.get, ("html", "figure", "fragments"))):
+        yield partial(result.to_csv, table, f"{arguments.csv}-{table}.csv", unit)
+    if isinstance(result, Result) and arguments.html:
+        yield partial(result.save_html, arguments.html)
+    if isinstance(result, Result) and arguments.figure:
+        yield partial(result.save_figure, arguments.figure, arguments.figure_kind, term=arguments.term, unit=unit)
+
+
+def _deliver(result: Populations, arguments: Namespace, *, tables: bool = True) -> None:
+    given, unit = vars(arguments), vars(arguments).get("unit", "hartree")
+    if not isinstance(result, Result) and any(map(given.get, ("html", "figure", "fragments"))):
         raise InputError(f"{arguments.file} holds populations only; --html, --figure and --fragments need energies")
-    if blocks:
-        print("\n\n".join(blocks))
+
+    def show() -> None:
+        if tables:
+            print(result.to_text(unit, all_pairs=arguments.all_pairs), flush=True)
+        if isinstance(result, Result) and arguments.fragments:
+            groups = _groups(arguments.fragments, len(result.elements))
+            print("\n" * tables + result.fragments(groups).to_text(unit), flush=True)
+
+    do_all([show, *_writers(result, arguments, unit)])
 
 
 def run(arguments: Namespace) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import settings
+from ..errors import InputError
 from ..output.figures import KINDS
 from ..support.units import PER_HARTREE, unit_name
 from ..version import __version__
@@ -28,7 +29,10 @@ def _grid(text: str) -> settings.GridChoice:
 
 
 def unit(text: str) -> str:
-    return unit_name(text)
+    try:
+        return unit_name(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
 
 
 def _add_scf(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +44,9 @@ def _add_scf(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--restricted", action="store_true", help="ROHF or ROKS for an open shell")
     group.add_argument("--density-fit", action="store_true", help="fit the SCF's integrals")
     group = parser.add_argument_group("the method, for a geometry or a file")
-    group.add_argument("--method", "--xc", dest="xc", metavar="NAME", help="hf (default) or a functional")
+    group.add_argument(
+        "--method", "--xc", dest="xc", metavar="NAME", help="hf or a functional; by default the file's, or hf"
+    )
     group.add_argument("--ecp", metavar="NAME", help="the ECP; for a geometry, by default the basis's own")
 
 
@@ -61,7 +67,11 @@ def _add_partition(parser: argparse.ArgumentParser, *, energies: bool) -> None:
     group.add_argument("--auxbasis", metavar="NAME", help="for fitted integrals; a name or autoaux")
     if energies:
         one_of("--route", settings.ROUTES, "analytic in the basis, or by integration")
-        one_of("--eri", settings.ERIS, "two-electron integrals: as the SCF did, exact, or fitted")
+        one_of(
+            "--eri",
+            settings.ERIS,
+            "two-electron terms: as the SCF did (r-space also fits when large), exact, or fitted",
+        )
         group.add_argument("--pair-grid", type=_grid, default="default", help=f"for the r-space double sum: {grids}")
         group.add_argument("--matrices", action="store_true", help="also save the full AOMs")
 
@@ -107,6 +117,7 @@ def build_parser() -> argparse.ArgumentParser:
         sub.add_argument("file", type=Path, help=source)
         _add_partition(sub, energies=name == "run")
         _add_output(sub, energies=name == "run")
+    sub.add_argument("--density", type=str.lower, choices=settings.DENSITIES, default="scf", help="which of an fchk's")
 
     sub = command("batch", commands.batch, "partition many files, or the frames of an xyz file")
     sub.add_argument("files", type=Path, nargs="+", metavar="FILE", help=source)

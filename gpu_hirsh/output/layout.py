@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterable
 from typing import Any
 
+from ..errors import printable
 from ..fields import DIMENSIONLESS, FIELDS
 from ..support.units import DECIMALS
 from .tables import Table
@@ -19,11 +20,6 @@ _OTHER_LABELS = {
     "e_self_classical": "its kinetic and electrostatic part",
     "e_int_classical": "electrostatic part",
 }
-
-
-def printable(text: str) -> str:
-    """Text from a file must not steer the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def cells(table: Table, unit: str) -> list[list[str]]:

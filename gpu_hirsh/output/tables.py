@@ -74,4 +74,5 @@ def save_csv(table: Table, path: PathLike) -> None:
     # Quoted text also stays in one cell where the list separator is a semicolon.
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerows([map(_inert, row) for row in (table.columns, *table.rows)])
-    write_whole(path, text.getvalue())
+    # Excel needs the mark to read UTF-8. Plain ASCII goes without, as other readers trip over it.
+    write_whole(path, text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig", "replace"))

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import printable
 from ..result import Populations, Result
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
-from .layout import Sections, cells, legend, printable, render, shortened
+from .layout import Sections, cells, legend, render, shortened
 from .tables import Table, atom_columns, pair_columns
 
 _STEPS = ("e_free_atom", "e_charge_transfer", "e_spin_averaging", "e_reorganization", "e_promotion")

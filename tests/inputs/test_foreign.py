@@ -6,11 +6,11 @@ from pathlib import Path
 import iodata
 import numpy as np
 import pytest
+from gpu_hirsh.inputs.foreign_text import SUFFIXES
 from pyscf.tools import molden
 
 import gpu_hirsh
 from gpu_hirsh.errors import InputError
-from gpu_hirsh.inputs.foreign_text import SUFFIXES
 from tests.support.molecules import METHYL, TINY, WATER, assert_fields, quietly, solve
 
 FILES = Path(iodata.__file__).parent / "test" / "data"
