@@ -38,7 +38,8 @@ def _cause(job: Job, test: Stationarity, misfit: Misfit, energy_agrees: bool | N
     if with_ecp and not origin.is_checkpoint:
         causes.insert(0 if misfit.by_atom[with_ecp].sum() > 0.5 else 1, "another ECP (name it with ecp= or --ecp)")
     if wavefunction.net_charge or len(wavefunction.spins) > 1 or wavefunction.spins[0].sign:
-        causes.append(f"occupations that are misread (they give a charge of {wavefunction.net_charge:+d})")
+        charge = f"{wavefunction.net_charge:+d}" if wavefunction.net_charge else "0"
+        causes.append(f"occupations that are misread (they give a charge of {charge})")
     return f"the likely cause is {', or '.join(causes)}; or else {_OTHER_HAMILTONIANS}"
 
 

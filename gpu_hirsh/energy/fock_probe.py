@@ -165,7 +165,9 @@ def _neutral_fit(basis: AuxiliaryTable, moments: Host, electrons: int) -> Host:
     charges = np.zeros(basis.size)
     for first, element in zip(basis.first, basis.elements):
         moments[first] *= not element.has_nucleus
-        charges[first + element.has_nucleus] = element.far[int(element.has_nucleus)] / np.sqrt(4 * np.pi)
+        monopoles = np.where(element.degrees == 0, element.far, 0) / np.sqrt(4 * np.pi)
+        monopoles[0] *= not element.has_nucleus
+        charges[first : first + element.mixing.shape[1]] = np.repeat(monopoles, 2 * element.degrees + 1)
     *_, response = (fit := solve_fit(basis.metric(), np.c_[moments, charges], _RIDGE)).T
     fit[:, 0] += response * (electrons - charges @ fit[:, 0]) / (charges @ response)
     return fit[:, :-1]

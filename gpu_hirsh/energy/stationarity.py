@@ -23,6 +23,7 @@ _SURELY_KEPT = 1e-4  # programs drop nearly dependent functions, at eigenvalues 
 # Above what fitted integrals, other programs' grids, five decimals and the probe's own errors give together.
 # bench/stationarity.py measures right and wrong inputs.
 _LIMIT, _LIMIT_FOR_CHECKPOINTS = 1e-3, 3e-4  # the latter are often unconverged, and have no other program's errors
+_SHIFT_LIMIT = 2e-3  # hartree; fitted integrals move the level of helium by half of this
 _IN_DOUBT = 3  # up to so many times the limit, the probe's own error may be the cause
 
 
@@ -36,7 +37,7 @@ class Misfit:
     @property
     def size(self) -> float:
         """Over 1 if the orbitals do not fit."""
-        return max(self.displacement, self.shift) / self.limit
+        return max(self.displacement / self.limit, self.shift / _SHIFT_LIMIT)
 
 
 def _open_shell(wavefunction: Wavefunction) -> Host | None:
@@ -78,8 +79,8 @@ class Stationarity:
         if unpaired is not None and self.fuller is not None:
             self.probes[self.fuller] = np.c_[self.probes[1 - self.fuller], mixed(unpaired)]
         self.fock = FockProbe(job, self.probes, LEVELS[level])
-        functions = np.eye(len(kinetic)) if wavefunction.subspace is None else wavefunction.subspace
         if wavefunction.origin.has_contractions:
+            functions = np.eye(len(kinetic)) if wavefunction.subspace is None else wavefunction.subspace
             self.span = functions @ orthonormal_span(functions.T @ wavefunction.overlap @ functions, _SURELY_KEPT)
             self.stiffness = scipy.linalg.cho_factor(self.span.T @ (kinetic + wavefunction.overlap) @ self.span)
 
