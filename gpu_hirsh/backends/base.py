@@ -113,7 +113,9 @@ class Backend(Device, ABC):
     def chunks(self, count: int, rows: int) -> list[slice]:
         """Runs of points, short enough that `rows` numbers for each point stay small."""
         most = min(self.memory / 4, 16 * MEGABYTE * self.workers) / (8 * rows * BLOCK)
-        return list(slices(count, BLOCK * int(min(max(most, 1), 128 * self.workers))))
+        blocks = int(min(max(most, 1), 128 * self.workers))
+        # A kernel's screening may repeat every eight blocks, and a result should not depend on the memory.
+        return list(slices(count, BLOCK * (blocks if blocks < 8 else blocks // 8 * 8)))
 
     @abstractmethod
     def density_fields(

@@ -192,7 +192,7 @@ EXPORT int atomic_overlaps(int threads, const Basis *basis, const double *levera
             if (!work.nactive) continue;
             for (int n = 0; n < natom; n++) {
                 /* Neighbouring blocks start at different atoms, to stay off each other's rows. */
-                int64_t atom = (n + first / BLOCK * (natom / 2 + 1)) % natom;
+                int64_t atom = (n + first / BLOCK % 8 * (natom / 2 + 1)) % natom;
                 load_row(weight, weights + atom * npoint + first, block.count);
                 add_atom(&work, &result, atom, weight, volume);
             }
