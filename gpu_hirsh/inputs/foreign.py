@@ -72,8 +72,9 @@ def _origin(path: Path, kind: str, said: Statement, method: Method, repairs: lis
         extra.append(ExtraTerm(f"{cause} ({said.method})", "correlation", beyond))
         warned.append(f"the file's method is {said.method}; only its SCF determinant is partitioned")
     has_contractions = kind not in ("wfn", "wfx")
+    warned += [_PRIMITIVES_ONLY] * (not has_contractions)
     return Origin(
-        path.name, energy, tolerance, tuple(dict.fromkeys(extra)), (*warned, *[_PRIMITIVES_ONLY] * (not has_contractions)),
+        path.name, energy, tolerance, tuple(dict.fromkeys(extra)), tuple(warned),
         (*method.notes, *repairs), is_file=True, has_contractions=has_contractions,
     )  # fmt: skip
 
@@ -164,7 +165,7 @@ def read_foreign(path: Path, text: str, kind: str, settings: Settings) -> Wavefu
         wavefunction = complete_spins(wavefunction)
     origin = wavefunction.origin.adding(warnings=doubts(wavefunction, said, kind))
     if said.charge is not None and said.charge != wavefunction.net_charge and not wavefunction.mol.has_ecp():
-        stated = f"the file states a charge of {said.charge:+d}, but its nuclei and orbitals give {wavefunction.net_charge:+d}"
+        stated = f"the file states a charge of {said.charge:+d}, but its content gives {wavefunction.net_charge:+d}"
         origin = origin.adding(warnings=[f"{stated}: orbitals are missing, or ghost atoms have nuclear charges"])
     if difference := hamiltonian_difference(wavefunction, transformation, said):
         evidence = f"the file's core Hamiltonian differs from ours by {difference:.2g} hartree in an occupied orbital"

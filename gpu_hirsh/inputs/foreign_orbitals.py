@@ -57,9 +57,8 @@ def correlated_spins(basis: FileBasis, said: Statement) -> tuple[list[Spin], str
     if total is None:
         raise InputError("it holds no correlated density (in Gaussian, ask for it with Density=Current)")
     spin = basis.density(said, names[-1].replace("total", "spin"))
-    return _from_densities(total, spin, basis.overlap, said), names[-1].removeprefix("total ").removesuffix(
-        " density"
-    ).upper()
+    method = names[-1].removeprefix("total ").removesuffix(" density").upper()
+    return _from_densities(total, spin, basis.overlap, said), method
 
 
 def spins_of_density(listed: list[Spin], basis: FileBasis, said: Statement) -> list[Spin] | None:
@@ -123,6 +122,6 @@ def doubts(wavefunction: Wavefunction, said: Statement, kind: str) -> list[str]:
         is_half_full = np.any(np.abs(wavefunction.spins[0].roots ** 2 - 0.5) < 0.05)
         if wavefunction.electrons % 2 or (said.multiplicity or 1 + is_half_full) > 1:
             found.append(
-                "these natural orbitals are summed over spins, so any spin density is unknown: spin_populations are zero"
+                "these natural orbitals are summed over spins, so spin_populations are unknown, and set to zero"
             )
     return found

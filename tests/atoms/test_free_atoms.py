@@ -19,6 +19,7 @@ from gpu_hirsh.errors import InputError
 from gpu_hirsh.inputs.geometry import ScfOptions, build_molecule
 from gpu_hirsh.inputs.xyz import Frame
 from gpu_hirsh.settings import Settings
+from gpu_hirsh.support.functionals import HARTREE_FOCK, parse_functional
 from tests.support.molecules import ROOT, assert_fields, solve
 
 SAMPLE = ("H", "Li", "S", "Ca", "Cr", "Fe", "Cu", "Pd", "I", "W", "Rn")
@@ -30,7 +31,7 @@ def atom(symbol, basis, cart=False):
 
 
 def test_the_nitrogen_dianion():
-    assert ground_state(AtomSolver(atom("N", "aug-cc-pvtz", True), "hf"), 9).energy == pytest.approx(
+    assert ground_state(AtomSolver(atom("N", "aug-cc-pvtz", True), HARTREE_FOCK), 9).energy == pytest.approx(
         -54.008659, abs=1e-6
     )
 
@@ -40,7 +41,7 @@ def test_the_nitrogen_dianion():
 )
 def test_atoms_and_ions_converge(symbol):
     try:
-        solver = AtomSolver(atom(symbol, "def2-svp"), "hf")
+        solver = AtomSolver(atom(symbol, "def2-svp"), HARTREE_FOCK)
     except InputError:
         pytest.skip("PySCF has no def2-SVP for it")
     neutral = solver.atom.atom_charge(0)
@@ -59,7 +60,7 @@ def test_atoms_and_ions_converge(symbol):
 )
 def test_the_d_block_reaches_the_ground_states_hartree_fock_limit(symbol, limit):
     """Real orbitals may relax a little below the spherical limit; any other term lies far above."""
-    solver = AtomSolver(atom(symbol, "cc-pvdz"), "hf")
+    solver = AtomSolver(atom(symbol, "cc-pvdz"), HARTREE_FOCK)
     assert ground_state(solver, gto.charge(symbol)).energy == pytest.approx(limit, abs=0.008)
 
 
@@ -78,7 +79,7 @@ def test_a_lanthanides_4f_shell_is_inside_or_outside_the_ecp():
 
 
 def test_cerium_with_4f_outside_its_ecp_finds_its_ground_state():
-    solver = AtomSolver(isolated_atom(gto.M(atom="Ce", basis="sbkjc", ecp="sbkjc", verbose=0), 0), "hf")
+    solver = AtomSolver(isolated_atom(gto.M(atom="Ce", basis="sbkjc", ecp="sbkjc", verbose=0), 0), HARTREE_FOCK)
     with_f, without_f = solver.solve((4, 6, 1, 1)).energy, solver.solve((3, 6, 3, 0)).energy
     assert ground_state(solver, 12).energy == pytest.approx(with_f, abs=1e-7)
     assert with_f < without_f - 0.05
@@ -89,7 +90,7 @@ def test_kohn_sham_atoms(xc):
     mol = gto.M(atom="N", basis="6-31g*", spin=3, verbose=0)
     expected = dft.ROKS(mol, xc=xc)
     expected.grids.level = 6
-    ion = ground_state(AtomSolver(isolated_atom(mol, 0), xc), 7)
+    ion = ground_state(AtomSolver(isolated_atom(mol, 0), parse_functional(xc)[0]), 7)
     assert ion.energy == pytest.approx(expected.kernel(), abs=1e-6)
     averaged = dft.rks.RKS(mol, xc=xc).set(grids=expected.grids).energy_tot(sum(expected.make_rdm1()))
     assert ion.spin_averaged_energy == pytest.approx(averaged, abs=1e-5)

@@ -1,19 +1,16 @@
 """Other programs' files, from the examples that IOData installs."""
 
 import re
-from pathlib import Path
 
-import iodata
 import numpy as np
 import pytest
-from gpu_hirsh.inputs.foreign_text import SUFFIXES
-from pyscf.tools import molden
 
 import gpu_hirsh
 from gpu_hirsh.errors import InputError
+from gpu_hirsh.inputs.formats import SUFFIXES
+from tests.support.files import FILES, written_by_pyscf
 from tests.support.molecules import METHYL, TINY, WATER, assert_fields, quietly, solve
 
-FILES = Path(iodata.__file__).parent / "test" / "data"
 ENERGIES = {
     **{f"nh3_{name}.molden": -56.121289 for name in ("orca", "psi4", "psi4_1.0", "turbomole", "molpro2012")},
     "h2o_psi4_1.3.2_6-31G_d_cart.molden": -76.010142,
@@ -36,7 +33,7 @@ def test_energy(name):
     result = quietly(FILES / name, grid="coarse")
     assert result.e_total == pytest.approx(ENERGIES[name], abs=2e-6)
     assert not result.remainder_cause
-    assert any("lost its contractions" in warning for warning in result.warnings) == (".wf" in name)
+    assert ["lost its contractions" in warning for warning in result.warnings] == [True] * (".wf" in name)
 
 
 @pytest.mark.parametrize("route", ["matrix", "r-space"])
@@ -64,11 +61,6 @@ def test_an_ecp_must_be_named():
     assert abs(quietly(path, ecp="lanl2dz", grid="coarse").e_remainder) < 2e-6
 
 
-def written_by_pyscf(mean_field, folder):
-    molden.from_scf(mean_field, str(folder / "pyscf.molden"))
-    return folder / "pyscf.molden"
-
-
 @pytest.mark.parametrize("full_charges", [False, True])
 def test_a_molden_file_with_an_ecp(full_charges, tmp_path):
     mean_field = solve("H 0 0 0; I 0 0 1.61", "def2-svp", ecp="def2-svp")
@@ -94,11 +86,11 @@ def test_a_molden_file_gives_what_its_scf_gives(system, tmp_path):
 
 def test_dft_files_say_which_expression_was_used(tmp_path):
     path = FILES / "water_hfs_321g.fchk"
-    assert "RHFS" in quietly(path).remainder_cause.upper()
-    assert abs(gpu_hirsh.decompose(path, xc="slater").e_remainder) < 1e-4
+    assert abs(gpu_hirsh.decompose(path).e_remainder) < 1e-4
+    assert "they fit slater" in quietly(path, xc="hf").warnings[0]
     mean_field = solve(basis="6-31g", method="RKS", xc="pbe")
     path = written_by_pyscf(mean_field, tmp_path)
-    assert "energy expression: Hartree-Fock" in str(gpu_hirsh.decompose(path))
+    assert "energy expression: Hartree-Fock" in str(quietly(path))
     assert gpu_hirsh.decompose(path, xc="pbe").e_total == pytest.approx(mean_field.e_tot, abs=1e-5)
 
 
@@ -113,10 +105,9 @@ def test_a_correlated_run_gives_its_scf_determinant():
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("lih_cation_cisd.wfx", "not a single determinant"),
-        ("h2o_ccpvdz_cfour.molden", "it lists only alpha electrons"),
+        ("lif_fci.wfn", "not a single determinant"),
         ("h2o_error.wfx", "cannot be read as wfx"),
-        ("methanol_g16_opt.fchk", "cannot be read as fchk"),
+        ("methanol_g16_opt.fchk", "it holds no orbitals"),
     ],
 )
 def test_refusals(name, cause):

@@ -11,6 +11,7 @@ from pyscf.pbc import gto as periodic
 
 import gpu_hirsh
 from gpu_hirsh.errors import InputError
+from tests.support.files import checkpoint
 from tests.support.molecules import METHYL, WATER, assert_fields, quietly, solve
 
 
@@ -53,19 +54,6 @@ def test_arrays_left_on_a_device(water, fake_device):
 def test_symmetry_and_a_second_order_solver(water):
     mean_field = gto.M(atom=WATER, basis="cc-pvdz", symmetry=True, verbose=0).RHF().newton().run(conv_tol=1e-12)
     assert_fields(gpu_hirsh.decompose(mean_field), water, 1e-5)
-
-
-def checkpoint(mean_field, folder):
-    path = folder / "scf.chk"
-    scf.chkfile.dump_scf(
-        mean_field.mol,
-        str(path),
-        mean_field.e_tot,
-        mean_field.mo_energy,
-        mean_field.mo_coeff,
-        mean_field.mo_occ,
-    )
-    return path
 
 
 def rewrite(path, **entries):
