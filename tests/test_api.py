@@ -54,8 +54,8 @@ def test_on_every_back_end(tuned, name, route):
 
 
 def test_a_lone_atom_is_its_free_atom():
-    with pytest.warns(gpu_hirsh.GpuHirshWarning, match="N1 add up to nearly zero"):
-        result = gpu_hirsh.decompose(solve(**SYSTEMS["lone atom"]))
+    result = gpu_hirsh.decompose(solve(**SYSTEMS["lone atom"]))
+    assert not result.warnings
     assert_fields(result, {"e_promotion": [0], "e_bond": [[0]]}, 1e-8)
     assert "N1" in str(result)
 

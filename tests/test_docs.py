@@ -16,7 +16,7 @@ import pytest
 import gpu_hirsh
 from gpu_hirsh.cli import main
 from gpu_hirsh.cli.parser import build_parser
-from tests.inputs.test_foreign import FILES
+from tests.support.files import FILES
 from tests.support.molecules import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -32,6 +32,7 @@ def folder(tmp_path, monkeypatch):
     shutil.copy(FILES / "water_ccpvdz_pure_hf_g03.fchk", tmp_path / "water.fchk")
     shutil.copy(FILES / "water_hfs_321g.fchk", tmp_path / "water_dft.fchk")
     shutil.copy(FILES / "monosilicic_acid_hf_lan.fchk", tmp_path / "silicic_acid.fchk")
+    shutil.copy(FILES / "2h-azirine-mp2.fchk", tmp_path / "azirine_mp2.fchk")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     return tmp_path

@@ -25,7 +25,7 @@ from .rspace.levels import Level
 _SCREENING, _RIDGE = 1e-7, 1e-6
 _MOST_AT_ONCE = 3000  # auxiliary functions; beyond this, groups of orbitals are fitted by their own atoms
 _GROUP = 48  # orbitals
-_LIES_ON = 1e-3  # of an orbital
+_LIES_ON = 2e-4  # of an orbital
 
 
 class FockProbe:

@@ -14,7 +14,7 @@ import gpu_hirsh
 from gpu_hirsh.batching.cluster import visible_gpus, worker_environments
 from gpu_hirsh.cli import main
 from gpu_hirsh.settings import Settings
-from tests.inputs.test_foreign import FILES
+from tests.support.files import FILES
 
 FRAMES = 14
 FLAGS = ["--basis", "6-31g*", "--backend", "cpu"]

@@ -102,6 +102,11 @@ def test_a_saved_result_serves_without_recomputation(water, capsys):
         ("run water.xyz --basis sto-3g --density-fit --auxbasis nonsense", "auxiliary basis"),
         ("run water.xyz --basis sto-3g --max-memory 1", "needs at least"),
         ("run water.xyz --weights x", "invalid choice"),
+        ("run water.xyz --basis sto-3g --unit ev", "kcal/mol, kJ/mol"),
+        ("run water.xyz --basis sto-3g --method wb97x-d", "wb97x-d3bj"),
+        ("run water.xyz --basis sto-3g --method b3lpy", "did you mean b3lyp"),
+        ("run saved.json", "gpu-hirsh report"),
+        ("batch water.xyz two.xyz --basis cc-pvdx --out results", "'cc-pvdx' is unknown"),
         ("report water.xyz", "not valid JSON"),
         ("report saved.json --fragments 0-2", "no atom 0"),
         ("report saved.json --fragments 1-2 2", "H2 is named twice"),
@@ -135,6 +140,36 @@ def test_bad_input_gets_one_line(line, cause, capsys):
 def test_faults_are_found_before_the_work(flags, monkeypatch):
     monkeypatch.setattr(geometry_scf, "run_scf", lambda *_: pytest.fail("the SCF began"))
     assert command(f"run water.xyz --basis sto-3g {flags}") == 1
+
+
+def test_lda_says_that_it_is_exchange_only(capsys):
+    assert command("populations water.xyz --basis sto-3g --method lda --grid coarse") == 0
+    assert "exchange only" in capsys.readouterr().out
+
+
+def test_a_file_that_fails_at_the_end_loses_nothing(monkeypatch, capsys):
+    os.mkdir("gone")
+    run_scf = geometry_scf.run_scf
+    monkeypatch.setattr(geometry_scf, "run_scf", lambda *given: os.rmdir("gone") or run_scf(*given))
+    assert command("run water.xyz --basis sto-3g --json gone/out.json --csv kept") == 1
+    shown = capsys.readouterr()
+    assert "O1-H2" in shown.out and "gone/out.json" in shown.err and os.path.exists("kept-pairs.csv")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_a_full_standard_output():
+    with open("/dev/full", "w") as full:
+        words = [sys.executable, "-m", "gpu_hirsh", "report", "saved.json"]
+        done = subprocess.run(words, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 1 and done.stderr.count("\n") == 1 and "No space" in done.stderr
+
+
+def test_ctrl_c_during_the_import():
+    code = "import signal, sys; from gpu_hirsh.cli import main\n"
+    code += "sys.addaudithook(lambda e, a: e == 'import' and a[0] == 'pyscf' and signal.raise_signal(2))\n"
+    code += "signal.signal(2, signal.default_int_handler); main(['info'])"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "gpu-hirsh: error: interrupted\n")
 
 
 @pytest.mark.parametrize("terminal", [True, False])

@@ -10,6 +10,7 @@ import pytest
 
 import gpu_hirsh
 from gpu_hirsh.errors import InputError, OutputError
+from gpu_hirsh.output.tables import Table, save_csv
 from tests.support.molecules import DATA, METHYL, assert_fields, solve
 
 HOSTILE = '=1+1</script><img src=x onerror="alert(1)">\x1b[2J'
@@ -92,3 +93,10 @@ def test_figures(water, kind, tmp_path):
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG") and "kJ/mol" in (tmp_path / "a.svg").read_text()
     with pytest.raises(InputError, match="must end in"):
         water.save_figure(tmp_path / "a.doc", kind)
+
+
+def test_csv_tells_excel_of_other_letters(tmp_path):
+    for title, start in (("Wasser, 25 °C", b'\xef\xbb\xbf"title'), ("water", b'"title')):
+        save_csv(Table(["title"], [[title]]), tmp_path / "table.csv")
+        assert (tmp_path / "table.csv").read_bytes().startswith(start)
+        assert title in (tmp_path / "table.csv").read_text("utf-8-sig")
