@@ -23,7 +23,7 @@ def at_distance(distance: float) -> gpu_hirsh.Result:
     axis, positions = DIMER[3] - DIMER[0], DIMER.copy()
     positions[3:] += axis * (distance / np.linalg.norm(axis) - 1)
     mol = gto.M(atom=list(zip(ELEMENTS, positions)), basis="aug-cc-pvdz", verbose=0)
-    return gpu_hirsh.decompose(mol.RHF().run(conv_tol=1e-10), route="r-space")
+    return gpu_hirsh.decompose(mol.RHF().run(conv_tol=1e-10), route="r-space", eri="df")
 
 
 apart = at_distance(100.0).fragments()
