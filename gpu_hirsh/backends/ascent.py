@@ -1,60 +1,53 @@
-"""The rule for steepest-ascent paths, over whole arrays of them. kernels/cpu/ascent.c follows it too.
+"""The rule for steepest-ascent paths, over whole arrays of them. Both ascent kernels follow it too.
 
-Adaptive Runge-Kutta steps along the unit gradient. The last stage of a step is the first of the next.
+    dx/dt = g / sqrt(g^2 + SOFTNESS^2),    g = grad log rho
+
+Away from critical points t is the distance, and near them the paths stay smooth. Steps are adaptive, by Bogacki and
+Shampine's Runge-Kutta pair, whose last stage is the first of the next step.
 """
-
-from collections.abc import Callable
 
 import numpy as np
 
 from ..support.arrays import Host
+from .density_table import DensityTable
 
-FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 0.15, 1.0, 1e-9  # bohr
-TOLERANCE = 2e-4  # bohr, for one step
-MOST_STEPS = 300
-# Bogacki and Shampine's pair: a row for each stage, then the error estimate.
-TABLEAU = np.array(
-    [
-        [0, 0, 0, 0],
-        [1 / 2, 0, 0, 0],
-        [0, 3 / 4, 0, 0],
-        [2 / 9, 1 / 3, 4 / 9, 0],
-        [-5 / 72, 1 / 12, 1 / 9, -1 / 8],
-    ]
-)
-ERROR_EXPONENT = 1 / 3
+SOFTNESS = 0.5  # per bohr
+FIRST_STEP, LONGEST_MOVE = 0.15, 1.0  # bohr
+AT_REST = 1e-7  # a speed
+MOST_STEPS = 400
 
 
-def _trap_of(traps: Host, points: Host) -> Host:
-    labels = np.full(len(points), -1)
-    for index in reversed(range(len(traps))):
-        labels[((points - traps[index, :3]) ** 2).sum(axis=1) < traps[index, 3] ** 2] = index
-    return labels
+def _depths(table: DensityTable, points: Host) -> tuple[Host, Host]:
+    """The trap that each point's cell names, and how deep the point lies in it."""
+    cells = table.cells(points)
+    traps = table.nearest_trap[cells]
+    depths = table.traps[traps, 3] - np.linalg.norm(points - table.traps[traps, :3], axis=1)
+    return traps, np.where(cells < 0, -1, depths)
 
 
-def follow_gradient(gradient: Callable[[Host], Host], traps: Host, starts: Host) -> tuple[Host, Host]:
-    def direction(at: Host) -> Host:
-        slope = gradient(at)
-        return slope / np.sqrt((slope**2).sum(axis=1, keepdims=True) + 1e-200)
+def follow_gradient(table: DensityTable, starts: Host, tolerances: Host) -> tuple[Host, Host]:
+    def velocity(at: Host) -> Host:
+        slope = table.evaluate(at)[:, 1:]
+        return slope / np.sqrt((slope**2).sum(axis=1, keepdims=True) + SOFTNESS**2)
 
-    points, labels = starts.copy(), _trap_of(traps, starts)
-    running = np.flatnonzero(labels < 0)
-    if not len(running):
-        return labels, points
-    steps, first = np.full((len(running), 1), FIRST_STEP), direction(points[running])
+    points, (traps, depths) = starts.copy(), _depths(table, starts)
+    labels, running = np.where(depths > 0, traps, -1), np.flatnonzero(depths <= 0)
+    steps, first = np.full((len(running), 1), FIRST_STEP), velocity(points[running])
     for _ in range(MOST_STEPS):
-        slopes = [first]
-        for row in TABLEAU[1:-1]:
-            trial = points[running] + steps * sum(weight * slope for weight, slope in zip(row, slopes))
-            slopes.append(direction(trial))
-        error = steps * sum(weight * slope for weight, slope in zip(TABLEAU[-1], slopes))
-        excess = np.linalg.norm(error, axis=1) / TOLERANCE + 1e-30
-        moved = excess < 1
-        points[running[moved]], first[moved] = trial[moved], slopes[-1][moved]
-        labels[running[moved]] = _trap_of(traps, trial[moved])
-        steps = np.minimum(LONGEST_STEP, steps * np.clip(0.8 * excess[:, None] ** -ERROR_EXPONENT, 0.2, 3))
-        going = (labels[running] < 0) & (steps[:, 0] >= SHORTEST_STEP)
-        running, steps, first = running[going], steps[going], first[going]
+        speeds = np.linalg.norm(first, axis=1, keepdims=True)
+        going = (labels[running] < 0) & (speeds[:, 0] > AT_REST)
+        running, first, steps = running[going], first[going], np.minimum(steps[going], LONGEST_MOVE / speeds[going])
         if not len(running):
             break
+        second = velocity(points[running] + steps / 2 * first)
+        third = velocity(points[running] + steps * 0.75 * second)
+        trial = points[running] + steps * (2 * first + 3 * second + 4 * third) / 9
+        last, (traps, depths) = velocity(trial), _depths(table, trial)
+        errors = np.linalg.norm(steps * (-5 * first + 6 * second + 8 * third - 9 * last) / 72, axis=1)
+        # A step that ends deep in a trap need not be exact.
+        excess = errors / np.maximum(tolerances[running], depths / 20) + 1e-30
+        moved = excess < 1
+        points[running[moved]], first[moved] = trial[moved], last[moved]
+        labels[running] = np.where(moved & (depths > 0), traps, -1)
+        steps *= np.clip(0.85 / np.sqrt(np.sqrt(excess[:, None])), 0.2, 3)
     return labels, points

@@ -17,6 +17,7 @@ from ..support.arrays import MEGABYTE, Array, Host, slices
 from ..support.auxiliary_table import AuxiliaryTable
 from ..support.basis_table import BasisTable
 from .ascent import follow_gradient
+from .density_table import DensityTable
 from .device import Device
 from .fitted import CrossedExchange, Crossing, FunctionPairs, HalfTransform, MixedExchange, OrbitalPairs
 from .pair_points import SparsePairPoints
@@ -46,7 +47,8 @@ class ProAtoms:
 @dataclass(frozen=True)
 class Cells:
     centres: Host  # [atom, 3]
-    adjustments: Host  # Becke's a_AB
+    adjustments: Host  # Becke's a_AB, which moves mu by a (1 - mu^2) before three smoothing steps
+    is_topological: bool = False  # then each is the mu of the boundary, and there are four steps
 
     @cached_property
     def inverse_distances(self) -> Host:
@@ -205,13 +207,12 @@ class Backend(Device, ABC):
     def pair_sums(self, grid: PairPoints) -> tuple[Host, Host]:
         """Over g != h, for both kernels: sum w_A(g) M w_B(h), [2, A, B], and sum_h M, [2, g]."""
 
-    def ascend(self, basis: BasisTable, orbitals: Host, traps: Host, points: Host) -> tuple[Host, Host]:
-        """Follow the gradient of sum phi^2 into spheres [trap, (x, y, z, radius)].
+    def ascend(self, table: DensityTable, points: Host, tolerances: Host) -> tuple[Host, Host]:
+        """Follow the gradient from each point, with an error in each step below its tolerance, in bohr.
 
-        Returns each path's sphere, or -1 if it stalled outside them all, and where it ended.
+        Returns each path's trap, or -1 if it came to rest outside them all, and where it ended.
         """
+        return follow_gradient(table, points, tolerances)
 
-        def gradient(at: Host) -> Host:
-            return self.to_host(self.density_fields(basis, orbitals, self.to_device(at), True)[1:4]).T
-
-        return follow_gradient(gradient, traps, points)
+    def log_density(self, table: DensityTable, points: Host) -> Host:
+        return table.evaluate(points)[:, 0]

@@ -22,6 +22,7 @@ from ..support.progress import progress
 from . import ascent, cpu_rspace
 from .base import BLOCK, TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, Task, Value, WeightedPoints
 from .cpu_fitted import NativeCrossedExchange, NativeHalfTransform, NativeMixedExchange
+from .density_table import NO_DENSITY, DensityTable
 from .fitted import Crossing, OrbitalPairs
 from .integrals import QUARTET_MARGIN, Integrals, block_norms, schwarz_bounds
 from .native import PANEL, Structure, cache_aligned, load_kernels
@@ -52,6 +53,13 @@ def _panels(columns: Host) -> Host:
 
 def _pro_atoms(atoms: ProAtoms) -> Structure:
     return Structure(*atoms.tables.shape, TABLE_STEP, atoms.centres, atoms.tables, *atoms.envelopes())
+
+
+def _density_table(table: DensityTable) -> Structure:
+    rule = NO_DENSITY, ascent.SOFTNESS, ascent.FIRST_STEP, ascent.LONGEST_MOVE, ascent.AT_REST, ascent.MOST_STEPS
+    return Structure(
+        *rule, table.root, table.boxes, table.coefficients, table.traps, table.children, table.nearest_trap
+    )
 
 
 @cache
@@ -140,7 +148,7 @@ class CpuBackend(Backend):
         return logs
 
     def _cells(self, cells: Cells, points: Host, owners: Host | None, out: Host) -> Host:
-        geometry = cells.centres, cells.inverse_distances, cells.adjustments
+        geometry = cells.centres, cells.inverse_distances, cells.adjustments, cells.is_topological
         self.kernel("becke_cells", len(cells.centres), *geometry, points, len(points), owners, out)
         return out
 
@@ -250,12 +258,13 @@ class CpuBackend(Backend):
         self.flops += grid.flops
         return cross + cross.transpose(0, 2, 1), totals[:, :count]
 
-    def ascend(self, basis: BasisTable, orbitals: Host, traps: Host, points: Host) -> tuple[Host, Host]:
-        steps = ascent.FIRST_STEP, ascent.LONGEST_STEP, ascent.SHORTEST_STEP
-        control = ascent.TOLERANCE, ascent.ERROR_EXPONENT, ascent.MOST_STEPS, ascent.TABLEAU.shape[1]
-        rule = Structure(*steps, *control, len(traps), ascent.TABLEAU, traps)
-        table, panels = _basis(basis), _panels(orbitals)
+    def ascend(self, table: DensityTable, points: Host, tolerances: Host) -> tuple[Host, Host]:
         ends, labels = np.array(points, order="C"), np.empty(len(points), np.int32)
-        for part in slices(len(points), self.workers * max(256, int(_TURN_FLOPS / (800 * panels.size)))):
-            self.kernel("ascend", table, panels, len(panels), rule, ends[part], len(ends[part]), labels[part])
+        for part in slices(len(points), 2**15 * self.workers):
+            self.kernel("ascend", _density_table(table), ends[part], tolerances[part], len(ends[part]), labels[part])
         return labels, ends
+
+    def log_density(self, table: DensityTable, points: Host) -> Host:
+        logs = np.empty(len(points))
+        self.kernel("log_density", _density_table(table), np.ascontiguousarray(points), len(points), logs)
+        return logs

@@ -96,8 +96,9 @@ class NumpyBackend(Backend):
         products = np.empty_like(radii)
         for atom in range(len(radii)):
             mu = (radii[atom] - radii) * inverse_distances[atom, :, None]
-            mu += cells.adjustments[atom, :, None] * (1 - mu * mu)
-            for _ in range(3):
+            shift = cells.adjustments[atom, :, None]
+            mu = (mu - shift) / (1 - mu * shift) if cells.is_topological else mu + shift * (1 - mu * mu)
+            for _ in range(3 + cells.is_topological):
                 mu *= 1.5 - 0.5 * mu * mu
             mu[atom] = -1
             products[atom] = np.maximum(np.prod((1 - mu) / 2, axis=0), 0)

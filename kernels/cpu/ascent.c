@@ -1,104 +1,118 @@
-/* Steepest-ascent paths of the density, each followed until it enters a trapping sphere.
+/* Steepest-ascent paths through a table of the log density, each followed until it enters a trapping sphere.
  *
- * The stepping rule is that of gpu_hirsh/backends/ascent.py, which documents it. A thread keeps one
- * path in each lane of a tile, evaluates all their gradients together, and refills a lane as soon
- * as its path ends. labels[g] is the sphere reached, or -1; points[g] becomes the path's end. */
-#include "basis.h"
+ * gpu_hirsh/backends/ascent.py states the rule, and density_table.py the layout. A thread follows one path at a time.
+ * A cell's polynomial is summed over x and y for all eight powers of z at once. */
+#include "simd.h"
 
-#define MOST_STAGES 8
+#define ORDER 8
+#define ROW (ORDER / LANES)
 
 typedef struct {
-    double first_step, longest_step, shortest_step, tolerance, exponent;
-    int64_t most_steps, stages, ntrap;
-    const double *tableau; /* [stages + 1][stages]: a row for each stage, then the error estimate */
-    const double *traps;   /* [trap][x, y, z, radius] */
-} Rule;
+    double no_density, softness, first_step, longest_move, at_rest;
+    int64_t most_steps;
+    const double *root, *boxes, *coefficients, *traps;
+    const int *children, *nearest_trap;
+} Table;
 
-typedef struct { int64_t index; int steps, stage; double x[3], step, slopes[MOST_STAGES][3]; } Path;
-
-static int trap_of(const Rule *rule, const double *x)
+/* `cell` is where the path last was. */
+INLINE int locate(const Table *table, const double *x, int cell)
 {
-    for (int n = 0; n < rule->ntrap; n++) {
-        const double *t = rule->traps + 4 * n, dx = x[0] - t[0], dy = x[1] - t[1], dz = x[2] - t[2];
-        if (dx * dx + dy * dy + dz * dz < t[3] * t[3]) return n;
+    const double *box = cell < 0 ? table->root : table->boxes + 4 * cell;
+    const int within = fabs(x[0] - box[0]) < box[3] && fabs(x[1] - box[1]) < box[3] && fabs(x[2] - box[2]) < box[3];
+    if (within && cell >= 0) return cell;
+    double offset[3], half = table->root[3];
+    UNROLL for (int axis = 0; axis < 3; axis++)
+        if (!(fabs(offset[axis] = x[axis] - table->root[axis]) < half)) return -1;
+    int node = 0;
+    while (node >= 0) {
+        node = table->children[8 * node + 4 * !signbit(offset[0]) + 2 * !signbit(offset[1]) + !signbit(offset[2])];
+        half /= 2;
+        UNROLL for (int axis = 0; axis < 3; axis++) offset[axis] -= copysign(half, offset[axis]);
+    }
+    return -2 - node;
+}
+
+/* Returns the log density, and writes its gradient. */
+INLINE double evaluate(const Table *table, const double *x, int cell, double *gradient)
+{
+    if (cell < 0) return gradient[0] = gradient[1] = gradient[2] = 0, table->no_density;
+    const double *box = table->boxes + 4 * cell, scale = 1 / box[3];
+    const vec *c = (const vec *)(table->coefficients + (int64_t)cell * ORDER * ORDER * ORDER);
+    const vec u = splat((x[0] - box[0]) * scale), v = splat((x[1] - box[1]) * scale);
+    vec value[ROW] = {0}, by_x[ROW] = {0}, by_y[ROW] = {0};
+    UNROLL for (int i = ORDER - 1; i >= 0; i--)
+        UNROLL for (int n = 0; n < ROW; n++) { /* Horner's rule, with its derivative */
+            const vec *row = c + i * ORDER * ROW + n;
+            vec slope = row[(ORDER - 1) * ROW], sum = slope * v + row[(ORDER - 2) * ROW];
+            UNROLL for (int j = ORDER - 3; j >= 0; j--) slope = slope * v + sum, sum = sum * v + row[j * ROW];
+            by_x[n] = by_x[n] * u + value[n], value[n] = value[n] * u + sum, by_y[n] = by_y[n] * u + slope;
+        }
+    const double w = (x[2] - box[2]) * scale;
+    double total = 0, dx = 0, dy = 0, dz = 0;
+    UNROLL for (int k = ORDER - 1; k >= 0; k--) {
+        dz = dz * w + total, total = total * w + value[k / LANES][k % LANES];
+        dx = dx * w + by_x[k / LANES][k % LANES], dy = dy * w + by_y[k / LANES][k % LANES];
+    }
+    gradient[0] = dx * scale, gradient[1] = dy * scale, gradient[2] = dz * scale;
+    return total;
+}
+
+INLINE double norm(const double *x) { return sqrt(x[0] * x[0] + x[1] * x[1] + x[2] * x[2]); }
+
+static int velocity(const Table *table, const double *x, int cell, double *out)
+{
+    evaluate(table, x, cell = locate(table, x, cell), out);
+    const double scale = 1 / sqrt(out[0] * out[0] + out[1] * out[1] + out[2] * out[2] + table->softness * table->softness);
+    UNROLL for (int axis = 0; axis < 3; axis++) out[axis] *= scale;
+    return cell;
+}
+
+INLINE double depth_in_trap(const Table *table, const double *x, int cell)
+{
+    if (cell < 0) return -1;
+    const double *trap = table->traps + 4 * table->nearest_trap[cell];
+    return trap[3] - norm((double[]){x[0] - trap[0], x[1] - trap[1], x[2] - trap[2]});
+}
+
+#define EACH_AXIS UNROLL for (int a = 0; a < 3; a++)
+
+static int follow(const Table *table, double *x, double tolerance)
+{
+    double step = table->first_step, first[3], second[3], third[3], last[3], trial[3], error[3];
+    int cell = velocity(table, x, -1, first);
+    if (depth_in_trap(table, x, cell) > 0) return table->nearest_trap[cell];
+    for (int turn = 0; turn < table->most_steps && norm(first) > table->at_rest; turn++) {
+        step = MIN(step, table->longest_move / norm(first));
+        EACH_AXIS trial[a] = x[a] + step / 2 * first[a];
+        cell = velocity(table, trial, cell, second);
+        EACH_AXIS trial[a] = x[a] + step * 0.75 * second[a];
+        cell = velocity(table, trial, cell, third);
+        EACH_AXIS trial[a] = x[a] + step / 9 * (2 * first[a] + 3 * second[a] + 4 * third[a]);
+        cell = velocity(table, trial, cell, last);
+        EACH_AXIS error[a] = step / 72 * (-5 * first[a] + 6 * second[a] + 8 * third[a] - 9 * last[a]);
+        const double depth = depth_in_trap(table, trial, cell), excess = norm(error) / MAX(tolerance, depth / 20) + 1e-30;
+        if (excess < 1) {
+            EACH_AXIS x[a] = trial[a], first[a] = last[a];
+            if (depth > 0) return table->nearest_trap[cell];
+        }
+        const double growth = 0.85 / sqrt(sqrt(excess));
+        step *= MAX(0.2, MIN(growth, 3));
     }
     return -1;
 }
 
-INLINE double displacement(const Path *path, const Rule *rule, int row, int axis)
+/* labels[g] is the trap reached, or -1; points[g] becomes the path's end. */
+EXPORT int ascend(int threads, const Table *table, double *points, const double *tolerances, int64_t npoint, int *labels)
 {
-    double sum = 0;
-    for (int k = 0; k < row; k++) sum += rule->tableau[row * rule->stages + k] * path->slopes[k][axis];
-    return path->step * sum;
+#pragma omp parallel for num_threads(threads) schedule(dynamic, 64)
+    for (int64_t g = 0; g < npoint; g++) labels[g] = follow(table, points + 3 * g, tolerances[g]);
+    return 0;
 }
 
-/* Take in the unit gradient at the point last asked for. Returns whether the path has moved. */
-static int advance(Path *path, const Rule *rule, const double *direction)
+EXPORT int log_density(int threads, const Table *table, const double *points, int64_t npoint, double *out)
 {
-    memcpy(path->slopes[path->stage], direction, sizeof path->slopes[0]);
-    if (++path->stage < rule->stages) return 0;
-    double error = 0;
-    for (int axis = 0; axis < 3; axis++) error += pow(displacement(path, rule, rule->stages, axis), 2);
-    const double excess = sqrt(error) / rule->tolerance + 1e-30;
-    if (excess < 1) {
-        for (int axis = 0; axis < 3; axis++) path->x[axis] += displacement(path, rule, rule->stages - 1, axis);
-        memcpy(path->slopes[0], direction, sizeof path->slopes[0]);
-    }
-    const double growth = 0.8 * pow(excess, -rule->exponent);
-    path->step = MIN(rule->longest_step, path->step * MAX(0.2, MIN(growth, 3)));
-    path->steps++, path->stage = 1;
-    return excess < 1;
-}
-
-EXPORT int ascend(int threads, const Basis *basis, const double *orbitals, int npanel, const Rule *rule, double *points,
-                  int64_t npoint, int *labels)
-{
-    int failed = 0;
-    int64_t next = 0;
-#pragma omp parallel num_threads(threads)
-    {
-        Active active = new_active(basis, &failed);
-        vec *values = scratch(4 * basis->nao * TILE, &failed);
-        Path paths[TILE];
-        Block block;
-        int64_t claimed = 0, claimed_end = 0; /* neighbouring paths share a thread, and so their shells */
-        int running = 0;
-#pragma omp barrier
-        while (!failed) {
-            while (running < TILE) {
-                if (claimed == claimed_end) claimed = __atomic_fetch_add(&next, 64, __ATOMIC_RELAXED), claimed_end = claimed + 64;
-                if (claimed >= npoint) break;
-                const double *x = points + 3 * claimed;
-                if ((labels[claimed] = trap_of(rule, x)) < 0)
-                    paths[running++] = (Path){claimed, 0, 0, {x[0], x[1], x[2]}, rule->first_step, {{0}}};
-                claimed++;
-            }
-            if (!running) break;
-            for (int g = 0; g < TILE; g++) {
-                const Path *path = paths + MIN(g, running - 1);
-                for (int axis = 0; axis < 3; axis++)
-                    block.xyz[axis][g] = path->x[axis] + displacement(path, rule, path->stage, axis);
-            }
-            vec fields[6][TILE_VECTORS] = {0};
-            bound_block(&block, TILE);
-            select_shells(&active, basis, &block);
-            basis_tile(values, 4, basis, &active, &block, 0);
-            for (int n = 0; n < npanel; n++) add_fields(fields, 4, orbitals + n * basis->nao * PANEL, all_terms(&active), active.nao, values);
-            EACH_VECTOR(v) {
-                vec scale = vrsqrt(fields[1][v] * fields[1][v] + fields[2][v] * fields[2][v] + fields[3][v] * fields[3][v] + 1e-200);
-                for (int c = 1; c < 4; c++) fields[c][v] *= scale;
-            }
-            for (int g = running - 1; g >= 0; g--) {
-                Path *path = paths + g;
-                const double direction[3] = {((double *)fields[1])[g], ((double *)fields[2])[g], ((double *)fields[3])[g]};
-                const int label = advance(path, rule, direction) ? trap_of(rule, path->x) : -1;
-                if (label < 0 && path->step >= rule->shortest_step && path->steps < rule->most_steps) continue;
-                labels[path->index] = label;
-                memcpy(points + 3 * path->index, path->x, sizeof path->x);
-                *path = paths[--running];
-            }
-        }
-        free(active.shells), free(values);
-    }
-    return failed;
+#pragma omp parallel for num_threads(threads) schedule(static)
+    for (int64_t g = 0; g < npoint; g++)
+        out[g] = evaluate(table, points + 3 * g, locate(table, points + 3 * g, -1), (double[3]){0});
+    return 0;
 }

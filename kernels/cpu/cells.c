@@ -1,5 +1,6 @@
 /* Becke's fuzzy cells:  w_A = P_A / sum_B P_B,  P_A = prod_B s(mu + a_AB (1 - mu^2)),
- * mu = (r_A - r_B) / R_AB, with s the thrice-iterated step.
+ * mu = (r_A - r_B) / R_AB, with s the thrice-iterated step. Topological cells take (mu - a) / (1 - mu a), and
+ * iterate four times.
  *
  * A thread takes a tile of points. Each product starts with the atoms nearest the tile and stops
  * once it has vanished, which leaves only nearby cells to be multiplied out in full.
@@ -9,7 +10,7 @@
 #define VANISHED 1e-12 /* beside the cells that came before */
 
 static void cell_function(vec *cell, int a, int natom, const int *order, vec (*radius)[TILE_VECTORS],
-                          const double *inverse_distance, const double *adjustment, const vec *total)
+                          const double *inverse_distance, const double *adjustment, int topological, const vec *total)
 {
     vec product[TILE_VECTORS];
     EACH_VECTOR(v) product[v] = splat(1);
@@ -19,7 +20,8 @@ static void cell_function(vec *cell, int a, int natom, const int *order, vec (*r
         vec top = splat(-1);
         EACH_VECTOR(v) {
             vec mu = (radius[a][v] - radius[b][v]) * inverse_distance[b];
-            mu += adjustment[b] * (1 - mu * mu);
+            if (topological) mu = (mu - adjustment[b]) / (1 - mu * adjustment[b]), mu *= 1.5 - 0.5 * mu * mu;
+            else mu += adjustment[b] * (1 - mu * mu);
             UNROLL for (int k = 0; k < 3; k++) mu *= 1.5 - 0.5 * mu * mu;
             product[v] *= 0.5 - 0.5 * mu;
             top = vmax(top, product[v] - VANISHED * total[v]);
@@ -33,7 +35,8 @@ static void cell_function(vec *cell, int a, int natom, const int *order, vec (*r
 }
 
 EXPORT int becke_cells(int threads, int natom, const double *centres, const double *inverse_distances,
-                       const double *adjustments, const double *points, int64_t npoint, const int *owners, double *out)
+                       const double *adjustments, int topological, const double *points, int64_t npoint,
+                       const int *owners, double *out)
 {
     int failed = 0;
 #pragma omp parallel num_threads(threads)
@@ -58,7 +61,8 @@ EXPORT int becke_cells(int threads, int natom, const double *centres, const doub
                 vec total[TILE_VECTORS] = {0};
                 for (int n = 0; n < natom; n++) {
                     const int64_t a = order[n];
-                    cell_function(cell[a], a, natom, order, radius, inverse_distances + a * natom, adjustments + a * natom, total);
+                    cell_function(cell[a], a, natom, order, radius, inverse_distances + a * natom, adjustments + a * natom,
+                                  topological, total);
                     EACH_VECTOR(v) total[v] += cell[a][v];
                 }
                 for (int g = 0; g < MIN(TILE, block.count - start); g++) {

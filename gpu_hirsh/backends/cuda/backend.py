@@ -14,6 +14,7 @@ from ...support.arrays import MEGABYTE, Array, Host, slices
 from ...support.auxiliary_table import AuxiliaryTable
 from ...support.basis_table import BasisTable
 from ..base import BLOCK, TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, Value, WeightedPoints
+from ..density_table import DensityTable
 from ..pair_points import SparsePairPoints
 from ..products import Products
 from . import integral_stream, tiles
@@ -164,6 +165,12 @@ class CudaBackend(Backend):
     def potentials(self, basis: BasisTable, orbitals: Host, points: Host, omega: float = 0.0) -> Host:
         self.host.memory = self.memory
         return self.host.potentials(basis, orbitals, points, omega)
+
+    def ascend(self, table: DensityTable, points: Host, tolerances: Host) -> tuple[Host, Host]:
+        return self.host.ascend(table, points, tolerances)
+
+    def log_density(self, table: DensityTable, points: Host) -> Host:
+        return self.host.log_density(table, points)
 
     def _on_host(self, products: Products) -> Products:
         points, left, right, factor = map(
