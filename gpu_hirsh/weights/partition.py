@@ -15,19 +15,30 @@ from ..support.arrays import Array, Host
 
 
 @dataclass(frozen=True)
+class SharpGrids:
+    """Basins bring their own coarser grids for the r-space route."""
+
+    for_pairs: Callable[[int], Grid]  # in compact runs of so many points
+    for_exchange: Callable[[], Grid]
+
+
+@dataclass(frozen=True)
 class Partition:
     job: Job
     density: Density
     weights_at: Callable[[Array], Array]  # points [point, 3] to weights [atom, point]
     sweeps: int = 0
-    # Weights with sharp edges bring their own, coarser grid for the r-space double sum.
-    sharp_pair_grid: Callable[[], Grid] | None = None
+    sharp_grids: SharpGrids | None = None
 
     def pair_grid(self, choice: GridChoice, block: int = BLOCK) -> Grid:
         """In compact runs of `block` points."""
-        if self.sharp_pair_grid:
-            return self.sharp_pair_grid()
+        if self.sharp_grids:
+            return self.sharp_grids.for_pairs(block)
         return molecular_grid(self.job.wavefunction.mol, for_pairs(choice), self.job.backend, block)
+
+    def exchange_grid(self) -> Grid:
+        """One that resolves these weights well enough for the exchange energy density."""
+        return self.sharp_grids.for_exchange() if self.sharp_grids else self.density.grid
 
     def on(self, grid: Grid) -> WeightedPoints:
         def weights(part: slice) -> Array:

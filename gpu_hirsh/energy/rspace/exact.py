@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...backends.base import PairPoints
-from ...space.density import charge_on, total_density
+from ...job import Job
+from ...space.density import Density, charge_on, total_density
 from ...space.grid import Grid
 from ...support.arrays import Array, Host, off_diagonal
 from ...weights.partition import Partition
@@ -19,9 +20,8 @@ _NEGLIGIBLE_CHARGE = 1e-13  # at one point; a million such are still nothing
 _NEGLIGIBLE_IN_PAIRS = 1e-11
 
 
-def _inner_integrals(partition: Partition, omega: float = 0.0) -> Array:
+def _inner_integrals(job: Job, density: Density, omega: float = 0.0) -> Array:
     """m(r) times the volumes, for the Coulomb and the exchange kernel, [2, point]."""
-    job, density = partition.job, partition.density
     backend = job.backend
     charge, volumes = backend.to_host(density.charge), backend.to_host(density.grid.volumes)
     kept = np.abs(charge) > _NEGLIGIBLE_CHARGE
@@ -58,35 +58,40 @@ def _over_distance(partition: Partition) -> Host:
     return partition.integrate(density.grid, len(centres), charge_over_distance)
 
 
-def _sharp_correction(partition: Partition, pair_grid: Grid) -> Host:
-    """The pair grid miscounts the electrons of sharply cut atoms. The fitted kernel on both grids says how."""
-    job = partition.job
+def _sharp_coulomb(partition: Partition, pair_grid: Grid, local: Host, subtracted: Host) -> Host:
+    """J_AB. The pair grid miscounts the electrons of sharply cut atoms, so it supplies only what a fit misses."""
+    job, coarse = partition.job, charge_on(partition.job, pair_grid)
     auxiliary = auxiliary_basis(job, level(job).coulomb, nuclei=True)
-    fine, coarse = (
-        fitted_double_sum(partition, density, fit_coulomb(partition, density, auxiliary))
-        for density in (partition.density, charge_on(job, pair_grid))
-    )
-    between = off_diagonal(fine - coarse)
-    return between - np.diag(between.sum(axis=1))
+    fit = fit_coulomb(partition, partition.density, auxiliary)
+    missed = subtracted - fitted_double_sum(partition, coarse, fit_coulomb(partition, coarse, auxiliary))
+    if partition.sharp_grids:
+        # In the fit, an electron that a basin's grid loses also stops repelling, which offsets its lost attraction.
+        return fit.coulomb - missed / 2
+    between = off_diagonal(missed + fitted_double_sum(partition, partition.density, fit))
+    return local - (between - np.diag(between.sum(axis=1))) / 2
 
 
 def exact_integrals(partition: Partition, omegas: Sequence[float]) -> GridIntegrals:
-    job, grid = partition.job, partition.density.grid
+    job = partition.job
+    density = charge_on(job, partition.exchange_grid()) if partition.sharp_grids else partition.density
+    grid = density.grid
     natom, xp = len(job.wavefunction.nuclei), job.backend.xp
     with job.stage("one_electron"):
         over_distance = _over_distance(partition)
     with job.stage("potentials"):
-        inner = _inner_integrals(partition)
+        inner = _inner_integrals(job, density)
         local = partition.integrate(
             grid, 2 * natom, lambda part, weights: xp.concatenate([weights * m[part] for m in inner])
         ).reshape(2, natom, natom)
-        long_range = {omega: partition.shares_of(grid, _inner_integrals(partition, omega)[1]) for omega in omegas}
+        long_range = {omega: partition.shares_of(grid, _inner_integrals(job, density, omega)[1]) for omega in omegas}
     with job.stage("pair_grid"):
         pair_grid = partition.pair_grid(job.settings.pair_grid)
         points = _pair_points(partition, pair_grid)
     with job.stage("double_sum"):
         coulomb, exchange = subtracted_sums(job.backend, points)
-        if not job.settings.has_smooth_weights:
-            coulomb += _sharp_correction(partition, pair_grid)
+        if job.settings.has_smooth_weights:
+            coulomb = local[0] - coulomb / 2
+        else:
+            coulomb = _sharp_coulomb(partition, pair_grid, local[0], coulomb)
     # The kernels leave out exchange's minus sign.
-    return GridIntegrals(over_distance, local[0] - coulomb / 2, local[1], -exchange, long_range)
+    return GridIntegrals(over_distance, coulomb, local[1], -exchange, long_range)

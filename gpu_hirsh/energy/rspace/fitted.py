@@ -99,7 +99,7 @@ def fitted_integrals(partition: Partition, shares: Sequence[Overlaps], omegas: S
     with job.stage("grid"):
         fitted_on = molecular_grid(job.wavefunction.mol, level(job).exchange_grid, job.backend)
     with job.stage("exchange_density"):
-        grids = fitted_on, fitted_on if job.settings.has_smooth_weights else partition.density.grid
+        grids = fitted_on, fitted_on if job.settings.has_smooth_weights else partition.exchange_grid()
         auxiliary = auxiliary_basis(job, level(job).exchange, auxbasis=job.settings.auxbasis)
         local = local_exchange(partition, shares, auxiliary, grids, omegas)
     with job.stage("double_sum"):

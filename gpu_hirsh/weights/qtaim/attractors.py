@@ -6,11 +6,13 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ..job import Job
-from ..space.density import total_density
-from ..space.grid import neighbour_distances, sphere
-from ..support.arrays import Host
-from ..support.units import BOHR
+from ...backends.density_table import DensityTable
+from ...job import Job
+from ...space.density import total_density
+from ...space.grid import neighbour_distances, sphere
+from ...support.arrays import Host
+from ...support.units import BOHR
+from .tabulation import tabulate_density, with_traps
 
 _INWARD = 0.7  # the least cosine between the gradient and the way to the centre, on a trap
 _SAME_MAXIMUM = 0.2  # bohr
@@ -20,15 +22,19 @@ _EQUALLY_NEAR = 1.1
 
 @dataclass(frozen=True)
 class Attractors:
-    orbitals: Host  # whose squares add up to the density
-    traps: Host  # [attractor, (x, y, z, radius)]; the nuclei come first
+    table: DensityTable  # the nuclei's traps come first
     shares: Host  # [atom, attractor]
+    tolerance: float  # of a path's steps, in bohr, from a point of unit density
 
-    def basins(self, job: Job, points: Host) -> Host:
+    def basins(self, job: Job, points: Host, densities: Host) -> Host:
         """A path that stalls, on a saddle or where there is no density, goes to the nearest attractor."""
-        labels, ends = job.backend.ascend(job.basis, self.orbitals, self.traps, points)
-        labels[labels < 0] = cdist(ends[labels < 0], self.traps[:, :3]).argmin(axis=1)
+        labels, ends = job.backend.ascend(self.table, points, np.minimum(self.tolerance / np.sqrt(densities), 0.01))
+        labels[labels < 0] = cdist(ends[labels < 0], self.table.traps[:, :3]).argmin(axis=1)
         return labels
+
+    def density(self, job: Job, points: Host) -> Host:
+        """Roughly, from the table."""
+        return np.exp(job.backend.log_density(self.table, points))
 
 
 def _around(job: Job, centre: Host, radii: Host) -> tuple[Host, Host]:
@@ -72,18 +78,18 @@ def _nuclear_trap(job: Job, atom: int, spacing: float) -> float:
     return min(0.1 / BOHR, radii[-1])
 
 
-def _other_maxima(job: Job, orbitals: Host, traps: Host) -> list[Host]:
+def _other_maxima(job: Job, table: DensityTable) -> list[Host]:
     """Climb from along every bond and all around every atom; keep where paths stall at a true peak."""
-    centres = traps[:, :3]
+    traps, centres = table.traps, table.traps[:, :3]
     pairs = KDTree(centres).query_pairs(7.5, output_type="ndarray")
     along = np.linspace(0.3, 0.7, 5)[:, None, None]
     bonds = along * centres[pairs[:, 0]] + (1 - along) * centres[pairs[:, 1]]
     shells = centres[:, None, None] + np.array([1.0, 2.0, 3.5])[:, None, None] * sphere(26)[0]
     # Off every axis of symmetry, on which a path would come to rest at a saddle.
     seeds = np.r_[bonds.reshape(-1, 3), shells.reshape(-1, 3)] + np.array([0.011, 0.017, 0.023])
-    labels, ends = job.backend.ascend(job.basis, orbitals, traps, seeds)
+    labels, ends = job.backend.ascend(table, seeds, np.full(len(seeds), 1e-4))
     found: list[Host] = []
-    ends = ends[labels < 0]
+    ends = ends[(labels < 0) & (job.backend.log_density(table, ends) > np.log(_NO_DENSITY))]
     while len(ends):
         same = np.linalg.norm(ends - ends[0], axis=1) < _SAME_MAXIMUM
         centre, ends = ends[same].mean(axis=0), ends[~same]
@@ -98,16 +104,14 @@ def _other_maxima(job: Job, orbitals: Host, traps: Host) -> list[Host]:
     return found
 
 
-def find_attractors(job: Job) -> Attractors:
+def find_attractors(job: Job, table_tolerance: float, path_tolerance: float) -> Attractors:
     wavefunction = job.wavefunction
     centres = wavefunction.centres
-    orbitals = np.hstack(
-        [np.sqrt(s.electrons) * c for s, c in zip(wavefunction.spins, job.orbitals) if not s.is_deficit]
-    )
     spacings = neighbour_distances(centres, 6.0)
     traps = np.c_[centres, [_nuclear_trap(job, atom, spacing) for atom, spacing in enumerate(spacings)]]
     shares = list(np.eye(len(centres)))
-    others = _other_maxima(job, orbitals, traps)
+    table = tabulate_density(job, traps, table_tolerance)
+    others = _other_maxima(job, table)
     for trap in others:
         distances = np.linalg.norm(centres - trap[:3], axis=1)
         nearest = distances <= _EQUALLY_NEAR * distances.min()
@@ -118,4 +122,4 @@ def find_attractors(job: Job) -> Attractors:
             f"the density has a non-nuclear attractor at ({where}) angstrom: its basin goes "
             f"{'in equal parts ' * (int(nearest.sum()) > 1)}to {owners}"
         )
-    return Attractors(orbitals, np.array([*traps, *others]), np.array(shares).T)
+    return Attractors(with_traps(table, np.array([*traps, *others])), np.array(shares).T, path_tolerance)

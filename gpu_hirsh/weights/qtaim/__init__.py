@@ -1,0 +1,50 @@
+"""Bader's atoms: w_A = 1 where the steepest ascent of the density ends at A, and 0 elsewhere.
+
+Sharp edges defeat an ordinary grid, so each basin has its own, along rays from its attractor.
+"""
+
+from functools import cache
+
+from ...backends.base import BLOCK
+from ...job import Job
+from ...space.density import sample_density
+from ...space.grid import Grid
+from ...support.arrays import Array, Host
+from ..partition import Partition, SharpGrids
+from .attractors import find_attractors
+from .basin_grid import Points, beyond_spheres, joined, spheres
+from .levels import for_grid, for_pair_grid, tolerances
+from .matching import matched, moments
+
+
+def qtaim(job: Job, kinetic: bool) -> Partition:
+    """The kinetic energy densities are always sampled, as their difference measures each basin's error."""
+    backend, settings = job.backend, job.settings
+    fine, coarse = for_grid(settings.grid), for_pair_grid(settings.pair_grid)
+    with backend.own_threads():
+        attractors = find_attractors(job, *tolerances(settings.grid))
+        inner, outer = spheres(job, attractors, fine), beyond_spheres(job, attractors, fine)
+        grid = joined(job, attractors, inner, outer, BLOCK)
+
+    def weights_at(points: Array) -> Array:
+        host = backend.to_host(points)
+        return backend.to_device(attractors.shares[:, attractors.basins(job, host, attractors.density(job, host))])
+
+    def with_density(points: Points) -> tuple[Points, Host]:
+        return points, attractors.density(job, points[:, :3])
+
+    @cache
+    def coarse_outer() -> list[Points]:
+        with backend.own_threads():
+            return [
+                matched(*with_density(few), trap[:3], moments(*with_density(many), trap[:3]))
+                for few, many, trap in zip(beyond_spheres(job, attractors, coarse), outer, attractors.table.traps)
+            ]
+
+    def for_pairs(block: int) -> Grid:
+        return joined(job, attractors, spheres(job, attractors, coarse), coarse_outer(), block)
+
+    def for_exchange() -> Grid:
+        return joined(job, attractors, inner, coarse_outer(), BLOCK)
+
+    return Partition(job, sample_density(job, True, grid), weights_at, sharp_grids=SharpGrids(for_pairs, for_exchange))

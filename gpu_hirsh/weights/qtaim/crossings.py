@@ -1,0 +1,157 @@
+"""Every place where a ray from an attractor enters or leaves its basin.
+
+A few probes on each ray are labelled with their basins, and each change of label is narrowed down by bisection. That
+holds for a change between two other basins too, as a thin sheet of the ray's own may lie between them. What the
+probes step over, other rays have seen: their findings say where to probe again.
+"""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...job import Job
+from ...support.arrays import Host
+from .attractors import Attractors
+from .tabulation import EDGE_OF_MOLECULE
+
+_PROBES = 6
+_LONGEST_RAY = 64.0  # bohr
+_ROUNDS = 12
+_NEIGHBOURS = 8
+_ROUGHNESS = 0.5
+_BESIDE = 0.04  # bohr from a boundary, for a point that is to lie clearly on one side
+
+
+class Survey:
+    """Rays, and labelled samples on them. The samples are kept in order, by ray and then by radius."""
+
+    def __init__(self, job: Job, attractors: Attractors, slack: float) -> None:
+        """slack: the electrons by which all the crossings of one basin together may err."""
+        self.job, self.attractors, self.slack = job, attractors, slack
+        self.owners, self.directions = np.empty(0, int), np.empty((0, 3))
+        self.solid_angles, self.starts, self.ends = np.empty((3, 0))
+        self.rays, self.radii, self.labels = np.empty(0, int), np.empty(0), np.empty(0, int)
+
+    def add(self, owners: Host, directions: Host, solid_angles: Host) -> Host:
+        """Trace more rays, and return their numbers."""
+        rays, starts = len(self.owners) + np.arange(len(owners)), self.attractors.table.traps[owners, 3]
+        self.owners, self.directions = np.r_[self.owners, owners], np.r_[self.directions, directions]
+        self.solid_angles, self.starts = np.r_[self.solid_angles, solid_angles], np.r_[self.starts, starts]
+        self.ends = np.r_[self.ends, ends := self._lengths(rays)]
+        self._insert(rays, starts, owners)
+        # Neighbouring rays are probed at different radii, and tell each other what they find.
+        steps = np.minimum(1, (np.arange(_PROBES) + 0.5 + rays[:, None] * 0.618 % 1) / (_PROBES - 0.5))
+        radii = starts[:, None] * (ends / starts)[:, None] ** ((steps + steps**2) / 2)
+        self._probe(np.repeat(rays, _PROBES), radii.ravel(), 1.0)
+        changed = self._narrow(rays)
+        tree = KDTree(np.c_[self.directions, 10 * self.owners])
+        for _ in range(_ROUNDS):
+            sightings = self._sightings(tree, changed)
+            doubted, radii = self._doubtful(*sightings)
+            self._probe(doubted, radii, _BESIDE)
+            if not len(changed := self._narrow(doubted)):
+                break
+        return rays
+
+    def points(self, rays: Host, radii: Host) -> Host:
+        return self.attractors.table.traps[:, :3].take(self.owners[rays], 0) + radii[:, None] * self.directions.take(
+            rays, 0
+        )
+
+    def _density(self, rays: Host, radii: Host) -> Host:
+        return self.attractors.density(self.job, self.points(rays, radii))
+
+    def _lengths(self, rays: Host) -> Host:
+        near, far = self.starts[rays] + 0.5, np.full(len(rays), _LONGEST_RAY)
+        for _ in range(6):
+            middle = np.sqrt(near * far)
+            within = self._density(rays, middle) > EDGE_OF_MOLECULE
+            near, far = np.where(within, middle, near), np.where(within, far, middle)
+        return near
+
+    def _excess(self, rays: Host, radii: Host, widths: Host | float, densities: Host) -> Host:
+        """The electrons in such a piece of a ray, over those by which it may err. Errors add up in squares."""
+        return widths * radii**2 * densities * np.sqrt(np.abs(self.solid_angles[rays])) / self.slack
+
+    def _label(self, rays: Host, radii: Host, widths: Host | float) -> tuple[Host, Host]:
+        """A point in a wide interval seldom lies close to a boundary, so its path may be rougher."""
+        densities = self.attractors.density(self.job, points := self.points(rays, radii))
+        roughness = np.maximum(1, self._excess(rays, radii, widths, densities)) ** _ROUGHNESS
+        return self.attractors.basins(self.job, points, densities / roughness**2), densities
+
+    def _insert(self, rays: Host, radii: Host, labels: Host) -> None:
+        rays, radii, labels = np.r_[self.rays, rays], np.r_[self.radii, radii], np.r_[self.labels, labels]
+        order = np.argsort(rays * _LONGEST_RAY + radii, kind="stable")
+        self.rays, self.radii, self.labels = rays[order], radii[order], labels[order]
+
+    def _probe(self, rays: Host, radii: Host, width: float) -> None:
+        self._insert(rays, radii, self._label(rays, radii, width)[0])
+
+    def _changes(self, rays: Host) -> Host:
+        """The samples on these rays after which the label changes."""
+        at = np.flatnonzero((self.labels[1:] != self.labels[:-1]) & (self.rays[1:] == self.rays[:-1]))
+        return at[np.isin(self.rays[at], rays)]
+
+    def _narrow(self, rays: Host) -> Host:
+        """Bisect each change of label on these rays. Returns the rays that needed it."""
+        at = self._changes(rays)
+        rays, radii, labels = self.rays[at], self.radii[[at, at + 1]], self.labels[[at, at + 1]]
+        densities, found = np.array([self._density(rays, side) for side in radii]), []
+        while len(rays):
+            wide = self._excess(rays, radii[1], radii[1] - radii[0], densities.max(axis=0)) > 1
+            found.append((np.tile(rays[~wide], 2), radii[:, ~wide].ravel(), labels[:, ~wide].ravel()))
+            rays, radii, labels, densities = rays[wide], radii[:, wide], labels[:, wide], densities[:, wide]
+            middle = radii.mean(axis=0)
+            label, density = self._label(rays, middle, middle - radii[0])
+            # A third label keeps both halves.
+            which, side = np.nonzero((labels != label).T)
+            rays, radii, labels, densities = rays[which], radii[:, which], labels[:, which], densities[:, which]
+            for array, values in ((radii, middle), (labels, label), (densities, density)):
+                array[1 - side, np.arange(len(which))] = values[which]
+        if len(found) < 2:
+            return rays
+        rays, radii, labels = map(np.concatenate, zip(*found[1:]))
+        self._insert(rays, radii, labels)
+        return np.unique(rays)
+
+    def _sightings(self, tree: KDTree, seers: Host) -> tuple[Host, Host, Host]:
+        """Rays, radii on them, and whether what the `seers` found suggests that these lie in the ray's basin."""
+        at = self._changes(seers)
+        rays, radii, before, after = self.rays[at], self.radii[at], self.labels[at], self.labels[at + 1]
+        owners, found = self.owners[rays], []
+        # A stretch or a gap between two changes goes on, if shorter, on the next rays.
+        run = np.flatnonzero((rays[1:] == rays[:-1]) & ((before == owners) | (after == owners))[:-1])
+        for neighbour in tree.query(tree.data[rays[run]], [*range(2, min(_NEIGHBOURS + 1, tree.n) + 1)])[1].T:
+            found.append((neighbour, (radii[run] + radii[run + 1]) / 2, after[run] == owners[run]))
+        # Each side of a boundary, as the basin beyond it should see it.
+        run = np.flatnonzero(before == owners)
+        for shift in (-_BESIDE, _BESIDE):
+            offsets = self.points(rays[run], radii[run] + shift) - self.attractors.table.traps[after[run], :3]
+            distances = np.linalg.norm(offsets, axis=1)
+            nearest = tree.query(np.c_[offsets / distances[:, None], 10 * after[run]])[1]
+            found.append((nearest, distances, np.full(len(run), shift > 0)))
+        rays, radii, inside = map(np.concatenate, zip(*found))
+        return rays, radii, inside
+
+    def _doubtful(self, rays: Host, radii: Host, inside: Host) -> tuple[Host, Host]:
+        """Those sightings that the ray's own samples contradict, where it has none nearby."""
+        within = (radii > self.starts[rays]) & (radii < self.ends[rays])
+        first = np.unique(np.round((rays * _LONGEST_RAY + radii)[within] / _BESIDE), return_index=True)[1]
+        rays, radii, inside = rays[within][first], radii[within][first], inside[within][first]
+        at = np.searchsorted(self.rays * _LONGEST_RAY + self.radii, rays * _LONGEST_RAY + radii).clip(
+            1, len(self.rays) - 1
+        )
+        gaps = np.minimum(radii - self.radii[at - 1], self.radii[at] - radii)
+        doubted = ((self.labels[at] == self.owners[rays]) != inside) & (gaps > _BESIDE / 2)
+        rays, radii, gaps = rays[doubted], radii[doubted], gaps[doubted]
+        kept = self._excess(rays, radii, gaps, self._density(rays, radii)) > 1
+        return rays[kept], radii[kept]
+
+    def stretches(self) -> tuple[Host, Host, Host]:
+        """Every part of a ray that lies in its basin and outside the trap: the rays, the starts and the ends."""
+        inside, same_ray = self.labels == self.owners[self.rays], self.rays[1:] == self.rays[:-1]
+        middles = (self.radii[1:] + self.radii[:-1]) / 2
+        first = inside & ~np.r_[False, inside[:-1] & same_ray]
+        last = inside & ~np.r_[inside[1:] & same_ray, False]
+        starts = np.r_[self.radii[0], np.where(same_ray, middles, self.radii[1:])]
+        ends = np.r_[np.where(same_ray, middles, self.radii[:-1]), self.radii[-1]]
+        return self.rays[first], starts[first], ends[last]

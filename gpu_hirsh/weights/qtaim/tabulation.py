@@ -1,0 +1,90 @@
+"""Tabulates the log density, splitting each cell in eight until its polynomial is good enough."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from ...backends.density_table import EMPTY, ORDER, DensityTable
+from ...job import Job
+from ...space.density import total_density
+from ...space.grid import sphere
+from ...support.arrays import Host, slices
+
+EDGE_OF_MOLECULE = 1e-9  # a density
+_LARGEST_HALF, _SMALLEST_HALF = 2.4, 0.03  # of a cell's edge, in bohr
+_OFF_CENTRE = np.array([0.31, 0.47, 0.19])  # or cells would meet in the planes of symmetry, where boundaries run
+_OCTANTS = np.array(list(product((-1.0, 1.0), repeat=3)))
+_NODES = chebyshev.chebpts2(ORDER)  # with both ends, so that like neighbours agree on their face
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, ORDER - 1))
+_TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
+
+
+def _along_each_axis(matrix: Host, values: Host) -> Host:
+    for _ in range(3):
+        values = np.moveaxis((values.reshape(-1, ORDER) @ matrix.T).reshape(values.shape), 3, 1)
+    return np.ascontiguousarray(values)
+
+
+def _density(job: Job, points: Host) -> Host:
+    return job.backend.to_host(total_density(job, job.backend.to_device(points.reshape(-1, 3)))[0])
+
+
+def _reach(job: Job, atoms: KDTree) -> float:
+    """How far the density extends beyond the nearest atom."""
+    radii = np.geomspace(3, 60, 20)
+    points = (atoms.data[:, None, None] + radii[:, None, None] * sphere(14)[0]).reshape(-1, 3)
+    return 1.2 * float(atoms.query(points[_density(job, points) > EDGE_OF_MOLECULE])[0].max(initial=3))
+
+
+def _sample(job: Job, centres: Host, half: float) -> Host:
+    """The log density at each cell's nodes."""
+    nodes = half * np.array(list(product(_NODES, repeat=3)))
+    density = np.concatenate([_density(job, centres[part, None] + nodes) for part in slices(len(centres), 1024)])
+    return np.log(np.abs(density) + EDGE_OF_MOLECULE**2).reshape(-1, ORDER, ORDER, ORDER)
+
+
+def _is_rough(logs: Host, half: float, tolerance: float) -> Host:
+    """A boundary moves with the error of the gradient, and that matters as far as there is density."""
+    series = np.abs(_along_each_axis(_TO_CHEBYSHEV, logs))
+    tail = series[:, -1].sum(axis=(1, 2)) + series[:, :, -1].sum(axis=(1, 2)) + series[..., -1].sum(axis=(1, 2))
+    return tail * np.exp(logs.max(axis=(1, 2, 3)) / 2) > tolerance / half**0.5
+
+
+def with_traps(table: DensityTable, traps: Host) -> DensityTable:
+    nearest = (cdist(table.boxes[:, :3], traps[:, :3]) - traps[:, 3]).argmin(axis=1)
+    return replace(table, traps=traps, nearest_trap=nearest.astype(np.int32))
+
+
+def tabulate_density(job: Job, traps: Host, tolerance: float) -> DensityTable:
+    atoms = KDTree(job.wavefunction.mol.atom_coords())
+    reach = _reach(job, atoms)
+    extent = (atoms.maxes - atoms.mins).max() / 2 + reach + 1
+    half = _LARGEST_HALF * 2 ** np.ceil(np.log2(extent / _LARGEST_HALF))
+    root = np.r_[(atoms.maxes + atoms.mins) / 2 + _OFF_CENTRE, half]
+    parents, nodes, cells = root[None, :3], 1, 0
+    children, boxes, coefficients = [], [], []
+    while len(parents):
+        half /= 2
+        centres = (parents[:, None] + half * _OCTANTS).reshape(-1, 3)
+        split, entries = atoms.query(centres)[0] < reach + half * 3**0.5, np.full(len(centres), EMPTY)
+        if half < 1.01 * _LARGEST_HALF:
+            near = np.flatnonzero(split)
+            logs = _sample(job, centres[near], half)
+            corners = np.abs(centres[near, None] - traps[:, :3]) + half
+            trapped = (np.linalg.norm(corners, axis=2) < traps[:, 3]).any(axis=1)
+            filled = logs.max(axis=(1, 2, 3)) > np.log(EDGE_OF_MOLECULE / 100)
+            split[near] = filled & ~trapped & _is_rough(logs, half, tolerance) & (half > 2 * _SMALLEST_HALF)
+            kept = filled & ~split[near]
+            entries[near[kept]] = -2 - cells - np.arange(kept.sum())
+            cells += kept.sum()
+            boxes.append(np.c_[centres[near[kept]], np.full(kept.sum(), half)])
+            coefficients.append(_along_each_axis(_TO_POWERS, logs[kept]))
+        entries[split] = nodes + np.arange(split.sum())
+        parents, nodes = centres[split], nodes + split.sum()
+        children.append(entries.reshape(-1, 8).astype(np.int32))
+    tree = np.concatenate(children), np.concatenate(boxes), np.concatenate(coefficients)
+    return with_traps(DensityTable(root, *tree, traps, np.empty(0)), traps)
