@@ -3,8 +3,9 @@
 from functools import partial
 
 from ..job import Job
-from . import becke, custom, hirshfeld, hirshfeld_i, isa, mbis, qtaim
+from . import becke, custom, hirshfeld, hirshfeld_i, isa, mbis, tfvc
 from .partition import Partition, Scheme
+from .qtaim import qtaim
 
 _SCHEMES: dict[str, Scheme] = {
     "hirshfeld-i": hirshfeld_i.hirshfeld_i,
@@ -12,7 +13,8 @@ _SCHEMES: dict[str, Scheme] = {
     "isa": isa.isa,
     "mbis": mbis.mbis,
     "becke": becke.becke,
-    "qtaim": qtaim.qtaim,
+    "qtaim": qtaim,
+    "tfvc": tfvc.tfvc,
 }
 
 
