@@ -8,7 +8,7 @@ from typing import Any
 from .assemble import assemble
 from .backends import choose_backend
 from .energy.bonds import share_promotion
-from .energy.checks import check_sharp_weights, check_sum_rule
+from .energy.checks import check_basins, check_sharp_weights, check_sum_rule
 from .energy.diagnosis import check_stationary
 from .energy.eri import choose_eri
 from .energy.functional import scale_exchange
@@ -67,9 +67,9 @@ def run_decomposition(source: Any, settings: Settings) -> Result:
         bonds = share_promotion(job, energies.e_int, promotion.e_promotion)
         residual = check_sum_rule(job, shares)
         check_sharp_weights(partition, energies.kinetic, on_grid.kinetic_laplacian)
-        totals = check_totals(job, energies)
+        totals = check_totals(job, energies, residual)
         matrices = full_matrices(partition) if settings.matrices else ()
-        stages = counts, on_grid, energies, promotion, bonds, totals, *measured
+        stages = counts, on_grid, check_basins(partition, on_grid), energies, promotion, bonds, totals, *measured
         return assemble(Result, partition, residual, *stages, matrices=matrices)
 
 
@@ -78,9 +78,9 @@ def run_populations(source: Any, settings: Settings) -> Populations:
         reserve_memory(job, energies=False)
         partition = partition_space(job, kinetic=False)
         shares = project(partition) if job.wavefunction.is_determinant else occupied_overlaps(partition)
-        counts, _ = count_electrons(partition, shares)
+        counts, on_grid = count_electrons(partition, shares)
         check_stationary(job)
-        return assemble(Populations, partition, check_sum_rule(job, shares), counts)
+        return assemble(Populations, partition, check_sum_rule(job, shares), counts, check_basins(partition, on_grid))
 
 
 def decompose(
@@ -99,12 +99,13 @@ def decompose(
     xc: str | None = None,
     ecp: Any = None,
     matrices: bool = False,
+    xc_split: str = "scaled",
 ) -> Result:
     """Split the energy of a determinant into atomic self-energies and pair interactions.
 
     source: a converged PySCF SCF object, or the path of a wavefunction file.
-    weights: "hirshfeld-i", "hirshfeld", "isa", "mbis", "becke", "qtaim", or a function from points
-        [point, 3] in bohr to weights [atom, point].
+    weights: "hirshfeld-i", "hirshfeld", "isa", "mbis", "becke", "tfvc", "qtaim", or a function from
+        points [point, 3] in bohr to weights [atom, point].
     route: "matrix" (analytic, in the basis) or "r-space" (by integration, free of projection error).
     eri, auxbasis: "exact" or "df" (fitted) two-electron terms. "auto" does as the SCF did, and on the r-space
         route also fits where that is much faster.
@@ -114,6 +115,8 @@ def decompose(
     screening: the estimated size, in hartree, below which a piece of work is skipped.
     max_memory: megabytes that may be added to the process; by default the molecule's.
     xc, ecp: the functional and the ECP that made a file, where it does not say, or to override it.
+    xc_split: how a functional's energy is shared. "scaled" scales every exchange term to it; "unscaled" leaves
+        the pairs' exchange as it is and gives the rest to the atoms, as AIMAll does.
     matrices: also return the full AOMs and the atomic density matrices.
     """
     keywords = {name: value for name, value in locals().items() if name != "source"}

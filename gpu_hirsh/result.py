@@ -35,6 +35,8 @@ class Populations:
     flops: dict[str, float]
     warnings: list[str]
     notes: list[str]
+    missing_electrons: float | None = None
+    zero_flux_error: Host | None = None
 
     @property
     def labels(self) -> list[str]:
@@ -111,6 +113,11 @@ class Result(Populations):
     projection_error: float | None = None
     projection_error_term: str = ""
     matrices: tuple[AtomicMatrices, ...] = ()
+
+    @property
+    def e_additive(self) -> Host:
+        """Each atom's self-energy plus half of its interactions. These add up to `e_total`."""
+        return self.e_self + self.e_int.sum(axis=1) / 2
 
     @property
     def basis_set_error(self) -> float:

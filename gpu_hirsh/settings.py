@@ -11,12 +11,13 @@ from pyscf.dft.LebedevGrid import LEBEDEV_NGRID, MakeAngularGrid
 from .errors import InputError
 from .support.arrays import Host
 
-WEIGHTS = ("hirshfeld-i", "hirshfeld", "isa", "mbis", "becke", "qtaim")
+WEIGHTS = ("hirshfeld-i", "hirshfeld", "isa", "mbis", "becke", "qtaim", "tfvc")
 ROUTES = ("matrix", "r-space")
 ERIS = ("auto", "exact", "df")
 BACKENDS = ("auto", "cuda", "cpu", "numpy")
 GRIDS = ("default", "coarse", "fine", "paper")
 DENSITIES = ("scf", "correlated")
+XC_SPLITS = ("scaled", "unscaled")
 SCREENING = 1e-12
 MOST_RADIAL_POINTS = 2000
 
@@ -67,7 +68,8 @@ class Settings:
     xc: str | None = None
     ecp: Any = None
     matrices: bool = False
-    # Kept out of the repr, by which a batch knows the results that it has already.
+    # A batch knows its finished results by the repr, so keywords that an earlier release lacked stay out of it.
+    xc_split: str = field(default="scaled", repr=False)
     density: str = field(default="scf", repr=False)
 
     def __post_init__(self) -> None:
@@ -77,6 +79,7 @@ class Settings:
             "eri": choice("eri", self.eri, ERIS),
             "backend": choice("backend", self.backend, BACKENDS),
             "density": choice("density", self.density, DENSITIES),
+            "xc_split": choice("xc_split", self.xc_split, XC_SPLITS),
             "grid": _grid("grid", self.grid),
             "pair_grid": _grid("pair_grid", self.pair_grid),
         }

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 from ..errors import GpuHirshWarning, InputError
 from ..fields import ATOM_FIELDS, DIMENSIONLESS, PAIR_FIELDS
@@ -48,10 +49,11 @@ class Difference:
 
 
 def _mismatches(first: Populations, second: Populations) -> list[str]:
-    one, other = first.settings, second.settings
+    one: dict[str, Any] = {"xc_split": "scaled"} | first.settings
+    other: dict[str, Any] = {"xc_split": "scaled"} | second.settings
     found = [
         f"the results differ in {name} ({one.get(name)} and {other.get(name)})"
-        for name in ("weights", "route", "xc")
+        for name in ("weights", "route", "xc", *["xc_split"] * (one.get("xc") != "hf"))
         if one.get(name) != other.get(name)
     ]
     digests, other_digests = one.get("basis_digests", {}), other.get("basis_digests", {})

@@ -51,6 +51,7 @@ def _recipe(options: ScfOptions | None, settings: Settings) -> str:
         body = (code.co_code, [c for c in code.co_consts if not hasattr(c, "co_code")]) if code else None
         files.append(hashlib.sha256(cloudpickle.dumps(weights) + repr(body).encode()).hexdigest())
         weights = "becke"  # any name will do in its place, which repr would fill with an address
+    files += [settings.xc_split] * (settings.xc_split != "scaled")
     return repr((options, replace(settings, weights=weights, backend="auto", device=None, max_memory=None), files))
 
 

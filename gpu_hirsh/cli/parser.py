@@ -72,6 +72,7 @@ def _add_partition(parser: argparse.ArgumentParser, *, energies: bool) -> None:
             settings.ERIS,
             "two-electron terms: as the SCF did (r-space also fits when large), exact, or fitted",
         )
+        one_of("--xc-split", settings.XC_SPLITS, "how a functional's energy is shared; unscaled is AIMAll's way")
         group.add_argument("--pair-grid", type=_grid, default="default", help=f"for the r-space double sum: {grids}")
         group.add_argument("--matrices", action="store_true", help="also save the full AOMs")
 

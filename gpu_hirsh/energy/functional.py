@@ -1,7 +1,10 @@
-"""Exchange terms scaled to a functional's energy (Francisco, Casals-Sainz, Rocha-Rinza and Martín Pendás).
+"""Exchange terms made to add up to a functional's energy.
 
-lambda_A = (int w_A e_xc + A's share of exact exchange) / sum_B F_AB
-E^xc_AB = 1/2 (lambda_A + lambda_B) F_AB
+E_A = int w_A e_xc + A's share of exact exchange
+
+scaled:    E^xc_AB = 1/2 (lambda_A + lambda_B) F_AB, with lambda_A = E_A / sum_B F_AB
+           (Francisco, Casals-Sainz, Rocha-Rinza and Martín Pendás)
+unscaled:  E^xc_AB = F_AB between atoms, and E^xc_AA is the rest of E_A
 """
 
 from dataclasses import replace
@@ -54,6 +57,10 @@ def scale_exchange(partition: Partition, terms: Terms) -> Terms:
         for omega, share in job.wavefunction.functional.exact_exchange.items():
             wanted += share * (terms.attenuated[omega] if omega else full)
     scale = np.divide(wanted, full, out=np.ones_like(full), where=np.abs(full) > 1e-12)
-    factors = (scale[:, None] + scale) / 2
-    iqa_fock = None if terms.iqa_fock is None else factors * terms.iqa_fock
-    return replace(terms, fock=factors * terms.fock, iqa_fock=iqa_fock)
+
+    def shared(fock: Host) -> Host:
+        if job.settings.xc_split == "unscaled":
+            return fock + np.diag(wanted - full)
+        return fock * (scale[:, None] + scale) / 2
+
+    return replace(terms, fock=shared(terms.fock), iqa_fock=None if terms.iqa_fock is None else shared(terms.iqa_fock))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from pyscf import scf
 
 from ..job import Job
 from ..support.extra_terms import ExtraTerm
@@ -61,18 +62,34 @@ def _noise(job: Job) -> dict[str, float]:
     return causes
 
 
-def _unexplained(job: Job, remainder: float) -> float:
+def _grid_error(job: Job, energies: Energies, residual: float) -> float:
+    """The most that this very grid can explain, from its errors in integrals that are known exactly."""
+    wavefunction, mol = job.wavefunction, job.wavefunction.mol
+    in_functional = 2 * residual * (wavefunction.functional.variables > 0 and wavefunction.origin.xc_grid is None)
+    if job.settings.route == "matrix":
+        return in_functional
+    density = sum(spin.electrons * spin.occupied @ spin.occupied.T for spin in wavefunction.spins)
+    kinetic, both = np.vdot(density, mol.intor_symmetric("int1e_kin")), np.vdot(density, scf.hf.get_hcore(mol))
+    attraction = energies.e_self_nuclear.sum() + (energies.e_int_nuclear - energies.e_int_repulsion).sum() / 2
+    return in_functional + 2 * float(abs(energies.kinetic.sum() - kinetic) + abs(attraction - both + kinetic))
+
+
+def _unexplained(job: Job, remainder: float, grid_error: float = 0.0) -> float:
     """How far the remainder lies outside all that its known causes can add up to."""
     origin = job.wavefunction.origin
     least, most = np.sum([(0, 0), *(_range(term, job.wavefunction) for term in origin.extra_terms)], axis=0)
     beyond = remainder - np.clip(remainder, least, most)
-    return float(beyond) if abs(beyond) > origin.tolerance + sum(_noise(job).values()) else 0.0
+    return float(beyond) if abs(beyond) > origin.tolerance + sum(_noise(job).values()) + grid_error else 0.0
 
 
-def _explain(job: Job, remainder: float) -> str:
+def _explain(job: Job, remainder: float, grid_error: float) -> str:
     """Empty if there is nothing to explain."""
-    origin, beyond = job.wavefunction.origin, _unexplained(job, remainder)
-    known = " and ".join(term.name for term in origin.extra_terms)
+    origin, beyond = job.wavefunction.origin, _unexplained(job, remainder, grid_error)
+    names = [term.name for term in origin.extra_terms]
+    is_coarse = bool(_unexplained(job, remainder)) and not beyond
+    if is_coarse or (names and grid_error > abs(remainder) / 3):
+        names.append("the error of the grid: choose a finer one")
+    known = " and ".join(names)
     if not beyond and (abs(remainder) <= origin.tolerance or not known):
         return "" if abs(remainder) <= origin.tolerance else " and ".join(_noise(job))
     if origin.is_file:
@@ -99,12 +116,17 @@ def _check_virial(job: Job, e_total: float, kinetic: float) -> None:
         )
 
 
-def check_totals(job: Job, energies: Energies) -> Totals:
-    """Hold the sum of the parts against the energy that the source states, and a file's orbitals against the method."""
+def check_totals(job: Job, energies: Energies, residual: float) -> Totals:
+    """Hold the sum of the parts against the energy that the source states, and a file's orbitals against the method.
+
+    residual: the grid's error in the sum rule.
+    """
     total, origin = energies.total, job.wavefunction.origin
     remainder = None if origin.energy is None else origin.energy - total
     is_checked = remainder is not None and all(term.energy is not None for term in origin.extra_terms)
-    check_stationary(job, not _unexplained(job, remainder or 0.0) if is_checked else None)
+    needs_cause = remainder is not None and bool(origin.extra_terms or _unexplained(job, remainder))
+    grid_error = _grid_error(job, energies, residual) if needs_cause else 0.0
+    check_stationary(job, not _unexplained(job, remainder or 0.0, grid_error) if is_checked else None)
     if not job.wavefunction.origin.has_contractions or not origin.is_file:
         _check_virial(job, total, energies.kinetic.sum())
-    return Totals(total, origin.energy, remainder, "" if remainder is None else _explain(job, remainder))
+    return Totals(total, origin.energy, remainder, "" if remainder is None else _explain(job, remainder, grid_error))

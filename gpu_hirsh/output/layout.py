@@ -26,6 +26,8 @@ def cells(table: Table, unit: str) -> list[list[str]]:
     def cell(column: str, value: Any) -> str:
         if isinstance(value, str):
             return printable(value)
+        if column == "zero_flux_error":
+            return f"{value:.1e}"
         decimals = 4 if column in _NOT_ENERGIES else DECIMALS[unit]
         return f"{round(value, decimals) + 0.0:.{decimals}f}"
 

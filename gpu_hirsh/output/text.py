@@ -24,16 +24,27 @@ def _sections(result: Populations, unit: str, all_pairs: bool) -> Sections:
     spin = ["spin_populations"] if result.spin_populations.any() else []
     between = _pick(pairs, "pair", "distance", "sedi", "e_int", "e_int_fock", "e_bond", "iqa_e_int")
     if not isinstance(result, Result):
-        own = _pick(atoms, "atom", "charges", *spin, "dipole_x", "dipole_y", "dipole_z")
+        own = _pick(atoms, "atom", "charges", *spin, "dipole_x", "dipole_y", "dipole_z", "zero_flux_error")
         return [
-            ("Atoms (e, e bohr)", own),
+            (f"Atoms (e, e bohr{f', {unit}' * ('zero_flux_error' in atoms)})", own),
             shortened("Pairs, strongest first (angstrom)", between, all_pairs),
         ]
     unshared = ["e_unshared"] if result.e_unshared.any() else []
     return [
         (
             f"Atoms ({unit})",
-            _pick(atoms, "atom", "charges", *spin, "e_self", "kinetic", "iqa_e_self", *unshared),
+            _pick(
+                atoms,
+                "atom",
+                "charges",
+                *spin,
+                "e_self",
+                "kinetic",
+                "iqa_e_self",
+                "e_additive",
+                *unshared,
+                "zero_flux_error",
+            ),
         ),
         (f"Promotion ({unit})", _pick(atoms, "atom", *_STEPS)),
         shortened(f"Pairs, strongest first (angstrom, {unit})", between, all_pairs),
@@ -53,6 +64,7 @@ def description(result: Populations) -> str:
     ]
     if isinstance(result, Result):
         parts += [f"{settings.get('route')} route", _integrals(settings)]
+        parts += ["unscaled pair exchange"] * (settings.get("xc_split") == "unscaled")
     return ", ".join([*parts, result.hardware])
 
 
@@ -80,6 +92,10 @@ def checks(result: Populations, unit: str) -> list[tuple[str, str]]:
                     f"{result.basis_set_error * scale:.2g} {unit} in the kinetic energy of {worst}",
                 )
             )
+    if result.missing_electrons is not None and result.zero_flux_error is not None:
+        atom = int(np.abs(result.zero_flux_error).argmax())
+        flux = f"{result.zero_flux_error[atom] * PER_HARTREE[unit]:.1e} {unit} ({result.labels[atom]})"
+        rows.append(("Basin errors", f"{result.missing_electrons:.1e} electrons missing; zero-flux error up to {flux}"))
     rows.append(("Grid residual", f"{result.sum_rule_residual:.1e} (sum rule, before renormalising)"))
     return rows + [("Note", note) for note in result.notes] + [("Warning", text) for text in result.warnings]
 

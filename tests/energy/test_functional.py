@@ -73,3 +73,16 @@ def test_what_is_not_partitioned_is_named(make, cause):
         result = gpu_hirsh.decompose(mean_field)
     assert cause in result.remainder_cause and cause in str(result) and abs(result.e_remainder) > 1e-3
     assert result.e_total + result.e_remainder == pytest.approx(mean_field.e_tot, abs=1e-12)
+
+
+@pytest.mark.parametrize("route", ["matrix", "r-space"])
+def test_unscaled_pairs_are_those_of_the_bare_determinant(route):
+    mean_field = solve(basis="6-31g", method="RKS", xc="camb3lyp")
+    scaled, unscaled = (gpu_hirsh.decompose(mean_field, route=route, xc_split=way) for way in ("scaled", "unscaled"))
+    bare = quietly(mean_field, route=route, xc="hf", weights="becke")
+    assert_fields(quietly(mean_field, route=route, xc_split="unscaled", weights="becke"), {"e_int": bare.e_int}, 1e-9)
+    assert unscaled.e_total == pytest.approx(scaled.e_total, abs=1e-9) == unscaled.e_additive.sum()
+    assert abs(unscaled.e_int_fock[0, 1] - scaled.e_int_fock[0, 1]) > 5e-3
+    assert "e_additive" in str(unscaled) and "e_additive" in unscaled.to_pandas("atoms")
+    with pytest.warns(gpu_hirsh.GpuHirshWarning, match="differ in xc_split"):
+        gpu_hirsh.compare(scaled, unscaled)

@@ -1,16 +1,26 @@
+import json
+
 import numpy as np
 import pytest
+from pyscf import gto
+from scipy.spatial.distance import cdist
 
 import gpu_hirsh
-from tests.support.molecules import paper_geometry, quietly, solve
+from gpu_hirsh.api import start_job
+from gpu_hirsh.backends import choose_backend
+from gpu_hirsh.settings import Settings
+from gpu_hirsh.space.density import total_density
+from gpu_hirsh.weights.qtaim.attractors import find_attractors
+from tests.support.files import checkpoint
+from tests.support.molecules import DATA, ROOT, SKEWED_WATER, assert_fields, paper_geometry, quietly, solve
 
 
 @pytest.mark.parametrize("name", ["h2o", "co", "lif", pytest.param("c2h4", marks=pytest.mark.slow)])
 def test_zero_flux_and_grid_convergence(name):
     mean_field = solve(paper_geometry(name), "cc-pvdz")
     result = quietly(mean_field, weights="qtaim")
-    assert np.abs(result.kinetic_laplacian - result.kinetic_gradient).max() < 1e-3
-    assert np.abs(gpu_hirsh.populations(mean_field, weights="qtaim", grid="fine").charges - result.charges).max() < 2e-3
+    assert np.abs(result.kinetic_laplacian - result.kinetic_gradient).max() < 3e-4
+    assert np.abs(gpu_hirsh.populations(mean_field, weights="qtaim", grid="fine").charges - result.charges).max() < 2e-4
     assert abs(result.e_remainder) < 1e-9
 
 
@@ -29,9 +39,63 @@ def test_an_ecp_atom_keeps_its_shell_of_maxima():
     assert 0 < found.charges[0] < 0.45 and found.sum_rule_residual < 1e-3
 
 
-def test_poor_convergence_is_warned_of():
-    mean_field = solve(paper_geometry("co"), "cc-pvtz")
+def test_a_poor_projection_is_warned_of():
     with pytest.warns(gpu_hirsh.GpuHirshWarning, match="project poorly"):
-        gpu_hirsh.decompose(mean_field, weights="qtaim")
-    with pytest.warns(gpu_hirsh.GpuHirshWarning, match="converge slowly"):
-        gpu_hirsh.decompose(mean_field, weights="qtaim", route="r-space", pair_grid="coarse")
+        gpu_hirsh.decompose(solve(paper_geometry("co"), "cc-pvtz"), weights="qtaim")
+
+
+@pytest.mark.parametrize("eri", ["df", "exact"])
+def test_water_as_aimall_has_it(eri):
+    theirs = json.loads((DATA / "peers" / "water.json").read_text())
+    given = theirs["input"]
+    mean_field = gto.M(**{key: given[key] for key in ("atom", "unit", "basis", "cart")}, verbose=0).RKS(xc=given["xc"])
+    mean_field.grids.level = 4
+    ours = gpu_hirsh.decompose(mean_field.run(), weights="qtaim", route="r-space", eri=eri, xc_split="unscaled")
+    assert_fields(ours, {name: theirs[name] for name in ("charges", "sedi", "e_total")}, 2e-4)
+    assert_fields(ours, {"iqa_e_self": theirs["iqa_e_self"], "e_additive": theirs["atomic_energy"]}, 3e-4)
+    np.testing.assert_allclose(ours.iqa_e_int_fock.sum(axis=1) / 2, theirs["half_exchange_with_rest"], atol=3e-4)
+
+
+def test_a_basin_that_rays_leave_and_enter_again():
+    """Between chloride and fluoromethane, carbon's basin reaches through the hydrogens' in thin sheets."""
+    atoms = "C 0 0 0; F 0 0 1.43; Cl 0 0 -3.1; H 1.03 0 -0.33; H -0.515 0.892 -0.33; H -0.515 -0.892 -0.33"
+    found = gpu_hirsh.populations(solve(atoms, "6-31g", charge=-1), weights="qtaim")
+    assert abs(found.missing_electrons) < 2e-4 and np.abs(found.zero_flux_error).max() < 2e-4
+    assert np.ptp(found.charges[3:]) < 1e-4
+
+
+@pytest.mark.parametrize("name", ["cyclopropane", "tetrahedrane"])
+def test_a_ring_and_a_cage_converge(name):
+    mean_field, keywords = solve(str(ROOT / "bench" / "molecules" / f"{name}.xyz"), "6-31g"), {"route": "r-space"}
+    coarse, default = (
+        quietly(mean_field, weights="qtaim", eri="df", grid=g, **keywords) for g in ("coarse", "default")
+    )
+    carbons = np.array(default.elements) == "C"
+    assert max(np.ptp(default.e_self[carbons]), abs(default.e_remainder)) < 2e-4
+    assert np.abs(default.zero_flux_error).max() < np.abs(coarse.zero_flux_error).max()
+
+
+@pytest.mark.parametrize("grid", [(30, 26), (90, 26)])
+def test_the_stated_errors_are_those_of_a_poor_grid(grid, tmp_path):
+    good = gpu_hirsh.decompose(solve(), weights="qtaim", route="r-space")
+    poor = quietly(checkpoint(solve(), tmp_path), weights="qtaim", route="r-space", grid=grid, pair_grid="coarse")
+    assert 0.2 < np.abs(poor.zero_flux_error).max() / np.abs(poor.e_additive - good.e_additive).max() < 5
+    assert "poorly integrated" in " ".join(poor.warnings) and "electrons missing" in str(poor)
+    assert "grid" in poor.remainder_cause and "solvent" not in " ".join([*poor.warnings, poor.remainder_cause])
+    poor.save(tmp_path / "poor.json")
+    assert gpu_hirsh.load(tmp_path / "poor.json").missing_electrons == poor.missing_electrons
+
+
+def test_the_table_is_the_density_and_every_back_end_follows_it(tuned):
+    points = np.random.default_rng(0).normal(size=(300, 3)) * 1.5
+    with start_job(solve(SKEWED_WATER), Settings(backend="cpu")) as job:
+        table, exact = find_attractors(job, 2e-5, 2e-5).table, total_density(job, points)[0]
+    outside = (cdist(points, table.traps[:, :3]) > table.traps[:, 3]).all(axis=1)
+    found = []
+    for name in (tuned, "numpy"):
+        backend = choose_backend(name, 0.0)[0]
+        np.testing.assert_allclose(np.exp(backend.log_density(table, points))[outside], exact[outside], atol=2e-6)
+        found.append(backend.ascend(table, np.r_[points, [[90.0, 0, 0]]], np.full(301, 1e-4)))
+    assert set(found[0][0]) == {-1, 0, 1, 2}
+    for ours, plain in zip(*found):
+        np.testing.assert_allclose(ours, plain, atol=1e-7)
