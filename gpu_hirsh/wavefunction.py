@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from .errors import InputError, UnsupportedError
 from .support.arrays import Host, matrix_power
 from .support.basis_table import MOST_ANGULAR_MOMENTUM
+from .support.correlation import Correlation
 from .support.extra_terms import ExtraTerm
 from .support.functionals import HARTREE_FOCK, Functional
 
@@ -81,6 +82,7 @@ class Wavefunction:
     subspace: Host | None  # the source's functions over the molecule's, where the two differ
     functional: Functional = HARTREE_FOCK
     origin: Origin = field(default_factory=Origin)
+    correlation: Correlation | None = None
 
     @cached_property
     def span(self) -> Host:

@@ -9,6 +9,7 @@ from ..settings import Settings
 from ..support.text_files import read_text
 from ..wavefunction import Wavefunction
 from .checkpoint import read_checkpoint
+from .correlated import from_correlated, is_correlated_object
 from .foreign import read_foreign
 from .formats import file_format
 from .mean_field import from_mean_field
@@ -17,7 +18,7 @@ _NO_CORRELATED_DENSITY = "density='correlated' is for an fchk file that holds su
 
 
 def _for_purpose(wavefunction: Wavefunction, energies: bool) -> Wavefunction:
-    if energies and not wavefunction.is_determinant:
+    if energies and not (wavefunction.is_determinant or wavefunction.correlation):
         numbers = sorted(
             (s.electrons * n for s in wavefunction.spins for n in s.roots**2), key=lambda n: -min(n % 1, -n % 1)
         )
@@ -35,7 +36,10 @@ def read_wavefunction(source: Any, settings: Settings, energies: bool = False) -
     if settings.density != "scf" and kind != "fchk":
         raise InputError(_NO_CORRELATED_DENSITY)
     if path is None:
-        return _for_purpose(from_mean_field(source, settings), energies)
+        while not hasattr(source, "mo_coeff") and hasattr(source, "base") and hasattr(source, "mol"):
+            source = source.base  # gradients, their scanners and Hessians hold their wavefunction
+        read = from_correlated if is_correlated_object(source) else from_mean_field
+        return _for_purpose(read(source, settings), energies)
     if kind == "xyz":
         raise InputError(
             f"{path}: not a wavefunction file (a PySCF checkpoint, or fchk, Molden, mkl, wfn or wfx); "

@@ -1,7 +1,7 @@
 """The SCF that the command line and batches run for a bare geometry."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pyscf import df, dft, gto, scf
@@ -14,6 +14,7 @@ from ..support.progress import progress
 from ..wavefunction import HEAVIEST_ELEMENT, check_molecule
 from .cores import basis_of, check_valence_bases
 from .names import check_basis_names, find_ecp, loading
+from .post_scf import post_scf
 from .valence_bases import own_ecp
 from .xyz import Frame
 
@@ -28,6 +29,7 @@ class ScfOptions:
     spin: int = 0  # 2S
     restricted: bool = False  # for an open shell
     density_fit: bool = False
+    frozen_core: bool = field(default=False, repr=False)  # out of the repr, as in Settings
 
     def __post_init__(self) -> None:
         if not is_integer(self.charge) or not is_integer(self.spin) or self.spin < 0:
@@ -45,7 +47,7 @@ def _ecps(symbols: set[str], basis: Any, chosen: Any) -> dict[str, Any]:
 
 def check_names(symbols: set[str], options: ScfOptions, settings: Settings) -> None:
     """Refuse a name that fails for every one of these elements, and for the commonest others: it is mistyped."""
-    if settings.xc is not None:
+    if settings.xc is not None and not post_scf(settings.xc):
         parse_functional(settings.xc)
     if isinstance(settings.ecp, str):
         find_ecp(settings.ecp, "I")
@@ -83,12 +85,19 @@ def build_molecule(frame: Frame, options: ScfOptions, settings: Settings) -> gto
     if (electrons + options.spin) // 2 > mol.nao:
         raise InputError(f"the basis has too few functions ({mol.nao}) for {electrons} electrons")
     mol.charge, mol.spin = options.charge, options.spin
+    if correlated := post_scf(settings.xc):
+        correlated.check(mol, options.frozen_core)
+    elif options.frozen_core:
+        raise InputError("a frozen core is for a correlated method: mp2, ccsd or casscf(ELECTRONS,ORBITALS)")
     mol.max_memory = settings.max_memory or mol.max_memory
     return mol
 
 
-def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings) -> scf.hf.SCF:
-    method = (settings.xc or "hf").strip().lower()
+def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings) -> Any:
+    """With the correlated method on top of it, if one is asked for."""
+    correlated, method = post_scf(settings.xc), (settings.xc or "hf").strip().lower()
+    if correlated:
+        method = "rohf" if correlated.method == "casscf" else "hf"
     if method == "rhf" and mol.spin:
         raise InputError("rhf is for closed shells: use rohf or uhf")
     restricted = method in ("rhf", "rohf") or (method != "uhf" and (options.restricted or not mol.spin))
@@ -113,4 +122,4 @@ def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings) -> scf.hf.SC
             mean_field = mean_field.newton().run()
     if not mean_field.converged:
         raise ConvergenceError("the SCF did not converge; converge it in PySCF and pass the object to decompose")
-    return mean_field
+    return correlated.run(mean_field, options.frozen_core) if correlated else mean_field

@@ -16,18 +16,16 @@ from .methods import functional_notes
 from .occupations import split_spins
 
 
-def _on_host(array: Any) -> Any:
+def on_host(array: Any) -> Any:
     """gpu4pyscf may leave arrays on the device, even after to_cpu()."""
     if isinstance(array, tuple | list):
-        return [_on_host(part) for part in array]
+        return [on_host(part) for part in array]
     return array.get() if hasattr(array, "get") else array
 
 
-def _check_kind(mean_field: Any) -> None:
+def check_spatial_orbitals(mean_field: Any) -> None:
     kinds, name = {kind.__name__ for kind in type(mean_field).__mro__}, type(mean_field).__name__
     if "SCF" not in kinds:
-        if hasattr(mean_field, "_scf") or hasattr(mean_field, "e_corr"):
-            raise UnsupportedError(f"{name} is a correlated or excited-state method; pass its SCF object instead")
         raise InputError(f"expected a PySCF SCF object or the path of a wavefunction file, not {name}")
     if hasattr(mean_field.mol, "lattice_vectors"):
         raise UnsupportedError("periodic wavefunctions are not supported")
@@ -35,13 +33,16 @@ def _check_kind(mean_field: Any) -> None:
         kind.__module__.endswith("x2c.x2c") and kind.__name__ == "SCF" for kind in type(mean_field).__mro__
     ):
         raise UnsupportedError(f"generalised and relativistic spinor wavefunctions ({name}) are not supported")
+
+
+def _check_solved(mean_field: Any) -> None:
     if mean_field.mo_coeff is None or mean_field.mo_occ is None:
         raise InputError("the SCF has not been run: call its kernel() first")
     if not mean_field.converged:
         raise ConvergenceError("the SCF is not converged")
 
 
-def _extra_terms(mean_field: Any) -> list[ExtraTerm]:
+def extra_terms(mean_field: Any) -> list[ExtraTerm]:
     def has(attribute: str) -> bool:
         return getattr(mean_field, attribute, None) is not None
 
@@ -64,7 +65,7 @@ def _same_place(one: gto.Mole | None, other: gto.Mole) -> bool:
     return one is not None and one.natm == other.natm and np.allclose(one.atom_coords(), other.atom_coords(), 0, 1e-10)
 
 
-def _fitting(mean_field: Any, mol: gto.Mole) -> Any:
+def fitting_of(mean_field: Any, mol: gto.Mole) -> Any:
     """A scanner shares this object with the SCF that it was made from, and moves it to its own geometry."""
     # Under a second-order solver, the outer object's fitting serves the Hessian only.
     inner = getattr(mean_field, "_scf", mean_field)
@@ -85,25 +86,29 @@ def _xc_grid(mean_field: Any, mol: gto.Mole) -> tuple[Host, Host] | None:
         return None
     if grids.coords is None or not _same_place(grids.mol, mol):
         grids = grids.copy().reset(mol).build()
-    return np.asarray(_on_host(grids.coords)), np.asarray(_on_host(grids.weights))
+    return np.asarray(on_host(grids.coords)), np.asarray(on_host(grids.weights))
 
 
-def from_mean_field(mean_field: Any, settings: Settings) -> Wavefunction:
-    while not hasattr(mean_field, "mo_coeff") and hasattr(mean_field, "base") and hasattr(mean_field, "mol"):
-        mean_field = mean_field.base  # gradients, their scanners and Hessians hold their SCF
-    _check_kind(mean_field)
-    mol = gto.mole.copy(mean_field.mol)
+def checked_molecule(given: gto.Mole) -> gto.Mole:
+    mol = gto.mole.copy(given)
     mol.verbose = 0
     check_molecule(mol)
     check_valence_bases(mol)
+    return mol
+
+
+def from_mean_field(mean_field: Any, settings: Settings) -> Wavefunction:
+    check_spatial_orbitals(mean_field)
+    _check_solved(mean_field)
+    mol = checked_molecule(mean_field.mol)
     is_open = any(kind.__name__ == "ROHF" for kind in type(mean_field).__mro__)
     spins = split_spins(
-        _on_host(mean_field.mo_coeff), _on_host(mean_field.mo_occ), spins_alike=not is_open and not mol.spin
+        on_host(mean_field.mo_coeff), on_host(mean_field.mo_occ), spins_alike=not is_open and not mol.spin
     )
     functional, in_name = parse_functional(
         getattr(mean_field, "xc", "hf") or "hf", getattr(mean_field, "_numint", None)
     )
-    extra = [*in_name, *_extra_terms(mean_field)]
+    extra = [*in_name, *extra_terms(mean_field)]
     if settings.xc is not None and (asked := parse_functional(settings.xc)[0]).name != functional.name:
         if asked.definition != functional.definition:
             extra.append(
@@ -114,7 +119,7 @@ def from_mean_field(mean_field: Any, settings: Settings) -> Wavefunction:
         energy=float(mean_field.e_tot) or None,
         extra_terms=tuple(dict.fromkeys(extra)),
         notes=functional_notes(functional),
-        fitting=_fitting(mean_field, mol),
+        fitting=fitting_of(mean_field, mol),
         xc_grid=None if functional.is_hartree_fock else _xc_grid(mean_field, mol),
     )
     return build_wavefunction(mol, spins, functional, origin)

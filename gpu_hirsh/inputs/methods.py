@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from ..errors import InputError, UnsupportedError
 from ..support.extra_terms import DISPERSION, ExtraTerm
 from ..support.functionals import HARTREE_FOCK, Functional, parse_functional
+from .post_scf import post_scf
 
 _SPIN = r"(?:RO|R|U)?"
 _HARTREE_FOCK = re.compile(_SPIN + r"(HF|SCF|HARTREE-FOCK)")
@@ -79,6 +80,8 @@ def method_of_file(asked: str | None, stated: str | None) -> Method:
     """stated: in capitals, as the file spells it."""
     if stated and stated.startswith(("GHF", "GKS")):
         raise UnsupportedError("generalised (GHF) wavefunctions are not supported")
+    if post_scf(asked):
+        raise InputError(f"{asked} needs a geometry or a PySCF object: a file holds no amplitudes or pair density")
     if asked is not None:
         functional, extra = parse_functional(asked)
         return Method(
