@@ -9,6 +9,7 @@ from .assemble import assemble
 from .backends import choose_backend
 from .energy.bonds import share_promotion
 from .energy.checks import check_basins, check_sharp_weights, check_sum_rule
+from .energy.correlation import add_correlation, correlation_memory
 from .energy.diagnosis import check_stationary
 from .energy.eri import choose_eri
 from .energy.functional import scale_exchange
@@ -49,7 +50,8 @@ def run_decomposition(source: Any, settings: Settings) -> Result:
         if settings.route == "r-space":
             check_supported(job.wavefunction.mol)
         job.settings = settings = replace(settings, eri=choose_eri(job))
-        reserve_memory(job, (matrix_memory if settings.route == "matrix" else rspace_memory)(job))
+        route_memory = matrix_memory if settings.route == "matrix" else rspace_memory
+        reserve_memory(job, max(route_memory(job), correlation_memory(job)))
         partition = partition_space(job, kinetic=True)
         projections = [] if settings.fits_potentials and not job.wavefunction.mol.has_ecp() else project(partition)
         shares = projections or occupied_overlaps(partition)
@@ -61,7 +63,7 @@ def run_decomposition(source: Any, settings: Settings) -> Result:
             measured.append(measure_projection_error(partition, projections, terms, on_grid.kinetic_laplacian))
         else:
             terms = rspace_terms(partition, shares, on_grid.kinetic_laplacian)
-        energies = sum_terms(job.wavefunction, scale_exchange(partition, terms))
+        energies = sum_terms(job.wavefunction, add_correlation(partition, shares, scale_exchange(partition, terms)))
         with job.stage("promotion"):
             promotion = promote(job, counts.charges, energies.e_self)
         bonds = share_promotion(job, energies.e_int, promotion.e_promotion)
@@ -101,9 +103,9 @@ def decompose(
     matrices: bool = False,
     xc_split: str = "scaled",
 ) -> Result:
-    """Split the energy of a determinant into atomic self-energies and pair interactions.
+    """Split the energy of a wavefunction into atomic self-energies and pair interactions.
 
-    source: a converged PySCF SCF object, or the path of a wavefunction file.
+    source: a converged SCF, MP2, CCSD, CASSCF, CASCI or FCI object of PySCF, or the path of a wavefunction file.
     weights: "hirshfeld-i", "hirshfeld", "isa", "mbis", "becke", "tfvc", "qtaim", or a function from
         points [point, 3] in bohr to weights [atom, point].
     route: "matrix" (analytic, in the basis) or "r-space" (by integration, free of projection error).

@@ -67,6 +67,7 @@ def _settings(job: Job) -> dict[str, Any]:
         "screening": float(settings.screening),
         "max_memory": job.max_memory,
         "xc": wavefunction.functional.name,
+        "method": wavefunction.correlation.method if wavefunction.correlation else wavefunction.functional.name,
         "xc_split": settings.xc_split,
         "basis": mol.basis if isinstance(mol.basis, str) and "\n" not in mol.basis else "custom",
         "basis_digests": _basis_digests(job),

@@ -40,6 +40,8 @@ _TABLE = (
     Field("kinetic_gradient", "atom", "kinetic energy, gradient form",
           "The kinetic energy integrated in real space, from the gradients of the orbitals."),
     Field("iqa_e_self", "atom", "IQA self-energy", "The self-energy as other IQA programs define it.", optional=True),
+    Field("e_self_correlation", "atom", "correlation within the atom",
+          "The part of the self-energy, and so of promotion, that is electron correlation.", optional=True),
     Field("e_additive", "atom", "self-energy and half the interactions",
           "The atom's part of the total energy: its self-energy, and half of each of its interactions."),
     Field("zero_flux_error", "atom", "basin's integration error",
@@ -55,6 +57,8 @@ _TABLE = (
     Field("e_int_coulomb", "pair", "repulsion of the electrons", "The classical repulsion of the two electron clouds."),
     Field("iqa_e_int", "pair", "IQA interaction", "The interaction as other IQA programs define it.", optional=True),
     Field("iqa_e_int_fock", "pair", "IQA exchange part", "The exchange part of the IQA interaction.", optional=True),
+    Field("e_int_correlation", "pair", "correlation part",
+          "The part of the interaction that is electron correlation, dispersion included.", optional=True),
     Field("coordinates", "vector", "position", "Of the nucleus, in angstrom.", is_energy=False),
     Field("dipoles", "vector", "atomic dipole", "Of the electrons about their nucleus, in e bohr.", is_energy=False),
     Field("e_total", "number", "sum of the parts", "All self-energies and interactions together."),
@@ -69,6 +73,7 @@ _TABLE = (
 FIELDS = {field.name: field for field in _TABLE}
 ATOM_FIELDS = tuple(field.name for field in _TABLE if field.shape == "atom")
 PAIR_FIELDS = tuple(field.name for field in _TABLE if field.shape == "pair")
+ZERO_IF_ABSENT = ("e_self_correlation", "e_int_correlation")  # the method has no such term
 DIMENSIONLESS = tuple(name for name in (*ATOM_FIELDS, *PAIR_FIELDS) if not FIELDS[name].is_energy)
 
 

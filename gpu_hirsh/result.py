@@ -39,6 +39,11 @@ class Populations:
     zero_flux_error: Host | None = None
 
     @property
+    def _settings(self) -> dict[str, Any]:
+        """With those that earlier releases did not save."""
+        return {"xc_split": "scaled", "method": self.settings.get("xc"), **self.settings}
+
+    @property
     def labels(self) -> list[str]:
         """O1, H2, H3"""
         return [f"{element}{number}" for number, element in enumerate(self.elements, 1)]
@@ -110,6 +115,8 @@ class Result(Populations):
     iqa_e_self: Host | None = None
     iqa_e_int: Host | None = None
     iqa_e_int_fock: Host | None = None
+    e_self_correlation: Host | None = None
+    e_int_correlation: Host | None = None
     projection_error: float | None = None
     projection_error_term: str = ""
     matrices: tuple[AtomicMatrices, ...] = ()

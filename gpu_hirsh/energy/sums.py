@@ -1,7 +1,7 @@
 """Self and interaction energies from the terms.
 
-e_self_A = kinetic_A + tr(V_A D_A) + J_AA / 2 + F_AA
-e_int_AB = Z_A Z_B / R_AB + tr(V_A D_B) + tr(V_B D_A) + J_AB + 2 F_AB
+e_self_A = kinetic_A + tr(V_A D_A) + J_AA / 2 + F_AA + C_AA
+e_int_AB = Z_A Z_B / R_AB + tr(V_A D_B) + tr(V_B D_A) + J_AB + 2 F_AB + 2 C_AB
 """
 
 from dataclasses import dataclass
@@ -31,6 +31,8 @@ class Energies:
     iqa_e_self: Host | None
     iqa_e_int: Host | None
     iqa_e_int_fock: Host | None
+    e_self_correlation: Host | None
+    e_int_correlation: Host | None
 
     @property
     def total(self) -> float:
@@ -43,7 +45,13 @@ def sum_terms(wavefunction: Wavefunction, terms: Terms) -> Energies:
     own_nuclear, own_coulomb = terms.attraction.diagonal(), terms.coulomb.diagonal() / 2
     nuclear, coulomb = repulsion + 2 * off_diagonal(terms.attraction), off_diagonal(terms.coulomb)
     own, between = terms.kinetic + own_nuclear + own_coulomb, nuclear + coulomb
+    own_correlation = correlation = None
+    if terms.correlation is not None:
+        own_correlation, correlation = terms.correlation.diagonal(), 2 * off_diagonal(terms.correlation)
+        own, between = own + own_correlation, between + correlation
     return Energies(
+        e_self_correlation=own_correlation,
+        e_int_correlation=correlation,
         e_self=own + terms.fock.diagonal(),
         kinetic=terms.kinetic,
         e_self_nuclear=own_nuclear,

@@ -14,3 +14,4 @@ class Terms:
     iqa_fock: Host | None = None  # the classic fuzzy-atom F_AB; r-space only
     # For a range-separated functional: sum_B F_AB with the long (omega > 0) or short (omega < 0) range of 1 / r.
     attenuated: dict[float, Host] = field(default_factory=dict)
+    correlation: Host | None = None  # C_AB

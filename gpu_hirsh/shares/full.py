@@ -11,26 +11,27 @@ from .projection import atomic_overlaps
 
 
 def _complete(wavefunction: Wavefunction, spin: Spin) -> tuple[Host, Host]:
-    """The source's orbitals if they fill the space; if not, its occupied ones and a complement."""
+    """The source's orbitals if they fill the space, or else its occupied ones and a complement; and how full."""
     span, overlap, orbitals = wavefunction.span, wavefunction.overlap, spin.orbitals
-    metric = orbitals.T @ overlap @ orbitals
+    metric, fractions = orbitals.T @ overlap @ orbitals, np.zeros(span.shape[1])
     if orbitals.shape == span.shape and np.abs(metric - np.eye(len(metric))).max() < 1e-2:
-        return orbitals @ matrix_power(metric, -0.5), spin.filled
-    count = int(spin.filled.sum())
-    virtual = span @ np.linalg.qr(span.T @ overlap @ spin.occupied, "complete")[0][:, count:]
-    return np.c_[spin.occupied, virtual], np.arange(span.shape[1]) < count
+        fractions[spin.filled] = spin.roots**2
+        return orbitals @ matrix_power(metric, -0.5), fractions
+    occupied, count = orbitals[:, spin.filled], len(spin.roots)
+    fractions[:count] = spin.roots**2
+    return np.c_[occupied, span @ np.linalg.qr(span.T @ overlap @ occupied, "complete")[0][:, count:]], fractions
 
 
 def full_matrices(partition: Partition) -> tuple[AtomicMatrices, ...]:
     wavefunction = partition.job.wavefunction
     matrices = []
     for spin in wavefunction.spins:
-        orbitals, filled = _complete(wavefunction, spin)
+        orbitals, fractions = _complete(wavefunction, spin)
         raw = atomic_overlaps(partition, orbitals) @ orbitals
         scale = normaliser(raw.sum(axis=0))
         aom = np.zeros((wavefunction.mol.natm, *scale.shape))
         for atom, block in zip(wavefunction.nuclei, raw):
             aom[atom] = scale @ (block + block.T) @ scale / 2
         name = {0: "both", 1: "alpha", -1: "beta"}[spin.sign]
-        matrices.append(AtomicMatrices(name, orbitals, spin.electrons * filled.astype(float), aom))
+        matrices.append(AtomicMatrices(name, orbitals, spin.electrons * fractions, aom))
     return tuple(matrices)

@@ -30,23 +30,30 @@ def normaliser(summed_overlaps: Host) -> Host:
     return matrix_power(symmetric, -0.5)
 
 
+def orbital_overlaps(partition: Partition, orbitals: Host, scales: Host) -> tuple[Host, float]:
+    """The AOMs of orthonormal orbitals, made to add up exactly and then scaled; and the grid's error in that sum."""
+    job, grid, count = partition.job, partition.density.grid, orbitals.shape[1]
+    backend, weighted = job.backend, partition.on(grid)
+    sums = backend.xp.zeros((weighted.natom, count, count))
+    for part in progress("overlaps", backend.chunks(len(grid.volumes), (weighted.natom + count) // 2)):
+        values = sample_orbitals(job, orbitals, grid, part)
+        backend.add_occupied_overlaps(sums, values, weighted.weights(part), grid.volumes[part], 3 * job.block_cut)
+    total = backend.to_host(sums.sum(axis=0))
+    scale = backend.to_device(scales[:, None] * normaliser(total))
+    for atom, raw in enumerate(sums):
+        sums[atom] = scale @ (raw + raw.T) @ scale.T / 2
+    return backend.to_host(sums), float(
+        np.linalg.norm((total - np.eye(count)) * np.outer(scales, scales), axis=1).max()
+    )
+
+
 def occupied_overlaps(partition: Partition) -> list[Overlaps]:
     """All that real space needs of the shares. It costs far less than the projection on the whole basis."""
-    job, grid = partition.job, partition.density.grid
-    backend, weighted, shares = job.backend, partition.on(grid), []
+    job = partition.job
     with job.stage("overlaps"):
-        for spin, orbitals in zip(job.wavefunction.spins, job.orbitals):
-            count, roots = orbitals.shape[1], spin.roots
-            sums = backend.xp.zeros((weighted.natom, count, count))
-            for part in progress("overlaps", backend.chunks(len(grid.volumes), (weighted.natom + count) // 2)):
-                values = sample_orbitals(job, orbitals / roots, grid, part)
-                backend.add_occupied_overlaps(
-                    sums, values, weighted.weights(part), grid.volumes[part], 3 * job.block_cut
-                )
-            total = backend.to_host(sums.sum(axis=0))
-            scale = backend.to_device(roots[:, None] * normaliser(total))
-            for atom, raw in enumerate(sums):
-                sums[atom] = scale @ (raw + raw.T) @ scale.T / 2
-            residual = float(np.linalg.norm((total - np.eye(count)) * np.outer(roots, roots), axis=1).max())
-            shares.append(Overlaps(spin.electrons, spin.sign, orbitals, backend.to_host(sums), residual))
-    return shares
+        return [
+            Overlaps(
+                spin.electrons, spin.sign, orbitals, *orbital_overlaps(partition, orbitals / spin.roots, spin.roots)
+            )
+            for spin, orbitals in zip(job.wavefunction.spins, job.orbitals)
+        ]

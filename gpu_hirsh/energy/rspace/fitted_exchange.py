@@ -19,9 +19,8 @@ from ...space.grid import Grid
 from ...support.arrays import Array, Host, slices, spatial_order
 from ...support.auxiliary_table import AuxiliaryTable
 from ...support.progress import progress
-from .fitting import block_sums, solve_fit, with_ghosts
+from .fitting import RIDGE, block_sums, solve_fit, with_ghosts
 
-_RIDGE: dict[type, float] = {np.float64: 1e-9, np.float32: 1e-7}
 BATCH = 800  # products
 # Multiples of the job's cut for one block of points, for what is dropped less often.
 _PRODUCT_CUT, _ATOM_CUT, _BLOCK_CUT = 100, 300, 3
@@ -86,7 +85,7 @@ def _coefficients(job: Job, orbitals: Host, grid: Grid, batches: list[Batch], dt
             backend.add_auxiliary_moments(arrays[index], batches[index].auxiliary, products)
     with job.stage("exchange_solve"):
         for index, batch in enumerate(batches):
-            solution = solve_fit(batch.auxiliary.metric(), backend.to_host(arrays[index]), _RIDGE[dtype])
+            solution = solve_fit(batch.auxiliary.metric(), backend.to_host(arrays[index]), RIDGE[dtype])
             solution *= np.where(batch.pairs[:, 0] == batch.pairs[:, 1], 1, 2)
             arrays[index] = backend.to_device(solution.astype(dtype, order="C"))
     return arrays

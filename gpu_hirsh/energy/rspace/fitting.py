@@ -8,6 +8,8 @@ from ...backends.base import BLOCK
 from ...support.arrays import Array, Host
 from ...support.auxiliary_table import AuxiliaryTable
 
+RIDGE: dict[type, float] = {np.float64: 1e-9, np.float32: 1e-7}  # by the precision of the moments
+
 
 def block_sums(backend: Backend, values: Array) -> Host:
     """Of [row, point] over each block of points, [block, row]."""

@@ -1,0 +1,154 @@
+"""The correlation energy by atoms and pairs, always in real space:  C_AB = sum_xy W_xy (w_A u_x | w_B u_y).
+
+Each w_A u_x is fitted through the potentials V_P of an auxiliary basis, whose metric is M = L L^T:
+
+    d_A,Px = sum_Q (L^-1)_PQ int V_Q w_A u_x        C_AB = sum_P sum_xy d_A,Px W_xy d_B,Py
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations_with_replacement
+
+import numpy as np
+import scipy.linalg
+
+from ..backends.products import Products
+from ..job import Job
+from ..shares.overlaps import Overlaps
+from ..space.grid import Grid, count_points, molecular_grid
+from ..support.arrays import Array, Host, slices
+from ..support.auxiliary_table import AuxiliaryTable
+from ..support.correlation import Correlation, ProductSet
+from ..support.localise import localised
+from ..support.progress import progress
+from ..weights.partition import Partition
+from .rspace.auxiliary_basis import auxiliary_basis
+from .rspace.fitting import RIDGE, block_sums
+from .rspace.levels import LEVELS, Level, level
+from .terms import Terms
+
+_MANY_PRODUCTS = 5000  # times atoms; from here on, digits are traded for time
+_PRODUCTS_AT_ONCE = 2000
+_CUT = 3e-7  # on a block of points, for the norm of w_A left_i times that of all the right orbitals
+_POOR_FIT = 0.01  # of the energy
+
+
+def _is_large(job: Job, correlation: Correlation) -> bool:
+    products = sum(math.prod(each.shape) for each in correlation.sets)
+    return job.backend.screens and products * len(job.wavefunction.nuclei) > _MANY_PRODUCTS
+
+
+def _level(job: Job) -> Level:
+    return level(job) if job.settings.has_smooth_weights else LEVELS["fine"]
+
+
+def _precision(job: Job, correlation: Correlation) -> type:
+    return np.float32 if _is_large(job, correlation) and job.block_cut > 2e-9 else np.float64
+
+
+def correlation_memory(job: Job) -> float:
+    """Bytes for d, for one group's moments and their copies, and for the orbitals on the grid."""
+    wavefunction, correlation = job.wavefunction, job.wavefunction.correlation
+    if correlation is None or not correlation.sets:
+        return 0.0
+    functions, products = (
+        auxiliary_basis(job, _level(job).exchange).size,
+        [math.prod(s.shape) for s in correlation.sets],
+    )
+    kept = len(wavefunction.nuclei) * sum(products) * np.dtype(_precision(job, correlation)).itemsize
+    points = count_points(wavefunction.mol, _level(job).exchange_grid if job.settings.has_smooth_weights else "default")
+    rows = max(sum(each.shape) for each in correlation.sets) + len(wavefunction.nuclei)
+    return float(functions * (kept + 20 * max(*products, _PRODUCTS_AT_ONCE) + 24 * functions) + 8 * points * rows)
+
+
+def _fitted(
+    partition: Partition, grid: Grid, auxiliary: AuxiliaryTable, own: ProductSet, dtype: type, cut: float
+) -> Array:
+    """d, [atom, P, i, a]. The left orbitals are localised meanwhile, so that few of them matter to an atom."""
+    job, weighted, wavefunction = partition.job, partition.on(grid), partition.job.wavefunction
+    backend, xp, (count, width) = job.backend, job.backend.xp, own.shape
+    (compact,) = localised(wavefunction.mol, wavefunction.overlap, [own.left])
+    back = backend.to_device((own.left.T @ wavefunction.overlap @ compact).astype(dtype))
+    lower = scipy.linalg.cholesky(auxiliary.metric() + RIDGE[dtype] * np.eye(auxiliary.size), lower=True)
+    inverse = backend.to_device(scipy.linalg.lapack.dtrtri(lower, lower=1)[0].astype(dtype))
+    runs = []
+    for part in backend.chunks(len(grid.volumes), count + weighted.natom):
+        left, right = (backend.orbital_values(job.basis, each, grid.points[part]) for each in (compact, own.right))
+        reach = block_sums(backend, (right * right).sum(axis=0, keepdims=True) * xp.abs(grid.volumes[part]))
+        runs.append((part, left, right, weighted.weights(part), reach))
+    fitted = xp.empty((weighted.natom, auxiliary.size, count, width), dtype)
+    for atoms in progress("correlation", list(slices(weighted.natom, max(1, _PRODUCTS_AT_ONCE // (count * width))))):
+        pairs = np.argwhere(np.ones(((atoms.stop - atoms.start) * count, width)))
+        moments = xp.zeros((auxiliary.size, len(pairs)))
+        for part, left, right, weights, reach in runs:
+            shares, volumes = (weights[atoms, None] * left).reshape(-1, left.shape[1]), grid.volumes[part]
+            wanted = block_sums(backend, shares * shares * xp.abs(volumes)) * reach > cut**2
+            if wanted.any():
+                products = Products(grid.points[part], shares, right, volumes, pairs, wanted.repeat(width, 1), dtype)
+                backend.add_auxiliary_moments(moments, auxiliary, products)
+        whitened = (inverse @ moments.astype(dtype, copy=False)).reshape(auxiliary.size, -1, count, width)
+        fitted[atoms] = (back @ whitened).transpose(1, 0, 2, 3)
+    return fitted
+
+
+def _contracted(job: Job, correlation: Correlation, fitted: Sequence[Array]) -> Host:
+    """Over one triangle of W, a row i at a time."""
+    backend, natom = job.backend, len(job.wavefunction.nuclei)
+    total = backend.xp.zeros((natom, natom))
+    for s, t in combinations_with_replacement(range(len(fitted)), 2):
+        count, width = fitted[t].shape[2:]
+        flat = fitted[t].reshape(natom * fitted[t].shape[1], count * width)
+        for i in range(fitted[s].shape[2] if flat.size and fitted[s].size else 0):
+            first = i if s == t else 0
+            rows = 2 * correlation.form(s, t, i)[:, first:]
+            rows[:, 0] /= 1 + (s == t)
+            applied = flat[:, first * width :] @ backend.to_device(rows.reshape(len(rows), -1).astype(flat.dtype)).T
+            total += applied.reshape(natom, -1).astype(float) @ fitted[s][:, :, i].reshape(natom, -1).astype(float).T
+            backend.flops += 2.0 * len(flat) * rows.size
+    return backend.to_host(total + total.T) / 2
+
+
+def _singles(job: Job, correlation: Correlation, shares: Sequence[Overlaps]) -> Host:
+    """sum_ij S^A_ij sum_a f_ia t_ja, [atom]"""
+    energies = np.zeros(len(job.wavefunction.nuclei))
+    for share in shares if correlation.singles else ():
+        dual = job.wavefunction.overlap @ share.orbitals
+        energies += share.electrons * np.tensordot(share.overlaps, dual.T @ correlation.singles[share.sign < 0] @ dual)
+    return energies
+
+
+def add_correlation(partition: Partition, shares: Sequence[Overlaps], terms: Terms) -> Terms:
+    job, correlation = partition.job, partition.job.wavefunction.correlation
+    if correlation is None:
+        return terms
+    job.notes.append(
+        "the free atoms are Hartree-Fock's, so e_promotion and e_reorganization include e_self_correlation"
+    )
+    with job.stage("correlation"):
+        chosen, natom = _level(job), len(job.wavefunction.nuclei)
+        smooth, dtype = job.settings.has_smooth_weights, _precision(job, correlation)
+        grid = (
+            molecular_grid(job.wavefunction.mol, chosen.exchange_grid, job.backend)
+            if smooth
+            else partition.exchange_grid()
+        )
+        auxiliary = auxiliary_basis(job, chosen.exchange)
+        cut = job.block_cut * (_CUT / 3e-9 if _is_large(job, correlation) else 0.1)
+        fitted = [
+            _fitted(partition, grid, auxiliary, own, dtype, cut)
+            if all(own.shape)
+            else job.backend.xp.zeros((natom, auxiliary.size, *own.shape), dtype)
+            for own in correlation.sets
+        ]
+        pairs = _contracted(job, correlation, fitted)
+    deficit, sizes = correlation.energy - pairs.sum(), np.abs(pairs).sum(axis=1) + 1e-300
+    if abs(deficit) > _POOR_FIT * sizes.sum() + 1e-4:
+        job.warn(
+            f"the correlation terms missed {deficit:.1e} hartree of their energy, which went to the self-energies: "
+            "the grid is too coarse, or the object's energy is not that of its amplitudes"
+        )
+    # What a fit misses is of short range, so it lies within the atoms.
+    return replace(
+        terms, correlation=pairs + np.diag(deficit * sizes / sizes.sum() + _singles(job, correlation, shares))
+    )
