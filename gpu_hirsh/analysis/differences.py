@@ -5,10 +5,11 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+
+import numpy as np
 
 from ..errors import GpuHirshWarning, InputError
-from ..fields import ATOM_FIELDS, DIMENSIONLESS, PAIR_FIELDS
+from ..fields import ATOM_FIELDS, DIMENSIONLESS, PAIR_FIELDS, ZERO_IF_ABSENT
 from ..output.json_file import load
 from ..output.layout import render, shortened
 from ..output.tables import Table
@@ -17,7 +18,7 @@ from ..settings import is_integer
 from ..support.text_files import PathLike
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
 
-_MAIN_TERMS = ("e_self", "e_promotion", "e_int", "e_int_fock", "e_bond", *DIMENSIONLESS)
+_MAIN_TERMS = ("e_self", "e_promotion", "e_int", "e_int_fock", "e_bond", *ZERO_IF_ABSENT, *DIMENSIONLESS)
 
 
 @dataclass(frozen=True)
@@ -49,11 +50,10 @@ class Difference:
 
 
 def _mismatches(first: Populations, second: Populations) -> list[str]:
-    one: dict[str, Any] = {"xc_split": "scaled"} | first.settings
-    other: dict[str, Any] = {"xc_split": "scaled"} | second.settings
+    one, other = first._settings, second._settings
     found = [
         f"the results differ in {name} ({one.get(name)} and {other.get(name)})"
-        for name in ("weights", "route", "xc", *["xc_split"] * (one.get("xc") != "hf"))
+        for name in ("weights", "route", "method", *["xc_split"] * (one.get("xc") != "hf"))
         if one.get(name) != other.get(name)
     ]
     digests, other_digests = one.get("basis_digests", {}), other.get("basis_digests", {})
@@ -98,6 +98,7 @@ def compare(
     pairs, cautions = _mapping(one, other, mapping), _mismatches(one, other)
     for message in cautions:
         warnings.warn(message, GpuHirshWarning, stacklevel=2)
+    total = other.e_total - one.e_total if isinstance(one, Result) and isinstance(other, Result) else None
     changes, labels, other_labels = [], one.labels, other.labels
     for size, terms in ((1, ATOM_FIELDS), (2, PAIR_FIELDS)):
         for atoms in combinations(pairs, size):
@@ -106,10 +107,14 @@ def compare(
             label = " -> ".join(dict.fromkeys(names))
             for term in terms:
                 before, after = getattr(one, term, None), getattr(other, term, None)
+                if term in ZERO_IF_ABSENT and (before is None) != (after is None) and total is not None:
+                    before, after = (
+                        np.zeros((len(r.elements),) * size) if v is None else v
+                        for r, v in ((one, before), (other, after))
+                    )
                 if before is not None and after is not None:
                     changes.append(Change(term, atoms, label, float(before[atoms]), float(after[images])))
     changes.sort(key=lambda change: (change.term in DIMENSIONLESS, -abs(change.change)))
-    total = other.e_total - one.e_total if isinstance(one, Result) and isinstance(other, Result) else None
     return Difference(changes, total, cautions)
 
 

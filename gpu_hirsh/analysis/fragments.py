@@ -19,10 +19,15 @@ from ..support.arrays import Host, off_diagonal
 from ..support.connectivity import molecules
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
 
+_OWN = ("e_self", "e_self_classical", "e_self_fock", "e_self_correlation")
+_BETWEEN = ("e_int", "e_int_classical", "e_int_fock", "e_int_correlation")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fragments:
-    """Hartree. Each energy is its classical part (with the kinetic energy, for e_self) plus its Fock part."""
+    """Hartree. Each energy is its classical part (with the kinetic energy, for e_self) plus its Fock part,
+    plus its correlation part if the method has one.
+    """
 
     groups: list[list[int]]
     labels: list[str]
@@ -33,6 +38,8 @@ class Fragments:
     e_int: Host
     e_int_classical: Host
     e_int_fock: Host
+    e_self_correlation: Host | None = None
+    e_int_correlation: Host | None = None
 
     @property
     def e_total(self) -> float:
@@ -81,23 +88,32 @@ def group_atoms(result: Result, chosen: Sequence[Sequence[int]] | None) -> Fragm
 
     e_self, e_int = summed(result.e_self, result.e_int)
     self_fock, int_fock = summed(result.e_self_fock, result.e_int_fock)
+    self_classical, int_classical, correlation = e_self - self_fock, e_int - int_fock, list[Host]()
+    if result.e_self_correlation is not None and result.e_int_correlation is not None:
+        correlation += summed(result.e_self_correlation, result.e_int_correlation)
+        self_classical, int_classical = self_classical - correlation[0], int_classical - correlation[1]
     labels = [f"F{n} {_formula([result.elements[atom] for atom in group])}" for n, group in enumerate(groups, 1)]
     return Fragments(
         groups,
         labels,
         member @ result.charges,
         e_self,
-        e_self - self_fock,
+        self_classical,
         self_fock,
         e_int,
-        e_int - int_fock,
+        int_classical,
         int_fock,
+        *correlation,
     )
 
 
 def _ranges(atoms: list[int]) -> str:
     runs = np.split(np.sort(atoms) + 1, np.flatnonzero(np.diff(np.sort(atoms)) > 1) + 1)
     return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def _present(fragments: Fragments, names: tuple[str, ...]) -> list[str]:
+    return [name for name in names if getattr(fragments, name) is not None]
 
 
 def _as_text(fragments: Fragments, unit: str) -> str:
@@ -108,8 +124,8 @@ def _as_text(fragments: Fragments, unit: str) -> str:
         "atoms": [_ranges(group) for group in fragments.groups],
         "charges": fragments.charges,
     }
-    own |= {name: getattr(fragments, name) * scale for name in ("e_self", "e_self_classical", "e_self_fock")}
-    names = ["e_int", "e_int_classical", "e_int_fock"]
+    own |= {name: getattr(fragments, name) * scale for name in _present(fragments, _OWN)}
+    names = _present(fragments, _BETWEEN)
     pairs = sorted(combinations(range(len(labels)), 2), key=lambda pair: -abs(fragments.e_int[pair]))
     between = [
         [f"{labels[a]} - {labels[b]}", *(getattr(fragments, name)[a, b] * scale for name in names)] for a, b in pairs

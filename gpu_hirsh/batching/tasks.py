@@ -52,6 +52,7 @@ def _recipe(options: ScfOptions | None, settings: Settings) -> str:
         files.append(hashlib.sha256(cloudpickle.dumps(weights) + repr(body).encode()).hexdigest())
         weights = "becke"  # any name will do in its place, which repr would fill with an address
     files += [settings.xc_split] * (settings.xc_split != "scaled")
+    files += ["frozen core"] * bool(options and options.frozen_core)
     return repr((options, replace(settings, weights=weights, backend="auto", device=None, max_memory=None), files))
 
 

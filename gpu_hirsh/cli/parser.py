@@ -43,9 +43,14 @@ def _add_scf(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--spin", type=int, default=0, metavar="2S", help="unpaired electrons")
     group.add_argument("--restricted", action="store_true", help="ROHF or ROKS for an open shell")
     group.add_argument("--density-fit", action="store_true", help="fit the SCF's integrals")
+    group.add_argument("--frozen-core", action="store_true", help="leave the core out of a correlated method")
     group = parser.add_argument_group("the method, for a geometry or a file")
     group.add_argument(
-        "--method", "--xc", dest="xc", metavar="NAME", help="hf or a functional; by default the file's, or hf"
+        "--method",
+        "--xc",
+        dest="xc",
+        metavar="NAME",
+        help="a functional or hf, by default the file's; for a geometry also mp2, ccsd or 'casscf(ELECTRONS,ORBITALS)'",
     )
     group.add_argument("--ecp", metavar="NAME", help="the ECP; for a geometry, by default the basis's own")
 

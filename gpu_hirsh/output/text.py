@@ -22,7 +22,9 @@ def _sections(result: Populations, unit: str, all_pairs: bool) -> Sections:
     atoms, pairs = atom_columns(result, unit), pair_columns(result, unit)
     pairs["pair"] = [f"{first}-{second}" for first, second in zip(pairs["atom_a"], pairs["atom_b"])]
     spin = ["spin_populations"] if result.spin_populations.any() else []
-    between = _pick(pairs, "pair", "distance", "sedi", "e_int", "e_int_fock", "e_bond", "iqa_e_int")
+    between = _pick(
+        pairs, "pair", "distance", "sedi", "e_int", "e_int_fock", "e_int_correlation", "e_bond", "iqa_e_int"
+    )
     if not isinstance(result, Result):
         own = _pick(atoms, "atom", "charges", *spin, "dipole_x", "dipole_y", "dipole_z", "zero_flux_error")
         return [
@@ -46,7 +48,7 @@ def _sections(result: Populations, unit: str, all_pairs: bool) -> Sections:
                 "zero_flux_error",
             ),
         ),
-        (f"Promotion ({unit})", _pick(atoms, "atom", *_STEPS)),
+        (f"Promotion ({unit})", _pick(atoms, "atom", *_STEPS, "e_self_correlation")),
         shortened(f"Pairs, strongest first (angstrom, {unit})", between, all_pairs),
     ]
 
@@ -57,9 +59,9 @@ def _integrals(settings: dict[str, Any]) -> str:
 
 
 def description(result: Populations) -> str:
-    settings = result.settings
+    settings = result._settings
     parts = [
-        f"{settings.get('xc')}/{settings.get('basis')}{' (cartesian)' * bool(settings.get('cartesian'))}",
+        f"{settings['method']}/{settings.get('basis')}{' (cartesian)' * bool(settings.get('cartesian'))}",
         f"{settings.get('weights')} weights",
     ]
     if isinstance(result, Result):
