@@ -22,15 +22,16 @@ from ..support.auxiliary_table import AuxiliaryTable
 from ..support.correlation import Correlation, ProductSet
 from ..support.localise import localised
 from ..support.progress import progress
+from ..wavefunction import atomic_number
 from ..weights.partition import Partition
 from .rspace.auxiliary_basis import auxiliary_basis
 from .rspace.fitting import RIDGE, block_sums
-from .rspace.levels import LEVELS, Level, level
+from .rspace.levels import LEVELS, LIGHT_CORRELATION, Level, level
 from .terms import Terms
 
-_MANY_PRODUCTS = 5000  # times atoms; from here on, digits are traded for time
-_PRODUCTS_AT_ONCE = 2000
-_CUT = 3e-7  # on a block of points, for the norm of w_A left_i times that of all the right orbitals
+_MANY_PRODUCTS = 10000  # times atoms; from here on, digits are traded for time
+_PRODUCTS_AT_ONCE = 1400  # about as many as a core's cache holds on a block of points
+_CUT = 4e-5  # on a block of points, for the norm of w_A left_i times that of all the right orbitals
 _POOR_FIT = 0.01  # of the energy
 
 
@@ -40,7 +41,12 @@ def _is_large(job: Job, correlation: Correlation) -> bool:
 
 
 def _level(job: Job) -> Level:
-    return level(job) if job.settings.has_smooth_weights else LEVELS["fine"]
+    wavefunction = job.wavefunction
+    if not job.settings.has_smooth_weights:
+        return LEVELS["fine"]
+    is_light = max(atomic_number(wavefunction.mol, atom) for atom in wavefunction.nuclei) <= 10
+    is_large = wavefunction.correlation is not None and _is_large(job, wavefunction.correlation)
+    return LIGHT_CORRELATION if is_light and is_large and level(job) is not LEVELS["fine"] else level(job)
 
 
 def _precision(job: Job, correlation: Correlation) -> type:
@@ -59,7 +65,11 @@ def correlation_memory(job: Job) -> float:
     kept = len(wavefunction.nuclei) * sum(products) * np.dtype(_precision(job, correlation)).itemsize
     points = count_points(wavefunction.mol, _level(job).exchange_grid if job.settings.has_smooth_weights else "default")
     rows = max(sum(each.shape) for each in correlation.sets) + len(wavefunction.nuclei)
-    return float(functions * (kept + 20 * max(*products, _PRODUCTS_AT_ONCE) + 24 * functions) + 8 * points * rows)
+    kept += 24 * job.backend.workers * len(wavefunction.nuclei) * max(each.shape[1] for each in correlation.sets)
+    return float(
+        functions * (kept + 8 * job.backend.workers * max(products) + 8 * _PRODUCTS_AT_ONCE + 24 * functions)
+        + 8 * points * rows
+    )
 
 
 def _fitted(
@@ -78,34 +88,45 @@ def _fitted(
         reach = block_sums(backend, (right * right).sum(axis=0, keepdims=True) * xp.abs(grid.volumes[part]))
         runs.append((part, left, right, weighted.weights(part), reach))
     fitted = xp.empty((weighted.natom, auxiliary.size, count, width), dtype)
-    for atoms in progress("correlation", list(slices(weighted.natom, max(1, _PRODUCTS_AT_ONCE // (count * width))))):
-        pairs = np.argwhere(np.ones(((atoms.stop - atoms.start) * count, width)))
+    places = np.argwhere(np.ones((weighted.natom, count)))
+    for group in progress(
+        "correlation", list(slices(len(places), max(1, _PRODUCTS_AT_ONCE * backend.block_scale // width)))
+    ):
+        atoms, orbitals = map(backend.to_device, places[group].T)
+        pairs = np.argwhere(np.ones((len(atoms), width)))
         moments = xp.zeros((auxiliary.size, len(pairs)))
         for part, left, right, weights, reach in runs:
-            shares, volumes = (weights[atoms, None] * left).reshape(-1, left.shape[1]), grid.volumes[part]
+            shares, volumes = weights[atoms] * left[orbitals], grid.volumes[part]
             wanted = block_sums(backend, shares * shares * xp.abs(volumes)) * reach > cut**2
             if wanted.any():
                 products = Products(grid.points[part], shares, right, volumes, pairs, wanted.repeat(width, 1), dtype)
                 backend.add_auxiliary_moments(moments, auxiliary, products)
-        whitened = (inverse @ moments.astype(dtype, copy=False)).reshape(auxiliary.size, -1, count, width)
-        fitted[atoms] = (back @ whitened).transpose(1, 0, 2, 3)
+        fitted[atoms, :, orbitals] = moments.reshape(auxiliary.size, -1, width).transpose(1, 0, 2)
+
+    def finish(atom: int) -> None:
+        whitened = inverse @ fitted[atom].reshape(auxiliary.size, -1)
+        fitted[atom] = back @ whitened.reshape(auxiliary.size, count, width)
+
+    list(backend.map(finish, range(weighted.natom)))
     return fitted
 
 
 def _contracted(job: Job, correlation: Correlation, fitted: Sequence[Array]) -> Host:
     """Over one triangle of W, a row i at a time."""
     backend, natom = job.backend, len(job.wavefunction.nuclei)
-    total = backend.xp.zeros((natom, natom))
-    for s, t in combinations_with_replacement(range(len(fitted)), 2):
-        count, width = fitted[t].shape[2:]
-        flat = fitted[t].reshape(natom * fitted[t].shape[1], count * width)
-        for i in range(fitted[s].shape[2] if flat.size and fitted[s].size else 0):
-            first = i if s == t else 0
-            rows = 2 * correlation.form(s, t, i)[:, first:]
-            rows[:, 0] /= 1 + (s == t)
-            applied = flat[:, first * width :] @ backend.to_device(rows.reshape(len(rows), -1).astype(flat.dtype)).T
-            total += applied.reshape(natom, -1).astype(float) @ fitted[s][:, :, i].reshape(natom, -1).astype(float).T
-            backend.flops += 2.0 * len(flat) * rows.size
+
+    def row(place: tuple[int, int, int]) -> Array:
+        s, t, i = place
+        first, flat = i if s == t else 0, fitted[t].reshape(natom * fitted[t].shape[1], -1)
+        form = 2 * correlation.form(s, t, i)[:, first:].astype(flat.dtype, order="C")
+        form[:, 0] /= 1 + (s == t)
+        applied = flat[:, first * form.shape[2] :] @ backend.to_device(form.reshape(len(form), -1)).T
+        backend.flops += 2.0 * len(flat) * form.size
+        return applied.reshape(natom, -1).astype(float) @ fitted[s][:, :, i].astype(float).reshape(natom, -1).T
+
+    filled = [index for index, each in enumerate(fitted) if each.size]
+    places = [(s, t, i) for s, t in combinations_with_replacement(filled, 2) for i in range(fitted[s].shape[2])]
+    total = sum(backend.map(row, places), backend.xp.zeros((natom, natom)))
     return backend.to_host(total + total.T) / 2
 
 

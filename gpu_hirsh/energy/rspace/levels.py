@@ -43,6 +43,8 @@ ESTIMATE_BASIS = Richness((2.1, 2.8, 3.0), 1, 2)
 ESTIMATE_GRID = Resolution(
     (16, 26, 36, 50, 62, 74), (6, 6, 14, 26, 86, 50, 26), (6, 14, 26, 50, 110, 86, 38), for_products=True
 )
+# For a large correlation term of light atoms. Its cost goes with the functions times the points, and it is small.
+LIGHT_CORRELATION = Level(ESTIMATE_BASIS, Richness((2.8, 3.0, 3.2, 3.2, 4.0), 2, 4), ESTIMATE_GRID)
 
 
 def level(job: Job) -> Level:
