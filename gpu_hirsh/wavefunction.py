@@ -14,6 +14,7 @@ from .errors import InputError, UnsupportedError
 from .support.arrays import Host, matrix_power
 from .support.basis_table import MOST_ANGULAR_MOMENTUM
 from .support.correlation import Correlation
+from .support.environment import Influence
 from .support.extra_terms import ExtraTerm
 from .support.functionals import HARTREE_FOCK, Functional
 
@@ -69,6 +70,8 @@ class Origin:
     has_contractions: bool = True  # if not, they solve them in a smaller basis than the one that we have
     fitting: Any = None  # the SCF's density-fitting object
     xc_grid: tuple[Host, Host] | None = None  # the SCF's points and volumes
+    influences: tuple[Influence, ...] = ()
+    dispersion: Host | None = None  # [atom, atom], ghosts included
 
     def adding(self, *, warnings: Iterable[str] = (), notes: Iterable[str] = ()) -> "Origin":
         return replace(self, warnings=(*self.warnings, *warnings), notes=(*self.notes, *notes))
@@ -121,6 +124,11 @@ class Wavefunction:
     @property
     def is_determinant(self) -> bool:
         return all(spin.fractions is None for spin in self.spins)
+
+    @property
+    def needs_atomic_matrices(self) -> bool:
+        """Whether some operator is no function of position, so that real space cannot share it out."""
+        return bool(self.mol.has_ecp()) or any(each.potential is None for each in self.origin.influences)
 
     def label(self, nucleus: int) -> str:
         atom = self.nuclei[nucleus]

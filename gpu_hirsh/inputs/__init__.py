@@ -10,6 +10,7 @@ from ..support.text_files import read_text
 from ..wavefunction import Wavefunction
 from .checkpoint import read_checkpoint
 from .correlated import from_correlated, is_correlated_object
+from .dispersion import with_dispersion
 from .foreign import read_foreign
 from .formats import file_format
 from .mean_field import from_mean_field
@@ -48,6 +49,6 @@ def read_wavefunction(source: Any, settings: Settings, energies: bool = False) -
     text = "" if kind == "checkpoint" else read_text(path)
     try:
         found = read_checkpoint(path, settings) if kind == "checkpoint" else read_foreign(path, text, kind, settings)
-        return _for_purpose(found, energies)
+        return _for_purpose(with_dispersion(found, settings.xc or "hf"), energies)
     except GpuHirshError as error:
         raise type(error)(f"{path}: {error}") from error

@@ -9,10 +9,9 @@ import numpy as np
 from pyscf import scf
 
 from ..errors import ConvergenceError, InputError, UnsupportedError
-from ..support.arrays import Host
+from ..support.arrays import Host, on_host
 from ..support.correlation import Correlation, ProductSet
 from ..wavefunction import Spin
-from .mean_field import on_host
 from .occupations import split_spins
 
 _CONVERGED_GRADIENT = 1e-3

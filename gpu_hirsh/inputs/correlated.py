@@ -10,6 +10,7 @@ from ..support.functionals import HARTREE_FOCK
 from ..wavefunction import Origin, Wavefunction, build_wavefunction
 from .active_space import from_active_space, from_full_ci
 from .amplitudes import from_amplitudes
+from .environment import with_environment
 from .mean_field import check_spatial_orbitals, checked_molecule, extra_terms, fitting_of
 
 _TAKEN = "MP2, CCSD, CASCI, CASSCF and FCI"
@@ -57,4 +58,6 @@ def from_correlated(solver: Any, settings: Settings) -> Wavefunction:
         notes=(f"charges, dipoles and sedi are those of {density}",),
         fitting=fitting,
     )
-    return replace(build_wavefunction(mol, spins, HARTREE_FOCK, origin), correlation=correlation)
+    wavefunction = replace(build_wavefunction(mol, spins, HARTREE_FOCK, origin), correlation=correlation)
+    solvent = getattr(solver if correlation.is_cumulant else mean_field, "with_solvent", None)
+    return with_environment(wavefunction, mean_field, solvent)

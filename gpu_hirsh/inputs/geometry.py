@@ -1,5 +1,6 @@
 """The SCF that the command line and batches run for a bare geometry."""
 
+import difflib
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,6 +20,23 @@ from .valence_bases import own_ecp
 from .xyz import Frame
 
 _ENERGY_TOLERANCE = 1e-10
+_SOLVENT_NAMES = {
+    "h2o": "water", "dmso": "dimethylsulfoxide", "thf": "tetrahydrofuran", "dcm": "dichloromethane",
+    "dmf": "n,n-dimethylformamide", "hexane": "n-hexane",
+}  # fmt: skip
+
+
+def permittivity(solvent: str | float) -> float:
+    """From a solvent's name, or the number itself."""
+    from pyscf.solvent.smd import solvent_db
+
+    known, text = {name.lower(): values[5] for name, values in solvent_db.items() if name}, str(solvent).strip().lower()
+    text = _SOLVENT_NAMES.get(text, text)
+    with suppress(ValueError):
+        if 1 <= (value := known.get(text) or float(text)) < 1e9:
+            return value
+    hint = " or ".join(difflib.get_close_matches(text, known)) or "water, methanol or toluene"
+    raise InputError(f"unknown solvent {solvent!r}: give a name such as {hint}, or a permittivity of 1 or more")
 
 
 @dataclass(frozen=True)
@@ -30,10 +48,13 @@ class ScfOptions:
     restricted: bool = False  # for an open shell
     density_fit: bool = False
     frozen_core: bool = field(default=False, repr=False)  # out of the repr, as in Settings
+    solvent: str | float | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not is_integer(self.charge) or not is_integer(self.spin) or self.spin < 0:
             raise InputError("the charge and the spin (2S) must be integers, and the spin not negative")
+        if self.solvent is not None:
+            permittivity(self.solvent)
 
 
 def _ecps(symbols: set[str], basis: Any, chosen: Any) -> dict[str, Any]:
@@ -105,7 +126,7 @@ def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings) -> Any:
         mean_field = scf.RHF(mol) if restricted else scf.UHF(mol)
     else:
         mean_field = dft.RKS(mol, xc=method) if restricted else dft.UKS(mol, xc=method)
-        with loading(f"PySCF cannot add the dispersion correction of {method}"):
+        with loading(f"PySCF cannot add the dispersion correction of {method}; is the 'dispersion' extra installed?"):
             mean_field.get_dispersion()
     if options.density_fit:
         check_basis_names(settings.auxbasis, "auxiliary basis")
@@ -114,6 +135,9 @@ def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings) -> Any:
             # By default a basis that fits exchange too, which the pair terms need even for a pure functional.
             mean_field = mean_field.density_fit(auxbasis=chosen or df.make_auxbasis(mol))
             df.make_auxmol(mol, mean_field.with_df.auxbasis)
+    if options.solvent is not None:
+        mean_field = mean_field.PCM()
+        mean_field.with_solvent.method, mean_field.with_solvent.eps = "IEF-PCM", permittivity(options.solvent)
     mean_field.chkfile, mean_field.conv_tol = None, _ENERGY_TOLERANCE
     with progress("SCF") as bar:
         mean_field.callback = lambda _: bar.update()

@@ -7,20 +7,15 @@ from pyscf import df, gto
 
 from ..errors import ConvergenceError, InputError, UnsupportedError
 from ..settings import Settings
-from ..support.arrays import Host
-from ..support.extra_terms import DISPERSION, SOLVENT, VV10, ExtraTerm
+from ..support.arrays import Host, on_host
+from ..support.extra_terms import DISPERSION, FIELD, POINT_CHARGES, SOLVENT, VV10, X2C, ExtraTerm
 from ..support.functionals import parse_functional
 from ..wavefunction import Origin, Wavefunction, build_wavefunction, check_molecule
 from .cores import check_valence_bases
+from .dispersion import with_dispersion
+from .environment import with_environment
 from .methods import functional_notes
 from .occupations import split_spins
-
-
-def on_host(array: Any) -> Any:
-    """gpu4pyscf may leave arrays on the device, even after to_cpu()."""
-    if isinstance(array, tuple | list):
-        return [on_host(part) for part in array]
-    return array.get() if hasattr(array, "get") else array
 
 
 def check_spatial_orbitals(mean_field: Any) -> None:
@@ -42,6 +37,11 @@ def _check_solved(mean_field: Any) -> None:
         raise ConvergenceError("the SCF is not converged")
 
 
+def _has_own_hamiltonian(mean_field: Any) -> bool:
+    definers = [kind.__module__ for kind in type(mean_field).__mro__ if "get_hcore" in vars(kind)]
+    return "get_hcore" in vars(mean_field) or any("pyscf." not in module for module in definers)
+
+
 def extra_terms(mean_field: Any) -> list[ExtraTerm]:
     def has(attribute: str) -> bool:
         return getattr(mean_field, attribute, None) is not None
@@ -49,10 +49,10 @@ def extra_terms(mean_field: Any) -> list[ExtraTerm]:
     summary = getattr(mean_field, "scf_summary", {})
     causes = {
         SOLVENT: has("with_solvent"),
-        ExtraTerm("the X2C relativistic Hamiltonian", "relativity"): has("with_x2c"),
-        ExtraTerm("external point charges"): has("mm_mol"),
+        X2C: has("with_x2c"),
+        POINT_CHARGES: has("mm_mol"),
         DISPERSION: bool(summary.get("dispersion")) or has("with_dftd3") or has("with_dftd4"),
-        ExtraTerm("a modified core Hamiltonian, such as a field"): "get_hcore" in vars(mean_field),
+        FIELD: _has_own_hamiltonian(mean_field),
         VV10: bool(getattr(mean_field, "nlc", None)),
         ExtraTerm("a Hubbard U term"): has("U_idx"),
         ExtraTerm("fitting of the Coulomb term alone", "fitting"): bool(getattr(mean_field, "only_dfj", False)),
@@ -122,4 +122,6 @@ def from_mean_field(mean_field: Any, settings: Settings) -> Wavefunction:
         fitting=fitting_of(mean_field, mol),
         xc_grid=None if functional.is_hartree_fock else _xc_grid(mean_field, mol),
     )
-    return build_wavefunction(mol, spins, functional, origin)
+    wavefunction = build_wavefunction(mol, spins, functional, origin)
+    wavefunction = with_dispersion(wavefunction, getattr(mean_field, "xc", "hf"), getattr(mean_field, "disp", None))
+    return with_environment(wavefunction, mean_field, getattr(mean_field, "with_solvent", None))

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from pyscf import cc, gto, mcscf, mp
+from pyscf import cc, gto, mcscf, mp, solvent
 from pyscf.data import elements
 
 from ..errors import InputError
@@ -35,6 +35,8 @@ class PostScf:
         frozen = min(elements.chemcore(mean_field.mol), *mean_field.mol.nelec) if frozen_core else None
         if self.method == "casscf":
             solver = mcscf.CASSCF(mean_field, self.orbitals, self.electrons, frozen=frozen or None)
+            if hasattr(mean_field, "with_solvent"):
+                solver = solvent.PCM(solver, mean_field.with_solvent)
             spin = mean_field.mol.spin / 2
             # Or a stretched bond's singlet may slip into the triplet beside it.
             return solver.fix_spin_(ss=spin * (spin + 1)).run(conv_tol=1e-10, max_cycle_macro=200, chkfile=None)

@@ -43,3 +43,10 @@ def off_diagonal(matrix: Host) -> Host:
     pairs = (matrix + matrix.T) / 2
     np.fill_diagonal(pairs, 0)
     return pairs
+
+
+def on_host(array: Any) -> Any:
+    """gpu4pyscf may leave arrays on the device, even after to_cpu()."""
+    if isinstance(array, tuple | list):
+        return [on_host(part) for part in array]
+    return array.get() if hasattr(array, "get") else array

@@ -11,6 +11,7 @@ class ExtraTerm:
     name: str
     kind: Kind = "other"  # says how large it can be; "other" can have any size
     energy: float | None = None  # where the source states it
+    is_split: bool = False  # among atoms or pairs, in e_environment or e_dispersion
 
     @property
     def shapes_orbitals(self) -> bool:
@@ -21,3 +22,6 @@ class ExtraTerm:
 DISPERSION = ExtraTerm("a dispersion correction", "dispersion")
 VV10 = ExtraTerm("non-local (VV10) correlation", "vv10")
 SOLVENT = ExtraTerm("a solvent model", "solvent")
+X2C = ExtraTerm("the X2C relativistic Hamiltonian", "relativity")
+POINT_CHARGES = ExtraTerm("external point charges")
+FIELD = ExtraTerm("a modified core Hamiltonian, such as a field")
