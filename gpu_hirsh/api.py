@@ -19,6 +19,7 @@ from .energy.promotion import promote
 from .energy.remainder import check_totals
 from .energy.rspace.route import check_supported, rspace_memory, rspace_terms
 from .energy.sums import sum_terms
+from .energy.surroundings import share_surroundings
 from .inputs import read_wavefunction
 from .job import Job
 from .memory import reserve_memory
@@ -53,7 +54,8 @@ def run_decomposition(source: Any, settings: Settings) -> Result:
         route_memory = matrix_memory if settings.route == "matrix" else rspace_memory
         reserve_memory(job, max(route_memory(job), correlation_memory(job)))
         partition = partition_space(job, kinetic=True)
-        projections = [] if settings.fits_potentials and not job.wavefunction.mol.has_ecp() else project(partition)
+        needs_projection = job.wavefunction.needs_atomic_matrices or not settings.fits_potentials
+        projections = project(partition) if needs_projection else []
         shares = projections or occupied_overlaps(partition)
         counts, on_grid = count_electrons(partition, shares)
         assert on_grid is not None
@@ -69,9 +71,20 @@ def run_decomposition(source: Any, settings: Settings) -> Result:
         bonds = share_promotion(job, energies.e_int, promotion.e_promotion)
         residual = check_sum_rule(job, shares)
         check_sharp_weights(partition, energies.kinetic, on_grid.kinetic_laplacian)
-        totals = check_totals(job, energies, residual)
+        surroundings = share_surroundings(partition, shares)
+        totals = check_totals(job, energies, surroundings.total, residual)
         matrices = full_matrices(partition) if settings.matrices else ()
-        stages = counts, on_grid, check_basins(partition, on_grid), energies, promotion, bonds, totals, *measured
+        stages = (
+            counts,
+            on_grid,
+            check_basins(partition, on_grid),
+            energies,
+            promotion,
+            bonds,
+            surroundings,
+            totals,
+            *measured,
+        )
         return assemble(Result, partition, residual, *stages, matrices=matrices)
 
 

@@ -68,6 +68,7 @@ def _settings(job: Job) -> dict[str, Any]:
         "max_memory": job.max_memory,
         "xc": wavefunction.functional.name,
         "method": wavefunction.correlation.method if wavefunction.correlation else wavefunction.functional.name,
+        "surroundings": [term.name for term in wavefunction.origin.extra_terms if term.is_split],
         "xc_split": settings.xc_split,
         "basis": mol.basis if isinstance(mol.basis, str) and "\n" not in mol.basis else "custom",
         "basis_digests": _basis_digests(job),

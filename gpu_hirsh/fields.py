@@ -42,6 +42,8 @@ _TABLE = (
     Field("iqa_e_self", "atom", "IQA self-energy", "The self-energy as other IQA programs define it.", optional=True),
     Field("e_self_correlation", "atom", "correlation within the atom",
           "The part of the self-energy, and so of promotion, that is electron correlation.", optional=True),
+    Field("e_environment", "atom", "energy in the environment",
+          "What a solvent, point charges, a field or X2C adds to the atom, beyond its self-energy.", optional=True),
     Field("e_additive", "atom", "self-energy and half the interactions",
           "The atom's part of the total energy: its self-energy, and half of each of its interactions."),
     Field("zero_flux_error", "atom", "basin's integration error",
@@ -59,11 +61,15 @@ _TABLE = (
     Field("iqa_e_int_fock", "pair", "IQA exchange part", "The exchange part of the IQA interaction.", optional=True),
     Field("e_int_correlation", "pair", "correlation part",
           "The part of the interaction that is electron correlation, dispersion included.", optional=True),
+    Field("e_dispersion", "pair", "dispersion correction",
+          "The pair's D3 or D4 correction. It is not in the interaction energy.", optional=True),
     Field("coordinates", "vector", "position", "Of the nucleus, in angstrom.", is_energy=False),
     Field("dipoles", "vector", "atomic dipole", "Of the electrons about their nucleus, in e bohr.", is_energy=False),
     Field("e_total", "number", "sum of the parts", "All self-energies and interactions together."),
     Field("e_source", "number", "source's energy", "The energy that the SCF or the file states."),
     Field("e_remainder", "number", "remainder", "The source's energy less the sum of the parts."),
+    Field("e_unexplained", "number", "unexplained", "The remainder, less the dispersion and the environment.",
+          optional=True),
     Field("missing_electrons", "number", "electrons missing", "What the grids of all QTAIM basins together lose.",
           is_energy=False, optional=True),
     Field("projection_error", "number", "projection error",
@@ -73,7 +79,12 @@ _TABLE = (
 FIELDS = {field.name: field for field in _TABLE}
 ATOM_FIELDS = tuple(field.name for field in _TABLE if field.shape == "atom")
 PAIR_FIELDS = tuple(field.name for field in _TABLE if field.shape == "pair")
-ZERO_IF_ABSENT = ("e_self_correlation", "e_int_correlation")  # the method has no such term
+ZERO_IF_ABSENT = (
+    "e_self_correlation",
+    "e_int_correlation",
+    "e_environment",
+    "e_dispersion",
+)  # the method has no such term
 DIMENSIONLESS = tuple(name for name in (*ATOM_FIELDS, *PAIR_FIELDS) if not FIELDS[name].is_energy)
 
 

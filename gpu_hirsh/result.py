@@ -117,6 +117,9 @@ class Result(Populations):
     iqa_e_int_fock: Host | None = None
     e_self_correlation: Host | None = None
     e_int_correlation: Host | None = None
+    e_environment: Host | None = None
+    e_dispersion: Host | None = None
+    e_unexplained: float | None = None
     projection_error: float | None = None
     projection_error_term: str = ""
     matrices: tuple[AtomicMatrices, ...] = ()

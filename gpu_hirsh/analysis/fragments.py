@@ -19,8 +19,8 @@ from ..support.arrays import Host, off_diagonal
 from ..support.connectivity import molecules
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
 
-_OWN = ("e_self", "e_self_classical", "e_self_fock", "e_self_correlation")
-_BETWEEN = ("e_int", "e_int_classical", "e_int_fock", "e_int_correlation")
+_OWN = ("e_self", "e_self_classical", "e_self_fock", "e_self_correlation", "e_self_dispersion", "e_environment")
+_BETWEEN = ("e_int", "e_int_classical", "e_int_fock", "e_int_correlation", "e_dispersion")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +40,10 @@ class Fragments:
     e_int_fock: Host
     e_self_correlation: Host | None = None
     e_int_correlation: Host | None = None
+    # As in a result, these lie outside e_self and e_int.
+    e_environment: Host | None = None
+    e_self_dispersion: Host | None = None
+    e_dispersion: Host | None = None
 
     @property
     def e_total(self) -> float:
@@ -88,22 +92,20 @@ def group_atoms(result: Result, chosen: Sequence[Sequence[int]] | None) -> Fragm
 
     e_self, e_int = summed(result.e_self, result.e_int)
     self_fock, int_fock = summed(result.e_self_fock, result.e_int_fock)
-    self_classical, int_classical, correlation = e_self - self_fock, e_int - int_fock, list[Host]()
+    self_classical, int_classical, others = e_self - self_fock, e_int - int_fock, dict[str, Host]()
     if result.e_self_correlation is not None and result.e_int_correlation is not None:
-        correlation += summed(result.e_self_correlation, result.e_int_correlation)
-        self_classical, int_classical = self_classical - correlation[0], int_classical - correlation[1]
+        own, between = summed(result.e_self_correlation, result.e_int_correlation)
+        others |= {"e_self_correlation": own, "e_int_correlation": between}
+        self_classical, int_classical = self_classical - own, int_classical - between
+    if result.e_dispersion is not None:
+        own, between = summed(np.zeros(len(result.elements)), result.e_dispersion)
+        others |= {"e_self_dispersion": own, "e_dispersion": between}
+    if result.e_environment is not None:
+        others["e_environment"] = member @ result.e_environment
     labels = [f"F{n} {_formula([result.elements[atom] for atom in group])}" for n, group in enumerate(groups, 1)]
+    charges = member @ result.charges
     return Fragments(
-        groups,
-        labels,
-        member @ result.charges,
-        e_self,
-        self_classical,
-        self_fock,
-        e_int,
-        int_classical,
-        int_fock,
-        *correlation,
+        groups, labels, charges, e_self, self_classical, self_fock, e_int, int_classical, int_fock, **others
     )
 
 

@@ -188,7 +188,7 @@ def batch(
     scheduler: the address of a Dask scheduler. Without one, `workers` local processes are started (by
         default one for each GPU, or for every four cores).
     keywords: those of `decompose`; and for geometries basis, cart, charge, spin, restricted, density_fit,
-        frozen_core.
+        frozen_core, solvent.
 
     A failed input raises nothing: its item says why. What an earlier run finished is skipped.
     """

@@ -53,6 +53,7 @@ def _recipe(options: ScfOptions | None, settings: Settings) -> str:
         weights = "becke"  # any name will do in its place, which repr would fill with an address
     files += [settings.xc_split] * (settings.xc_split != "scaled")
     files += ["frozen core"] * bool(options and options.frozen_core)
+    files += [f"solvent {options.solvent}"] if options and options.solvent is not None else []
     return repr((options, replace(settings, weights=weights, backend="auto", device=None, max_memory=None), files))
 
 

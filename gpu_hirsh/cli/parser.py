@@ -44,6 +44,7 @@ def _add_scf(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--restricted", action="store_true", help="ROHF or ROKS for an open shell")
     group.add_argument("--density-fit", action="store_true", help="fit the SCF's integrals")
     group.add_argument("--frozen-core", action="store_true", help="leave the core out of a correlated method")
+    group.add_argument("--solvent", metavar="NAME", help="a continuum (IEF-PCM), by name or by its permittivity")
     group = parser.add_argument_group("the method, for a geometry or a file")
     group.add_argument(
         "--method",

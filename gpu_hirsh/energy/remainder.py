@@ -22,10 +22,13 @@ class Totals:
     e_source: float | None
     e_remainder: float | None
     remainder_cause: str
+    e_unexplained: float | None
 
 
 def _range(term: ExtraTerm, wavefunction: Wavefunction) -> tuple[float, float]:
     """The least and the most that it can add to the energy, generously."""
+    if term.is_split:
+        return 0.0, 0.0
     if term.energy is not None:
         return term.energy, term.energy
     natom, electrons, charge = len(wavefunction.nuclei), wavefunction.electrons, wavefunction.net_charge
@@ -83,14 +86,15 @@ def _unexplained(job: Job, remainder: float, grid_error: float = 0.0) -> float:
 
 
 def _explain(job: Job, remainder: float, grid_error: float) -> str:
-    """Empty if there is nothing to explain."""
+    """From what is left of the remainder after its split. Empty if there is nothing to explain."""
     origin, beyond = job.wavefunction.origin, _unexplained(job, remainder, grid_error)
     names = [term.name for term in origin.extra_terms]
     is_coarse = bool(_unexplained(job, remainder)) and not beyond
-    if is_coarse or (names and grid_error > abs(remainder) / 3):
+    if is_coarse or (any(not term.is_split for term in origin.extra_terms) and grid_error > abs(remainder) / 3):
         names.append("the error of the grid: choose a finer one")
     known = " and ".join(names)
-    if not beyond and (abs(remainder) <= origin.tolerance or not known):
+    is_split = any(term.is_split for term in origin.extra_terms)
+    if not beyond and not is_split and (abs(remainder) <= origin.tolerance or not known):
         return "" if abs(remainder) <= origin.tolerance else " and ".join(_noise(job))
     if origin.is_file:
         guess = (
@@ -102,7 +106,8 @@ def _explain(job: Job, remainder: float, grid_error: float) -> str:
         guess += ", or an auxiliary basis that is too small" * (job.settings.auxbasis is not None)
     cause = f"unknown for {beyond:+.1e} of it, which {known} cannot explain; {guess}" if known else f"unknown; {guess}"
     cause = cause if beyond else known
-    job.warn(f"{remainder:+.3e} hartree of the source's energy is not in the parts (cause: {cause})")
+    if beyond or is_coarse or not all(term.is_split for term in origin.extra_terms):
+        job.warn(f"{remainder:+.3e} hartree of the source's energy is not in the parts (cause: {cause})")
     return cause
 
 
@@ -116,17 +121,19 @@ def _check_virial(job: Job, e_total: float, kinetic: float) -> None:
         )
 
 
-def check_totals(job: Job, energies: Energies, residual: float) -> Totals:
+def check_totals(job: Job, energies: Energies, split: float, residual: float) -> Totals:
     """Hold the sum of the parts against the energy that the source states, and a file's orbitals against the method.
 
-    residual: the grid's error in the sum rule.
+    split: the part of the remainder that atoms and pairs have taken. residual: the grid's error in the sum rule.
     """
     total, origin = energies.total, job.wavefunction.origin
-    remainder = None if origin.energy is None else origin.energy - total
-    is_checked = remainder is not None and all(term.energy is not None for term in origin.extra_terms)
-    needs_cause = remainder is not None and bool(origin.extra_terms or _unexplained(job, remainder))
+    remainder = None if origin.energy is None else origin.energy - total - split
+    is_checked = remainder is not None and all(term.energy is not None or term.is_split for term in origin.extra_terms)
+    needs_cause = remainder is not None and bool(not is_checked or _unexplained(job, remainder))
     grid_error = _grid_error(job, energies, residual) if needs_cause else 0.0
     check_stationary(job, not _unexplained(job, remainder or 0.0, grid_error) if is_checked else None)
     if not job.wavefunction.origin.has_contractions or not origin.is_file:
         _check_virial(job, total, energies.kinetic.sum())
-    return Totals(total, origin.energy, remainder, "" if remainder is None else _explain(job, remainder, grid_error))
+    if origin.energy is None or remainder is None:
+        return Totals(total, None, None, "", None)
+    return Totals(total, origin.energy, origin.energy - total, _explain(job, remainder, grid_error), remainder)

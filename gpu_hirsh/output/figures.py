@@ -40,7 +40,9 @@ def _ticks(axis: Any, labels: list[str], rotation: int = 0) -> None:
 def _pairs(figure: Any, result: Result, term: str, unit: str) -> None:
     values = getattr(result, choice("term", term, PAIR_FIELDS))
     if values is None:
-        raise InputError(f"{term} comes from the r-space route only")
+        raise InputError(
+            f"this result has no {term}" + " (it comes from the r-space route only)" * term.startswith("iqa")
+        )
     values, side = values * factor(term, unit), float(np.clip(len(values) / 8, 4, 12))
     figure.set_size_inches(side + 1, side)
     axes, limit = figure.subplots(), np.abs(values).max() or 1.0

@@ -94,6 +94,8 @@ def from_entries(entries: dict[str, Any], where: object) -> Any:
             values[field.name] = _field(field.name, entries[field.name], len(values.get("elements", ())))
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{where}: the field {field.name!r} is missing or damaged") from error
+    if kind is Result and "e_unexplained" not in values:  # saved before the remainder was split
+        values["e_unexplained"] = values["e_remainder"]
     return kind(**values)
 
 

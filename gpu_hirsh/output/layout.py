@@ -18,6 +18,7 @@ _NOT_ENERGIES = (*DIMENSIONLESS, "distance", "dipole_x", "dipole_y", "dipole_z")
 _OTHER_LABELS = {
     "dipole_x": f"{FIELDS['dipoles'].label} along x",
     "e_self_classical": "its kinetic and electrostatic part",
+    "e_self_dispersion": "dispersion correction within it",
     "e_int_classical": "electrostatic part",
 }
 

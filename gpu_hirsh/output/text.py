@@ -23,7 +23,16 @@ def _sections(result: Populations, unit: str, all_pairs: bool) -> Sections:
     pairs["pair"] = [f"{first}-{second}" for first, second in zip(pairs["atom_a"], pairs["atom_b"])]
     spin = ["spin_populations"] if result.spin_populations.any() else []
     between = _pick(
-        pairs, "pair", "distance", "sedi", "e_int", "e_int_fock", "e_int_correlation", "e_bond", "iqa_e_int"
+        pairs,
+        "pair",
+        "distance",
+        "sedi",
+        "e_int",
+        "e_int_fock",
+        "e_int_correlation",
+        "e_dispersion",
+        "e_bond",
+        "iqa_e_int",
     )
     if not isinstance(result, Result):
         own = _pick(atoms, "atom", "charges", *spin, "dipole_x", "dipole_y", "dipole_z", "zero_flux_error")
@@ -44,6 +53,7 @@ def _sections(result: Populations, unit: str, all_pairs: bool) -> Sections:
                 "kinetic",
                 "iqa_e_self",
                 "e_additive",
+                "e_environment",
                 *unshared,
                 "zero_flux_error",
             ),
@@ -82,6 +92,11 @@ def checks(result: Populations, unit: str) -> list[tuple[str, str]]:
             cause = f" ({result.remainder_cause})" if result.remainder_cause else ""
             rows.append(("Source energy", f"{result.e_source * scale:.{DECIMALS[unit] + 3}f} {unit}"))
             rows.append(("Remainder", f"{result.e_remainder * scale:.1e} {unit}{cause}"))
+        parts = {"Environment": (result.e_environment, 1), "Dispersion": (result.e_dispersion, 2)}
+        split = [(name, values.sum() / twice) for name, (values, twice) in parts.items() if values is not None]
+        rows += [(name, f"{value * scale:.{DECIMALS[unit] + 3}f} {unit}, in the remainder") for name, value in split]
+        if split and result.e_unexplained is not None:
+            rows.append(("Unexplained", f"{result.e_unexplained * scale:.1e} {unit}"))
         if result.projection_error is not None:
             size = f"{float(f'{result.projection_error * scale:.2g}'):g} {unit}"
             remedy = "--route r-space --eri df removes it"

@@ -53,7 +53,7 @@ def single_source(path: Path, options: ScfOptions, settings: Settings, energies:
         if options != ScfOptions():
             raise InputError(
                 f"{path} already holds a wavefunction: leave out --basis, --cart, --charge, --spin, "
-                "--restricted, --frozen-core and --density-fit (for fitted pair terms, use --eri df)"
+                "--restricted, --frozen-core, --solvent and --density-fit (for fitted pair terms, use --eri df)"
             )
         return path, settings, path.name
     if len(frames) > 1:

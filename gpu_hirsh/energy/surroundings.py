@@ -1,0 +1,49 @@
+"""The parts of the remainder that atoms and pairs can take: the environment, and a dispersion correction."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..shares.operators import traces
+from ..shares.overlaps import Overlaps
+from ..shares.projection import Projection
+from ..support.arrays import Host
+from ..support.environment import Influence
+from ..weights.partition import Partition
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    e_environment: Host | None  # [atom]
+    e_dispersion: Host | None  # [atom, atom]
+
+    @property
+    def total(self) -> float:
+        own = 0.0 if self.e_environment is None else self.e_environment.sum()
+        return float(own + (0.0 if self.e_dispersion is None else self.e_dispersion.sum() / 2))
+
+
+def _of_electrons(partition: Partition, shares: Sequence[Overlaps], influence: Influence) -> Host:
+    """In real space where the influence is a potential, and otherwise from the atomic density matrices."""
+    if influence.potential is None:
+        return traces([share for share in shares if isinstance(share, Projection)], influence.operator)
+    backend, density = partition.job.backend, partition.density
+    points, charge = backend.to_host(density.grid.points), backend.to_host(density.charge)
+    values, kept = np.zeros(len(charge)), np.abs(charge) > 1e-12
+    values[kept] = influence.potential(points[kept]) * charge[kept]
+    energies = partition.shares_of(density.grid, backend.to_device(values))
+    # The grid's error in their sum is known, and goes to the atoms by their electrons.
+    exact = sum(share.electrons * np.vdot(share.orbitals, influence.operator @ share.orbitals) for share in shares)
+    counts = np.sum([share.electrons * np.trace(share.overlaps, axis1=1, axis2=2) for share in shares], axis=0)
+    return energies + (exact - energies.sum()) * counts / counts.sum()
+
+
+def share_surroundings(partition: Partition, shares: Sequence[Overlaps]) -> Surroundings:
+    job = partition.job
+    origin, nuclei, environment = job.wavefunction.origin, job.wavefunction.nuclei, None
+    if origin.influences:
+        with job.stage("environment"):
+            each = [_of_electrons(partition, shares, one) + one.nuclear[nuclei] for one in origin.influences]
+            environment = np.sum(each, axis=0)
+    return Surroundings(environment, None if origin.dispersion is None else origin.dispersion[np.ix_(nuclei, nuclei)])
