@@ -27,7 +27,7 @@ def is_correlated_object(source: Any) -> bool:
     return "SCF" not in names and (hasattr(source, "_scf") or hasattr(source, "e_corr") or "FCIBase" in names)
 
 
-def _method(solver: Any) -> str:
+def correlated_method(solver: Any) -> str:
     modules, name = " ".join(kind.__module__ for kind in type(solver).__mro__), type(solver).__name__
     if method := next((method for mark, method in _METHODS if mark in modules), None):
         return method
@@ -37,7 +37,7 @@ def _method(solver: Any) -> str:
 
 
 def from_correlated(solver: Any, settings: Settings) -> Wavefunction:
-    method = _method(solver)
+    method = correlated_method(solver)
     if settings.xc is not None and settings.xc.strip().lower() not in ("hf", method):
         raise InputError(f"xc={settings.xc!r} cannot go with a correlated object, which is {method.upper()}")
     if method == "fci":

@@ -2,7 +2,7 @@
 
 import difflib
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from pyscf import df, dft, gto, scf
@@ -55,6 +55,16 @@ class ScfOptions:
             raise InputError("the charge and the spin (2S) must be integers, and the spin not negative")
         if self.solvent is not None:
             permittivity(self.solvent)
+
+
+def split_keywords(function: str, keywords: dict[str, Any]) -> tuple[ScfOptions, Settings]:
+    """Those for a geometry's SCF, and those of `decompose`."""
+    for_scf, others = (
+        {f.name: keywords[f.name] for f in fields(kind) if f.name in keywords} for kind in (ScfOptions, Settings)
+    )
+    if unknown := sorted(keywords.keys() - for_scf.keys() - others.keys()):
+        raise InputError(f"{function} has no keyword {unknown[0]!r}")
+    return ScfOptions(**for_scf), Settings(**others)
 
 
 def _ecps(symbols: set[str], basis: Any, chosen: Any) -> dict[str, Any]:
