@@ -49,13 +49,15 @@ class Difference:
         return self.to_text()
 
 
-def _mismatches(first: Populations, second: Populations) -> list[str]:
+def mismatches(first: Populations, second: Populations) -> list[str]:
     one, other = first._settings, second._settings
     found = [
         f"the results differ in {name} ({one.get(name)} and {other.get(name)})"
         for name in ("weights", "route", "method", *["xc_split"] * (one.get("xc") != "hf"))
         if one.get(name) != other.get(name)
     ]
+    if "surroundings" in one and one["surroundings"] != other.get("surroundings", one["surroundings"]):
+        found.append(f"the results differ in {' and '.join(sorted({*one['surroundings']} ^ {*other['surroundings']}))}")
     digests, other_digests = one.get("basis_digests", {}), other.get("basis_digests", {})
     shared = digests.keys() & other_digests.keys()
     names = [f"{s.get('basis')}{', cartesian' * bool(s.get('cartesian'))}" for s in (one, other)]
@@ -95,7 +97,7 @@ def compare(
     one, other = (load(item) if isinstance(item, str | os.PathLike) else item for item in (first, second))
     if not isinstance(one, Populations) or not isinstance(other, Populations):
         raise InputError("compare takes two results, or the paths of saved ones")
-    pairs, cautions = _mapping(one, other, mapping), _mismatches(one, other)
+    pairs, cautions = _mapping(one, other, mapping), mismatches(one, other)
     for message in cautions:
         warnings.warn(message, GpuHirshWarning, stacklevel=2)
     total = other.e_total - one.e_total if isinstance(one, Result) and isinstance(other, Result) else None

@@ -56,9 +56,9 @@ class Fragments:
         return self.to_text()
 
 
-def _complete(result: Result, groups: Sequence[Sequence[int]]) -> list[list[int]]:
+def complete_groups(labels: list[str], groups: Sequence[Sequence[int]]) -> list[list[int]]:
     """Atoms that no group names form one more, so that the total stays the same."""
-    labels, seen = result.labels, set()
+    seen = set()
     try:
         listed = [list(group) for group in groups]
     except TypeError:
@@ -83,7 +83,9 @@ def _formula(elements: list[str]) -> str:
 
 
 def group_atoms(result: Result, chosen: Sequence[Sequence[int]] | None) -> Fragments:
-    groups = molecules(result.elements, result.coordinates) if chosen is None else _complete(result, chosen)
+    groups = (
+        molecules(result.elements, result.coordinates) if chosen is None else complete_groups(result.labels, chosen)
+    )
     member = np.array([np.isin(np.arange(len(result.elements)), group) for group in groups], float)
 
     def summed(own: Host, pairs: Host) -> tuple[Host, Host]:
@@ -109,7 +111,7 @@ def group_atoms(result: Result, chosen: Sequence[Sequence[int]] | None) -> Fragm
     )
 
 
-def _ranges(atoms: list[int]) -> str:
+def atom_ranges(atoms: list[int]) -> str:
     runs = np.split(np.sort(atoms) + 1, np.flatnonzero(np.diff(np.sort(atoms)) > 1) + 1)
     return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
@@ -123,7 +125,7 @@ def _as_text(fragments: Fragments, unit: str) -> str:
     scale, labels = PER_HARTREE[unit], fragments.labels
     own = {
         "fragment": labels,
-        "atoms": [_ranges(group) for group in fragments.groups],
+        "atoms": [atom_ranges(group) for group in fragments.groups],
         "charges": fragments.charges,
     }
     own |= {name: getattr(fragments, name) * scale for name in _present(fragments, _OWN)}

@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..errors import BackendError, GpuHirshError, InputError, OutputError, import_extra, one_line
-from ..inputs.geometry import ScfOptions, check_names
+from ..inputs.geometry import ScfOptions, check_names, split_keywords
 from ..output.json_file import from_entries, read_entries
 from ..output.tables import Table, save_csv
 from ..result import Result
@@ -192,8 +192,5 @@ def batch(
 
     A failed input raises nothing: its item says why. What an earlier run finished is skipped.
     """
-    for_scf = {field.name: keywords.pop(field.name) for field in fields(ScfOptions) if field.name in keywords}
-    if unknown := sorted(keywords.keys() - {field.name for field in fields(Settings)}):
-        raise InputError(f"batch has no keyword {unknown[0]!r}")
     paths = [Path(inputs)] if isinstance(inputs, str | os.PathLike) else [Path(path) for path in inputs]
-    return run_batch(paths, Path(out), ScfOptions(**for_scf), Settings(**keywords), scheduler, workers)
+    return run_batch(paths, Path(out), *split_keywords("batch", keywords), scheduler, workers)

@@ -1,6 +1,7 @@
 """Results as versioned JSON. docs/interface.md describes the format."""
 
 import json
+from collections.abc import Collection
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
@@ -38,7 +39,7 @@ def save(result: Populations, path: PathLike) -> None:
     write_whole(path, to_json(result))
 
 
-def _array(value: Any, shape: tuple[int, ...] | None = None) -> np.ndarray[Any, Any]:
+def checked_array(value: Any, shape: tuple[int, ...] | None = None) -> np.ndarray[Any, Any]:
     array = np.array(value).astype(float, casting="same_kind")
     if not np.isfinite(array).all() or array.shape != (shape or array.shape):
         raise ValueError(f"expected finite numbers in shape {shape}")
@@ -59,23 +60,28 @@ def _is_sound(name: str, value: Any) -> bool:
 
 def _field(name: str, value: Any, natom: int) -> Any:
     if name in FIELDS and FIELDS[name].shape != "number":
-        return _array(value, {"atom": (natom,), "pair": (natom, natom), "vector": (natom, 3)}[FIELDS[name].shape])
+        return checked_array(
+            value, {"atom": (natom,), "pair": (natom, natom), "vector": (natom, 3)}[FIELDS[name].shape]
+        )
     if name == "matrices":
         arrays = "orbitals", "occupations", "aom"
-        return tuple(AtomicMatrices(str(entry["spin"]), *(_array(entry[key]) for key in arrays)) for entry in value)
+        return tuple(
+            AtomicMatrices(str(entry["spin"]), *(checked_array(entry[key]) for key in arrays)) for entry in value
+        )
     if not _is_sound(name, value):
         raise ValueError("wrong type")
     return value
 
 
-def read_entries(path: Path) -> dict[str, Any]:
+def read_entries(path: Path, others: Collection[str] = ()) -> dict[str, Any]:
+    """others: further formats to accept."""
     text = read_text(path)
     try:
         entries = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON ({one_line(error)})") from error
-    if not isinstance(entries, dict) or str(entries.get("format")) not in _KINDS:
-        raise InputError(f"{path}: not a result saved by gpu_hirsh")
+    if not isinstance(entries, dict) or str(entries.get("format")) not in (*_KINDS, *others):
+        raise InputError(f"{path}: not a result saved by gpu_hirsh" + " for one structure" * (not others))
     version: Any = entries.get("format_version")
     if not is_number(version) or version not in range(1, FORMAT_VERSION + 1):
         raise InputError(

@@ -13,12 +13,26 @@ Sections = list[tuple[str, Table]]
 
 _MOST_ROWS = 60
 _LEGEND_WIDTH = 100
-_NOT_ENERGIES = (*DIMENSIONLESS, "distance", "dipole_x", "dipole_y", "dipole_z")
+_NOT_ENERGIES = (
+    *DIMENSIONLESS,
+    "distance",
+    "dipole_x",
+    "dipole_y",
+    "dipole_z",
+    "charge_transfer",
+    "slope",
+    "correlation",
+)
 # Columns that are not fields of a result.
 _OTHER_LABELS = {
     "dipole_x": f"{FIELDS['dipoles'].label} along x",
     "e_self_classical": "its kinetic and electrostatic part",
     "e_self_dispersion": "dispersion correction within it",
+    "e_deformation": "rise in its own energy",
+    "e_strain": "cost of the complex's geometry",
+    "charge_transfer": "change of its charge in the complex",
+    "slope": "change of the term for each unit of the total's",
+    "correlation": "how well it follows the total, from -1 to 1",
     "e_int_classical": "electrostatic part",
 }
 
@@ -27,6 +41,8 @@ def cells(table: Table, unit: str) -> list[list[str]]:
     def cell(column: str, value: Any) -> str:
         if isinstance(value, str):
             return printable(value)
+        if isinstance(value, int):
+            return str(value)
         if column == "zero_flux_error":
             return f"{value:.1e}"
         decimals = 4 if column in _NOT_ENERGIES else DECIMALS[unit]
@@ -47,6 +63,10 @@ def _legend_lines(table: Table) -> list[str]:
     text = "; ".join(entry.replace(" ", "\N{NO-BREAK SPACE}") for entry in entries)
     lines = textwrap.wrap(text, _LEGEND_WIDTH, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False)
     return [line.replace("\N{NO-BREAK SPACE}", " ") for line in lines]
+
+
+def footer(rows: Iterable[tuple[str, str]]) -> str:
+    return "\n".join(f"{name:<17} {printable(value)}" for name, value in rows)
 
 
 def render(sections: Sections, unit: str) -> str:

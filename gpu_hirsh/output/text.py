@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import printable
 from ..result import Populations, Result
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
-from .layout import Sections, cells, legend, render, shortened
+from .layout import Sections, cells, footer, legend, render, shortened
 from .tables import Table, atom_columns, pair_columns
 
 _STEPS = ("e_free_atom", "e_charge_transfer", "e_spin_averaging", "e_reorganization", "e_promotion")
@@ -120,7 +120,7 @@ def checks(result: Populations, unit: str) -> list[tuple[str, str]]:
 def result_text(result: Populations, unit: str, all_pairs: bool) -> str:
     unit = unit_name(unit)
     head = "\n".join(printable(line) for line in (result.title, description(result)) if line)
-    foot = "\n".join(f"{name:<17} {printable(value)}" for name, value in checks(result, unit))
+    foot = footer(checks(result, unit))
     return "\n\n".join([head, render(_sections(result, unit, all_pairs), unit), foot])
 
 

@@ -1,0 +1,43 @@
+"""Bindings and paths as versioned JSON: a dataclass of arrays, text and lists, with a key for each member."""
+
+import json
+from dataclasses import fields
+from typing import Any, TypeVar
+
+from ..errors import InputError
+from ..support.arrays import Host
+from ..support.text_files import PathLike, write_whole
+from .json_file import FORMAT_VERSION, checked_array
+
+Record = TypeVar("Record")
+
+
+def save_record(record: Any, path: PathLike) -> None:
+    entries = {"format": record.FORMAT, "format_version": FORMAT_VERSION, **vars(record)}
+    lines = [
+        f" {json.dumps(k)}: {json.dumps(v, default=lambda a: a.tolist(), allow_nan=False)}" for k, v in entries.items()
+    ]
+    write_whole(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _conformed(value: Any, kind: Any) -> Any:
+    if kind is Host:
+        return checked_array(value)
+    plain = getattr(kind, "__origin__", kind)
+    if not isinstance(value, float | int if plain is float else plain):
+        raise TypeError(kind)
+    return [_conformed(item, kind.__args__[0]) for item in value] if isinstance(value, list) else value
+
+
+def read_record(kind: type[Record], entries: dict[str, Any], where: object) -> Record:
+    values = {}
+    for field in fields(kind):  # type: ignore[arg-type]
+        try:
+            values[field.name] = _conformed(entries[field.name], field.type)
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{where}: the field {field.name!r} is missing or damaged") from error
+    try:
+        str(record := kind(**values))
+    except (IndexError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{where}: its fields do not fit together") from error
+    return record

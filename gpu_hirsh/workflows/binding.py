@@ -1,0 +1,151 @@
+"""What binds these fragments? Runs the complex and each fragment alone, and splits the difference."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pyscf import gto
+
+from ..analysis.binding import Binding, Piece, split_binding
+from ..analysis.differences import mismatches
+from ..analysis.fragments import complete_groups
+from ..api import run_decomposition
+from ..errors import GpuHirshWarning, InputError, UnsupportedError
+from ..inputs import read_wavefunction
+from ..inputs.geometry import ScfOptions, split_keywords
+from ..result import Result
+from ..settings import Settings
+from ..support.connectivity import molecules
+from ..support.units import BOHR
+from .geometry_scf import frames_of, single_source
+from .pieces import given_pieces, given_states, solved_piece, states
+
+_ADDS_UP = 1e-4  # hartree, for up to ten atoms
+
+
+def _are_calculations(fragments: Any) -> bool:
+    listed = fragments if isinstance(fragments, list | tuple) else []
+    return bool(listed) and all(isinstance(each, str | os.PathLike) or hasattr(each, "e_tot") for each in listed)
+
+
+def _groups(mol: gto.Mole, fragments: Any) -> list[list[int]]:
+    elements = [symbol if mol.atom_charge(atom) else "ghost" for atom, symbol in enumerate(mol.elements)]
+    if fragments is None:
+        groups = molecules(elements, mol.atom_coords() * BOHR)
+    else:
+        groups = complete_groups([f"{element}{n}" for n, element in enumerate(elements, 1)], fragments)
+    if len(groups) < 2:
+        raise InputError("there is only one fragment: say where to cut it, with fragments= or --fragments")
+    if not all(mol.atom_charges()[group].any() for group in groups):
+        raise InputError("a fragment holds nothing but ghost atoms")
+    return groups
+
+
+def _relaxed(relaxed: Any, count: int) -> list[Any]:
+    if relaxed is None or isinstance(relaxed, bool):
+        return [relaxed or None] * count
+    if not isinstance(relaxed, list | tuple) or len(relaxed) != count:
+        raise InputError(f"relaxed must name a geometry or a calculation for each of the {count} fragments")
+    return list(relaxed)
+
+
+def _cautions(whole: Result, pieces: Sequence[Piece], labels: list[str]) -> list[str]:
+    found = []
+    for label, piece in zip(labels, pieces):
+        if piece.result:
+            # A fragment may have nothing to correlate, or its own part of an active space.
+            own = [text for text in mismatches(whole, piece.result) if "in method" not in text or _differ(whole, piece)]
+            found += [f"{label}: {text}" for text in (*piece.result.warnings, *own) if text not in whole.warnings]
+    if whole.projection_error is not None:
+        found.append("the matrix route's error in single terms is larger than most binding energies: take r-space")
+    return found
+
+
+def _differ(whole: Result, piece: Piece) -> bool:
+    assert piece.result
+    is_plain = piece.result.settings["method"] == "hf" and piece.spin == 1
+    return not is_plain and not whole.settings["method"].startswith(("cas", "fci"))
+
+
+def run_binding(
+    source: Any, fragments: Any, options: ScfOptions, settings: Settings, *, charges: Any = None, spins: Any = None,
+    counterpoise: bool = False, relaxed: Any = None,
+) -> Binding:  # fmt: skip
+    title, asked, notes = "", settings, []
+    is_file = isinstance(source, str | os.PathLike) and frames_of(Path(source)) is None
+    if _are_calculations(fragments):
+        if charges is not None or spins is not None or counterpoise or relaxed is True or len(fragments) < 2:
+            raise InputError(
+                "give two or more finished fragments, and no charges, spins or counterpoise, which those have decided; "
+                "relaxed fragments must be finished calculations too"
+            )
+    elif is_file:
+        raise InputError("a file does not say all of how it was made: give the fragments' own files as the fragments")
+    if isinstance(source, str | os.PathLike):
+        source, settings, title = single_source(Path(source), options, settings, True)
+    elif options != ScfOptions():
+        raise InputError("basis, charge and the SCF's other keywords are for a geometry, not for a PySCF object")
+    if _are_calculations(fragments):
+        whole = run_decomposition(source, settings)
+        same = replace(asked, eri=whole.settings["eri"])
+        pieces = given_pieces(whole, fragments, _relaxed(relaxed, len(fragments)), same)
+        if any(piece.result and len(piece.result.elements) > len(piece.group) for piece in pieces):
+            notes.append("the fragments have ghost atoms (counterpoise)" + ", which e_strain includes" * bool(relaxed))
+    else:
+        mol = read_wavefunction(source, settings, True).mol
+        groups = _groups(mol, fragments)
+        given, rests = given_states(mol, groups, charges, spins), _relaxed(relaxed, len(groups))
+        if counterpoise and hasattr(getattr(source, "_scf", source), "with_solvent"):
+            raise UnsupportedError("ghost atoms would change a solvent's cavity: take counterpoise without the solvent")
+        whole = run_decomposition(source, settings)
+        charges, spins, notes = states(whole, mol, groups, *given)
+        notes += ["each fragment has the whole complex's basis (counterpoise)"] * counterpoise
+        pieces = [
+            solved_piece(
+                source,
+                Piece(group, None, [], charge, spin),
+                counterpoise,
+                rest,
+                replace(settings, eri=whole.settings["eri"]),
+            )
+            for group, charge, spin, rest in zip(groups, charges, spins, rests)
+        ]
+    found = split_binding(replace(whole, title=title or whole.title), pieces, notes, [])
+    cautions = _cautions(whole, pieces, found.labels)
+    if abs(found.e_remainder) > _ADDS_UP * max(1, len(whole.elements) / 10):
+        causes = {result.remainder_cause for result in (whole, *(p.result for p in pieces)) if result} - {""}
+        cautions.append(
+            f"{found.e_remainder:+.1e} hartree of e_binding is not in the parts ({'; '.join(sorted(causes))})"
+        )
+    for caution in cautions:
+        warnings.warn(caution, GpuHirshWarning, stacklevel=3)
+    return replace(found, warnings=[*whole.warnings, *cautions])
+
+
+def binding(
+    source: Any,
+    fragments: Sequence[Any] | None = None,
+    *,
+    charges: Sequence[int] | None = None,
+    spins: Sequence[int] | None = None,
+    counterpoise: bool = False,
+    relaxed: Sequence[Any] | bool | None = None,
+    **keywords: Any,
+) -> Binding:
+    """Split a complex's binding energy into its fragments' deformations and their interactions.
+
+    source: a PySCF object, a wavefunction file, or an xyz file with the keywords that `batch` takes for one.
+    fragments: lists of atoms counted from 0, by default the connected molecules; or their own files or objects.
+    charges, spins: of each fragment, the spins as unpaired electrons; by default from the complex's populations.
+    counterpoise: solve each fragment in the basis of the whole complex.
+    relaxed: True to optimise each fragment, or their relaxed geometries or calculations. It adds `e_strain`.
+    keywords: those of `decompose`. The default is the fitted r-space route.
+    """
+    defaults = {"route": "r-space", "eri": "df" if keywords.get("route", "r-space") == "r-space" else "auto"}
+    options, settings = split_keywords("binding", defaults | keywords)
+    return run_binding(
+        source, fragments, options, settings, charges=charges, spins=spins, counterpoise=counterpoise, relaxed=relaxed
+    )
