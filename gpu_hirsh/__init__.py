@@ -11,10 +11,12 @@ from .version import __version__
 
 if TYPE_CHECKING:
     from .analysis.differences import compare
+    from .analysis.path_frames import path
+    from .analysis.saved import load
     from .api import decompose, populations
     from .batching.driver import batch
-    from .output.json_file import load
     from .result import Populations, Result
+    from .workflows.binding import binding
     from .workflows.cube import write_cube
 
 __all__ = [
@@ -24,9 +26,11 @@ __all__ = [
     "Result",
     "__version__",
     "batch",
+    "binding",
     "compare",
     "decompose",
     "load",
+    "path",
     "populations",
     "write_cube",
 ]
@@ -35,9 +39,11 @@ _HOMES = {
     "Populations": "result",
     "Result": "result",
     "batch": "batching.driver",
+    "binding": "workflows.binding",
     "compare": "analysis.differences",
     "decompose": "api",
-    "load": "output.json_file",
+    "load": "analysis.saved",
+    "path": "analysis.path_frames",
     "populations": "api",
     "write_cube": "workflows.cube",
 }

@@ -67,12 +67,20 @@ def _promotion(figure: Any, result: Result, unit: str) -> None:
     _ticks(axes.xaxis, result.labels, 90 * (count > 12))
 
 
+def new_figure(path: PathLike) -> Any:
+    figure_format(path)
+    return import_extra("matplotlib.figure", "report", "a figure").Figure(layout="constrained")
+
+
+def write_figure(figure: Any, path: PathLike) -> None:
+    figure.savefig(buffer := io.BytesIO(), format=figure_format(path), dpi=300)
+    write_whole(path, buffer.getvalue())
+
+
 def save_figure(result: Result, path: PathLike, kind: str, term: str, unit: str) -> None:
-    suffix, unit = figure_format(path), unit_name(unit)
-    figure = import_extra("matplotlib.figure", "report", "a figure").Figure(layout="constrained")
+    figure, unit = new_figure(path), unit_name(unit)
     if choice("kind", kind, KINDS) == "pairs":
         _pairs(figure, result, term, unit)
     else:
         _promotion(figure, result, unit)
-    figure.savefig(buffer := io.BytesIO(), format=suffix, dpi=300)
-    write_whole(path, buffer.getvalue())
+    write_figure(figure, path)

@@ -1,6 +1,7 @@
 """One self-contained HTML page for a result. Plotly draws; report.js holds the page's logic."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,23 +15,32 @@ from .figures import PROMOTION_STEPS
 from .text import checks, description
 
 
-def _facing(coordinates: np.ndarray) -> np.ndarray:
+def facing(coordinates: np.ndarray) -> np.ndarray:
     """Turned, never mirrored, so that the longest axis is x and the shortest z."""
     centred = coordinates - coordinates.mean(axis=0)
     axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
     return centred @ (axes * [1, 1, np.linalg.det(axes)])
 
 
-def save_report(result: Result, path: PathLike) -> None:
+def save_page(name: str, path: PathLike, **values: Any) -> None:
+    """From the template and the script of that name, with Plotly inside."""
     jinja = import_extra("jinja2", "report", "the HTML report")
     plotly = import_extra("plotly.offline", "report", "the HTML report")
+    templates = jinja.Environment(loader=jinja.FileSystemLoader(Path(__file__).parent), autoescape=True)
+    templates.policies["json.dumps_kwargs"] = {"sort_keys": False, "separators": (",", ":")}
+    script = Path(__file__).with_name(f"{name}.js").read_text(encoding="utf-8")
+    write_whole(
+        path, templates.get_template(f"{name}.html").render(plotly=plotly.get_plotlyjs(), script=script, **values)
+    )
 
+
+def save_report(result: Result, path: PathLike) -> None:
     def terms(names: tuple[str, ...]) -> dict[str, list[float]]:
         return {name: getattr(result, name).round(8).tolist() for name in names if getattr(result, name) is not None}
 
     data = {
         "labels": result.labels,
-        "xyz": _facing(result.coordinates).round(5).tolist(),
+        "xyz": facing(result.coordinates).round(5).tolist(),
         "radii": covalent_radii(result.elements).tolist(),
         "bonds": np.argwhere(np.triu(bonded(result.elements, result.coordinates))).tolist(),
         "atoms": terms(ATOM_FIELDS),
@@ -42,13 +52,4 @@ def save_report(result: Result, path: PathLike) -> None:
         "dimensionless": DIMENSIONLESS,
         "checks": {unit: checks(result, unit) for unit in PER_HARTREE},
     }
-    templates = jinja.Environment(loader=jinja.FileSystemLoader(Path(__file__).parent), autoescape=True)
-    templates.policies["json.dumps_kwargs"] = {"sort_keys": False, "separators": (",", ":")}
-    page = templates.get_template("report.html").render(
-        title=result.title or "Energy partition",
-        description=description(result),
-        data=data,
-        plotly=plotly.get_plotlyjs(),
-        script=Path(__file__).with_name("report.js").read_text(encoding="utf-8"),
-    )
-    write_whole(path, page)
+    save_page("report", path, title=result.title or "Energy partition", description=description(result), data=data)

@@ -1,0 +1,124 @@
+"""What drives this path? From the results of its frames to the table of their terms."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from ..errors import GpuHirshWarning, InputError
+from ..output.text import description
+from ..result import Result
+from ..settings import is_integer
+from ..support.arrays import Host
+from .path_sources import Frames, gather
+from .reaction_path import FLAT, ReactionPath
+
+_LEAST_ERROR = 1e-5  # hartree: what single terms may err by from frame to frame, even where their sum does not
+_SMALL = 0.05
+
+
+def _measure(places: Host) -> Host:
+    """The distance, angle or dihedral of two, three or four atoms. places: [frame, atom, 3]."""
+    bonds = np.diff(places, axis=1).swapaxes(0, 1)
+    lengths = np.linalg.norm(bonds, axis=2)
+    if len(bonds) == 1:
+        return lengths[0]
+    if len(bonds) == 2:
+        return np.degrees(np.arccos((-(bonds[0] * bonds[1]).sum(axis=1) / lengths.prod(axis=0)).clip(-1, 1)))
+    near, far = np.cross(bonds[0], bonds[1]), np.cross(bonds[1], bonds[2])
+    return np.degrees(np.unwrap(np.arctan2(lengths[1] * (bonds[0] * far).sum(axis=1), (near * far).sum(axis=1))))
+
+
+def _axis(frames: Frames, atoms: Any) -> tuple[str, Host]:
+    if atoms is None:
+        return "frame", np.array(frames.numbers, float)
+    labels = frames.results[0].labels
+    listed = list(atoms) if isinstance(atoms, Sequence | np.ndarray) else []
+    if not all(is_integer(a) and 0 <= a < len(labels) for a in listed) or not 2 <= len(set(listed)) == len(listed) <= 4:
+        raise InputError(
+            f"coordinate must be two, three or four different atoms from 0 to {len(labels) - 1}, not {atoms!r}"
+        )
+    name = f"{'-'.join(labels[atom] for atom in listed)} ({'angstrom' if len(listed) == 2 else 'degrees'})"
+    return name, _measure(np.array([result.coordinates[listed] for result in frames.results])).round(9) + 0.0
+
+
+def _terms(result: Result, groups: list[list[int]], labels: list[str]) -> Iterator[tuple[str, str, float]]:
+    """A complete set, for groups that may be single atoms."""
+    parts = result.fragments(groups)
+    own = {"e_self": parts.e_self, "e_environment": parts.e_environment}
+    if len(groups) < len(result.elements):
+        own["e_self_dispersion"] = parts.e_self_dispersion
+    for name, values in own.items():
+        yield from ((name, label, value) for label, value in zip(labels, () if values is None else values))
+    for name in ("e_int_classical", "e_int_fock", "e_int_correlation", "e_dispersion"):
+        if (values := getattr(parts, name)) is not None:
+            yield from (
+                (name, f"{labels[a]}-{labels[b]}", values[a, b]) for a, b in combinations(range(len(labels)), 2)
+            )
+
+
+def _cautions(found: ReactionPath, frames: Frames) -> Iterator[str]:
+    if frames.missing:
+        yield f"the path lacks {', '.join(frames.missing)}, so a turning point may be misplaced"
+    if found.settings.get("route") == "matrix":
+        yield (
+            "the matrix route's error does not cancel along a path, and can reverse the ranking: "
+            "run the batch with --route r-space --eri df"
+        )
+    if doubted := [name for name, result in zip(frames.names, frames.results) if result.warnings]:
+        first = next(result.warnings[0] for result in frames.results if result.warnings)
+        yield f"{len(doubted)} of the results have warnings, such as {doubted[0]}: {first}"
+    missed = found.energies - found.values.sum(axis=0)
+    for number, segment in enumerate(found.segments, 1):
+        run = slice(segment.first, segment.last + 1)
+        unknown = [result.sum_rule_residual for result in frames.results[run] if result.e_source is None]
+        if (error := max(np.ptp(missed[run]), _LEAST_ERROR, *unknown)) > _SMALL * abs(segment.change):
+            yield (
+                f"in segment {number} the integration error, about {error:.0e} hartree, is not small against the "
+                f"change in energy, {abs(segment.change):.0e}: its slopes are uncertain; try a finer grid"
+            )
+
+
+def follow(frames: Frames, coordinate: Any, fragments: Any) -> ReactionPath:
+    axis, positions = _axis(frames, coordinate)
+    order = np.arange(len(positions)) if frames.has_order else np.argsort(positions, kind="stable")
+    frames = replace(frames, names=[frames.names[n] for n in order], results=[frames.results[n] for n in order])
+    first: Result = frames.results[0]
+    groups, labels = [[atom] for atom in range(len(first.elements))], first.labels
+    if isinstance(fragments, str) and fragments.lower() != "auto":
+        raise InputError(f"fragments must be 'auto' or lists of atom indices, not {fragments!r}")
+    if fragments is not None:
+        parts = first.fragments(None if isinstance(fragments, str) else fragments)
+        groups, labels = parts.groups, parts.labels
+    table = [list(_terms(result, groups, labels)) for result in frames.results]
+    if len(set(map(len, table))) > 1:
+        raise InputError("the results are not of one path: only some have correlation, dispersion or an environment")
+    values, stated = np.array([[row[2] for row in rows] for rows in table]).T, [r.e_source for r in frames.results]
+    energies = values.sum(axis=0) if None in stated else np.array(stated)
+    if np.abs(np.diff(energies)).max() <= FLAT:
+        raise InputError("the energy does not change along this path")
+    found = ReactionPath(
+        title=frames.title or first.title, description=description(first), elements=first.elements, frames=frames.names,
+        coordinates=np.array([result.coordinates for result in frames.results]), axis=axis, positions=positions[order],
+        energies=energies, terms=[row[0] for row in table[0]], labels=[row[1] for row in table[0]], values=values,
+        settings=first.settings, warnings=[],
+    )  # fmt: skip
+    cautions = list(_cautions(found, frames))
+    for caution in cautions:
+        warnings.warn(caution, GpuHirshWarning, stacklevel=3)
+    return replace(found, warnings=cautions)
+
+
+def path(
+    results: Any, *, coordinate: Sequence[int] | None = None, fragments: Sequence[Sequence[int]] | str | None = None
+) -> ReactionPath:
+    """Rank the terms by how they follow the energy along a scan or a reaction path. Nothing is recomputed.
+
+    results: a batch's folder, or in order a list of results, of their files, or of a batch's items.
+    coordinate: two, three or four atoms counted from 0, whose distance, angle or dihedral is the axis.
+    fragments: groups of atoms to take in place of single ones, or "auto" for the first frame's molecules.
+    """
+    return follow(gather(results), coordinate, fragments)
