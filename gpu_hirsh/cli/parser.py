@@ -11,7 +11,9 @@ from ..output.figures import KINDS
 from ..support.units import PER_HARTREE, unit_name
 from ..version import __version__
 from ..workflows.cube import QUANTITIES
-from . import commands, info
+from . import commands, comparisons, info
+
+_GROUPS = "groups of atoms counted from 1, such as 1-3 4,5,6; or auto, by connectivity"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -56,7 +58,7 @@ def _add_scf(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--ecp", metavar="NAME", help="the ECP; for a geometry, by default the basis's own")
 
 
-def _add_partition(parser: argparse.ArgumentParser, *, energies: bool) -> None:
+def _add_partition(parser: argparse.ArgumentParser, *, energies: bool, route: str = "matrix") -> None:
     _add_scf(parser)
     group = parser.add_argument_group("the partition (default first)")
 
@@ -72,7 +74,7 @@ def _add_partition(parser: argparse.ArgumentParser, *, energies: bool) -> None:
     group.add_argument("--max-memory", type=float, metavar="MB", help="default: PySCF's")
     group.add_argument("--auxbasis", metavar="NAME", help="for fitted integrals; a name or autoaux")
     if energies:
-        one_of("--route", settings.ROUTES, "analytic in the basis, or by integration")
+        one_of("--route", tuple(dict.fromkeys((route, *settings.ROUTES))), "analytic in the basis, or by integration")
         one_of(
             "--eri",
             settings.ERIS,
@@ -99,10 +101,16 @@ def _add_output(parser: argparse.ArgumentParser, *, energies: bool, json: bool =
         group.add_argument("--figure", metavar="OUT", help="write a .png, .svg or .pdf")
         group.add_argument("--figure-kind", choices=KINDS, default=KINDS[0])
         group.add_argument("--term", default="e_int", help="the pair term of the figure")
-        group.add_argument(
-            "--fragments", nargs="+", metavar="ATOMS",
-            help="groups of atoms counted from 1, such as 1-3 4,5,6; or auto, by connectivity",
-        )  # fmt: skip
+        group.add_argument("--fragments", nargs="+", metavar="ATOMS", help=_GROUPS)
+
+
+def _add_comparison_output(parser: argparse.ArgumentParser, tables: str, everything: str) -> Any:
+    group = parser.add_argument_group("output")
+    group.add_argument("--json", metavar="OUT", help="save the result")
+    group.add_argument("--csv", metavar="STEM", help=f"write {tables}")
+    group.add_argument(everything, dest="all_pairs", action="store_true", help="print every row")
+    _add_unit(group)
+    return group
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -132,6 +140,26 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--workers", type=int, metavar="N", help="local workers; default one for each GPU or four cores")
     sub.add_argument("--scheduler", metavar="ADDRESS", help="a running Dask scheduler, in place of local workers")
     _add_partition(sub, energies=True)
+
+    sub = command("bind", comparisons.bind, "split the binding energy of a complex over its fragments")
+    sub.add_argument("file", type=Path, help=f"the complex: {source}")
+    sub.add_argument("--fragments", nargs="+", metavar="ATOMS", help=f"{_GROUPS} (the default); or their files")
+    sub.add_argument(
+        "--charges", nargs="+", type=int, metavar="Q", help="of each fragment; default: from the populations"
+    )
+    sub.add_argument("--spins", nargs="+", type=int, metavar="2S", help="their unpaired electrons, likewise")
+    sub.add_argument("--counterpoise", action="store_true", help="solve each fragment in the complex's basis")
+    sub.add_argument("--relaxed", nargs="*", metavar="FILE", help="add the strain, from these files or by optimising")
+    _add_partition(sub, energies=True, route="r-space")
+    _add_comparison_output(sub, "STEM-fragments.csv, and likewise pairs, atoms and atom-pairs", "--all-pairs")
+
+    sub = command("path", comparisons.path, "rank the terms that follow the energy along a scan or a reaction path")
+    sub.add_argument("files", type=Path, nargs="+", metavar="DIR", help="a batch's folder, or saved results in order")
+    sub.add_argument("--coordinate", nargs="+", metavar="ATOMS", help="a distance, angle or dihedral, such as 1,4")
+    sub.add_argument("--fragments", nargs="+", metavar="ATOMS", help=_GROUPS)
+    output = _add_comparison_output(sub, "STEM-terms.csv", "--all")
+    output.add_argument("--html", metavar="OUT", help="write an interactive page")
+    output.add_argument("--figure", metavar="OUT", help="write a .png, .svg or .pdf")
 
     sub = command("report", commands.report, "tables, fragments, HTML, CSV or figures from a saved result")
     sub.add_argument("file", type=Path, metavar="RESULT.json")

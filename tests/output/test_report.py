@@ -12,6 +12,7 @@ import pytest
 from matplotlib.image import imread
 from selenium import webdriver
 from selenium.webdriver.common.by import By
+from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
 import gpu_hirsh
@@ -102,3 +103,21 @@ def test_users_text_stays_text(browser, water, tmp_path):
     assert browser.title == browser.find_element(By.TAG_NAME, "h1").text == text
     assert cells(browser, "atoms", 0)[0] == f"{text}1" and cells(browser, "checks", 1)[-1] == text
     assert not browser.execute_script("return document.querySelectorAll('img[onerror], svg a').length")
+
+
+def test_the_page_of_a_path(browser, tmp_path):
+    hostile = '</script><img src=x onerror="document.title=1">'
+    path = replace(gpu_hirsh.load(DATA / "formats" / "v1_path.json"), title=hostile, axis=hostile, warnings=[hostile])
+    path.save_html(tmp_path / "path.html")
+    browser.get((tmp_path / "path.html").as_uri())
+    settle(browser)
+    shown = []
+    for key in (Keys.HOME, Keys.END):
+        browser.find_element(By.ID, "frame").send_keys(key)
+        settle(browser)
+        places = browser.execute_script("return document.getElementById('molecule').data[1].x")
+        shown.append((np.ptp(places), browser.find_element(By.CSS_SELECTOR, "#ranking td").text))
+    for (length, leading), frame, segment in zip(shown, path.coordinates[[0, -1]], path.segments):
+        assert length == pytest.approx(np.linalg.norm(frame[0] - frame[1]), abs=1e-3)
+        assert leading == f"{segment.terms[0].term} {segment.terms[0].label}"
+    assert browser.title == hostile and not browser.find_elements(By.TAG_NAME, "img") and not browser.get_log("browser")
