@@ -3,7 +3,7 @@
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const element = (id) => document.getElementById(id);
-const CONFIG = { displaylogo: false, responsive: true };
+const CONFIG = { displayModeBar: false, responsive: true };
 const COLOURS = { H: "#c8ccd2", C: "#4a4f57", N: "#3b6fd4", O: "#d9402b", F: "#7fc96b", S: "#e0c02b", Cl: "#3faa4b" };
 // Plotly reads a little HTML in its labels.
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");

@@ -45,8 +45,8 @@ def save_profile_figure(profile: Profile, path: PathLike, unit: str) -> None:
     figure, scale, count = new_figure(path), PER_HARTREE[unit], len(profile.stretches)
     columns = min(count, 3)
     rows = 1 + -(-count // columns)
-    figure.set_size_inches(max(6.5, 4 * columns), 3.3 * rows - 1)
-    layout = figure.add_gridspec(rows, columns, height_ratios=[0.6] + [1] * (rows - 1))
+    figure.set_size_inches(max(6.5, 4 * columns), 4.4 * rows - 2.4)
+    layout = figure.add_gridspec(rows, columns, height_ratios=[0.7] + [1] * (rows - 1))
     top = figure.add_subplot(layout[0, :])
     top.plot(profile.positions, (profile.energies - profile.energies.min()) * scale, "ko-", markersize=4)
     top.set_ylabel(f"energy ({unit})")
@@ -65,7 +65,7 @@ def save_profile_figure(profile: Profile, path: PathLike, unit: str) -> None:
         axes.set_ylabel(f"change ({unit})")
         axes.set_xlabel(profile.axis, parse_math=False)
         axes.set_title(f"segment {index + 1}: leading terms, with their slopes", fontsize=9)
-        for text in axes.legend(fontsize=7, framealpha=0.6).get_texts():
+        for text in axes.legend(fontsize=8, frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.25)).get_texts():
             text.set_parse_math(False)
     write_figure(figure, path)
 

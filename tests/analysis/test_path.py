@@ -120,4 +120,4 @@ def test_separate_files_follow_the_coordinate(tmp_path):
 
 
 def test_a_path_saved_in_version_1():
-    assert len(gpu_hirsh.load(DATA / "formats" / "v1_path.json").segments) == 2
+    assert len(gpu_hirsh.load(DATA / "formats" / "path_v1.json").segments) == 2

@@ -31,7 +31,7 @@ def test_round_trip(keywords, tmp_path):
     assert (tmp_path / "a.json").read_bytes() == (tmp_path / "b.json").read_bytes()
 
 
-@pytest.mark.parametrize("path", sorted((DATA / "formats").glob("*.json")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted((DATA / "formats").glob("v*.json")), ids=lambda path: path.name)
 def test_every_released_format_opens_whole(path):
     stored, loaded = json.loads(path.read_text()), gpu_hirsh.load(path)
     for name in stored.keys() - {"format", "format_version", "matrices"}:

@@ -107,7 +107,7 @@ def test_users_text_stays_text(browser, water, tmp_path):
 
 def test_the_page_of_a_path(browser, tmp_path):
     hostile = '</script><img src=x onerror="document.title=1">'
-    path = replace(gpu_hirsh.load(DATA / "formats" / "v1_path.json"), title=hostile, axis=hostile, warnings=[hostile])
+    path = replace(gpu_hirsh.load(DATA / "formats" / "path_v1.json"), title=hostile, axis=hostile, warnings=[hostile])
     path.save_html(tmp_path / "path.html")
     browser.get((tmp_path / "path.html").as_uri())
     settle(browser)

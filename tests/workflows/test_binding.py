@@ -152,4 +152,4 @@ def test_the_command_and_its_files(tmp_path, capsys):
 
 
 def test_a_binding_saved_in_version_1():
-    assert gpu_hirsh.load(DATA / "formats" / "v1_binding.json").e_binding == pytest.approx(-0.0112, abs=1e-3)
+    assert gpu_hirsh.load(DATA / "formats" / "binding_v1.json").e_binding == pytest.approx(-0.0112, abs=1e-3)
