@@ -1,11 +1,13 @@
-"""Matrix time over r-space time, each route on the first grids that are good to 1e-4.
+"""The time of each route, with exact and with fitted integrals, on the first grids that are good to 1e-4.
 
 Grids are good if e_self and e_int move by less than that on the next finer ones. Rows are saved as they
-come, so an interrupted run resumes where it stopped. The figure shows all rows in the CSV.
+come, so an interrupted run resumes where it stopped. The figure shows all rows in the CSV. "water100" names
+a cluster of that many molecules, which like a projected basis is no converged wavefunction: see large_cases.py.
 """
 
 import argparse
 import csv
+import re
 import sys
 import warnings
 from dataclasses import dataclass
@@ -14,9 +16,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from large_cases import projected, water_cluster
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
-from measure import OUT, decomposed, matmul_rate, print_table
+from measure import OUT, decomposed, print_table
 from scf_store import PAPER_MOLECULES, converged
 
 from gpu_hirsh import GpuHirshError
@@ -24,7 +26,12 @@ from gpu_hirsh.output.tables import Table, save_csv
 
 ACCURACY = 1e-4
 LEVELS = ("coarse", "default", "fine")
-machine_rate = cache(matmul_rate)
+SERIES = {
+    "exact": ("matrix, exact integrals", "#0072b2"),
+    "fitted": ("matrix, fitted integrals", "#e69f00"),
+    "r_space": ("r-space, exact potentials", "#cc79a7"),
+    "fitted_r_space": ("r-space, fitted potentials", "#009e73"),
+}
 KEY = ("molecule", "basis", "backend")
 
 
@@ -60,61 +67,60 @@ def first_good(mean_field: Any, names: tuple[str, ...], finest: str, **keywords:
         levels[max(errors, key=lambda name: np.abs(errors[name]).max())] += 1
 
 
+def source(name: str, arguments: argparse.Namespace) -> Any:
+    if cluster := re.fullmatch(r"water(\d+)", name):
+        return water_cluster(int(cluster[1]), arguments.basis)
+    options = {"cart": not arguments.spherical, "fitted": arguments.density_fit, "stored_integrals": False}
+    mean_field = converged(name, arguments.projected_from or arguments.basis, **options)
+    return projected(mean_field, arguments.basis) if arguments.projected_from else mean_field
+
+
 def measure(name: str, arguments: argparse.Namespace) -> dict[str, Any]:
-    mean_field = converged(
-        name,
-        arguments.basis,
-        cart=not arguments.spherical,
-        fitted=arguments.density_fit,
-        stored_integrals=False,
-    )
-    backend, finest = arguments.backend, arguments.finest
-    matrix = first_good(mean_field, ("grid",), finest, eri="df", backend=backend)
-    exact = None if arguments.no_exact else decomposed(mean_field, eri="exact", backend=backend, **matrix.grids)[1]
-    rspace = first_good(mean_field, ("grid", "pair_grid"), finest, route="r-space", backend=backend)
-    timings, flops = rspace.result.timings, rspace.result.flops
-    return {
-        "atoms": mean_field.mol.natm,
-        "functions": int(mean_field.mol.nao),
-        "exact_s": round(exact, 3) if exact else "",
-        "fitted_s": round(matrix.seconds, 3),
-        "r_space_s": round(rspace.seconds, 3),
-        "matrix_grid": matrix.grids["grid"],
-        "matrix_error": matrix.error,
-        "r_space_grid": rspace.grids["grid"],
-        "r_space_pair_grid": rspace.grids["pair_grid"],
-        "r_space_error": rspace.error,
-        "potentials_s": round(timings["potentials"], 3),
-        "double_sum_s": round(timings["double_sum"], 3),
-        "double_sum_share": round(flops.get("double_sum", 0) / timings["double_sum"] / machine_rate(), 2),
-    }
+    mean_field = source(name, arguments)
+    row = {"atoms": mean_field.mol.natm, "functions": int(mean_field.mol.nao)}
+    for series in SERIES:
+        route, names = ("r-space", ("grid", "pair_grid")) if "r_space" in series else ("matrix", ("grid",))
+        keywords = {"route": route, "eri": "df" if "fitted" in series else "exact", "backend": arguments.backend}
+        if series not in arguments.only or (series == "exact" and arguments.no_exact):
+            row |= dict.fromkeys((f"{series}_s", f"{series}_grids", f"{series}_error"), "")
+            continue
+        if arguments.default_grids:
+            timing = Timing(dict.fromkeys(names, "default"), *decomposed(mean_field, **keywords), "unchecked")
+        else:
+            # The matrix route's grid errs alike with either kind of integral, so the cheaper kind chooses it.
+            timing = first_good(
+                mean_field, names, arguments.finest, **keywords | ({"eri": "df"} if series == "exact" else {})
+            )
+        seconds = timing.seconds
+        if series == "exact" and not arguments.default_grids:
+            seconds = decomposed(mean_field, **keywords, **timing.grids)[1]
+        row |= {
+            f"{series}_s": round(seconds, 3),
+            f"{series}_grids": " ".join(timing.grids.values()),
+            f"{series}_error": timing.error,
+        }
+    return row
 
 
 def plot(rows: list[dict[str, Any]], path: Path) -> None:
-    figure = Figure((7, 4.6), layout="constrained")
-    axes = figure.subplots()
-    for series, marker in zip(dict.fromkeys((row["basis"], row["backend"]) for row in rows), "os^vD" * 9):
-        for kind, colour in (("exact", "#0072b2"), ("fitted", "#e69f00")):
-            own = [row for row in rows if (row["basis"], row["backend"]) == series and row[f"{kind}_s"]]
-            axes.scatter(
-                [int(row["atoms"]) for row in own],
-                [float(row[f"{kind}_s"]) / float(row["r_space_s"]) for row in own],
-                marker=marker,
-                facecolors=["white" if row["r_space_error"] == "unchecked" else colour for row in own],
-                edgecolors=colour,
-                alpha=0.8,
-                label=f"{kind} integrals, {', '.join(series)}",
-            )
-    axes.axhline(1, color="black", linewidth=0.7)
-    axes.set(xlabel="atoms", ylabel="matrix time / r-space time", xscale="log", yscale="log")
-    axes.set_title("hollow: the r-space grids may be too coarse, and the ratio lower", fontsize=8)
-    counts = sorted({int(row["atoms"]) for row in rows})
-    axes.set_xticks(counts, counts)
-    axes.set_xticks([], minor=True)
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.yaxis.set_minor_locator(LogLocator(subs=(2, 3, 5)))
-    axes.yaxis.set_minor_formatter("{x:g}")
-    figure.legend(fontsize=8, frameon=False, loc="outside lower center", ncols=2)
+    figure = Figure((9, 4.8), layout="constrained")
+    times, ratios = figure.subplots(1, 2, sharex=True)
+    bases = dict(zip(dict.fromkeys((row["basis"], row["backend"]) for row in rows), "os^vDPX" * 9))
+    for series, (label, colour) in SERIES.items():
+        times.scatter([], [], color=colour, marker="_", linewidths=6, label=label)
+        for row in (row for row in rows if row[f"{series}_s"]):
+            style = {"color": colour, "marker": bases[row["basis"], row["backend"]], "alpha": 0.75, "s": 22}
+            times.scatter(int(row["atoms"]), float(row[f"{series}_s"]), **style)
+            if row["fitted_s"] and series != "fitted":
+                ratios.scatter(int(row["atoms"]), float(row[f"{series}_s"]) / float(row["fitted_s"]), **style)
+    for key, marker in bases.items():
+        times.scatter([], [], color="grey", marker=marker, label=", ".join(key))
+    ratios.axhline(1, color=SERIES["fitted"][1])
+    for axes, label in ((times, "seconds"), (ratios, "time over the fitted matrix route's")):
+        axes.set(xlabel="atoms", ylabel=label, xscale="log", yscale="log")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_major_formatter("{x:g}")
+    figure.legend(fontsize=8, frameon=False, loc="outside lower center", ncols=3)
     figure.savefig(path, dpi=110)
 
 
@@ -127,6 +133,9 @@ def main() -> None:
         "--density-fit", action="store_true", help="a quicker SCF; its integrals are not lent to the timings"
     )
     parser.add_argument("--no-exact", action="store_true", help="leave out exact integrals, the slowest when large")
+    parser.add_argument("--only", nargs="+", choices=SERIES, default=list(SERIES))
+    parser.add_argument("--projected-from", metavar="BASIS", help="take the orbitals of an SCF in this smaller basis")
+    parser.add_argument("--default-grids", action="store_true", help="take these, unchecked")
     parser.add_argument("--finest", choices=LEVELS, default="fine", help="the last grid to try; it goes unchecked")
     parser.add_argument("--backend", default="auto")
     parser.add_argument("--csv", type=Path, default=OUT / "routes.csv")

@@ -18,7 +18,7 @@ def rows() -> Iterator[list[str]]:
         for weights in WEIGHTS:
             matrix, seconds = decomposed(mean_field, weights=weights)
             rspace, finer = (
-                decomposed(mean_field, weights=weights, route="r-space", pair_grid=grid)[0]
+                decomposed(mean_field, weights=weights, route="r-space", eri="exact", pair_grid=grid)[0]
                 for grid in ("default", "fine")
             )
             values = (
