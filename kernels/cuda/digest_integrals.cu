@@ -13,6 +13,10 @@
 // For each integral: 8 bytes over PCIe and from DRAM, once for every 32 matrices; for each matrix
 // 6 flops, one broadcast from shared memory and 4 bytes of density from L1. The kernel is bound by
 // double-precision arithmetic from about 8 matrices on; the stage is bound by the host that feeds it.
+//
+// About 200 registers allow one block of 8 warps on a multiprocessor. That suffices: a thread has 16 independent sums
+// in flight, so 2 warps on each scheduler cover a multiply-add's latency of about 8 cycles. Fewer registers would mean
+// smaller tiles and more atomic adds, for a kernel that in any case waits for the host's integrals.
 
 constexpr int TILE_I = 8, TILE_J = 4, TILE_K = 8, TILE_L = 8;
 constexpr int THREADS = TILE_I * WARP;

@@ -9,6 +9,9 @@
 //
 // For each pair: 2 norbital + 4 natom + about 25 flops; one shared-memory broadcast for every one
 // or two multiply-adds; (norbital + 2 natom) / 4 bytes through L2. Bound by double-precision arithmetic.
+//
+// About 170 registers allow three blocks, 12 warps, on a multiprocessor. That suffices: the first loop is 32
+// independent multiply-adds on shared memory, and one block computes while another waits for its tile.
 
 constexpr int THREADS = 128;
 constexpr int STRIP = WARP;

@@ -1,0 +1,60 @@
+// Becke's fuzzy cells:  w_A = P_A / sum_B P_B,  P_A = prod_B s(mu_AB),  as kernels/cpu/cells.c defines them.
+//
+// One thread is one point. Each product starts with the nearest atom's factor and stops once it has vanished, which
+// leaves only nearby cells to be multiplied out. Distances are made again rather than stored, as there may be 2,000.
+// With `owners`, own[g] is the weight of each point's own atom; without, weights is [atom][point].
+//
+// For each factor: a square root and about 25 other flops; the geometry is broadcast from cache. Bound by arithmetic.
+
+constexpr double VANISHED = 1e-14;  // beside the nearest atom's cell
+
+__device__ inline double distance(const double *x, const double *centre)
+{
+    const double dx = x[0] - centre[0], dy = x[1] - centre[1], dz = x[2] - centre[2];
+    return sqrt(dx * dx + dy * dy + dz * dz);
+}
+
+__device__ inline double step(double mu, double adjustment, int topological)
+{
+    mu = topological ? (mu - adjustment) / (1 - mu * adjustment) : mu + adjustment * (1 - mu * mu);
+    for (int turn = 0; turn < 3 + topological; turn++) mu *= 1.5 - 0.5 * mu * mu;
+    return 0.5 - 0.5 * mu;
+}
+
+extern "C" __global__ void cells(
+    const double *__restrict__ points,             // [npoint, 3]
+    const double *__restrict__ centres,            // [natom, 3]
+    const double *__restrict__ inverse_distances,  // [natom, natom]
+    const double *__restrict__ adjustments,        // [natom, natom]
+    const int *__restrict__ owners,                // [npoint] or empty
+    double *own,                                   // [npoint] or empty
+    double *weights,                               // [natom, npoint] or empty
+    Index npoint, int natom, int topological, int has_owners)
+{
+    const Index point = thread_index();
+    if (point >= npoint) return;
+    const double x[3] = {points[3 * point], points[3 * point + 1], points[3 * point + 2]};
+    int nearest = 0;
+    double least = 1e300, total = 0, wanted = 0;
+    for (int atom = 0; atom < natom; atom++) {
+        const double r = distance(x, centres + 3 * atom);
+        if (r < least) least = r, nearest = atom;
+    }
+    for (int turn = 0; turn < natom; turn++) {
+        const int a = turn == 0 ? nearest : turn == nearest ? 0 : turn;
+        const double r = distance(x, centres + 3 * a);
+        double product = 1;
+        for (int inner = 0; inner < natom && product > VANISHED * total; inner++) {
+            const int b = inner == 0 ? nearest : inner == nearest ? 0 : inner;
+            const Index pair = (Index)a * natom + b;
+            if (b != a) product *= step((r - distance(x, centres + 3 * b)) * inverse_distances[pair], adjustments[pair], topological);
+        }
+        product = product > VANISHED * total ? product : 0;
+        total += product;
+        if (!has_owners) weights[a * npoint + point] = product;
+        else if (a == owners[point]) wanted = product;
+    }
+    total = 1 / fmax(total, 1e-300);
+    if (has_owners) own[point] = wanted * total;
+    else for (int atom = 0; atom < natom; atom++) weights[atom * npoint + point] *= total;
+}
