@@ -46,3 +46,4 @@ def reserve_memory(job: Job, pair_bytes: float = 0.0, *, energies: bool = True) 
             f"this job needs at least {math.ceil(needed)} MB, but max_memory is {limit:g} MB: raise max_memory"
         )
     job.backend.memory = limit * MEGABYTE - resident
+    job.backend.memory -= job.backend.pinned_memory

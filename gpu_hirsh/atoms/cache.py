@@ -5,25 +5,18 @@ only a miss, and processes that write the same one at once do no harm.
 """
 
 import hashlib
-import os
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 from pyscf import gto
 
 from ..errors import OutputError
+from ..support.cache_folder import cache_directory
 from ..support.text_files import write_whole
 from .ion import Ion
 
 _REVISION = 2  # raise it whenever the solver's answers or the radial table change
 _DIGEST_BYTES = hashlib.sha256().digest_size
-
-
-def cache_directory() -> Path:
-    if chosen := os.environ.get("GPU_HIRSH_CACHE"):
-        return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "gpu_hirsh"
 
 
 def fingerprint(atom: gto.Mole, functional: str) -> str:

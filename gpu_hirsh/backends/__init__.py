@@ -22,11 +22,16 @@ def choose_backend(name: str, screening: float, device: int | None = None) -> tu
     if name == "cpu":
         return CpuBackend(screening), None
     from .cuda.backend import CudaBackend
+    from .cuda.device import is_gpu_present
+    from .cuda.self_check import require_sound
 
     host, warning = _host_backend(screening)
     try:
-        return CudaBackend(host, device), warning
-    except BackendError:
+        return require_sound(CudaBackend(host, device)), warning
+    except BackendError as error:
         if name == "cuda" or device is not None:
             raise
+        if is_gpu_present():
+            unused = f"there is a GPU, but the {host.name} back end runs instead (--backend cpu silences this). {error}"
+            return host, "; ".join(filter(None, (unused, warning)))
     return host, warning

@@ -14,7 +14,7 @@ import numpy as np
 from pyscf import gto
 
 from ..support.arrays import MEGABYTE, Array, Host, slices
-from ..support.auxiliary_table import AuxiliaryTable
+from ..support.auxiliary_table import AuxiliaryTable, solve_fit
 from ..support.basis_table import BasisTable
 from .ascent import follow_gradient
 from .density_table import DensityTable
@@ -85,11 +85,18 @@ class Backend(Device, ABC):
     workers = 1  # tasks that `map` runs at once
     block_scale = 1  # how much larger than a core's its matrix products should be
     screens = True
+    has_own_memory = False  # apart from the host's
+    gains_from_single = True  # precision
 
     def __init__(self, screening: float) -> None:
         self.screening = screening
         self.flops = 0.0  # spent in matrix-product-like loops so far
         self.memory = 1000 * MEGABYTE  # bytes of host memory that an operation may take
+
+    @property
+    def pinned_memory(self) -> float:
+        """Bytes of the host's, which the back end locks for its transfers."""
+        return 0.0
 
     def describe(self) -> str:
         return self.name
@@ -111,6 +118,10 @@ class Backend(Device, ABC):
     def within_memory(self, work: Callable[[float], Value]) -> Value:
         """Run work(bytes that it may take)."""
         return work(self.memory)
+
+    def block_memory(self, on_host: float) -> float:
+        """Bytes for blocks of work, given those that the host could spare for them."""
+        return on_host
 
     def chunks(self, count: int, rows: int) -> list[slice]:
         """Runs of points, short enough that `rows` numbers for each point stay small."""
@@ -146,13 +157,14 @@ class Backend(Device, ABC):
         """log sum_B p_B, [point]"""
 
     @abstractmethod
-    def cell_weights(self, cells: Cells, points: Host) -> Host:
+    def cell_weights(self, cells: Cells, points: Array) -> Array:
         """Becke's weights, [atom, point]"""
 
-    def own_cell(self, cells: Cells, cell: int, points: Host) -> Host:
-        """One row of `cell_weights`."""
-        parts = slices(len(points), 16 * BLOCK)
-        return np.concatenate([self.cell_weights(cells, points[part])[cell] for part in parts])
+    def own_cells(self, cells: Cells, owners: Host, points: Host) -> Host:
+        """Of `cell_weights`, each point's owner's."""
+        rows = (self.cell_weights(cells, points[part]) for part in slices(len(points), 16 * BLOCK))
+        runs = zip(rows, slices(len(points), 16 * BLOCK))
+        return np.concatenate([np.take_along_axis(weights, owners[None, part], 0)[0] for weights, part in runs])
 
     @abstractmethod
     def atomic_overlaps(self, basis: BasisTable, orbitals: Host, leverage: Host, grid: WeightedPoints) -> Host:
@@ -176,6 +188,13 @@ class Backend(Device, ABC):
     ) -> None:
         """out[g] += sum_x u_x(g) sum_P coefficients[P, x] V_P(g), the coefficients being of the products' dtype."""
 
+    def metric(self, auxiliary: AuxiliaryTable, centres: Host, others: Host | None = None) -> Array:
+        """(P|Q) among the functions on `centres`, or between those and the functions on `others`."""
+        return auxiliary.only(centres).metric(None if others is None else auxiliary.only(others))
+
+    def solve_fit(self, metric: Array, moments: Array, ridge: float) -> Array:
+        return solve_fit(metric, moments, ridge)
+
     @abstractmethod
     def sparse_pair_sums(self, grid: SparsePairPoints) -> tuple[Host, Array]:
         """Over g != h: sum w_A(g) M w_B(h), [A, B], and sum_h M, [block, point]."""
@@ -184,15 +203,18 @@ class Backend(Device, ABC):
     def exact_pairs(self, mol: gto.Mole, densities: Host) -> tuple[Host, Host]:
         """sum (pq|rs) D^A_pq D^B_rs and sum (pq|rs) D^A_pr D^B_qs for symmetric D, each [A, B]."""
 
-    def half_transform(self, orbitals: Host, needed: Host) -> Callable[[Host, Array], float]:
-        """needed: the function pairs that may not be skipped, [function, function]."""
-        return HalfTransform(self, orbitals)
+    def half_transform(self, orbitals: Host, needed: Host, held: Host | None = None) -> Callable[[Host, Array], float]:
+        """needed: the function pairs that may not be skipped, [function, function].
 
-    def crossed_exchange(self, crossing: Crossing) -> Callable[[Array], tuple[Host, float]]:
+        held: the packed pairs that the factors' columns stand for, if not all.
+        """
+        return HalfTransform(self, orbitals, held)
+
+    def crossed_exchange(self, crossing: Crossing) -> Callable[[Array], tuple[Array, float]]:
         """It takes a multiple of eight auxiliary functions."""
         return CrossedExchange(self, crossing)
 
-    def mixed_exchange(self, pairs: OrbitalPairs, memory: float) -> Callable[[FunctionPairs], tuple[Host, float]]:
+    def mixed_exchange(self, pairs: OrbitalPairs, memory: float) -> Callable[[FunctionPairs], tuple[Array, float]]:
         """memory: bytes that each call may take beyond its integrals."""
         return MixedExchange(self, pairs, memory)
 

@@ -155,8 +155,11 @@ class CpuBackend(Backend):
     def cell_weights(self, cells: Cells, points: Host) -> Host:
         return self._cells(cells, points, None, np.empty((len(cells.centres), len(points))))
 
-    def own_cell(self, cells: Cells, cell: int, points: Host) -> Host:
-        return self._cells(cells, points, np.full(len(points), cell, np.int32), np.empty(len(points)))
+    def own_cells(self, cells: Cells, owners: Host, points: Host) -> Host:
+        weights = np.empty(len(points))
+        for part in slices(len(points), 128 * BLOCK * self.workers):
+            self._cells(cells, points[part], owners[part].astype(np.int32), weights[part])
+        return weights
 
     def atomic_overlaps(self, basis: BasisTable, orbitals: Host, leverage: Host, grid: WeightedPoints) -> Host:
         table, panels, flops = _basis(basis), _panels(orbitals), np.zeros(1)
@@ -216,7 +219,7 @@ class CpuBackend(Backend):
         coulomb, exchange = (sums + sums.transpose(0, 2, 1))[:, : len(densities), : len(densities)]
         return coulomb, exchange
 
-    def half_transform(self, orbitals: Host, needed: Host) -> NativeHalfTransform:
+    def half_transform(self, orbitals: Host, needed: Host, held: Host | None = None) -> NativeHalfTransform:
         return NativeHalfTransform(self.kernel, orbitals, needed)
 
     def crossed_exchange(self, crossing: Crossing) -> NativeCrossedExchange:

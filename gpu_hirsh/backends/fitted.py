@@ -5,6 +5,7 @@ The `cuda` back end runs these; the `cpu` back end has kernels that screen more 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -59,7 +60,7 @@ class FunctionPairs:
     p: Host
     q: Host
     bounds: Host  # Q_pq
-    factors: Host  # B, [auxiliary, some packed pairs]
+    factors: Array  # B, [auxiliary, some packed pairs]
     columns: Host  # where in those each pair is
 
 
@@ -83,16 +84,20 @@ class OrbitalPairs:
 class HalfTransform:
     """sum_q B^P_pq C_qi"""
 
-    def __init__(self, backend: Device, orbitals: Host) -> None:
+    def __init__(self, backend: Device, orbitals: Host, held: Host | None) -> None:
         self.backend, self.orbitals = backend, backend.to_device(orbitals)
         functions = np.arange(len(orbitals))
         p, q = np.maximum.outer(functions, functions), np.minimum.outer(functions, functions)
-        self.unpack = backend.to_device((p * (p + 1) // 2 + q).ravel())
+        packed = (p * (p + 1) // 2 + q).ravel()
+        columns = packed if held is None else np.searchsorted(held, packed).clip(0, len(held) - 1)
+        self.unpack = backend.to_device(columns)
+        self.is_held = 1.0 if held is None else backend.to_device((held[columns] == packed).astype(float))
 
-    def __call__(self, factors: Host, out: Array) -> float:
-        """From B[auxiliary, packed] into out[orbital, function, auxiliary]. Returns the flops spent."""
+    def __call__(self, factors: Array, out: Array) -> float:
+        """From B[auxiliary, column] into out[orbital, function, auxiliary]. Returns the flops spent."""
         nao, nocc = self.orbitals.shape
         square = self.backend.xp.take(self.backend.to_device(factors), self.unpack, axis=1)
+        square *= self.is_held
         out[:] = (square.reshape(-1, nao) @ self.orbitals).reshape(-1, nao, nocc).transpose(2, 1, 0)
         return 2.0 * square.size * nocc
 
@@ -102,28 +107,35 @@ class CrossedExchange:
 
     def __init__(self, backend: Device, crossing: Crossing) -> None:
         self.backend, self.parts = backend, backend.to_device(crossing.parts)
-        self.pairs = [
-            [(side.own, side.other, side.atoms, np.flatnonzero(side.needed.any(axis=(0, 1)))) for side in sides]
+        self.pairs: list[list[Any]] = [
+            [
+                (
+                    side.own,
+                    side.other,
+                    *map(backend.to_device, (side.atoms, np.flatnonzero(side.needed.any(axis=(0, 1))))),
+                )
+                for side in sides
+            ]
             for sides in crossing.cluster_pairs(DENSE_CLUSTER)
         ]
 
-    def _factor(self, half: Array, own: slice, other: slice, atoms: Host, functions: Host) -> Array:
+    def _factor(self, half: Array, own: slice, other: slice, atoms: Array, functions: Array) -> Array:
         """Y[j, A, i, P]"""
-        xp, put = self.backend.xp, self.backend.to_device
-        left = xp.take(xp.take(self.parts[:, own], put(atoms), axis=0), put(functions), axis=2)
-        product = left.reshape(-1, len(functions)) @ xp.take(half[other], put(functions), axis=1)
+        xp = self.backend.xp
+        left = xp.take(xp.take(self.parts[:, own], atoms, axis=0), functions, axis=2)
+        product = left.reshape(-1, len(functions)) @ xp.take(half[other], functions, axis=1)
         return product.reshape(len(product), len(atoms), -1, half.shape[2])
 
-    def __call__(self, half: Array) -> tuple[Host, float]:
+    def __call__(self, half: Array) -> tuple[Array, float]:
         """From H[orbital, function, P]: [A, B], and the flops spent for each P."""
-        exchange, flops = np.zeros((len(self.parts),) * 2), 0.0
+        exchange, flops = self.backend.xp.zeros((len(self.parts),) * 2), 0.0
         for first, second in self.pairs:
             same, atoms, other_atoms = first[0] == first[1], first[2], second[2]
             one = self._factor(half, *first)
             other = one if same else self._factor(half, *second)
             left = one.transpose(1, 0, 2, 3).reshape(len(atoms), -1)
             block = left @ other.transpose(1, 2, 0, 3).reshape(len(other_atoms), -1).T
-            exchange[np.ix_(atoms, other_atoms)] += (1 if same else 2) * self.backend.to_host(block)
+            exchange[atoms[:, None], other_atoms] += (1 if same else 2) * block
             products = one.size * (len(first[3]) + len(other_atoms)) + (not same) * other.size * len(second[3])
             flops += 2 * products / half.shape[2]
         return exchange, flops
@@ -147,12 +159,12 @@ class MixedExchange:
             mixed[:, piece] = factors.T @ xp.take(self.factors, put(chosen[piece]), axis=0).T
         return mixed
 
-    def __call__(self, functions: FunctionPairs) -> tuple[Host, float]:
+    def __call__(self, functions: FunctionPairs) -> tuple[Array, float]:
         """[A, B], and the flops spent."""
         xp, put, natom = self.backend.xp, self.backend.to_device, len(self.pairs.parts)
         chosen = self.pairs.needed_by(functions)
         if not len(chosen):
-            return np.zeros((natom, natom)), 0.0
+            return xp.zeros((natom, natom)), 0.0
         active, local = np.unique(np.r_[self.pairs.i[chosen], self.pairs.j[chosen]], return_inverse=True)
         i, j = local.reshape(2, -1)
         position = np.full((len(active), len(active)), len(chosen))
@@ -165,4 +177,4 @@ class MixedExchange:
             summed = squares @ self.parts[q[run], orbitals]
             exchange += self.parts[p[run], orbitals].reshape(-1, natom).T @ summed.reshape(-1, natom)
         each = len(functions.factors) * len(chosen) + len(active) * natom * (len(active) + natom)
-        return self.backend.to_host(exchange), 2.0 * len(mixed) * each
+        return exchange, 2.0 * len(mixed) * each

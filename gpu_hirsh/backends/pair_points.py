@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..support.arrays import Array
+from ..support.arrays import Array, slices
 
 SIDE = 192  # points in a block, as in the kernels
 
@@ -19,5 +19,5 @@ class SparsePairPoints:
 
     def sizes(self, xp: Any) -> tuple[Array, Array, Array]:
         """Of each block: the orbitals' norms, the atoms' largest weights, and its centre."""
-        norms = xp.sqrt(xp.einsum("big,big->bi", self.orbitals, self.orbitals))
+        norms = xp.concatenate([xp.linalg.norm(self.orbitals[run], axis=2) for run in slices(len(self.points), 64)])
         return norms.astype(float), self.weights.max(axis=2).astype(float), self.points.mean(axis=1)

@@ -4,14 +4,24 @@ import platform
 from argparse import Namespace
 from importlib import metadata
 
-from ..atoms.cache import cache_directory
 from ..backends import choose_backend
+from ..backends.cuda import self_check
+from ..backends.cuda.backend import CudaBackend
 from ..backends.cuda.device import count_devices, describe_device, import_cupy
+from ..backends.plain import NumpyBackend
 from ..errors import BackendError
 from ..settings import SCREENING
+from ..support.cache_folder import cache_directory
 from ..version import __version__
 
-_EXTRAS = {"qc-iodata": "files", "plotly": "report", "matplotlib": "report", "distributed": "batch"}
+_SOUND = "every kernel agrees with the host"
+_EXTRAS = {
+    "pyscf-dispersion": "dispersion",
+    "qc-iodata": "files",
+    "plotly": "report",
+    "matplotlib": "report",
+    "distributed": "batch",
+}
 
 
 def _version(package: str) -> str:
@@ -38,10 +48,22 @@ def _cuda_rows() -> list[tuple[str, str]]:
     return rows
 
 
-def info(_: Namespace) -> None:
+def _check_rows() -> list[tuple[str, str]]:
+    rows, host = [], NumpyBackend(SCREENING)
+    for index in range(count_devices(import_cupy())):
+        try:
+            self_check.require_sound(CudaBackend(host, index), again=True)
+            rows.append((f"check of GPU {index}", _SOUND))
+        except BackendError as error:
+            rows.append((f"check of GPU {index}", str(error)))
+    return rows
+
+
+def info(arguments: Namespace) -> int:
+    checks = _check_rows() if arguments.check else []
     rows = [("gpu_hirsh", __version__), ("python", platform.python_version())]
     rows += [(package, _version(package)) for package in ("pyscf", "numpy", "scipy", *_EXTRAS)]
-    rows += _cuda_rows()
+    rows += _cuda_rows() + checks
     for name in ("cuda", "cpu", "numpy", "auto"):
         try:
             rows.append((f"backend {name}", choose_backend(name, SCREENING)[0].describe()))
@@ -49,3 +71,4 @@ def info(_: Namespace) -> None:
             rows.append((f"backend {name}", f"unavailable: {error}"))
     rows.append(("free-atom cache", str(cache_directory())))
     print("\n".join(f"{name:<16} {value}" for name, value in rows))
+    return int(any(verdict != _SOUND for _, verdict in checks))

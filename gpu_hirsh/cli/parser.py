@@ -180,5 +180,6 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--spacing", type=float, default=0.2, metavar="BOHR")
     _add_partition(sub, energies=False)
 
-    command("info", info.info, "back ends, devices and versions, and why one is missing")
+    sub = command("info", info.info, "back ends, devices and versions, and why one is missing")
+    sub.add_argument("--check", action="store_true", help="test every kernel on each GPU against the host")
     return parser

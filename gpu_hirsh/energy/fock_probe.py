@@ -16,10 +16,10 @@ from ..job import Job
 from ..space.density import sample_orbitals, spin_fields
 from ..space.grid import molecular_grid
 from ..support.arrays import Array, Host, slices
-from ..support.auxiliary_table import AuxiliaryTable
+from ..support.auxiliary_table import AuxiliaryTable, solve_fit
 from ..support.functionals import Functional
 from .rspace.auxiliary_basis import auxiliary_basis
-from .rspace.fitting import block_sums, solve_fit, with_ghosts
+from .rspace.fitting import block_sums, with_ghosts
 from .rspace.levels import Level
 
 _SCREENING, _RIDGE = 1e-7, 1e-6

@@ -158,18 +158,18 @@ def molecular_grid(mol: gto.Mole, choice: GridChoice | Resolution, backend: Back
     shells = _shells(mol, choice)
     fuzzy = cells(mol, np.array(list(shells)), 0.5, _LARGEST_CELL_RADIUS)
     random = np.random.default_rng(_PAPER_SEED)
-    all_points, all_volumes = [], []
-    for cell, atom_shells in enumerate(shells.values()):
-        offsets, volumes = [], []
+    points, volumes = [], []
+    for centre, atom_shells in zip(fuzzy.centres, shells.values()):
         for radius, volume, size in zip(*atom_shells):
             directions, weights = sphere(int(size))
             if choice == "paper":
                 directions = Rotation.from_quat(random.normal(size=4)).apply(directions)
-            offsets.append(radius * directions)
+            points.append(radius * directions + centre)
             volumes.append(volume * weights)
-        points = np.ascontiguousarray(np.concatenate(offsets) + fuzzy.centres[cell])
-        share = backend.own_cell(fuzzy, cell, points)
-        kept = share > 1e-14
-        all_points.append(points[kept])
-        all_volumes.append((np.concatenate(volumes) * share)[kept])
-    return sorted_grid(backend, np.concatenate(all_points), np.concatenate(all_volumes), block)
+    owners = np.repeat(np.arange(len(shells), dtype=np.int32), [sizes.sum() for *_, sizes in shells.values()])
+    places = np.concatenate(points)
+    del points
+    shares = backend.own_cells(fuzzy, owners, places)
+    kept = shares > 1e-14
+    places = places[kept]
+    return sorted_grid(backend, places, (np.concatenate(volumes) * shares)[kept], block)

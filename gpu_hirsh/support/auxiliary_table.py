@@ -183,14 +183,16 @@ class AuxiliaryTable:
             tuple(self.elements[n] for n in centres), self.centres[centres], self.negligible, self.omega
         )
 
-    def metric(self, other: "AuxiliaryTable | None" = None) -> Host:
-        """(P|Q) with Q from this basis, or from another on other centres. A nucleus is orthogonal to all."""
+    def raw_metric(self, other: "AuxiliaryTable | None" = None) -> Host:
+        """As `metric`, but over the Gaussians before they are mixed."""
         shells = [element.shells for element in (*self.elements, *(other.elements if other else ()))]
         if other is None:
-            raw = _integrals(shells, self.centres)
-        else:
-            raw = _integrals(shells, np.r_[self.centres, other.centres], len(self.centres))
-        raw = self._mixed(raw.T if other is None else raw)  # each step frees the one before
+            return _integrals(shells, self.centres).T
+        return _integrals(shells, np.r_[self.centres, other.centres], len(self.centres))
+
+    def metric(self, other: "AuxiliaryTable | None" = None) -> Host:
+        """(P|Q) with Q from this basis, or from another on other centres. A nucleus is orthogonal to all."""
+        raw = self._mixed(self.raw_metric(other))  # each step frees the one before
         metric = (other or self)._mixed(raw.T).T
         for start, stop in pairwise(() if other else self.first):
             metric[start:stop, start:stop] = np.eye(stop - start)  # by construction, ridge included
@@ -219,3 +221,15 @@ class AuxiliaryTable:
             np.concatenate([kind.far for kind in kinds]),
             np.concatenate([table.ravel() for table in tables]),
         )
+
+
+def solve_fit(metric: Host, moments: Host, ridge: float) -> Host:
+    """c = M^-1 b, using up the metric.
+
+    Neighbouring atoms' functions are nearly dependent, and without a ridge would magnify the errors of the moments.
+    """
+    metric[np.diag_indices_from(metric)] += ridge
+    factor = scipy.linalg.cho_factor(
+        metric if metric.flags.f_contiguous else metric.T, overwrite_a=True, check_finite=False
+    )
+    return scipy.linalg.cho_solve(factor, moments, check_finite=False)

@@ -1,10 +1,10 @@
-"""The `cuda` back end. Integrals and grids come from a host back end; the rest runs on the device."""
+"""The `cuda` back end. Analytic integrals come from a host back end; the rest runs on the device."""
 
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from pyscf import gto
@@ -13,32 +13,38 @@ from ...errors import BackendError, MemoryLimitError, one_line
 from ...support.arrays import MEGABYTE, Array, Host, slices
 from ...support.auxiliary_table import AuxiliaryTable
 from ...support.basis_table import BasisTable
+from .. import ascent
 from ..base import BLOCK, TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, Value, WeightedPoints
-from ..density_table import DensityTable
+from ..density_table import NO_DENSITY, DensityTable
 from ..pair_points import SparsePairPoints
 from ..products import Products
-from . import integral_stream, tiles
-from .device import count_devices, describe_device, import_cupy
+from . import fits, integral_stream, rspace, tiles, transfer
+from .device import check_index, count_devices, describe_device, import_cupy
 from .launch import Kernel, kernel_names
 from .tiles import THREADS, blocks_for
 
 _HEADROOM = 0.8  # of free device memory; cuBLAS and fragmentation take the rest
+_METRIC_SHARE = 0.3  # of that
 _SHRINKS = 6
 _PAIR_SEGMENT = 2048
 _PAIR_ROWS = 8192
+_LARGE_UPLOAD = 2**22  # bytes
 
 
 class CudaBackend(Backend):
     name = "cuda"
     block_scale = 16
+    has_own_memory = True
+    gains_from_single = False
 
     def __init__(self, host: Backend, device: int | None) -> None:
         super().__init__(host.screening)
         self.host, self.xp = host, import_cupy()
         self.seconds_waited = 0.0  # by the host, for the device to digest integrals
-        count = count_devices(self.xp)
-        if device is not None and device >= count:
-            raise BackendError(f"there is no GPU {device}: {count} visible, counted from 0")
+        self._share = 1.0  # of the free memory that work may plan for
+        self._uploader: transfer.Uploader | None = None
+        self._kept: dict[str, tuple[object, Any]] = {}
+        check_index(device, count_devices(self.xp))
         try:
             self._device = self.xp.cuda.Device(device)
             with self._device:
@@ -52,16 +58,38 @@ class CudaBackend(Backend):
                 f"CUDA is unusable: the device does not run our kernels ({one_line(error)}). Check that the "
                 "extra matches the driver and the card (cuda12 below sm_75), and that the GPU is not full"
             ) from error
-        self._pro_atoms: tuple[ProAtoms, dict[str, Array]] | None = None
 
     def describe(self) -> str:
         return f"cuda ({describe_device(self.xp, self._device.id)})"
 
-    def to_device(self, array: Host) -> Array:
-        return self.xp.asarray(np.ascontiguousarray(array))
+    @property
+    def pinned_memory(self) -> float:
+        return 4 * self._buffer_bytes()  # two buffers for uploads, and two for exact integrals
+
+    def _buffer_bytes(self) -> int:
+        return int(min(transfer.MOST_BUFFER_BYTES, max(self.memory / 64, 2**16))) // 8 * 8
+
+    def to_device(self, array: Host | Array) -> Array:
+        if isinstance(array, self.xp.ndarray):
+            return self.xp.ascontiguousarray(array)
+        if array.nbytes < _LARGE_UPLOAD or array.dtype != float:
+            return self.xp.asarray(np.ascontiguousarray(array))
+        if self._uploader is None:
+            self._uploader = transfer.Uploader(self.xp, int(min(self._buffer_bytes(), self.budget() / 16 + 8)) // 8 * 8)
+        return self._uploader(array)
 
     def to_host(self, array: Array) -> Host:
         return self.xp.asnumpy(array)
+
+    def _once(self, kind: str, source: object, make: Callable[[], Value]) -> Value:
+        """What `make` puts on the device stays there until another source of that kind comes."""
+        if self._kept.get(kind, (None,))[0] is not source:
+            self._kept.pop(kind, None)
+            self._kept[kind] = source, make()
+        return self._kept[kind][1]
+
+    def _tables(self, kind: str, source: object, arrays: Callable[[], dict[str, Host]]) -> dict[str, Array]:
+        return self._once(kind, source, lambda: {name: self.to_device(array) for name, array in arrays().items()})
 
     def synchronize(self) -> None:
         self._device.synchronize()
@@ -74,7 +102,8 @@ class CudaBackend(Backend):
 
     @contextmanager
     def session(self) -> Iterator[None]:
-        with self._device:
+        # gpu4pyscf's allocator bypasses the pool for large arrays, and then fails with an error of another kind.
+        with self._device, self.xp.cuda.using_allocator(self.xp.get_default_memory_pool().malloc):
             try:
                 yield
             except self.xp.cuda.memory.OutOfMemoryError as error:
@@ -83,26 +112,35 @@ class CudaBackend(Backend):
                     "free it, or use a larger one, a coarser grid or backend='cpu'"
                 ) from error
             finally:
+                self.synchronize()
+                self._uploader, self._kept = None, {}
                 self.xp.get_default_memory_pool().free_all_blocks()
+                self.xp.get_default_pinned_memory_pool().free_all_blocks()
 
     def budget(self) -> float:
-        """Blocks pass through the host, so they must fit on both sides."""
         pool = self.xp.get_default_memory_pool()
         free = self._device.mem_info[0] + pool.free_bytes()
         if limit := pool.get_limit():
             free = min(free, limit - pool.used_bytes())
-        return min(self.memory, _HEADROOM * free)
+        return float(_HEADROOM * self._share * free)
 
-    def within_memory(self, work: Callable[[float], Value]) -> Value:
+    def block_memory(self, on_host: float) -> float:
+        return self.budget()
+
+    def _on_device(self, work: Callable[[float], Value]) -> Value:
         """Another process may take what was free a moment ago: then start again with smaller tiles."""
-        memory = self.budget()
         for _ in range(_SHRINKS):
             try:
-                return work(memory)
+                return work(self.budget())
             except self.xp.cuda.memory.OutOfMemoryError:
-                memory /= 3
+                self._share /= 3
+            self._kept.clear()
             self.xp.get_default_memory_pool().free_all_blocks()
-        return work(memory)
+        return work(self.budget())
+
+    def within_memory(self, work: Callable[[float], Value]) -> Value:
+        """For work whose arrays lie on both sides."""
+        return self._on_device(lambda memory: work(min(self.memory, memory)))
 
     def chunks(self, count: int, rows: int) -> list[slice]:
         most = min(self.budget() / 8, 256 * MEGABYTE) / (8 * rows * BLOCK)
@@ -118,7 +156,7 @@ class CudaBackend(Backend):
                 blocks, phi = (blocks_for(tile.phi.shape[2]), 1), self.xp.ascontiguousarray(tile.phi)
                 self.kernels["density_fields"](blocks, THREADS, phi=phi, fields=fields, first=tile.points.start)
 
-        self.within_memory(work)
+        self._on_device(work)
         return fields
 
     def orbital_values(self, basis: BasisTable, orbitals: Host, points: Array, relevance: Array | None = None) -> Array:
@@ -128,15 +166,16 @@ class CudaBackend(Backend):
             for tile in tiles.tiles(self, basis, orbitals, points, 1, memory):
                 values[:, tile.points] = tile.phi[0]
 
-        self.within_memory(work)
+        self._on_device(work)
         return values
 
     def _stockholder(self, atoms: ProAtoms, points: Array, **outputs: Array) -> None:
-        if self._pro_atoms is None or self._pro_atoms[0] is not atoms:
-            arrays = map(self.to_device, (atoms.centres, atoms.tables, *atoms.envelopes()))
-            self._pro_atoms = atoms, dict(zip(("centres", "tables", "ceilings", "floors"), arrays))
+        names = "centres", "tables", "ceilings", "floors"
+        tables = self._tables(
+            "pro-atoms", atoms, lambda: dict(zip(names, (atoms.centres, atoms.tables, *atoms.envelopes())))
+        )
         self.kernels["stockholder"](
-            (blocks_for(len(points)), 1), THREADS, points=points, **self._pro_atoms[1], **outputs,
+            (blocks_for(len(points)), 1), THREADS, points=points, **tables, **outputs,
             inverse_step=1 / TABLE_STEP, log_cut=np.log(max(self.screening, 1e-100)),
             want_moments="moments" in outputs, want_weights="weights" in outputs, want_total="log_total" in outputs,
         )  # fmt: skip
@@ -156,52 +195,88 @@ class CudaBackend(Backend):
         self._stockholder(atoms, points, log_total=logs)
         return logs
 
-    def cell_weights(self, cells: Cells, points: Host) -> Host:
-        return self.host.cell_weights(cells, points)
+    def _cells(self, cells: Cells, points: Array, **outputs: Array) -> None:
+        names = "centres", "inverse_distances", "adjustments"
+        self.kernels["cells"](
+            (blocks_for(len(points)), 1), THREADS, points=self.to_device(points), topological=cells.is_topological,
+            has_owners="owners" in outputs, **outputs,
+            **self._tables("cells", cells, lambda: {name: getattr(cells, name) for name in names}),
+        )  # fmt: skip
 
-    def own_cell(self, cells: Cells, cell: int, points: Host) -> Host:
-        return self.host.own_cell(cells, cell, points)
+    def cell_weights(self, cells: Cells, points: Array) -> Array:
+        self._cells(cells, points, weights=(weights := self.xp.empty((len(cells.centres), len(points)))))
+        return weights
+
+    def own_cells(self, cells: Cells, owners: Host, points: Host) -> Host:
+        own = self.xp.empty(len(points))
+        for part in slices(len(points), _LARGE_UPLOAD // 8):
+            self._cells(cells, points[part], owners=self.to_device(owners[part].astype(np.int32)), own=own[part])
+        return self.to_host(own)
 
     def potentials(self, basis: BasisTable, orbitals: Host, points: Host, omega: float = 0.0) -> Host:
         self.host.memory = self.memory
         return self.host.potentials(basis, orbitals, points, omega)
 
+    def _through_table(self, table: DensityTable, points: Host, tolerances: Host | None) -> Array:
+        ends, starts = (
+            self.xp.zeros((len(points), 4)),
+            np.c_[points, np.zeros(len(points)) if tolerances is None else tolerances],
+        )
+        self.kernels["ascend"](
+            (blocks_for(len(points)), 1), THREADS, starts=self.to_device(starts), ends=ends,
+            only_values=tolerances is None, no_density=NO_DENSITY, most_steps=ascent.MOST_STEPS,
+            softness=ascent.SOFTNESS, first_step=ascent.FIRST_STEP, longest_move=ascent.LONGEST_MOVE,
+            at_rest=ascent.AT_REST, **self._tables("density", table, lambda: vars(table)),
+        )  # fmt: skip
+        return ends
+
     def ascend(self, table: DensityTable, points: Host, tolerances: Host) -> tuple[Host, Host]:
-        return self.host.ascend(table, points, tolerances)
+        ends = self.to_host(self._through_table(table, points, tolerances))
+        return ends[:, 3].astype(int), ends[:, :3]
 
     def log_density(self, table: DensityTable, points: Host) -> Host:
-        return self.host.log_density(table, points)
+        return self.to_host(self._through_table(table, points, None)[:, 0])
 
-    def _on_host(self, products: Products) -> Products:
-        points, left, right, factor = map(
-            self.to_host, (products.points, products.left, products.right, products.factor)
-        )
-        return replace(products, points=points, left=left, right=right, factor=factor)
+    def add_occupied_overlaps(self, overlaps: Array, values: Array, weights: Array, volumes: Array, cut: float) -> None:
+        overlaps += self._on_device(partial(rspace.occupied_overlaps, self, values, weights, volumes, cut))
 
     def add_auxiliary_moments(self, moments: Array, auxiliary: AuxiliaryTable, products: Products) -> None:
-        self.host.add_auxiliary_moments(added := np.zeros(moments.shape), auxiliary, self._on_host(products))
-        moments += self.to_device(added)
+        moments += self._on_device(partial(rspace.auxiliary_moments, self, auxiliary, products))
 
     def add_fitted_potential(
         self, out: Array, auxiliary: AuxiliaryTable, products: Products, coefficients: Array
     ) -> None:
-        added = np.zeros(out.shape)
-        self.host.add_fitted_potential(added, auxiliary, self._on_host(products), self.to_host(coefficients))
-        out += self.to_device(added)
+        out += self._on_device(partial(rspace.fitted_potential, self, auxiliary, products, coefficients))
+
+    def metric(self, auxiliary: AuxiliaryTable, centres: Host, others: Host | None = None) -> Array:
+        """The fits' domains overlap, so the whole metric is made once if it fits."""
+        others = centres if others is None else others
+        if (
+            self._kept.get("metric", (None,))[0] is not auxiliary
+            and 8 * auxiliary.size**2 > _METRIC_SHARE * self.budget()
+        ):
+            needed = np.union1d(centres, others)
+            auxiliary, centres, others = (
+                auxiliary.only(needed),
+                *(np.searchsorted(needed, c) for c in (centres, others)),
+            )
+        whole = self._once("metric", auxiliary, partial(fits.whole_metric, self, auxiliary))
+        return fits.part_of(self, whole, auxiliary, centres, others)
+
+    def solve_fit(self, metric: Array, moments: Array, ridge: float) -> Array:
+        return fits.solve(self, metric, moments, ridge)
 
     def sparse_pair_sums(self, grid: SparsePairPoints) -> tuple[Host, Array]:
-        points, orbitals, weights = map(self.to_host, (grid.points, grid.orbitals, grid.weights))
-        cross, totals = self.host.sparse_pair_sums(SparsePairPoints(points, orbitals, weights, grid.cut))
-        return cross, self.to_device(totals)
+        return self._on_device(partial(rspace.sparse_pair_sums, self, grid))
 
     def atomic_overlaps(self, basis: BasisTable, orbitals: Host, leverage: Host, grid: WeightedPoints) -> Host:
-        return self.within_memory(partial(tiles.atomic_overlaps, self, basis, orbitals, leverage, grid))
+        return self._on_device(partial(tiles.atomic_overlaps, self, basis, orbitals, leverage, grid))
 
     def exact_pairs(self, mol: gto.Mole, densities: Host) -> tuple[Host, Host]:
         return self.within_memory(partial(integral_stream.exact_pairs, self, mol, densities))
 
     def pair_sums(self, grid: PairPoints) -> tuple[Host, Host]:
-        return self.within_memory(partial(self._pair_sums, grid))
+        return self._on_device(partial(self._pair_sums, grid))
 
     def _pair_sums(self, grid: PairPoints, memory: float) -> tuple[Host, Host]:
         xp, (natom, count) = self.xp, grid.weights.shape

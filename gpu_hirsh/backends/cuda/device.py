@@ -1,10 +1,14 @@
 """Finding a working GPU, or the reason and the remedy when there is none."""
 
+import glob
 import importlib
 import os
+from contextlib import suppress
 from types import ModuleType
 
 from ...errors import BackendError, one_line
+
+DEVICE_NODES = "/dev/nvidia[0-9]*"
 
 
 def import_cupy() -> ModuleType:
@@ -45,3 +49,17 @@ def describe_device(cupy: ModuleType, index: int) -> str:
     slowdown = properties.get("singleToDoublePrecisionPerfRatio", 0)
     caveat = f", slow double precision (1/{slowdown})" if slowdown > 4 else ""
     return f"{name}, sm_{properties['major']}{properties['minor']}, {memory:.0f} GiB{caveat}"
+
+
+def check_index(device: int | None, count: int) -> None:
+    if device is not None and device >= count:
+        raise BackendError(f"there is no GPU {device}: {count} visible, counted from 0")
+
+
+def is_gpu_present() -> bool:
+    """Whether this process may use one, even if CuPy cannot. It makes no context."""
+    if os.environ.get("CUDA_VISIBLE_DEVICES", "0").strip() in ("", "-1", "NoDevFiles"):
+        return False
+    with suppress(BackendError):
+        return count_devices(import_cupy()) > 0
+    return any(os.access(node, os.R_OK) for node in glob.glob(DEVICE_NODES))

@@ -97,10 +97,10 @@ def exact_pairs(backend: Gpu, mol: gto.Mole, densities: Host, memory: float) -> 
     maker = BlockMaker(backend, mol, densities)
     density = backend.to_device(densities.transpose(1, 2, 0))
     coulomb, exchange = xp.zeros(density.shape), xp.zeros(density.shape)
-    capacity = int(max(min(MOST_BUFFER_BYTES, memory / 16) // 8, maker.widths.max() ** 4 + _DESCRIPTOR))
+    capacity = int(max(min(MOST_BUFFER_BYTES, memory / 64) // 8, maker.widths.max() ** 4 + _DESCRIPTOR))
     slots = [
         (
-            np.frombuffer(xp.cuda.alloc_pinned_memory(8 * capacity), float, capacity),
+            np.frombuffer(xp.cuda.PinnedMemoryPointer(xp.cuda.PinnedMemory(8 * capacity), 0), float, capacity),
             xp.empty(capacity),
             xp.cuda.Stream(non_blocking=True),
         )

@@ -28,16 +28,13 @@ class Tile:
     phi: Array  # [component, orbital, point]
 
 
-def _reached(backend: Gpu, basis: BasisTable, points: Array) -> Host:
-    """The shells within reach of any block of these points."""
+def nearest_squared(backend: Gpu, points: Array, centres: Host) -> Host:
+    """From each block of points, by its bounding box, to each centre: [block, centre]."""
     whole = len(points) // BLOCK * BLOCK
     groups = [points[:whole].reshape(-1, BLOCK, 3), points[whole:][None]]
     boxes = [backend.xp.stack([group.min(axis=1), group.max(axis=1)]) for group in groups if group.size]
-    low, high = backend.to_host(backend.xp.concatenate(boxes, axis=1))
-    centres, atom = np.unique(basis.centres, axis=0, return_inverse=True)
-    gaps = np.maximum(0, np.maximum(low - centres[:, None], centres[:, None] - high))
-    nearest = (gaps**2).sum(axis=2).min(axis=1)
-    return np.flatnonzero(nearest[atom.ravel()] < basis.primitives[basis.shells[:, 1], 2])
+    low, high = backend.to_host(backend.xp.concatenate(boxes, axis=1))[:, :, None]
+    return (np.maximum(0, np.maximum(low - centres, centres - high)) ** 2).sum(axis=2)
 
 
 def tiles(
@@ -50,8 +47,10 @@ def tiles(
     tables, coefficients = {name: put(getattr(basis, name)) for name in names}, put(orbitals.T)
     per_point = 8 * (2 * components * sum(orbitals.shape) + extra_rows)
     size = int(np.clip(memory / per_point // BLOCK * BLOCK, BLOCK, MOST_TILE_POINTS))
+    centres, atom = np.unique(basis.centres, axis=0, return_inverse=True)
+    nearest, reach = nearest_squared(backend, points, centres), basis.primitives[basis.shells[:, 1], 2]
     for part in progress("grid", list(slices(len(points), size))):
-        shells = _reached(backend, basis, points[part])
+        shells = np.flatnonzero(nearest[part.start // BLOCK : -(-part.stop // BLOCK)].min(axis=0)[atom.ravel()] < reach)
         if not len(shells):
             continue
         first, counts = basis.shells[shells, 3:].T
@@ -76,10 +75,10 @@ def _add_tile(
 ) -> None:
     xp, chi, phi = backend.xp, tile.chi[0], tile.phi[0]
     sizes = xp.abs(volumes)
-    largest = (backend.to_host((chi * chi) @ sizes) * leverage[tile.functions] ** 2).max()
-    norms = backend.to_host((weights * weights * sizes) @ (phi * phi).T)
+    largest = ((chi * chi) @ sizes * backend.to_device(leverage[tile.functions] ** 2)).max()
+    norms = backend.to_host((weights * weights * sizes) @ (phi * phi).T * largest)
     # A tile holds many of the CPU's blocks, and screens by the same rule.
-    wanted = np.argwhere(norms * largest > backend.screening**2).astype(np.int32)
+    wanted = np.argwhere(norms > backend.screening**2).astype(np.int32)
     functions = backend.to_device(tile.functions.astype(np.int32))
     for run in slices(len(wanted), most_rows):
         pairs = backend.to_device(wanted[run])

@@ -29,7 +29,7 @@ _HEAVIEST_IN_SINGLE = 18  # beyond it, a core's exchange is so large that its ro
 
 def _precision(job: Job) -> type:
     is_enough = job.block_cut > 2e-9 and job.wavefunction.charges.max() <= _HEAVIEST_IN_SINGLE
-    return np.float32 if is_enough else np.float64
+    return np.float32 if is_enough and job.backend.gains_from_single else np.float64
 
 
 def fitted_memory(job: Job) -> float:

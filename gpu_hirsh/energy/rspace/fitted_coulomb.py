@@ -12,13 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ...backends import Backend
 from ...backends.products import Products
 from ...space.density import Density
 from ...support.arrays import Array, Host, slices, spatial_order
 from ...support.auxiliary_table import AuxiliaryTable
 from ...support.progress import progress
 from ...weights.partition import Partition
-from .fitting import block_sums, solve_fit, with_ghosts
+from .fitting import block_sums, with_ghosts
 
 _RIDGE = 1e-9
 MOST_AT_ONCE = 6000  # auxiliary functions; beyond this, groups of atoms are fitted separately
@@ -60,27 +61,29 @@ def _domains(auxiliary: AuxiliaryTable, natom: int) -> Iterator[tuple[Host, Host
         yield atoms, with_ghosts(auxiliary, cdist(centres[atoms], centres).min(axis=0) < _NEIGHBOURHOOD)
 
 
-def _fitted_repulsion(auxiliary: AuxiliaryTable, coefficients: Host) -> Host:
+def _fitted_repulsion(backend: Backend, auxiliary: AuxiliaryTable, coefficients: Host) -> Host:
     """c M c, a piece of M at a time."""
-    groups = [(auxiliary.only(own), coefficients[auxiliary.functions_of(own)]) for own in _groups(auxiliary.centres)]
-    half = np.zeros((coefficients.shape[1],) * 2)
-    for index, (basis, own) in enumerate(groups):
-        half += own.T @ (basis.metric() @ own / 2 + sum(basis.metric(other) @ c for other, c in groups[:index]))
-    return half + half.T
+    groups = [(own, backend.to_device(coefficients[auxiliary.functions_of(own)])) for own in _groups(auxiliary.centres)]
+    half = backend.xp.zeros((coefficients.shape[1],) * 2)
+    for index, (centres, own) in enumerate(groups):
+        earlier = sum(backend.metric(auxiliary, centres, others) @ c for others, c in groups[:index])
+        half += own.T @ (backend.metric(auxiliary, centres) @ own / 2 + earlier)
+    return backend.to_host(half + half.T)
 
 
 def fit_coulomb(partition: Partition, density: Density, auxiliary: AuxiliaryTable) -> CoulombFit:
     """The auxiliary basis must have the nuclei."""
-    moments = _moments(partition, density, auxiliary)
+    backend, moments = partition.job.backend, _moments(partition, density, auxiliary)
     natom, coefficients = moments.shape[1], np.zeros_like(moments)
     over_distance = moments[auxiliary.first[:natom]]
     moments[auxiliary.first[:natom]] = 0
     for atoms, centres in _domains(auxiliary, natom):
         place = np.ix_(auxiliary.functions_of(centres), atoms)
-        coefficients[place] = solve_fit(auxiliary.only(centres).metric(), moments[place], _RIDGE)
+        solution = backend.solve_fit(backend.metric(auxiliary, centres), backend.to_device(moments[place]), _RIDGE)
+        coefficients[place] = backend.to_host(solution)
     direct = moments.T @ coefficients
     if auxiliary.size > MOST_AT_ONCE:
-        repulsion = _fitted_repulsion(auxiliary, coefficients)
+        repulsion = _fitted_repulsion(backend, auxiliary, coefficients)
     else:
         repulsion = direct - _RIDGE * coefficients.T @ coefficients
     return CoulombFit(auxiliary, coefficients, direct + direct.T - repulsion, over_distance)

@@ -19,7 +19,7 @@ from ...space.grid import Grid
 from ...support.arrays import Array, Host, slices, spatial_order
 from ...support.auxiliary_table import AuxiliaryTable
 from ...support.progress import progress
-from .fitting import RIDGE, block_sums, solve_fit, with_ghosts
+from .fitting import RIDGE, block_sums, with_ghosts
 
 BATCH = 800  # products
 # Multiples of the job's cut for one block of points, for what is dropped less often.
@@ -30,7 +30,8 @@ _PRODUCT_CUT, _ATOM_CUT, _BLOCK_CUT = 100, 300, 3
 class Batch:
     pairs: Host  # [product, (i, j)], with i <= j
     sizes: Host  # bounds on int |phi_i phi_j|, which also measure its potential
-    auxiliary: AuxiliaryTable
+    centres: Host
+    auxiliary: AuxiliaryTable  # on those
 
 
 def plan_batches(job: Job, share: Overlaps, auxiliary: AuxiliaryTable) -> list[Batch]:
@@ -45,7 +46,8 @@ def plan_batches(job: Job, share: Overlaps, auxiliary: AuxiliaryTable) -> list[B
         first, second = pairs[part].T
         lying_on = (populations[:, first] * populations[:, second]).sum(axis=1) >= _ATOM_CUT * job.block_cut
         lying_on[(populations[:, first] * populations[:, second]).sum(axis=1).argmax()] = True
-        batches.append(Batch(pairs[part], sizes[first, second], auxiliary.only(with_ghosts(auxiliary, lying_on))))
+        centres = with_ghosts(auxiliary, lying_on)
+        batches.append(Batch(pairs[part], sizes[first, second], centres, auxiliary.only(centres)))
     return batches
 
 
@@ -76,7 +78,9 @@ def _within_memory(batches: list[Batch], memory: float) -> Iterator[list[Batch]]
     yield run
 
 
-def _coefficients(job: Job, orbitals: Host, grid: Grid, batches: list[Batch], dtype: type) -> list[Array]:
+def _coefficients(
+    job: Job, orbitals: Host, grid: Grid, auxiliary: AuxiliaryTable, batches: list[Batch], dtype: type
+) -> list[Array]:
     """For each batch [function, product], doubled where i < j."""
     backend = job.backend
     with job.stage("exchange_fit"):
@@ -85,9 +89,9 @@ def _coefficients(job: Job, orbitals: Host, grid: Grid, batches: list[Batch], dt
             backend.add_auxiliary_moments(arrays[index], batches[index].auxiliary, products)
     with job.stage("exchange_solve"):
         for index, batch in enumerate(batches):
-            solution = solve_fit(batch.auxiliary.metric(), backend.to_host(arrays[index]), RIDGE[dtype])
-            solution *= np.where(batch.pairs[:, 0] == batch.pairs[:, 1], 1, 2)
-            arrays[index] = backend.to_device(solution.astype(dtype, order="C"))
+            solution = backend.solve_fit(backend.metric(auxiliary, batch.centres), arrays[index], RIDGE[dtype])
+            solution *= backend.to_device(np.where(batch.pairs[:, 0] == batch.pairs[:, 1], 1.0, 2.0))
+            arrays[index] = solution.astype(dtype, order="C")
     return arrays
 
 
@@ -100,8 +104,8 @@ def exchange_densities(
     """
     backend, (fitted_on, wanted_on) = job.backend, grids
     densities = backend.xp.zeros((len(omegas), len(wanted_on.volumes)))
-    for batches in _within_memory(plan_batches(job, share, auxiliary), backend.memory / 3):
-        coefficients = _coefficients(job, share.orbitals, fitted_on, batches, dtype)
+    for batches in _within_memory(plan_batches(job, share, auxiliary), backend.block_memory(backend.memory) / 3):
+        coefficients = _coefficients(job, share.orbitals, fitted_on, auxiliary, batches, dtype)
         bases = [[replace(batch.auxiliary, omega=omega) for omega in omegas] for batch in batches]
         with job.stage("exchange_density"):
             for part, index, products in _products(job, share.orbitals, wanted_on, batches, dtype):

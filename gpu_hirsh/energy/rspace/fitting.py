@@ -1,7 +1,6 @@
-"""What the Coulomb and the exchange fit share: which products matter on which block, and the fit itself."""
+"""What the Coulomb and the exchange fit share: which products matter on which block, and which centres fit them."""
 
 import numpy as np
-import scipy.linalg
 
 from ...backends import Backend
 from ...backends.base import BLOCK
@@ -18,18 +17,6 @@ def block_sums(backend: Backend, values: Array) -> Host:
     if whole < values.shape[1]:
         sums.append(values[:, whole:].sum(axis=1)[:, None])
     return backend.to_host(backend.xp.concatenate(sums, axis=1)).T
-
-
-def solve_fit(metric: Host, moments: Host, ridge: float) -> Host:
-    """c = M^-1 b, using up the metric.
-
-    Neighbouring atoms' functions are nearly dependent, and without a ridge would magnify the errors of the moments.
-    """
-    metric[np.diag_indices_from(metric)] += ridge
-    factor = scipy.linalg.cho_factor(
-        metric if metric.flags.f_contiguous else metric.T, overwrite_a=True, check_finite=False
-    )
-    return scipy.linalg.cho_solve(factor, moments, check_finite=False)
 
 
 def with_ghosts(auxiliary: AuxiliaryTable, chosen: Host) -> Host:

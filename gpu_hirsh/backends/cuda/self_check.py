@@ -1,0 +1,133 @@
+"""On first use of a device, a driver and a version: a tiny case through every kernel, against the host."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from pyscf import gto, lib
+
+from ...errors import BackendError, GpuHirshError, one_line
+from ...support.arrays import Host, on_host
+from ...support.auxiliary_table import AuxiliaryTable, mix_element
+from ...support.basis_table import tabulate
+from ...support.cache_folder import cache_directory
+from ...support.text_files import write_whole
+from ...version import __version__
+from ..base import TABLE_RADII, Backend, Cells, PairPoints, ProAtoms, WeightedPoints
+from ..density_table import ORDER, DensityTable
+from ..pair_points import SIDE, SparsePairPoints
+from ..products import Products
+from .backend import CudaBackend
+from .launch import kernel_names, kernel_source
+
+_TOLERANCE = 1e-7  # of the largest value; the host interpolates the potentials to about a tenth of this
+_PASSED = "passed"
+
+
+def _bowl() -> DensityTable:
+    """One cell for all octants, in which the log density falls off from a trap in the middle."""
+    coefficients = np.zeros((1, ORDER, ORDER, ORDER))
+    coefficients[0, [2, 0, 0, 1], [0, 2, 0, 1], [0, 0, 2, 1]] = -30, -20, -10, 1
+    box, trap = np.array([[0, 0, 0, 6.0]]), np.array([[0, 0, 0, 0.5]])
+    return DensityTable(box[0], np.full((1, 8), -2, np.int32), box, coefficients, trap, np.zeros(1, np.int32))
+
+
+def _cases(backend: Backend) -> dict[str, Callable[[], Any]]:
+    """Each gives a list of arrays."""
+    random, put, count = np.random.default_rng(0), backend.to_device, 2 * SIDE
+    shells = [[0, [3.0, 0.4], [0.5, 0.7]], [1, [0.8, 1.0]], [2, [0.9, 1.0]]]
+    mol = gto.M(atom="He 0 0 0; He 0.3 0.5 0.9", basis={"He": shells}, verbose=0)
+    basis, centres, orbitals = tabulate(mol, 1e-14), mol.atom_coords(), random.normal(size=(mol.nao, 3))
+    places, shares = random.normal(size=(count, 3)), random.dirichlet([1, 1], count).T
+    points, weights, values, volumes = map(put, (places, shares, random.normal(size=(3, count)), random.random(count)))
+    atoms = ProAtoms(centres, -np.outer([1.5, 2.5], TABLE_RADII))
+    element = mix_element(tuple((degree, (exponent,), (1.0,)) for degree in range(3) for exponent in (0.5, 2.0)))
+    auxiliary, densities = AuxiliaryTable((element,) * 2, centres), np.array([np.outer(c, c) for c in orbitals.T])
+
+    def fit() -> list[Any]:
+        products = Products(
+            points, values, values, volumes, np.array([[0, 0], [1, 2]]), np.ones((2, 2), bool), np.float64
+        )
+        moments, potential = backend.xp.zeros((auxiliary.size, 2)), backend.xp.zeros(count)
+        backend.add_auxiliary_moments(moments, auxiliary, products)
+        solution = backend.solve_fit(backend.metric(auxiliary, np.arange(2)), moments, 1e-2)
+        backend.add_fitted_potential(potential, auxiliary, products, backend.xp.ascontiguousarray(solution))
+        return [moments, potential]
+
+    def in_blocks(rows: Any) -> Any:
+        return backend.xp.ascontiguousarray(rows.reshape(len(rows), 2, SIDE).transpose(1, 0, 2))
+
+    blocks = SparsePairPoints(points.reshape(2, SIDE, 3), in_blocks(values), in_blocks(weights), 0.0)
+    grid = WeightedPoints(points, volumes, 2, lambda part: weights[:, part])
+    return {
+        "density": lambda: [backend.density_fields(basis, orbitals, points, True)],
+        "overlaps": lambda: [backend.atomic_overlaps(basis, orbitals, np.ones(mol.nao), grid)],
+        "stockholder": lambda: [
+            backend.stockholder_weights(atoms, points),
+            backend.stockholder_moments(atoms, points, volumes),
+        ],
+        "cells": lambda: [backend.cell_weights(Cells(centres, np.array([[0, 0.2], [-0.2, 0]])), points)],
+        "exact integrals": lambda: backend.exact_pairs(mol, densities),
+        "double sum": lambda: backend.pair_sums(PairPoints(points, volumes, [values], weights)),
+        "screened double sum": lambda: backend.sparse_pair_sums(blocks),
+        "fitted potentials": fit,
+        "gradient paths": lambda: [backend.ascend(_bowl(), places, np.full(count, 1e-4))[1]],
+    }
+
+
+def _error(found: list[Host], expected: list[Host]) -> float:
+    return float(np.max([np.abs(ours - theirs).max() / np.abs(theirs).max() for ours, theirs in zip(found, expected)]))
+
+
+def _faults(backend: CudaBackend) -> list[str]:
+    faults = []
+    with (
+        lib.temporary_env(backend, screening=1e-14, flops=0.0),
+        lib.temporary_env(backend.host, screening=1e-14),
+        backend.session(),
+    ):
+        for (name, case), plain in zip(_cases(backend).items(), _cases(backend.host).values()):
+            try:
+                if not (error := _error(on_host(case()), plain())) < _TOLERANCE:
+                    faults.append(f"{name} differs by {error:.1e}")
+            except backend.xp.cuda.memory.OutOfMemoryError:
+                raise
+            except Exception as failure:  # CuPy's errors share no base
+                # A missing library may be installed later, so this is not remembered.
+                raise BackendError(
+                    f"CUDA is unusable: {name} failed ({one_line(failure)}) on {_setup(backend)}"
+                ) from failure
+    return faults
+
+
+def _setup(backend: CudaBackend) -> str:
+    runtime = backend.xp.cuda.runtime
+    versions = (
+        f"driver {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}, CuPy {backend.xp.__version__}"
+    )
+    return f"{backend.describe()}, {versions}, gpu_hirsh {__version__}"
+
+
+def require_sound(backend: CudaBackend, *, again: bool = False) -> CudaBackend:
+    """The verdict is remembered, unless `again` asks for a new one."""
+    setup = _setup(backend)
+    digest = hashlib.sha256("".join([setup, *map(kernel_source, kernel_names())]).encode()).hexdigest()[:24]
+    file, verdict = cache_directory() / f"gpu-check-{digest}", ""
+    with suppress(OSError):
+        verdict = "" if again else file.read_text("ascii", "replace")
+    if verdict != _PASSED and " differs by " not in verdict:
+        try:
+            verdict = "; ".join(_faults(backend)) or _PASSED
+        except GpuHirshError as error:  # a full device among them
+            raise BackendError(str(error)) from error
+        with suppress(OSError, GpuHirshError):
+            file.parent.mkdir(parents=True, exist_ok=True)
+            write_whole(file, verdict)
+    if verdict != _PASSED:
+        raise BackendError(
+            f"CUDA is unusable: this GPU's results are not the host's ({verdict}). Please report this line as a bug: "
+            f"{setup}. 'gpu-hirsh info --check' repeats the test, and --backend cpu avoids the GPU"
+        )
+    return backend

@@ -1,0 +1,53 @@
+"""Large uploads, which overlap with the arithmetic before them.
+
+Two fixed pinned buffers alternate. A stream of its own copies each into a landing buffer on the device, from which the
+working stream moves it on. CuPy's own upload would pin a new buffer of each size, and keep it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...support.arrays import Array, Host, slices
+
+MOST_BUFFER_BYTES = 2**26
+
+
+class Uploader:
+    def __init__(self, xp: Any, size: int) -> None:
+        """size: the bytes of one buffer."""
+        self.xp, self.count, self.turn, self.stream = xp, size // 8, 0, xp.cuda.Stream(non_blocking=True)
+        self.pinned = [
+            np.frombuffer(xp.cuda.PinnedMemoryPointer(xp.cuda.PinnedMemory(size), 0), float, self.count)
+            for _ in range(2)
+        ]
+        self.landing = [xp.empty(self.count) for _ in range(2)]
+        self.arrived: list[Any] = [None, None]
+        # The pool's memory may still be in use by work that is queued.
+        self.moved_on = [xp.cuda.get_current_stream().record() for _ in range(2)]
+
+    def _send(self, source: Host, target: Array) -> None:
+        slot, self.turn, working = self.turn, 1 - self.turn, self.xp.cuda.get_current_stream()
+        if self.arrived[slot] is not None:
+            self.arrived[slot].synchronize()
+        pinned, landing = self.pinned[slot][: source.size], self.landing[slot][: source.size]
+        pinned.reshape(source.shape)[...] = source
+        self.stream.wait_event(self.moved_on[slot])
+        landing.data.copy_from_host_async(pinned.ctypes.data, pinned.nbytes, self.stream)
+        self.arrived[slot] = self.stream.record()
+        working.wait_event(self.arrived[slot])
+        target.data.copy_from_device_async(landing.data, pinned.nbytes, working)
+        self.moved_on[slot] = working.record()
+
+    def _fill(self, source: Host, target: Array) -> None:
+        if source[0].size > self.count:
+            for row, own in zip(source, target):
+                self._fill(row, own)
+            return
+        for rows in slices(len(source), self.count // source[0].size):
+            self._send(source[rows], target[rows])
+
+    def __call__(self, source: Host) -> Array:
+        """source: doubles, with any strides."""
+        self._fill(source, target := self.xp.empty(source.shape))
+        return target
