@@ -17,9 +17,10 @@ from ...shares.projection import Projection
 from ...support.arrays import Host, slices
 from ...support.scratch import scratch
 from .fitted_first_pass import LEAST_BLOCK, bytes_per_auxiliary, first_pass
-from .fitted_integrals import FittedIntegrals, fitted_integrals, is_stored
+from .fitted_integrals import fitted_integrals, is_stored, make_integrals
 from .fitted_plan import Plan, function_pair_bounds, plan_exchange
 from .fitted_second_pass import second_pass
+from .fitted_store import FittedIntegrals
 
 
 def _worker_memory(job: Job, naux: int) -> float:
@@ -64,32 +65,70 @@ def _one_spin(job: Job, integrals: FittedIntegrals, plan: Plan, memory: float) -
     with scratch(memory / 2) as space:
         store = space.empty(len(plan.pair_sizes), integrals.size)
         with job.stage("exchange_pass_1"):
-            first = first_pass(job.backend, integrals, plan, store, memory - space.in_memory)
+            first = first_pass(job.backend, integrals, plan, store, job.backend.block_memory(memory - space.in_memory))
         with job.stage("exchange_pass_2"):
-            both = first.exchange + second_pass(job.backend, integrals, plan, store, memory - space.in_memory)
+            both = first.exchange + second_pass(
+                job.backend, integrals, plan, store, job.backend.block_memory(memory - space.in_memory)
+            )
     exchange = (both + both.T) / 4
     # Both sums equal sum (ij|ij), known in full: give back the trace that screening took.
     return first.charges, exchange * (first.total / exchange.sum())
 
 
-def _screened(job: Job, integrals: FittedIntegrals, projections: list[Projection]) -> tuple[Host, Host]:
-    bounds, natom = function_pair_bounds(job.wavefunction.mol), len(job.wavefunction.nuclei)
+def _plans(job: Job, projections: list[Projection]) -> tuple[list[Plan], Host | None]:
+    """With the packed pairs that a device is to hold."""
+    bounds = function_pair_bounds(job.wavefunction.mol)
+    plans = [plan_exchange(projection, bounds, job.settings.screening) for projection in projections]
+    if not job.backend.has_own_memory:
+        return plans, None
+    needed = np.any([plan.overlapping for plan in plans], axis=0)
+    for plan in plans:
+        needed[plan.function_pairs] = True
+    return plans, np.flatnonzero(needed[np.tril_indices(len(needed))])
+
+
+def _screened(job: Job, integrals: FittedIntegrals, plans: list[Plan]) -> tuple[Host, Host]:
+    natom = len(job.wavefunction.nuclei)
     charges, fock = np.zeros((natom, integrals.size)), np.zeros((natom, natom))
-    for projection in projections:
-        plan = plan_exchange(projection, bounds, job.settings.screening)
+    for plan in plans:
         traces, exchange = job.backend.within_memory(partial(_one_spin, job, integrals, plan))
-        charges += projection.electrons * traces
-        fock -= projection.electrons * exchange / 2
+        charges += plan.projection.electrons * traces
+        fock -= plan.projection.electrons * exchange / 2
     return charges @ charges.T, fock
 
 
 def fitted_pair_terms(job: Job, projections: list[Projection], auxiliary: gto.Mole | None) -> tuple[Host, Host]:
     backend = job.backend
-    with scratch(backend.memory / 2) as space, fitted_integrals(job, auxiliary, space) as integrals:
+    plans, held = _plans(job, projections) if backend.screens else ([], None)
+    with scratch(backend.memory / 2) as space, fitted_integrals(job, auxiliary, held, space) as integrals:
         memory = backend.memory - space.in_memory
         if not backend.screens:
             return _plain(integrals, projections, memory)
         # Each worker has blocks of its own, so a small memory leaves some cores idle.
         workers = int(np.clip(memory / _worker_memory(job, integrals.size), 1, backend.workers))
         with lib.temporary_env(backend, memory=memory, workers=workers):
-            return _screened(job, integrals, projections)
+            return _screened(job, integrals, plans)
+
+
+def _exchange_rows(job: Job, integrals: FittedIntegrals, plan: Plan, memory: float) -> Host:
+    """tr(K D_A) = sum_ip X_Aip sum_jP O^P_ij H^P_pj, [atom]"""
+    backend, (natom, nocc, nao) = job.backend, plan.projection.parts.shape
+    transform = backend.half_transform(plan.projection.orbitals, plan.overlapping, integrals.held)
+    orbitals, applied = backend.to_device(plan.projection.orbitals.T), backend.xp.zeros((nocc, nao))
+    for rows in slices(
+        integrals.size, max(1, int(backend.block_memory(memory) / bytes_per_auxiliary(nao, nocc, natom)))
+    ):
+        half = backend.empty((nocc, nao, rows.stop - rows.start))
+        backend.flops += transform(integrals.read(rows), half)
+        flat = half.transpose(1, 0, 2).reshape(nao, -1)
+        applied += orbitals @ flat @ flat.T
+    return plan.projection.parts.reshape(natom, -1) @ backend.to_host(applied).ravel()
+
+
+def attenuated_on_device(job: Job, projections: list[Projection], auxiliary: gto.Mole, omega: float) -> Host:
+    """sum_B F_AB with one range of the Coulomb operator, [atom]"""
+    plans, held = _plans(job, projections)
+    with scratch(job.backend.memory / 2) as space:
+        integrals = make_integrals(job, auxiliary, held, space, omega)
+        rows = [job.backend.within_memory(partial(_exchange_rows, job, integrals, plan)) for plan in plans]
+    return -np.sum([plan.projection.electrons * own for plan, own in zip(plans, rows)], axis=0) / 2

@@ -12,8 +12,8 @@ from ...backends import Backend
 from ...backends.fitted import DENSE_CLUSTER
 from ...support.arrays import Host, slices
 from ...support.progress import progress
-from .fitted_integrals import FittedIntegrals
 from .fitted_plan import Plan
+from .fitted_store import FittedIntegrals
 
 LEAST_BLOCK = 8  # auxiliary functions: whole vectors for the kernels, and as many rows of B as are read at once
 _BLOCK = 32  # for a core, whose cache then holds one orbital's H
@@ -35,7 +35,7 @@ def first_pass(backend: Backend, integrals: FittedIntegrals, plan: Plan, store: 
     """Also writes O[pair, P] to `store`."""
     xp, put, projection = backend.xp, backend.to_device, plan.projection
     natom, nocc, nao = projection.parts.shape
-    transform = backend.half_transform(projection.orbitals, plan.overlapping)
+    transform = backend.half_transform(projection.orbitals, plan.overlapping, integrals.held)
     cross = backend.crossed_exchange(plan.crossing)
     orbitals, parts = put(projection.orbitals.T), put(projection.parts.reshape(natom, -1))
     kept_pairs = put(plan.orbital_pairs[0] * nocc + plan.orbital_pairs[1])
@@ -51,7 +51,7 @@ def first_pass(backend: Backend, integrals: FittedIntegrals, plan: Plan, store: 
         store[:, rows] = backend.to_host(xp.take(occupied, kept_pairs, axis=0))[:, :count]
         charges = backend.to_host(parts @ half.reshape(nocc * nao, -1))[:, :count]
         exchange, each = cross(half)
-        return FirstSums(exchange, float(xp.vdot(occupied, occupied)), charges), flops + count * each
+        return FirstSums(backend.to_host(exchange), float(xp.vdot(occupied, occupied)), charges), flops + count * each
 
     fitting = min(memory / bytes_per_auxiliary(nao, nocc, natom), integrals.size + LEAST_BLOCK) / backend.workers
     width = LEAST_BLOCK * max(1, int(min(fitting, _BLOCK * backend.block_scale) / LEAST_BLOCK))

@@ -1,11 +1,7 @@
-"""The factors B of  (pq|rs) = sum_P B^P_pq B^P_rs,  borrowed from the SCF or made here.
-
-B is [auxiliary, packed p >= q], held as runs of columns that may lie in memory or in a file.
-"""
+"""Where the factors of the fitted integrals come from: PySCF's SCF, gpu4pyscf's, or made here."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager, nullcontext
 from itertools import pairwise
 from typing import Any
 
@@ -17,31 +13,12 @@ from pyscf.df import incore
 
 from ...inputs.names import named_auxiliary
 from ...job import Job
-from ...support.arrays import Host, slices
+from ...support.arrays import Host, on_host, slices
 from ...support.progress import progress
 from ...support.scratch import Scratch
+from .fitted_store import FittedIntegrals, allocate
 
 _BAND = 384
-
-
-@dataclass(frozen=True)
-class FittedIntegrals:
-    runs: list[Any]
-
-    @property
-    def size(self) -> int:
-        return int(self.runs[0].shape[0])
-
-    def read(self, rows: slice = slice(None), columns: slice = slice(None)) -> Host:
-        """B[rows, columns], with no copy if that lies in memory as one piece."""
-        edges = np.cumsum([0, *(run.shape[1] for run in self.runs)])
-        first, end, _ = columns.indices(edges[-1])
-        pieces = [
-            run[rows, max(first - start, 0) : min(end, stop) - start]
-            for run, start, stop in zip(self.runs, edges, edges[1:])
-            if start < end and stop > first
-        ]
-        return pieces[0] if len(pieces) == 1 else np.hstack(pieces)
 
 
 def auxiliary_molecule(job: Job) -> gto.Mole | None:
@@ -54,9 +31,23 @@ def auxiliary_molecule(job: Job) -> gto.Mole | None:
     return named_auxiliary(mol, "autoaux" if chosen is None and job.wavefunction.origin.is_file else chosen)
 
 
+def _is_gpu4pyscfs(job: Job) -> bool:
+    """Its factors can be read if they lie on one device, ours, and are those of the plain Coulomb operator."""
+    fitting, backend = job.wavefunction.origin.fitting, job.backend
+    if not backend.has_own_memory or getattr(fitting, "_cderi_idx", None) is None or fitting._cderi is None:
+        return False
+    return (
+        len(fitting._cderi) == 1
+        and not job.settings.device
+        and not any(getattr(fitting, "_rsh_parameters", None) or ())
+    )
+
+
 def is_stored(job: Job) -> bool:
     fitting = job.wavefunction.origin.fitting
-    return job.settings.auxbasis is None and isinstance(fitting, df.DF) and fitting._cderi is not None
+    return job.settings.auxbasis is None and (
+        _is_gpu4pyscfs(job) or (isinstance(fitting, df.DF) and fitting._cderi is not None)
+    )
 
 
 def _inverse_root(metric: Host) -> Host:
@@ -70,37 +61,77 @@ def _inverse_root(metric: Host) -> Host:
         return (vectors[:, kept] / np.sqrt(values[kept])).T
 
 
-def _make(job: Job, auxiliary: gto.Mole, space: Scratch) -> FittedIntegrals:
+def make_integrals(
+    job: Job, auxiliary: gto.Mole, held: Host | None, space: Scratch, omega: float = 0.0
+) -> FittedIntegrals:
     """The host makes three-centre integrals; the back end applies the metric."""
     backend, mol = job.backend, job.wavefunction.mol
-    inverse_root = _inverse_root(auxiliary.intor("int2c2e", hermi=1))
+    with auxiliary.with_range_coulomb(omega):
+        inverse_root = _inverse_root(auxiliary.intor("int2c2e", hermi=1))
     # As a rule it is triangular, so bands of its rows can stop short of half the work.
     bands = [
         (rows, backend.to_device(inverse_root[rows, : np.flatnonzero(inverse_root[rows].any(axis=0))[-1] + 1]))
-        for rows in slices(len(inverse_root), _BAND)
+        for rows in slices(len(inverse_root), _BAND * backend.block_scale)
     ]
     packed = mol.ao_loc * (mol.ao_loc.astype(np.int64) + 1) // 2
-    most_columns = min(backend.memory / 12, 2e8) / (8 * auxiliary.nao)
+    most_columns = min(backend.memory / 12, backend.block_memory(backend.memory) / 24, 2e8) / (8 * auxiliary.nao)
     edges = [0, *(np.flatnonzero(np.diff(packed[1:] // most_columns)) + 1), mol.nbas]
-    factors = space.empty(len(inverse_root), packed[-1])
+    integrals = allocate(job, len(inverse_root), held, space)
     for first, end in progress("fitted integrals", list(pairwise(edges))):
-        shells = (first, end, 0, end, 0, auxiliary.nbas)
-        raw = incore.aux_e2(mol, auxiliary, aosym="s2ij", shls_slice=shells)
-        on_device = backend.to_device(raw.T)
+        columns = slice(*integrals.columns(packed[[first, end]]).tolist())
+        with mol.with_range_coulomb(omega), auxiliary.with_range_coulomb(omega):
+            raw = incore.aux_e2(mol, auxiliary, aosym="s2ij", shls_slice=(first, end, 0, end, 0, auxiliary.nbas)).T
+        on_device = backend.to_device(raw if held is None else np.take(raw, held[columns] - packed[first], axis=1))
         for rows, band in bands:
-            factors[rows, packed[first] : packed[end]] = backend.to_host(band @ on_device[: band.shape[1]])
-            backend.flops += 2.0 * band.size * len(raw)
-    return FittedIntegrals([factors])
+            integrals.write(rows, columns, band @ on_device[: band.shape[1]])
+            backend.flops += 2.0 * band.size * on_device.shape[1]
+    return integrals
+
+
+def _from_gpu4pyscf(job: Job, held: Host, space: Scratch) -> FittedIntegrals:
+    """Its columns are pairs p nao + q in an order of its own, and lack those that it found negligible."""
+    backend, fitting, nao = job.backend, job.wavefunction.origin.fitting, job.wavefunction.mol.nao
+    smaller, larger = np.sort(np.divmod(on_host(fitting._cderi_idx[0]).astype(np.int64), nao), axis=0)
+    places = np.full(nao * (nao + 1) // 2, -1)
+    places[larger * (larger + 1) // 2 + smaller] = np.arange(len(larger))
+    theirs, present = backend.to_device(places[held].clip(0)), backend.to_device((places[held] >= 0).astype(float))
+    integrals, start = allocate(job, len(fitting._cderi[0]), held, space), 0
+    for _, block in fitting.loop(blksize=_rows_at_once(job, len(larger)), unpack=False):
+        integrals.write(
+            slice(start, start := start + len(block)), slice(None), backend.xp.take(block, theirs, axis=1) * present
+        )
+    return integrals
+
+
+def _rows_at_once(job: Job, columns: int) -> int:
+    return max(1, int(min(job.backend.memory / 12, job.backend.block_memory(0) / 24, 2e8) / (8 * columns)))
+
+
+def _thinned(job: Job, whole: list[Any], held: Host, space: Scratch) -> FittedIntegrals:
+    """The SCF's own factors, less the pairs that do not matter."""
+    integrals, start = allocate(job, whole[0].shape[0], held, space), 0
+    for run in whole:
+        columns = slice(*integrals.columns(np.array([start, start + run.shape[1]])).tolist())
+        for rows in slices(integrals.size, _rows_at_once(job, run.shape[1])):
+            integrals.write(rows, columns, np.take(run[rows], held[columns] - start, axis=1))
+        start += run.shape[1]
+    return integrals
 
 
 @contextmanager
-def fitted_integrals(job: Job, auxiliary: gto.Mole | None, space: Scratch) -> Iterator[FittedIntegrals]:
-    if not is_stored(job):
-        with job.stage("fitted_integrals"):
-            made = _make(job, auxiliary, space)
-        yield made
-        return
+def fitted_integrals(
+    job: Job, auxiliary: gto.Mole | None, held: Host | None, space: Scratch
+) -> Iterator[FittedIntegrals]:
+    """held: for a device, the packed pairs that matter."""
     fitting = job.wavefunction.origin.fitting
-    with df.addons.load(fitting._cderi, fitting._dataname) as stored:
-        grouped = isinstance(stored, h5py.Group)
-        yield FittedIntegrals([stored[str(run)] for run in range(len(stored))] if grouped else [stored])
+    with ExitStack() as stack:
+        with job.stage("fitted_integrals") if held is not None or not is_stored(job) else nullcontext():
+            if not is_stored(job):
+                integrals = make_integrals(job, auxiliary, held, space)
+            elif held is not None and _is_gpu4pyscfs(job):
+                integrals = _from_gpu4pyscf(job, held, space)
+            else:
+                stored = stack.enter_context(df.addons.load(fitting._cderi, fitting._dataname))
+                runs = [stored[str(run)] for run in range(len(stored))] if isinstance(stored, h5py.Group) else [stored]
+                integrals = FittedIntegrals(job.backend, runs) if held is None else _thinned(job, runs, held, space)
+        yield integrals

@@ -5,6 +5,7 @@ Every estimate is a root sum of squares over the Schwarz bounds Q_pq, such as
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from pyscf import gto
@@ -34,7 +35,7 @@ class Plan:
     amplitudes: Host  # max_A X_Aip^2, [function, orbital]
     mixed_cut: float
 
-    @property
+    @cached_property
     def function_pairs(self) -> tuple[Host, Host]:
         """The p >= q that matter to sum (pq|ij) X_p X_q: by p, and for each p the weightiest first."""
         squares = np.zeros((self.amplitudes.shape[1],) * 2)

@@ -11,40 +11,42 @@ import numpy as np
 
 from ...backends import Backend
 from ...backends.fitted import FunctionPairs, OrbitalPairs
-from ...support.arrays import Host, slices
+from ...support.arrays import Array, Host, slices
 from ...support.progress import progress
-from .fitted_integrals import FittedIntegrals
 from .fitted_plan import Plan
+from .fitted_store import FittedIntegrals
 
 _WINDOW = 2048  # columns of B for a core
 _KERNEL_COLUMNS = 256  # for which the native kernel holds (pq|ij) at once
 
 
-def _batches(p: Host, most: int) -> Iterator[slice]:
+def _batches(row_starts: Host, most: int) -> Iterator[slice]:
     """Runs of whole rows p, each spanning one row and about `most` more columns of B."""
-    edges = np.flatnonzero(np.diff(p * (p + 1) // 2 // most, prepend=-1))
-    return (slice(*ends) for ends in pairwise([*edges, len(p)]))
+    edges = np.flatnonzero(np.diff(row_starts // most, prepend=-1))
+    return (slice(*ends) for ends in pairwise([*edges, len(row_starts)]))
 
 
 def _over_rows(backend: Backend, integrals: FittedIntegrals, plan: Plan, pairs: OrbitalPairs, memory: float) -> Host:
     """memory: for each worker."""
     p, q = plan.function_pairs
-    columns = p * (p + 1) // 2 + q
+    columns = integrals.columns(p * (p + 1) // 2 + q)
     contract = backend.mixed_exchange(pairs, memory / 2)
 
-    def work(batch: slice) -> tuple[Host, float]:
+    def work(batch: slice) -> tuple[Array, float]:
         own = columns[batch]
         window = integrals.read(columns=slice(int(own.min()), int(own.max()) + 1))
         return contract(FunctionPairs(p[batch], q[batch], plan.bounds[p[batch], q[batch]], window, own - own.min()))
 
     fitting = memory / (64 * (integrals.size + len(pairs.sizes)))
     most = min(fitting, _WINDOW * backend.block_scale, plan.bounds.size / (8 * backend.workers))
-    batches = list(_batches(p, max(1, int(most))))[::-1]  # the long rows first, so that the workers end together
-    result = np.zeros((len(pairs.parts),) * 2)
+    batches = list(_batches(integrals.columns(p * (p + 1) // 2), max(1, int(most))))[
+        ::-1
+    ]  # the long rows first, so that the workers end together
+    result = backend.xp.zeros((len(pairs.parts),) * 2)
     for exchange, flops in progress("exchange, pass 2", backend.map(work, batches), len(batches)):
         result += exchange
         backend.flops += flops
-    return result
+    return backend.to_host(result)
 
 
 def second_pass(backend: Backend, integrals: FittedIntegrals, plan: Plan, store: Any, memory: float) -> Host:

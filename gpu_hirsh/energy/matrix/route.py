@@ -19,6 +19,8 @@ def matrix_memory(job: Job) -> float:
 
 
 def _attenuated_exchange(job: Job, projections: list[Projection], auxiliary: gto.Mole | None, omega: float) -> Host:
+    if auxiliary is not None and job.backend.has_own_memory:
+        return fitted.attenuated_on_device(job, projections, auxiliary, omega)
     mol = job.wavefunction.mol
     densities = np.array([projection.orbitals @ projection.orbitals.T for projection in projections])
     builder = scf.hf.SCF(mol)
