@@ -38,7 +38,7 @@ _WORTH_BLAS_THREADS = 3000  # atoms times functions; in smaller jobs their idle 
 def start_job(source: Any, settings: Settings, energies: bool = False) -> Iterator[Job]:
     wavefunction = read_wavefunction(source, settings, energies)
     backend, slow_path = choose_backend(settings.backend, settings.screening, settings.device)
-    job = Job(wavefunction, settings, backend, notes=list(wavefunction.origin.notes))
+    job = Job(wavefunction, settings, backend, notes=[*settings.notes, *wavefunction.origin.notes])
     for message in filter(None, (slow_path, *wavefunction.origin.warnings)):
         job.warn(message)
     is_small = wavefunction.mol.natm * wavefunction.mol.nao < _WORTH_BLAS_THREADS

@@ -72,6 +72,8 @@ class Settings:
     xc_split: str = field(default="scaled", repr=False)
     density: str = field(default="scf", repr=False)
 
+    notes: tuple[str, ...] = field(default=(), repr=False, compare=False)  # on how the source was made
+
     def __post_init__(self) -> None:
         tidy = {
             "weights": self.weights if callable(self.weights) else choice("weights", self.weights, WEIGHTS),

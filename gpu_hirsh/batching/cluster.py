@@ -11,8 +11,7 @@ from typing import Any
 
 from pyscf import lib
 
-from ..backends import choose_backend
-from ..backends.cuda.device import count_devices, import_cupy
+from ..backends.cuda.device import check_index, count_devices, import_cupy
 from ..errors import BackendError, import_extra, one_line
 from ..settings import Settings
 
@@ -22,10 +21,19 @@ _CORES_PER_WORKER = 4
 
 
 def visible_gpus(settings: Settings) -> list[str]:
-    """As CUDA_VISIBLE_DEVICES names them; empty if the job will not run on one."""
-    if choose_backend(settings.backend, settings.screening, settings.device)[0].name != "cuda":
+    """As CUDA_VISIBLE_DEVICES names them; empty if the job will not run on one.
+
+    It only counts them: a context of this process would lock a worker out of a GPU in exclusive mode.
+    """
+    if settings.backend not in ("auto", "cuda"):
         return []
-    count = count_devices(import_cupy())
+    try:
+        count = count_devices(import_cupy())
+    except BackendError:
+        if settings.backend == "cuda" or settings.device is not None:
+            raise
+        return []
+    check_index(settings.device, count)
     listed = os.environ.get("CUDA_VISIBLE_DEVICES")
     names = [name.strip() for name in listed.split(",")][:count] if listed else [str(n) for n in range(count)]
     return names if settings.device is None else [names[settings.device]]

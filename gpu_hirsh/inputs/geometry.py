@@ -1,6 +1,7 @@
 """The SCF that the command line and batches run for a bare geometry."""
 
 import difflib
+import importlib.util
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 from pyscf import df, dft, gto, scf
 from pyscf.data import elements
 
-from ..errors import ConvergenceError, InputError, UnsupportedError
+from ..errors import ConvergenceError, InputError, UnsupportedError, one_line
 from ..settings import Settings, is_integer
 from ..support.functionals import parse_functional
 from ..support.progress import progress
@@ -60,7 +61,8 @@ class ScfOptions:
 def split_keywords(function: str, keywords: dict[str, Any]) -> tuple[ScfOptions, Settings]:
     """Those for a geometry's SCF, and those of `decompose`."""
     for_scf, others = (
-        {f.name: keywords[f.name] for f in fields(kind) if f.name in keywords} for kind in (ScfOptions, Settings)
+        {f.name: keywords[f.name] for f in fields(kind) if f.name in keywords and f.compare}
+        for kind in (ScfOptions, Settings)
     )
     if unknown := sorted(keywords.keys() - for_scf.keys() - others.keys()):
         raise InputError(f"{function} has no keyword {unknown[0]!r}")
@@ -124,8 +126,23 @@ def build_molecule(frame: Frame, options: ScfOptions, settings: Settings) -> gto
     return mol
 
 
-def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings) -> Any:
-    """With the correlated method on top of it, if one is asked for."""
+def _on_gpu(mean_field: Any, settings: Settings) -> tuple[Any, str]:
+    """The converged gpu4pyscf object, or None; and a note. Importing gpu4pyscf claims the device, so not before."""
+    if importlib.util.find_spec("gpu4pyscf") is None:
+        return None, "the SCF ran on the host; with gpu4pyscf installed it would run on the GPU"
+    try:
+        with importlib.import_module("cupy").cuda.Device(settings.device):
+            solved = mean_field.to_gpu()
+            solved.kernel()
+    except Exception as error:  # what it lacks, and its memory running out, raise all kinds
+        return None, f"the SCF ran on the host, as gpu4pyscf failed ({one_line(error)})"
+    if not solved.converged:
+        return None, "the SCF ran on the host, as it did not converge in gpu4pyscf"
+    return solved, "the SCF ran on the GPU, in gpu4pyscf"
+
+
+def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings, gpu: bool = False) -> tuple[Any, tuple[str, ...]]:
+    """With the correlated method on top of it, if one is asked for; and notes on where it ran."""
     correlated, method = post_scf(settings.xc), (settings.xc or "hf").strip().lower()
     if correlated:
         method = "rohf" if correlated.method == "casscf" else "hf"
@@ -149,6 +166,12 @@ def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings) -> Any:
         mean_field = mean_field.PCM()
         mean_field.with_solvent.method, mean_field.with_solvent.eps = "IEF-PCM", permittivity(options.solvent)
     mean_field.chkfile, mean_field.conv_tol = None, _ENERGY_TOLERANCE
+    notes: tuple[str, ...] = ()
+    if gpu:
+        solved, note = _on_gpu(mean_field, settings)
+        if solved is not None:
+            return correlated.run(solved.to_cpu(), options.frozen_core) if correlated else solved, (note,)
+        notes = (note,)
     with progress("SCF") as bar:
         mean_field.callback = lambda _: bar.update()
         mean_field.kernel()
@@ -156,4 +179,4 @@ def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings) -> Any:
             mean_field = mean_field.newton().run()
     if not mean_field.converged:
         raise ConvergenceError("the SCF did not converge; converge it in PySCF and pass the object to decompose")
-    return correlated.run(mean_field, options.frozen_core) if correlated else mean_field
+    return correlated.run(mean_field, options.frozen_core) if correlated else mean_field, notes

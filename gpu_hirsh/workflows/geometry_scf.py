@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pyscf import gto
 
-from ..backends import choose_backend
+from ..backends import Backend, choose_backend
 from ..energy.eri import choose_eri
 from ..errors import InputError
 from ..inputs.formats import file_format
@@ -25,12 +25,11 @@ def frames_of(path: Path) -> list[Frame] | None:
     return read_frames(path) if file_format(path) == "xyz" else None
 
 
-def _rehearse(mol: gto.Mole, settings: Settings, energies: bool) -> None:
+def _rehearse(mol: gto.Mole, settings: Settings, backend: Backend, energies: bool) -> None:
     """Raise now what would be raised after the SCF: the checks need sizes only, not orbitals."""
     nothing = np.empty((mol.nao, 0))
     counts = dict(zip((1, -1), mol.nelec)) if mol.spin else {0: mol.nelec[0]}
     spins = tuple(Spin(nothing, np.ones(count, bool), sign) for sign, count in counts.items())
-    backend = choose_backend(settings.backend, settings.screening, settings.device)[0]
     job = Job(Wavefunction(mol, spins, nothing, None), settings, backend)
     job.settings = replace(settings, eri=choose_eri(job))
     if settings.auxbasis is not None:
@@ -42,8 +41,10 @@ def solved(frame: Frame, options: ScfOptions, settings: Settings, energies: bool
     """Run the SCF. Returns it with the settings, minus xc and ecp, which the SCF now carries."""
     mol = build_molecule(frame, options, settings)
     remaining = replace(settings, xc=None, ecp=None, auxbasis=None if options.density_fit else settings.auxbasis)
-    _rehearse(mol, remaining, energies)
-    return run_scf(mol, options, settings), remaining
+    backend = choose_backend(settings.backend, settings.screening, settings.device)[0]
+    _rehearse(mol, remaining, backend, energies)
+    source, notes = run_scf(mol, options, settings, backend.name == "cuda")
+    return source, replace(remaining, notes=notes)
 
 
 def single_source(path: Path, options: ScfOptions, settings: Settings, energies: bool) -> tuple[Any, Settings, str]:
