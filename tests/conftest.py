@@ -1,29 +1,37 @@
+import gc
 import os
 import re
 import shutil
-import sys
 from pathlib import Path
 
 import pytest
 from threadpoolctl import threadpool_limits
 
 import gpu_hirsh
-from tests.support.emulator import Emulator
-from tests.support.fake_cupy import make_cupy
-from tests.support.molecules import require, solve
+from gpu_hirsh.backends.cuda import self_check
+from tests.support import mock_gpu
+from tests.support.molecules import ROOT, require, solve
 
 
-def pytest_configure():
+def pytest_configure(config):
     # For the workers of `-n`, which share the cores: their idle threads must not spin.
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    config.mock_device = None
+    if not re.match(r"\s*gpu\b", config.getoption("markexpr")):
+        os.environ["CUDA_VISIBLE_DEVICES"] = ""
+        if mock_gpu.is_available():
+            config.mock_device = mock_gpu.install(ROOT / "build" / "mock_gpu")
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     patterns = [line for line in Path(__file__).with_name("thorough.txt").read_text().splitlines() if line[0] != "#"]
     for item in items:
-        if any(re.search(pattern, item.nodeid) for pattern in patterns) and not item.get_closest_marker("gpu"):
+        is_mocked = "fake_device" in item.fixturenames or "emulated" in item.name
+        if (is_mocked or any(re.search(pattern, item.nodeid) for pattern in patterns)) and not item.get_closest_marker(
+            "gpu"
+        ):
             item.add_marker(pytest.mark.thorough)
 
 
@@ -34,21 +42,31 @@ def private_cache(tmp_path_factory):
         yield
 
 
-@pytest.fixture(scope="session")
-def emulator(tmp_path_factory):
-    require(shutil.which("g++"), "g++")
-    return Emulator(tmp_path_factory.mktemp("kernels"))
-
-
 @pytest.fixture
-def fake_device(emulator, monkeypatch):
-    """Call it, with the stand-in's options, to put an emulated GPU in place."""
+def fake_device(request, monkeypatch):
+    """Call it, with the options of `Device.configure`, to put a mock GPU under CuPy. It returns that device."""
+    device = request.config.mock_device
+    require(device and shutil.which("g++"), "the extra mock-gpu, and g++")
 
-    def install(runner=emulator, **options):
-        monkeypatch.setitem(sys.modules, "cupy", make_cupy(runner, **options))
-        return sys.modules["cupy"]
+    check = self_check.require_sound
 
-    return install
+    def plug_in(checked=False, **options):
+        gc.collect()
+        pytest.importorskip("cupy").get_default_memory_pool().free_all_blocks()
+        device.configure(**options)
+        monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+        if not checked:
+            monkeypatch.setattr(
+                self_check,
+                "require_sound",
+                lambda backend, again=False: check(backend, again=True) if again else backend,
+            )
+        return device
+
+    yield plug_in
+    faults = device.faults
+    plug_in(devices=0)
+    assert not faults, faults[0]
 
 
 def _provide(request):

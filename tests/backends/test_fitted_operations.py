@@ -32,7 +32,7 @@ def crossed_case(backend, natom, nocc, nao, naux, cut=0.0, decades=0):
     half_squares, y = (half**2).sum(axis=2), contract("aip,jpP->aijP", parts, half)
     cross = backend.crossed_exchange(Crossing(parts, half_squares, parts**2 @ half_squares.T, cut))
     found, flops = cross(backend.to_device(half))
-    return (found + found.T) / 2, contract("aijP,bjiP->ab", y, y), flops
+    return backend.to_host(found + found.T) / 2, contract("aijP,bjiP->ab", y, y), flops
 
 
 @pytest.mark.parametrize("sizes", [(1, 1, 1, 8), (7, 6, 16, 16), (3, 13, 45, 24), (13, 29, 70, 40)])
@@ -70,14 +70,14 @@ def mixed_case(nao, nocc, natom, naux, cut=0.0, decades=0):
 @pytest.mark.parametrize("sizes", [(1, 1, 1, 1), (9, 3, 2, 192), (45, 7, 13, 401), (80, 14, 43, 20), (20, 5, 24, 7)])
 def test_mixed_exchange(backend, sizes):
     pairs, functions, expected = mixed_case(*sizes)
-    found = backend.mixed_exchange(pairs, 1e5)(functions)[0]
+    found = backend.to_host(backend.mixed_exchange(pairs, 1e5)(functions)[0])
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-12 * np.abs(expected).max())
 
 
 def test_mixed_exchange_skips_what_is_below_the_cut(backend):
     pairs, functions, expected = mixed_case(70, 20, 5, 200, cut=1e-10, decades=20)
     found, flops = backend.mixed_exchange(pairs, 1e7)(functions)
-    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-8)
+    np.testing.assert_allclose(backend.to_host(found), expected, rtol=0, atol=1e-8)
     assert np.abs(expected).max() > 1e-3 and flops < 0.7 * 2 * 200 * len(pairs.i) * len(functions.p)
 
 

@@ -50,7 +50,7 @@ def test_cells_are_pyscfs(backend):
     mol = gto.M(atom=str(ROOT / "bench" / "molecules" / "glycine.xyz"), verbose=0)
     grids = dft.Grids(mol).set(atom_grid=(12, 26), alignment=0).build(sort_grids=False)
     for one in (backend, choose_backend("numpy", 0)[0]):
-        weights = one.cell_weights(cells(mol, np.arange(mol.natm), 0.5), np.ascontiguousarray(grids.coords))
+        weights = one.to_host(one.cell_weights(cells(mol, np.arange(mol.natm), 0.5), one.to_device(grids.coords)))
         own = weights[grids.atm_idx, np.arange(len(grids.weights))]
         np.testing.assert_allclose(own, grids.weights / grids.quadrature_weights, atol=1e-12)
 

@@ -156,14 +156,14 @@ def test_killing_the_driver_of_local_workers(spawn, tmp_path):
 
 
 def test_one_worker_for_each_gpu_and_no_spare_threads(fake_device, monkeypatch):
-    fake_device(devices=2)
+    device = fake_device(devices=2)
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "5,GPU-abc")
     environments = worker_environments(visible_gpus(Settings()), None, tasks=9, cores=16)
     assert [(e["CUDA_VISIBLE_DEVICES"], e["OMP_NUM_THREADS"]) for e in environments] == [
         ("5", "8"),
         ("GPU-abc", "8"),
     ]
-    assert visible_gpus(Settings(backend="cpu")) == []
+    assert visible_gpus(Settings(backend="cpu")) == [] and not device.touched  # the parent holds no context
     assert [e["OMP_NUM_THREADS"] for e in worker_environments([], 9, tasks=9, cores=3)] == ["1"] * 3
 
 

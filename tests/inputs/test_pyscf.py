@@ -46,7 +46,8 @@ def test_refusals(make, cause):
 
 
 def test_arrays_left_on_a_device(water, fake_device):
-    cupy = fake_device()
+    fake_device()
+    cupy = pytest.importorskip("cupy")
     mean_field = changed(mo_coeff=cupy.asarray(solve().mo_coeff), mo_occ=cupy.asarray(solve().mo_occ))
     assert_fields(gpu_hirsh.decompose(mean_field, backend="cpu"), water, 1e-10)
 

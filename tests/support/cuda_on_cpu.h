@@ -155,6 +155,8 @@ template <class... Parameters> int replay(void (*kernel)(Parameters...))
     for (size_t n = 0; n < data.size(); n++) {
         size_t bytes;
         read(&bytes, sizeof bytes);
+        const char letter = signature(kernel)[n];
+        if (letter >= 'a' && bytes != (letter == 'i' ? 4u : 8u)) std::fputs("a number of the wrong size\n", stderr), std::exit(2);
         data[n] = std::vector<char>(bytes);
         read(pointers[n] = data[n].data(), bytes);
         arguments[n] = signature(kernel)[n] < 'a' ? &pointers[n] : pointers[n];

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from gpu_hirsh.backends import choose_backend
+from gpu_hirsh.backends.cuda import self_check
 from tests.support import operations
 from tests.support.emulator import SanitizedEmulator
 from tests.support.molecules import require
@@ -18,8 +19,9 @@ def sanitized(request, tmp_path_factory):
 
 
 @pytest.fixture
-def backend(sanitized, fake_device):
-    fake_device(sanitized)
+def backend(sanitized, fake_device, monkeypatch):
+    fake_device()
+    monkeypatch.setattr("cupy.RawKernel", sanitized.raw_kernel)
     return choose_backend("cuda", 1e-14)[0]
 
 
@@ -50,6 +52,11 @@ def test_digest_of_an_empty_block(backend):
 @pytest.mark.parametrize("arguments", [(1, 2, [1]), (33, 135, [34, 1])])
 def test_pair_sums(backend, arguments):
     operations.check_pair_sums(backend, *arguments)
+
+
+def test_the_self_checks_cases(backend):
+    """They reach every kernel, those of the fitted r-space route and of QTAIM among them."""
+    assert not self_check._faults(backend)
 
 
 def test_the_sanitizers_do_catch_faults(sanitized):

@@ -1,0 +1,121 @@
+"""What whole jobs ask of the device. bench/gpu_budget.py counts the same for a large molecule."""
+
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+import numpy as np
+import pytest
+from pyscf import lib, scf
+
+import gpu_hirsh
+from gpu_hirsh.cli import main
+from gpu_hirsh.energy.matrix import fitted_integrals, fitted_store
+from gpu_hirsh.energy.rspace import fitted_coulomb
+from tests.support.molecules import METHYL, ROOT, TINY, WATER, assert_fields, quietly, solve
+
+FITTED = {"route": "r-space", "eri": "df"}
+FAR_APART = f"{WATER}; F 14 0 0; H 14.9 0 0"  # so that half of the function pairs vanish
+
+
+@pytest.mark.parametrize("whole_metric_fits", [True, False])
+def test_fitted_r_space_matches_cpu(cuda, monkeypatch, whole_metric_fits):
+    monkeypatch.setattr(fitted_coulomb, "MOST_AT_ONCE", 0)
+    monkeypatch.setattr(fitted_coulomb, "_GROUP", 3)
+    if not whole_metric_fits:
+        monkeypatch.setattr("gpu_hirsh.backends.cuda.backend._METRIC_SHARE", 0)
+    mean_field = solve(FAR_APART, "6-31g")
+    assert_fields(*(quietly(mean_field, backend=name, **FITTED, **TINY) for name in (cuda, "cpu")), 1e-5)
+
+
+def test_fitted_r_space_stays_on_the_device(fake_device, monkeypatch):
+    device, mean_field = fake_device(), solve(basis="6-31g")
+    quietly(mean_field, backend="cpu", **TINY)  # the free atoms
+    monkeypatch.setattr(
+        "gpu_hirsh.backends.native.Kernels.__call__", lambda *_: pytest.fail("a kernel of the host ran")
+    )
+    quietly(mean_field, backend="cuda", **FITTED, **TINY)
+    assert device.counts["waits"] < 150 and device.counts["bytes up"] + device.counts["bytes down"] < 5e6
+
+
+def test_qtaim_follows_each_path_in_one_launch(fake_device):
+    device, mean_field = fake_device(), solve("H 0 0 0; H 0 0 0.74", "6-31g")
+    found, expected = (
+        gpu_hirsh.populations(mean_field, weights="qtaim", grid="coarse", backend=n) for n in ("cuda", "cpu")
+    )
+    assert_fields(found, expected, 1e-8)
+    assert sum(device.launches.values()) < 1000
+
+
+@pytest.mark.parametrize("borrowed", [False, True])
+@pytest.mark.parametrize("share", [0.75, 1e-4, 0.0])
+def test_only_the_pairs_that_matter_cross_and_only_once_if_they_fit(fake_device, monkeypatch, borrowed, share):
+    device, mean_field, sizes = fake_device(), solve(FAR_APART, fitted=borrowed), []
+    monkeypatch.setattr(fitted_store, "_HELD_SHARE", share)
+    read = fitted_store.FittedIntegrals.read
+
+    def watched(integrals, *arguments, **keywords):
+        sizes.append([run.shape[1] for run in integrals.runs])
+        return read(integrals, *arguments, **keywords)
+
+    monkeypatch.setattr(fitted_store.FittedIntegrals, "read", watched)
+    found = quietly(mean_field, backend="cuda", eri="df", **TINY)
+    held, streamed = sizes[0]
+    assert held + streamed < 0.55 * mean_field.mol.nao * (mean_field.mol.nao + 1) / 2 and device.counts["waits"] < 200
+    assert (held > 0, streamed > 0) == (share > 0, share < 0.75)
+    assert_fields(found, quietly(mean_field, backend="cpu", eri="df", **TINY), 1e-9)
+
+
+@pytest.mark.parametrize("xc", ["camb3lyp", "hse06"])
+def test_range_separated_exchange_needs_no_tensor_on_the_host(cuda, monkeypatch, xc):
+    mean_field = solve(METHYL, "6-31g", "UKS", xc, fitted=True, spin=1)
+    expected = quietly(mean_field, backend="cpu", **TINY)
+    monkeypatch.setattr("pyscf.df.DF.get_jk", lambda *_, **__: pytest.fail("the host made exchange"))
+    assert_fields(quietly(mean_field, backend=cuda, **TINY), expected, 1e-8)
+
+
+class FittingOnDevice:
+    """What gpu4pyscf 1.9's DF object shows of its factors. It is no subclass of PySCF's."""
+
+    def __init__(self, own):
+        cupy, nao = pytest.importorskip("cupy"), own.mol.nao
+        squares = lib.unpack_tril(own._cderi).reshape(-1, nao * nao)
+        p, q = np.divmod(np.arange(nao * nao), nao)
+        pairs = np.random.default_rng(0).permutation(
+            np.flatnonzero((p // 4 <= q // 4) & (np.abs(squares).max(axis=0) > 1e-14))
+        )
+        self.mol, self.auxmol, self.auxbasis, self._rsh_parameters = own.mol, own.auxmol, own.auxbasis, (None,) * 3
+        self._cderi, self._cderi_idx = [cupy.asarray(squares[:, pairs])], (cupy.asarray(pairs.astype(np.int32)), None)
+
+    def loop(self, blksize, unpack):
+        assert not unpack
+        return ((None, self._cderi[0][start : start + 50]) for start in range(0, len(self._cderi[0]), 50))
+
+
+def test_gpu4pyscfs_integrals_are_borrowed(fake_device, monkeypatch):
+    fake_device()
+    plain = solve(FAR_APART, fitted=True)
+    expected, on_device = quietly(plain, backend="cpu", **TINY), plain.copy()
+    on_device.with_df = FittingOnDevice(plain.with_df)
+    assert_fields(quietly(on_device, backend="cpu", **TINY), expected, 1e-9)
+    monkeypatch.setattr(fitted_integrals, "make_integrals", lambda *_: pytest.fail("they were made again"))
+    assert_fields(quietly(on_device, backend="cuda", **TINY), expected, 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("installed", "fails", "note"),
+    [(True, False, "on the GPU"), (True, True, "no ECP"), (False, False, "with gpu4pyscf installed")],
+)
+def test_the_scf_goes_to_the_gpu_or_says_why_not(fake_device, monkeypatch, capsys, installed, fails, note):
+    def to_gpu(mean_field):
+        if fails:
+            raise NotImplementedError("no ECP here")
+        return mean_field.copy()
+
+    fake_device()
+    if installed:
+        monkeypatch.setitem(sys.modules, "gpu4pyscf", module := ModuleType("gpu4pyscf"))
+        module.__spec__ = ModuleSpec("gpu4pyscf", None)
+    monkeypatch.setattr(scf.hf.RHF, "to_gpu", to_gpu)
+    assert main(["populations", str(ROOT / "examples" / "water.xyz"), "--basis", "sto-3g", "--grid", "24,86"]) == 0
+    assert note in capsys.readouterr().out
