@@ -2,6 +2,7 @@
 
 import argparse
 import importlib.util
+import itertools
 import sys
 from typing import Any
 
@@ -11,6 +12,7 @@ from scf_store import converged
 
 from gpu_hirsh import GpuHirshError
 from gpu_hirsh.backends import choose_backend
+from gpu_hirsh.backends.cuda.self_check import require_sound
 from gpu_hirsh.settings import SCREENING
 
 
@@ -28,7 +30,9 @@ def report(mean_field: Any, **keywords: Any) -> None:
     decomposed(mean_field, backend="cuda", **keywords)  # compiles the kernels and fills the caches
     (gpu, gpu_whole), (cpu, cpu_whole) = (decomposed(mean_field, backend=name, **keywords) for name in ("cuda", "cpu"))
     print(f"{gpu.hardware} against {cpu.hardware}; results differ by {largest_difference(gpu, cpu):.0e}\n")
-    times = [(stage, cpu.timings[stage], gpu.timings[stage]) for stage in cpu.timings if stage != "free_atoms"]
+    times = [
+        (stage, cpu.timings.get(stage, 0.0), spent) for stage, spent in gpu.timings.items() if stage != "free_atoms"
+    ]
     times += [
         ("grid stage (target 20)", seconds_in(cpu, GRID_STAGES), seconds_in(gpu, GRID_STAGES)),
         ("whole", cpu_whole, gpu_whole),
@@ -37,6 +41,8 @@ def report(mean_field: Any, **keywords: Any) -> None:
         ["stage", "cpu, s", "cuda, s", "ratio"],
         ([name, f"{a:.3f}", f"{b:.3f}", f"{a / b:.1f}"] for name, a, b in times),
     )
+    if keywords != {"eri": "exact", "route": "matrix"}:
+        return
     densities = atomic_densities(mean_field)
     with backend.session():
         seconds = timed(backend.exact_pairs, mean_field.mol, densities)[1]
@@ -52,11 +58,15 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("molecule", nargs="?", default="caffeine", help="a benchmark's name or an xyz file")
     parser.add_argument("--basis", default="def2-svp")
-    parser.add_argument("--eri", default="exact", choices=["exact", "df"])
-    parser.add_argument("--route", default="matrix", choices=["matrix", "r-space"])
+    parser.add_argument("--eri", nargs="+", default=["exact", "df"], choices=["exact", "df"])
+    parser.add_argument("--route", nargs="+", default=["matrix", "r-space"], choices=["matrix", "r-space"])
     chosen = parser.parse_args()
     try:
-        choose_backend("cuda", SCREENING)
-        report(converged(chosen.molecule, chosen.basis), eri=chosen.eri, route=chosen.route)
+        seconds = timed(require_sound, choose_backend("cuda", SCREENING)[0], again=True)[1]
+        print(f"The self-check passed in {seconds:.1f} s.\n")
+        # Exact integrals on the matrix route come last, as that report imports gpu4pyscf.
+        for route, eri in itertools.product(sorted(chosen.route, reverse=True), sorted(chosen.eri)):
+            print(f"{route} route, eri={eri}")
+            report(converged(chosen.molecule, chosen.basis), eri=eri, route=route)
     except GpuHirshError as error:
         sys.exit(str(error))
