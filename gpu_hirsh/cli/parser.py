@@ -114,7 +114,7 @@ def _add_comparison_output(parser: argparse.ArgumentParser, tables: str, everyth
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="gpu-hirsh", description="Split an SCF energy exactly over atoms and atom pairs.")
+    parser = _Parser(prog="gpu-hirsh", description="Split a molecule's energy exactly over atoms and atom pairs.")
     parser.add_argument("--version", action="version", version=f"gpu-hirsh {__version__}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
