@@ -126,10 +126,10 @@ class Piece:
     """A fragment alone."""
 
     group: list[int]  # its atoms in the complex
-    result: Result | None  # None for bare nuclei
-    rows: list[int]  # where that result has each of them, or -1 for a ghost
     charge: int
     spin: int
+    result: Result | None = None  # a bare nucleus has none
+    rows: Sequence[int] = ()  # where that result has each of the atoms, or -1 for a ghost
     e_strain: float = 0.0
 
 

@@ -24,9 +24,11 @@ def bonded(symbols: list[str], coordinates: Host) -> Host:
     return near & np.outer(size > 0, size > 0) & ~np.eye(len(size), dtype=bool)
 
 
-def molecules(symbols: list[str], coordinates: Host) -> list[list[int]]:
-    """Connected groups of atoms. A ghost joins its nearest atom."""
+def molecules(symbols: list[str], coordinates: Host, unbonded: tuple[str, ...] = ()) -> list[list[int]]:
+    """Connected groups of atoms. A ghost joins its nearest atom. unbonded: elements that join none."""
     links, real = bonded(symbols, coordinates), np.flatnonzero(covalent_radii(symbols))
+    joins = ~np.isin(symbols, unbonded)
+    links &= np.outer(joins, joins)
     links[np.arange(len(links)), real[cdist(coordinates, coordinates[real]).argmin(axis=1)]] = True
     count, group = connected_components(links, directed=False)
     return sorted(np.flatnonzero(group == index).tolist() for index in range(count))

@@ -24,6 +24,7 @@ from .geometry_scf import frames_of, single_source
 from .pieces import given_pieces, given_states, solved_piece, states
 
 _ADDS_UP = 1e-4  # hartree, for up to ten atoms
+_IONS = ("Li", "Na", "K", "Rb", "Cs", "Be", "Mg", "Ca", "Sr", "Ba")  # their ligands are as close as bonded atoms
 
 
 def _are_calculations(fragments: Any) -> bool:
@@ -35,6 +36,8 @@ def _groups(mol: gto.Mole, fragments: Any) -> list[list[int]]:
     elements = [symbol if mol.atom_charge(atom) else "ghost" for atom, symbol in enumerate(mol.elements)]
     if fragments is None:
         groups = molecules(elements, mol.atom_coords() * BOHR)
+        if len(groups) == 1:
+            groups = molecules(elements, mol.atom_coords() * BOHR, _IONS)
     else:
         groups = complete_groups([f"{element}{n}" for n, element in enumerate(elements, 1)], fragments)
     if len(groups) < 2:
@@ -103,16 +106,8 @@ def run_binding(
         whole = run_decomposition(source, settings)
         charges, spins, notes = states(whole, mol, groups, *given)
         notes += ["each fragment has the whole complex's basis (counterpoise)"] * counterpoise
-        pieces = [
-            solved_piece(
-                source,
-                Piece(group, None, [], charge, spin),
-                counterpoise,
-                rest,
-                replace(settings, eri=whole.settings["eri"]),
-            )
-            for group, charge, spin, rest in zip(groups, charges, spins, rests)
-        ]
+        same, bare = replace(settings, eri=whole.settings["eri"]), map(Piece, groups, charges, spins)
+        pieces = [solved_piece(source, piece, counterpoise, rest, same) for piece, rest in zip(bare, rests)]
     found = split_binding(replace(whole, title=title or whole.title), pieces, notes, [])
     cautions = _cautions(whole, pieces, found.labels)
     if abs(found.e_remainder) > _ADDS_UP * max(1, len(whole.elements) / 10):

@@ -131,9 +131,8 @@ def _matched(whole: Result, result: Result, name: str) -> Piece:
             f"{name}: the complex has no atom where {result.labels[rows[lost[0]]]} is; a fragment must keep its "
             "place in the complex (in Gaussian, NoSymm stops it from being turned)"
         )
-    return Piece(
-        distances.argmin(axis=1).tolist(), result, rows, result.settings["charge"], abs(result.settings["spin"])
-    )
+    charge, spin = result.settings["charge"], abs(result.settings["spin"])
+    return Piece(distances.argmin(axis=1).tolist(), charge, spin, result, rows)
 
 
 def given_pieces(whole: Result, sources: Sequence[Any], relaxed: list[Any], settings: Settings) -> list[Piece]:

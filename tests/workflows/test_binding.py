@@ -153,3 +153,9 @@ def test_the_command_and_its_files(tmp_path, capsys):
 
 def test_a_binding_saved_in_version_1():
     assert gpu_hirsh.load(DATA / "formats" / "binding_v1.json").e_binding == pytest.approx(-0.0112, abs=1e-3)
+
+
+def test_a_cation_is_a_fragment_however_close():
+    whole = gto.M(atom=f"{WATER}; Li 0 0 -1.85", basis="6-31g", charge=1, verbose=0).RHF().run()
+    found = quietly(whole, gpu_hirsh.binding)
+    assert found.groups == [[0, 1, 2], [3]] and found.charges == [0, 1] and abs(found.e_remainder) < 1e-4
