@@ -74,17 +74,8 @@ def run_decomposition(source: Any, settings: Settings) -> Result:
         surroundings = share_surroundings(partition, shares)
         totals = check_totals(job, energies, surroundings.total, residual)
         matrices = full_matrices(partition) if settings.matrices else ()
-        stages = (
-            counts,
-            on_grid,
-            check_basins(partition, on_grid),
-            energies,
-            promotion,
-            bonds,
-            surroundings,
-            totals,
-            *measured,
-        )
+        basins = check_basins(partition, on_grid)
+        stages = counts, on_grid, basins, energies, promotion, bonds, surroundings, totals, *measured
         return assemble(Result, partition, residual, *stages, matrices=matrices)
 
 

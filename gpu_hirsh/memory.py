@@ -16,7 +16,7 @@ def _resident(job: Job, energies: bool) -> float:
     wavefunction, settings = job.wavefunction, job.settings
     mol, natom = wavefunction.mol, len(wavefunction.nuclei)
     occupied = sum(int(spin.filled.sum()) for spin in wavefunction.spins)
-    per_point = {"isa": 22, "qtaim": 40}.get(settings.weights_name, 14)
+    per_point = {"isa": 22, "qtaim": 55}.get(settings.weights_name, 14)
     doubles = per_point * count_points(mol, settings.grid) + 12 * mol.nao**2
     if (energies and settings.fits_potentials and not wavefunction.needs_atomic_matrices) or not (
         energies or wavefunction.is_determinant

@@ -31,7 +31,7 @@ from .terms import Terms
 
 _MANY_PRODUCTS = 10000  # times atoms; from here on, digits are traded for time
 _PRODUCTS_AT_ONCE = 1400  # about as many as a core's cache holds on a block of points
-_CUT = 4e-5  # on a block of points, for the norm of w_A left_i times that of all the right orbitals
+_CUT = 1e-4  # on a block of points, for the norm of w_A left_i times that of all the right orbitals
 _POOR_FIT = 0.01  # of the energy
 
 
@@ -54,22 +54,17 @@ def _precision(job: Job, correlation: Correlation) -> type:
 
 
 def correlation_memory(job: Job) -> float:
-    """Bytes for d, for one group's moments and their copies, and for the orbitals on the grid."""
+    """Bytes for d, for each worker's copies of a part of it, for the metric, and for the orbitals on the grid."""
     wavefunction, correlation = job.wavefunction, job.wavefunction.correlation
     if correlation is None or not correlation.sets:
         return 0.0
-    functions, products = (
-        auxiliary_basis(job, _level(job).exchange).size,
-        [math.prod(s.shape) for s in correlation.sets],
-    )
-    kept = len(wavefunction.nuclei) * sum(products) * np.dtype(_precision(job, correlation)).itemsize
-    points = count_points(wavefunction.mol, _level(job).exchange_grid if job.settings.has_smooth_weights else "default")
-    rows = max(sum(each.shape) for each in correlation.sets) + len(wavefunction.nuclei)
-    kept += 24 * job.backend.workers * len(wavefunction.nuclei) * max(each.shape[1] for each in correlation.sets)
-    return float(
-        functions * (kept + 8 * job.backend.workers * max(products) + 8 * _PRODUCTS_AT_ONCE + 24 * functions)
-        + 8 * points * rows
-    )
+    natom, chosen, shapes = len(wavefunction.nuclei), _level(job), [each.shape for each in correlation.sets]
+    functions, products = auxiliary_basis(job, chosen.exchange).size, list(map(math.prod, shapes))
+    kept = natom * sum(products) * np.dtype(_precision(job, correlation)).itemsize
+    working = 8 * job.backend.workers * max(*products, *(3 * natom * width for _, width in shapes))
+    grid = chosen.exchange_grid if job.settings.has_smooth_weights else job.settings.grid
+    on_grid = 8 * count_points(wavefunction.mol, grid) * (max(map(sum, shapes)) + natom)
+    return float(functions * (kept + working + 8 * _PRODUCTS_AT_ONCE + 24 * functions) + on_grid)
 
 
 def _fitted(

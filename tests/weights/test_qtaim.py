@@ -99,3 +99,17 @@ def test_the_table_is_the_density_and_every_back_end_follows_it(tuned):
     assert set(found[0][0]) == {-1, 0, 1, 2}
     for ours, plain in zip(*found):
         np.testing.assert_allclose(ours, plain, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        {"atom": "Ne"},
+        {"atom": "He 0 0 0; H 0 0 40; H 0 0.74 40"},
+        {"atom": "O 0 0 0; H 0 0 0.96; ghost-O 0 0 -2", "basis": "aug-cc-pvdz", "charge": -1},
+    ],
+    ids=["a lone atom", "far apart", "an anion and a ghost"],
+)
+def test_awkward_shapes_lose_no_electrons(system):
+    found = gpu_hirsh.populations(solve(**system), weights="qtaim")
+    assert max(abs(found.missing_electrons), *np.abs(found.zero_flux_error)) < 2e-4

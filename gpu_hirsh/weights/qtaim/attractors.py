@@ -27,7 +27,10 @@ class Attractors:
     tolerance: float  # of a path's steps, in bohr, from a point of unit density
 
     def basins(self, job: Job, points: Host, densities: Host) -> Host:
-        """A path that stalls, on a saddle or where there is no density, goes to the nearest attractor."""
+        """A path that stalls, on a saddle or where there is no density, goes to the nearest attractor.
+
+        densities: of the points. The less there is, the less exactly a path is followed.
+        """
         labels, ends = job.backend.ascend(self.table, points, np.minimum(self.tolerance / np.sqrt(densities), 0.01))
         labels[labels < 0] = cdist(ends[labels < 0], self.table.traps[:, :3]).argmin(axis=1)
         return labels

@@ -17,7 +17,7 @@ _PROBES = 6
 _LONGEST_RAY = 64.0  # bohr
 _ROUNDS = 12
 _NEIGHBOURS = 8
-_ROUGHNESS = 0.5
+_ROUGHNESS = 0.5  # the power of an interval's excess by which the paths from it may be less exact
 _BESIDE = 0.04  # bohr from a boundary, for a point that is to lie clearly on one side
 
 
@@ -53,9 +53,8 @@ class Survey:
         return rays
 
     def points(self, rays: Host, radii: Host) -> Host:
-        return self.attractors.table.traps[:, :3].take(self.owners[rays], 0) + radii[:, None] * self.directions.take(
-            rays, 0
-        )
+        centres = self.attractors.table.traps[:, :3].take(self.owners[rays], 0)
+        return centres + radii[:, None] * self.directions.take(rays, 0)
 
     def _density(self, rays: Host, radii: Host) -> Host:
         return self.attractors.density(self.job, self.points(rays, radii))
