@@ -167,7 +167,7 @@ def molecular_grid(mol: gto.Mole, choice: GridChoice | Resolution, backend: Back
             points.append(radius * directions + centre)
             volumes.append(volume * weights)
     owners = np.repeat(np.arange(len(shells), dtype=np.int32), [sizes.sum() for *_, sizes in shells.values()])
-    places = np.concatenate(points)
+    places = np.ascontiguousarray(np.concatenate(points))
     del points
     shares = backend.own_cells(fuzzy, owners, places)
     kept = shares > 1e-14

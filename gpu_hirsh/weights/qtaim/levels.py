@@ -4,9 +4,9 @@ from ...settings import GridChoice
 from .basin_grid import Patches, Resolution
 
 _GRIDS = {
-    "coarse": Resolution(Patches(1, 2, 1e-3), (3, 3.5), (26, 50, 110), (20, 20), 1e-4),
-    "default": Resolution(Patches(1, 2, 1.5e-4), (3, 5.5), (50, 86, 146), (28, 26), 1.5e-5),
-    "fine": Resolution(Patches(2, 3, 2e-5), (3, 7), (86, 170, 302), (44, 40), 4e-6),
+    "coarse": Resolution(Patches(1, 2, 1e-3), (3, 3.5), (26, 50, 110), (26, 20), 1e-4),
+    "default": Resolution(Patches(1, 2, 1.5e-4), (3, 5.5), (50, 86, 146), (44, 30), 1.5e-5),
+    "fine": Resolution(Patches(2, 3, 2e-5), (3, 7), (86, 170, 302), (60, 50), 4e-6),
 }
 _PAIR_GRIDS = {
     "coarse": Resolution(194, (3, 2), (6, 26, 50), (4, 5), 1e-3, 2),
