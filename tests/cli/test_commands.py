@@ -98,7 +98,7 @@ def test_a_saved_result_serves_without_recomputation(water, capsys):
         ("run missing.xyz --basis sto-3g", "cannot be read"),
         ("run . --basis sto-3g", "not a regular file"),
         ("run two.xyz --basis sto-3g", "batch"),
-        ("run water.xyz --basis sto-3g --method ccsd", "unknown method"),
+        ("run water.xyz --basis sto-3g --method cisd", "unknown method"),
         ("run water.xyz --basis sto-3g --density-fit --auxbasis nonsense", "auxiliary basis"),
         ("run water.xyz --basis sto-3g --max-memory 1", "needs at least"),
         ("run water.xyz --weights x", "invalid choice"),

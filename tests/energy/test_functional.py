@@ -67,10 +67,10 @@ def with_vv10(mol):
         (with_vv10, "VV10"),
     ],
 )
-def test_what_is_not_partitioned_is_named(make, cause):
+def test_what_is_in_the_remainder_is_named(make, cause):
     mean_field = make(gto.M(atom=WATER, basis="6-31g", verbose=0)).run()
-    with pytest.warns(gpu_hirsh.GpuHirshWarning, match=cause):
-        result = gpu_hirsh.decompose(mean_field)
+    result = quietly(mean_field)
+    assert [cause in warning for warning in result.warnings] == [True] * (cause == "VV10")  # the others go to atoms
     assert cause in result.remainder_cause and cause in str(result) and abs(result.e_remainder) > 1e-3
     assert result.e_total + result.e_remainder == pytest.approx(mean_field.e_tot, abs=1e-12)
 

@@ -6,7 +6,7 @@ import json
 import h5py
 import numpy as np
 import pytest
-from pyscf import gto, lib, mcscf, mp, scf
+from pyscf import gto, lib, scf
 from pyscf.pbc import gto as periodic
 
 import gpu_hirsh
@@ -30,8 +30,7 @@ def moved():
         (lambda: changed(converged=False), "not converged"),
         (lambda: solve().mol, "expected a PySCF SCF"),
         (lambda: None, "expected a PySCF SCF"),
-        (lambda: mp.MP2(solve()), "correlated"),
-        (lambda: mcscf.CASSCF(solve(), 2, 2), "correlated"),
+        (lambda: solve().TDA(), "correlated"),
         (lambda: solve().to_ghf(), "generalised"),
         (lambda: changed(mo_coeff=solve().mo_coeff * np.exp(0.3j)), "complex"),
         (lambda: changed(mo_occ=solve().mo_occ * 0.9), "fractional"),
