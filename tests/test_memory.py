@@ -28,6 +28,9 @@ GLYCINE = {"atom": str(ROOT / "bench" / "molecules" / "glycine.xyz"), "basis": "
 )
 def test_the_amount_in_a_refusal_is_enough_and_is_kept(keywords, monkeypatch):
     mean_field, keywords = solve(**GLYCINE), keywords | {"grid": "coarse", "backend": "cpu"}
+    if keywords.keys() >= {"route", "eri"}:
+        # Threads sum in any order, and the last bit of a sum can flip a rounding to single precision.
+        monkeypatch.setattr(native.Kernels, "threads", 1)
     expected = gpu_hirsh.decompose(mean_field, **keywords)
     with monkeypatch.context() as patch, pytest.raises(MemoryLimitError, match="needs at least") as caught:
         patch.setattr(api, "partition_space", lambda *_, **__: pytest.fail("work began"))
