@@ -22,11 +22,15 @@ def _fock_matrices(solver: Any, orbitals: Host, occupations: Host) -> Host:
     """[spin, function, function]"""
     densities = np.array([(c * n) @ c.T for c, n in zip(orbitals, occupations)])
     coulomb, exchange = map(on_host, solver._scf.get_jk(solver.mol, densities))
-    return on_host(solver._scf.get_hcore()) + coulomb.sum(axis=0) - exchange * len(densities) / 2
+    fock = on_host(solver._scf.get_hcore()) + coulomb.sum(axis=0) - exchange * len(densities) / 2
+    solvent = getattr(solver._scf, "with_solvent", None)
+    return fock if solvent is None or solvent.v is None else fock + on_host(solvent.v)
 
 
 def _check_reference(solver: Any, orbitals: Host, occupations: Host) -> None:
     """PySCF marks a restricted open shell as unconverged when it copies it for each spin."""
+    if hasattr(solver._scf, "xc"):
+        raise UnsupportedError(f"this {type(solver).__name__} rests on Kohn-Sham orbitals: run it on Hartree-Fock's")
     if solver._scf.converged:
         return
     if len(orbitals) == 2 and np.array_equal(*orbitals):
@@ -53,7 +57,7 @@ def from_amplitudes(solver: Any, method: str) -> tuple[list[Spin], Correlation]:
     name = type(solver).__name__
     if solver.e_corr is None:
         raise InputError(f"the {name} has not been run: call its kernel() first")
-    if not getattr(solver, "converged", True) and (method == "ccsd" or getattr(solver, "t1", None) is not None):
+    if not getattr(solver, "converged", True) and (method != "mp2" or getattr(solver, "t1", None) is not None):
         raise ConvergenceError(f"the {name} amplitudes are not converged")
     coefficients, numbers = (np.asarray(on_host(each)) for each in (solver.mo_coeff, solver.mo_occ))
     spins, is_restricted = split_spins(coefficients, numbers), numbers.ndim == 1
@@ -75,7 +79,7 @@ def from_amplitudes(solver: Any, method: str) -> tuple[list[Spin], Correlation]:
 
     def form(s: int, t: int, i: int) -> Host:
         tau = np.asarray(t2[s + t][i])  # [j, a, b]
-        if method == "ccsd" and t1 is not None:
+        if method != "mp2" and t1 is not None:
             product = t1[s][i, :, None] * t1[t][:, None]
             tau = tau + (product - product.swapaxes(1, 2) if s == t and not is_restricted else product)
         return (2 * tau - tau.swapaxes(1, 2) if is_restricted else tau / 2).swapaxes(0, 1)

@@ -3,8 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, UnsupportedError
 from ..settings import Settings
+from ..support.arrays import Host, on_host
 from ..support.extra_terms import DISPERSION, VV10
 from ..support.functionals import HARTREE_FOCK
 from ..wavefunction import Origin, Wavefunction, build_wavefunction
@@ -18,7 +21,7 @@ _TAKEN = "MP2, CCSD, CASCI, CASSCF and FCI"
 _METHODS = (
     ("mcpdft", None), ("dfmp2_native", None), ("mcscf.mc1step", "casscf"), ("mcscf.umc1step", "casscf"),
     ("mcscf.casci", "casci"), ("fci.direct_spin1", "fci"), ("cc.qcisd", None), ("ccsdt", None), ("mp.mp2", "mp2"),
-    ("cc.ccsd", "ccsd"),
+    ("cc.ccd", "ccd"), ("cc.ccsd", "ccsd"),
 )  # fmt: skip
 
 
@@ -30,10 +33,15 @@ def is_correlated_object(source: Any) -> bool:
 def correlated_method(solver: Any) -> str:
     modules, name = " ".join(kind.__module__ for kind in type(solver).__mro__), type(solver).__name__
     if method := next((method for mark, method in _METHODS if mark in modules), None):
-        return method
+        return "cc2" if getattr(solver, "cc2", False) else method
     if "dfmp2_native" in modules:
         raise UnsupportedError(f"this {name} keeps no amplitudes: take pyscf.mp.MP2 on a density-fitted SCF instead")
     raise UnsupportedError(f"{name} is not supported: of the correlated methods, {_TAKEN} are; or pass its SCF object")
+
+
+def _total_density(solver: Any) -> Host:
+    density = np.asarray(on_host(solver.make_rdm1(ao_repr=True)))
+    return density.sum(axis=0) if density.ndim == 3 else density
 
 
 def from_correlated(solver: Any, settings: Settings) -> Wavefunction:
@@ -44,7 +52,7 @@ def from_correlated(solver: Any, settings: Settings) -> Wavefunction:
         spins, correlation, mean_field = from_full_ci(solver)
     else:
         check_spatial_orbitals(mean_field := solver._scf)
-        spins, correlation = (from_amplitudes if method in ("mp2", "ccsd") else from_active_space)(solver, method)
+        spins, correlation = (from_active_space if method.startswith("cas") else from_amplitudes)(solver, method)
     mol, name = checked_molecule(mean_field.mol), correlation.method.upper()
     fitting = fitting_of(mean_field, mol)
     if correlation.is_cumulant:  # its whole energy comes from its own integrals
@@ -60,4 +68,5 @@ def from_correlated(solver: Any, settings: Settings) -> Wavefunction:
     )
     wavefunction = replace(build_wavefunction(mol, spins, HARTREE_FOCK, origin), correlation=correlation)
     solvent = getattr(solver if correlation.is_cumulant else mean_field, "with_solvent", None)
-    return with_environment(wavefunction, mean_field, solvent)
+    follows_amplitudes = hasattr(solver, "with_solvent") and not correlation.is_cumulant
+    return with_environment(wavefunction, mean_field, solvent, _total_density(solver) if follows_amplitudes else None)

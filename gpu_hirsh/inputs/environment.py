@@ -60,12 +60,11 @@ def _changed_hamiltonian(mol: gto.Mole, change: Host, nuclear_change: float) -> 
     return Influence(change, nuclear * (abs(nuclear.sum() - nuclear_change) < 1e-8 < abs(nuclear_change)), potential)
 
 
-def _solvent(wavefunction: Wavefunction, given: Any) -> Influence:
-    """Half of each atom's energy in the reaction field: the other half went into polarising the solvent."""
+def _reaction_field(wavefunction: Wavefunction, given: Any, density: Host) -> Influence:
+    """Half of each atom's energy in it: the other half went into polarising the solvent."""
     mol, solvent = wavefunction.mol, copy.copy(given.to_cpu() if "gpu4pyscf" in type(given).__module__ else given)
     if hasattr(solvent, "grids"):
         solvent.grids = copy.copy(solvent.grids)
-    density = sum(spin.electrons * spin.occupied @ spin.occupied.T for spin in wavefunction.spins)
     energy, operator = solvent.reset(mol).kernel(density)
     if getattr(solvent, "surface", None):
         surface, charges = solvent.surface, solvent._intermediates["q_sym"] / 2
@@ -81,7 +80,21 @@ def _solvent(wavefunction: Wavefunction, given: Any) -> Influence:
     return Influence(operator / 2, nuclear + rest * mol.atom_charges() / mol.atom_charges().sum())
 
 
-def with_environment(wavefunction: Wavefunction, mean_field: Any, solvent: Any) -> Wavefunction:
+def _solvent(wavefunction: Wavefunction, given: Any, correlated: Host | None) -> Influence:
+    own = np.sum([spin.electrons * spin.occupied @ spin.occupied.T for spin in wavefunction.spins], axis=0)
+    found = _reaction_field(wavefunction, given, own if correlated is None else correlated)
+    if correlated is None:
+        return found
+    # The atoms hold the determinant's electrons. The little that correlation moves is shared in Mulliken's way.
+    moved = ((correlated - own) * found.operator).sum(axis=1)
+    shares = [moved[first:last].sum() for first, last in wavefunction.mol.aoslice_by_atom()[:, 2:]]
+    return replace(found, nuclear=found.nuclear + shares)
+
+
+def with_environment(
+    wavefunction: Wavefunction, mean_field: Any, solvent: Any, correlated: Host | None = None
+) -> Wavefunction:
+    """correlated: the density that polarises the solvent, if that is not the wavefunction's."""
     mol, origin = wavefunction.mol, wavefunction.origin
     influences, split = [], {POINT_CHARGES, X2C, FIELD} & set(origin.extra_terms)
     if POINT_CHARGES in split:
@@ -94,7 +107,7 @@ def with_environment(wavefunction: Wavefunction, mean_field: Any, solvent: Any) 
         influences.append(_changed_hamiltonian(mol, change, nuclear_change))
     # A frozen solvent belongs to another density, and polarisable embedding is no continuum.
     if hasattr(solvent, "eps") and not solvent.frozen:
-        influences.append(_solvent(wavefunction, solvent))
+        influences.append(_solvent(wavefunction, solvent, correlated))
         split.add(SOLVENT)
     terms = tuple(replace(term, is_split=True) if term in split else term for term in origin.extra_terms)
     return replace(wavefunction, origin=replace(origin, extra_terms=terms, influences=tuple(influences)))

@@ -162,12 +162,19 @@ def test_full_matrices_hold_the_natural_occupations():
         (lambda f: mp.MP2(f).run().set(frozen=1), InputError, "do not fit"),
         (lambda f: mcscf.CASSCF(f, 2, 2).state_average_((0.5, 0.5)).run(), UnsupportedError, "a state average"),
         (lambda f: fci.FCI(f).run(nroots=2), UnsupportedError, "2 roots"),
+        (lambda f: mp.MP2(f.mol.RKS().run()).run(), UnsupportedError, "Kohn-Sham orbitals"),
         (lambda f: ci.CISD(f).run(), UnsupportedError, "CISD is not supported"),
     ],
 )
 def test_refusals(make, kind, words):
     with pytest.raises(kind, match=words):
         gpu_hirsh.decompose(make(solve(**HYDRIDE)))
+
+
+def test_an_approximation_to_ccsd_keeps_its_name():
+    solver = cc.rccsd.RCCSD(solve(**HYDRIDE)).run(cc2=True)
+    result = gpu_hirsh.decompose(solver)
+    assert result.settings["method"] == "cc2" and result.e_total == pytest.approx(solver.e_tot, abs=1e-8)
 
 
 def test_too_little_memory_is_refused_before_any_work():

@@ -36,6 +36,8 @@ SOURCES = {
     "ddcosmo": lambda: scf.RHF(water()).ddCOSMO(),
     "all at once": lambda: qmmm.mm_charge(dft.RKS(water(), xc="pbe-d3bj").density_fit().x2c(), PLACES, CHARGES).PCM(),
     "mp2 in a solvent": lambda: mp.MP2(scf.RHF(water()).PCM().run()),
+    "a solvent that follows mp2": lambda: scf.RHF(water()).PCM().run().MP2(),
+    "a solvent that follows ccsd": lambda: scf.RHF(water("Li 0 0 0; H 0 0 1.6")).ddCOSMO().run().CCSD(),
     "casci among charges": lambda: mcscf.CASCI(qmmm.mm_charge(scf.RHF(water()), PLACES, CHARGES).run(), 4, 4),
 }
 
