@@ -65,7 +65,8 @@ def split_keywords(function: str, keywords: dict[str, Any]) -> tuple[ScfOptions,
         for kind in (ScfOptions, Settings)
     )
     if unknown := sorted(keywords.keys() - for_scf.keys() - others.keys()):
-        raise InputError(f"{function} has no keyword {unknown[0]!r}")
+        hint = ": xc= names any method, such as xc='mp2'" * (unknown[0] == "method")
+        raise InputError(f"{function} has no keyword {unknown[0]!r}{hint}")
     return ScfOptions(**for_scf), Settings(**others)
 
 

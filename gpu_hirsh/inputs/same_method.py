@@ -4,6 +4,7 @@ import copy
 from typing import Any
 
 import numpy as np
+import pyscf.solvent
 from pyscf import cc, dft, gto, mcscf, mp, qmmm, scf
 from pyscf.data import elements
 from pyscf.solvent import _attach_solvent
@@ -26,11 +27,11 @@ def part_of(mol: gto.Mole, atoms: list[int], charge: int, spin: int, ghosts: boo
     others = [atom for atom in range(mol.natm) if ghosts and atom not in atoms]
     names = [labels[a] if a in atoms or not mol.atom_charge(a) else f"ghost-{labels[a]}" for a in (*atoms, *others)]
     part.atom, part.unit = list(zip(names, mol.atom_coords()[[*atoms, *others]].tolist())), "bohr"
-    if not isinstance(mol.basis, str):
-        given = mol.basis if isinstance(mol.basis, dict) else {"default": mol.basis}
-        part.basis = given | {
-            f"ghost-{name}": value for name, value in given.items() if name in {*labels, *mol.elements}
-        }
+    if not isinstance(
+        mol.basis, str
+    ):  # as it was loaded: a default need not have the elements that are named beside it
+        shells = {name: mol._basis.get(name) or mol._basis[mol.atom_pure_symbol(a)] for a, name in enumerate(labels)}
+        part.basis = {name: shells[labels[a]] for name, a in zip(names, (*atoms, *others))}
     part.ecp = {name: table for name, table in mol._ecp.items() if not elements.is_ghost_atom(name)}
     part.charge, part.spin, part.symmetry, part.magmom, part.verbose, part.output = charge, spin, False, [], 0, None
     part._nelectron = None
@@ -44,7 +45,7 @@ def _moved(owned: Any, mol: gto.Mole) -> Any:
     return moved.reset(mol)
 
 
-def _mean_field(model: Any, mol: gto.Mole, restricted: bool) -> Any:
+def _mean_field(model: Any, mol: gto.Mole, restricted: bool, solvent: Any) -> Any:
     model = model.remove_soscf()
     if unknown := [
         t.name for t in extra_terms(model) if t == FIELD or t.name.startswith(("a Hubbard", "seminumerical"))
@@ -65,8 +66,10 @@ def _mean_field(model: Any, mol: gto.Mole, restricted: bool) -> Any:
         made.with_x2c = _moved(model.with_x2c, mol)
     if getattr(model, "mm_mol", None):
         made = qmmm.itrf.qmmm_for_scf(made, model.mm_mol)
-    if getattr(model, "with_solvent", None):
-        made = _attach_solvent._for_scf(made, _moved(model.with_solvent, mol))
+    if solvent is not None:
+        if solvent.frozen:
+            raise UnsupportedError(f"a frozen solvent belongs to the complex's density: {_GIVE_THEM}")
+        made = _attach_solvent._for_scf(made, _moved(solvent, mol))
     made.run(chkfile=None, conv_tol=min(model.conv_tol, 1e-9), max_cycle=100)
     if not made.converged and not (made := made.newton().run()).converged:
         raise ConvergenceError(f"a fragment's SCF did not converge: {_GIVE_THEM}")
@@ -94,6 +97,14 @@ def _lying_on(model: Any, atoms: list[int], orbitals: Host) -> Host:
     return orbitals @ vectors[:, shares > 0.5]
 
 
+def _in_solvent(solver: Any, model: Any) -> Any:
+    """If the model's solvent follows its correlated density, so does this one's."""
+    if not hasattr(model, "with_solvent"):
+        return solver
+    attach = getattr(pyscf.solvent, type(model.with_solvent).__name__)
+    return attach(solver, solver._scf.with_solvent)
+
+
 def _active_space(model: Any, mean_field: Any, atoms: list[int], method: str) -> Any:
     mol, orbitals = mean_field.mol, np.asarray(on_host(model.mo_coeff))
     if orbitals.ndim == 3 or getattr(model, "frozen", None):
@@ -112,7 +123,7 @@ def _active_space(model: Any, mean_field: Any, atoms: list[int], method: str) ->
     )
     solver = (mcscf.CASSCF if method == "casscf" else mcscf.CASCI)(mean_field, size, electrons)
     solver.chkfile = None
-    return solver.fix_spin_(ss=mol.spin * (mol.spin + 2) / 4).run(guess)
+    return _in_solvent(solver, model).fix_spin_(ss=mol.spin * (mol.spin + 2) / 4).run(guess)
 
 
 def solve_like(model: Any, mol: gto.Mole, atoms: list[int]) -> Any:
@@ -120,9 +131,13 @@ def solve_like(model: Any, mol: gto.Mole, atoms: list[int]) -> Any:
     if "gpu4pyscf" in type(model).__module__:
         model = model.to_cpu()
     if not is_correlated_object(model):
-        return _mean_field(model, mol, False)
-    method = correlated_method(model)
-    mean_field = _mean_field(getattr(model, "_scf", None) or scf.RHF(model.mol), mol, method not in ("mp2", "ccsd"))
+        return _mean_field(model, mol, False, getattr(model, "with_solvent", None))
+    method, reference = correlated_method(model), getattr(model, "_scf", None) or scf.RHF(model.mol)
+    if method in ("ccd", "cc2"):
+        raise UnsupportedError(f"{method.upper()} is not run for the fragments: {_GIVE_THEM}")
+    has_amplitudes = method in ("mp2", "ccsd")
+    solvent = getattr(reference if has_amplitudes else model, "with_solvent", None)
+    mean_field = _mean_field(reference, mol, not has_amplitudes, solvent)
     if mol.nelectron == 1:
         return mean_field
     if method == "fci":
@@ -133,4 +148,4 @@ def solve_like(model: Any, mol: gto.Mole, atoms: list[int]) -> Any:
     if getattr(model, "with_df", None):
         solver = solver if getattr(solver, "with_df", None) else solver.density_fit()
         solver.with_df = _moved(model.with_df, mol)
-    return solver.run(conv_tol=model.conv_tol, max_cycle=200)
+    return _in_solvent(solver.set(conv_tol=model.conv_tol, max_cycle=200), model).run()
