@@ -131,6 +131,7 @@ class Piece:
     result: Result | None = None  # a bare nucleus has none
     rows: Sequence[int] = ()  # where that result has each of the atoms, or -1 for a ghost
     e_strain: float = 0.0
+    source: Any = None  # what the result was made from
 
 
 def _term(result: Result, name: str, dimensions: int) -> Host:

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from ..analysis.binding import Binding, Piece, split_binding
 from ..analysis.differences import mismatches
 from ..analysis.fragments import complete_groups
 from ..api import run_decomposition
-from ..errors import GpuHirshWarning, InputError, UnsupportedError
+from ..errors import GpuHirshWarning, InputError, MemoryLimitError, UnsupportedError
 from ..inputs import read_wavefunction
 from ..inputs.geometry import ScfOptions, split_keywords
 from ..result import Result
@@ -23,7 +24,7 @@ from ..support.units import BOHR
 from .geometry_scf import frames_of, single_source
 from .pieces import given_pieces, given_states, solved_piece, states
 
-_ADDS_UP = 1e-4  # hartree, for up to ten atoms
+_ADDS_UP = 1e-4  # hartree, for up to thirty atoms
 _IONS = ("Li", "Na", "K", "Rb", "Cs", "Be", "Mg", "Ca", "Sr", "Ba")  # their ligands are as close as bonded atoms
 
 
@@ -55,12 +56,13 @@ def _relaxed(relaxed: Any, count: int) -> list[Any]:
     return list(relaxed)
 
 
-def _cautions(whole: Result, pieces: Sequence[Piece], labels: list[str]) -> list[str]:
+def _cautions(whole: Result, pieces: Sequence[Piece], labels: list[str], are_given: bool) -> list[str]:
     found = []
     for label, piece in zip(labels, pieces):
         if piece.result:
             # A fragment may have nothing to correlate, or its own part of an active space.
             own = [text for text in mismatches(whole, piece.result) if "in method" not in text or _differ(whole, piece)]
+            own *= are_given
             found += [f"{label}: {text}" for text in (*piece.result.warnings, *own) if text not in whole.warnings]
     if whole.projection_error is not None:
         found.append("the matrix route's error in single terms is larger than most binding energies: take r-space")
@@ -71,6 +73,15 @@ def _differ(whole: Result, piece: Piece) -> bool:
     assert piece.result
     is_plain = piece.result.settings["method"] == "hf" and piece.spin == 1
     return not is_plain and not whole.settings["method"].startswith(("cas", "fci"))
+
+
+def _falls_short(found: Binding) -> bool:
+    return abs(found.e_remainder) > _ADDS_UP * max(1, len(found.elements) / 30)
+
+
+def _blames_the_grid(results: Sequence[Result], settings: Settings) -> bool:
+    is_default = settings.route == "r-space" and settings.grid == "default"
+    return is_default and not any("is not in the parts" in text for result in results for text in result.warnings)
 
 
 def run_binding(
@@ -108,16 +119,27 @@ def run_binding(
         notes += ["each fragment has the whole complex's basis (counterpoise)"] * counterpoise
         same, bare = replace(settings, eri=whole.settings["eri"]), map(Piece, groups, charges, spins)
         pieces = [solved_piece(source, piece, counterpoise, rest, same) for piece, rest in zip(bare, rests)]
-    found = split_binding(replace(whole, title=title or whole.title), pieces, notes, [])
-    cautions = _cautions(whole, pieces, found.labels)
-    if abs(found.e_remainder) > _ADDS_UP * max(1, len(whole.elements) / 10):
+    found = split_binding(whole, pieces, notes, [])
+    if _falls_short(found) and _blames_the_grid([whole, *(p.result for p in pieces if p.result)], settings):
+        with suppress(MemoryLimitError):
+            fine = replace(same, grid="fine")
+            whole, pieces = (
+                run_decomposition(source, replace(settings, grid="fine")),
+                [replace(p, result=run_decomposition(p.source, fine)) if p.result else p for p in pieces],
+            )
+            notes.append(
+                f"the default grid missed {found.e_remainder:+.1e} hartree of e_binding, so this is on the fine one"
+            )
+            found = split_binding(whole, pieces, notes, [])
+    cautions = _cautions(whole, pieces, found.labels, _are_calculations(fragments))
+    if _falls_short(found):
         causes = {result.remainder_cause for result in (whole, *(p.result for p in pieces)) if result} - {""}
         cautions.append(
             f"{found.e_remainder:+.1e} hartree of e_binding is not in the parts ({'; '.join(sorted(causes))})"
         )
     for caution in cautions:
         warnings.warn(caution, GpuHirshWarning, stacklevel=3)
-    return replace(found, warnings=[*whole.warnings, *cautions])
+    return replace(found, title=title or found.title, warnings=[*whole.warnings, *cautions])
 
 
 def binding(

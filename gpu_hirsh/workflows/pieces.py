@@ -114,7 +114,7 @@ def solved_piece(model: Any, piece: Piece, counterpoise: bool, relaxed: Any, set
             raise UnsupportedError("a fragment with no electrons must be a single nucleus")
         return piece
     solved = solve_like(model, part_of(mol, group, piece.charge, piece.spin, counterpoise), group)
-    piece = replace(piece, result=run_decomposition(solved, settings), rows=list(range(len(group))))
+    piece = replace(piece, result=run_decomposition(solved, settings), rows=list(range(len(group))), source=solved)
     if relaxed is None or len(group) == 1:
         return piece
     alone = part_of(mol, group, piece.charge, piece.spin, False)
@@ -139,7 +139,7 @@ def given_pieces(whole: Result, sources: Sequence[Any], relaxed: list[Any], sett
     pieces = []
     for number, (source, rest) in enumerate(zip(sources, relaxed), 1):
         result = run_decomposition(source, settings)
-        piece = _matched(whole, result, result.title or f"fragment {number}")
+        piece = replace(_matched(whole, result, result.title or f"fragment {number}"), source=source)
         if rest is not None:
             elements = [result.elements[row] for row in piece.rows]
             energy = result.e_total if result.e_source is None else result.e_source

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 from pyscf import dft, gto, mcscf, mp, qmmm, scf
+from pyscf.cc import ccd
 
 import gpu_hirsh
 from gpu_hirsh.cli import main
@@ -12,12 +13,21 @@ from tests.support.molecules import DATA, ROOT, WATER, quietly
 
 DIMER_FILE = str(ROOT / "examples" / "water_dimer.xyz")
 DIMER = gto.M(atom=DIMER_FILE)._atom
+
+
+def coarse_solvent(method):
+    method = method.PCM()
+    method.with_solvent.lebedev_order = 11
+    return method
+
+
 METHODS = {
     "hf": lambda mol: scf.RHF(mol).run(conv_tol=1e-10),
     "b3lyp-d3": lambda mol: dft.RKS(mol, xc="b3lyp-d3bj").run(),
     "mp2": lambda mol: mp.MP2(scf.RHF(mol).run(conv_tol=1e-10)).set_frozen().run(),
     "fitted mp2": lambda mol: mp.MP2(scf.RHF(mol).density_fit().run(conv_tol=1e-10)).run(),
     "solvent": lambda mol: scf.RHF(mol).PCM().run(),
+    "solvent on mp2": lambda mol: coarse_solvent(scf.RHF(mol)).run().MP2().run(),
     "charges and x2c": lambda mol: qmmm.mm_charge(scf.RHF(mol).x2c(), np.array([[0, 3.0, 1]]), np.array([0.5])).run(),
 }
 # Atoms in bohr, the fragments, and their charges.
@@ -41,7 +51,12 @@ def parts(found):
 @pytest.mark.parametrize(
     ("name", "method", "counterpoise"),
     [(name, method, cp) for name in COMPLEXES for method in ("hf", "b3lyp-d3", "mp2") for cp in (False, True)]
-    + [("dimer", "fitted mp2", True), ("dimer", "solvent", False), ("dimer", "charges and x2c", False)],
+    + [
+        ("dimer", "fitted mp2", True),
+        ("dimer", "solvent", False),
+        ("dimer", "solvent on mp2", False),
+        ("dimer", "charges and x2c", False),
+    ],
 )
 def test_the_parts_are_the_supermolecular_energy(name, method, counterpoise):
     (atoms, groups, charges), run = COMPLEXES[name], METHODS[method]
@@ -90,15 +105,31 @@ def test_radicals_must_be_asked_for():
     assert parts(proton) == pytest.approx(whole.e_tot - hydroxide.e_tot, abs=1e-4)
 
 
-def test_an_active_space_is_shared_out():
+@pytest.mark.parametrize("surround", [lambda method: method, coarse_solvent], ids=["gas", "solvent"])
+def test_an_active_space_is_shared_out(surround):
     def casscf(atoms, size):
-        return mcscf.CASSCF(gto.M(atom=atoms, basis="6-31g", verbose=0).RHF().run(), size, size).run()
+        return surround(mcscf.CASSCF(gto.M(atom=atoms, basis="6-31g", verbose=0).RHF().run(), size, size)).run()
 
     one, other = "H 0 0 0; H 0 0 0.9", "H 3 0 0; H 3 0.95 0"
     whole = casscf(f"{one}; {other}", 4)
-    assert parts(gpu_hirsh.binding(whole)) == pytest.approx(
-        whole.e_tot - casscf(one, 2).e_tot - casscf(other, 2).e_tot, abs=1e-4
-    )
+    found, expected = gpu_hirsh.binding(whole), whole.e_tot - casscf(one, 2).e_tot - casscf(other, 2).e_tot
+    assert found.e_binding == pytest.approx(expected, abs=2e-6) and parts(found) == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_basis_by_label_whose_default_lacks_a_ghosts_element():
+    atoms = [("H1", [0, 0, 0]), ("I", [0, 0, -3]), ("F", [0, 0, 4]), ("H", [0, 1.5, 4.9])]
+    whole = molecule(atoms, basis={"default": "6-31g", "I": "lanl2dz", "H1": "sto-3g"}, ecp={"I": "lanl2dz"})
+    found = gpu_hirsh.binding(METHODS["hf"](whole), counterpoise=True)
+    assert -0.01 < found.e_binding < 0.01 and not found.warnings
+
+
+def test_a_grid_that_misses_too_much_is_refined(monkeypatch):
+    whole = METHODS["hf"](molecule(DIMER))
+    default = gpu_hirsh.binding(whole)
+    monkeypatch.setattr("gpu_hirsh.workflows.binding._ADDS_UP", 0.9 * abs(default.e_remainder))
+    found = gpu_hirsh.binding(whole)
+    assert (default.settings["grid"], found.settings["grid"]) == ("default", "fine") and "fine one" in found.notes[-1]
+    assert abs(found.e_remainder) < abs(default.e_remainder) / 2
 
 
 def test_strain_from_a_geometry_and_by_optimising(tmp_path):
@@ -137,6 +168,8 @@ def test_what_cannot_be_carried_over_is_refused():
         gpu_hirsh.binding(METHODS["solvent"](molecule(DIMER)), counterpoise=True)
     with pytest.raises(UnsupportedError, match="not the usual core"):
         gpu_hirsh.binding(mp.MP2(METHODS["hf"](molecule(DIMER)), frozen=1).run())
+    with pytest.raises(UnsupportedError, match="CCD is not run"):
+        gpu_hirsh.binding(ccd.CCD(METHODS["hf"](molecule(DIMER, basis="sto-3g"))).run())
 
 
 def test_the_command_and_its_files(tmp_path, capsys):
