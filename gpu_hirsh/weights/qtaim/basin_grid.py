@@ -27,7 +27,7 @@ class Patches:
 
 @dataclass(frozen=True)
 class Resolution:
-    rays: Patches | int  # or the size of a Lebedev grid
+    rays: Patches | tuple[int, int]  # or the sizes of Lebedev grids: up to neon, and beyond
     outer_nodes: tuple[float, float]  # on a stretch: so many, and so many more for each factor e in the radius
     inner_directions: tuple[int, int, int]  # by zone of the sphere
     inner_nodes: tuple[int, int]  # for hydrogen, and so many more for each period
@@ -35,12 +35,15 @@ class Resolution:
     inner_power: int = 4  # crowds the nodes at the nucleus
 
 
+def _period_of(job: Job, basin: int) -> int:
+    nuclei = job.wavefunction.nuclei
+    return period(atomic_number(job.wavefunction.mol, nuclei[basin])) if basin < len(nuclei) else 0
+
+
 def spheres(job: Job, attractors: Attractors, resolution: Resolution) -> list[Points]:
-    wavefunction, power, found = job.wavefunction, resolution.inner_power, []
+    power, found = resolution.inner_power, []
     for basin, trap in enumerate(attractors.table.traps):
-        is_nucleus = basin < len(wavefunction.nuclei)
-        row = period(atomic_number(wavefunction.mol, wavefunction.nuclei[basin])) if is_nucleus else 0
-        shells = []
+        row, shells = _period_of(job, basin), []
         for node, weight in zip(*gauss(resolution.inner_nodes[0] + row * resolution.inner_nodes[1])):
             directions, solid = sphere(resolution.inner_directions[int(np.searchsorted(_ZONES, node**power))])
             radius = trap[3] * node**power
@@ -56,7 +59,7 @@ def beyond_spheres(job: Job, attractors: Attractors, resolution: Resolution) -> 
         divisions = np.where(is_heavy, resolution.rays.heavier, resolution.rays.hydrogen)
         chosen = adaptive_rays(survey, divisions, resolution.rays.tolerance)
     else:
-        chosen = lebedev_rays(survey, resolution.rays)
+        chosen = lebedev_rays(survey, [resolution.rays[_period_of(job, basin) > 1] for basin in range(basins)])
     rays, points, volumes = nodes_on(survey, chosen, resolution.outer_nodes)
     order = np.argsort(owners := survey.owners[rays], kind="stable")
     return np.split(np.c_[points, volumes][order], np.cumsum(np.bincount(owners))[:-1])

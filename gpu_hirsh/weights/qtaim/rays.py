@@ -48,10 +48,10 @@ def nodes_on(survey: Survey, chosen: Host, nodes: tuple[float, float]) -> tuple[
     return rays[stretch], survey.points(rays[stretch], radii), volumes
 
 
-def lebedev_rays(survey: Survey, size: int) -> Host:
-    (directions, weights), basins = sphere(size), len(survey.attractors.table.traps)
-    owners = np.repeat(np.arange(basins), size)
-    return survey.add(owners, np.tile(_TILT.apply(directions), (basins, 1)), np.tile(4 * np.pi * weights, basins))
+def lebedev_rays(survey: Survey, sizes: list[int]) -> Host:
+    """sizes: one for each basin."""
+    directions, weights = (np.concatenate(parts) for parts in zip(*map(sphere, sizes)))
+    return survey.add(np.repeat(np.arange(len(sizes)), sizes), _TILT.apply(directions), 4 * np.pi * weights)
 
 
 def _trace(survey: Survey, patches: Host) -> Host:
