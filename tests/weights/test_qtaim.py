@@ -75,6 +75,15 @@ def test_a_ring_and_a_cage_converge(name):
     assert np.abs(default.zero_flux_error).max() < np.abs(coarse.zero_flux_error).max()
 
 
+def test_the_exchange_within_sulphur_converges():
+    mean_field = solve("S 0 0 0; O 0 1.2371 0.7215; O 0 -1.2371 0.7215", "6-31g*")
+    default, fine = (
+        quietly(mean_field, weights="qtaim", route="r-space", eri="df", grid=g, pair_grid=g)
+        for g in ("default", "fine")
+    )
+    assert_fields(default, {name: getattr(fine, name) for name in ("e_self", "e_int", "iqa_e_self", "iqa_e_int")}, 3e-4)
+
+
 @pytest.mark.parametrize("grid", [(30, 26), (90, 26)])
 def test_the_stated_errors_are_those_of_a_poor_grid(grid, tmp_path):
     good = gpu_hirsh.decompose(solve(), weights="qtaim", route="r-space")
