@@ -102,7 +102,9 @@ def _explain(job: Job, remainder: float, grid_error: float) -> str:
             "--method), another ECP, a very coarse grid, a solvent, a field, dispersion or a relativistic Hamiltonian"
         )
     else:
-        guess = "a modified Hamiltonian, or orbitals changed since the SCF"
+        is_solvated = any(term.kind == "solvent" for term in origin.extra_terms)
+        guess = "a solvent that has not settled with the density, " * is_solvated
+        guess += "a modified Hamiltonian, or orbitals changed since the SCF"
         guess += ", or an auxiliary basis that is too small" * (job.settings.auxbasis is not None)
     cause = f"unknown for {beyond:+.1e} of it, which {known} cannot explain; {guess}" if known else f"unknown; {guess}"
     cause = cause if beyond else known

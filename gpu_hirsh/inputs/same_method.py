@@ -27,9 +27,8 @@ def part_of(mol: gto.Mole, atoms: list[int], charge: int, spin: int, ghosts: boo
     others = [atom for atom in range(mol.natm) if ghosts and atom not in atoms]
     names = [labels[a] if a in atoms or not mol.atom_charge(a) else f"ghost-{labels[a]}" for a in (*atoms, *others)]
     part.atom, part.unit = list(zip(names, mol.atom_coords()[[*atoms, *others]].tolist())), "bohr"
-    if not isinstance(
-        mol.basis, str
-    ):  # as it was loaded: a default need not have the elements that are named beside it
+    if not isinstance(mol.basis, str):
+        # As it was loaded: a default need not have the elements that are named beside it.
         shells = {name: mol._basis.get(name) or mol._basis[mol.atom_pure_symbol(a)] for a, name in enumerate(labels)}
         part.basis = {name: shells[labels[a]] for name, a in zip(names, (*atoms, *others))}
     part.ecp = {name: table for name, table in mol._ecp.items() if not elements.is_ghost_atom(name)}

@@ -37,7 +37,8 @@ SOURCES = {
     "all at once": lambda: qmmm.mm_charge(dft.RKS(water(), xc="pbe-d3bj").density_fit().x2c(), PLACES, CHARGES).PCM(),
     "mp2 in a solvent": lambda: mp.MP2(scf.RHF(water()).PCM().run()),
     "a solvent that follows mp2": lambda: scf.RHF(water()).PCM().run().MP2(),
-    "a solvent that follows ccsd": lambda: scf.RHF(water("Li 0 0 0; H 0 0 1.6")).ddCOSMO().run().CCSD(),
+    # With degenerate orbitals, PySCF's loop does not always settle: they turn, and it keeps its first multipliers.
+    "a solvent that follows ccsd": lambda: scf.RHF(water()).ddCOSMO().run().CCSD(),
     "casci among charges": lambda: mcscf.CASCI(qmmm.mm_charge(scf.RHF(water()), PLACES, CHARGES).run(), 4, 4),
 }
 
@@ -92,6 +93,13 @@ def test_what_is_left_is_warned_of():
     mean_field.e_tot += 2e-4
     result = quietly(mean_field)
     assert result.e_unexplained == pytest.approx(2e-4, abs=1e-7) and "+2.000e-04 hartree" in result.warnings[0]
+
+
+def test_a_solvent_that_has_not_settled_is_named():
+    mean_field = scf.RHF(water()).ddCOSMO().run()
+    mean_field.with_solvent.max_cycle = 1
+    result = quietly(mean_field.CCSD().run())
+    assert abs(result.e_unexplained) > 1e-5 and "a solvent that has not settled" in " ".join(result.warnings)
 
 
 @pytest.mark.parametrize("method", ["hf", "mp2", "casscf(2,2)"])
