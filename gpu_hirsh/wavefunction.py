@@ -135,6 +135,11 @@ class Wavefunction:
         return f"{self.mol.atom_pure_symbol(atom)}{atom + 1}"
 
 
+def density_matrix(spins: Iterable[Spin]) -> Host:
+    """Of all the electrons, over the basis."""
+    return np.sum([spin.electrons * spin.occupied @ spin.occupied.T for spin in spins], axis=0)
+
+
 def atomic_number(mol: gto.Mole, atom: int) -> int:
     """Of a ghost, that of the element whose functions it carries; of a bare centre, zero."""
     symbol = mol.atom_pure_symbol(atom).split("-")[-1]

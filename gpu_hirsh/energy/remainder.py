@@ -7,10 +7,11 @@ from pyscf import scf
 
 from ..job import Job
 from ..support.extra_terms import ExtraTerm
-from ..wavefunction import Wavefunction
+from ..wavefunction import Wavefunction, density_matrix
 from .diagnosis import check_stationary
 from .sums import Energies
 
+NOT_IN_THE_PARTS = "is not in the parts"  # binding knows the warning by this
 # Hartree: for each atom, and for fitting for each electron.
 _RSPACE_GRID, _OWN_XC_GRID, _OTHER_XC_GRID = 1e-4, 1e-5, 2e-4
 _KNOWN_FITTING, _POSSIBLE_FITTING = 1e-4, 3e-5
@@ -71,7 +72,7 @@ def _grid_error(job: Job, energies: Energies, residual: float) -> float:
     in_functional = 2 * residual * (wavefunction.functional.variables > 0 and wavefunction.origin.xc_grid is None)
     if job.settings.route == "matrix":
         return in_functional
-    density = sum(spin.electrons * spin.occupied @ spin.occupied.T for spin in wavefunction.spins)
+    density = density_matrix(wavefunction.spins)
     kinetic, both = np.vdot(density, mol.intor_symmetric("int1e_kin")), np.vdot(density, scf.hf.get_hcore(mol))
     attraction = energies.e_self_nuclear.sum() + (energies.e_int_nuclear - energies.e_int_repulsion).sum() / 2
     return in_functional + 2 * float(abs(energies.kinetic.sum() - kinetic) + abs(attraction - both + kinetic))
@@ -109,7 +110,7 @@ def _explain(job: Job, remainder: float, grid_error: float) -> str:
     cause = f"unknown for {beyond:+.1e} of it, which {known} cannot explain; {guess}" if known else f"unknown; {guess}"
     cause = cause if beyond else known
     if beyond or is_coarse or not all(term.is_split for term in origin.extra_terms):
-        job.warn(f"{remainder:+.3e} hartree of the source's energy is not in the parts (cause: {cause})")
+        job.warn(f"{remainder:+.3e} hartree of the source's energy {NOT_IN_THE_PARTS} (cause: {cause})")
     return cause
 
 

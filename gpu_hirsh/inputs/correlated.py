@@ -1,6 +1,7 @@
 """PySCF's correlated objects: which kind one is, and what it says of itself."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -69,4 +70,5 @@ def from_correlated(solver: Any, settings: Settings) -> Wavefunction:
     wavefunction = replace(build_wavefunction(mol, spins, HARTREE_FOCK, origin), correlation=correlation)
     solvent = getattr(solver if correlation.is_cumulant else mean_field, "with_solvent", None)
     follows_amplitudes = hasattr(solver, "with_solvent") and not correlation.is_cumulant
-    return with_environment(wavefunction, mean_field, solvent, _total_density(solver) if follows_amplitudes else None)
+    correlated = partial(_total_density, solver) if follows_amplitudes else None
+    return with_environment(wavefunction, mean_field, solvent, correlated)

@@ -1,6 +1,7 @@
 """An SCF object's point charges, field, solvent and X2C correction, as influences that atoms can share."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,7 +14,7 @@ from scipy.special import erf
 from ..support.arrays import Host, on_host, slices
 from ..support.environment import Influence
 from ..support.extra_terms import FIELD, POINT_CHARGES, SOLVENT, X2C
-from ..wavefunction import Wavefunction
+from ..wavefunction import Wavefunction, density_matrix
 
 _POINT = 1e8  # the inverse width of a charge that has none
 _ROUNDING = 1e-10
@@ -81,7 +82,7 @@ def _reaction_field(wavefunction: Wavefunction, given: Any, density: Host) -> In
 
 
 def _solvent(wavefunction: Wavefunction, given: Any, correlated: Host | None) -> Influence:
-    own = np.sum([spin.electrons * spin.occupied @ spin.occupied.T for spin in wavefunction.spins], axis=0)
+    own = density_matrix(wavefunction.spins)
     found = _reaction_field(wavefunction, given, own if correlated is None else correlated)
     if correlated is None:
         return found
@@ -92,9 +93,9 @@ def _solvent(wavefunction: Wavefunction, given: Any, correlated: Host | None) ->
 
 
 def with_environment(
-    wavefunction: Wavefunction, mean_field: Any, solvent: Any, correlated: Host | None = None
+    wavefunction: Wavefunction, mean_field: Any, solvent: Any, correlated: Callable[[], Host] | None = None
 ) -> Wavefunction:
-    """correlated: the density that polarises the solvent, if that is not the wavefunction's."""
+    """correlated: makes the density that polarises the solvent, if that is not the wavefunction's."""
     mol, origin = wavefunction.mol, wavefunction.origin
     influences, split = [], {POINT_CHARGES, X2C, FIELD} & set(origin.extra_terms)
     if POINT_CHARGES in split:
@@ -107,7 +108,7 @@ def with_environment(
         influences.append(_changed_hamiltonian(mol, change, nuclear_change))
     # A frozen solvent belongs to another density, and polarisable embedding is no continuum.
     if hasattr(solvent, "eps") and not solvent.frozen:
-        influences.append(_solvent(wavefunction, solvent, correlated))
+        influences.append(_solvent(wavefunction, solvent, correlated() if correlated else None))
         split.add(SOLVENT)
     terms = tuple(replace(term, is_split=True) if term in split else term for term in origin.extra_terms)
     return replace(wavefunction, origin=replace(origin, extra_terms=terms, influences=tuple(influences)))

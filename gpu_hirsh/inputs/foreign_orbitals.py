@@ -8,7 +8,7 @@ from pyscf import lib, scf
 
 from ..errors import InputError
 from ..support.arrays import Host
-from ..wavefunction import Spin, Wavefunction, orthonormal_span
+from ..wavefunction import Spin, Wavefunction, density_matrix, orthonormal_span
 from .dialects.statement import Statement
 from .occupations import diagonalised, split_spins
 
@@ -68,7 +68,7 @@ def spins_of_density(listed: list[Spin], basis: FileBasis, said: Statement) -> l
     if total is None or abs(np.vdot(total, overlap) - sum(spin.count for spin in listed)) > 1e-2:
         return None
     dual = overlap @ orthonormal_span(overlap, 1e-4)
-    own = np.sum([spin.electrons * spin.occupied @ spin.occupied.T for spin in listed], axis=0)
+    own = density_matrix(listed)
     if np.abs(np.linalg.eigvalsh(dual.T @ (total - own) @ dual)).max() < _SAME_DENSITY:
         return None
     return _from_densities(total, basis.density(said, "spin scf density"), overlap, said)

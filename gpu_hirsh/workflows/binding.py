@@ -14,6 +14,7 @@ from ..analysis.binding import Binding, Piece, split_binding
 from ..analysis.differences import mismatches
 from ..analysis.fragments import complete_groups
 from ..api import run_decomposition
+from ..energy.remainder import NOT_IN_THE_PARTS
 from ..errors import GpuHirshWarning, InputError, MemoryLimitError, UnsupportedError
 from ..inputs import read_wavefunction
 from ..inputs.geometry import ScfOptions, split_keywords
@@ -60,9 +61,9 @@ def _cautions(whole: Result, pieces: Sequence[Piece], labels: list[str], are_giv
     found = []
     for label, piece in zip(labels, pieces):
         if piece.result:
+            differences = mismatches(whole, piece.result) if are_given else []
             # A fragment may have nothing to correlate, or its own part of an active space.
-            own = [text for text in mismatches(whole, piece.result) if "in method" not in text or _differ(whole, piece)]
-            own *= are_given
+            own = [text for text in differences if "in method" not in text or _differ(whole, piece)]
             found += [f"{label}: {text}" for text in (*piece.result.warnings, *own) if text not in whole.warnings]
     if whole.projection_error is not None:
         found.append("the matrix route's error in single terms is larger than most binding energies: take r-space")
@@ -81,7 +82,7 @@ def _falls_short(found: Binding) -> bool:
 
 def _blames_the_grid(results: Sequence[Result], settings: Settings) -> bool:
     is_default = settings.route == "r-space" and settings.grid == "default"
-    return is_default and not any("is not in the parts" in text for result in results for text in result.warnings)
+    return is_default and not any(NOT_IN_THE_PARTS in text for result in results for text in result.warnings)
 
 
 def run_binding(
@@ -90,7 +91,8 @@ def run_binding(
 ) -> Binding:  # fmt: skip
     title, asked, notes = "", settings, []
     is_file = isinstance(source, str | os.PathLike) and frames_of(Path(source)) is None
-    if _are_calculations(fragments):
+    are_given = _are_calculations(fragments)
+    if are_given:
         if charges is not None or spins is not None or counterpoise or relaxed is True or len(fragments) < 2:
             raise InputError(
                 "give two or more finished fragments, and no charges, spins or counterpoise, which those have decided; "
@@ -102,7 +104,7 @@ def run_binding(
         source, settings, title = single_source(Path(source), options, settings, True)
     elif options != ScfOptions():
         raise InputError("basis, charge and the SCF's other keywords are for a geometry, not for a PySCF object")
-    if _are_calculations(fragments):
+    if are_given:
         whole = run_decomposition(source, settings)
         same = replace(asked, eri=whole.settings["eri"])
         pieces = given_pieces(whole, fragments, _relaxed(relaxed, len(fragments)), same)
@@ -131,7 +133,7 @@ def run_binding(
                 f"the default grid missed {found.e_remainder:+.1e} hartree of e_binding, so this is on the fine one"
             )
             found = split_binding(whole, pieces, notes, [])
-    cautions = _cautions(whole, pieces, found.labels, _are_calculations(fragments))
+    cautions = _cautions(whole, pieces, found.labels, are_given)
     if _falls_short(found):
         causes = {result.remainder_cause for result in (whole, *(p.result for p in pieces)) if result} - {""}
         cautions.append(
