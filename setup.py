@@ -1,9 +1,9 @@
-"""Builds the CPU kernels, once for each instruction set. A failed build leaves the NumPy path."""
+"""Finds the packages, and builds the CPU kernels for each instruction set. A failed build leaves the NumPy path."""
 
 import platform
 from pathlib import Path
 
-from setuptools import Extension, setup
+from setuptools import Extension, find_namespace_packages, find_packages, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CCompilerError
 
@@ -35,12 +35,19 @@ class BuildKernels(build_ext):
 
 
 setup(
+    packages=[
+        *find_packages(include=["gpu_hirsh*"]),
+        "gpu_hirsh.kernels",
+        *(f"gpu_hirsh.kernels.{name}" for name in find_namespace_packages("kernels")),
+    ],
+    package_dir={"gpu_hirsh": "gpu_hirsh", "gpu_hirsh.kernels": "kernels"},
     cmdclass={"build_ext": BuildKernels},
     ext_modules=[
         Extension(
-            f"gpu_hirsh.backends._kernels_{name}",
-            sources=sorted(map(str, KERNELS.glob("*.c"))),
-            depends=sorted(map(str, KERNELS.glob("*.h"))),
+            f"gpu_hirsh.backends.cpu._kernels_{name}",
+            sources=sorted(map(str, KERNELS.rglob("*.c"))),
+            depends=sorted(map(str, KERNELS.rglob("*.h"))),
+            include_dirs=[str(KERNELS / "common")],
             extra_compile_args=[*FLAGS, *flags, "-fopenmp"],
             extra_link_args=["-fopenmp"],
             libraries=["m"],

@@ -11,7 +11,7 @@ from measure import OUT, largest_difference, table
 from scf_store import PAPER, PAPER_MOLECULES, converged
 
 import gpu_hirsh
-from gpu_hirsh.support.connectivity import bonded
+from gpu_hirsh.inputs.structures.connectivity import bonded
 
 HOMONUCLEAR = ("h2", "li2", "n2", "o2", "f2", "cl2")
 DIFFERS = 0.0125  # rounding to two decimals, and geometries that the paper does not print

@@ -14,7 +14,7 @@ from scf_store import converged, geometry
 
 import gpu_hirsh
 from gpu_hirsh.api import start_job
-from gpu_hirsh.energy.stationarity import measure_misfit
+from gpu_hirsh.energy.checks.stationarity import measure_misfit
 from gpu_hirsh.settings import Settings
 
 

@@ -8,15 +8,15 @@ from typing import Any
 from .assemble import assemble
 from .backends import choose_backend
 from .energy.bonds import share_promotion
-from .energy.checks import check_basins, check_sharp_weights, check_sum_rule
+from .energy.checks.diagnosis import check_stationary
+from .energy.checks.grids import check_basins, check_sharp_weights, check_sum_rule
+from .energy.checks.projection_error import measure_projection_error
+from .energy.checks.remainder import check_totals
 from .energy.correlation import add_correlation, correlation_memory
-from .energy.diagnosis import check_stationary
 from .energy.eri import choose_eri
 from .energy.functional import scale_exchange
 from .energy.matrix.route import matrix_memory, matrix_terms
-from .energy.projection_error import measure_projection_error
 from .energy.promotion import promote
-from .energy.remainder import check_totals
 from .energy.rspace.route import check_supported, rspace_memory, rspace_terms
 from .energy.sums import sum_terms
 from .energy.surroundings import share_surroundings

@@ -142,7 +142,7 @@ class Result(Populations):
 
     def save_html(self, path: PathLike) -> None:
         """An interactive report in one file, which works offline."""
-        from .output.report import save_report
+        from .output.pages.report import save_report
 
         save_report(self, path)
 

@@ -8,7 +8,7 @@ from tests.support.molecules import ROOT
 
 PACKAGE = ROOT / "gpu_hirsh"
 ORDER = (
-    "errors", "version", "support", "backends", "settings", "fields", "wavefunction", "inputs", "atoms", "job",
+    "errors", "version", "support", "settings", "backends", "fields", "wavefunction", "inputs", "atoms", "job",
     "space", "memory", "weights", "atomic_matrices", "shares", "energy", "result", "assemble", "output", "analysis",
     "api", "workflows", "batching", "cli", "__init__", "__main__",
 )  # fmt: skip
@@ -24,7 +24,8 @@ def imports():
             if isinstance(node, ast.ImportFrom) and node.level:
                 base = resolve_name("." * node.level + (node.module or ""), package).partition(".")[2]
                 for alias in node.names:
-                    options = f"{base}.{alias.name}".lstrip("."), base, f"{base}.__init__".lstrip(".")
+                    module = f"{base}.{alias.name}".lstrip(".")
+                    options = module, f"{module}.__init__", base, f"{base}.__init__".lstrip(".")
                     found[name].add(next(option for option in options if option in files))
     found["result"] = {name for name in found["result"] if not name.startswith(("output.", "analysis."))}
     return found
@@ -47,8 +48,13 @@ def test_neither_route_imports_the_other():
             assert not (name.startswith(one) and any(target.startswith(other) for target in targets)), name
 
 
-def test_few_modules_lie_loose_and_every_folder_is_installed():
-    assert len(list(PACKAGE.glob("*.py"))) <= 14
-    listed = (ROOT / "pyproject.toml").read_text()
-    for marker in PACKAGE.rglob("__init__.py"):
-        assert f'"{".".join(marker.parent.relative_to(ROOT).parts)}"' in listed
+def test_no_folder_is_a_heap():
+    folders = [path for top in (PACKAGE, ROOT / "kernels", ROOT / "tests") for path in (top, *top.rglob("*/"))]
+    for folder in folders:
+        code = [path for path in folder.glob("*.*") if path.suffix in (".py", ".c", ".h", ".cu", ".js", ".html")]
+        assert len([path for path in code if path.stem != "__init__"]) <= 11, folder
+
+
+def test_every_folder_of_modules_is_a_package():
+    """Or packaging would not find it."""
+    assert all(path.with_name("__init__.py").exists() for path in PACKAGE.rglob("*.py"))

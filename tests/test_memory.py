@@ -6,7 +6,7 @@ from pyscf import lib
 
 import gpu_hirsh
 from gpu_hirsh import api
-from gpu_hirsh.backends import native
+from gpu_hirsh.backends.cpu import native
 from gpu_hirsh.energy.matrix import fitted
 from gpu_hirsh.errors import MemoryLimitError
 from gpu_hirsh.support.scratch import Scratch

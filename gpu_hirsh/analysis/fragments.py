@@ -11,12 +11,12 @@ from itertools import combinations
 import numpy as np
 
 from ..errors import InputError
+from ..inputs.structures.connectivity import molecules
 from ..output.layout import render
 from ..output.tables import Table
 from ..result import Result
 from ..settings import is_integer
 from ..support.arrays import Host, off_diagonal
-from ..support.connectivity import molecules
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
 
 _OWN = ("e_self", "e_self_classical", "e_self_fock", "e_self_correlation", "e_self_dispersion", "e_environment")

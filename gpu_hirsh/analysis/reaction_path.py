@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import printable
 from ..output.layout import footer, legend, render
-from ..output.profile import Profile, Stretch, save_profile_figure, save_profile_page
+from ..output.pages.profile import Profile, Stretch, save_profile_figure, save_profile_page
 from ..output.records import save_record
 from ..output.tables import Table, save_csv
 from ..support.arrays import Host

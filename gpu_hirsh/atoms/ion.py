@@ -7,8 +7,8 @@ from pyscf import gto
 from pyscf.dft.LebedevGrid import MakeAngularGrid
 
 from ..backends.base import LOG_ZERO, TABLE_RADII
+from ..backends.operands.basis_table import tabulate
 from ..support.arrays import Host
-from ..support.basis_table import tabulate
 from ..wavefunction import atomic_number
 from .configurations import candidates
 from .rohf import AtomSolver

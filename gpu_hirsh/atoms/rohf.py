@@ -12,11 +12,11 @@ import numpy as np
 import scipy.linalg
 from pyscf import dft, gto, scf
 
+from ..backends.operands.basis_table import tabulate
 from ..errors import ConvergenceError
 from ..support.arrays import Host
-from ..support.basis_table import tabulate
-from ..support.functionals import HARTREE_FOCK, Functional
 from ..wavefunction import orthonormal_span
+from ..wavefunction.functionals import HARTREE_FOCK, Functional
 from .configurations import Configuration, capacity
 
 _MOST_STEPS = 1000

@@ -2,8 +2,8 @@
 
 from ..errors import BackendError
 from .base import Backend
-from .cpu import CpuBackend
-from .plain import NumpyBackend
+from .cpu.backend import CpuBackend
+from .plain.backend import NumpyBackend
 
 __all__ = ["Backend", "choose_backend"]
 

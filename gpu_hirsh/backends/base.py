@@ -14,14 +14,14 @@ import numpy as np
 from pyscf import gto
 
 from ..support.arrays import MEGABYTE, Array, Host, slices
-from ..support.auxiliary_table import AuxiliaryTable, solve_fit
-from ..support.basis_table import BasisTable
-from .ascent import follow_gradient
-from .density_table import DensityTable
 from .device import Device
-from .fitted import CrossedExchange, Crossing, FunctionPairs, HalfTransform, MixedExchange, OrbitalPairs
-from .pair_points import SparsePairPoints
-from .products import Products
+from .operands.auxiliary_table import AuxiliaryTable, solve_fit
+from .operands.basis_table import BasisTable
+from .operands.density_table import DensityTable
+from .operands.fitted import CrossedExchange, Crossing, FunctionPairs, HalfTransform, MixedExchange, OrbitalPairs
+from .operands.pair_points import SparsePairPoints
+from .operands.products import Products
+from .plain.ascent import follow_gradient
 
 BLOCK = 256  # grid points that are screened together
 TABLE_STEP = 1 / 128

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import BackendError, GpuHirshError, InputError, OutputError, import_extra, one_line
-from ..inputs.geometry import ScfOptions, check_names, split_keywords
+from ..inputs.structures.geometry import ScfOptions, check_names, split_keywords
 from ..output.json_file import from_entries, read_entries
 from ..output.tables import Table, save_csv
 from ..result import Result

@@ -10,8 +10,8 @@ from typing import Any
 
 from ..errors import GpuHirshError
 from ..inputs.formats import SUFFIXES
-from ..inputs.geometry import ScfOptions
-from ..inputs.xyz import Frame
+from ..inputs.structures.geometry import ScfOptions
+from ..inputs.structures.xyz import Frame
 from ..settings import Settings
 from ..workflows.geometry_scf import frames_of
 

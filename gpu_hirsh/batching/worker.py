@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 
 from ..api import run_decomposition
 from ..errors import GpuHirshError, GpuHirshWarning, one_line
-from ..inputs.geometry import ScfOptions
-from ..inputs.xyz import Frame
+from ..inputs.structures.geometry import ScfOptions
+from ..inputs.structures.xyz import Frame
 from ..output.json_file import to_json
 from ..settings import Settings
 from ..workflows.geometry_scf import solved

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import InputError, OutputError, import_extra
 from ..fields import PAIR_FIELDS
-from ..inputs.geometry import ScfOptions
+from ..inputs.structures.geometry import ScfOptions
 from ..output.figures import figure_format
 from ..settings import Settings, choice
 from ..support.text_files import check_writable

@@ -8,7 +8,7 @@ from ..backends import choose_backend
 from ..backends.cuda import self_check
 from ..backends.cuda.backend import CudaBackend
 from ..backends.cuda.device import count_devices, describe_device, import_cupy
-from ..backends.plain import NumpyBackend
+from ..backends.plain.backend import NumpyBackend
 from ..errors import BackendError
 from ..settings import SCREENING
 from ..support.cache_folder import cache_directory

@@ -13,16 +13,16 @@ from itertools import combinations_with_replacement
 import numpy as np
 import scipy.linalg
 
-from ..backends.products import Products
+from ..backends.operands.auxiliary_table import AuxiliaryTable
+from ..backends.operands.products import Products
 from ..job import Job
+from ..job.localise import localised
 from ..shares.overlaps import Overlaps
 from ..space.grid import Grid, count_points, molecular_grid
 from ..support.arrays import Array, Host, slices
-from ..support.auxiliary_table import AuxiliaryTable
-from ..support.correlation import Correlation, ProductSet
-from ..support.localise import localised
 from ..support.progress import progress
 from ..wavefunction import atomic_number
+from ..wavefunction.correlation import Correlation, ProductSet
 from ..weights.partition import Partition
 from .rspace.auxiliary_basis import auxiliary_basis
 from .rspace.fitting import RIDGE, block_sums

@@ -9,7 +9,7 @@ from ..shares.operators import traces
 from ..shares.overlaps import Overlaps
 from ..shares.projection import Projection
 from ..support.arrays import Host
-from ..support.environment import Influence
+from ..wavefunction.environment import Influence
 from ..weights.partition import Partition
 
 

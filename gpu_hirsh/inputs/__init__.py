@@ -8,12 +8,12 @@ from ..errors import GpuHirshError, InputError, UnsupportedError
 from ..settings import Settings
 from ..support.text_files import read_text
 from ..wavefunction import Wavefunction
-from .checkpoint import read_checkpoint
-from .correlated import from_correlated, is_correlated_object
 from .dispersion import with_dispersion
-from .foreign import read_foreign
+from .files.checkpoint import read_checkpoint
+from .files.foreign import read_foreign
 from .formats import file_format
-from .mean_field import from_mean_field
+from .objects.correlated import from_correlated, is_correlated_object
+from .objects.mean_field import from_mean_field
 
 _NO_CORRELATED_DENSITY = "density='correlated' is for an fchk file that holds such a density"
 

@@ -10,8 +10,8 @@ from pyscf import gto
 from pyscf.scf import dispersion
 
 from ..support.arrays import Host, off_diagonal
-from ..support.extra_terms import DISPERSION
 from ..wavefunction import Origin, Wavefunction
+from ..wavefunction.extra_terms import DISPERSION
 
 
 def _model(module: Any, mol: gto.Mole, method: str, version: str, three_body: bool) -> Any:

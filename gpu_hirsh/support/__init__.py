@@ -1,1 +1,1 @@
-"""Helpers that know nothing of the pipeline: arrays, tables of a basis, names, text files, progress and units."""
+"""Helpers that know nothing of the pipeline: arrays, text files, progress and units."""

@@ -14,13 +14,13 @@ from ..analysis.binding import Binding, Piece, split_binding
 from ..analysis.differences import mismatches
 from ..analysis.fragments import complete_groups
 from ..api import run_decomposition
-from ..energy.remainder import NOT_IN_THE_PARTS
+from ..energy.checks.remainder import NOT_IN_THE_PARTS
 from ..errors import GpuHirshWarning, InputError, MemoryLimitError, UnsupportedError
 from ..inputs import read_wavefunction
-from ..inputs.geometry import ScfOptions, split_keywords
+from ..inputs.structures.connectivity import molecules
+from ..inputs.structures.geometry import ScfOptions, split_keywords
 from ..result import Result
 from ..settings import Settings
-from ..support.connectivity import molecules
 from ..support.units import BOHR
 from .geometry_scf import frames_of, single_source
 from .pieces import given_pieces, given_states, solved_piece, states

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..api import start_job
-from ..energy.diagnosis import check_stationary
+from ..energy.checks.diagnosis import check_stationary
 from ..errors import InputError
 from ..memory import reserve_memory
 from ..settings import GridChoice, Settings, WeightChoice, choice, is_integer, is_number

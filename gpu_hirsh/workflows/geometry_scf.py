@@ -10,10 +10,10 @@ from pyscf import gto
 from ..backends import Backend, choose_backend
 from ..energy.eri import choose_eri
 from ..errors import InputError
+from ..inputs.bases.names import named_auxiliary
 from ..inputs.formats import file_format
-from ..inputs.geometry import ScfOptions, build_molecule, run_scf
-from ..inputs.names import named_auxiliary
-from ..inputs.xyz import Frame, read_frames
+from ..inputs.structures.geometry import ScfOptions, build_molecule, run_scf
+from ..inputs.structures.xyz import Frame, read_frames
 from ..job import Job
 from ..memory import reserve_memory
 from ..settings import Settings

@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 from ..analysis.binding import Piece
 from ..api import run_decomposition
 from ..errors import ConvergenceError, InputError, UnsupportedError
-from ..inputs.same_method import part_of, solve_like
+from ..inputs.objects.same_method import part_of, solve_like
 from ..result import Result
 from ..settings import Settings, is_integer
 from ..support.units import BOHR

@@ -1,6 +1,6 @@
 // Steepest-ascent paths through a table of the log density, each followed until it enters a trapping sphere.
 //
-// gpu_hirsh/backends/ascent.py states the rule, and density_table.py the layout. One thread is one whole path.
+// gpu_hirsh/backends/plain/ascent.py states the rule, and density_table.py the layout. One thread is one whole path.
 // ends[g] is where it ended and its trap, or -1; with `only_values`, the first of these is the log density instead.
 //
 // For each gradient: about 2,300 flops on a cell's 4 kB, which neighbouring paths share through the caches.

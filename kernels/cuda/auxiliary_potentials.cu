@@ -1,7 +1,7 @@
 // The potentials of an auxiliary basis on a tile of points:  V = R_k(r) Y_lm(direction).
 //
 // R comes from a table over log r by six-point interpolation, and beyond its reach is a pure multipole, or zero.
-// gpu_hirsh/support/auxiliary_table.py lays the tables out. potentials is [function][point], so stores are coalesced
+// gpu_hirsh/backends/operands/auxiliary_table.py lays the tables out. potentials is [function][point], so stores are coalesced
 // and cuBLAS can take it as it is. One thread is one point of one atom (blockIdx.y, strided); active[n] is the atom,
 // its first row, and how many of its radial functions reach the tile.
 //

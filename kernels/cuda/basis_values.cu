@@ -35,7 +35,7 @@ extern "C" __global__ void basis_values(
     const Index point = thread_index(), stride = nfunction * npoint;
     if (point >= npoint) return;
     for (int n = blockIdx.y; n < nactive; n += gridDim.y) {
-        // active[n] is a shell and its first row; a shell is as in gpu_hirsh/support/basis_table.py.
+        // active[n] is a shell and its first row; a shell is as in gpu_hirsh/backends/operands/basis_table.py.
         const int *shell = shells + 5 * active[2 * n], l = shell[0];
         const double *centre = centres + 3 * active[2 * n];
         const double x = points[3 * point] - centre[0], y = points[3 * point + 1] - centre[1],

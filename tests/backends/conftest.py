@@ -1,6 +1,7 @@
 import pytest
 
-from gpu_hirsh.backends import choose_backend, native
+from gpu_hirsh.backends import choose_backend
+from gpu_hirsh.backends.cpu import native
 
 
 @pytest.fixture(params=[*native.INSTRUCTION_SETS, "emulated", pytest.param("gpu", marks=pytest.mark.gpu)])

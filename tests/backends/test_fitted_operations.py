@@ -6,7 +6,7 @@ from opt_einsum import contract
 from pyscf import lib
 
 from gpu_hirsh.backends import choose_backend
-from gpu_hirsh.backends.fitted import Crossing, FunctionPairs, OrbitalPairs
+from gpu_hirsh.backends.operands.fitted import Crossing, FunctionPairs, OrbitalPairs
 
 
 @pytest.mark.parametrize(("nao", "nocc", "naux"), [(1, 1, 1), (24, 8, 8), (53, 13, 19), (73, 51, 3), (30, 27, 9)])

@@ -8,10 +8,11 @@ import pytest
 from pyscf import dft, gto
 
 import gpu_hirsh
-from gpu_hirsh.backends import choose_backend, native
+from gpu_hirsh.backends import choose_backend
+from gpu_hirsh.backends.cpu import native
+from gpu_hirsh.backends.operands.basis_table import tabulate
 from gpu_hirsh.errors import BackendError
 from gpu_hirsh.space.grid import cells
-from gpu_hirsh.support.basis_table import tabulate
 from tests.support import operations
 from tests.support.molecules import METHYL, ROOT, SKEWED_WATER, TINY, assert_fields, quietly, solve
 

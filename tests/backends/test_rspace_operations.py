@@ -7,10 +7,10 @@ import pytest
 from pyscf import gto
 
 from gpu_hirsh.backends import choose_backend
-from gpu_hirsh.backends.pair_points import SIDE, SparsePairPoints
-from gpu_hirsh.backends.plain import auxiliary_potentials
-from gpu_hirsh.backends.products import Products
-from gpu_hirsh.support.auxiliary_table import AuxiliaryTable, mix_element
+from gpu_hirsh.backends.operands.auxiliary_table import AuxiliaryTable, mix_element
+from gpu_hirsh.backends.operands.pair_points import SIDE, SparsePairPoints
+from gpu_hirsh.backends.operands.products import Products
+from gpu_hirsh.backends.plain.backend import auxiliary_potentials
 
 RANDOM = np.random.default_rng(7)
 CENTRES = np.array([[0.1, 0.2, -0.3], [1.0, -0.9, 1.2], [30.0, 2.0, 1.0]])

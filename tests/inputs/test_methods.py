@@ -6,7 +6,7 @@ from pyscf import dft, gto, scf
 
 import gpu_hirsh
 from gpu_hirsh.inputs.methods import method_of_file
-from gpu_hirsh.support.functionals import parse_functional
+from gpu_hirsh.wavefunction.functionals import parse_functional
 from tests.support.files import FILES, fchk
 from tests.support.molecules import WATER, assert_fields, quietly, solve
 

@@ -4,8 +4,8 @@ import numpy as np
 from pyscf import gto
 
 from gpu_hirsh.backends.base import TABLE_RADII, PairPoints, ProAtoms, WeightedPoints
-from gpu_hirsh.backends.plain import NumpyBackend
-from gpu_hirsh.support.basis_table import tabulate
+from gpu_hirsh.backends.operands.basis_table import tabulate
+from gpu_hirsh.backends.plain.backend import NumpyBackend
 
 GENERAL = [[0, [9.0, 0.3, -0.1], [1.5, 0.6, 0.2], [0.3, 0.2, 0.9]], [1, [2.0, 0.5, 0.0], [0.4, 0.6, 1.0]]]
 UP_TO_H = GENERAL + [[degree, [0.9, 1.0]] for degree in range(2, 6)]

@@ -11,13 +11,13 @@ from pyscf import gto
 
 from ...errors import BackendError, MemoryLimitError, one_line
 from ...support.arrays import MEGABYTE, Array, Host, slices
-from ...support.auxiliary_table import AuxiliaryTable
-from ...support.basis_table import BasisTable
-from .. import ascent
 from ..base import BLOCK, TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, Value, WeightedPoints
-from ..density_table import NO_DENSITY, DensityTable
-from ..pair_points import SparsePairPoints
-from ..products import Products
+from ..operands.auxiliary_table import AuxiliaryTable
+from ..operands.basis_table import BasisTable
+from ..operands.density_table import NO_DENSITY, DensityTable
+from ..operands.pair_points import SparsePairPoints
+from ..operands.products import Products
+from ..plain import ascent
 from . import fits, integral_stream, rspace, tiles, transfer
 from .device import check_index, count_devices, describe_device, import_cupy
 from .launch import Kernel, kernel_names

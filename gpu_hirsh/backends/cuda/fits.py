@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...support.arrays import Array, Host, slices
-from ...support.auxiliary_table import AuxiliaryTable
+from ..operands.auxiliary_table import AuxiliaryTable
 from .context import Gpu
 
 _RUN = 12  # centres

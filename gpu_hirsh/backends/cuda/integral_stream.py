@@ -10,8 +10,8 @@ from pyscf import gto
 
 from ...support.arrays import Host
 from ...support.progress import progress
-from ..cpu import CpuBackend
-from ..integrals import QUARTET_MARGIN, Integrals, block_norms, schwarz_bounds
+from ..cpu.backend import CpuBackend
+from ..cpu.integrals import QUARTET_MARGIN, Integrals, block_norms, schwarz_bounds
 from .context import Gpu
 
 RUN_FUNCTIONS = 8  # the kernel's tile

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...support.arrays import Array, Host, slices
-from ...support.auxiliary_table import FIRST_LOG, LOG_STEP, RADII, AuxiliaryTable, legendre_steps
 from ..base import BLOCK
-from ..pair_points import SIDE, SparsePairPoints
-from ..products import Products
+from ..operands.auxiliary_table import FIRST_LOG, LOG_STEP, RADII, AuxiliaryTable, legendre_steps
+from ..operands.pair_points import SIDE, SparsePairPoints
+from ..operands.products import Products
 from .context import Gpu
 from .tiles import THREADS, blocks_for, nearest_squared
 

@@ -10,15 +10,15 @@ from pyscf import gto, lib
 
 from ...errors import BackendError, GpuHirshError, one_line
 from ...support.arrays import Host, on_host
-from ...support.auxiliary_table import AuxiliaryTable, mix_element
-from ...support.basis_table import tabulate
 from ...support.cache_folder import cache_directory
 from ...support.text_files import write_whole
 from ...version import __version__
 from ..base import TABLE_RADII, Backend, Cells, PairPoints, ProAtoms, WeightedPoints
-from ..density_table import ORDER, DensityTable
-from ..pair_points import SIDE, SparsePairPoints
-from ..products import Products
+from ..operands.auxiliary_table import AuxiliaryTable, mix_element
+from ..operands.basis_table import tabulate
+from ..operands.density_table import ORDER, DensityTable
+from ..operands.pair_points import SIDE, SparsePairPoints
+from ..operands.products import Products
 from .backend import CudaBackend
 from .launch import kernel_names, kernel_source
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...support.arrays import Array, Host, slices
-from ...support.basis_table import BasisTable
 from ...support.progress import progress
 from ..base import BLOCK, WeightedPoints
+from ..operands.basis_table import BasisTable
 from .context import Gpu
 
 THREADS = 128

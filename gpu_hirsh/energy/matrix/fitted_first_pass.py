@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...backends import Backend
-from ...backends.fitted import DENSE_CLUSTER
+from ...backends.operands.fitted import DENSE_CLUSTER
 from ...support.arrays import Host, slices
 from ...support.progress import progress
 from .fitted_plan import Plan

@@ -11,7 +11,7 @@ import scipy.linalg
 from pyscf import df, gto
 from pyscf.df import incore
 
-from ...inputs.names import named_auxiliary
+from ...inputs.bases.names import named_auxiliary
 from ...job import Job
 from ...support.arrays import Host, on_host, slices
 from ...support.progress import progress

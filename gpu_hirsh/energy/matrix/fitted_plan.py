@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from pyscf import gto
 
-from ...backends.fitted import Crossing
-from ...backends.integrals import schwarz_bounds
+from ...backends.cpu.integrals import schwarz_bounds
+from ...backends.operands.fitted import Crossing
 from ...shares.projection import Projection
 from ...support.arrays import Host
 

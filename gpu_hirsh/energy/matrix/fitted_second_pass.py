@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...backends import Backend
-from ...backends.fitted import FunctionPairs, OrbitalPairs
+from ...backends.operands.fitted import FunctionPairs, OrbitalPairs
 from ...support.arrays import Array, Host, slices
 from ...support.progress import progress
 from .fitted_plan import Plan

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from pyscf import gto
 
+from ...backends.operands.auxiliary_table import AuxiliaryTable, Shell, mix_element
+from ...backends.operands.basis_table import MOST_ANGULAR_MOMENTUM
 from ...errors import UnsupportedError
-from ...inputs.names import named_auxiliary
+from ...inputs.bases.names import named_auxiliary
 from ...job import Job
 from ...space.grid import grid_centres, period
-from ...support.auxiliary_table import AuxiliaryTable, Shell, mix_element
-from ...support.basis_table import MOST_ANGULAR_MOMENTUM
 from ...wavefunction import atomic_number
 
 # By l, in units of Z^2: the tightest exponent that products of the core's orbitals need, and the first element that

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...backends import Backend
 from ...backends.base import PairPoints
-from ...backends.pair_points import SIDE, SparsePairPoints
+from ...backends.operands.pair_points import SIDE, SparsePairPoints
 from ...space.grid import Grid
 from ...support.arrays import Array, Host, off_diagonal, slices
 from ...weights.partition import Partition

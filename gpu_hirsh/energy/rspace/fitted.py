@@ -9,13 +9,13 @@ from functools import partial
 
 import numpy as np
 
-from ...backends.pair_points import SIDE
+from ...backends.operands.auxiliary_table import AuxiliaryTable
+from ...backends.operands.pair_points import SIDE
 from ...job import Job
 from ...shares.overlaps import Overlaps
 from ...space.density import charge_on, sample_orbitals
 from ...space.grid import Grid, count_points, for_pairs, molecular_grid
 from ...support.arrays import Array, Host
-from ...support.auxiliary_table import AuxiliaryTable
 from ...weights.partition import Partition
 from .auxiliary_basis import auxiliary_basis
 from .double_sum import screened_sums

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...backends import Backend
-from ...backends.products import Products
+from ...backends.operands.auxiliary_table import AuxiliaryTable
+from ...backends.operands.products import Products
 from ...space.density import Density
 from ...support.arrays import Array, Host, slices, spatial_order
-from ...support.auxiliary_table import AuxiliaryTable
 from ...support.progress import progress
 from ...weights.partition import Partition
 from .fitting import block_sums, with_ghosts

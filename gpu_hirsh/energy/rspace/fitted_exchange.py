@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...backends.products import Products
+from ...backends.operands.auxiliary_table import AuxiliaryTable
+from ...backends.operands.products import Products
 from ...job import Job
 from ...shares.overlaps import Overlaps
 from ...space.density import sample_orbitals
 from ...space.grid import Grid
 from ...support.arrays import Array, Host, slices, spatial_order
-from ...support.auxiliary_table import AuxiliaryTable
 from ...support.progress import progress
 from .fitting import RIDGE, block_sums, with_ghosts
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...backends import Backend
 from ...backends.base import BLOCK
+from ...backends.operands.auxiliary_table import AuxiliaryTable
 from ...support.arrays import Array, Host
-from ...support.auxiliary_table import AuxiliaryTable
 
 RIDGE: dict[type, float] = {np.float64: 1e-9, np.float32: 1e-7}  # by the precision of the moments
 

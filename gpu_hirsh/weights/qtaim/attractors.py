@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ...backends.density_table import DensityTable
+from ...backends.operands.density_table import DensityTable
 from ...job import Job
 from ...space.density import total_density
 from ...space.grid import neighbour_distances, sphere

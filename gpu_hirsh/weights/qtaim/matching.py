@@ -6,8 +6,8 @@ then errs alike, and is mended alike.
 
 import numpy as np
 
+from ...backends.operands.basis_table import monomials
 from ...support.arrays import Host, slices
-from ...support.basis_table import monomials
 from .basin_grid import Points
 
 _DEGREE, _DEGREE_FOR_EXCHANGE = 5, 2

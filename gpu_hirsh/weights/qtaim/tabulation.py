@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ...backends.density_table import EMPTY, ORDER, DensityTable
+from ...backends.operands.density_table import EMPTY, ORDER, DensityTable
 from ...job import Job
 from ...space.density import total_density
 from ...space.grid import sphere

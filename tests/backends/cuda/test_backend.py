@@ -11,7 +11,7 @@ from gpu_hirsh.backends.cuda import device as cuda_device
 from gpu_hirsh.backends.cuda import integral_stream, transfer
 from gpu_hirsh.backends.cuda.backend import CudaBackend
 from gpu_hirsh.backends.cuda.launch import kernel_names
-from gpu_hirsh.backends.plain import NumpyBackend
+from gpu_hirsh.backends.plain.backend import NumpyBackend
 from gpu_hirsh.cli import main
 from gpu_hirsh.errors import BackendError, MemoryLimitError
 from tests.support import operations

@@ -32,7 +32,7 @@ def test_fitted_r_space_stays_on_the_device(fake_device, monkeypatch):
     device, mean_field = fake_device(), solve(basis="6-31g")
     quietly(mean_field, backend="cpu", **TINY)  # the free atoms
     monkeypatch.setattr(
-        "gpu_hirsh.backends.native.Kernels.__call__", lambda *_: pytest.fail("a kernel of the host ran")
+        "gpu_hirsh.backends.cpu.native.Kernels.__call__", lambda *_: pytest.fail("a kernel of the host ran")
     )
     quietly(mean_field, backend="cuda", **FITTED, **TINY)
     assert device.counts["waits"] < 150 and device.counts["bytes up"] + device.counts["bytes down"] < 5e6

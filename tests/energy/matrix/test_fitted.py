@@ -6,7 +6,7 @@ import pytest
 from pyscf import gto
 
 import gpu_hirsh
-from gpu_hirsh.backends import fitted
+from gpu_hirsh.backends.operands import fitted
 from tests.support.molecules import METHYL, TINY, WATER, assert_fields, numbers, quietly, solve
 
 # Long enough for orbitals at its two ends to know nothing of each other.

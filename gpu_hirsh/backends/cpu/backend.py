@@ -1,0 +1,274 @@
+"""The `cpu` back end: lays arrays out for the native kernels, and calls them in short turns.
+
+Short turns let Python see Ctrl-C and move progress bars.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+from scipy.special import hyp1f1
+from threadpoolctl import ThreadpoolController
+
+from ...support.arrays import Host, slices
+from ...support.progress import progress
+from ..base import BLOCK, TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, Task, Value, WeightedPoints
+from ..operands.auxiliary_table import AuxiliaryTable
+from ..operands.basis_table import BasisTable, over_monomials, tabulate
+from ..operands.density_table import NO_DENSITY, DensityTable
+from ..operands.fitted import Crossing, OrbitalPairs
+from ..operands.pair_points import SparsePairPoints
+from ..operands.products import Products
+from ..plain import ascent
+from . import rspace as cpu_rspace
+from .fitted import NativeCrossedExchange, NativeHalfTransform, NativeMixedExchange
+from .integrals import QUARTET_MARGIN, Integrals, block_norms, schwarz_bounds
+from .native import PANEL, Structure, cache_aligned, load_kernels
+
+_PAIR_ROWS = 192  # as in pair_sums.c
+_TURN_SECONDS = 0.25
+_TURN_FLOPS = 5e9  # for each thread
+
+_thread_pools = cache(ThreadpoolController)
+
+
+def _basis(basis: BasisTable) -> Structure:
+    arrays = basis.shells, basis.centres, basis.primitives, basis.first_term, basis.powers, basis.factors
+    return Structure(len(basis.shells), basis.nao, *arrays)
+
+
+def _padded(array: Host, axis: int, unit: int) -> Host:
+    widths = [(0, -size % unit if index == axis else 0) for index, size in enumerate(array.shape)]
+    return np.ascontiguousarray(np.pad(array, widths))
+
+
+def _panels(columns: Host) -> Host:
+    """[row, column] as [panel, row, column in panel]"""
+    return np.ascontiguousarray(_padded(columns, 1, PANEL).reshape(len(columns), -1, PANEL).swapaxes(0, 1))
+
+
+def _pro_atoms(atoms: ProAtoms) -> Structure:
+    return Structure(*atoms.tables.shape, TABLE_STEP, atoms.centres, atoms.tables, *atoms.envelopes())
+
+
+def _density_table(table: DensityTable) -> Structure:
+    rule = NO_DENSITY, ascent.SOFTNESS, ascent.FIRST_STEP, ascent.LONGEST_MOVE, ascent.AT_REST, ascent.MOST_STEPS
+    return Structure(
+        *rule, table.root, table.boxes, table.coefficients, table.traps, table.children, table.nearest_trap
+    )
+
+
+@cache
+def _boys_table() -> Host:
+    """F_n(x) on the nodes that potentials.c reads."""
+    order = np.arange(32)
+    return hyp1f1(order + 0.5, order + 1.5, -np.arange(321)[:, None] / 8) / (2 * order + 1)
+
+
+class CpuBackend(Backend):
+    name = "cpu"
+
+    def __init__(self, screening: float) -> None:
+        super().__init__(screening)
+        self.kernel = load_kernels()
+        self.workers = self.kernel.threads
+        self._last_pro_atoms: tuple[ProAtoms, Structure] | None = None
+
+    def describe(self) -> str:
+        return f"cpu ({self.kernel.instruction_set}, {self.workers} thread{'s' * (self.workers > 1)})"
+
+    def empty(self, shape: tuple[int, ...]) -> Host:
+        return cache_aligned(shape, np.empty)
+
+    def own_threads(self) -> AbstractContextManager[Any]:
+        # Idle BLAS threads spin, and would take half the cores from the kernels.
+        return _thread_pools().limit(limits=1, user_api="blas")
+
+    def map(self, function: Callable[[Task], Value], tasks: Iterable[Task]) -> Iterator[Value]:
+        pending: deque[Future[Value]] = deque()
+        pool = ThreadPoolExecutor(self.workers)
+        with _thread_pools().limit(limits=max(1, self.kernel.threads // self.workers), user_api="blas"):
+            try:
+                for task in tasks:
+                    pending.append(pool.submit(function, task))
+                    if len(pending) > 2 * self.workers:
+                        yield pending.popleft().result()
+                while pending:
+                    yield pending.popleft().result()
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+    def _orbital_fields(
+        self, output: str, basis: BasisTable, orbitals: Host, points: Host, relevance: Host | None
+    ) -> Host:
+        panels, flops = _panels(orbitals), np.zeros(1)
+        peaks = np.maximum.reduceat(np.abs(panels).max(axis=2).T, basis.shells[:, 3])
+        table = Structure(len(panels), 0.0 if output == "values" else float(self.screening), panels, peaks)
+        rows = {"values": len(panels) * PANEL, "density": 1, "derivatives": 6}
+        fields = np.empty((rows[output], len(points)))
+        for part in slices(len(points), 128 * BLOCK * self.workers):
+            self.kernel(
+                "orbital_fields", _basis(basis), table, points[part], None if relevance is None else relevance[part],
+                part.stop - part.start, list(rows).index(output), fields.ravel()[part.start :], len(points), flops,
+            )  # fmt: skip
+        self.flops += flops[0]
+        return fields
+
+    def density_fields(
+        self, basis: BasisTable, orbitals: Host, points: Host, derivatives: bool, relevance: Host | None = None
+    ) -> Host:
+        return self._orbital_fields("derivatives" if derivatives else "density", basis, orbitals, points, relevance)
+
+    def orbital_values(self, basis: BasisTable, orbitals: Host, points: Host, relevance: Host | None = None) -> Host:
+        return self._orbital_fields("values", basis, orbitals, points, relevance)[: orbitals.shape[1]]
+
+    def _stockholder(self, atoms: ProAtoms, points: Host, *outputs: Host | None) -> None:
+        if self._last_pro_atoms is None or self._last_pro_atoms[0] is not atoms:
+            self._last_pro_atoms = atoms, _pro_atoms(atoms)
+        cut = max(self.screening, 1e-100)
+        self.kernel("stockholder", self._last_pro_atoms[1], points, len(points), cut, *outputs)
+
+    def stockholder_weights(self, atoms: ProAtoms, points: Host) -> Host:
+        weights = np.zeros((len(atoms.centres), len(points)))
+        self._stockholder(atoms, points, None, None, weights, None)
+        return weights
+
+    def stockholder_moments(self, atoms: ProAtoms, points: Host, charges: Host) -> Host:
+        moments = np.zeros((2, len(atoms.centres)))
+        self._stockholder(atoms, points, charges, moments, None, None)
+        return moments
+
+    def log_promolecule(self, atoms: ProAtoms, points: Host) -> Host:
+        logs = np.empty(len(points))
+        self._stockholder(atoms, points, None, None, None, logs)
+        return logs
+
+    def _cells(self, cells: Cells, points: Host, owners: Host | None, out: Host) -> Host:
+        geometry = cells.centres, cells.inverse_distances, cells.adjustments, cells.is_topological
+        self.kernel("becke_cells", len(cells.centres), *geometry, points, len(points), owners, out)
+        return out
+
+    def cell_weights(self, cells: Cells, points: Host) -> Host:
+        return self._cells(cells, points, None, np.empty((len(cells.centres), len(points))))
+
+    def own_cells(self, cells: Cells, owners: Host, points: Host) -> Host:
+        weights = np.empty(len(points))
+        for part in slices(len(points), 128 * BLOCK * self.workers):
+            self._cells(cells, points[part], owners[part].astype(np.int32), weights[part])
+        return weights
+
+    def atomic_overlaps(self, basis: BasisTable, orbitals: Host, leverage: Host, grid: WeightedPoints) -> Host:
+        table, panels, flops = _basis(basis), _panels(orbitals), np.zeros(1)
+        overlaps = np.zeros((grid.natom, orbitals.shape[1], basis.nao))
+        rows = max(grid.natom, overlaps.size // 40000)
+        for part in progress("overlaps", self.chunks(len(grid.volumes), rows)):
+            self.kernel(
+                "atomic_overlaps", table, leverage, panels, orbitals.shape[1], grid.points[part],
+                grid.volumes[part], np.ascontiguousarray(grid.weights(part)), grid.natom,
+                part.stop - part.start, self.screening, overlaps, flops,
+            )  # fmt: skip
+        self.flops += flops[0]
+        return overlaps
+
+    def add_occupied_overlaps(self, overlaps: Host, values: Host, weights: Host, volumes: Host, cut: float) -> None:
+        flops = np.zeros(1)
+        self.kernel(
+            "atomic_overlaps", None, None, values, len(values), None, volumes, np.ascontiguousarray(weights),
+            len(weights), len(volumes), cut, overlaps, flops,
+        )  # fmt: skip
+        self.flops += flops[0]
+
+    def add_auxiliary_moments(self, moments: Host, auxiliary: AuxiliaryTable, products: Products) -> None:
+        self.flops += cpu_rspace.add_auxiliary_moments(self.kernel, moments, auxiliary, products)
+
+    def add_fitted_potential(
+        self, out: Host, auxiliary: AuxiliaryTable, products: Products, coefficients: Host
+    ) -> None:
+        self.flops += cpu_rspace.add_fitted_potential(self.kernel, out, auxiliary, products, coefficients)
+
+    def sparse_pair_sums(self, grid: SparsePairPoints) -> tuple[Host, Host]:
+        cross, totals, flops = cpu_rspace.sparse_pair_sums(self.kernel, grid)
+        self.flops += flops
+        return cross, totals
+
+    def exact_pairs(self, mol: gto.Mole, densities: Host) -> tuple[Host, Host]:
+        lanes, cut = self.kernel.lanes, self.screening * QUARTET_MARGIN
+        schwarz = schwarz_bounds(mol)
+        norms = _padded(block_norms(mol, densities), 0, lanes)
+        groups = norms.reshape(-1, lanes, mol.nbas, mol.nbas).max(axis=1)
+        sizes = np.ascontiguousarray(np.r_[groups, groups.max(axis=0, keepdims=True)].transpose(1, 2, 0))
+        pairs = np.argwhere(np.tril(4 * schwarz * schwarz.max() * float(norms.max()) ** 2 > cut))
+        # The kernel keeps the first shell's functions in registers, so that should be the wider.
+        widths = np.diff(mol.ao_loc)[pairs]
+        pairs = np.where(widths[:, :1] < widths[:, 1:], pairs[:, ::-1], pairs).astype(np.int32, order="C")
+        by_lane = cache_aligned((mol.nao, mol.nao, len(norms)))
+        by_lane[:, :, : len(densities)] = densities.transpose(1, 2, 0)
+        integrals, done = Integrals(mol, schwarz), np.zeros(1, np.int64)
+        sums = np.zeros((2, len(norms), len(norms)))
+        with progress("pair terms", total=len(pairs) ** 2) as bar:
+            while done[0] < len(pairs):
+                self.kernel(
+                    "exact_pairs", integrals, pairs, len(pairs), by_lane, len(groups), sizes, cut, done,
+                    _TURN_SECONDS, *sums,
+                )  # fmt: skip
+                bar.update(min(int(done[0]), len(pairs)) ** 2 - bar.n)
+        coulomb, exchange = (sums + sums.transpose(0, 2, 1))[:, : len(densities), : len(densities)]
+        return coulomb, exchange
+
+    def half_transform(self, orbitals: Host, needed: Host, held: Host | None = None) -> NativeHalfTransform:
+        return NativeHalfTransform(self.kernel, orbitals, needed)
+
+    def crossed_exchange(self, crossing: Crossing) -> NativeCrossedExchange:
+        return NativeCrossedExchange(self.kernel, crossing)
+
+    def mixed_exchange(self, pairs: OrbitalPairs, memory: float) -> NativeMixedExchange:
+        return NativeMixedExchange(self.kernel, pairs)
+
+    def potentials(self, basis: BasisTable, orbitals: Host, points: Host, omega: float = 0.0) -> Host:
+        # Over primitives, those that general contractions share are integrated once.
+        primitives, contraction = basis.mol.decontract_basis(aggregate=True)
+        bare, expanded = tabulate(primitives, bare=True), over_monomials(tabulate(primitives), contraction @ orbitals)
+        table, density = _basis(bare), expanded @ expanded.T
+        result = np.empty((2, len(points)))
+        step = BLOCK * self.workers * int(np.clip(_TURN_FLOPS / (50 * BLOCK * bare.nao**2), 1, 32))
+        with self.own_threads():
+            for part in progress("potentials", list(slices(len(points), step))):
+                u = expanded @ self.orbital_values(basis, orbitals, points[part])
+                out = np.empty((2, u.shape[1]))
+                self.kernel(
+                    "potentials", table, density, u, points[part], u.shape[1], _boys_table(), omega,
+                    self.screening, out,
+                )  # fmt: skip
+                result[:, part] = out
+        return result
+
+    def pair_sums(self, grid: PairPoints) -> tuple[Host, Host]:
+        count, natom = len(grid.charges), len(grid.weights)
+        orbitals = _padded(np.concatenate(grid.orbitals), 1, _PAIR_ROWS)
+        norbital, padded = orbitals.shape
+        table = Structure(
+            padded, norbital, len(grid.orbitals[0]), natom, _padded(grid.points, 0, _PAIR_ROWS),
+            _padded(grid.charges, 0, _PAIR_ROWS), _panels(orbitals), _padded(grid.weights.T, 0, _PAIR_ROWS),
+        )  # fmt: skip
+        cross, totals = np.zeros((2, natom, natom)), np.zeros((2, padded))
+        step = _PAIR_ROWS * self.workers * max(1, int(_TURN_FLOPS * count / (2 * _PAIR_ROWS * grid.flops + 1)))
+        for rows in progress("double sum", list(slices(padded, step))):
+            self.kernel("pair_sums", table, rows.start, rows.stop, cross, totals)
+        self.flops += grid.flops
+        return cross + cross.transpose(0, 2, 1), totals[:, :count]
+
+    def ascend(self, table: DensityTable, points: Host, tolerances: Host) -> tuple[Host, Host]:
+        ends, labels = np.array(points, order="C"), np.empty(len(points), np.int32)
+        for part in slices(len(points), 2**15 * self.workers):
+            self.kernel("ascend", _density_table(table), ends[part], tolerances[part], len(ends[part]), labels[part])
+        return labels, ends
+
+    def log_density(self, table: DensityTable, points: Host) -> Host:
+        logs = np.empty(len(points))
+        self.kernel("log_density", _density_table(table), np.ascontiguousarray(points), len(points), logs)
+        return logs

@@ -1,0 +1,39 @@
+"""What a kernel needs in order to make and screen two-electron integrals through PySCF's libcint."""
+
+import ctypes
+
+import numpy as np
+from pyscf import gto, scf
+from pyscf.gto import moleintor
+
+from ...support.arrays import Host
+from .native import Structure
+
+# There are so many quartets that each must stay below the screening threshold.
+QUARTET_MARGIN = 0.1
+
+
+def schwarz_bounds(mol: gto.Mole) -> Host:
+    """sqrt(max (ij|ij)), [shell, shell]"""
+    mean_field = scf.hf.SCF(mol)
+    mean_field.direct_scf_tol = 1e-16
+    return np.array(mean_field.init_direct_scf(mol).q_cond)
+
+
+def block_norms(mol: gto.Mole, densities: Host) -> Host:
+    """The norm of each shell block of each matrix, [matrix, shell, shell]."""
+    starts = mol.ao_loc[:-1]
+    squares = (np.add.reduceat(np.add.reduceat(d * d, starts, axis=0), starts, axis=1) for d in densities)
+    return np.array([np.sqrt(square) for square in squares], np.float32)
+
+
+class Integrals(Structure):
+    def __init__(self, mol: gto.Mole, schwarz: Host) -> None:
+        name = mol._add_suffix("int2e")
+        atm, bas = np.ascontiguousarray(mol._atm, np.int32), np.ascontiguousarray(mol._bas, np.int32)
+        env = np.array(mol._env, float)
+        env[gto.PTR_EXPCUTOFF] = 40  # primitives below exp(-40) are lost in rounding, and cost a tenth of the time
+        self._optimizer = moleintor.make_cintopt(atm, bas, env, name)
+        function = ctypes.cast(getattr(moleintor.libcgto, name), ctypes.c_void_p).value
+        offsets = mol.ao_loc.astype(np.int32)
+        super().__init__(function, self._optimizer.value or 0, mol.natm, mol.nbas, atm, bas, env, offsets, schwarz)

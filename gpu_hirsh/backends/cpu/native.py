@@ -1,0 +1,132 @@
+"""Loading the compiled kernels of kernels/cpu, and calling them."""
+
+import ctypes
+import os
+from collections.abc import Callable
+from ctypes import c_double, c_int, c_int64, c_void_p
+from functools import cache
+from importlib.machinery import EXTENSION_SUFFIXES
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyscf import lib
+
+from ...errors import BackendError, MemoryLimitError, one_line
+from ...support.arrays import Host
+
+INSTRUCTION_SETS = {"avx512": 8, "avx2": 4, "portable": 2}  # doubles in a vector
+PANEL = 6  # as in simd.h
+
+
+class _Pointer:
+    """A contiguous array of one dtype, or None."""
+
+    def __init__(self, dtype: type) -> None:
+        self.dtype = np.dtype(dtype)
+
+    def from_param(self, array: Any) -> c_void_p:
+        if array is None:
+            return c_void_p()
+        if array.dtype != self.dtype or not array.flags.c_contiguous:
+            raise TypeError(f"expected a contiguous array of {self.dtype}")
+        return c_void_p(array.ctypes.data)
+
+
+_TYPES: dict[str, Any] = {
+    "i": c_int,
+    "l": c_int64,
+    "d": c_double,
+    "S": c_void_p,
+    "D": _Pointer(np.float64),
+    "F": _Pointer(np.float32),
+    "I": _Pointer(np.int32),
+    "L": _Pointer(np.int64),
+}
+# After the thread count. Lower case is a number, upper case an array, S a structure or an address.
+_SIGNATURES = {
+    "orbital_fields": "SSDDliDlD",
+    "atomic_overlaps": "SDDiDDDildDD",
+    "stockholder": "SDldDDDD",
+    "becke_cells": "iDDDiDlID",
+    "exact_pairs": "SIlDiFdLdDD",
+    "integral_blocks": "SIILlFdD",
+    "potentials": "SDDDlDddD",
+    "pair_sums": "SllDD",
+    "half_transform": "SSllSl",
+    "crossed_exchange": "SDlDD",
+    "mixed_exchange": "SSDD",
+    "ascend": "SDDlI",
+    "log_density": "SDlD",
+    "auxiliary_moments_single": "SSlDD",
+    "auxiliary_moments_double": "SSlDD",
+    "fitted_potential_single": "SSFDD",
+    "fitted_potential_double": "SSDDD",
+    "sparse_pair_sums_single": "SllDDD",
+    "sparse_pair_sums_double": "SllDDD",
+}
+
+
+def cache_aligned(shape: tuple[int, ...], make: Callable[[int], Host] = np.zeros) -> Host:
+    """An array that starts on a cache line, so that no vector load straddles two."""
+    size = int(np.prod(shape))
+    memory = make(size + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(shape)
+
+
+class Structure:
+    """A C structure whose members are all 8 bytes: int64_t, double, or a pointer to an array it keeps."""
+
+    def __init__(self, *members: Any) -> None:
+        self._kept = [np.ascontiguousarray(m) if isinstance(m, np.ndarray) else m for m in members]
+        self._words = np.zeros(len(members), np.int64)
+        for index, member in enumerate(self._kept):
+            if isinstance(member, float):
+                self._words.view(np.float64)[index] = member
+            else:
+                self._words[index] = member.ctypes.data if isinstance(member, np.ndarray) else member
+        self._as_parameter_ = c_void_p(self._words.ctypes.data)
+
+
+class Kernels:
+    def __init__(self, instruction_set: str) -> None:
+        stem = Path(__file__).with_name(f"_kernels_{instruction_set}")
+        path = next((f"{stem}{end}" for end in EXTENSION_SUFFIXES if Path(f"{stem}{end}").exists()), None)
+        if path is None:
+            raise BackendError("the native kernels were not built: install a C compiler and reinstall")
+        try:
+            self.library = ctypes.CDLL(path)
+            for name, signature in _SIGNATURES.items():
+                getattr(self.library, name).argtypes = [c_int, *(_TYPES[letter] for letter in signature)]
+        except (OSError, AttributeError) as error:  # the second: built from an older checkout
+            raise BackendError(f"the native kernels do not load ({one_line(error)}): reinstall") from error
+        self.instruction_set = instruction_set
+        self.lanes = int(self.library.vector_lanes())
+
+    @property
+    def threads(self) -> int:
+        """PySCF's count, which follows OMP_NUM_THREADS."""
+        return int(lib.num_threads()) if self.library.has_openmp() else 1
+
+    def __call__(self, name: str, *arguments: Any) -> None:
+        if getattr(self.library, name)(self.threads, *arguments):
+            raise MemoryLimitError(f"out of memory in the {name} kernel")
+
+
+_load = cache(Kernels)
+
+
+def load_kernels() -> Kernels:
+    """The widest build that this processor runs, or the one that GPU_HIRSH_SIMD names."""
+    widest = _load("portable").library.widest_supported_lanes()
+    usable = [name for name, lanes in INSTRUCTION_SETS.items() if lanes <= widest]
+    if chosen := os.environ.get("GPU_HIRSH_SIMD"):
+        if chosen not in usable:
+            raise BackendError(f"GPU_HIRSH_SIMD={chosen}: this processor runs {', '.join(usable)}")
+        return _load(chosen)
+    for name in usable[:-1]:
+        try:
+            return _load(name)
+        except BackendError:
+            continue  # an old compiler builds only some
+    return _load("portable")

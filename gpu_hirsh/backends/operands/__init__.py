@@ -1,0 +1,1 @@
+"""What the operations take, laid out alike for every back end."""

@@ -1,0 +1,235 @@
+"""An auxiliary basis as its electrostatic potentials,  V = R(r) Y_lm,  with R tabulated for the kernels.
+
+Each element's Gaussians are mixed into functions that are orthonormal in the Coulomb metric, which lets single
+precision work. They are also mixed so that, of each l, only one has a multipole moment. The potentials of the
+others vanish a few bohr from the atom, and a distant atom costs little.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import pairwise
+
+import numpy as np
+import scipy.linalg
+from pyscf import gto
+from scipy.special import gamma, gammainc
+
+from ...support.arrays import Host
+from .basis_table import MOST_ANGULAR_MOMENTUM
+
+FIRST_LOG, LOG_STEP = -18.0, 1 / 48
+RADII = np.exp(FIRST_LOG + LOG_STEP * np.arange(1152))  # out to 400 bohr
+_RIDGE = 1e-11  # on the metric of normalised Gaussians: above the rounding of its integrals, below all that matters
+
+Shell = tuple[int, tuple[float, ...], tuple[float, ...]]  # l, exponents, coefficients of normalised primitives
+
+
+def _primitive_potentials(degree: int, exponents: Host, radii: Host, omega: float) -> Host:
+    """R of Gaussians whose R ends as 1 / r^(l + 1), [radius, exponent]. omega > 0 takes the long range only."""
+    if omega:
+        exponents = 1 / (1 / exponents + 1 / omega**2)
+    radii = np.maximum(radii, 1e-30)[:, None]
+    return gammainc(degree + 0.5, exponents * radii**2) / radii ** (degree + 1)
+
+
+def _gather_multipole(moments: Host) -> Host:
+    """An orthogonal matrix whose first column takes the whole moment, and whose column k mixes rows 0 to k only."""
+    sums = np.cumsum(moments**2)
+    columns = np.triu(np.outer(moments, moments), 1) - np.diag(np.r_[0, sums[:-1]])
+    columns[:, 0] = moments
+    return columns / np.linalg.norm(columns, axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Element:
+    """One element's functions. Each radial function stands for 2l + 1 of them, with m from -l to l."""
+
+    shells: tuple[Shell, ...]  # by l, and the tightest first
+    degrees: Host  # l, [radial]
+    exponents: Host  # [primitive]
+    expansion: Host  # over the potentials of `_primitive_potentials`, [primitive, radial]
+    mixing: Host  # over the shells' functions as PySCF orders them, [function there, function here]
+    multipoles: int  # the first radial functions, which have one; the rest are sorted by their reach
+    has_nucleus: bool  # the first function is then 1 / r, which takes no part in a fit
+
+    def radial(self, radii: Host, omega: float = 0.0) -> Host:
+        """[radius, radial]"""
+        values = np.zeros((len(radii), len(self.degrees)))
+        for degree in np.unique(self.degrees):
+            own = self.degrees == degree
+            used = self.expansion[:, own].any(axis=1)
+            values[:, own] = (
+                _primitive_potentials(degree, self.exponents[used], radii, omega) @ self.expansion[used][:, own]
+            )
+        if self.has_nucleus:
+            values[:, 0] = np.sqrt(4 * np.pi) / np.maximum(radii, 1e-30)
+        return values
+
+    @property
+    def far(self) -> Host:
+        """R r^(l + 1) at large r, [radial]"""
+        far = np.where(np.arange(len(self.degrees)) < self.multipoles, self.expansion.sum(axis=0), 0)
+        return np.r_[np.sqrt(4 * np.pi), far[1:]] if self.has_nucleus else far
+
+    def reaches(self, values: Host, negligible: float) -> Host:
+        """Beyond which each tabulated R is its multipole, or zero, to within `negligible`."""
+        differs = np.abs(values - self.far / RADII[:, None] ** (self.degrees + 1)) > negligible
+        return (differs * RADII[:, None]).max(axis=0)
+
+
+def _integrals(shells: Sequence[Sequence[Shell]], centres: Host, rows: int | None = None) -> Host:
+    """(P|Q) over the shells of atoms, in PySCF's order. With `rows`, of so many atoms against the others."""
+    atoms, table = np.zeros((len(centres), gto.ATM_SLOTS), np.int32), []
+    atoms[:, gto.PTR_COORD] = gto.PTR_ENV_START + 3 * np.arange(len(centres))
+    numbers, start = [np.zeros(gto.PTR_ENV_START), np.ravel(centres)], gto.PTR_ENV_START + 3 * len(centres)
+    for atom, own in enumerate(shells):
+        layout, values = _libcint_shells(tuple(own))
+        table.append(layout + np.array([atom, 0, 0, 0, 0, start, start, 0]))
+        numbers.append(values)
+        start += len(values)
+    split, end = sum(map(len, table[:rows])), sum(map(len, table))
+    part, symmetric = ((0, end, 0, end), 1) if rows is None else ((0, split, split, end), 0)
+    return gto.getints("int2c2e_sph", atoms, np.concatenate(table), np.concatenate(numbers), part, hermi=symmetric)
+
+
+@cache
+def _libcint_shells(shells: tuple[Shell, ...]) -> tuple[Host, Host]:
+    layout, values = [], list[float]()
+    for degree, exponents, coefficients in shells:
+        layout.append((0, degree, len(exponents), 1, 0, len(values), len(values) + len(exponents), 0))
+        values += [*exponents, *(coefficients * gto.gto_norm(degree, np.array(exponents)))]
+    return np.array(layout), np.array(values)
+
+
+@cache
+def mix_element(given: tuple[Shell, ...], has_nucleus: bool = False) -> Element:
+    shells = tuple(sorted(given, key=lambda shell: (shell[0], -min(shell[1]))))
+    degrees = np.array([shell[0] for shell in shells])
+    first = np.cumsum(2 * degrees + 1) - (2 * degrees + 1)
+    metric = _integrals([shells], np.zeros((1, 3)))[np.ix_(first, first)]
+    exponents = np.concatenate([shell[1] for shell in shells])
+    moments = scipy.linalg.block_diag(
+        *(
+            (2 * np.pi * gamma(l + 1.5) / (2 * l + 1) * gto.gto_norm(l, np.array(a)) * c / np.power(a, l + 1.5))[
+                :, None
+            ]
+            for l, a, c in shells  # noqa: E741
+        )
+    )
+    mixed = np.zeros_like(metric)
+    for degree in np.unique(degrees):
+        own = np.flatnonzero(degrees == degree)
+        block = metric[np.ix_(own, own)]
+        orthonormal = np.linalg.inv(np.linalg.cholesky(block + _RIDGE * np.diag(block.diagonal()))).T
+        mixed[np.ix_(own, own)] = orthonormal @ _gather_multipole(moments[:, own].sum(axis=0) @ orthonormal)
+    has_multipole = np.r_[True, np.diff(degrees) > 0]
+    order = np.lexsort(([min(shell[1]) for shell in shells], ~has_multipole))
+    mixed, own_degrees = mixed[:, order], degrees[order]
+    if has_nucleus:
+        mixed, own_degrees = np.c_[np.zeros(len(shells)), mixed], np.r_[0, own_degrees]
+    mixing = np.zeros((int((2 * degrees + 1).sum()), int((2 * own_degrees + 1).sum())))
+    columns = np.cumsum(2 * own_degrees + 1) - (2 * own_degrees + 1)
+    for shell, radial in np.argwhere(mixed):
+        places = np.arange(2 * degrees[shell] + 1)
+        in_pyscf = np.array([1, 2, 0]) if degrees[shell] == 1 else places  # its p functions run x, y, z
+        mixing[first[shell] + in_pyscf, columns[radial] + places] = mixed[shell, radial]
+    multipoles = int(has_multipole.sum()) + has_nucleus
+    return Element(shells, own_degrees, exponents, moments @ mixed, mixing, multipoles, has_nucleus)
+
+
+@cache
+def _tabulated(element: Element, omega: float, negligible: float) -> tuple[Host, Host]:
+    """R at RADII, padded to four columns; and squared reaches, which never grow after the multipoles."""
+    values = element.radial(RADII, omega)
+    reaches = element.reaches(values, max(negligible, 1e-11))
+    reaches[element.multipoles :] = np.maximum.accumulate(reaches[element.multipoles :][::-1])[::-1]
+    return np.pad(values, ((0, 0), (0, -len(reaches) % 4))), reaches**2
+
+
+@cache
+def legendre_steps() -> Host:
+    """[l, m, (a, b)] of  P_lm = a z P_(l-1)m - b P_(l-2)m,  for real, normalised harmonics. At l = m, a is P_mm."""
+    steps = np.zeros((MOST_ANGULAR_MOMENTUM + 1,) * 2 + (2,))
+    for m in range(len(steps)):
+        steps[m, m, 0] = np.sqrt((2 if m else 1) / (4 * np.pi) * np.prod(1 + 0.5 / np.arange(1, m + 1)))
+        for degree in range(m + 1, len(steps)):
+            a = np.sqrt((4 * degree**2 - 1) / (degree**2 - m**2))
+            steps[degree, m] = a, a / steps[degree - 1, m, 0] if degree > m + 1 else 0
+    return steps
+
+
+@dataclass(frozen=True, eq=False)
+class AuxiliaryTable:
+    elements: tuple[Element, ...]  # of each centre
+    centres: Host
+    negligible: float = 0.0  # a potential that the kernels may take as zero
+    omega: float = 0.0  # if not zero, the potentials are those of erf(omega r) / r
+
+    @cached_property
+    def first(self) -> Host:
+        """Each centre's first function, and then the count of all."""
+        return np.cumsum([0, *(element.mixing.shape[1] for element in self.elements)])
+
+    @property
+    def size(self) -> int:
+        return int(self.first[-1])
+
+    def functions_of(self, centres: Host) -> Host:
+        return np.concatenate([np.arange(self.first[centre], self.first[centre + 1]) for centre in centres])
+
+    def only(self, centres: Host) -> "AuxiliaryTable":
+        return AuxiliaryTable(
+            tuple(self.elements[n] for n in centres), self.centres[centres], self.negligible, self.omega
+        )
+
+    def raw_metric(self, other: "AuxiliaryTable | None" = None) -> Host:
+        """As `metric`, but over the Gaussians before they are mixed."""
+        shells = [element.shells for element in (*self.elements, *(other.elements if other else ()))]
+        if other is None:
+            return _integrals(shells, self.centres).T
+        return _integrals(shells, np.r_[self.centres, other.centres], len(self.centres))
+
+    def metric(self, other: "AuxiliaryTable | None" = None) -> Host:
+        """(P|Q) with Q from this basis, or from another on other centres. A nucleus is orthogonal to all."""
+        raw = self._mixed(self.raw_metric(other))  # each step frees the one before
+        metric = (other or self)._mixed(raw.T).T
+        for start, stop in pairwise(() if other else self.first):
+            metric[start:stop, start:stop] = np.eye(stop - start)  # by construction, ridge included
+        return metric
+
+    def _mixed(self, rows: Host) -> Host:
+        mixed, start = np.empty((self.size, rows.shape[1])), 0
+        for first, last, element in zip(self.first, self.first[1:], self.elements):
+            np.matmul(element.mixing.T, rows[start : (start := start + len(element.mixing))], out=mixed[first:last])
+        return mixed
+
+    @cached_property
+    def flat(self) -> tuple[Host, Host, Host, Host, Host]:
+        """For the kernels: AuxiliaryAtom of each centre; the radial functions' l, squared reach and multipole; R."""
+        kinds = list(dict.fromkeys(self.elements))
+        tables, reaches = zip(*(_tabulated(kind, self.omega, self.negligible) for kind in kinds))
+        radials, values = np.cumsum([0, *map(len, reaches)]), np.cumsum([0, *(table.size for table in tables)])
+        rows = {
+            kind: (radials[n], len(kind.degrees), kind.multipoles, values[n], tables[n].shape[1])
+            for n, kind in enumerate(kinds)
+        }
+        return (
+            np.c_[self.first[:-1], [rows[element] for element in self.elements]].astype(np.int32),
+            np.concatenate([kind.degrees for kind in kinds]).astype(np.int32),
+            np.concatenate(reaches),
+            np.concatenate([kind.far for kind in kinds]),
+            np.concatenate([table.ravel() for table in tables]),
+        )
+
+
+def solve_fit(metric: Host, moments: Host, ridge: float) -> Host:
+    """c = M^-1 b, using up the metric.
+
+    Neighbouring atoms' functions are nearly dependent, and without a ridge would magnify the errors of the moments.
+    """
+    metric[np.diag_indices_from(metric)] += ridge
+    factor = scipy.linalg.cho_factor(
+        metric if metric.flags.f_contiguous else metric.T, overwrite_a=True, check_finite=False
+    )
+    return scipy.linalg.cho_solve(factor, moments, check_finite=False)

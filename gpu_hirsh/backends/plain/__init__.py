@@ -1,0 +1,1 @@
+"""The `numpy` back end: the reference that the others are held against."""

@@ -1,0 +1,163 @@
+"""The `numpy` back end: each operation as its formula reads, with no screening. Tests compare with it."""
+
+import numpy as np
+from opt_einsum import contract
+from pyscf import gto, scf
+from scipy.spatial.distance import cdist
+from scipy.special import logsumexp, softmax
+
+from ...support.arrays import Host, slices
+from ...support.progress import progress
+from ..base import TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, WeightedPoints
+from ..operands.auxiliary_table import AuxiliaryTable
+from ..operands.basis_table import BasisTable, monomials
+from ..operands.pair_points import SparsePairPoints
+from ..operands.products import Products
+
+
+def _functions(mol: gto.Mole, points: Host, derivatives: int = 0) -> Host:
+    """[component, point, function]"""
+    name = f"GTOval_{'cart' if mol.cart else 'sph'}_deriv{derivatives}"
+    return mol.eval_gto(name, points, cutoff=1e-100).reshape(-1, len(points), mol.nao)
+
+
+def _log_pro_atoms(atoms: ProAtoms, radii: Host) -> Host:
+    """Cubic Lagrange interpolation in sqrt(r), [atom, point]."""
+    nodes = atoms.tables.shape[1]
+    position = np.minimum(np.sqrt(radii) / TABLE_STEP, nodes - 2)
+    node = np.clip(position.astype(int), 1, nodes - 3)
+    t = position - node
+    before, left, right, after = (np.take_along_axis(atoms.tables, node + k, axis=1) for k in (-1, 0, 1, 2))
+    outer = t * (t - 1) / 6 * ((t + 1) * after - (t - 2) * before)
+    return outer + (t + 1) * (t - 2) / 2 * ((t - 1) * left - t * right)
+
+
+def _harmonics(degree: int, directions: Host) -> Host:
+    """[m, point], with m from -l to l"""
+    x, y, z = directions.T
+    values = gto.cart2sph(degree).T @ np.array([x**i * y**j * z**k for i, j, k in monomials(degree)])
+    return values[[1, 2, 0]] if degree == 1 else values
+
+
+def auxiliary_potentials(auxiliary: AuxiliaryTable, points: Host) -> Host:
+    """[function, point]"""
+    rows = []
+    for element, centre in zip(auxiliary.elements, auxiliary.centres):
+        radii = np.linalg.norm(points - centre, axis=1)
+        directions = (points - centre) / (radii[:, None] + 1e-30)
+        harmonics = {degree: _harmonics(degree, directions) for degree in set(element.degrees)}
+        rows += [r * harmonics[degree] for r, degree in zip(element.radial(radii, auxiliary.omega).T, element.degrees)]
+    return np.concatenate(rows)
+
+
+def _product_values(products: Products, part: slice) -> Host:
+    first, second = products.pairs.T
+    return products.left[first, part] * products.right[second, part] * products.factor[part]
+
+
+class NumpyBackend(Backend):
+    name = "numpy"
+    screens = False
+
+    def density_fields(
+        self, basis: BasisTable, orbitals: Host, points: Host, derivatives: bool, relevance: Host | None = None
+    ) -> Host:
+        fields = np.empty((6 if derivatives else 1, len(points)))
+        for part in self.chunks(len(points), 10 * basis.nao):
+            phi = _functions(basis.mol, points[part], 2 if derivatives else 0) @ orbitals
+            fields[0, part] = contract("gi,gi->g", phi[0], phi[0])
+            if derivatives:
+                fields[1:4, part] = 2 * contract("gi,xgi->xg", phi[0], phi[1:4])
+                fields[4, part] = contract("xgi,xgi->g", phi[1:4], phi[1:4]) / 2
+                fields[5, part] = -contract("gi,gi->g", phi[0], phi[4] + phi[7] + phi[9]) / 2
+        return fields
+
+    def orbital_values(self, basis: BasisTable, orbitals: Host, points: Host, relevance: Host | None = None) -> Host:
+        parts = self.chunks(len(points), basis.nao)
+        return np.hstack([orbitals.T @ _functions(basis.mol, points[part])[0].T for part in parts])
+
+    def stockholder_weights(self, atoms: ProAtoms, points: Host) -> Host:
+        return softmax(_log_pro_atoms(atoms, cdist(atoms.centres, points)), axis=0)
+
+    def stockholder_moments(self, atoms: ProAtoms, points: Host, charges: Host) -> Host:
+        moments = np.zeros((2, len(atoms.centres)))
+        for part in self.chunks(len(points), 10 * len(atoms.centres)):
+            weights = self.stockholder_weights(atoms, points[part])
+            moments += np.array([weights, weights * cdist(atoms.centres, points[part])]) @ charges[part]
+        return moments
+
+    def log_promolecule(self, atoms: ProAtoms, points: Host) -> Host:
+        parts = self.chunks(len(points), 10 * len(atoms.centres))
+        logs = (_log_pro_atoms(atoms, cdist(atoms.centres, points[part])) for part in parts)
+        return np.concatenate([logsumexp(values, axis=0) for values in logs])
+
+    def cell_weights(self, cells: Cells, points: Host) -> Host:
+        radii, inverse_distances = cdist(cells.centres, points), cells.inverse_distances
+        products = np.empty_like(radii)
+        for atom in range(len(radii)):
+            mu = (radii[atom] - radii) * inverse_distances[atom, :, None]
+            shift = cells.adjustments[atom, :, None]
+            mu = (mu - shift) / (1 - mu * shift) if cells.is_topological else mu + shift * (1 - mu * mu)
+            for _ in range(3 + cells.is_topological):
+                mu *= 1.5 - 0.5 * mu * mu
+            mu[atom] = -1
+            products[atom] = np.maximum(np.prod((1 - mu) / 2, axis=0), 0)
+        return products / np.maximum(products.sum(axis=0), 1e-300)
+
+    def atomic_overlaps(self, basis: BasisTable, orbitals: Host, leverage: Host, grid: WeightedPoints) -> Host:
+        overlaps = np.zeros((grid.natom, orbitals.shape[1], basis.nao))
+        rows = basis.nao + grid.natom * orbitals.shape[1]
+        for part in progress("overlaps", self.chunks(len(grid.volumes), rows)):
+            chi = _functions(basis.mol, grid.points[part])[0]
+            weights = grid.weights(part) * grid.volumes[part]
+            overlaps += contract("ag,gi,gp->aip", weights, chi @ orbitals, chi, optimize=[(0, 1), (0, 1)])
+        return overlaps
+
+    def add_auxiliary_moments(self, moments: Host, auxiliary: AuxiliaryTable, products: Products) -> None:
+        for part in self.chunks(len(products.points), auxiliary.size + len(products.pairs)):
+            moments += auxiliary_potentials(auxiliary, products.points[part]) @ _product_values(products, part).T
+
+    def add_fitted_potential(
+        self, out: Host, auxiliary: AuxiliaryTable, products: Products, coefficients: Host
+    ) -> None:
+        for part in self.chunks(len(products.points), auxiliary.size + len(products.pairs)):
+            potentials = coefficients.T @ auxiliary_potentials(auxiliary, products.points[part])
+            out[part] += (potentials * _product_values(products, part)).sum(axis=0)
+
+    def sparse_pair_sums(self, grid: SparsePairPoints) -> tuple[Host, Host]:
+        points, orbitals, weights = grid.points.reshape(-1, 3), np.hstack(grid.orbitals), np.hstack(grid.weights)
+        cross, totals = self.pair_sums(PairPoints(points, np.zeros(len(points)), [orbitals], weights))
+        return cross[1], totals[1].reshape(len(grid.points), -1)
+
+    def exact_pairs(self, mol: gto.Mole, densities: Host) -> tuple[Host, Host]:
+        coulomb, exchange = scf.hf.get_jk(mol, densities, hermi=1)
+        return contract("apq,bpq->ab", densities, coulomb), contract("apq,bpq->ab", densities, exchange)
+
+    def potentials(self, basis: BasisTable, orbitals: Host, points: Host, omega: float = 0.0) -> Host:
+        result = np.empty((2, len(points)))
+        step = max(1, int(min(self.memory / 4, 2e8) / (8 * basis.nao**2)))
+        for part in progress("potentials", list(slices(len(points), step))):
+            with basis.mol.with_range_coulomb(omega):
+                integrals = basis.mol.intor("int1e_grids", grids=points[part], hermi=1)
+            potential = contract("gpq,pi,qj->gij", integrals, orbitals, orbitals)
+            phi = self.orbital_values(basis, orbitals, points[part])
+            result[:, part] = contract("gii->g", potential), contract("gij,ig,jg->g", potential, phi, phi)
+        return result
+
+    def pair_sums(self, grid: PairPoints) -> tuple[Host, Host]:
+        count, natom = len(grid.charges), len(grid.weights)
+        cross, totals = np.zeros((2, natom, natom)), np.zeros((2, count))
+        tiles = list(slices(count, 512))
+        for index, rows in enumerate(progress("double sum", tiles)):
+            for columns in tiles[index:]:
+                distance = cdist(grid.points[rows], grid.points[columns])
+                inverse = np.divide(1, distance, out=np.zeros_like(distance), where=distance > 1e-10)
+                if rows == columns:
+                    inverse /= 2
+                coulomb = np.outer(grid.charges[rows], grid.charges[columns])
+                exchange = sum((f[:, rows].T @ f[:, columns]) ** 2 for f in grid.orbitals)
+                for kind, kernel in enumerate((coulomb * inverse, exchange * inverse)):
+                    cross[kind] += grid.weights[:, rows] @ kernel @ grid.weights[:, columns].T
+                    totals[kind, rows] += kernel.sum(axis=1)
+                    totals[kind, columns] += kernel.sum(axis=0)
+        return cross + cross.transpose(0, 2, 1), totals

@@ -1,0 +1,86 @@
+"""How far the matrix route's e_self and e_int lie from real space, measured.
+
+Nearly all of that distance is kinetic and classical, and those terms are cheap in real space. The attraction and
+the repulsion of an atom's electrons are taken on one small grid, on which their errors cancel.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pyscf import gto
+
+from ...backends.operands.pair_points import SIDE
+from ...shares.operators import ecp_energies, traces
+from ...shares.projection import Projection
+from ...space.density import charge_on
+from ...space.grid import molecular_grid
+from ...support.arrays import Host
+from ...weights.partition import Partition
+from ..rspace.auxiliary_basis import auxiliary_basis
+from ..rspace.fitted import local_exchange, subtracted_exchange
+from ..rspace.fitted_coulomb import fit_coulomb
+from ..rspace.levels import ESTIMATE_BASIS, ESTIMATE_GRID, LEVELS, Level
+from ..sums import sum_terms
+from ..terms import Terms
+
+# Hartree. Exchange lies up to 0.012 from real space in all but minimal bases, so it is measured only where that shows.
+_EXCHANGE_SHOWS = 0.09
+_NEEDS_DIGITS = 0.01  # below this, the coarse fit of exchange would spoil the measurement
+
+
+@dataclass(frozen=True)
+class ProjectionError:
+    projection_error: float
+    projection_error_term: str  # "e_self of O1", or "e_int of C1-O2"
+
+
+def _finite_nuclei(partition: Partition, projections: list[Projection]) -> Host:
+    """What a nucleus's size adds to its attraction. The grid knows point charges only."""
+    wavefunction = partition.job.wavefunction
+    mol, change = wavefunction.mol, np.zeros((len(wavefunction.nuclei),) * 2)
+    for row, atom in enumerate(wavefunction.nuclei):
+        if mol._atm[atom, gto.NUC_MOD_OF] == gto.NUC_GAUSS:
+            with mol.with_rinv_at_nucleus(atom):
+                finite = mol.intor("int1e_rinv")
+            with mol.with_rinv_origin(mol.atom_coord(atom)):
+                change[row] = wavefunction.charges[row] * traces(projections, mol.intor("int1e_rinv") - finite)
+    return change
+
+
+def _classical_in_real_space(partition: Partition, projections: list[Projection], terms: Terms) -> Terms:
+    job, density, wavefunction = partition.job, partition.density, partition.job.wavefunction
+    if job.settings.has_smooth_weights:
+        density = charge_on(job, molecular_grid(wavefunction.mol, ESTIMATE_GRID, job.backend))
+    fit = fit_coulomb(partition, density, auxiliary_basis(job, ESTIMATE_BASIS, nuclei=True))
+    attraction = ecp_energies(wavefunction, projections) + _finite_nuclei(partition, projections)
+    return replace(
+        terms, attraction=attraction - wavefunction.charges[:, None] * fit.over_distance, coulomb=fit.coulomb
+    )
+
+
+def _fock_in_real_space(partition: Partition, projections: list[Projection], level: Level) -> Host:
+    job = partition.job
+    grid = molecular_grid(job.wavefunction.mol, level.exchange_grid, job.backend)
+    local = local_exchange(partition, projections, auxiliary_basis(job, level.exchange), (grid, grid))
+    return local - subtracted_exchange(partition, projections, partition.pair_grid("sparse", SIDE)) / 4
+
+
+def measure_projection_error(
+    partition: Partition, projections: list[Projection], terms: Terms, kinetic_laplacian: Host
+) -> ProjectionError:
+    job, wavefunction = partition.job, partition.job.wavefunction
+
+    def distances(real: Terms) -> Host:
+        here, there = sum_terms(wavefunction, terms), sum_terms(wavefunction, real)
+        return np.abs(np.diag(here.e_self - there.e_self) + np.triu(here.e_int - there.e_int))
+
+    with job.stage("projection_error", whole=True), job.backend.own_threads():
+        real = _classical_in_real_space(partition, projections, replace(terms, kinetic=kinetic_laplacian))
+        errors = distances(real)
+        if errors.max() < _EXCHANGE_SHOWS and job.settings.weights != "qtaim":
+            level = LEVELS["coarse" if errors.max() > _NEEDS_DIGITS else "default"]
+            errors = distances(replace(real, fock=_fock_in_real_space(partition, projections, level)))
+    # Of several equivalent atoms, the first is named.
+    first, second = map(int, np.unravel_index((errors >= 0.99 * errors.max()).argmax(), errors.shape))
+    one, other = wavefunction.label(first), wavefunction.label(second)
+    return ProjectionError(float(errors.max()), f"e_self of {one}" if first == second else f"e_int of {one}-{other}")

@@ -1,0 +1,142 @@
+"""The source's energy less the sum of the parts, and its cause. A cause explains only a size that it could have."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyscf import scf
+
+from ...job import Job
+from ...wavefunction import Wavefunction, density_matrix
+from ...wavefunction.extra_terms import ExtraTerm
+from ..sums import Energies
+from .diagnosis import check_stationary
+
+NOT_IN_THE_PARTS = "is not in the parts"  # binding knows the warning by this
+# Hartree: for each atom, and for fitting for each electron.
+_RSPACE_GRID, _OWN_XC_GRID, _OTHER_XC_GRID = 1e-4, 1e-5, 2e-4
+_KNOWN_FITTING, _POSSIBLE_FITTING = 1e-4, 3e-5
+
+
+@dataclass(frozen=True)
+class Totals:
+    e_total: float
+    e_source: float | None
+    e_remainder: float | None
+    remainder_cause: str
+    e_unexplained: float | None
+
+
+def _range(term: ExtraTerm, wavefunction: Wavefunction) -> tuple[float, float]:
+    """The least and the most that it can add to the energy, generously."""
+    if term.is_split:
+        return 0.0, 0.0
+    if term.energy is not None:
+        return term.energy, term.energy
+    natom, electrons, charge = len(wavefunction.nuclei), wavefunction.electrons, wavefunction.net_charge
+    relativity = 6e-5 * float(np.sum(wavefunction.charges**4))
+    return {
+        "dispersion": (-1e-3 * electrons, 2e-5 * electrons),
+        "vv10": (0.0, 7e-3 * electrons),
+        "solvent": (-0.02 * min(natom, 5) - 3e-3 * electrons - 0.25 * charge**2, 3e-3 * natom),
+        "relativity": (-relativity, relativity),
+        "correlation": (-0.08 * electrons, 2.0),  # the energy may be an excited state's
+        "fitting": (-_KNOWN_FITTING * electrons, _KNOWN_FITTING * electrons),
+    }.get(term.kind, (-np.inf, np.inf))
+
+
+def _noise(job: Job) -> dict[str, float]:
+    """The numerical causes, each with the most that it can explain."""
+    wavefunction, settings = job.wavefunction, job.settings
+    origin, natom, causes = wavefunction.origin, len(wavefunction.nuclei), {}
+    coarseness = 1 if settings.grid in ("default", "fine") else 30
+    if settings.route == "r-space":
+        causes["the grid of the r-space route" + " and its fitted potentials" * settings.fits_potentials] = (
+            _RSPACE_GRID * natom * coarseness
+        )
+    fits_integrals = settings.route == "matrix" and settings.eri == "df"
+    if fits_integrals != (origin.fitting is not None) or settings.auxbasis is not None:
+        causes["density fitting, in which the SCF and the partition differ"] = _KNOWN_FITTING * wavefunction.electrons
+    elif origin.is_file:
+        causes["density fitting, if the source used it"] = _POSSIBLE_FITTING * wavefunction.electrons
+    if wavefunction.functional.variables:
+        heaviness = float(np.maximum(1, wavefunction.charges / 10).sum())
+        causes["the integration grid of the functional"] = (
+            _OWN_XC_GRID * natom if origin.xc_grid else _OTHER_XC_GRID * heaviness * coarseness**0.5
+        )
+    return causes
+
+
+def _grid_error(job: Job, energies: Energies, residual: float) -> float:
+    """The most that this very grid can explain, from its errors in integrals that are known exactly."""
+    wavefunction, mol = job.wavefunction, job.wavefunction.mol
+    in_functional = 2 * residual * (wavefunction.functional.variables > 0 and wavefunction.origin.xc_grid is None)
+    if job.settings.route == "matrix":
+        return in_functional
+    density = density_matrix(wavefunction.spins)
+    kinetic, both = np.vdot(density, mol.intor_symmetric("int1e_kin")), np.vdot(density, scf.hf.get_hcore(mol))
+    attraction = energies.e_self_nuclear.sum() + (energies.e_int_nuclear - energies.e_int_repulsion).sum() / 2
+    return in_functional + 2 * float(abs(energies.kinetic.sum() - kinetic) + abs(attraction - both + kinetic))
+
+
+def _unexplained(job: Job, remainder: float, grid_error: float = 0.0) -> float:
+    """How far the remainder lies outside all that its known causes can add up to."""
+    origin = job.wavefunction.origin
+    least, most = np.sum([(0, 0), *(_range(term, job.wavefunction) for term in origin.extra_terms)], axis=0)
+    beyond = remainder - np.clip(remainder, least, most)
+    return float(beyond) if abs(beyond) > origin.tolerance + sum(_noise(job).values()) + grid_error else 0.0
+
+
+def _explain(job: Job, remainder: float, grid_error: float) -> str:
+    """From what is left of the remainder after its split. Empty if there is nothing to explain."""
+    origin, beyond = job.wavefunction.origin, _unexplained(job, remainder, grid_error)
+    names = [term.name for term in origin.extra_terms]
+    is_coarse = bool(_unexplained(job, remainder)) and not beyond
+    if is_coarse or (any(not term.is_split for term in origin.extra_terms) and grid_error > abs(remainder) / 3):
+        names.append("the error of the grid: choose a finer one")
+    known = " and ".join(names)
+    is_split = any(term.is_split for term in origin.extra_terms)
+    if not beyond and not is_split and (abs(remainder) <= origin.tolerance or not known):
+        return "" if abs(remainder) <= origin.tolerance else " and ".join(_noise(job))
+    if origin.is_file:
+        guess = (
+            f"the source may have used another method than {job.wavefunction.functional.name} (name it with xc= or "
+            "--method), another ECP, a very coarse grid, a solvent, a field, dispersion or a relativistic Hamiltonian"
+        )
+    else:
+        is_solvated = any(term.kind == "solvent" for term in origin.extra_terms)
+        guess = "a solvent that has not settled with the density, " * is_solvated
+        guess += "a modified Hamiltonian, or orbitals changed since the SCF"
+        guess += ", or an auxiliary basis that is too small" * (job.settings.auxbasis is not None)
+    cause = f"unknown for {beyond:+.1e} of it, which {known} cannot explain; {guess}" if known else f"unknown; {guess}"
+    cause = cause if beyond else known
+    if beyond or is_coarse or not all(term.is_split for term in origin.extra_terms):
+        job.warn(f"{remainder:+.3e} hartree of the source's energy {NOT_IN_THE_PARTS} (cause: {cause})")
+    return cause
+
+
+def _check_virial(job: Job, e_total: float, kinetic: float) -> None:
+    """For a file that states no energy: T = -E for an all-electron SCF, roughly."""
+    wavefunction = job.wavefunction
+    if wavefunction.origin.energy is None and not wavefunction.mol.has_ecp() and abs(e_total / kinetic + 1) > 0.1:
+        job.warn(
+            f"the source states no energy to check against, and -E/T is {-e_total / kinetic:.2f} rather than "
+            "near 1: the orbitals may be misread or not those of a converged SCF, or the geometry extreme"
+        )
+
+
+def check_totals(job: Job, energies: Energies, split: float, residual: float) -> Totals:
+    """Hold the sum of the parts against the energy that the source states, and a file's orbitals against the method.
+
+    split: the part of the remainder that atoms and pairs have taken. residual: the grid's error in the sum rule.
+    """
+    total, origin = energies.total, job.wavefunction.origin
+    remainder = None if origin.energy is None else origin.energy - total - split
+    is_checked = remainder is not None and all(term.energy is not None or term.is_split for term in origin.extra_terms)
+    needs_cause = remainder is not None and bool(not is_checked or _unexplained(job, remainder))
+    grid_error = _grid_error(job, energies, residual) if needs_cause else 0.0
+    check_stationary(job, not _unexplained(job, remainder or 0.0, grid_error) if is_checked else None)
+    if not job.wavefunction.origin.has_contractions or not origin.is_file:
+        _check_virial(job, total, energies.kinetic.sum())
+    if origin.energy is None or remainder is None:
+        return Totals(total, None, None, "", None)
+    return Totals(total, origin.energy, origin.energy - total, _explain(job, remainder, grid_error), remainder)

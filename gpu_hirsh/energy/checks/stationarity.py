@@ -1,0 +1,130 @@
+"""Whether a file's orbitals solve the SCF equations that we assume, tested on random mixtures t of them.
+
+If they do, F t has no part outside the occupied orbitals, and within them it agrees with the orbital energies.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from ...job import Job
+from ...support.arrays import Host
+from ...wavefunction import Spin, Wavefunction, orthonormal_span
+from ...wavefunction.extra_terms import VV10
+from ...wavefunction.functionals import Functional
+from ..rspace.levels import LEVELS
+from .fock_probe import FockProbe
+
+_SEED = 1927
+_WORTH_MORE_PROBES = 150  # atoms times orbitals. In a larger molecule one mixture is a fair sample.
+_SURELY_KEPT = 1e-4  # programs drop nearly dependent functions, at eigenvalues of the overlap well below this
+# Above what fitted integrals, other programs' grids, five decimals and the probe's own errors give together.
+# bench/stationarity.py measures right and wrong inputs.
+_LIMIT, _LIMIT_FOR_CHECKPOINTS = 1e-3, 3e-4  # the latter are often unconverged, and have no other program's errors
+_SHIFT_LIMIT = 2e-3  # hartree; fitted integrals move the level of helium by half of this
+_IN_DOUBT = 3  # up to so many times the limit, the probe's own error may be the cause
+
+
+@dataclass(frozen=True)
+class Misfit:
+    displacement: float  # roughly how far the next SCF cycle would move a valence orbital
+    by_atom: Host  # the share of each atom's functions in its square, over all atoms
+    shift: float  # how far the file's orbital energies lie from ours on average, in hartree, beyond chance
+    limit: float
+
+    @property
+    def size(self) -> float:
+        """Over 1 if the orbitals do not fit."""
+        return max(self.displacement / self.limit, self.shift / _SHIFT_LIMIT)
+
+
+def _open_shell(wavefunction: Wavefunction) -> Host | None:
+    """The unpaired orbitals, if the others are the same for both spins."""
+    if len(wavefunction.spins) != 2:
+        return None
+    fuller, other = sorted((spin.occupied for spin in wavefunction.spins), key=lambda orbitals: -orbitals.shape[1])
+    vectors, cosines, _ = np.linalg.svd(fuller.T @ wavefunction.overlap @ other)
+    return fuller @ vectors[:, len(cosines) :] if cosines.min() > 1 - 1e-8 and len(cosines) < len(vectors) else None
+
+
+def _shift(spin: Spin, overlap: Host, probes: Host, applied: Host) -> float:
+    """Localised orbitals with canonical energies differ at random, and some files hold other numbers in their place."""
+    if spin.energies is None or spin.energies.min() >= 0 or not np.any(spin.energies % 1):
+        return 0.0
+    mixture = spin.occupied.T @ overlap @ probes
+    excess = spin.occupied.T @ applied - spin.energies[:, None] * mixture
+    mean = np.vdot(mixture, excess) / np.vdot(mixture, mixture)
+    scatter = np.linalg.norm(excess - mean * mixture) / np.linalg.norm(mixture) / np.sqrt(mixture.size)
+    return float(max(0.0, abs(mean) - 3 * scatter)) if abs(mean) < 2 else 0.0
+
+
+class Stationarity:
+    def __init__(self, job: Job, level: str = "coarse") -> None:
+        self.wavefunction = wavefunction = job.wavefunction
+        spins, kinetic = wavefunction.spins, wavefunction.mol.intor_symmetric("int1e_kin")
+        self.count = 3 if len(wavefunction.nuclei) * wavefunction.electrons / 2 < _WORTH_MORE_PROBES else 1
+        random = np.random.default_rng(_SEED)
+
+        def mixed(orbitals: Host) -> Host:
+            """Mostly of the valence: a core's errors are large, and say little."""
+            shape = orbitals.shape[1], self.count
+            weights = 1 / (1 + np.einsum("pi,pi->i", orbitals, kinetic @ orbitals)[:, None] / 3)
+            mixture = weights * random.choice([-1, 1], shape) * random.uniform(0.5, 1.5, shape)
+            return orbitals @ (mixture / np.linalg.norm(mixture))
+
+        self.probes, unpaired = [mixed(spin.occupied) for spin in spins], _open_shell(wavefunction)
+        self.fuller = None if unpaired is None else int(spins[1].count > spins[0].count)
+        if unpaired is not None and self.fuller is not None:
+            self.probes[self.fuller] = np.c_[self.probes[1 - self.fuller], mixed(unpaired)]
+        self.fock = FockProbe(job, self.probes, LEVELS[level])
+        if wavefunction.origin.has_contractions:
+            functions = np.eye(len(kinetic)) if wavefunction.subspace is None else wavefunction.subspace
+            self.span = functions @ orthonormal_span(functions.T @ wavefunction.overlap @ functions, _SURELY_KEPT)
+            self.stiffness = scipy.linalg.cho_factor(self.span.T @ (kinetic + wavefunction.overlap) @ self.span)
+
+    def _misfit(self, applied: list[Host], functional: Functional) -> Misfit:
+        wavefunction, overlap = self.wavefunction, self.wavefunction.overlap
+        spins, by_atom = wavefunction.spins, np.zeros(wavefunction.mol.natm)
+        shift = (
+            max(_shift(spin, overlap, *each) for spin, *each in zip(spins, self.probes, applied))
+            if self.fuller is None
+            else 0.0
+        )
+        # VV10 moves the orbitals too little to hide anything else, but shifts their energies.
+        shift = max(0.0, shift - 0.01 * (VV10 in wavefunction.origin.extra_terms))
+        is_rough = functional.variables > 4 or VV10 in wavefunction.origin.extra_terms  # a meta-GGA feels its grid
+        limit = (
+            _LIMIT_FOR_CHECKPOINTS * (1 + bool(functional.variables) + is_rough)
+            if wavefunction.origin.is_checkpoint
+            else _LIMIT
+        )
+        if not wavefunction.origin.has_contractions:
+            return Misfit(0.0, by_atom, shift, limit)
+        outside = [each - overlap @ (spin.occupied @ (spin.occupied.T @ each)) for spin, each in zip(spins, applied)]
+        if self.fuller is not None:  # a paired orbital moves for both spins at once
+            paired, unpaired = np.hsplit(outside[self.fuller], 2)
+            outside = [(paired + outside[1 - self.fuller]) / 2, unpaired]
+        steps = self.span @ scipy.linalg.cho_solve(self.stiffness, self.span.T @ np.hstack(outside))
+        squares = (steps * (overlap @ steps)).sum(axis=1)
+        by_atom[:] = [squares[first:last].sum() for first, last in wavefunction.mol.aoslice_by_atom()[:, 2:]]
+        return Misfit(
+            float(np.sqrt(abs(squares.sum()) / len(outside))), by_atom / (squares.sum() + 1e-300), shift, limit
+        )
+
+    def misfits(self, functionals: Sequence[Functional]) -> list[Misfit]:
+        return [
+            self._misfit([own.T for own in applied], functional)
+            for functional, *applied in zip(functionals, *self.fock.apply(functionals))
+        ]
+
+
+def measure_misfit(job: Job) -> tuple[Stationarity, Misfit]:
+    """For the wavefunction's own functional."""
+    for level in ("coarse", "default"):
+        test = Stationarity(job, level)
+        (misfit,) = test.misfits([job.wavefunction.functional])
+        if not 1 <= misfit.size < _IN_DOUBT:
+            break
+    return test, misfit

@@ -1,0 +1,1 @@
+"""Bases and ECPs: their names and files, and whether they fit each other."""

@@ -1,0 +1,1 @@
+"""Wavefunction files: PySCF's checkpoints, and other programs' files through IOData."""

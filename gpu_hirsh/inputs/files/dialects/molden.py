@@ -1,0 +1,163 @@
+"""Molden files, from ORCA, Psi4, Turbomole, Molpro, Molcas, Q-Chem, Dalton, CFOUR, PySCF and others.
+
+IOData knows each program's normalisation, and tells them apart by the orbitals' norms. All else is done here.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+from pyscf.data.elements import ELEMENTS
+
+from ....errors import InputError, UnsupportedError
+from ....support.arrays import Host
+from ....support.units import BOHR
+from ....wavefunction import check_size
+from ..foreign_basis import contraction_norm
+from .statement import Statement, numbers
+from .wfx import element_of
+
+_LETTERS = "spdfghi"
+_SPHERICAL = {"5d": (2, 3), "5d7f": (2, 3), "5d10f": (2,), "7f": (3,), "9g": (4, 5)}
+_CORE_SIZES = (0, 2, 10, 18, 28, 36, *range(46, 61), 68, 78)
+
+Shell = tuple[int, int, Host, Host]  # atom from 1, l, exponents, coefficients
+
+
+@dataclass(frozen=True)
+class _Orbital:
+    energy: float
+    is_beta: bool
+    occupation: float
+    entries: Host  # [(function from 1, coefficient), entry]
+
+
+def _atoms(heading: str, body: str) -> tuple[list[int], Host, Host]:
+    """Elements, nuclear charges and positions in bohr. The label names the element, unless it cannot be right."""
+    rows = [words for words in map(str.split, body.splitlines()) if len(words) >= 6]
+    table = np.array([numbers(" ".join(words[2:6])) for words in rows]).reshape(-1, 4)
+    named = [element_of(re.sub(r"(?i)^(ghost|gh|x)[-_]", "", words[0])) for words in rows]
+    elements = [z if z - round(q) in _CORE_SIZES or not q else round(q) for z, q in zip(named, table[:, 0])]
+    if not re.search(r"ang|a\.?u|bohr", heading):
+        raise InputError("its [Atoms] section names no unit: write AU or Angs after it")
+    return elements, table[:, 0], table[:, 1:] / (BOHR if "ang" in heading else 1)
+
+
+def _less_cores(sections: dict[str, list[str]], elements: list[int], charges: Host) -> Host:
+    charges = charges.copy()
+    for atom, count in re.findall(r"(\d+)\s*:\s*(\d+)", "".join(sections.get("core", ()))):
+        charges[int(atom) - 1] = elements[int(atom) - 1] - int(count)
+    for atom, charge in re.findall(r"[A-Za-z]\w*[ \t]+(\d+)[ \t]+(\d+)", "".join(sections.get("pseudo", ()))):
+        charges[int(atom) - 1] = int(charge)
+    for symbol, charge in re.findall(r"([A-Za-z]+)[ \t]+(\d+)", "".join(sections.get("nval", ()))):
+        charges[(np.array(elements) == element_of(symbol)) & (charges > 0)] = int(charge)
+    return charges
+
+
+def _shells(body: str) -> Iterator[Shell]:
+    lines, atom = iter(line for line in body.splitlines() if line.strip()), 0
+    for words in map(str.split, lines):
+        if words[0].isdigit():
+            atom = int(words[0])
+            continue
+        if int(words[1][:30]) > len(body) // 4:
+            raise InputError("a shell promises more primitives than the file holds")
+        table = np.array([numbers(line) for _, line in zip(range(int(words[1])), lines)])
+        if len(table) < int(words[1]):
+            raise InputError("it is cut off within its basis")
+        scale = float(numbers(words[2])[0]) if words[2:] else 1.0
+        for column, letter in enumerate(words[0].lower(), 1):
+            if letter not in _LETTERS:
+                raise UnsupportedError(f"shells of type {words[0][:10]!r} are not supported")
+            yield atom, _LETTERS.index(letter), table[:, 0] * (scale or 1.0) ** 2, table[:, column]
+
+
+def _orbitals(body: str) -> Iterator[_Orbital]:
+    pieces = re.split(r"((?:^[^\n=]*=.*\n(?:[ \t]*\n)*)+)", body + "\n", flags=re.MULTILINE)
+    for heading, listing in zip(pieces[1::2], pieces[2::2]):
+        said = {key[:3].lower(): value for key, value in re.findall(r"(\w+)[ \t]*=[ \t]*(\S*)", heading)}
+        if "occ" not in said:
+            raise InputError("an orbital has no occupation: the file is cut off, or lists orbitals for drawing only")
+        # From 1000 on, a narrow column overflows.
+        entries = numbers(re.sub(r"\*+", " 0 ", listing)).reshape(-1, 2).T
+        for place in np.flatnonzero(entries[0] == 0):
+            entries[0, place] = entries[0, place - 1] + 1
+        energy = said.get("ene") or "0"
+        level = 0.0 if "*" in energy else float(numbers(energy)[0])
+        yield _Orbital(level, said.get("spi", "").lower().startswith("b"), float(numbers(said["occ"])[0]), entries)
+
+
+def _one_set(bodies: list[str]) -> tuple[list[_Orbital], tuple[str, ...]]:
+    """Molpro gives each spin a section. Further sections are other orbitals of the same molecule."""
+    first, *others = (list(_orbitals(body)) for body in bodies)
+    if others and not any(orbital.is_beta for orbital in first) and max((o.occupation for o in first), default=0) < 1.2:
+        first += [replace(orbital, is_beta=True) for orbital in others.pop(0)]
+    return first, ("the file holds several sets of orbitals, of which the first is used",) * bool(others)
+
+
+def _count(shells: list[Shell], spherical: set[int]) -> int:
+    return sum(2 * n + 1 if n in spherical else (n + 1) * (n + 2) // 2 for _, n, _, _ in shells)
+
+
+def _spherical(marked: set[int], shells: list[Shell], orbitals: list[_Orbital]) -> set[int]:
+    """The values of l that are spherical: as marked, unless the number of coefficients says otherwise."""
+    last = max(orbital.entries[0].max(initial=0) for orbital in orbitals)
+    lengths = [orbital.entries.shape[1] for orbital in orbitals]
+    if len(lengths) > 2 and set(lengths[:-1]) == {last} and lengths[-1] < last:
+        raise InputError("it is cut off within an orbital")
+    if last > _count(shells, marked) or (set(lengths) == {last} and last < _count(shells, marked)):
+        for d, f, g in sorted(product((True, False), repeat=3), key=lambda kinds: len(set(kinds))):
+            if _count(shells, other := {*[2] * d, *[3] * f, *[4, 5] * g}) == last:
+                return other
+    if last > _count(shells, marked):
+        raise InputError("its orbitals have more coefficients than its basis has functions")
+    return marked
+
+
+def _plain_text(head: str, shells: list[Shell], spherical: set[int], orbitals: list[_Orbital]) -> str:
+    lines, size = [head, "[GTO]"], _count(shells, spherical)
+    for previous, (atom, degree, exponents, coefficients) in zip([0, *(shell[0] for shell in shells)], shells):
+        lines += [""] * (0 < previous != atom) + [f"{atom} 0"] * (previous != atom)
+        lines += [f"{_LETTERS[degree]} {len(exponents)} 1.0", *(f"{a} {c}" for a, c in zip(exponents, coefficients))]
+    lines += ["", *["[5D10F]"] * (2 in spherical), *["[7F]"] * (3 in spherical), *["[9G]"] * (4 in spherical), "[MO]"]
+    for orbital in orbitals:
+        dense = np.zeros(size)
+        dense[orbital.entries[0].astype(int) - 1] = orbital.entries[1]
+        lines.append(f"Ene={orbital.energy}\nSpin={'Beta' if orbital.is_beta else 'Alpha'}\nOccup={orbital.occupation}")
+        lines += [f"1 {value}" for value in dense.tolist()]
+    return "\n".join(lines)
+
+
+def normalise(text: str) -> Statement:
+    pieces = re.split(r"^[ \t]*\[([^\]\n]+)\](.*)\n?", text, flags=re.MULTILINE)
+    sections: dict[str, list[str]] = {}
+    for name, body in zip(pieces[1::3], pieces[3::3]):
+        sections.setdefault(name.strip().lower(), []).append(body)
+    if "sto" in sections:
+        raise UnsupportedError("Slater-type basis functions are not supported")
+    if lacking := [name for name in ("atoms", "gto", "mo") if name not in sections]:
+        raise InputError(f"it holds no orbitals: it has no [{lacking[0].upper()}] section (is it cut off?)")
+    unit = next(rest for name, rest in zip(pieces[1::3], pieces[2::3]) if name.strip().lower() == "atoms")
+    elements, charges, positions = _atoms(unit.lower(), sections["atoms"][0])
+    shells = list(_shells(sections["gto"][0]))
+    check_size(len(elements), _count(shells, set(range(7))))
+    orbitals, warnings = _one_set(sections["mo"])
+    if not orbitals:
+        raise InputError("it holds no orbitals (is it cut off?)")
+    spherical = _spherical({n for name in sections for n in _SPHERICAL.get(name, ())}, shells, orbitals)
+    rows = (f"{ELEMENTS[z or 1]} 1 {z} {x} {y} {w}" for z, (x, y, w) in zip(elements, positions))
+    head = "\n".join(["[Molden Format]", "[Atoms] AU", *rows])
+
+    def readings() -> Iterator[tuple[str, dict[str, Any]]]:
+        normalised = [(atom, n, a, c / (contraction_norm(n, a, c) or 1.0)) for atom, n, a, c in shells]
+        # With few decimals, the empty orbitals' large coefficients miss their norms. Some programs pad with zeros.
+        occupied = [orbital for orbital in orbitals if orbital.occupation]
+        for (threshold, chosen), basis in product(
+            ((1e-4, orbitals), (1e-2, orbitals), (2e-4, occupied)), (shells, normalised)
+        ):
+            yield _plain_text(head, basis, spherical, chosen), {"norm_threshold": threshold}
+
+    return Statement(readings, nuclear_charges=_less_cores(sections, elements, charges), warnings=warnings)

@@ -1,0 +1,120 @@
+"""IOData's basis as a PySCF molecule, with the matrix that carries orbitals across."""
+
+from itertools import groupby
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+from pyscf.data.elements import ELEMENTS
+
+from ...backends.operands.basis_table import MOST_ANGULAR_MOMENTUM, monomials
+from ...errors import InputError, UnsupportedError
+from ...support.arrays import Host
+from ..bases.names import loading
+
+
+def _pyscf_conventions() -> dict[tuple[int, str], list[str]]:
+    conventions = {(0, "c"): ["1"], (0, "p"): ["c0"], (1, "p"): ["c1", "s1", "c0"]}
+    for degree in range(1, MOST_ANGULAR_MOMENTUM + 1):
+        conventions[degree, "c"] = ["x" * x + "y" * y + "z" * z for x, y, z in monomials(degree)]
+        pure = [f"s{m}" for m in range(degree, 0, -1)] + [f"c{m}" for m in range(degree + 1)]
+        conventions.setdefault((degree, "p"), pure)
+    return conventions
+
+
+def contraction_norm(degree: int, exponents: Host, coefficients: Host) -> float:
+    """PySCF normalises each contraction; files need not."""
+    overlap = (2 * np.sqrt(np.outer(exponents, exponents)) / np.add.outer(exponents, exponents)) ** (degree + 1.5)
+    return float(np.sqrt(coefficients @ overlap @ coefficients))
+
+
+def _general_contractions(degree: int, functions: list[dict[float, float]]) -> list[list[Any]]:
+    """PySCF's shells, in order. Files repeat shared primitives, whose integrals would be made many times over."""
+    runs: list[list[dict[float, float]]] = []
+    for function in functions:
+        if runs and 2 * len(function.keys() & runs[-1][0].keys()) > max(len(function), len(runs[-1][0])):
+            runs[-1].append(function)
+        else:
+            runs.append([function])
+    return [[degree, *([a, *(f.get(a, 0.0) for f in run)] for a in sorted(set().union(*run)))] for run in runs]
+
+
+def convert_basis(data: Any, ghosts: Host, ecp: dict[int, Any]) -> tuple[gto.Mole, Host]:
+    """The molecule, and the file's functions over its functions, [function, file's function].
+
+    A file that mixes cartesian and spherical shells becomes cartesian, and repeated shells become one.
+    """
+    from iodata.convert import convert_conventions
+
+    shells = []  # in the file's order: (atom, l, primitives), and whether it is spherical
+    for shell in data.obasis.shells:
+        for degree, kind, column in zip(shell.angmoms, shell.kinds, shell.coeffs.T):
+            if degree > MOST_ANGULAR_MOMENTUM:
+                raise UnsupportedError(f"basis functions above l = {MOST_ANGULAR_MOMENTUM} are not supported")
+            primitives = tuple(
+                (float(a), float(column[shell.exponents == a].sum()))
+                for a in dict.fromkeys(shell.exponents[column != 0])
+            )
+            sound = primitives and np.isfinite(primitives).all() and min(primitives)[0] > 0
+            if not sound or len(primitives) > 64 or not 0 <= shell.icenter < data.natom:
+                raise InputError("the basis has a damaged shell")
+            shells.append(((int(shell.icenter), int(degree), primitives), kind == "p"))
+    cartesian = any(degree > 1 and not pure for (_, degree, _), pure in shells)
+    # PySCF keeps each atom's shells in order of l.
+    distinct = sorted(dict.fromkeys(key for key, _ in shells), key=lambda key: key[:2])
+    labels = [f"{'GHOST-' * bool(ghost)}{ELEMENTS[z or 1]}{n}" for n, (z, ghost) in enumerate(zip(data.atnums, ghosts))]
+    basis: dict[str, list[Any]] = {}
+    for (atom, degree), group in groupby(distinct, key=lambda key: key[:2]):
+        basis.setdefault(labels[atom], []).extend(_general_contractions(degree, [dict(key[2]) for key in group]))
+    with loading("its atoms or basis are damaged"):
+        mol = gto.M(
+            atom=list(zip(labels, data.atcoords.tolist())), unit="bohr", basis=basis, cart=cartesian, spin=None,
+            ecp={labels[atom]: table for atom, table in ecp.items()}, verbose=0,
+        )  # fmt: skip
+    widths = [len(monomials(key[1])) if cartesian else 2 * key[1] + 1 for key in distinct]
+    offsets = dict(zip(distinct, np.cumsum([0, *widths])))
+    norms = np.sqrt(mol.intor_symmetric("int1e_ovlp").diagonal())
+    ordered, column = np.zeros((mol.nao, data.obasis.nbasis)), 0
+    for key, pure in shells:
+        degree, start = key[1], offsets[key]
+        if cartesian and pure and degree > 1:
+            block = gto.cart2sph(degree)
+        else:
+            block = np.diag(1 / norms[start:][: len(monomials(degree)) if cartesian else 2 * degree + 1])
+        scale = contraction_norm(degree, *np.array(key[2]).T)
+        ordered[start : start + block.shape[0], column : column + block.shape[1]] = scale * block
+        column += block.shape[1]
+    permutation, signs = convert_conventions(data.obasis, _pyscf_conventions())
+    transformation = np.empty_like(ordered)
+    transformation[:, permutation] = ordered * signs
+    return mol, transformation
+
+
+def overlap_matrix(obasis: Any, coordinates: Host) -> Host:
+    """What iodata.overlap.compute_overlap gives, through libcint rather than Python loops."""
+    natom = len(coordinates)
+    data = SimpleNamespace(obasis=obasis, atcoords=coordinates, natom=natom, atnums=np.ones(natom, int))
+    mol, transformation = convert_basis(data, np.zeros(natom, bool), {})
+    return transformation.T @ mol.intor_symmetric("int1e_ovlp") @ transformation
+
+
+def without_contaminants(mol: gto.Mole, orbitals: Host) -> tuple[gto.Mole, Host] | None:
+    """Molpro, Turbomole and GAMESS write a spherical run in cartesian functions. If that is so here, this is the
+    spherical molecule, and the matrix that carries orbitals to it.
+
+    orbitals: all that the file holds. Those of a cartesian run make use of the extra s and p functions.
+    """
+    if not mol.cart:
+        return None
+    spherical, norms = mol.cart2sph_coeff(), np.sqrt(mol.intor_symmetric("int1e_ovlp").diagonal())[:, None]
+    back = np.linalg.pinv(norms * spherical) * norms.T
+    outside = np.abs(norms * (orbitals - spherical @ (back @ orbitals))).max(axis=0)
+    if (outside > 2e-5 * np.maximum(1, np.abs(norms * orbitals).max(axis=0))).any():
+        return None
+    is_high = np.repeat(mol._bas[:, gto.ANG_OF] > 1, np.diff(mol.ao_loc))
+    if np.abs(norms * orbitals)[is_high].max() < 1e-3:  # too little of them to tell by
+        return None
+    pure = mol.copy()
+    pure.cart = False
+    return pure, back

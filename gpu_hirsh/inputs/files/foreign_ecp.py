@@ -1,0 +1,48 @@
+"""The ECPs of a file's atoms: its own, or the user's held against what the file says."""
+
+from typing import Any
+
+import numpy as np
+from pyscf import lib, scf
+from pyscf.data.elements import ELEMENTS
+
+from ...errors import InputError
+from ...support.arrays import Host
+from ...wavefunction import Wavefunction
+from ..bases.names import find_ecp
+from .dialects.statement import Statement
+
+_OTHER_HAMILTONIAN = 0.02  # hartree, in an occupied orbital. Q-Chem's refitted ECPs differ from the originals by less.
+
+
+def named_tables(elements: Host, atoms: list[int], cores: dict[int, int], name: Any) -> dict[int, Any]:
+    """cores: the electrons that the file says are missing, by atom."""
+    tables = {}
+    for atom in atoms:
+        symbol = ELEMENTS[elements[atom]]
+        if not (table := find_ecp(name, symbol)):
+            raise InputError(f"the ECP {name!r} has no entry for {symbol}, which needs one")
+        if cores.get(atom, table[0]) != table[0]:
+            raise InputError(
+                f"the ECP {name!r} replaces {table[0]} electrons of {symbol}, but the file lacks {cores[atom]}"
+            )
+        tables[atom] = table
+    return tables
+
+
+def has_wrong_charge(wavefunction: Wavefunction, said: Statement) -> bool:
+    """After an ECP was given to atoms whose core the file does not count. Cores differ by 8 electrons or more."""
+    if said.charge is not None and abs(said.charge) < 8:
+        return wavefunction.net_charge != said.charge
+    return abs(wavefunction.net_charge - 1) > 5 + len(wavefunction.nuclei) // 20
+
+
+def hamiltonian_difference(wavefunction: Wavefunction, transformation: Host, said: Statement) -> float:
+    """The largest change in an occupied orbital's energy from the file's core Hamiltonian to ours, if it is large."""
+    stated, size = said.matrices.get("core hamiltonian matrix"), transformation.shape[1]
+    if stated is None or len(stated) != size * (size + 1) // 2 or size > len(transformation):
+        return 0.0
+    difference = lib.unpack_tril(stated) - transformation.T @ scf.hf.get_hcore(wavefunction.mol) @ transformation
+    occupied = np.linalg.lstsq(transformation, wavefunction.spins[0].occupied, rcond=None)[0]
+    largest = float(np.abs(np.linalg.eigvalsh(occupied.T @ difference @ occupied)).max())
+    return largest if largest > _OTHER_HAMILTONIAN else 0.0

@@ -1,0 +1,1 @@
+"""PySCF's objects: SCFs, correlated methods, and what surrounds them."""

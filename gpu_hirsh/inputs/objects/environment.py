@@ -1,0 +1,114 @@
+"""An SCF object's point charges, field, solvent and X2C correction, as influences that atoms can share."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pyscf import df, gto, scf
+from scipy.spatial.distance import cdist
+from scipy.special import erf
+
+from ...support.arrays import Host, on_host, slices
+from ...wavefunction import Wavefunction, density_matrix
+from ...wavefunction.environment import Influence
+from ...wavefunction.extra_terms import FIELD, POINT_CHARGES, SOLVENT, X2C
+
+_POINT = 1e8  # the inverse width of a charge that has none
+_ROUNDING = 1e-10
+
+
+def _potential_of_charges(places: Host, charges: Host, sharpness: Host, points: Host) -> Host:
+    """On an electron, from Gaussian charges whose exponents are sharpness^2."""
+    values = np.empty(len(points))
+    for part in slices(len(points), 1 + 2**20 // len(places)):
+        distances = cdist(points[part], places) + 1e-30
+        values[part] = -(erf(distances * sharpness) / distances) @ charges
+    return values
+
+
+def _of_charges(mol: gto.Mole, places: Host, charges: Host, sharpness: Host, operator: Host | None = None) -> Influence:
+    potential = partial(_potential_of_charges, places, charges, sharpness)
+    if operator is None:
+        operator = np.zeros((mol.nao, mol.nao))
+        for part in slices(len(charges), 1 + 2**22 // mol.nao**2):
+            sources = gto.fakemol_for_charges(places[part], sharpness[part] ** 2)
+            sources.cart = mol.cart
+            operator -= df.incore.aux_e2(mol, sources) @ charges[part]
+    return Influence(operator, -mol.atom_charges() * potential(mol.atom_coords()), potential)
+
+
+def _point_charges(mol: gto.Mole, others: Any) -> Influence:
+    is_smeared = getattr(others, "charge_model", "point") == "gaussian"
+    sharpness = np.sqrt(others.get_zetas()) if is_smeared else np.full(others.natm, _POINT)
+    return _of_charges(mol, others.atom_coords(), others.atom_charges(), sharpness)
+
+
+def _changed_hamiltonian(mol: gto.Mole, change: Host, nuclear_change: float) -> Influence:
+    """A uniform field, or else whatever it is."""
+    operators = np.concatenate([[mol.intor("int1e_ovlp")], mol.intor("int1e_r")]).reshape(4, -1)
+    strengths = np.linalg.lstsq(operators.T, change.ravel(), rcond=None)[0]
+    if np.abs(strengths @ operators - change.ravel()).max() > _ROUNDING:
+        return Influence(change, np.zeros(mol.natm))
+
+    def potential(points: Host) -> Host:
+        return strengths[0] + points @ strengths[1:]
+
+    # PySCF's own recipe for a field leaves the nuclei out of the energy.
+    nuclear = -mol.atom_charges() * potential(mol.atom_coords())
+    return Influence(change, nuclear * (abs(nuclear.sum() - nuclear_change) < 1e-8 < abs(nuclear_change)), potential)
+
+
+def _reaction_field(wavefunction: Wavefunction, given: Any, density: Host) -> Influence:
+    """Half of each atom's energy in it: the other half went into polarising the solvent."""
+    mol, solvent = wavefunction.mol, copy.copy(given.to_cpu() if "gpu4pyscf" in type(given).__module__ else given)
+    if hasattr(solvent, "grids"):
+        solvent.grids = copy.copy(solvent.grids)
+    energy, operator = solvent.reset(mol).kernel(density)
+    if getattr(solvent, "surface", None):
+        surface, charges = solvent.surface, solvent._intermediates["q_sym"] / 2
+        found = _of_charges(mol, surface["grid_coords"], charges, surface["charge_exp"], operator / 2)
+        if getattr(solvent, "method", "").upper() != "SMD":
+            return found
+        areas = np.array([surface["area"][first:last].sum() for first, last in surface["gslice_by_atom"]])
+        return replace(found, nuclear=found.nuclear + float(np.sum(solvent.get_cds())) * areas / areas.sum())
+    # Inside the cavity the field has no sources, so an atom's first s function feels it as the nucleus does.
+    first = mol.aoslice_by_atom()[:, 2].clip(0, mol.nao - 1)
+    nuclear = -mol.atom_charges() * (operator.diagonal() / wavefunction.overlap.diagonal())[first] / 2
+    rest = energy - np.vdot(operator, density) / 2 - nuclear.sum()
+    return Influence(operator / 2, nuclear + rest * mol.atom_charges() / mol.atom_charges().sum())
+
+
+def _solvent(wavefunction: Wavefunction, given: Any, correlated: Host | None) -> Influence:
+    own = density_matrix(wavefunction.spins)
+    found = _reaction_field(wavefunction, given, own if correlated is None else correlated)
+    if correlated is None:
+        return found
+    # The atoms hold the determinant's electrons. The little that correlation moves is shared in Mulliken's way.
+    moved = ((correlated - own) * found.operator).sum(axis=1)
+    shares = [moved[first:last].sum() for first, last in wavefunction.mol.aoslice_by_atom()[:, 2:]]
+    return replace(found, nuclear=found.nuclear + shares)
+
+
+def with_environment(
+    wavefunction: Wavefunction, mean_field: Any, solvent: Any, correlated: Callable[[], Host] | None = None
+) -> Wavefunction:
+    """correlated: makes the density that polarises the solvent, if that is not the wavefunction's."""
+    mol, origin = wavefunction.mol, wavefunction.origin
+    influences, split = [], {POINT_CHARGES, X2C, FIELD} & set(origin.extra_terms)
+    if POINT_CHARGES in split:
+        influences.append(_point_charges(mol, mean_field.mm_mol))
+    if split - {POINT_CHARGES}:
+        change = on_host(mean_field.get_hcore()) - scf.hf.get_hcore(mol) - sum(each.operator for each in influences)
+        if change.shape != (mol.nao, mol.nao) or np.iscomplexobj(change):
+            return wavefunction
+        nuclear_change = mean_field.energy_nuc() - mol.energy_nuc() - sum(each.nuclear.sum() for each in influences)
+        influences.append(_changed_hamiltonian(mol, change, nuclear_change))
+    # A frozen solvent belongs to another density, and polarisable embedding is no continuum.
+    if hasattr(solvent, "eps") and not solvent.frozen:
+        influences.append(_solvent(wavefunction, solvent, correlated() if correlated else None))
+        split.add(SOLVENT)
+    terms = tuple(replace(term, is_split=True) if term in split else term for term in origin.extra_terms)
+    return replace(wavefunction, origin=replace(origin, extra_terms=terms, influences=tuple(influences)))

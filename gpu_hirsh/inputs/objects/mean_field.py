@@ -1,0 +1,127 @@
+"""A PySCF or gpu4pyscf SCF object."""
+
+from typing import Any
+
+import numpy as np
+from pyscf import df, gto
+
+from ...errors import ConvergenceError, InputError, UnsupportedError
+from ...settings import Settings
+from ...support.arrays import Host, on_host
+from ...wavefunction import Origin, Wavefunction, build_wavefunction, check_molecule
+from ...wavefunction.extra_terms import DISPERSION, FIELD, POINT_CHARGES, SOLVENT, VV10, X2C, ExtraTerm
+from ...wavefunction.functionals import parse_functional
+from ..bases.cores import check_valence_bases
+from ..dispersion import with_dispersion
+from ..methods import functional_notes
+from ..occupations import split_spins
+from .environment import with_environment
+
+
+def check_spatial_orbitals(mean_field: Any) -> None:
+    kinds, name = {kind.__name__ for kind in type(mean_field).__mro__}, type(mean_field).__name__
+    if "SCF" not in kinds:
+        raise InputError(f"expected a PySCF SCF object or the path of a wavefunction file, not {name}")
+    if hasattr(mean_field.mol, "lattice_vectors"):
+        raise UnsupportedError("periodic wavefunctions are not supported")
+    if kinds & {"GHF", "DHF", "RDHF"} or any(
+        kind.__module__.endswith("x2c.x2c") and kind.__name__ == "SCF" for kind in type(mean_field).__mro__
+    ):
+        raise UnsupportedError(f"generalised and relativistic spinor wavefunctions ({name}) are not supported")
+
+
+def _check_solved(mean_field: Any) -> None:
+    if mean_field.mo_coeff is None or mean_field.mo_occ is None:
+        raise InputError("the SCF has not been run: call its kernel() first")
+    if not mean_field.converged:
+        raise ConvergenceError("the SCF is not converged")
+
+
+def _has_own_hamiltonian(mean_field: Any) -> bool:
+    definers = [kind.__module__ for kind in type(mean_field).__mro__ if "get_hcore" in vars(kind)]
+    return "get_hcore" in vars(mean_field) or any("pyscf." not in module for module in definers)
+
+
+def extra_terms(mean_field: Any) -> list[ExtraTerm]:
+    def has(attribute: str) -> bool:
+        return getattr(mean_field, attribute, None) is not None
+
+    summary = getattr(mean_field, "scf_summary", {})
+    causes = {
+        SOLVENT: has("with_solvent"),
+        X2C: has("with_x2c"),
+        POINT_CHARGES: has("mm_mol"),
+        DISPERSION: bool(summary.get("dispersion")) or has("with_dftd3") or has("with_dftd4"),
+        FIELD: _has_own_hamiltonian(mean_field),
+        VV10: bool(getattr(mean_field, "nlc", None)),
+        ExtraTerm("a Hubbard U term"): has("U_idx"),
+        ExtraTerm("fitting of the Coulomb term alone", "fitting"): bool(getattr(mean_field, "only_dfj", False)),
+        ExtraTerm("seminumerical exchange", "fitting"): type(getattr(mean_field, "with_df", None)).__name__ == "SGX",
+    }
+    return [cause for cause, present in causes.items() if present]
+
+
+def _same_place(one: gto.Mole | None, other: gto.Mole) -> bool:
+    return one is not None and one.natm == other.natm and np.allclose(one.atom_coords(), other.atom_coords(), 0, 1e-10)
+
+
+def fitting_of(mean_field: Any, mol: gto.Mole) -> Any:
+    """A scanner shares this object with the SCF that it was made from, and moves it to its own geometry."""
+    # Under a second-order solver, the outer object's fitting serves the Hessian only.
+    inner = getattr(mean_field, "_scf", mean_field)
+    fitting = getattr(inner, "with_df", None)
+    if not hasattr(fitting, "auxbasis") or type(fitting).__name__ == "SGX" or getattr(inner, "only_dfj", False):
+        return None
+    assert fitting is not None
+    built = [each for each in (fitting.mol, fitting.auxmol) if each is not None]
+    if all(_same_place(each, mol) for each in built) and gto.same_basis_set(fitting.mol, mol):
+        return fitting
+    return df.DF(mol, fitting.auxbasis)
+
+
+def _xc_grid(mean_field: Any, mol: gto.Mole) -> tuple[Host, Host] | None:
+    """The same holds of the grid."""
+    grids = getattr(mean_field, "grids", None)
+    if grids is None:
+        return None
+    if grids.coords is None or not _same_place(grids.mol, mol):
+        grids = grids.copy().reset(mol).build()
+    return np.asarray(on_host(grids.coords)), np.asarray(on_host(grids.weights))
+
+
+def checked_molecule(given: gto.Mole) -> gto.Mole:
+    mol = gto.mole.copy(given)
+    mol.verbose = 0
+    check_molecule(mol)
+    check_valence_bases(mol)
+    return mol
+
+
+def from_mean_field(mean_field: Any, settings: Settings) -> Wavefunction:
+    check_spatial_orbitals(mean_field)
+    _check_solved(mean_field)
+    mol = checked_molecule(mean_field.mol)
+    is_open = any(kind.__name__ == "ROHF" for kind in type(mean_field).__mro__)
+    spins = split_spins(
+        on_host(mean_field.mo_coeff), on_host(mean_field.mo_occ), spins_alike=not is_open and not mol.spin
+    )
+    functional, in_name = parse_functional(
+        getattr(mean_field, "xc", "hf") or "hf", getattr(mean_field, "_numint", None)
+    )
+    extra = [*in_name, *extra_terms(mean_field)]
+    if settings.xc is not None and (asked := parse_functional(settings.xc)[0]).name != functional.name:
+        if asked.definition != functional.definition:
+            extra.append(
+                ExtraTerm(f"the orbitals come from {functional.name}, but the parts are those of {asked.name}")
+            )
+        functional = asked
+    origin = Origin(
+        energy=float(mean_field.e_tot) or None,
+        extra_terms=tuple(dict.fromkeys(extra)),
+        notes=functional_notes(functional),
+        fitting=fitting_of(mean_field, mol),
+        xc_grid=None if functional.is_hartree_fock else _xc_grid(mean_field, mol),
+    )
+    wavefunction = build_wavefunction(mol, spins, functional, origin)
+    wavefunction = with_dispersion(wavefunction, getattr(mean_field, "xc", "hf"), getattr(mean_field, "disp", None))
+    return with_environment(wavefunction, mean_field, getattr(mean_field, "with_solvent", None))

@@ -1,0 +1,150 @@
+"""Solves another molecule with the method and the settings of a PySCF object."""
+
+import copy
+from typing import Any
+
+import numpy as np
+import pyscf.solvent
+from pyscf import cc, dft, gto, mcscf, mp, qmmm, scf
+from pyscf.data import elements
+from pyscf.solvent import _attach_solvent
+
+from ...errors import ConvergenceError, UnsupportedError
+from ...support.arrays import Host, matrix_power, on_host
+from ...wavefunction import orthonormal_span
+from ...wavefunction.extra_terms import FIELD
+from .correlated import correlated_method, is_correlated_object
+from .mean_field import extra_terms
+
+_GIVE_THEM = "solve the fragments yourself, and give their objects or files as the fragments"
+_SETTINGS = "xc", "nlc", "disp", "max_memory", "direct_scf_tol", "small_rho_cutoff"
+_MIXED = 0.25  # of an active orbital, on a fragment that it does not belong to
+
+
+def part_of(mol: gto.Mole, atoms: list[int], charge: int, spin: int, ghosts: bool) -> gto.Mole:
+    """These atoms alone; with `ghosts`, followed by the basis functions of the others."""
+    part, labels = mol.copy(), [mol.atom_symbol(atom) for atom in range(mol.natm)]
+    others = [atom for atom in range(mol.natm) if ghosts and atom not in atoms]
+    names = [labels[a] if a in atoms or not mol.atom_charge(a) else f"ghost-{labels[a]}" for a in (*atoms, *others)]
+    part.atom, part.unit = list(zip(names, mol.atom_coords()[[*atoms, *others]].tolist())), "bohr"
+    if not isinstance(mol.basis, str):
+        # As it was loaded: a default need not have the elements that are named beside it.
+        shells = {name: mol._basis.get(name) or mol._basis[mol.atom_pure_symbol(a)] for a, name in enumerate(labels)}
+        part.basis = {name: shells[labels[a]] for name, a in zip(names, (*atoms, *others))}
+    part.ecp = {name: table for name, table in mol._ecp.items() if not elements.is_ghost_atom(name)}
+    part.charge, part.spin, part.symmetry, part.magmom, part.verbose, part.output = charge, spin, False, [], 0, None
+    part._nelectron = None
+    return part.build()
+
+
+def _moved(owned: Any, mol: gto.Mole) -> Any:
+    moved = copy.copy(owned)
+    if hasattr(moved, "grids"):
+        moved.grids = copy.copy(moved.grids)
+    return moved.reset(mol)
+
+
+def _mean_field(model: Any, mol: gto.Mole, restricted: bool, solvent: Any) -> Any:
+    model = model.remove_soscf()
+    if unknown := [
+        t.name for t in extra_terms(model) if t == FIELD or t.name.startswith(("a Hubbard", "seminumerical"))
+    ]:
+        raise UnsupportedError(f"{unknown[0]} cannot be carried over to the fragments: {_GIVE_THEM}")
+    restricted = restricted or model.istype("ROHF") or not mol.spin
+    if hasattr(model, "xc"):
+        made = (dft.RKS if restricted else dft.UKS)(mol)
+        made._numint, made.grids, made.nlcgrids = model._numint, _moved(model.grids, mol), _moved(model.nlcgrids, mol)
+    else:
+        made = (scf.RHF if restricted else scf.UHF)(mol)
+    made.set(**{name: getattr(model, name) for name in _SETTINGS if hasattr(model, name)})
+    if getattr(model, "with_df", None):
+        made = made.density_fit(model.with_df.auxbasis, only_dfj=getattr(model, "only_dfj", False))
+        made.with_df.auxbasis = model.with_df.auxbasis
+    if getattr(model, "with_x2c", None):
+        made = made.sfx2c1e()
+        made.with_x2c = _moved(model.with_x2c, mol)
+    if getattr(model, "mm_mol", None):
+        made = qmmm.itrf.qmmm_for_scf(made, model.mm_mol)
+    if solvent is not None:
+        if solvent.frozen:
+            raise UnsupportedError(f"a frozen solvent belongs to the complex's density: {_GIVE_THEM}")
+        made = _attach_solvent._for_scf(made, _moved(solvent, mol))
+    made.run(chkfile=None, conv_tol=min(model.conv_tol, 1e-9), max_cycle=100)
+    if not made.converged and not (made := made.newton().run()).converged:
+        raise ConvergenceError(f"a fragment's SCF did not converge: {_GIVE_THEM}")
+    return made.remove_soscf()
+
+
+def _frozen(model: Any, mol: gto.Mole) -> int | None:
+    masks = np.atleast_2d(model.get_frozen_mask())
+    if masks.all():
+        return None
+    if (masks != (np.arange(masks.shape[1]) >= elements.chemcore(model.mol))).any():
+        raise UnsupportedError(
+            f"the frozen orbitals are not the usual core, so they cannot be shared out: {_GIVE_THEM}"
+        )
+    return min(elements.chemcore(mol), *mol.nelec) or None
+
+
+def _lying_on(model: Any, atoms: list[int], orbitals: Host) -> Host:
+    """The combinations of these orbitals that belong to the atoms, by Löwdin's populations."""
+    functions = np.concatenate([np.arange(*model.mol.aoslice_by_atom()[atom, 2:]) for atom in atoms])
+    own = (matrix_power(model.mol.intor("int1e_ovlp"), 0.5) @ orbitals)[functions]
+    shares, vectors = np.linalg.eigh(own.T @ own)
+    if ((shares > _MIXED) & (shares < 1 - _MIXED)).any():
+        raise UnsupportedError(f"the active space does not fall apart into the fragments': {_GIVE_THEM}")
+    return orbitals @ vectors[:, shares > 0.5]
+
+
+def _in_solvent(solver: Any, model: Any) -> Any:
+    """If the model's solvent follows its correlated density, so does this one's."""
+    if not hasattr(model, "with_solvent"):
+        return solver
+    attach = getattr(pyscf.solvent, type(model.with_solvent).__name__)
+    return attach(solver, solver._scf.with_solvent)
+
+
+def _active_space(model: Any, mean_field: Any, atoms: list[int], method: str) -> Any:
+    mol, orbitals = mean_field.mol, np.asarray(on_host(model.mo_coeff))
+    if orbitals.ndim == 3 or getattr(model, "frozen", None):
+        raise UnsupportedError(f"an unrestricted or partly frozen active space cannot be shared out: {_GIVE_THEM}")
+    core, active = (
+        _lying_on(model, atoms, c) for c in np.hsplit(orbitals, [model.ncore, model.ncore + model.ncas])[:2]
+    )
+    electrons, size = mol.nelectron - 2 * core.shape[1], active.shape[1]
+    if not mol.spin <= electrons <= 2 * size - mol.spin:
+        raise UnsupportedError(f"a fragment's electrons do not fit its part of the active space: {_GIVE_THEM}")
+    if not size or mol.nelectron == 1:
+        return mean_field
+    span = orthonormal_span(mol.intor("int1e_ovlp"))
+    guess = (
+        span @ np.linalg.qr(span.T @ gto.intor_cross("int1e_ovlp", mol, model.mol) @ np.c_[core, active], "complete")[0]
+    )
+    solver = (mcscf.CASSCF if method == "casscf" else mcscf.CASCI)(mean_field, size, electrons)
+    solver.chkfile = None
+    return _in_solvent(solver, model).fix_spin_(ss=mol.spin * (mol.spin + 2) / 4).run(guess)
+
+
+def solve_like(model: Any, mol: gto.Mole, atoms: list[int]) -> Any:
+    """atoms: those of the model that `mol` holds."""
+    if "gpu4pyscf" in type(model).__module__:
+        model = model.to_cpu()
+    if not is_correlated_object(model):
+        return _mean_field(model, mol, False, getattr(model, "with_solvent", None))
+    method, reference = correlated_method(model), getattr(model, "_scf", None) or scf.RHF(model.mol)
+    if method in ("ccd", "cc2"):
+        raise UnsupportedError(f"{method.upper()} is not run for the fragments: {_GIVE_THEM}")
+    has_amplitudes = method in ("mp2", "ccsd")
+    solvent = getattr(reference if has_amplitudes else model, "with_solvent", None)
+    mean_field = _mean_field(reference, mol, not has_amplitudes, solvent)
+    if mol.nelectron == 1:
+        return mean_field
+    if method == "fci":
+        return mcscf.CASCI(mean_field, mol.nao, mol.nelec).run()
+    if method in ("casscf", "casci"):
+        return _active_space(model, mean_field, atoms, method)
+    solver = (mp.MP2 if method == "mp2" else cc.CCSD)(mean_field, _frozen(model, mol))
+    if getattr(model, "with_df", None):
+        solver = solver if getattr(solver, "with_df", None) else solver.density_fit()
+        solver.with_df = _moved(model.with_df, mol)
+    return _in_solvent(solver.set(conv_tol=model.conv_tol, max_cycle=200), model).run()

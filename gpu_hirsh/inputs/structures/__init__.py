@@ -1,0 +1,1 @@
+"""Geometries, and the calculation that turns one into a wavefunction."""

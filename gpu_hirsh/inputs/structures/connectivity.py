@@ -1,0 +1,34 @@
+"""Which atoms are bonded, from covalent radii. Coordinates are in angstrom."""
+
+import numpy as np
+from pyscf.data import elements, radii
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
+
+from ...support.arrays import Host
+from ...support.units import BOHR
+
+_SLACK = 0.4  # angstrom beyond the sum of the radii
+
+
+def covalent_radii(symbols: list[str]) -> Host:
+    """Angstrom; zero for a ghost."""
+    known = {symbol: radius * BOHR for symbol, radius in zip(elements.ELEMENTS[1:], radii.COVALENT[1:])}
+    return np.array([known.get(element, 0.0) for element in symbols])
+
+
+def bonded(symbols: list[str], coordinates: Host) -> Host:
+    """[atom, atom], bool"""
+    size = covalent_radii(symbols)
+    near = cdist(coordinates, coordinates) < size[:, None] + size + _SLACK
+    return near & np.outer(size > 0, size > 0) & ~np.eye(len(size), dtype=bool)
+
+
+def molecules(symbols: list[str], coordinates: Host, unbonded: tuple[str, ...] = ()) -> list[list[int]]:
+    """Connected groups of atoms. A ghost joins its nearest atom. unbonded: elements that join none."""
+    links, real = bonded(symbols, coordinates), np.flatnonzero(covalent_radii(symbols))
+    joins = ~np.isin(symbols, unbonded)
+    links &= np.outer(joins, joins)
+    links[np.arange(len(links)), real[cdist(coordinates, coordinates[real]).argmin(axis=1)]] = True
+    count, group = connected_components(links, directed=False)
+    return sorted(np.flatnonzero(group == index).tolist() for index in range(count))

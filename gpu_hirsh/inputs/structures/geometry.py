@@ -1,0 +1,183 @@
+"""The SCF that the command line and batches run for a bare geometry."""
+
+import difflib
+import importlib.util
+from contextlib import suppress
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from pyscf import df, dft, gto, scf
+from pyscf.data import elements
+
+from ...errors import ConvergenceError, InputError, UnsupportedError, one_line
+from ...settings import Settings, is_integer
+from ...support.progress import progress
+from ...wavefunction import HEAVIEST_ELEMENT, check_molecule
+from ...wavefunction.functionals import parse_functional
+from ..bases.cores import basis_of, check_valence_bases
+from ..bases.names import check_basis_names, find_ecp, loading
+from ..bases.valence_bases import own_ecp
+from .post_scf import post_scf
+from .xyz import Frame
+
+_ENERGY_TOLERANCE = 1e-10
+_SOLVENT_NAMES = {
+    "h2o": "water", "dmso": "dimethylsulfoxide", "thf": "tetrahydrofuran", "dcm": "dichloromethane",
+    "dmf": "n,n-dimethylformamide", "hexane": "n-hexane",
+}  # fmt: skip
+
+
+def permittivity(solvent: str | float) -> float:
+    """From a solvent's name, or the number itself."""
+    from pyscf.solvent.smd import solvent_db
+
+    known, text = {name.lower(): values[5] for name, values in solvent_db.items() if name}, str(solvent).strip().lower()
+    text = _SOLVENT_NAMES.get(text, text)
+    with suppress(ValueError):
+        if 1 <= (value := known.get(text) or float(text)) < 1e9:
+            return value
+    hint = " or ".join(difflib.get_close_matches(text, known)) or "water, methanol or toluene"
+    raise InputError(f"unknown solvent {solvent!r}: give a name such as {hint}, or a permittivity of 1 or more")
+
+
+@dataclass(frozen=True)
+class ScfOptions:
+    basis: Any = None
+    cart: bool = False
+    charge: int = 0
+    spin: int = 0  # 2S
+    restricted: bool = False  # for an open shell
+    density_fit: bool = False
+    frozen_core: bool = field(default=False, repr=False)  # out of the repr, as in Settings
+    solvent: str | float | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if not is_integer(self.charge) or not is_integer(self.spin) or self.spin < 0:
+            raise InputError("the charge and the spin (2S) must be integers, and the spin not negative")
+        if self.solvent is not None:
+            permittivity(self.solvent)
+
+
+def split_keywords(function: str, keywords: dict[str, Any]) -> tuple[ScfOptions, Settings]:
+    """Those for a geometry's SCF, and those of `decompose`."""
+    for_scf, others = (
+        {f.name: keywords[f.name] for f in fields(kind) if f.name in keywords and f.compare}
+        for kind in (ScfOptions, Settings)
+    )
+    if unknown := sorted(keywords.keys() - for_scf.keys() - others.keys()):
+        hint = ": xc= names any method, such as xc='mp2'" * (unknown[0] == "method")
+        raise InputError(f"{function} has no keyword {unknown[0]!r}{hint}")
+    return ScfOptions(**for_scf), Settings(**others)
+
+
+def _ecps(symbols: set[str], basis: Any, chosen: Any) -> dict[str, Any]:
+    """Unless told otherwise, those that belong to the basis: PySCF would silently leave them out."""
+    found = {
+        symbol: own_ecp(basis_of(basis, symbol), symbol)[1] if chosen is None else find_ecp(chosen, symbol)
+        for symbol in sorted(symbols)
+    }
+    return {symbol: data for symbol, data in found.items() if data}
+
+
+def check_names(symbols: set[str], options: ScfOptions, settings: Settings) -> None:
+    """Refuse a name that fails for every one of these elements, and for the commonest others: it is mistyped."""
+    if settings.xc is not None and not post_scf(settings.xc):
+        parse_functional(settings.xc)
+    if isinstance(settings.ecp, str):
+        find_ecp(settings.ecp, "I")
+    for what, name in (("basis", options.basis), ("auxiliary basis", settings.auxbasis)):
+        if symbols and isinstance(name, str) and name != "autoaux":
+            check_basis_names(name, what)
+            for symbol in sorted({"H", "C", "Zn", "I"} | {symbol.split("-")[-1] for symbol in symbols}):
+                with suppress(InputError), loading(what):
+                    gto.format_basis({symbol: name})
+                    break
+            else:
+                raise InputError(f"the {what} {name!r} is unknown")
+
+
+def build_molecule(frame: Frame, options: ScfOptions, settings: Settings) -> gto.Mole:
+    if not options.basis:
+        raise InputError("a geometry needs a basis: give one, such as --basis cc-pvtz")
+    check_basis_names(options.basis, "basis")
+    symbols = {symbol for symbol, _ in frame.atoms if not elements.is_ghost_atom(symbol)}
+    if heavy := [symbol for symbol in symbols if elements.charge(symbol) > HEAVIEST_ELEMENT]:
+        raise UnsupportedError(f"{heavy[0]}: only the elements H to Rn are supported")
+    ecp = _ecps(symbols, options.basis, settings.ecp)
+    with loading(f"the basis {options.basis!r} is unknown, or lacks an element of this molecule"):
+        mol = gto.M(atom=list(frame.atoms), basis=options.basis, ecp=ecp, cart=options.cart, spin=None, verbose=0)
+    check_molecule(mol)
+    check_valence_bases(mol)
+    electrons = int(mol.atom_charges().sum()) - options.charge
+    if electrons < 1:
+        raise InputError(f"charge {options.charge} leaves no electrons")
+    if options.spin > electrons or (electrons - options.spin) % 2:
+        raise InputError(
+            f"charge {options.charge} gives {electrons} electrons, which does not fit spin {options.spin} "
+            "(2S, the number of unpaired electrons): set --charge or --spin"
+        )
+    if (electrons + options.spin) // 2 > mol.nao:
+        raise InputError(f"the basis has too few functions ({mol.nao}) for {electrons} electrons")
+    mol.charge, mol.spin = options.charge, options.spin
+    if correlated := post_scf(settings.xc):
+        correlated.check(mol, options.frozen_core)
+    elif options.frozen_core:
+        raise InputError("a frozen core is for a correlated method: mp2, ccsd or casscf(ELECTRONS,ORBITALS)")
+    mol.max_memory = settings.max_memory or mol.max_memory
+    return mol
+
+
+def _on_gpu(mean_field: Any, settings: Settings) -> tuple[Any, str]:
+    """The converged gpu4pyscf object, or None; and a note. Importing gpu4pyscf claims the device, so not before."""
+    if importlib.util.find_spec("gpu4pyscf") is None:
+        return None, "the SCF ran on the host; with gpu4pyscf installed it would run on the GPU"
+    try:
+        with importlib.import_module("cupy").cuda.Device(settings.device):
+            solved = mean_field.to_gpu()
+            solved.kernel()
+    except Exception as error:  # what it lacks, and its memory running out, raise all kinds
+        return None, f"the SCF ran on the host, as gpu4pyscf failed ({one_line(error)})"
+    if not solved.converged:
+        return None, "the SCF ran on the host, as it did not converge in gpu4pyscf"
+    return solved, "the SCF ran on the GPU, in gpu4pyscf"
+
+
+def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings, gpu: bool = False) -> tuple[Any, tuple[str, ...]]:
+    """With the correlated method on top of it, if one is asked for; and notes on where it ran."""
+    correlated, method = post_scf(settings.xc), (settings.xc or "hf").strip().lower()
+    if correlated:
+        method = "rohf" if correlated.method == "casscf" else "hf"
+    if method == "rhf" and mol.spin:
+        raise InputError("rhf is for closed shells: use rohf or uhf")
+    restricted = method in ("rhf", "rohf") or (method != "uhf" and (options.restricted or not mol.spin))
+    if parse_functional(method)[0].is_hartree_fock:
+        mean_field = scf.RHF(mol) if restricted else scf.UHF(mol)
+    else:
+        mean_field = dft.RKS(mol, xc=method) if restricted else dft.UKS(mol, xc=method)
+        with loading(f"PySCF cannot add the dispersion correction of {method}; is the 'dispersion' extra installed?"):
+            mean_field.get_dispersion()
+    if options.density_fit:
+        check_basis_names(settings.auxbasis, "auxiliary basis")
+        with loading(f"the auxiliary basis {settings.auxbasis!r} is unknown, or lacks an element"):
+            chosen = df.autoaux(mol) if settings.auxbasis == "autoaux" else settings.auxbasis
+            # By default a basis that fits exchange too, which the pair terms need even for a pure functional.
+            mean_field = mean_field.density_fit(auxbasis=chosen or df.make_auxbasis(mol))
+            df.make_auxmol(mol, mean_field.with_df.auxbasis)
+    if options.solvent is not None:
+        mean_field = mean_field.PCM()
+        mean_field.with_solvent.method, mean_field.with_solvent.eps = "IEF-PCM", permittivity(options.solvent)
+    mean_field.chkfile, mean_field.conv_tol = None, _ENERGY_TOLERANCE
+    notes: tuple[str, ...] = ()
+    if gpu:
+        solved, note = _on_gpu(mean_field, settings)
+        if solved is not None:
+            return correlated.run(solved.to_cpu(), options.frozen_core) if correlated else solved, (note,)
+        notes = (note,)
+    with progress("SCF") as bar:
+        mean_field.callback = lambda _: bar.update()
+        mean_field.kernel()
+        if not mean_field.converged:
+            mean_field = mean_field.newton().run()
+    if not mean_field.converged:
+        raise ConvergenceError("the SCF did not converge; converge it in PySCF and pass the object to decompose")
+    return correlated.run(mean_field, options.frozen_core) if correlated else mean_field, notes

@@ -1,0 +1,104 @@
+"""What the stages of one run share: the back end, the clock, and what to tell the user."""
+
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..atoms.library import FreeAtoms
+from ..backends import Backend
+from ..backends.operands.basis_table import BasisTable, tabulate
+from ..errors import GpuHirshWarning
+from ..settings import Settings
+from ..support.arrays import Array, Host
+from ..wavefunction import Wavefunction
+from .localise import localised
+
+
+@dataclass
+class Job:
+    wavefunction: Wavefunction
+    settings: Settings
+    backend: Backend
+    timings: dict[str, float] = field(default_factory=dict)
+    flops: dict[str, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    _in_whole_stage: bool = False
+
+    @property
+    def max_memory(self) -> float:
+        return float(self.settings.max_memory or self.wavefunction.mol.max_memory)
+
+    @property
+    def block_cut(self) -> float:
+        """Hartree that the fitted r-space route may drop from a term on a block of points.
+
+        The fit's own error is near 1e-5, so this route can skip far more than `screening` would let the others.
+        """
+        screening = self.settings.screening if self.backend.screens else 0.0
+        return max(screening, min(screening * (300 if self.settings.grid == "fine" else 3000), 1e-8))
+
+    def relevance(self, volumes: Array) -> Array | None:
+        """For the back end's `density_fields` and `orbital_values`."""
+        if not (self.settings.fits_potentials and self.block_cut):
+            return None
+        # A heavy nucleus magnifies an error in the density, through its attraction and the kinetic energy.
+        return volumes * (max(1.0, self.wavefunction.charges.max() / 8) ** 4 / self.block_cut)
+
+    @cached_property
+    def basis(self) -> BasisTable:
+        return tabulate(self.wavefunction.mol, self.settings.screening)
+
+    @cached_property
+    def orbitals(self) -> list[Host]:
+        """Each spin's occupied orbitals, localised: no result depends on it, but screening does.
+
+        Natural orbitals that are not full stay as they are.
+        """
+        wavefunction, spins = self.wavefunction, self.wavefunction.spins
+        with self.backend.own_threads():
+            full = [int(np.cumprod(np.abs(spin.roots - 1) < 1e-12).sum()) for spin in spins]
+            parts = [np.hsplit(spin.occupied, [count]) for spin, count in zip(spins, full)]
+            compact = localised(wavefunction.mol, wavefunction.overlap, [whole for whole, _ in parts])
+        return [np.c_[whole, rest] for whole, (_, rest) in zip(compact, parts)]
+
+    @cached_property
+    def free_atoms(self) -> FreeAtoms:
+        return FreeAtoms(self.wavefunction, self.max_memory)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+            warnings.warn(message, GpuHirshWarning, stacklevel=2)
+
+    @contextmanager
+    def stage(self, name: str, *, whole: bool = False) -> Iterator[None]:
+        """Charge the enclosed time and work to `name`, less what inner stages and free atoms took.
+
+        With `whole`, inner stages are not counted apart.
+        """
+        if self._in_whole_stage:
+            yield
+            return
+
+        def unclaimed() -> tuple[float, float]:
+            self.timings["free_atoms"] = self.free_atoms.seconds
+            self.backend.synchronize()
+            return (
+                time.perf_counter() - sum(self.timings.values()),
+                self.backend.flops - sum(self.flops.values()),
+            )
+
+        start, flops_before = unclaimed()
+        self._in_whole_stage = whole
+        yield
+        self._in_whole_stage = False
+        self.free_atoms.release()
+        stop, flops_after = unclaimed()
+        self.timings[name] = self.timings.get(name, 0.0) + stop - start
+        self.flops[name] = self.flops.get(name, 0.0) + flops_after - flops_before

@@ -1,0 +1,167 @@
+/* One kernel's double sum over grid points, skipping what is negligible between each two blocks of them.
+ *
+ *     M(g, h) = (sum_i f_ig f_ih)^2 / r_gh
+ *     cross[A][B] += sum_{g<h} w_A(g) M(g, h) w_B(h)       totals[g] += sum_{h != g} M(g, h)
+ *
+ * A thread takes a block G and walks over the later blocks H. For each it packs the orbitals and the atoms that
+ * matter to that pair, makes M for a register tile of G against all H, and multiplies it into H's weights. */
+#include "precision.h"
+
+#define SIDE 192 /* points in a block; a multiple of PANEL and of REAL_TILE */
+
+/* Mirrors SparsePairPoints in gpu_hirsh/backends/operands/pair_points.py. */
+typedef struct {
+    int64_t nblock, norbital, natom;
+    double cut;
+    const double *points;  /* [point][3] */
+    const real *orbitals;  /* [block][orbital][SIDE] */
+    const real *weights;   /* [block][atom][SIDE] */
+    const double *norms;   /* [block][orbital] */
+    const double *peaks;   /* [block][atom], the largest weight */
+    const double *centres; /* [block][3] */
+} SparseGrid;
+
+typedef struct {
+    real own_xyz[3][SIDE] ALIGNED, other_xyz[3][SIDE];
+    rvec kernel[SIDE][TILE_VECTORS], columns[SIDE];
+    real *own, *other, *weights; /* [tile][orbital][REAL_TILE], [orbital][SIDE + 16], [atom][SIDE] */
+    int *orbitals, *atoms, norbital, natom;
+    double *potentials, *cross, *totals, flops; /* the first is [atom][SIDE] */
+} Work;
+
+#define OTHER_ROW (SIDE + 16)
+
+static int select_terms(Work *work, const SparseGrid *grid, int64_t own, int64_t other)
+{
+    const double *one = grid->norms + own * grid->norbital, *two = grid->norms + other * grid->norbital;
+    double bound = 0, squared = 1;
+#pragma omp simd reduction(+ : bound)
+    for (int i = 0; i < grid->norbital; i++) bound += one[i] * two[i];
+    for (int axis = 0; axis < 3; axis++) squared += pow(grid->centres[3 * own + axis] - grid->centres[3 * other + axis], 2);
+    const double least = grid->cut * sqrt(squared);
+    if (!(bound * bound > least)) return 0;
+    work->norbital = work->natom = 0;
+    for (int i = 0; i < grid->norbital; i++)
+        if (one[i] * two[i] * bound > least / 8) work->orbitals[work->norbital++] = i;
+    for (int b = 0; b < grid->natom; b++)
+        if (grid->peaks[other * grid->natom + b] * bound * bound > least / 8) work->atoms[work->natom++] = b;
+    return work->norbital && work->natom;
+}
+
+static void local_points(real xyz[3][SIDE], const SparseGrid *grid, int64_t block, const double *origin)
+{
+    for (int g = 0; g < SIDE; g++)
+        UNROLL for (int axis = 0; axis < 3; axis++) xyz[axis][g] = grid->points[3 * (block * SIDE + g) + axis] - origin[axis];
+}
+
+static void pack(Work *work, const SparseGrid *grid, int64_t own, int64_t other)
+{
+    for (int n = 0; n < work->norbital; n++) {
+        const real *from = grid->orbitals + (own * grid->norbital + work->orbitals[n]) * SIDE;
+        for (int g = 0; g < SIDE; g += REAL_TILE)
+            memcpy(work->own + g * work->norbital + n * REAL_TILE, from + g, sizeof(real) * REAL_TILE);
+        memcpy(work->other + n * OTHER_ROW, from + (other - own) * grid->norbital * SIDE, sizeof(real) * SIDE);
+    }
+    for (int n = 0; n < work->natom; n++)
+        memcpy(work->weights + n * SIDE, grid->weights + (other * grid->natom + work->atoms[n]) * SIDE, sizeof(real) * SIDE);
+    local_points(work->other_xyz, grid, other, grid->centres + 3 * own);
+}
+
+/* M for the tile of G that starts at g. Adds to the column sums, and to the tile's own totals. */
+static void make_kernel(Work *work, int g, real scale, double *totals)
+{
+    for (int h = 0; h < SIDE; h += PANEL) {
+        RealTile sum;
+        clear_real_tile(sum);
+        real_product(TILE_VECTORS, sum, work->other + h, 1, OTHER_ROW, (const rvec *)(work->own + g * work->norbital), work->norbital);
+        EACH_ROW(m) EACH_VECTOR(v) work->kernel[h + m][v] = sum[m][v] * sum[m][v];
+    }
+    rvec rows[TILE_VECTORS] = {0}, xyz[3][TILE_VECTORS];
+    UNROLL for (int axis = 0; axis < 3; axis++) EACH_VECTOR(v) xyz[axis][v] = ((const rvec *)(work->own_xyz[axis] + g))[v];
+    _Pragma("GCC unroll 2") for (int h = 0; h < SIDE; h++) {
+        rvec column = work->columns[h];
+        EACH_VECTOR(v) {
+            const rvec x = xyz[0][v] - work->other_xyz[0][h], y = xyz[1][v] - work->other_xyz[1][h], z = xyz[2][v] - work->other_xyz[2][h];
+            const rvec squared = x * x + y * y + z * z;
+            const rvec value = (rvec)((squared > (real)1e-20) & (rmask)(work->kernel[h][v] * real_rsqrt(squared)));
+            work->kernel[h][v] = value, rows[v] += value, column += value;
+        }
+        work->columns[h] = column;
+    }
+    for (int n = 0; n < REAL_TILE; n++) totals[n] += scale * ((real *)rows)[n];
+}
+
+static void weigh(Work *work, int g, real scale)
+{
+    for (int first = 0; first < work->natom; first += PANEL) {
+        RealTile sum, kept;
+        clear_real_tile(sum);
+        real_product(TILE_VECTORS, sum, work->weights + first * SIDE, SIDE, 1, work->kernel[0], SIDE);
+        EACH_ROW(m) EACH_VECTOR(v) kept[m][v] = scale * sum[m][v];
+        for (int m = 0; m < MIN(PANEL, work->natom - first); m++) {
+            double *to = work->potentials + work->atoms[first + m] * SIDE + g;
+            for (int n = 0; n < REAL_TILE; n++) to[n] += ((real *)kept[m])[n];
+        }
+    }
+}
+
+static void row_block(Work *work, const SparseGrid *grid, int64_t own)
+{
+    const int64_t natom = grid->natom;
+    memset(work->potentials, 0, sizeof(double) * natom * SIDE);
+    local_points(work->own_xyz, grid, own, grid->centres + 3 * own);
+    for (int64_t other = own; other < grid->nblock; other++) {
+        if (!select_terms(work, grid, own, other)) continue;
+        pack(work, grid, own, other);
+        memset(work->columns, 0, sizeof work->columns);
+        const real scale = other == own ? 0.5 : 1; /* a block meets each pair of its own points twice */
+        for (int g = 0; g < SIDE; g += REAL_TILE) make_kernel(work, g, scale, work->totals + own * SIDE + g), weigh(work, g, scale);
+        for (int h = 0; h < SIDE; h++) {
+            real sum = 0;
+            UNROLL for (int lane = 0; lane < REAL_LANES; lane++) sum += work->columns[h][lane];
+            work->totals[other * SIDE + h] += scale * sum;
+        }
+        work->flops += (2.0 * (work->norbital + work->natom) + 18) * SIDE * SIDE;
+    }
+    for (int a = 0; a < natom; a++) {
+        const real *weight = grid->weights + (own * natom + a) * SIDE;
+        for (int b = 0; b < natom && grid->peaks[own * natom + a] > grid->cut / 1000; b++) {
+            double sum = 0;
+#pragma omp simd reduction(+ : sum)
+            for (int g = 0; g < SIDE; g++) sum += weight[g] * work->potentials[b * SIDE + g];
+            work->cross[a * natom + b] += sum;
+        }
+    }
+}
+
+/* The blocks G from `first` to `end`. The caller symmetrises cross. */
+EXPORT int NAMED(sparse_pair_sums)(int threads, const SparseGrid *grid, int64_t first, int64_t end, double *cross,
+                                   double *totals, double *flops)
+{
+    int failed = 0;
+    const int64_t natom = grid->natom, norbital = grid->norbital, npoint = grid->nblock * SIDE;
+#pragma omp parallel num_threads(threads)
+    {
+        const unsigned mode = flush_denormals();
+        Work work = {.own = uncleared(norbital * SIDE, &failed), .other = uncleared(norbital * OTHER_ROW, &failed),
+                     .weights = scratch((natom + PANEL) * SIDE, &failed), .orbitals = uncleared(norbital, &failed),
+                     .atoms = uncleared(natom, &failed), .potentials = uncleared(natom * SIDE, &failed),
+                     .cross = scratch(natom * natom, &failed), .totals = scratch(npoint, &failed)};
+#pragma omp barrier
+#pragma omp for schedule(dynamic) nowait
+        for (int64_t own = first; own < end; own++)
+            if (!failed) row_block(&work, grid, own);
+        if (!failed) {
+#pragma omp critical
+            {
+                for (int64_t n = 0; n < natom * natom; n++) cross[n] += work.cross[n];
+                for (int64_t n = first * SIDE; n < npoint; n++) totals[n] += work.totals[n];
+                *flops += work.flops;
+            }
+        }
+        free(work.own), free(work.other), free(work.weights), free(work.orbitals), free(work.atoms);
+        free(work.potentials), free(work.cross), free(work.totals);
+        restore_denormals(mode);
+    }
+    return failed;
+}
