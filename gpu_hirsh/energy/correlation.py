@@ -17,6 +17,7 @@ from ..backends.operands.auxiliary_table import AuxiliaryTable
 from ..backends.operands.products import Products
 from ..job import Job
 from ..job.localise import localised
+from ..settings import thresholds
 from ..shares.overlaps import Overlaps
 from ..space.grid import Grid, count_points, molecular_grid
 from ..support.arrays import Array, Host, slices
@@ -29,15 +30,13 @@ from .rspace.fitting import RIDGE, block_sums
 from .rspace.levels import LEVELS, LIGHT_CORRELATION, Level, level
 from .terms import Terms
 
-_MANY_PRODUCTS = 10000  # times atoms; from here on, digits are traded for time
 _PRODUCTS_AT_ONCE = 1400  # about as many as a core's cache holds on a block of points
-_CUT = 1e-4  # on a block of points, for the norm of w_A left_i times that of all the right orbitals
 _POOR_FIT = 0.01  # of the energy
 
 
 def _is_large(job: Job, correlation: Correlation) -> bool:
     products = sum(math.prod(each.shape) for each in correlation.sets)
-    return job.backend.screens and products * len(job.wavefunction.nuclei) > _MANY_PRODUCTS
+    return job.backend.screens and products * len(job.wavefunction.nuclei) > thresholds.MANY_PRODUCTS
 
 
 def _level(job: Job) -> Level:
@@ -50,7 +49,7 @@ def _level(job: Job) -> Level:
 
 
 def _precision(job: Job, correlation: Correlation) -> type:
-    return np.float32 if _is_large(job, correlation) and job.block_cut > 2e-9 else np.float64
+    return np.float32 if _is_large(job, correlation) and job.allows_single_precision else np.float64
 
 
 def correlation_memory(job: Job) -> float:
@@ -150,7 +149,9 @@ def add_correlation(partition: Partition, shares: Sequence[Overlaps], terms: Ter
             else partition.exchange_grid()
         )
         auxiliary = auxiliary_basis(job, chosen.exchange)
-        cut = job.block_cut * (_CUT / 3e-9 if _is_large(job, correlation) else 0.1)
+        cut = job.block_cut * (
+            thresholds.LARGE_CORRELATION_CUT if _is_large(job, correlation) else thresholds.CORRELATION_CUT
+        )
         fitted = [
             _fitted(partition, grid, auxiliary, own, dtype, cut)
             if all(own.shape)

@@ -13,7 +13,7 @@ from ..atoms.library import FreeAtoms
 from ..backends import Backend
 from ..backends.operands.basis_table import BasisTable, tabulate
 from ..errors import GpuHirshWarning
-from ..settings import Settings
+from ..settings import Settings, thresholds
 from ..support.arrays import Array, Host
 from ..wavefunction import Wavefunction
 from .localise import localised
@@ -36,12 +36,14 @@ class Job:
 
     @property
     def block_cut(self) -> float:
-        """Hartree that the fitted r-space route may drop from a term on a block of points.
-
-        The fit's own error is near 1e-5, so this route can skip far more than `screening` would let the others.
-        """
+        """Hartree that the fitted r-space route may drop from a term on a block of points."""
         screening = self.settings.screening if self.backend.screens else 0.0
-        return max(screening, min(screening * (300 if self.settings.grid == "fine" else 3000), 1e-8))
+        multiple = thresholds.FINE_BLOCK_CUT if self.settings.grid == "fine" else thresholds.BLOCK_CUT
+        return max(screening, min(screening * multiple, thresholds.LARGEST_BLOCK_CUT))
+
+    @property
+    def allows_single_precision(self) -> bool:
+        return self.block_cut > thresholds.SINGLE_PRECISION_FROM
 
     def relevance(self, volumes: Array) -> Array | None:
         """For the back end's `density_fields` and `orbital_values`."""

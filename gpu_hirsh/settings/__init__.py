@@ -10,6 +10,7 @@ from pyscf.dft.LebedevGrid import LEBEDEV_NGRID, MakeAngularGrid
 
 from ..errors import InputError
 from ..support.arrays import Host
+from .thresholds import SCREENING
 
 WEIGHTS = ("hirshfeld-i", "hirshfeld", "isa", "mbis", "becke", "qtaim", "tfvc")
 ROUTES = ("matrix", "r-space")
@@ -18,7 +19,6 @@ BACKENDS = ("auto", "cuda", "cpu", "numpy")
 GRIDS = ("default", "coarse", "fine", "paper")
 DENSITIES = ("scf", "correlated")
 XC_SPLITS = ("scaled", "unscaled")
-SCREENING = 1e-12
 MOST_RADIAL_POINTS = 2000
 
 GridChoice = str | tuple[int, int]

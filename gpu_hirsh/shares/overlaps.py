@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
+from ..settings import thresholds
 from ..space.density import sample_orbitals
 from ..support.arrays import Host, matrix_power
 from ..support.progress import progress
@@ -37,7 +38,9 @@ def orbital_overlaps(partition: Partition, orbitals: Host, scales: Host) -> tupl
     sums = backend.xp.zeros((weighted.natom, count, count))
     for part in progress("overlaps", backend.chunks(len(grid.volumes), (weighted.natom + count) // 2)):
         values = sample_orbitals(job, orbitals, grid, part)
-        backend.add_occupied_overlaps(sums, values, weighted.weights(part), grid.volumes[part], 3 * job.block_cut)
+        backend.add_occupied_overlaps(
+            sums, values, weighted.weights(part), grid.volumes[part], thresholds.OVERLAP_CUT * job.block_cut
+        )
     total = backend.to_host(sums.sum(axis=0))
     scale = backend.to_device(scales[:, None] * normaliser(total))
     for atom, raw in enumerate(sums):

@@ -121,7 +121,7 @@ def test_on_every_back_end(tuned):
 
 def test_single_precision_and_screening_move_little(monkeypatch):
     expected = gpu_hirsh.decompose(water_mp2(), **FITTED)
-    monkeypatch.setattr(correlation, "_MANY_PRODUCTS", 0)
+    monkeypatch.setattr("gpu_hirsh.settings.thresholds.MANY_PRODUCTS", 0)
     assert_fields(gpu_hirsh.decompose(water_mp2(), **FITTED), expected, 3e-5)
 
 

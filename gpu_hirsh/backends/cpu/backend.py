@@ -15,6 +15,7 @@ from pyscf import gto
 from scipy.special import hyp1f1
 from threadpoolctl import ThreadpoolController
 
+from ...settings.thresholds import QUARTET_MARGIN
 from ...support.arrays import Host, slices
 from ...support.progress import progress
 from ..base import BLOCK, TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, Task, Value, WeightedPoints
@@ -27,7 +28,7 @@ from ..operands.products import Products
 from ..plain import ascent
 from . import rspace as cpu_rspace
 from .fitted import NativeCrossedExchange, NativeHalfTransform, NativeMixedExchange
-from .integrals import QUARTET_MARGIN, Integrals, block_norms, schwarz_bounds
+from .integrals import Integrals, block_norms, schwarz_bounds
 from .native import PANEL, Structure, cache_aligned, load_kernels
 
 _PAIR_ROWS = 192  # as in pair_sums.c

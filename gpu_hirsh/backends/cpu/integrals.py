@@ -9,9 +9,6 @@ from pyscf.gto import moleintor
 from ...support.arrays import Host
 from .native import Structure
 
-# There are so many quartets that each must stay below the screening threshold.
-QUARTET_MARGIN = 0.1
-
 
 def schwarz_bounds(mol: gto.Mole) -> Host:
     """sqrt(max (ij|ij)), [shell, shell]"""

@@ -8,10 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 from pyscf import gto
 
+from ...settings.thresholds import QUARTET_MARGIN
 from ...support.arrays import Host
 from ...support.progress import progress
 from ..cpu.backend import CpuBackend
-from ..cpu.integrals import QUARTET_MARGIN, Integrals, block_norms, schwarz_bounds
+from ..cpu.integrals import Integrals, block_norms, schwarz_bounds
 from .context import Gpu
 
 RUN_FUNCTIONS = 8  # the kernel's tile

@@ -12,16 +12,9 @@ from pyscf import gto
 
 from ...backends.cpu.integrals import schwarz_bounds
 from ...backends.operands.fitted import Crossing
+from ...settings import thresholds
 from ...shares.projection import Projection
 from ...support.arrays import Host
-
-# The estimates are bounds on products whose factors barely overlap, so they run far too high.
-# They are therefore held against this multiple of `screening`.
-_SLACK = 100
-# Only a large molecule has much to gain, so only there do the terms give up their ninth decimal.
-# With this multiple no term of bench/screening.py moves by 1e-7.
-_LARGE_SLACK, _MANY_ORBITALS = 1e5, 48
-_SMALL_PIECES = 0.03  # of the cut, for single terms of the inner sums, which are many
 
 
 @dataclass(frozen=True)
@@ -54,7 +47,9 @@ def function_pair_bounds(mol: gto.Mole) -> Host:
 
 def plan_exchange(projection: Projection, bounds: Host, screening: float) -> Plan:
     count = projection.orbitals.shape[1]
-    cut = screening * (_LARGE_SLACK if count > _MANY_ORBITALS else _SLACK)
+    cut = screening * (
+        thresholds.LARGE_EXCHANGE_SLACK if count > thresholds.MANY_ORBITALS else thresholds.EXCHANGE_SLACK
+    )
     half = projection.orbitals.T**2 @ bounds**2
     squares, amplitudes = np.empty(projection.overlaps.shape), np.zeros(half.shape[::-1])
     for atom, part in enumerate(projection.parts):
@@ -65,5 +60,11 @@ def plan_exchange(projection: Projection, bounds: Host, screening: float) -> Pla
     # No slack here: the Coulomb term rests on these pairs too, and its errors are of first order.
     size = np.sqrt(amplitudes.sum(axis=1))
     overlapping = bounds * np.outer(size, size) > screening
-    kept = (i, j), pair_sizes[i, j], amplitudes, cut * _SMALL_PIECES
-    return Plan(projection, bounds, overlapping, Crossing(projection.parts, half, squares, cut * _SMALL_PIECES), *kept)
+    kept = (i, j), pair_sizes[i, j], amplitudes, cut * thresholds.INNER_TERM_SHARE
+    return Plan(
+        projection,
+        bounds,
+        overlapping,
+        Crossing(projection.parts, half, squares, cut * thresholds.INNER_TERM_SHARE),
+        *kept,
+    )

@@ -15,6 +15,7 @@ from ...backends.operands.basis_table import MOST_ANGULAR_MOMENTUM
 from ...errors import UnsupportedError
 from ...inputs.bases.names import named_auxiliary
 from ...job import Job
+from ...settings import thresholds
 from ...space.grid import grid_centres, period
 from ...wavefunction import atomic_number
 
@@ -83,4 +84,4 @@ def auxiliary_basis(job: Job, richness: Richness, *, nuclei: bool = False, auxba
     shells = {atom: _even_tempered(mol, atom, richness) if given is None else given[atom] for atom in centres}
     centres = [atom for atom in centres if shells[atom]]
     elements = tuple(mix_element(shells[atom], nuclei and atom in real) for atom in centres)
-    return AuxiliaryTable(elements, mol.atom_coords()[centres], 10 * job.block_cut)
+    return AuxiliaryTable(elements, mol.atom_coords()[centres], thresholds.POTENTIAL_CUT * job.block_cut)

@@ -12,11 +12,10 @@ import numpy as np
 from ...backends import Backend
 from ...backends.base import PairPoints
 from ...backends.operands.pair_points import SIDE, SparsePairPoints
+from ...settings import thresholds
 from ...space.grid import Grid
 from ...support.arrays import Array, Host, off_diagonal, slices
 from ...weights.partition import Partition
-
-_PAIR_CUT = 10  # times the job's cut, as the bound for two blocks of points runs high
 
 
 def subtracted_sums(backend: Backend, grid: PairPoints) -> Host:
@@ -41,7 +40,9 @@ def screened_sums(partition: Partition, grid: Grid, sample: Callable[[slice], Ar
                     1, 0, 2
                 )
         points = xp.concatenate([grid.points, xp.zeros((-count % SIDE, 3)) + grid.points[-1]]).reshape(blocks, SIDE, 3)
-    cross, totals = backend.sparse_pair_sums(SparsePairPoints(points, orbitals, weights, _PAIR_CUT * job.block_cut))
+    cross, totals = backend.sparse_pair_sums(
+        SparsePairPoints(points, orbitals, weights, thresholds.BLOCK_PAIR_CUT * job.block_cut)
+    )
     local = xp.zeros(cross.shape)
     for part in slices(blocks, max(1, parts[0].stop // SIDE)):
         own = weights[part].transpose(1, 0, 2).reshape(weighted.natom, -1).astype(float)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...backends.base import PairPoints
 from ...job import Job
+from ...settings import thresholds
 from ...space.density import Density, charge_on, total_density
 from ...space.grid import Grid
 from ...support.arrays import Array, Host, off_diagonal
@@ -16,15 +17,12 @@ from .fitted_coulomb import fit_coulomb, fitted_double_sum
 from .integrals import GridIntegrals
 from .levels import level
 
-_NEGLIGIBLE_CHARGE = 1e-13  # at one point; a million such are still nothing
-_NEGLIGIBLE_IN_PAIRS = 1e-11
-
 
 def _inner_integrals(job: Job, density: Density, omega: float = 0.0) -> Array:
     """m(r) times the volumes, for the Coulomb and the exchange kernel, [2, point]."""
     backend = job.backend
     charge, volumes = backend.to_host(density.charge), backend.to_host(density.grid.volumes)
-    kept = np.abs(charge) > _NEGLIGIBLE_CHARGE
+    kept = np.abs(charge) > thresholds.NEGLIGIBLE_CHARGE
     points = backend.to_host(density.grid.points)[kept]
     inner = np.zeros((2, len(charge)))
     for spin, orbitals in zip(job.wavefunction.spins, job.orbitals):
@@ -36,7 +34,7 @@ def _pair_points(partition: Partition, grid: Grid) -> PairPoints:
     job = partition.job
     backend, xp = job.backend, job.backend.xp
     charges = total_density(job, grid.points)[0] * grid.volumes
-    kept = backend.to_device(np.flatnonzero(backend.to_host(charges) > _NEGLIGIBLE_IN_PAIRS))
+    kept = backend.to_device(np.flatnonzero(backend.to_host(charges) > thresholds.NEGLIGIBLE_CHARGE_IN_PAIRS))
     points, volumes = xp.take(grid.points, kept, axis=0), xp.take(grid.volumes, kept)
     orbitals = [
         backend.orbital_values(job.basis, orbitals, points) * xp.sqrt(volumes * (spin.electrons / 2) ** 0.5)

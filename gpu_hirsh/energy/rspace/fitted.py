@@ -12,6 +12,7 @@ import numpy as np
 from ...backends.operands.auxiliary_table import AuxiliaryTable
 from ...backends.operands.pair_points import SIDE
 from ...job import Job
+from ...settings import thresholds
 from ...shares.overlaps import Overlaps
 from ...space.density import charge_on, sample_orbitals
 from ...space.grid import Grid, count_points, for_pairs, molecular_grid
@@ -24,11 +25,9 @@ from .fitted_exchange import BATCH, exchange_densities
 from .integrals import GridIntegrals
 from .levels import level, pair_grid_choice
 
-_HEAVIEST_IN_SINGLE = 18  # beyond it, a core's exchange is so large that its rounding errors would show
-
 
 def _precision(job: Job) -> type:
-    is_enough = job.block_cut > 2e-9 and job.wavefunction.charges.max() <= _HEAVIEST_IN_SINGLE
+    is_enough = job.allows_single_precision and job.wavefunction.charges.max() <= thresholds.HEAVIEST_IN_SINGLE
     return np.float32 if is_enough and job.backend.gains_from_single else np.float64
 
 

@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 from ...backends import Backend
 from ...backends.operands.auxiliary_table import AuxiliaryTable
 from ...backends.operands.products import Products
+from ...settings import thresholds
 from ...space.density import Density
 from ...support.arrays import Array, Host, slices, spatial_order
 from ...support.progress import progress
@@ -24,7 +25,6 @@ from .fitting import block_sums, with_ghosts
 _RIDGE = 1e-9
 MOST_AT_ONCE = 6000  # auxiliary functions; beyond this, groups of atoms are fitted separately
 _GROUP = 16  # atoms
-_NEIGHBOURHOOD = 6.0  # bohr around a group
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,7 @@ def _moments(partition: Partition, density: Density, auxiliary: AuxiliaryTable) 
     moments = xp.zeros((auxiliary.size, weighted.natom))
     for part in progress("classical terms", backend.chunks(len(grid.volumes), weighted.natom)):
         weights, charge = weighted.weights(part), density.charge[part]
-        # These charges all have one sign, so that what is dropped adds up.
-        wanted = block_sums(backend, weights * xp.abs(charge)) > partition.job.block_cut / 30
+        wanted = block_sums(backend, weights * xp.abs(charge)) > thresholds.CHARGE_CUT * partition.job.block_cut
         products = Products(grid.points[part], weights, charge[None], xp.ones(len(charge)), pairs, wanted, np.float64)
         backend.add_auxiliary_moments(moments, auxiliary, products)
     return backend.to_host(moments)
@@ -58,7 +57,7 @@ def _domains(auxiliary: AuxiliaryTable, natom: int) -> Iterator[tuple[Host, Host
     """Groups of atoms, each with the centres that fit it."""
     centres = auxiliary.centres[:natom]
     for atoms in _groups(centres) if auxiliary.size > MOST_AT_ONCE else [np.arange(natom)]:
-        yield atoms, with_ghosts(auxiliary, cdist(centres[atoms], centres).min(axis=0) < _NEIGHBOURHOOD)
+        yield atoms, with_ghosts(auxiliary, cdist(centres[atoms], centres).min(axis=0) < thresholds.FIT_NEIGHBOURHOOD)
 
 
 def _fitted_repulsion(backend: Backend, auxiliary: AuxiliaryTable, coefficients: Host) -> Host:

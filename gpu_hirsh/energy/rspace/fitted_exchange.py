@@ -14,6 +14,7 @@ import numpy as np
 from ...backends.operands.auxiliary_table import AuxiliaryTable
 from ...backends.operands.products import Products
 from ...job import Job
+from ...settings import thresholds
 from ...shares.overlaps import Overlaps
 from ...space.density import sample_orbitals
 from ...space.grid import Grid
@@ -22,8 +23,6 @@ from ...support.progress import progress
 from .fitting import RIDGE, block_sums, with_ghosts
 
 BATCH = 800  # products
-# Multiples of the job's cut for one block of points, for what is dropped less often.
-_PRODUCT_CUT, _ATOM_CUT, _BLOCK_CUT = 100, 300, 3
 
 
 @dataclass(frozen=True)
@@ -37,14 +36,16 @@ class Batch:
 def plan_batches(job: Job, share: Overlaps, auxiliary: AuxiliaryTable) -> list[Batch]:
     populations = np.maximum(np.einsum("aii->ai", share.overlaps), 0)
     sizes = np.sqrt(populations).T @ np.sqrt(populations)
-    pairs = np.argwhere(np.triu(sizes**2 >= _PRODUCT_CUT * job.block_cut))
+    pairs = np.argwhere(np.triu(sizes**2 >= thresholds.PRODUCT_CUT * job.block_cut))
     centroids = populations.T @ job.wavefunction.centres
     step = -(-len(pairs) // max(1, round(len(pairs) / BATCH)))
     pairs = pairs[spatial_order(centroids[pairs].sum(axis=1), step)]
     batches = []
     for part in slices(len(pairs), step):
         first, second = pairs[part].T
-        lying_on = (populations[:, first] * populations[:, second]).sum(axis=1) >= _ATOM_CUT * job.block_cut
+        lying_on = (populations[:, first] * populations[:, second]).sum(
+            axis=1
+        ) >= thresholds.PRODUCT_ATOM_CUT * job.block_cut
         lying_on[(populations[:, first] * populations[:, second]).sum(axis=1).argmax()] = True
         centres = with_ghosts(auxiliary, lying_on)
         batches.append(Batch(pairs[part], sizes[first, second], centres, auxiliary.only(centres)))
@@ -55,7 +56,7 @@ def _products(
     job: Job, orbitals: Host, grid: Grid, batches: Sequence[Batch], dtype: type
 ) -> Iterator[tuple[slice, int, Products]]:
     """Each run of points, with each batch that reaches it."""
-    backend, cut = job.backend, _BLOCK_CUT * job.block_cut
+    backend, cut = job.backend, thresholds.PRODUCT_BLOCK_CUT * job.block_cut
     for part in progress("exchange", backend.chunks(len(grid.volumes), orbitals.shape[1] // 4 + 1)):
         values, volumes = sample_orbitals(job, orbitals, grid, part), grid.volumes[part]
         norms = np.sqrt(block_sums(backend, values * values * backend.xp.abs(volumes)))

@@ -1,0 +1,40 @@
+"""The thresholds that trade accuracy for time, each with the error that it allows. Energies are in hartree.
+
+What a named grid stands for is in space/grid.py, energy/rspace/levels.py and weights/qtaim/levels.py.
+bench/screening.py measures the matrix route's errors, and bench/accuracy.py those of real space.
+"""
+
+SCREENING = 1e-12  # the keyword's default: work with a smaller estimated effect is skipped
+
+# The matrix route, as multiples of `screening`. At its default, together they move no term by 1e-7.
+QUARTET_MARGIN = 0.1  # for one quartet of shells, of which there are very many
+EXCHANGE_SLACK = 100  # for fitted exchange, whose bounds run far too high
+LARGE_EXCHANGE_SLACK = 1e5  # the same beyond MANY_ORBITALS, where the terms give up their ninth decimal
+MANY_ORBITALS = 48
+INNER_TERM_SHARE = 0.03  # of either, for single terms of the inner sums
+
+# Exact r-space: a point with fewer electrons is left out. A million such points lose 1e-7 and 1e-5 electrons.
+NEGLIGIBLE_CHARGE = 1e-13
+NEGLIGIBLE_CHARGE_IN_PAIRS = 1e-11
+
+# Fitted r-space. The block cut is what one block of points may drop from a term. The fit itself errs by about 1e-5,
+# so the cut can be a large multiple of `screening`. With all that follows, terms stay within 2e-4 (fine: 3e-5).
+BLOCK_CUT, FINE_BLOCK_CUT = 3000, 300
+LARGEST_BLOCK_CUT = 1e-8  # unless `screening` itself is larger
+# As multiples of the block cut:
+POTENTIAL_CUT = 10  # an auxiliary potential, or its distance from a multipole's, that counts as zero
+OVERLAP_CUT = 3  # a block's part of an atomic overlap, in electrons
+CHARGE_CUT = 1 / 30  # an atom's electrons on a block; these all have one sign, so what is dropped adds up
+PRODUCT_CUT = 100  # the whole exchange energy of a product of two orbitals
+PRODUCT_ATOM_CUT = 300  # a batch of products on an atom, whose functions then take no part in the fit
+PRODUCT_BLOCK_CUT = 3  # a product's exchange energy on one block
+BLOCK_PAIR_CUT = 10  # the double sum between two blocks, whose bound runs high
+FIT_NEIGHBOURHOOD = 6.0  # bohr: the functions this near fit an atom's electrons; J errs by the square of the misfit
+# Single precision rounds a term by about 1e-6, so it serves only with cuts this loose and cores this light.
+SINGLE_PRECISION_FROM = 2e-9
+HEAVIEST_IN_SINGLE = 18
+
+# Correlation terms. What they miss together is measured, and warned of beyond a hundredth of their energy.
+MANY_PRODUCTS = 10000  # times atoms; from here on, the fifth decimal is traded for time
+CORRELATION_CUT = 0.1  # times the block cut: the norm of w_A left_i times that of all right orbitals, on a block
+LARGE_CORRELATION_CUT = 1e-4 / 3e-9  # the same with many products: 1e-4 at the default
