@@ -2,33 +2,19 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Any
 
-from .assemble import assemble
+from .assemble import assemble_populations, assemble_result
 from .backends import choose_backend
-from .energy.bonds import share_promotion
-from .energy.checks.diagnosis import check_stationary
-from .energy.checks.grids import check_basins, check_sharp_weights, check_sum_rule
-from .energy.checks.projection_error import measure_projection_error
-from .energy.checks.remainder import check_totals
-from .energy.correlation import add_correlation, correlation_memory
-from .energy.eri import choose_eri
-from .energy.functional import scale_exchange
-from .energy.matrix.route import matrix_memory, matrix_terms
-from .energy.promotion import promote
-from .energy.rspace.route import check_supported, rspace_memory, rspace_terms
-from .energy.sums import sum_terms
-from .energy.surroundings import share_surroundings
+from .energy.checks import check_shares, check_split
+from .energy.split import plan_route, split_energy
 from .inputs import read_wavefunction
 from .job import Job
 from .memory import reserve_memory
 from .result import Populations, Result
 from .settings import SCREENING, GridChoice, Settings, WeightChoice
-from .shares.full import full_matrices
-from .shares.overlaps import occupied_overlaps
-from .shares.populations import count_electrons
-from .shares.projection import project
+from .shares import share_orbitals
 from .weights import partition_space
 
 _WORTH_BLAS_THREADS = 3000  # atoms times functions; in smaller jobs their idle spinning costs more than they give
@@ -46,47 +32,34 @@ def start_job(source: Any, settings: Settings, energies: bool = False) -> Iterat
         yield job
 
 
-def run_decomposition(source: Any, settings: Settings) -> Result:
+@dataclass(frozen=True)
+class Decomposition:
+    """A result, with what callers inside the package need to know of it."""
+
+    result: Result
+    lacks_energy: bool  # the parts miss more of the source's energy than numerical noise explains
+
+
+def run_pipeline(source: Any, settings: Settings) -> Decomposition:
     with start_job(source, settings, energies=True) as job:
-        if settings.route == "r-space":
-            check_supported(job.wavefunction.mol)
-        job.settings = settings = replace(settings, eri=choose_eri(job))
-        route_memory = matrix_memory if settings.route == "matrix" else rspace_memory
-        reserve_memory(job, max(route_memory(job), correlation_memory(job)))
+        plan_route(job)
         partition = partition_space(job, kinetic=True)
-        needs_projection = job.wavefunction.needs_atomic_matrices or not settings.fits_potentials
-        projections = project(partition) if needs_projection else []
-        shares = projections or occupied_overlaps(partition)
-        counts, on_grid = count_electrons(partition, shares)
-        assert on_grid is not None
-        measured = []
-        if settings.route == "matrix":
-            terms = matrix_terms(job, projections)
-            measured.append(measure_projection_error(partition, projections, terms, on_grid.kinetic_laplacian))
-        else:
-            terms = rspace_terms(partition, shares, on_grid.kinetic_laplacian)
-        energies = sum_terms(job.wavefunction, add_correlation(partition, shares, scale_exchange(partition, terms)))
-        with job.stage("promotion"):
-            promotion = promote(job, counts.charges, energies.e_self)
-        bonds = share_promotion(job, energies.e_int, promotion.e_promotion)
-        residual = check_sum_rule(job, shares)
-        check_sharp_weights(partition, energies.kinetic, on_grid.kinetic_laplacian)
-        surroundings = share_surroundings(partition, shares)
-        totals = check_totals(job, energies, surroundings.total, residual)
-        matrices = full_matrices(partition) if settings.matrices else ()
-        basins = check_basins(partition, on_grid)
-        stages = counts, on_grid, basins, energies, promotion, bonds, surroundings, totals, *measured
-        return assemble(Result, partition, residual, *stages, matrices=matrices)
+        shares = share_orbitals(partition, energies=True)
+        split = split_energy(partition, shares)
+        verdict = check_split(partition, shares, split)
+        return Decomposition(assemble_result(partition, shares, split, verdict), verdict.lacks_energy)
+
+
+def run_decomposition(source: Any, settings: Settings) -> Result:
+    return run_pipeline(source, settings).result
 
 
 def run_populations(source: Any, settings: Settings) -> Populations:
     with start_job(source, settings) as job:
         reserve_memory(job, energies=False)
         partition = partition_space(job, kinetic=False)
-        shares = project(partition) if job.wavefunction.is_determinant else occupied_overlaps(partition)
-        counts, on_grid = count_electrons(partition, shares)
-        check_stationary(job)
-        return assemble(Populations, partition, check_sum_rule(job, shares), counts, check_basins(partition, on_grid))
+        shares = share_orbitals(partition, energies=False)
+        return assemble_populations(partition, shares, check_shares(partition, shares))
 
 
 def decompose(

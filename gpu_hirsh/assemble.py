@@ -10,9 +10,12 @@ from pyscf import gto
 
 from .atoms.cache import fingerprint
 from .atoms.isolate import isolated_atom
+from .energy.checks import Verdict
+from .energy.split import Split
 from .fields import PAIR_FIELDS
 from .job import Job
-from .result import Populations
+from .result import Populations, Result
+from .shares import Shares
 from .support.arrays import Host
 from .support.units import BOHR
 from .version import __version__
@@ -79,7 +82,7 @@ def _settings(job: Job) -> dict[str, Any]:
     }
 
 
-def assemble(kind: type[Kind], partition: Partition, residual: float, *stages: object, **others: Any) -> Kind:
+def _assemble(kind: type[Kind], partition: Partition, verdict: Verdict, *stages: object, **others: Any) -> Kind:
     """A Result or Populations from the stages' dataclasses, whose members are named as its fields."""
     job, mol = partition.job, partition.job.wavefunction.mol
     versions = {
@@ -91,14 +94,14 @@ def assemble(kind: type[Kind], partition: Partition, residual: float, *stages: o
     versions[job.backend.xp.__name__] = job.backend.xp.__version__
     fields: dict[str, Any] = {
         name: _with_ghosts(job, name, value) if isinstance(value, np.ndarray) else value
-        for stage in stages
+        for stage in (*stages, *verdict.measures)
         for name, value in vars(stage).items()
     }
     return kind(
         title=job.wavefunction.origin.name,
         elements=[_element(mol, atom) for atom in range(mol.natm)],
         coordinates=mol.atom_coords() * BOHR,
-        sum_rule_residual=residual,
+        sum_rule_residual=verdict.residual,
         sweeps=partition.sweeps,
         settings=_settings(job),
         backend=job.backend.name,
@@ -111,3 +114,12 @@ def assemble(kind: type[Kind], partition: Partition, residual: float, *stages: o
         **fields,
         **others,
     )
+
+
+def assemble_populations(partition: Partition, shares: Shares, verdict: Verdict) -> Populations:
+    return _assemble(Populations, partition, verdict, shares.counts)
+
+
+def assemble_result(partition: Partition, shares: Shares, split: Split, verdict: Verdict) -> Result:
+    stages = shares.counts, shares.on_grid, split.energies, split.promotion, split.bonds, split.surroundings
+    return _assemble(Result, partition, verdict, *stages, matrices=shares.matrices)

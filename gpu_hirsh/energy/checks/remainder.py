@@ -11,7 +11,6 @@ from ...wavefunction.extra_terms import ExtraTerm
 from ..sums import Energies
 from .diagnosis import check_stationary
 
-NOT_IN_THE_PARTS = "is not in the parts"  # binding knows the warning by this
 # Hartree: for each atom, and for fitting for each electron.
 _RSPACE_GRID, _OWN_XC_GRID, _OTHER_XC_GRID = 1e-4, 1e-5, 2e-4
 _KNOWN_FITTING, _POSSIBLE_FITTING = 1e-4, 3e-5
@@ -86,8 +85,8 @@ def _unexplained(job: Job, remainder: float, grid_error: float = 0.0) -> float:
     return float(beyond) if abs(beyond) > origin.tolerance + sum(_noise(job).values()) + grid_error else 0.0
 
 
-def _explain(job: Job, remainder: float, grid_error: float) -> str:
-    """From what is left of the remainder after its split. Empty if there is nothing to explain."""
+def _explain(job: Job, remainder: float, grid_error: float) -> tuple[str, bool]:
+    """The cause of what is left of the remainder after its split, if any; and whether that is more than noise."""
     origin, beyond = job.wavefunction.origin, _unexplained(job, remainder, grid_error)
     names = [term.name for term in origin.extra_terms]
     is_coarse = bool(_unexplained(job, remainder)) and not beyond
@@ -96,7 +95,7 @@ def _explain(job: Job, remainder: float, grid_error: float) -> str:
     known = " and ".join(names)
     is_split = any(term.is_split for term in origin.extra_terms)
     if not beyond and not is_split and (abs(remainder) <= origin.tolerance or not known):
-        return "" if abs(remainder) <= origin.tolerance else " and ".join(_noise(job))
+        return "" if abs(remainder) <= origin.tolerance else " and ".join(_noise(job)), False
     if origin.is_file:
         guess = (
             f"the source may have used another method than {job.wavefunction.functional.name} (name it with xc= or "
@@ -109,9 +108,10 @@ def _explain(job: Job, remainder: float, grid_error: float) -> str:
         guess += ", or an auxiliary basis that is too small" * (job.settings.auxbasis is not None)
     cause = f"unknown for {beyond:+.1e} of it, which {known} cannot explain; {guess}" if known else f"unknown; {guess}"
     cause = cause if beyond else known
-    if beyond or is_coarse or not all(term.is_split for term in origin.extra_terms):
-        job.warn(f"{remainder:+.3e} hartree of the source's energy {NOT_IN_THE_PARTS} (cause: {cause})")
-    return cause
+    lacks_energy = bool(beyond) or is_coarse or not all(term.is_split for term in origin.extra_terms)
+    if lacks_energy:
+        job.warn(f"{remainder:+.3e} hartree of the source's energy is not in the parts (cause: {cause})")
+    return cause, lacks_energy
 
 
 def _check_virial(job: Job, e_total: float, kinetic: float) -> None:
@@ -124,10 +124,11 @@ def _check_virial(job: Job, e_total: float, kinetic: float) -> None:
         )
 
 
-def check_totals(job: Job, energies: Energies, split: float, residual: float) -> Totals:
+def check_totals(job: Job, energies: Energies, split: float, residual: float) -> tuple[Totals, bool]:
     """Hold the sum of the parts against the energy that the source states, and a file's orbitals against the method.
 
     split: the part of the remainder that atoms and pairs have taken. residual: the grid's error in the sum rule.
+    Also returns whether the parts lack more of that energy than numerical noise explains.
     """
     total, origin = energies.total, job.wavefunction.origin
     remainder = None if origin.energy is None else origin.energy - total - split
@@ -138,5 +139,6 @@ def check_totals(job: Job, energies: Energies, split: float, residual: float) ->
     if not job.wavefunction.origin.has_contractions or not origin.is_file:
         _check_virial(job, total, energies.kinetic.sum())
     if origin.energy is None or remainder is None:
-        return Totals(total, None, None, "", None)
-    return Totals(total, origin.energy, origin.energy - total, _explain(job, remainder, grid_error), remainder)
+        return Totals(total, None, None, "", None), False
+    cause, lacks_energy = _explain(job, remainder, grid_error)
+    return Totals(total, origin.energy, origin.energy - total, cause, remainder), lacks_energy

@@ -5,7 +5,6 @@ import pytest
 from pyscf import gto
 
 import gpu_hirsh
-from gpu_hirsh import api
 from gpu_hirsh.energy.rspace import fitted_coulomb, fitted_exchange
 from gpu_hirsh.errors import InputError
 from gpu_hirsh.wavefunction import Wavefunction
@@ -79,7 +78,7 @@ def test_screening_and_local_fits_save_work_and_move_little(monkeypatch):
 
 
 def test_nothing_is_projected_on_the_whole_basis(monkeypatch):
-    monkeypatch.setattr(api, "project", lambda _: pytest.fail("projected"))
+    monkeypatch.setattr("gpu_hirsh.shares.project", lambda _: pytest.fail("projected"))
     monkeypatch.setattr(Wavefunction, "span", property(lambda _: pytest.fail("inverted the overlap matrix")))
     assert gpu_hirsh.decompose(solve(), **FITTED).projection_error is None
 
