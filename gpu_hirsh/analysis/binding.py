@@ -132,6 +132,7 @@ class Piece:
     rows: Sequence[int] = ()  # where that result has each of the atoms, or -1 for a ghost
     e_strain: float = 0.0
     source: Any = None  # what the result was made from
+    lacks_energy: bool = False  # its parts miss more of its energy than numerical noise explains
 
 
 def _term(result: Result, name: str, dimensions: int) -> Host:

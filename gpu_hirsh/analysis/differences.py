@@ -49,21 +49,22 @@ class Difference:
         return self.to_text()
 
 
-def mismatches(first: Populations, second: Populations) -> list[str]:
+def mismatches(first: Populations, second: Populations) -> dict[str, str]:
+    """A message for each setting in which they differ, by that setting's name."""
     one, other = first._settings, second._settings
-    found = [
-        f"the results differ in {name} ({one.get(name)} and {other.get(name)})"
+    found = {
+        name: f"{name} ({one.get(name)} and {other.get(name)})"
         for name in ("weights", "route", "method", *["xc_split"] * (one.get("xc") != "hf"))
         if one.get(name) != other.get(name)
-    ]
+    }
     if "surroundings" in one and one["surroundings"] != other.get("surroundings", one["surroundings"]):
-        found.append(f"the results differ in {' and '.join(sorted({*one['surroundings']} ^ {*other['surroundings']}))}")
+        found["surroundings"] = " and ".join(sorted({*one["surroundings"]} ^ {*other["surroundings"]}))
     digests, other_digests = one.get("basis_digests", {}), other.get("basis_digests", {})
     shared = digests.keys() & other_digests.keys()
     names = [f"{s.get('basis')}{', cartesian' * bool(s.get('cartesian'))}" for s in (one, other)]
     if any(digests[element] != other_digests[element] for element in shared) or (not shared and names[0] != names[1]):
-        found.append(f"the results differ in basis ({names[0]} and {names[1]})")
-    return [f"{message}, which changes the terms by itself" for message in found]
+        found["basis"] = f"basis ({names[0]} and {names[1]})"
+    return {name: f"the results differ in {text}, which changes the terms by itself" for name, text in found.items()}
 
 
 def _mapping(first: Populations, second: Populations, mapping: Mapping[int, int] | None) -> dict[int, int]:
@@ -97,7 +98,7 @@ def compare(
     one, other = (load(item) if isinstance(item, str | os.PathLike) else item for item in (first, second))
     if not isinstance(one, Populations) or not isinstance(other, Populations):
         raise InputError("compare takes two results, or the paths of saved ones")
-    pairs, cautions = _mapping(one, other, mapping), mismatches(one, other)
+    pairs, cautions = _mapping(one, other, mapping), list(mismatches(one, other).values())
     for message in cautions:
         warnings.warn(message, GpuHirshWarning, stacklevel=2)
     total = other.e_total - one.e_total if isinstance(one, Result) and isinstance(other, Result) else None

@@ -86,7 +86,7 @@ def _check_alike(frames: Frames) -> None:
         if not isinstance(result, Result):
             raise InputError(f"{name} holds no energies")
         faults = ["the results differ in their atoms, or in the order of these"] * (result.elements != first.elements)
-        faults += mismatches(first, result)
+        faults += mismatches(first, result).values()
         faults += [
             f"the results differ in {key} ({first.settings.get(key)} and {result.settings.get(key)})"
             for key in _SAME_SETTINGS

@@ -13,8 +13,7 @@ from pyscf import gto
 from ..analysis.binding import Binding, Piece, split_binding
 from ..analysis.differences import mismatches
 from ..analysis.fragments import complete_groups
-from ..api import run_decomposition
-from ..energy.checks.remainder import NOT_IN_THE_PARTS
+from ..api import run_decomposition, run_pipeline
 from ..errors import GpuHirshWarning, InputError, MemoryLimitError, UnsupportedError
 from ..inputs import read_wavefunction
 from ..inputs.structures.connectivity import molecules
@@ -61,9 +60,9 @@ def _cautions(whole: Result, pieces: Sequence[Piece], labels: list[str], are_giv
     found = []
     for label, piece in zip(labels, pieces):
         if piece.result:
-            differences = mismatches(whole, piece.result) if are_given else []
+            differences = mismatches(whole, piece.result) if are_given else {}
             # A fragment may have nothing to correlate, or its own part of an active space.
-            own = [text for text in differences if "in method" not in text or _differ(whole, piece)]
+            own = [text for name, text in differences.items() if name != "method" or _differ(whole, piece)]
             found += [f"{label}: {text}" for text in (*piece.result.warnings, *own) if text not in whole.warnings]
     if whole.projection_error is not None:
         found.append("the matrix route's error in single terms is larger than most binding energies: take r-space")
@@ -78,11 +77,6 @@ def _differ(whole: Result, piece: Piece) -> bool:
 
 def _falls_short(found: Binding) -> bool:
     return abs(found.e_remainder) > _ADDS_UP * max(1, len(found.elements) / 30)
-
-
-def _blames_the_grid(results: Sequence[Result], settings: Settings) -> bool:
-    is_default = settings.route == "r-space" and settings.grid == "default"
-    return is_default and not any(NOT_IN_THE_PARTS in text for result in results for text in result.warnings)
 
 
 def run_binding(
@@ -105,7 +99,8 @@ def run_binding(
     elif options != ScfOptions():
         raise InputError("basis, charge and the SCF's other keywords are for a geometry, not for a PySCF object")
     if are_given:
-        whole = run_decomposition(source, settings)
+        first = run_pipeline(source, settings)
+        whole = first.result
         same = replace(asked, eri=whole.settings["eri"])
         pieces = given_pieces(whole, fragments, _relaxed(relaxed, len(fragments)), same)
         if any(piece.result and len(piece.result.elements) > len(piece.group) for piece in pieces):
@@ -116,13 +111,15 @@ def run_binding(
         given, rests = given_states(mol, groups, charges, spins), _relaxed(relaxed, len(groups))
         if counterpoise and hasattr(getattr(source, "_scf", source), "with_solvent"):
             raise UnsupportedError("ghost atoms would change a solvent's cavity: take counterpoise without the solvent")
-        whole = run_decomposition(source, settings)
+        first = run_pipeline(source, settings)
+        whole = first.result
         charges, spins, notes = states(whole, mol, groups, *given)
         notes += ["each fragment has the whole complex's basis (counterpoise)"] * counterpoise
         same, bare = replace(settings, eri=whole.settings["eri"]), map(Piece, groups, charges, spins)
         pieces = [solved_piece(source, piece, counterpoise, rest, same) for piece, rest in zip(bare, rests)]
     found = split_binding(whole, pieces, notes, [])
-    if _falls_short(found) and _blames_the_grid([whole, *(p.result for p in pieces if p.result)], settings):
+    is_on_default_grid = settings.route == "r-space" and settings.grid == "default"
+    if _falls_short(found) and is_on_default_grid and not (first.lacks_energy or any(p.lacks_energy for p in pieces)):
         with suppress(MemoryLimitError):
             fine = replace(same, grid="fine")
             whole, pieces = (

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from ..analysis.binding import Piece
-from ..api import run_decomposition
+from ..api import run_decomposition, run_pipeline
 from ..errors import ConvergenceError, InputError, UnsupportedError
 from ..inputs.objects.same_method import part_of, solve_like
 from ..result import Result
@@ -114,7 +114,10 @@ def solved_piece(model: Any, piece: Piece, counterpoise: bool, relaxed: Any, set
             raise UnsupportedError("a fragment with no electrons must be a single nucleus")
         return piece
     solved = solve_like(model, part_of(mol, group, piece.charge, piece.spin, counterpoise), group)
-    piece = replace(piece, result=run_decomposition(solved, settings), rows=list(range(len(group))), source=solved)
+    run = run_pipeline(solved, settings)
+    piece = replace(
+        piece, result=run.result, rows=list(range(len(group))), source=solved, lacks_energy=run.lacks_energy
+    )
     if relaxed is None or len(group) == 1:
         return piece
     alone = part_of(mol, group, piece.charge, piece.spin, False)
@@ -138,8 +141,10 @@ def _matched(whole: Result, result: Result, name: str) -> Piece:
 def given_pieces(whole: Result, sources: Sequence[Any], relaxed: list[Any], settings: Settings) -> list[Piece]:
     pieces = []
     for number, (source, rest) in enumerate(zip(sources, relaxed), 1):
-        result = run_decomposition(source, settings)
-        piece = replace(_matched(whole, result, result.title or f"fragment {number}"), source=source)
+        run = run_pipeline(source, settings)
+        result = run.result
+        piece = _matched(whole, result, result.title or f"fragment {number}")
+        piece = replace(piece, source=source, lacks_energy=run.lacks_energy)
         if rest is not None:
             elements = [result.elements[row] for row in piece.rows]
             energy = result.e_total if result.e_source is None else result.e_source

@@ -37,11 +37,17 @@ Builder = Callable[[dict[int, Any]], tuple[Wavefunction, Host]]
 
 def _load(said: Statement, kind: str) -> tuple[Any, list[str]]:
     iodata = import_extra("iodata", "files", "reading other programs' files")
-    failures = []
+    failures, is_parsed = [], False
+
+    def overlaps(*arguments: Any) -> Host:
+        nonlocal is_parsed
+        is_parsed = True  # IOData asks for them once it has read everything, to test the normalisation
+        return overlap_matrix(*arguments)
+
     with (
         tempfile.TemporaryDirectory(prefix="gpu_hirsh-") as folder,
         # IOData tells the Molden dialects apart by overlaps, and takes minutes over those of a large basis.
-        lib.temporary_env(importlib.import_module("iodata.formats.molden"), compute_overlap=overlap_matrix),
+        lib.temporary_env(importlib.import_module("iodata.formats.molden"), compute_overlap=overlaps),
     ):
         clean = Path(folder) / "input"
 
@@ -57,7 +63,7 @@ def _load(said: Statement, kind: str) -> tuple[Any, list[str]]:
                     return data, [f"IOData: {plain(w.message)}" for w in caught if w.category.__name__ == "LoadWarning"]
                 except Exception as error:  # IOData passes on whatever its parsers hit
                     failures.append(plain(error) + (f": {one_line(error.__cause__)}" if error.__cause__ else ""))
-    if "normaliz" in failures[0]:
+    if is_parsed:
         raise InputError("its orbitals follow no program's normalisation (is it cut off?)")
     raise InputError(f"cannot be read as {kind} (is it cut off?): {failures[0]}")
 
@@ -70,7 +76,6 @@ def _origin(path: Path, kind: str, said: Statement, method: Method, repairs: lis
     if is_correlated(said.method) or abs(beyond or 0) > tolerance:
         cause = "electron correlation" if is_correlated(said.method) else "correlation or excitation beyond the SCF"
         extra.append(ExtraTerm(f"{cause} ({said.method})", "correlation", beyond))
-        warned.append(f"the file's method is {said.method}; only its SCF determinant is partitioned")
     has_contractions = kind not in ("wfn", "wfx")
     warned += [_PRIMITIVES_ONLY] * (not has_contractions)
     return Origin(
@@ -102,13 +107,13 @@ def _wavefunction(
     elif not is_correlated(said.method) and (of_density := spins_of_density(spins, basis, said)):
         spins, origin = of_density, origin.adding(notes=["the occupations are those of the file's density"])
     wavefunction = build_wavefunction(mol, spins, method.functional, origin, subspace)
-    if not wavefunction.is_determinant:
-        kept = tuple(warning for warning in origin.warnings if "SCF determinant" not in warning)
-        wavefunction = replace(wavefunction, origin=replace(origin, warnings=kept))
-    elif is_multireference(said.method):
+    if wavefunction.is_determinant and is_multireference(said.method):
         raise UnsupportedError(
             f"not a single determinant: the method is {said.method}, but the file lacks its occupations"
         )
+    if wavefunction.is_determinant and any(term.kind == "correlation" for term in origin.extra_terms):
+        only = f"the file's method is {said.method}; only its SCF determinant is partitioned"
+        wavefunction = replace(wavefunction, origin=origin.adding(warnings=[only]))
     return wavefunction, transformation
 
 

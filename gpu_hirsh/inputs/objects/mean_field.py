@@ -9,7 +9,17 @@ from ...errors import ConvergenceError, InputError, UnsupportedError
 from ...settings import Settings
 from ...support.arrays import Host, on_host
 from ...wavefunction import Origin, Wavefunction, build_wavefunction, check_molecule
-from ...wavefunction.extra_terms import DISPERSION, FIELD, POINT_CHARGES, SOLVENT, VV10, X2C, ExtraTerm
+from ...wavefunction.extra_terms import (
+    DISPERSION,
+    FIELD,
+    HUBBARD_U,
+    POINT_CHARGES,
+    SEMINUMERICAL,
+    SOLVENT,
+    VV10,
+    X2C,
+    ExtraTerm,
+)
 from ...wavefunction.functionals import parse_functional
 from ..bases.cores import check_valence_bases
 from ..dispersion import with_dispersion
@@ -54,9 +64,9 @@ def extra_terms(mean_field: Any) -> list[ExtraTerm]:
         DISPERSION: bool(summary.get("dispersion")) or has("with_dftd3") or has("with_dftd4"),
         FIELD: _has_own_hamiltonian(mean_field),
         VV10: bool(getattr(mean_field, "nlc", None)),
-        ExtraTerm("a Hubbard U term"): has("U_idx"),
+        HUBBARD_U: has("U_idx"),
         ExtraTerm("fitting of the Coulomb term alone", "fitting"): bool(getattr(mean_field, "only_dfj", False)),
-        ExtraTerm("seminumerical exchange", "fitting"): type(getattr(mean_field, "with_df", None)).__name__ == "SGX",
+        SEMINUMERICAL: type(getattr(mean_field, "with_df", None)).__name__ == "SGX",
     }
     return [cause for cause, present in causes.items() if present]
 

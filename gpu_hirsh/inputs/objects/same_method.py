@@ -12,7 +12,7 @@ from pyscf.solvent import _attach_solvent
 from ...errors import ConvergenceError, UnsupportedError
 from ...support.arrays import Host, matrix_power, on_host
 from ...wavefunction import orthonormal_span
-from ...wavefunction.extra_terms import FIELD
+from ...wavefunction.extra_terms import FIELD, HUBBARD_U, SEMINUMERICAL
 from .correlated import correlated_method, is_correlated_object
 from .mean_field import extra_terms
 
@@ -46,9 +46,7 @@ def _moved(owned: Any, mol: gto.Mole) -> Any:
 
 def _mean_field(model: Any, mol: gto.Mole, restricted: bool, solvent: Any) -> Any:
     model = model.remove_soscf()
-    if unknown := [
-        t.name for t in extra_terms(model) if t == FIELD or t.name.startswith(("a Hubbard", "seminumerical"))
-    ]:
+    if unknown := [t.name for t in extra_terms(model) if t in (FIELD, HUBBARD_U, SEMINUMERICAL)]:
         raise UnsupportedError(f"{unknown[0]} cannot be carried over to the fragments: {_GIVE_THEM}")
     restricted = restricted or model.istype("ROHF") or not mol.spin
     if hasattr(model, "xc"):
