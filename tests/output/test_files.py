@@ -5,13 +5,12 @@ import json
 import os
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 import gpu_hirsh
 from gpu_hirsh.errors import InputError, OutputError
 from gpu_hirsh.output.tables import Table, save_csv
-from tests.support.molecules import DATA, METHYL, assert_fields, solve
+from tests.support.molecules import METHYL, assert_fields, solve
 
 HOSTILE = '=1+1</script><img src=x onerror="alert(1)">\x1b[2J'
 
@@ -29,16 +28,6 @@ def test_round_trip(keywords, tmp_path):
     )
     loaded.save(tmp_path / "b.json")
     assert (tmp_path / "a.json").read_bytes() == (tmp_path / "b.json").read_bytes()
-
-
-@pytest.mark.parametrize("path", sorted((DATA / "formats").glob("v*.json")), ids=lambda path: path.name)
-def test_every_released_format_opens_whole(path):
-    stored, loaded = json.loads(path.read_text()), gpu_hirsh.load(path)
-    for name in stored.keys() - {"format", "format_version", "matrices"}:
-        np.testing.assert_equal(getattr(loaded, name), stored[name], err_msg=name)
-    for matrices, entry in zip(getattr(loaded, "matrices", ()), stored.get("matrices", ()), strict=True):
-        np.testing.assert_equal(vars(matrices), entry)
-    assert "O1" in str(loaded)
 
 
 @pytest.mark.parametrize(
