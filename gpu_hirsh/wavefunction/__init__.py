@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from ..backends.operands.basis_table import MOST_ANGULAR_MOMENTUM
 from ..errors import InputError, UnsupportedError
 from ..support.arrays import Host, matrix_power
+from .atom_names import Names
 from .correlation import Correlation
 from .environment import Influence
 from .extra_terms import ExtraTerm
@@ -72,6 +73,9 @@ class Origin:
     xc_grid: tuple[Host, Host] | None = None  # the SCF's points and volumes
     influences: tuple[Influence, ...] = ()
     dispersion: Host | None = None  # [atom, atom], ghosts included
+    names: Names | None = None  # ghosts included
+    core_densities: dict[int, tuple[Host, Host]] = field(default_factory=dict)  # Gaussians' exponents and heights
+    orthonormality: float = ORTHONORMALITY  # what the source's digits allow
 
     def adding(self, *, warnings: Iterable[str] = (), notes: Iterable[str] = ()) -> "Origin":
         return replace(self, warnings=(*self.warnings, *warnings), notes=(*self.notes, *notes))
@@ -146,6 +150,12 @@ def atomic_number(mol: gto.Mole, atom: int) -> int:
     return 0 if elements.is_ghost_atom(symbol) else elements.charge(symbol)
 
 
+def element_label(mol: gto.Mole, atom: int) -> str:
+    """As a result has it: O, or ghost-O."""
+    symbol = mol.atom_pure_symbol(atom)
+    return symbol if mol.atom_charge(atom) else f"ghost-{symbol.split('-')[-1]}"
+
+
 def check_size(atoms: int, functions: int) -> None:
     if atoms > MOST_ATOMS:
         raise UnsupportedError(f"{atoms} atoms is past the limit of {MOST_ATOMS}")
@@ -180,12 +190,12 @@ def check_molecule(mol: gto.Mole) -> None:
         raise InputError(f"atoms {names[first]} and {names[second]} coincide")
 
 
-def _orthonormalised(spin: Spin, overlap: Host) -> Spin:
+def _orthonormalised(spin: Spin, overlap: Host, tolerance: float) -> Spin:
     occupied = spin.orbitals[:, spin.filled]
     metric = occupied.T @ overlap @ occupied
     # A nearly empty natural orbital may have large coefficients, and so large rounding errors, which do no harm.
     sizes = np.maximum(spin.roots, 0.01)
-    if (error := np.abs((metric - np.eye(len(metric))) * np.outer(sizes, sizes)).max()) > ORTHONORMALITY:
+    if (error := np.abs((metric - np.eye(len(metric))) * np.outer(sizes, sizes)).max()) > tolerance:
         raise InputError(
             f"the occupied orbitals are not orthonormal in this basis (off by {error:.1e}): "
             "they belong to another geometry or normalisation, or have lost digits"
@@ -218,7 +228,7 @@ def build_wavefunction(
             f"the orbitals have {len(spins[0].orbitals)} coefficients, but the basis has {mol.nao} functions"
         )
     overlap = mol.intor_symmetric("int1e_ovlp")
-    spins = [_orthonormalised(spin, overlap) for spin in spins]
+    spins = [_orthonormalised(spin, overlap, origin.orthonormality) for spin in spins]
     if abs((count := sum(spin.count for spin in spins)) - round(count)) > 0.02:
         raise InputError(f"the occupations add up to {count:.3f} electrons, not a whole number: are orbitals missing?")
     return Wavefunction(mol, tuple(spins), overlap, subspace, functional, origin)

@@ -1,6 +1,6 @@
 """Known parts of a source's energy that lie outside the self-energies and interactions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 Kind = Literal["dispersion", "vv10", "solvent", "relativity", "correlation", "fitting", "other"]
@@ -12,6 +12,7 @@ class ExtraTerm:
     kind: Kind = "other"  # says how large it can be; "other" can have any size
     energy: float | None = None  # where the source states it
     is_split: bool = False  # among atoms or pairs, in e_environment or e_dispersion
+    parameters: str = field(default="", compare=False)  # what two runs must share for their energies to compare
 
     @property
     def shapes_orbitals(self) -> bool:

@@ -93,6 +93,16 @@ class Functional:
 HARTREE_FOCK = Functional()
 
 
+def plain_method(name: str) -> str:
+    """In lower case, with a dispersion correction spelt as PySCF has it: B3LYP-D3(BJ) is b3lyp-d3bj."""
+    plain = name.strip().lower()
+    match = re.fullmatch(r"(.+?)[-+_ ]+g?(d[34])[-_ ]?(m?)\(?(bj|zero|0|)\)?(m?)[-_( ]*(atm|abc|2b|)\)?", plain)
+    if not match or (match[2] == "d3" and not match[4]):
+        return plain
+    damping = "zero" if match[4] == "0" else match[4]
+    return f"{match[1]}-{match[2]}{damping}{match[3] or match[5]}{match[6].replace('abc', 'atm')}"
+
+
 def _unknown(name: str) -> InputError:
     plain = name.strip().lower()
     if plain.replace("_", "-") in ("wb97x-d", "wb97xd", "wb97x-d3"):
@@ -119,7 +129,7 @@ def parse_functional(name: str, numint: Any = None) -> tuple[Functional, tuple[E
     if is_redefined:
         return Functional("custom", own), ()
     try:
-        xc, nonlocal_part, correction = dispersion.parse_dft(name.strip().lower())
+        xc, nonlocal_part, correction = dispersion.parse_dft(plain_method(name))
         kind = dft.libxc.xc_type(xc)
         extra = [DISPERSION] if correction else []
         if nonlocal_part is not False and dft.libxc.is_nlc(xc):

@@ -51,3 +51,7 @@ def mbis(job: Job, kinetic: bool) -> Partition:
     logs, sweeps = SOLVER.solve(sweep, np.log(np.concatenate(guesses).T.ravel()), metric)
     summed = np.logaddexp.reduceat(tables(logs), np.searchsorted(owners, np.arange(len(guesses))), axis=0)
     return stockholder_partition(job, density, ProAtoms(wavefunction.centres, summed), sweeps)
+
+
+def has_several_minima(element: int) -> bool:
+    return element > 10
