@@ -24,8 +24,8 @@ _WORTH_BLAS_THREADS = 3000  # atoms times functions; in smaller jobs their idle 
 def start_job(source: Any, settings: Settings, energies: bool = False) -> Iterator[Job]:
     wavefunction = read_wavefunction(source, settings, energies)
     backend, slow_path = choose_backend(settings.backend, settings.screening, settings.device)
-    job = Job(wavefunction, settings, backend, notes=[*settings.notes, *wavefunction.origin.notes])
-    for message in filter(None, (slow_path, *wavefunction.origin.warnings)):
+    job = Job(wavefunction, settings, backend, notes=[*settings.preamble.notes, *wavefunction.origin.notes])
+    for message in filter(None, (slow_path, *settings.preamble.warnings, *wavefunction.origin.warnings)):
         job.warn(message)
     is_small = wavefunction.mol.natm * wavefunction.mol.nao < _WORTH_BLAS_THREADS
     with backend.session(), backend.own_threads() if is_small else nullcontext():
@@ -79,6 +79,7 @@ def decompose(
     ecp: Any = None,
     matrices: bool = False,
     xc_split: str = "scaled",
+    names: Any = None,
 ) -> Result:
     """Split the energy of a wavefunction into atomic self-energies and pair interactions.
 
@@ -97,6 +98,7 @@ def decompose(
     xc_split: how a functional's energy is shared. "scaled" scales every exchange term to it; "unscaled" leaves
         the pairs' exchange as it is and gives the rest to the atoms, as AIMAll does.
     matrices: also return the full AOMs and the atomic density matrices.
+    names: a PDB, mmCIF or MOL2 file of the same atoms, whose residue, chain and atom names the result then keeps.
     """
     keywords = {name: value for name, value in locals().items() if name != "source"}
     return run_decomposition(source, Settings(**keywords))
@@ -114,6 +116,7 @@ def populations(
     xc: str | None = None,
     ecp: Any = None,
     density: str = "scf",
+    names: Any = None,
 ) -> Populations:
     """Charges, spin populations, atomic dipoles and SEDI, with no molecular two-electron integrals.
 

@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pyscf
-from pyscf import gto
 
 from .atoms.cache import fingerprint
 from .atoms.isolate import isolated_atom
@@ -19,6 +18,8 @@ from .shares import Shares
 from .support.arrays import Host
 from .support.units import BOHR
 from .version import __version__
+from .wavefunction import element_label
+from .wavefunction.atom_names import name_fields
 from .weights.partition import Partition
 
 Kind = TypeVar("Kind", bound=Populations)
@@ -35,17 +36,12 @@ def _with_ghosts(job: Job, name: str, values: Host) -> Host:
     return full
 
 
-def _element(mol: gto.Mole, atom: int) -> str:
-    symbol = mol.atom_pure_symbol(atom)
-    return symbol if mol.atom_charge(atom) else f"ghost-{symbol.split('-')[-1]}"
-
-
 def _basis_digests(job: Job) -> dict[str, str]:
     """By element, so that two results can tell whether they share a basis that has no name."""
     mol = job.wavefunction.mol
     kinds: dict[str, set[str]] = {}
     for atom in job.wavefunction.nuclei:
-        kinds.setdefault(_element(mol, atom), set()).add(fingerprint(isolated_atom(mol, atom), ""))
+        kinds.setdefault(element_label(mol, atom), set()).add(fingerprint(isolated_atom(mol, atom), ""))
     return {element: hashlib.sha256(repr(sorted(own)).encode()).hexdigest()[:12] for element, own in kinds.items()}
 
 
@@ -60,6 +56,7 @@ def _settings(job: Job) -> dict[str, Any]:
     own_auxbasis = (
         "even-tempered" if settings.fits_potentials else getattr(wavefunction.origin.fitting, "auxbasis", None)
     )
+    own_basis = mol.basis if isinstance(mol.basis, str) and "\n" not in mol.basis else "custom"
     return {
         "weights": settings.weights_name,
         "route": settings.route,
@@ -71,9 +68,11 @@ def _settings(job: Job) -> dict[str, Any]:
         "max_memory": job.max_memory,
         "xc": wavefunction.functional.name,
         "method": wavefunction.correlation.method if wavefunction.correlation else wavefunction.functional.name,
+        "xc_definition": wavefunction.functional.definition,
+        "parameters": {term.name: term.parameters for term in wavefunction.origin.extra_terms if term.parameters},
         "surroundings": [term.name for term in wavefunction.origin.extra_terms if term.is_split],
         "xc_split": settings.xc_split,
-        "basis": mol.basis if isinstance(mol.basis, str) and "\n" not in mol.basis else "custom",
+        "basis": settings.preamble.basis or own_basis,
         "basis_digests": _basis_digests(job),
         "cartesian": bool(mol.cart),
         "functions": int(mol.nao),
@@ -99,7 +98,7 @@ def _assemble(kind: type[Kind], partition: Partition, verdict: Verdict, *stages:
     }
     return kind(
         title=job.wavefunction.origin.name,
-        elements=[_element(mol, atom) for atom in range(mol.natm)],
+        elements=[element_label(mol, atom) for atom in range(mol.natm)],
         coordinates=mol.atom_coords() * BOHR,
         sum_rule_residual=verdict.residual,
         sweeps=partition.sweeps,
@@ -111,6 +110,7 @@ def _assemble(kind: type[Kind], partition: Partition, verdict: Verdict, *stages:
         flops={stage: float(count) for stage, count in job.flops.items() if count > 1},
         warnings=list(job.warnings),
         notes=list(job.notes),
+        **name_fields(job.wavefunction.origin.names),
         **fields,
         **others,
     )

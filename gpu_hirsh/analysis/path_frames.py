@@ -88,10 +88,10 @@ def follow(frames: Frames, coordinate: Any, fragments: Any) -> ReactionPath:
     frames = replace(frames, names=[frames.names[n] for n in order], results=[frames.results[n] for n in order])
     first: Result = frames.results[0]
     groups, labels = [[atom] for atom in range(len(first.elements))], first.labels
-    if isinstance(fragments, str) and fragments.lower() != "auto":
-        raise InputError(f"fragments must be 'auto' or lists of atom indices, not {fragments!r}")
+    if isinstance(fragments, str) and fragments.lower() not in ("auto", "residues"):
+        raise InputError(f"fragments must be 'auto', 'residues' or lists of atom indices, not {fragments!r}")
     if fragments is not None:
-        parts = first.fragments(None if isinstance(fragments, str) else fragments)
+        parts = first.fragments(fragments)
         groups, labels = parts.groups, parts.labels
     table = [list(_terms(result, groups, labels)) for result in frames.results]
     if len(set(map(len, table))) > 1:
@@ -119,6 +119,6 @@ def path(
 
     results: a batch's folder, or in order a list of results, of their files, or of a batch's items.
     coordinate: two, three or four atoms counted from 0, whose distance, angle or dihedral is the axis.
-    fragments: groups of atoms to take in place of single ones, or "auto" for the first frame's molecules.
+    fragments: groups of atoms to take in place of single ones, "residues", or "auto" for the first frame's molecules.
     """
     return follow(gather(results), coordinate, fragments)

@@ -9,6 +9,8 @@ from typing import Any
 
 from ..errors import BackendError, GpuHirshError, InputError, OutputError, import_extra, one_line
 from ..inputs.structures.geometry import ScfOptions, check_names, split_keywords
+from ..inputs.structures.naming import named_frame
+from ..inputs.structures.readers.ase_atoms import is_ase_atoms
 from ..output.json_file import from_entries, read_entries
 from ..output.tables import Table, save_csv
 from ..result import Result
@@ -16,7 +18,8 @@ from ..settings import Settings, is_integer
 from ..support.progress import progress
 from ..support.text_files import PathLike, check_writable, write_whole
 from .cluster import connect
-from .tasks import Task, origin_of, plan_tasks, tagged
+from .corrections import REVISION, is_outdated
+from .tasks import Task, named_files, origin_of, plan_tasks, tagged
 from .worker import Parcel, process
 
 SUMMARY = "summary.csv"
@@ -54,18 +57,15 @@ def _placed(out: Path, task: Task) -> tuple[Task, bool]:
     saved = _saved(out, task)
     if saved and task.error is None:
         if saved[1].get("key") == task.key:
-            return task, True
+            return task, not is_outdated(saved[0], saved[1].get("revision"))
         if saved[1].get("origin") != origin_of(task):
             return _placed(out, tagged(task))
     return task, False
 
 
 def _parcel(task: Task, options: ScfOptions, settings: Settings, threads: int | None) -> Parcel:
-    named = {"basis": options.basis, "auxbasis": settings.auxbasis, "ecp": settings.ecp}
-    files = {
-        key: Path(name).read_bytes() for key, name in named.items() if isinstance(name, str) and os.path.isfile(name)
-    }
-    stamp = {"key": task.key, "origin": origin_of(task)}
+    files = {path: Path(path).read_bytes() for path in named_files(options, settings)}
+    stamp = {"key": task.key, "origin": origin_of(task), "revision": REVISION}
     return Parcel(task.path.name, task.frame or task.path.read_bytes(), options, settings, files, stamp, threads)
 
 
@@ -134,19 +134,21 @@ def _write_summary(out: Path, tasks: list[Task], items: list[BatchItem]) -> None
 
 
 def run_batch(
-    paths: Sequence[Path],
+    inputs: Sequence[Any],
     out: Path,
     options: ScfOptions,
     settings: Settings,
     scheduler: str | None,
     workers: int | None,
 ) -> list[BatchItem]:
-    if not paths:
+    if not inputs:
         raise InputError("a batch needs at least one input")
     if workers is not None and (not is_integer(workers) or workers < 1 or scheduler):
         raise InputError("workers must be a positive number of local workers, and cannot go with a scheduler")
     import_extra("distributed", "batch", "a batch")
-    planned = plan_tasks(paths, options, settings)
+    if settings.names is not None:  # read once, to travel by value
+        settings = replace(settings, names=named_frame(settings.names))
+    planned = plan_tasks(inputs, options, settings)
     check_names({symbol for task in planned if task.frame for symbol, _ in task.frame.atoms}, options, settings)
     try:
         out.mkdir(parents=True, exist_ok=True)
@@ -164,8 +166,7 @@ def run_batch(
                 write_whole(out / f"{task.name}.json", text)
         except OutputError as error:
             problem = str(error)
-        where = f"{task.path}, frame {task.frame_number}" if task.frame_number else task.path
-        status[task.name] = ("failed", f"{where}: {problem}") if problem else ("done", None)
+        status[task.name] = ("failed", f"{task.where}: {problem}") if problem else ("done", None)
     items = [
         BatchItem(task.path, task.frame_number, state, None if error else out / f"{task.name}.json", error)
         for task in tasks
@@ -175,15 +176,19 @@ def run_batch(
     return items
 
 
+def listed_inputs(inputs: Any) -> list[Any]:
+    return [inputs] if isinstance(inputs, str | os.PathLike) or is_ase_atoms(inputs) else list(inputs)
+
+
 def batch(
-    inputs: Sequence[PathLike] | PathLike,
+    inputs: Sequence[Any] | PathLike,
     out: PathLike,
     *,
     scheduler: str | None = None,
     workers: int | None = None,
     **keywords: Any,
 ) -> list[BatchItem]:
-    """Decompose many files, or the frames of an xyz file, into one JSON each and a summary.csv in `out`.
+    """Decompose many files, their frames, or `ase.Atoms` into one JSON each and a summary.csv in `out`.
 
     scheduler: the address of a Dask scheduler. Without one, `workers` local processes are started (by
         default one for each GPU, or for every four cores).
@@ -192,5 +197,4 @@ def batch(
 
     A failed input raises nothing: its item says why. What an earlier run finished is skipped.
     """
-    paths = [Path(inputs)] if isinstance(inputs, str | os.PathLike) else [Path(path) for path in inputs]
-    return run_batch(paths, Path(out), *split_keywords("batch", keywords), scheduler, workers)
+    return run_batch(listed_inputs(inputs), Path(out), *split_keywords("batch", keywords), scheduler, workers)

@@ -8,12 +8,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import GpuHirshError
+from ..errors import GpuHirshError, InputError
+from ..inputs.bases.names import files_in
 from ..inputs.formats import SUFFIXES
-from ..inputs.structures.geometry import ScfOptions
-from ..inputs.structures.xyz import Frame
+from ..inputs.structures.frame import Frame
+from ..inputs.structures.geometry import ScfOptions, settled
+from ..inputs.structures.readers import frames_of
+from ..inputs.structures.readers.ase_atoms import from_ase, is_ase_atoms
 from ..settings import Settings
-from ..workflows.geometry_scf import frames_of
+from ..support.text_files import PathLike
+from .corrections import misread_files
 
 
 @dataclass(frozen=True)
@@ -25,15 +29,24 @@ class Task:
     key: str = ""
     error: str | None = None
 
+    @property
+    def where(self) -> str:
+        return f"{self.path}, frame {self.frame_number}" if self.frame_number else str(self.path)
+
 
 def _stem(path: Path) -> str:
     suffix = next((end for end in SUFFIXES if path.name.lower().endswith(end)), path.suffix)
     return path.name[: len(path.name) - len(suffix)][:150] or "input"
 
 
-def _file_digest(path: Path) -> str:
+def named_files(options: ScfOptions | None, settings: Settings) -> list[str]:
+    """The files of bases and ECPs that a job reads."""
+    return [path for name in (options and options.basis, settings.auxbasis, settings.ecp) for path in files_in(name)]
+
+
+def _file_digest(path: PathLike) -> str:
     digest = hashlib.sha256()
-    with path.open("rb") as stream:
+    with open(path, "rb") as stream:
         while block := stream.read(2**20):
             digest.update(block)
     return digest.hexdigest()
@@ -41,8 +54,7 @@ def _file_digest(path: Path) -> str:
 
 def _recipe(options: ScfOptions | None, settings: Settings) -> str:
     """What decides the numbers. Where and in how much memory they are made does not."""
-    named: list[Any] = [options and options.basis, settings.auxbasis, settings.ecp]
-    files = [_file_digest(Path(name)) for name in named if isinstance(name, str) and os.path.isfile(name)]
+    files = list(map(_file_digest, named_files(options, settings)))
     weights = settings.weights
     if callable(weights):
         import cloudpickle  # comes with Dask
@@ -54,34 +66,51 @@ def _recipe(options: ScfOptions | None, settings: Settings) -> str:
     files += [settings.xc_split] * (settings.xc_split != "scaled")
     files += ["frozen core"] * bool(options and options.frozen_core)
     files += [f"solvent {options.solvent}"] if options and options.solvent is not None else []
+    files += [repr((settings.names, settings.names.names))] if settings.names else []
     return repr((options, replace(settings, weights=weights, backend="auto", device=None, max_memory=None), files))
 
 
-def _tasks_of(path: Path, options: ScfOptions, settings: Settings) -> list[Task]:
-    def key(content: object, recipe: str) -> str:
-        return hashlib.sha256(f"{content!r}{recipe}".encode(errors="replace")).hexdigest()
+def _key(content: object, recipe: str) -> str:
+    return hashlib.sha256(f"{content!r}{recipe}".encode(errors="replace")).hexdigest()
 
+
+def _frame_task(task: Task, frame: Frame, options: ScfOptions, settings: Settings) -> Task:
+    recipe = _recipe(settled(frame, options)[0], settings) + (repr(frame.names) if frame.names else "")
+    recipe += misread_files(named_files(options, settings), frame.symbols)
+    return replace(task, frame=frame, key=_key(frame, recipe))
+
+
+def _tasks_of(path: Path, objects: Sequence[Any], options: ScfOptions, settings: Settings) -> list[Task]:
+    """objects: `ase.Atoms` that stand in for the file's frames."""
     stem = _stem(path)
     try:
-        frames = frames_of(path)
+        frames = list(objects) or frames_of(path)
     except GpuHirshError as error:
         return [Task(path, stem, error=str(error))]
     if frames is None:
-        return [Task(path, stem, key=key(_file_digest(path), _recipe(None, settings)))]
-    recipe = _recipe(options, settings)
-    if len(frames) == 1:
-        return [Task(path, stem, None, frames[0], key(frames[0], recipe))]
-    return [Task(path, f"{stem}-{n:04d}", n, frame, key(frame, recipe)) for n, frame in enumerate(frames, 1)]
+        return [Task(path, stem, key=_key(_file_digest(path), _recipe(None, settings)))]
+    tasks = []
+    for number, frame in enumerate(frames, 1):
+        task = Task(path, f"{stem}-{number:04d}", number) if len(frames) > 1 else Task(path, stem)
+        try:
+            tasks.append(_frame_task(task, from_ase(frame) if objects else frame, options, settings))
+        except GpuHirshError as error:
+            tasks.append(replace(task, error=f"{task.where}: {error}"))
+    return tasks
 
 
 def origin_of(task: Task) -> str:
     return hashlib.sha256(os.fsencode(f"{task.path.resolve()}:{task.frame_number}")).hexdigest()[:8]
 
 
-def plan_tasks(paths: Sequence[Path], options: ScfOptions, settings: Settings) -> list[Task]:
+def plan_tasks(inputs: Sequence[Any], options: ScfOptions, settings: Settings) -> list[Task]:
     """Inputs that share a stem get a tag made from their path, the same in any order of arguments."""
-    unique = {os.path.realpath(path): path for path in paths}.values()
-    tasks = [task for path in unique for task in _tasks_of(path, options, settings)]
+    objects = list(filter(is_ase_atoms, inputs))
+    if strange := [each for each in inputs if not is_ase_atoms(each) and not isinstance(each, str | os.PathLike)]:
+        raise InputError(f"a batch takes files and ase.Atoms, not {type(strange[0]).__name__}")
+    unique = {os.path.realpath(path): Path(path) for path in inputs if not is_ase_atoms(path)}.values()
+    tasks = [task for path in unique for task in _tasks_of(path, (), options, settings)]
+    tasks += _tasks_of(Path("atoms"), objects, options, settings) if objects else []
     uses = Counter(task.name.casefold() for task in tasks)
     return [tagged(task) if uses[task.name.casefold()] > 1 else task for task in tasks]
 

@@ -12,8 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from ..api import run_decomposition
 from ..errors import GpuHirshError, GpuHirshWarning, one_line
+from ..inputs.bases.names import bare_name, spelled
+from ..inputs.structures.frame import Frame
 from ..inputs.structures.geometry import ScfOptions
-from ..inputs.structures.xyz import Frame
 from ..output.json_file import to_json
 from ..settings import Settings
 from ..workflows.geometry_scf import solved
@@ -25,20 +26,26 @@ class Parcel:
     content: Frame | bytes
     options: ScfOptions
     settings: Settings
-    basis_files: dict[str, bytes]  # "basis", "auxbasis" or "ecp", where the user named a file
-    stamp: dict[str, str]  # saved with the result
+    basis_files: dict[str, bytes]  # by the names that the user gave them
+    stamp: dict[str, Any]  # saved with the result
     threads: int | None
 
 
 def _decompose(parcel: Parcel, folder: Path) -> Any:
-    options, settings = parcel.options, parcel.settings
-    for name, content in parcel.basis_files.items():
-        (folder / name).write_bytes(content)
-        if name == "basis":
-            options = replace(options, basis=str(folder / name))
-        else:
-            settings = replace(settings, **{name: str(folder / name)})  # type: ignore[arg-type]
+    copies = {path: folder / f"basis-{number}" for number, path in enumerate(parcel.basis_files)}
+    for path, content in parcel.basis_files.items():
+        copies[path].write_bytes(content)
+
+    def local(name: Any) -> Any:
+        if isinstance(name, dict):
+            return {key: local(value) for key, value in name.items()}
+        path = next((path for path in copies if isinstance(name, str) and path in (name, bare_name(name))), None)
+        return name if path is None else name.replace(path, str(copies[path]))
+
+    options, given = replace(parcel.options, basis=local(parcel.options.basis)), parcel.settings
+    settings = replace(given, auxbasis=local(given.auxbasis), ecp=local(given.ecp))
     if isinstance(parcel.content, Frame):
+        settings = replace(settings, preamble=replace(given.preamble, basis=spelled(parcel.options.basis)))
         result = run_decomposition(*solved(parcel.content, options, settings))
         return replace(result, title=parcel.content.title or parcel.file_name)
     (folder / "input").mkdir()

@@ -1,17 +1,20 @@
 """From flags to what the functions take, and the checks that can be made before any work."""
 
 import os
-import re
 from argparse import Namespace
 from dataclasses import fields
 from typing import Any
 
-from ..errors import InputError, OutputError, import_extra
+from ..analysis.selection import chosen_groups, split_words
+from ..errors import OutputError, import_extra
 from ..fields import PAIR_FIELDS
 from ..inputs.structures.geometry import ScfOptions
+from ..inputs.structures.naming import named_frame
+from ..inputs.structures.readers import frames_of
 from ..output.figures import figure_format
 from ..settings import Settings, choice
 from ..support.text_files import check_writable
+from ..wavefunction import MOST_ATOMS
 from ..workflows.geometry_scf import single_source
 
 TABLES = ("atoms", "pairs")
@@ -28,25 +31,13 @@ def source_of(arguments: Namespace) -> tuple[Any, Settings, str]:
     return single_source(arguments.file, *options_of(arguments), energies="route" in arguments)
 
 
-def atom_index(number: str, natom: int) -> int:
-    if not 1 <= int(number) <= natom:
-        raise InputError(f"there is no atom {number}: they are numbered from 1 to {natom}")
-    return int(number) - 1
-
-
-def atom_groups(words: list[str], natom: int) -> list[list[int]] | None:
-    if [word.lower() for word in words] == ["auto"]:
-        return None
-    groups = []
-    for group in re.split(r"[\s;/]+", re.sub(r"\s*([,-])\s*", r"\1", " ".join(words)).strip(" ;/")):
-        atoms: list[int] = []
-        for item in group.split(","):
-            if not (span := re.fullmatch(r"[A-Za-z]{0,2}(\d{1,9})(?:-[A-Za-z]{0,2}(\d{1,9}))?", item, re.ASCII)):
-                raise InputError(f"--fragments: {item!r} is not an atom or a range; write groups like 1-3 4,5,6")
-            first, last = sorted(atom_index(number, natom) for number in (span[1], span[2] or span[1]))
-            atoms += range(first, last + 1)
-        groups.append(atoms)
-    return groups
+def check_fragments(arguments: Namespace) -> None:
+    """Before the work, as far as the atoms are known by then."""
+    if not arguments.fragments or (chosen := split_words(arguments.fragments)) is None:
+        return
+    frames = frames_of(arguments.file)
+    named = named_frame(arguments.names) if arguments.names else frames[0] if frames else None
+    chosen_groups(chosen, len(frames[0].atoms) if frames else MOST_ATOMS, named.names if named else None)
 
 
 def check_outputs(arguments: Namespace, tables: tuple[str, ...] = TABLES) -> None:
@@ -56,6 +47,7 @@ def check_outputs(arguments: Namespace, tables: tuple[str, ...] = TABLES) -> Non
     paths += [f"{given['csv']}-{table}.csv" for table in tables if given.get("csv")]
     inputs = [
         given.get("file", ""),
+        given.get("names") or "",
         *(name for key in ("files", "fragments", "relaxed") for name in given.get(key) or ()),
     ]
     used = set(map(os.path.realpath, inputs))

@@ -10,15 +10,15 @@ from ..analysis import differences
 from ..analysis.binding import Binding
 from ..analysis.reaction_path import ReactionPath
 from ..analysis.saved import load as load_any
+from ..analysis.selection import atom_index, split_words
 from ..api import run_decomposition, run_populations
 from ..batching.driver import SUMMARY, run_batch
 from ..errors import InputError
+from ..inputs.structures.readers import frames_of
 from ..output.json_file import load
 from ..result import Populations, Result
-from ..wavefunction import MOST_ATOMS
 from ..workflows.cube import save_cube
-from ..workflows.geometry_scf import frames_of
-from .arguments import TABLES, atom_groups, atom_index, check_outputs, options_of, source_of
+from .arguments import TABLES, check_fragments, check_outputs, options_of, source_of
 from .comparisons import deliver_binding, deliver_path
 from .messages import do_all, tell
 
@@ -44,7 +44,7 @@ def _deliver(result: Populations, arguments: Namespace, *, tables: bool = True) 
         if tables:
             print(result.to_text(unit, all_pairs=arguments.all_pairs), flush=True)
         if isinstance(result, Result) and arguments.fragments:
-            groups = atom_groups(arguments.fragments, len(result.elements))
+            groups = split_words(arguments.fragments)
             print("\n" * tables + result.fragments(groups).to_text(unit), flush=True)
 
     do_all([show, *_writers(result, arguments, unit)])
@@ -52,9 +52,7 @@ def _deliver(result: Populations, arguments: Namespace, *, tables: bool = True) 
 
 def run(arguments: Namespace) -> None:
     check_outputs(arguments)
-    if arguments.fragments:
-        frames = frames_of(arguments.file)
-        atom_groups(arguments.fragments, len(frames[0].atoms) if frames else MOST_ATOMS)
+    check_fragments(arguments)
     source, settings, title = source_of(arguments)
     _deliver(replace(run_decomposition(source, settings), title=title), arguments)
 

@@ -13,11 +13,10 @@ from ..analysis import path_frames
 from ..analysis.binding import TABLES, Binding
 from ..analysis.path_sources import gather
 from ..analysis.reaction_path import ReactionPath
+from ..analysis.selection import atom_index, split_words
 from ..errors import InputError
-from ..wavefunction import MOST_ATOMS
 from ..workflows.binding import run_binding
-from ..workflows.geometry_scf import frames_of
-from .arguments import atom_groups, atom_index, check_outputs, options_of
+from .arguments import check_fragments, check_outputs, options_of
 from .messages import do_all
 
 
@@ -47,8 +46,8 @@ def bind(arguments: Namespace) -> None:
     check_outputs(arguments, TABLES)
     fragments: Any = arguments.fragments
     if fragments and not any(os.path.exists(word) or "." in word for word in fragments):
-        frames = frames_of(arguments.file)
-        fragments = atom_groups(fragments, len(frames[0].atoms) if frames else MOST_ATOMS)
+        check_fragments(arguments)
+        fragments = split_words(fragments)
     options, settings = options_of(arguments)
     if settings.route == "r-space" and settings.eri == "auto":
         settings = replace(settings, eri="df")
@@ -70,5 +69,5 @@ def path(arguments: Namespace) -> None:
             raise InputError("--coordinate takes two, three or four different atoms, such as 1,4 or O1-H3-O4")
         atoms = [atom_index(re.sub(r"\D", "", word), natom) for word in words]
     if arguments.fragments:
-        groups = atom_groups(arguments.fragments, natom) or "auto"
+        groups = split_words(arguments.fragments) or "auto"
     deliver_path(path_frames.follow(frames, atoms, groups), arguments)

@@ -18,6 +18,7 @@ _SOUND = "every kernel agrees with the host"
 _EXTRAS = {
     "pyscf-dispersion": "dispersion",
     "qc-iodata": "files",
+    "gemmi": "files",
     "plotly": "report",
     "matplotlib": "report",
     "distributed": "batch",

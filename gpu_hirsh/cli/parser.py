@@ -1,9 +1,12 @@
 """The commands and their flags."""
 
 import argparse
+import os
 import re
 from pathlib import Path
 from typing import Any, NoReturn
+
+from pyscf.data.elements import ELEMENTS
 
 from .. import settings
 from ..errors import InputError
@@ -13,7 +16,10 @@ from ..version import __version__
 from ..workflows.cube import QUANTITIES
 from . import commands, comparisons, info
 
-_GROUPS = "groups of atoms counted from 1, such as 1-3 4,5,6; or auto, by connectivity"
+_GROUPS = (
+    "groups of atoms counted from 1, such as 1-3 4,5,6; or of residues, such as A:ASP189,A:190-195; "
+    "or 'residues' for all of them; or 'auto' for the connected molecules"
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -23,6 +29,26 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"gpu-hirsh: error: {message} (see {self.prog} --help)\n")
+
+
+class _ByElement(argparse.Action):
+    """A name, or names by element: 6-31g,I=def2-svp. The flag may be repeated."""
+
+    def __call__(self, parser: argparse.ArgumentParser, namespace: Any, text: Any, flag: str | None = None) -> None:
+        before = getattr(namespace, self.dest)
+        found = {"default": before} if isinstance(before, str) else dict(before or {})
+        # A comma within brackets belongs to the name, as in 6-31g(d,p).
+        entries = [text] if os.path.isfile(text) else re.split(r"\s*[,;](?![^(]*\))\s*|\s+(?=\w+[=:])", text.strip())
+        if len(entries) > 1 and not re.search("[=:]", text):
+            entries = [text]
+        for entry in filter(None, entries):
+            key, name = "default", entry
+            if not os.path.isfile(entry) and (match := re.fullmatch(r"(\w+)\s*[=:]\s*(.+)", entry)):
+                key, name = "default" if match[1].lower() == "default" else match[1].capitalize(), match[2]
+                if key not in ("default", *ELEMENTS[1:]):
+                    parser.error(f"argument {flag}: {match[1]!r} is no element")
+            found[key] = name
+        setattr(namespace, self.dest, found.get("default") if set(found) <= {"default"} else found)
 
 
 def _grid(text: str) -> settings.GridChoice:
@@ -39,10 +65,14 @@ def unit(text: str) -> str:
 
 def _add_scf(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the SCF, for a geometry")
-    group.add_argument("--basis", help="a PySCF basis name, or a file in NWChem format")
+    group.add_argument(
+        "--basis",
+        action=_ByElement,
+        help="a PySCF name, or a file in NWChem's or Gaussian's format; by element as in 6-31g,I=def2-svp",
+    )
     group.add_argument("--cart", action="store_true", help="cartesian basis functions")
-    group.add_argument("--charge", type=int, default=0, metavar="Q")
-    group.add_argument("--spin", type=int, default=0, metavar="2S", help="unpaired electrons")
+    group.add_argument("--charge", type=int, metavar="Q", help="default: as the file states, or 0")
+    group.add_argument("--spin", type=int, metavar="2S", help="unpaired electrons; default: as the file states, or 0")
     group.add_argument("--restricted", action="store_true", help="ROHF or ROKS for an open shell")
     group.add_argument("--density-fit", action="store_true", help="fit the SCF's integrals")
     group.add_argument("--frozen-core", action="store_true", help="leave the core out of a correlated method")
@@ -55,7 +85,13 @@ def _add_scf(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="a functional or hf, by default the file's; for a geometry also mp2, ccsd or 'casscf(ELECTRONS,ORBITALS)'",
     )
-    group.add_argument("--ecp", metavar="NAME", help="the ECP; for a geometry, by default the basis's own")
+    group.add_argument(
+        "--ecp",
+        action=_ByElement,
+        metavar="NAME",
+        help="for a geometry, by default the basis's own; by element as in Ag=lanl2dz,I=def2-svp",
+    )
+    group.add_argument("--names", metavar="FILE.pdb", help="take residue, chain and atom names from this structure")
 
 
 def _add_partition(parser: argparse.ArgumentParser, *, energies: bool, route: str = "matrix") -> None:
@@ -72,7 +108,7 @@ def _add_partition(parser: argparse.ArgumentParser, *, energies: bool, route: st
     group.add_argument("--grid", type=_grid, default="default", help=grids)
     group.add_argument("--screening", type=float, default=settings.SCREENING, metavar="T", help="default %(default)g")
     group.add_argument("--max-memory", type=float, metavar="MB", help="default: PySCF's")
-    group.add_argument("--auxbasis", metavar="NAME", help="for fitted integrals; a name or autoaux")
+    group.add_argument("--auxbasis", action=_ByElement, metavar="NAME", help="for fitted integrals; a name or autoaux")
     if energies:
         one_of("--route", tuple(dict.fromkeys((route, *settings.ROUTES))), "analytic in the basis, or by integration")
         one_of(
@@ -123,7 +159,10 @@ def build_parser() -> argparse.ArgumentParser:
         sub.set_defaults(action=action)
         return sub
 
-    source = "an xyz geometry, a PySCF checkpoint, or an fchk, Molden, mkl, wfn or wfx file"
+    source = (
+        "a structure (xyz, PDB, mmCIF, SDF, MOL2, a Gaussian or ORCA input, coord) or a wavefunction "
+        "(PySCF checkpoint, fchk, Molden, mkl, wfn, wfx)"
+    )
     for name, action, about in (
         ("run", commands.run, "partition the energy of a geometry or a wavefunction file"),
         ("populations", commands.populations, "charges, spins, dipoles and bond orders only"),
@@ -134,7 +173,7 @@ def build_parser() -> argparse.ArgumentParser:
         _add_output(sub, energies=name == "run")
     sub.add_argument("--density", type=str.lower, choices=settings.DENSITIES, default="scf", help="which of an fchk's")
 
-    sub = command("batch", commands.batch, "partition many files, or the frames of an xyz file")
+    sub = command("batch", commands.batch, "partition many files, or the frames of one")
     sub.add_argument("files", type=Path, nargs="+", metavar="FILE", help=source)
     sub.add_argument("--out", type=Path, required=True, metavar="DIR", help="for DIR/STEM.json and DIR/summary.csv")
     sub.add_argument("--workers", type=int, metavar="N", help="local workers; default one for each GPU or four cores")

@@ -1,6 +1,7 @@
 """Sources of wavefunctions, a file for each."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,11 @@ from ..wavefunction import Wavefunction
 from .dispersion import with_dispersion
 from .files.checkpoint import read_checkpoint
 from .files.foreign import read_foreign
-from .formats import file_format
+from .formats import STRUCTURES, file_format
 from .objects.correlated import from_correlated, is_correlated_object
 from .objects.mean_field import from_mean_field
+from .structures.naming import named_frame, names_for
+from .structures.readers.ase_atoms import is_ase_atoms
 
 _NO_CORRELATED_DENSITY = "density='correlated' is for an fchk file that holds such a density"
 
@@ -31,24 +34,33 @@ def _for_purpose(wavefunction: Wavefunction, energies: bool) -> Wavefunction:
     return wavefunction
 
 
-def read_wavefunction(source: Any, settings: Settings, energies: bool = False) -> Wavefunction:
+def _read(source: Any, settings: Settings, energies: bool) -> Wavefunction:
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     kind = file_format(path) if path else "object"
     if settings.density != "scf" and kind != "fchk":
         raise InputError(_NO_CORRELATED_DENSITY)
+    if kind in STRUCTURES or is_ase_atoms(source):
+        raise InputError(
+            f"{path or 'the Atoms object'}: not a wavefunction file (a PySCF checkpoint, or fchk, Molden, mkl, wfn or "
+            "wfx); for a structure, run an SCF first, or use gpu_hirsh.analyse or 'gpu-hirsh analyse'"
+        )
     if path is None:
         while not hasattr(source, "mo_coeff") and hasattr(source, "base") and hasattr(source, "mol"):
             source = source.base  # gradients, their scanners and Hessians hold their wavefunction
         read = from_correlated if is_correlated_object(source) else from_mean_field
         return _for_purpose(read(source, settings), energies)
-    if kind == "xyz":
-        raise InputError(
-            f"{path}: not a wavefunction file (a PySCF checkpoint, or fchk, Molden, mkl, wfn or wfx); "
-            "for a geometry, run an SCF first or use 'gpu-hirsh run' with --basis"
-        )
     text = "" if kind == "checkpoint" else read_text(path)
     try:
         found = read_checkpoint(path, settings) if kind == "checkpoint" else read_foreign(path, text, kind, settings)
         return _for_purpose(with_dispersion(found, settings.xc or "hf"), energies)
     except GpuHirshError as error:
         raise type(error)(f"{path}: {error}") from error
+
+
+def read_wavefunction(source: Any, settings: Settings, energies: bool = False) -> Wavefunction:
+    named = None if settings.names is None else named_frame(settings.names)
+    wavefunction = _read(source, settings, energies)
+    if named is None:
+        return wavefunction
+    names, warnings = names_for(named, wavefunction.mol)
+    return replace(wavefunction, origin=replace(wavefunction.origin, names=names).adding(warnings=warnings))

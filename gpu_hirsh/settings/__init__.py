@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -54,6 +54,15 @@ def _grid(name: str, value: Any) -> GridChoice:
 
 
 @dataclass(frozen=True)
+class Preamble:
+    """What is known of a source that we solved ourselves, and that its SCF object cannot say."""
+
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    basis: str | None = None  # as the user named it
+
+
+@dataclass(frozen=True)
 class Settings:
     weights: WeightChoice = "hirshfeld-i"
     route: str = "matrix"
@@ -71,8 +80,9 @@ class Settings:
     # A batch knows its finished results by the repr, so keywords that an earlier release lacked stay out of it.
     xc_split: str = field(default="scaled", repr=False)
     density: str = field(default="scf", repr=False)
+    names: Any = field(default=None, repr=False)
 
-    notes: tuple[str, ...] = field(default=(), repr=False, compare=False)  # on how the source was made
+    preamble: Preamble = field(default=Preamble(), repr=False, compare=False)
 
     def __post_init__(self) -> None:
         tidy = {
@@ -101,6 +111,10 @@ class Settings:
             raise InputError(f"xc must be 'hf' or the name of a functional, not {self.xc!r}")
         if self.eri == "exact" and self.auxbasis is not None:
             raise InputError("auxbasis is for fitted integrals, and cannot go with eri='exact'")
+
+    def for_a_part(self, **changes: Any) -> "Settings":
+        """Without what belongs to the whole structure alone."""
+        return replace(self, names=None, preamble=Preamble(basis=self.preamble.basis), **changes)
 
     @property
     def fits_potentials(self) -> bool:

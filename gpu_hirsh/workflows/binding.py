@@ -8,20 +8,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pyscf import gto
-
 from ..analysis.binding import Binding, Piece, split_binding
 from ..analysis.differences import mismatches
-from ..analysis.fragments import complete_groups
+from ..analysis.selection import complete_groups
 from ..api import run_decomposition, run_pipeline
 from ..errors import GpuHirshWarning, InputError, MemoryLimitError, UnsupportedError
 from ..inputs import read_wavefunction
 from ..inputs.structures.connectivity import molecules
 from ..inputs.structures.geometry import ScfOptions, split_keywords
+from ..inputs.structures.readers import frames_of
 from ..result import Result
 from ..settings import Settings
 from ..support.units import BOHR
-from .geometry_scf import frames_of, single_source
+from ..wavefunction import Wavefunction
+from .geometry_scf import single_source
 from .pieces import given_pieces, given_states, solved_piece, states
 
 _ADDS_UP = 1e-4  # hartree, for up to thirty atoms
@@ -30,17 +30,29 @@ _IONS = ("Li", "Na", "K", "Rb", "Cs", "Be", "Mg", "Ca", "Sr", "Ba")  # their lig
 
 def _are_calculations(fragments: Any) -> bool:
     listed = fragments if isinstance(fragments, list | tuple) else []
-    return bool(listed) and all(isinstance(each, str | os.PathLike) or hasattr(each, "e_tot") for each in listed)
+
+    def is_file(each: Any) -> bool:
+        """And not atoms or residues, such as 1-3 or A:ASP189."""
+        return isinstance(each, os.PathLike) or (isinstance(each, str) and (os.path.exists(each) or "." in each))
+
+    return (
+        bool(listed)
+        and all(hasattr(each, "e_tot") or isinstance(each, str | os.PathLike) for each in listed)
+        and any(hasattr(each, "e_tot") or is_file(each) for each in listed)
+    )
 
 
-def _groups(mol: gto.Mole, fragments: Any) -> list[list[int]]:
+def _groups(wavefunction: Wavefunction, fragments: Any) -> list[list[int]]:
+    mol = wavefunction.mol
     elements = [symbol if mol.atom_charge(atom) else "ghost" for atom, symbol in enumerate(mol.elements)]
     if fragments is None:
         groups = molecules(elements, mol.atom_coords() * BOHR)
         if len(groups) == 1:
             groups = molecules(elements, mol.atom_coords() * BOHR, _IONS)
     else:
-        groups = complete_groups([f"{element}{n}" for n, element in enumerate(elements, 1)], fragments)
+        groups = complete_groups(
+            [f"{element}{n}" for n, element in enumerate(elements, 1)], fragments, wavefunction.origin.names
+        )
     if len(groups) < 2:
         raise InputError("there is only one fragment: say where to cut it, with fragments= or --fragments")
     if not all(mol.atom_charges()[group].any() for group in groups):
@@ -83,7 +95,7 @@ def run_binding(
     source: Any, fragments: Any, options: ScfOptions, settings: Settings, *, charges: Any = None, spins: Any = None,
     counterpoise: bool = False, relaxed: Any = None,
 ) -> Binding:  # fmt: skip
-    title, asked, notes = "", settings, []
+    asked, notes = settings, []
     is_file = isinstance(source, str | os.PathLike) and frames_of(Path(source)) is None
     are_given = _are_calculations(fragments)
     if are_given:
@@ -94,20 +106,17 @@ def run_binding(
             )
     elif is_file:
         raise InputError("a file does not say all of how it was made: give the fragments' own files as the fragments")
-    if isinstance(source, str | os.PathLike):
-        source, settings, title = single_source(Path(source), options, settings, True)
-    elif options != ScfOptions():
-        raise InputError("basis, charge and the SCF's other keywords are for a geometry, not for a PySCF object")
+    source, settings, title = single_source(source, options, settings, True)
     if are_given:
         first = run_pipeline(source, settings)
         whole = first.result
-        same = replace(asked, eri=whole.settings["eri"])
+        same = asked.for_a_part(eri=whole.settings["eri"])
         pieces = given_pieces(whole, fragments, _relaxed(relaxed, len(fragments)), same)
         if any(piece.result and len(piece.result.elements) > len(piece.group) for piece in pieces):
             notes.append("the fragments have ghost atoms (counterpoise)" + ", which e_strain includes" * bool(relaxed))
     else:
-        mol = read_wavefunction(source, settings, True).mol
-        groups = _groups(mol, fragments)
+        wavefunction = read_wavefunction(source, settings, True)
+        mol, groups = wavefunction.mol, _groups(wavefunction, fragments)
         given, rests = given_states(mol, groups, charges, spins), _relaxed(relaxed, len(groups))
         if counterpoise and hasattr(getattr(source, "_scf", source), "with_solvent"):
             raise UnsupportedError("ghost atoms would change a solvent's cavity: take counterpoise without the solvent")
@@ -115,8 +124,9 @@ def run_binding(
         whole = first.result
         charges, spins, notes = states(whole, mol, groups, *given)
         notes += ["each fragment has the whole complex's basis (counterpoise)"] * counterpoise
-        same, bare = replace(settings, eri=whole.settings["eri"]), map(Piece, groups, charges, spins)
+        same, bare = settings.for_a_part(eri=whole.settings["eri"]), map(Piece, groups, charges, spins)
         pieces = [solved_piece(source, piece, counterpoise, rest, same) for piece, rest in zip(bare, rests)]
+    notes = [*settings.preamble.notes, *notes]
     found = split_binding(whole, pieces, notes, [])
     is_on_default_grid = settings.route == "r-space" and settings.grid == "default"
     if _falls_short(found) and is_on_default_grid and not (first.lacks_energy or any(p.lacks_energy for p in pieces)):
@@ -153,8 +163,10 @@ def binding(
 ) -> Binding:
     """Split a complex's binding energy into its fragments' deformations and their interactions.
 
-    source: a PySCF object, a wavefunction file, or an xyz file with the keywords that `batch` takes for one.
-    fragments: lists of atoms counted from 0, by default the connected molecules; or their own files or objects.
+    source: a PySCF object, a wavefunction file, or a structure (a file or an `ase.Atoms`) with the keywords
+        that `batch` takes for one.
+    fragments: lists of atoms counted from 0, or residues such as "A:ASP189"; by default the connected molecules.
+        Or else their own files or objects.
     charges, spins: of each fragment, the spins as unpaired electrons; by default from the complex's populations.
     counterpoise: solve each fragment in the basis of the whole complex.
     relaxed: True to optimise each fragment, or their relaxed geometries or calculations. It adds `e_strain`.

@@ -1,5 +1,6 @@
 """A file on the command line or in a batch: a geometry, which needs an SCF, or a wavefunction."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,19 +11,15 @@ from pyscf import gto
 from ..backends import Backend, choose_backend
 from ..energy.eri import choose_eri
 from ..errors import InputError
-from ..inputs.bases.names import named_auxiliary
-from ..inputs.formats import file_format
-from ..inputs.structures.geometry import ScfOptions, build_molecule, run_scf
-from ..inputs.structures.xyz import Frame, read_frames
+from ..inputs.bases.names import named_auxiliary, spelled
+from ..inputs.structures.frame import Frame
+from ..inputs.structures.geometry import ScfOptions, build_molecule, run_scf, settled
+from ..inputs.structures.naming import named_frame, names_for
+from ..inputs.structures.readers import frames_of
 from ..job import Job
 from ..memory import reserve_memory
-from ..settings import Settings
+from ..settings import Preamble, Settings
 from ..wavefunction import Spin, Wavefunction
-
-
-def frames_of(path: Path) -> list[Frame] | None:
-    """None for a wavefunction file."""
-    return read_frames(path) if file_format(path) == "xyz" else None
 
 
 def _rehearse(mol: gto.Mole, settings: Settings, backend: Backend, energies: bool) -> None:
@@ -39,24 +36,32 @@ def _rehearse(mol: gto.Mole, settings: Settings, backend: Backend, energies: boo
 
 def solved(frame: Frame, options: ScfOptions, settings: Settings, energies: bool = True) -> tuple[Any, Settings]:
     """Run the SCF. Returns it with the settings, minus xc and ecp, which the SCF now carries."""
-    mol = build_molecule(frame, options, settings)
+    mol, (options, state) = build_molecule(frame, options, settings), settled(frame, options)
     remaining = replace(settings, xc=None, ecp=None, auxbasis=None if options.density_fit else settings.auxbasis)
+    if settings.names is not None:
+        names_for(named_frame(settings.names), mol)
+    elif frame.names:
+        remaining = replace(remaining, names=frame)
     backend = choose_backend(settings.backend, settings.screening, settings.device)[0]
     _rehearse(mol, remaining, backend, energies)
     source, notes = run_scf(mol, options, settings, backend.name == "cuda")
-    return source, replace(remaining, notes=notes)
+    before = settings.preamble
+    preamble = Preamble((*before.notes, *state.notes, *notes), state.warnings, before.basis or spelled(options.basis))
+    return source, replace(remaining, preamble=preamble)
 
 
-def single_source(path: Path, options: ScfOptions, settings: Settings, energies: bool) -> tuple[Any, Settings, str]:
-    """What to decompose, with which settings, and under which title."""
-    frames = frames_of(path)
+def single_source(source: Any, options: ScfOptions, settings: Settings, energies: bool) -> tuple[Any, Settings, str]:
+    """What to decompose, with which settings, and under which title. A structure is solved first."""
+    frames, name = frames_of(source), Path(source).name if isinstance(source, str | os.PathLike) else ""
     if frames is None:
-        if options != ScfOptions():
-            raise InputError(
-                f"{path} already holds a wavefunction: leave out --basis, --cart, --charge, --spin, "
-                "--restricted, --frozen-core, --solvent and --density-fit (for fitted pair terms, use --eri df)"
-            )
-        return path, settings, path.name
+        if options.asks_nothing:
+            return source, settings, name
+        if not name:
+            raise InputError("basis, charge and the SCF's other keywords are for a geometry, not for a PySCF object")
+        raise InputError(
+            f"{source} already holds a wavefunction: leave out --basis, --cart, --charge, --spin, "
+            "--restricted, --frozen-core, --solvent and --density-fit (for fitted pair terms, use --eri df)"
+        )
     if len(frames) > 1:
-        raise InputError(f"{path}: holds {len(frames)} geometries; 'gpu-hirsh batch' takes those")
-    return *solved(frames[0], options, settings, energies), frames[0].title or path.name
+        raise InputError(f"{source}: holds {len(frames)} geometries; 'gpu-hirsh batch' takes those")
+    return *solved(frames[0], options, settings, energies), frames[0].title or name

@@ -1,9 +1,7 @@
 """The fragments of a complex, each solved alone: from its atoms, or from the user's own calculations."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,10 +13,10 @@ from ..analysis.binding import Piece
 from ..api import run_decomposition, run_pipeline
 from ..errors import ConvergenceError, InputError, UnsupportedError
 from ..inputs.objects.same_method import part_of, solve_like
+from ..inputs.structures.readers import frames_of
 from ..result import Result
 from ..settings import Settings, is_integer
 from ..support.units import BOHR
-from .geometry_scf import frames_of
 
 _SAME_PLACE = 2e-3  # angstrom
 _AMBIGUOUS = 0.3  # electrons from a whole number
@@ -93,7 +91,7 @@ def _relaxed_energy(relaxed: Any, model: Any, mol: gto.Mole, group: list[int], s
     """relaxed: True, a geometry, or a finished calculation."""
     if relaxed is True:
         return _optimised(model, mol, group)
-    frames = frames_of(Path(relaxed)) if isinstance(relaxed, str | os.PathLike) else None
+    frames = frames_of(relaxed)
     if frames is None and not isinstance(relaxed, gto.Mole):
         return _stated_energy(relaxed, settings, mol.elements)
     atoms = list(frames[-1].atoms if frames else zip(relaxed.elements, relaxed.atom_coords() * BOHR))

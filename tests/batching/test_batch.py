@@ -103,7 +103,7 @@ def test_a_mixed_batch_and_its_reruns(cluster, tmp_path, capsys):
 
     assert statuses(*inputs, *FLAGS) == (1, ["done", "failed", "done", "failed", "done"])
     errors, rows = capsys.readouterr().err, summary(tmp_path)
-    assert "bad.xyz, line 3" in errors and "odd.xyz: charge 0" in errors
+    assert "bad.xyz: line 3" in errors and "odd.xyz: charge 0" in errors
     assert rows[0]["title"] == "'=r 0.9" and rows[4]["output"] == "w.json" and len(finished(tmp_path)) == 3
     assert (
         float(rows[2]["e_total"])

@@ -88,7 +88,7 @@ def test_a_saved_result_serves_without_recomputation(water, capsys):
         ("run water.xyz", "needs a basis"),
         ("run water.xyz --basis nonsense", "'nonsense' is unknown"),
         ("run water.xyz --basis 6-31gxyz", "unknown"),
-        ("run water.xyz --basis code.nw", "unknown"),
+        ("run water.xyz --basis code.nw", "line 1: the shell needs rows"),
         ("run iodide.xyz --basis cc-pvdz", "lacks an element"),
         ("run uranium.xyz --basis sto-3g", "H to Rn"),
         ("run water.xyz --basis sto-3g --charge 1", "does not fit spin"),

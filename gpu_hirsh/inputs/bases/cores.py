@@ -1,24 +1,16 @@
 """Core electrons that are neither in the orbitals nor in an ECP."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 from pyscf import gto
 
 from ...errors import InputError
 from ...wavefunction import Wavefunction, atomic_number
+from .names import basis_of
 from .valence_bases import can_hold_core, likely_bases, own_ecp
 
 _NEARLY_EMPTY = 0.1  # of a neutral atom's electrons
-
-
-def basis_of(basis: Any, *labels: str) -> Any:
-    """An atom's entry, if the basis is a dictionary by label or element."""
-    if not isinstance(basis, dict):
-        return basis
-    entries = {str(key).lower(): value for key, value in basis.items()}
-    return next((entries[key] for key in (*map(str.lower, labels), "default") if key in entries), None)
 
 
 def _all_electron_atoms(mol: gto.Mole) -> Iterator[int]:

@@ -3,22 +3,24 @@
 import difflib
 import importlib.util
 from contextlib import suppress
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from pyscf import df, dft, gto, scf
 from pyscf.data import elements
+from pyscf.scf import dispersion
 
-from ...errors import ConvergenceError, InputError, UnsupportedError, one_line
+from ...errors import ConvergenceError, InputError, UnsupportedError, import_extra, one_line
 from ...settings import Settings, is_integer
 from ...support.progress import progress
 from ...wavefunction import HEAVIEST_ELEMENT, check_molecule
-from ...wavefunction.functionals import parse_functional
-from ..bases.cores import basis_of, check_valence_bases
-from ..bases.names import check_basis_names, find_ecp, loading
+from ...wavefunction.functionals import parse_functional, plain_method
+from ..bases.basis_files import read_basis_file
+from ..bases.cores import check_valence_bases
+from ..bases.names import auxiliary_for, basis_of, by_symbol, check_basis_names, files_in, find_ecp, loading
 from ..bases.valence_bases import own_ecp
+from .frame import Frame, Stated, electronic_state, noted
 from .post_scf import post_scf
-from .xyz import Frame
 
 _ENERGY_TOLERANCE = 1e-10
 _SOLVENT_NAMES = {
@@ -44,18 +46,35 @@ def permittivity(solvent: str | float) -> float:
 class ScfOptions:
     basis: Any = None
     cart: bool = False
-    charge: int = 0
-    spin: int = 0  # 2S
+    charge: int | None = None  # as the structure states, or else zero
+    spin: int | None = None  # 2S; likewise
     restricted: bool = False  # for an open shell
     density_fit: bool = False
     frozen_core: bool = field(default=False, repr=False)  # out of the repr, as in Settings
     solvent: str | float | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        if not is_integer(self.charge) or not is_integer(self.spin) or self.spin < 0:
+        if not all(each is None or is_integer(each) for each in (self.charge, self.spin)) or (self.spin or 0) < 0:
             raise InputError("the charge and the spin (2S) must be integers, and the spin not negative")
         if self.solvent is not None:
             permittivity(self.solvent)
+
+    @property
+    def asks_nothing(self) -> bool:
+        return replace(self, charge=self.charge or None, spin=self.spin or None) == ScfOptions()
+
+
+def settled(frame: Frame, options: ScfOptions) -> tuple[ScfOptions, Stated]:
+    """The options with what the structure and a basis file state, and what to tell the user of that."""
+    state = electronic_state(frame, options.charge, options.spin)
+    kinds = {read_basis_file(path).is_cartesian for path in files_in(options.basis)}
+    if kinds >= {True, False} and not options.cart:
+        raise InputError("one basis file says CARTESIAN and another SPHERICAL: make them agree, or give --cart")
+    state |= noted("the functions are cartesian, as the basis file says", True in kinds and not options.cart)
+    state |= noted(
+        "the functions are cartesian as asked, though the basis file says SPHERICAL", False in kinds and options.cart
+    )
+    return replace(options, charge=state.charge, spin=state.spin, cart=options.cart or True in kinds), state
 
 
 def split_keywords(function: str, keywords: dict[str, Any]) -> tuple[ScfOptions, Settings]:
@@ -72,8 +91,17 @@ def split_keywords(function: str, keywords: dict[str, Any]) -> tuple[ScfOptions,
 
 def _ecps(symbols: set[str], basis: Any, chosen: Any) -> dict[str, Any]:
     """Unless told otherwise, those that belong to the basis: PySCF would silently leave them out."""
+
+    def is_own(symbol: str) -> bool:
+        """An element that a dictionary does not name keeps its basis's."""
+        return chosen is None or (
+            isinstance(chosen, dict)
+            and symbol.lower() not in {str(k).lower() for k in chosen}
+            and "default" not in chosen
+        )
+
     found = {
-        symbol: own_ecp(basis_of(basis, symbol), symbol)[1] if chosen is None else find_ecp(chosen, symbol)
+        symbol: own_ecp(basis_of(basis, symbol), symbol)[1] if is_own(symbol) else find_ecp(chosen, symbol)
         for symbol in sorted(symbols)
     }
     return {symbol: data for symbol, data in found.items() if data}
@@ -86,7 +114,9 @@ def check_names(symbols: set[str], options: ScfOptions, settings: Settings) -> N
     if isinstance(settings.ecp, str):
         find_ecp(settings.ecp, "I")
     for what, name in (("basis", options.basis), ("auxiliary basis", settings.auxbasis)):
-        if symbols and isinstance(name, str) and name != "autoaux":
+        for path in files_in(name):
+            read_basis_file(path)
+        if symbols and isinstance(name, str) and name != "autoaux" and not files_in(name):
             check_basis_names(name, what)
             for symbol in sorted({"H", "C", "Zn", "I"} | {symbol.split("-")[-1] for symbol in symbols}):
                 with suppress(InputError), loading(what):
@@ -100,25 +130,28 @@ def build_molecule(frame: Frame, options: ScfOptions, settings: Settings) -> gto
     if not options.basis:
         raise InputError("a geometry needs a basis: give one, such as --basis cc-pvtz")
     check_basis_names(options.basis, "basis")
+    options = settled(frame, options)[0]
+    charge, spin = options.charge or 0, options.spin or 0
     symbols = {symbol for symbol, _ in frame.atoms if not elements.is_ghost_atom(symbol)}
     if heavy := [symbol for symbol in symbols if elements.charge(symbol) > HEAVIEST_ELEMENT]:
         raise UnsupportedError(f"{heavy[0]}: only the elements H to Rn are supported")
     ecp = _ecps(symbols, options.basis, settings.ecp)
     with loading(f"the basis {options.basis!r} is unknown, or lacks an element of this molecule"):
-        mol = gto.M(atom=list(frame.atoms), basis=options.basis, ecp=ecp, cart=options.cart, spin=None, verbose=0)
+        basis = by_symbol(options.basis, frame.symbols, "basis")
+        mol = gto.M(atom=list(frame.atoms), basis=basis, ecp=ecp, cart=options.cart, spin=None, verbose=0)
     check_molecule(mol)
     check_valence_bases(mol)
-    electrons = int(mol.atom_charges().sum()) - options.charge
+    electrons = int(mol.atom_charges().sum()) - charge
     if electrons < 1:
-        raise InputError(f"charge {options.charge} leaves no electrons")
-    if options.spin > electrons or (electrons - options.spin) % 2:
+        raise InputError(f"charge {charge} leaves no electrons")
+    if spin > electrons or (electrons - spin) % 2:
         raise InputError(
-            f"charge {options.charge} gives {electrons} electrons, which does not fit spin {options.spin} "
+            f"charge {charge} gives {electrons} electrons, which does not fit spin {spin} "
             "(2S, the number of unpaired electrons): set --charge or --spin"
         )
-    if (electrons + options.spin) // 2 > mol.nao:
+    if (electrons + spin) // 2 > mol.nao:
         raise InputError(f"the basis has too few functions ({mol.nao}) for {electrons} electrons")
-    mol.charge, mol.spin = options.charge, options.spin
+    mol.charge, mol.spin = charge, spin
     if correlated := post_scf(settings.xc):
         correlated.check(mol, options.frozen_core)
     elif options.frozen_core:
@@ -142,9 +175,24 @@ def _on_gpu(mean_field: Any, settings: Settings) -> tuple[Any, str]:
     return solved, "the SCF ran on the GPU, in gpu4pyscf"
 
 
+def _prepare_dispersion(mean_field: Any, method: str) -> None:
+    if not (correction := dispersion.parse_dft(method)[2]):
+        return
+    if correction == "d3":
+        raise InputError(
+            f"{method} does not say which damping D3 has: give {method}bj for Becke and Johnson's, which is the usual "
+            f"one today, or {method}zero for the original, which is what Gaussian's GD3 means"
+        )
+    import_extra("pyscf.dispersion.dftd3", "dispersion", f"the correction of {method}")
+    if not hasattr(mean_field, "xc"):
+        mean_field.disp = correction
+    with loading(f"PySCF has no such dispersion correction as that of {method}"):
+        mean_field.get_dispersion()
+
+
 def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings, gpu: bool = False) -> tuple[Any, tuple[str, ...]]:
     """With the correlated method on top of it, if one is asked for; and notes on where it ran."""
-    correlated, method = post_scf(settings.xc), (settings.xc or "hf").strip().lower()
+    correlated, method = post_scf(settings.xc), plain_method(settings.xc or "hf")
     if correlated:
         method = "rohf" if correlated.method == "casscf" else "hf"
     if method == "rhf" and mol.spin:
@@ -154,12 +202,11 @@ def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings, gpu: bool = 
         mean_field = scf.RHF(mol) if restricted else scf.UHF(mol)
     else:
         mean_field = dft.RKS(mol, xc=method) if restricted else dft.UKS(mol, xc=method)
-        with loading(f"PySCF cannot add the dispersion correction of {method}; is the 'dispersion' extra installed?"):
-            mean_field.get_dispersion()
+    _prepare_dispersion(mean_field, method)
     if options.density_fit:
         check_basis_names(settings.auxbasis, "auxiliary basis")
         with loading(f"the auxiliary basis {settings.auxbasis!r} is unknown, or lacks an element"):
-            chosen = df.autoaux(mol) if settings.auxbasis == "autoaux" else settings.auxbasis
+            chosen = auxiliary_for(mol, settings.auxbasis)
             # By default a basis that fits exchange too, which the pair terms need even for a pure functional.
             mean_field = mean_field.density_fit(auxbasis=chosen or df.make_auxbasis(mol))
             df.make_auxmol(mol, mean_field.with_df.auxbasis)

@@ -1,0 +1,230 @@
+"""SDF, MOL and MOL2 files. Each record is a frame.
+
+They are read here because the readers of ASE and IOData drop charges and radicals.
+"""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ....errors import InputError
+from ....wavefunction.atom_names import AtomName
+from ..connectivity import covalent_radii
+from ..frame import Doubt, Frame, Stated, atoms_at, noted
+from ..protonation import check_hydrogens, lacks_hydrogens, with_charge
+from . import words
+
+Lines = list[tuple[int, str]]
+Bond = tuple[int, int, float]  # two atoms and the order
+
+_ORDERS = {1: 1.0, 2: 2.0, 3: 3.0, 4: 1.5}  # other types are no covalent bonds
+_UNPAIRED = {1: 0, 2: 1, 3: 2}  # by the code of a radical
+_VALENCE_ELECTRONS = {"B": 3, "C": 4, "Si": 4, "N": 5, "P": 5, "O": 6, "S": 6, "F": 7, "Cl": 7, "Br": 7, "I": 7}
+_SYBYL_NEIGHBOURS = {"C.3": 4, "C.2": 3, "C.ar": 3, "C.cat": 3, "N.4": 4, "N.am": 3, "N.3": 3}
+_DRAWN = 0.25  # how far a bond of a flat record may be from its usual length, as a fraction
+
+
+@dataclass
+class _Table:
+    symbols: list[str] = field(default_factory=list)
+    places: list[list[float]] = field(default_factory=list)
+    bonds: list[Bond] = field(default_factory=list)
+    charges: dict[int, int] = field(default_factory=dict)
+    radicals: dict[int, int] = field(default_factory=dict)
+    valences: set[int] = field(default_factory=set)  # atoms whose valence the file fixes
+
+    def join(self, first: int, second: int, order: float) -> None:
+        if not (0 <= first < len(self.symbols) and 0 <= second < len(self.symbols)):
+            raise ValueError("a bond names an atom that is not there")
+        self.bonds += [(first, second, order)] * bool(order)
+
+    def bonds_of_atoms(self, *, by_order: bool) -> list[float]:
+        sums = [0.0] * len(self.symbols)
+        for first, second, order in self.bonds:
+            for atom in (first, second):
+                sums[atom] += order if by_order else 1
+        return sums
+
+
+def _records(text: str, separator: str) -> list[Lines]:
+    records: list[Lines] = [[]]
+    for number, line in enumerate(text.replace("\xa0", " ").split("\n"), 1):
+        if line.strip().upper().startswith(separator):
+            records.append([])
+        else:
+            records[-1].append((number, line))
+    return records
+
+
+def _check_not_drawn(table: _Table, is_marked_flat: bool) -> None:
+    places, sizes = np.array(table.places), covalent_radii(table.symbols)
+    if len(places) < 2 or np.ptp(places[:, 2]) > 1e-3:
+        return
+    is_odd = [
+        abs(np.linalg.norm(places[a] - places[b]) / (sizes[a] + sizes[b]) - 1) > _DRAWN for a, b, _ in table.bonds
+    ]
+    is_flattened = any(n > 3 and s in ("C", "N") for s, n in zip(table.symbols, table.bonds_of_atoms(by_order=False)))
+    if is_marked_flat or is_flattened or (any(is_odd) and len(places) > 2):
+        raise InputError(
+            "it is a flat 2D drawing, not a geometry: make a 3D one, as with 'obabel FILE --gen3d -O NEW' "
+            "(if the molecule truly has these coordinates, save it as xyz)"
+        )
+
+
+def _version_2(lines: Lines) -> _Table:
+    table, (number, counts) = _Table(), lines[0]
+    with words.on_line(number):
+        natom, nbond = int(counts[:3]), int(counts[3:6])
+        if len(lines) <= natom + nbond:
+            raise ValueError(f"promises {natom} atoms and {nbond} bonds, but the record is cut off")
+    for atom, (number, line) in enumerate(lines[1 : 1 + natom]):
+        with words.on_line(number):
+            fields = re.sub(r"(?<=\d)-(?=\d+\.)", " -", line).split()
+            table.places.append(words.position(fields))
+            table.symbols.append(words.element(fields[3]))
+            code, valence = (int((fields + ["0"] * 6)[index]) for index in (5, 9))
+            table.charges[atom], table.radicals[atom] = (4 - code) * bool(code), 2 * (code == 4)
+            table.valences |= {atom} if valence else set()
+    for number, line in lines[1 + natom : 1 + natom + nbond]:
+        with words.on_line(number):
+            table.join(int(line[:3]) - 1, int(line[3:6]) - 1, _ORDERS.get(int(line[6:9]), 0))
+    listed = [(number, line.split()) for number, line in lines[1 + natom + nbond :] if re.match("M +(CHG|RAD)", line)]
+    if listed:  # these replace all that the atoms' own lines say
+        table.charges, table.radicals = {}, {}
+    for number, fields in listed:
+        with words.on_line(number):
+            entries = {int(fields[3 + 2 * n]) - 1: int(fields[4 + 2 * n]) for n in range(int(fields[2][:3]))}
+            (table.charges if fields[1] == "CHG" else table.radicals).update(entries)
+    return table
+
+
+def _version_3(lines: Lines) -> _Table:
+    table, block, pending, indices = _Table(), "", "", {}
+    for number, line in lines:
+        if not re.match(r"M +V30 ", line):
+            continue
+        if (pending := pending + line.split("V30 ", 1)[1].rstrip()).endswith("-"):
+            pending = pending[:-1]
+            continue
+        fields, pending = pending.split(), ""
+        with words.on_line(number):
+            if fields[0] in ("BEGIN", "END"):
+                block = fields[1] if fields[0] == "BEGIN" else ""
+            elif block == "ATOM":
+                atom = indices[fields[0]] = len(table.symbols)
+                table.symbols.append(words.element(fields[1]))
+                table.places.append(words.position(fields[2:]))
+                keys = dict(each.split("=", 1) for each in fields[5:] if "=" in each)
+                table.charges[atom], table.radicals[atom] = int(keys.get("CHG", 0)), int(keys.get("RAD", 0))
+                table.valences |= {atom} if "VAL" in keys else set()
+            elif block == "BOND":
+                table.join(indices.get(fields[2], -1), indices.get(fields[3], -1), _ORDERS.get(int(fields[1]), 0))
+    return table
+
+
+def _check_valences(table: _Table, has_own_spin: bool) -> None:
+    """These files may leave hydrogens out, to be implied by the valences."""
+    lacking, has_metal = [], not set(table.symbols) <= {"H", *_VALENCE_ELECTRONS}
+    for atom, (symbol, bonds) in enumerate(zip(table.symbols, table.bonds_of_atoms(by_order=True))):
+        if symbol in _VALENCE_ELECTRONS and atom not in table.valences:
+            electrons = _VALENCE_ELECTRONS[symbol] - table.charges.get(atom, 0)
+            spare = {0: 0, 2: 1}.get(table.radicals.get(atom, 0), 2)
+            if bonds + spare + 0.6 < min(electrons, 8 - electrons):
+                lacking.append(f"{symbol}{atom + 1}")
+    # A radical's or a complex's record need not spell its open valences out.
+    if lacking and not ("H" in table.symbols and (has_metal or has_own_spin) and len(lacking) <= 6):
+        raise lacks_hydrogens(f"the valence of {', '.join(lacking[:4])} is not filled")
+
+
+def _mol_record(lines: Lines) -> Frame:
+    is_counts = [bool(re.match(r"[ \d]{2}\d[ \d]{2}\d(?:[ \d]*$|.*V[23]000)", line)) for _, line in lines]
+    marked = [index for index, (_, line) in enumerate(lines) if is_counts[index] and re.search("V[23]000", line)]
+    start = marked[0] if marked else 3
+    if start >= len(lines) or not is_counts[start]:
+        raise InputError(f"line {lines[0][0]}: a record has no line that counts its atoms and bonds")
+    end = next((index for index, (_, line) in enumerate(lines) if re.match(r"M +END", line)), None)
+    if end is None:
+        raise InputError(f"line {lines[-1][0]}: the record is cut off before 'M  END', so its charges may be missing")
+    table = (_version_3 if "V3000" in lines[start][1] else _version_2)(lines[start:end])
+    words.check_count(len(table.symbols))
+    title, program, comment = ["", "", "", *(line for _, line in lines[:start])][-3:]
+    _check_not_drawn(table, program[20:22].upper() == "2D" or program.rstrip().endswith("2D"))
+    data = "\n".join(line for _, line in lines[end:])
+    said = words.stated_in(f"{title}\n{comment}")
+    for key, value in re.findall(r"^>.*?<(\w[\w +]*)>.*\n *([-+.\d]+) *$(?!\n *\S)", data, re.MULTILINE):
+        said |= words.stated_in(f"{key.replace(' ', '_')}={value}")
+    has_own_spin = said.spin is not None or said.loose_spin is not None
+    _check_valences(table, has_own_spin)
+    if any(table.charges.values()) or said.charge is None:
+        said |= Stated(sum(table.charges.values()))
+    unpaired = [_UNPAIRED.get(code, 0) for code in table.radicals.values() if code > 1]
+    if unpaired and not has_own_spin:
+        text = f"the file marks {len(unpaired)} radical centres, whose spins are taken as parallel"
+        said |= Stated(spin=sum(unpaired), doubts=(Doubt("spin", text),) * (len(unpaired) > 1))
+    return Frame(title.strip(), atoms_at(table.symbols, np.array(table.places)), said)
+
+
+def read_sdf(text: str) -> list[Frame]:
+    return [_mol_record(lines) for lines in _records(text, "$$$$") if any(line.strip() for _, line in lines)]
+
+
+def _mol2_symbols(rows: list[list[str]], places: list[list[float]]) -> list[str]:
+    """From Sybyl's types, such as C.ar. A force field's, such as ca or HO, would name other elements."""
+    kinds = [row[5].split(".")[0] for row in rows]
+    if all(re.fullmatch("[A-Z][a-z]?", kind) for kind in kinds) or any("." in row[5] for row in rows):
+        return list(map(words.element, kinds))
+    return words.elements_of([row[1] for row in rows], np.array(places), are_names=True)[0]
+
+
+def _mol2_name(row: list[str]) -> AtomName:
+    number, label = [*row[6:8], "", ""][:2]
+    parts = re.fullmatch(r"(\w{3}|[A-Za-z]+)(\d+[A-Z]?)", label)
+    return AtomName(row[1], *(parts.groups() if parts else (label.strip("*<>"), number)))
+
+
+def _mol2_record(lines: Lines) -> Frame:
+    sections: dict[str, Lines] = {"MOLECULE": (current := [])}
+    for number, line in lines:
+        if line.strip().upper().startswith("@<TRIPOS>"):
+            current = sections.setdefault(line.strip()[9:].upper(), [])
+        elif line.strip()[:1] not in ("", "#") or not (current or len(sections) > 1):
+            current.append((number, line))
+    head, table, indices = [line.strip() for _, line in sections["MOLECULE"]], _Table(), {}
+    rows: list[list[str]] = []
+    listed, charges = sections.get("ATOM", []), []
+    with words.on_line(lines[0][0] + 1 if lines else 1):
+        if (promised := int(head[1].split()[0][:18])) != len(listed):
+            raise ValueError(f"promises {promised} atoms, but {len(listed)} follow")
+    for number, line in listed:
+        with words.on_line(number):
+            row = line.split()
+            charges.append(words.coordinate(row[8]) if row[8:] else 0.0)
+            if row[5].split(".")[0].upper() not in ("LP", "DU"):
+                indices[row[0]] = len(rows)
+                table.places.append(words.position(row[2:]))
+                rows.append(row)
+    words.check_count(len(rows))
+    with words.on_line(listed[0][0]):
+        table.symbols = _mol2_symbols(rows, table.places)
+    for bond in (line.split() for _, line in sections.get("BOND", ())):
+        if len(bond) > 3 and bond[1] in indices and bond[2] in indices:
+            table.join(indices[bond[1]], indices[bond[2]], bond[3] != "nc")
+    _check_not_drawn(table, False)
+    names = tuple(map(_mol2_name, rows))
+    said = words.stated_in(head[0]) | noted("lone pairs and dummy atoms are left out", len(rows) < len(listed))
+    frame = Frame(head[0].strip("*"), atoms_at(table.symbols, np.array(table.places)), said, names)
+    short = [
+        row[1] for row, n in zip(rows, table.bonds_of_atoms(by_order=False)) if n < _SYBYL_NEIGHBOURS.get(row[5], 0)
+    ]
+    if short and table.bonds and "H" not in table.symbols:
+        raise lacks_hydrogens(f"the valence of {', '.join(short[:4])} is not filled")
+    check_hydrogens(frame)
+    formal = re.findall(r"^ *charge +([+-]?\d+)", "\n".join(t for _, t in sections.get("UNITY_ATOM_ATTR", ())), re.M)
+    if formal:
+        return with_charge(frame, sum(map(int, formal)))
+    return with_charge(frame, words.stated_by_atom(np.array(charges), None, Stated()).charge)
+
+
+def read_mol2(text: str) -> list[Frame]:
+    return list(map(_mol2_record, _records(text, "@<TRIPOS>MOLECULE")[1:]))

@@ -1,0 +1,188 @@
+"""xyz files as people save them, and extended xyz."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+from pyscf.data.elements import ELEMENTS
+
+from ....errors import InputError
+from ....support.arrays import Host
+from ....support.units import BOHR
+from ....wavefunction.atom_names import AtomName, Names
+from ..connectivity import bonded, covalent_radii
+from ..frame import Frame, Stated, atoms_at, noted
+from ..periodic import out_of_cell
+from . import words
+
+Row = tuple[int, list[str]]  # the line's number, and its fields
+
+_COUNT = re.compile(r"\s*(\d{1,18})\s*(atoms?)?[\s,;]*(#.*)?", re.IGNORECASE | re.ASCII)
+_STATE = re.compile(r"\s*[+-]?\d[\s,]+[1-9]\s*")
+_CHARGE_COLUMNS = ("formal_charges", "formal_charge", "initial_charges", "charges", "charge")
+_MOMENT_COLUMNS = ("initial_magmoms", "magmoms")
+_NAME_COLUMNS = ("atomtypes", "residuenames", "residuenumbers")  # as ASE has them from a PDB file
+_NO_CELL = 'write pbc="F F F" on the comment line'
+
+
+def _fields(line: str) -> list[str]:
+    line = line.replace("\u2212", "-").replace('"', " ").split("#")[0]
+    fields = line.replace(";", " ").split()
+    # Commas separate fields only where spaces do not; otherwise they are decimal marks.
+    if len(fields) < 4 or fields[0].endswith(","):
+        return line.replace(",", " ").split()
+    return fields
+
+
+def _is_atom(fields: list[str], coordinates: int = 3) -> bool:
+    with suppress(ValueError, IndexError):
+        words.readings(fields[0])
+        return len([words.coordinate(field) for field in fields[1 : 1 + coordinates]]) == coordinates
+    return False
+
+
+def _value(title: str, key: str) -> str | None:
+    match = re.search(rf"""(?<!\w){key}\s*=\s*("[^"]*"|'[^']*'|\[[-+.,\w\s\[\]]*\]|\{{[^}}]*\}}|\S+)""", title, re.I)
+    return re.sub(r"""["'\[\]{{}},]""", " ", match[1]).strip() if match else None
+
+
+def _declared_columns(title: str, rows: list[Row]) -> dict[str, slice] | None:
+    if (listed := _value(title, "properties")) is None:
+        return None
+    columns, start = {}, 0
+    for name, width in re.findall(r"([^:]+):[a-z]:(\d{1,4}):?", listed.lower()):
+        columns[name] = slice(start, start := start + int(width))
+    label = columns.get("species") or columns.get("z") or columns.get("numbers") or slice(0, 1)
+    place = columns.get("pos") or columns.get("positions")
+    if place is None or place.stop - place.start != 3 or max(place.stop, label.stop) > len(rows[0][1]):
+        raise InputError(f"its columns hold no element and position where {listed[:60]} says")
+    return columns | {"species": label, "pos": place}
+
+
+def _guessed_columns(rows: list[Row]) -> tuple[dict[str, slice], Stated]:
+    """The first three numbers are the position, unless other programs' columns stand before it."""
+    table, plain = [fields for _, fields in rows], {"species": slice(0, 1), "pos": slice(1, 4)}
+    for number, fields in rows:
+        if mark := next((f for f in fields[4:] if re.fullmatch(r"ghost|gh|bq|dummy", f, re.IGNORECASE)), None):
+            raise InputError(f"line {number}: {mark!r} after the position is not read: write a ghost atom as ghost-O")
+    if all(_is_atom(fields, 4) for fields in table):
+        second = [fields[1] for fields in table]
+        if len(table) > 1 and [fields[0] for fields in table] == [str(n + 1) for n in range(len(table))]:
+            raise InputError("the first column looks like the atoms' serial numbers: keep only the element and x y z")
+        if len(table) > 1 and all(len(fields) == 5 for fields in table):
+            nuclei = [ELEMENTS.index(s) if (s := words.readings(f[0])[0]) in ELEMENTS else -1 for f in table]
+            if list(map(words.coordinate, second)) == nuclei:
+                raise InputError("the second column looks like nuclear charges, not x: remove it")
+        if set(second) <= {"0", "-1"} and len(table) > 1 and not any(_is_atom(fields, 5) for fields in table):
+            if "-1" not in second and not all(re.search("[.,]", field) for f in table for field in f[2:5]):
+                raise InputError(
+                    "the second column may be x or Gaussian's freeze flags: remove it if it is those, or else the fifth"
+                )
+            return plain | {"pos": slice(2, 5)}, noted("the second column is read as Gaussian's freeze flags")
+    return plain, noted("the columns after the position are not used", any(len(fields) > 4 for fields in table))
+
+
+def _column(rows: list[Row], columns: dict[str, slice], names: tuple[str, ...]) -> Host | None:
+    place, values = next((columns[name] for name in names if name in columns), None), []
+    for number, fields in rows if place else ():
+        with words.on_line(number):
+            values.append([words.coordinate(fields[index]) for index in range(place.start, place.stop)])  # type: ignore[union-attr]
+    return np.array(values) if values else None
+
+
+def _names(rows: list[Row], columns: dict[str, slice]) -> Names | None:
+    if "residuenames" not in columns:
+        return None
+    places = [columns.get(name, slice(0)) for name in _NAME_COLUMNS]
+    return tuple(AtomName(*("".join(fields[place]) for place in places)) for _, fields in rows)
+
+
+def _cell(title: str) -> Host:
+    """The vectors of the periodic directions."""
+    lattice, flags = _value(title, "lattice"), (_value(title, "pbc") or "T").upper().split()
+    if lattice is None:
+        return np.empty((0, 3))
+    try:
+        vectors = np.array([words.coordinate(word) for word in lattice.split()]).reshape(3, 3)
+        is_periodic = np.broadcast_to([flag[0] in "T1" for flag in flags], 3)
+    except ValueError:
+        raise InputError(f"its Lattice must be nine numbers, and pbc three flags; for a molecule, {_NO_CELL}") from None
+    return vectors[is_periodic & vectors.any(axis=1)]
+
+
+def _seems_in_bohr(symbols: list[str], places: Host) -> bool:
+    """Nothing is bonded, yet each hydrogen would have its usual bond."""
+    if len(symbols) < 3 or "H" not in symbols or bonded(symbols, places).any():
+        return False
+    sizes, hydrogens = covalent_radii(symbols), np.flatnonzero(np.array(symbols) == "H")
+    ratios = np.linalg.norm(places[hydrogens, None] - places, axis=2) * BOHR / (sizes[hydrogens, None] + sizes)
+    return bool((np.abs(ratios - 1).min(axis=1) < 0.06).all())
+
+
+def _frame(title: str, rows: list[Row]) -> Frame:
+    words.check_count(len(rows))
+    if re.search(r"\bbohrs?\b", title, re.IGNORECASE) and "ngstr" not in title.lower():
+        raise InputError("the comment line says bohr, but xyz coordinates are in angstrom: convert them, or reword it")
+    declared = _declared_columns(title, rows)
+    columns, said = (declared, Stated()) if declared else _guessed_columns(rows)
+    labels, places = [], []
+    for number, fields in rows:
+        with words.on_line(number):
+            if len(fields) < 4:
+                raise ValueError(f"expected an element and three coordinates, found {' '.join(fields)[:40]!r}")
+            places.append(words.position(fields[columns["pos"]]))
+            labels.append(fields[columns["species"]][0])
+            words.readings(labels[-1])
+    symbols, how = words.elements_of(labels, np.array(places))
+    frame = Frame(title.strip(), atoms_at(symbols, np.array(places)), names=_names(rows, columns))
+    said |= how | words.stated_in_title(title, frame.protons)
+    said = words.stated_by_atom(_column(rows, columns, _CHARGE_COLUMNS), _column(rows, columns, _MOMENT_COLUMNS), said)
+    if _seems_in_bohr(symbols, frame.coordinates):
+        said |= Stated(warnings=("no two atoms are bonded, as if the coordinates were in bohr: xyz is in angstrom",))
+    return out_of_cell(frame.adding(said), _cell(title), _NO_CELL)
+
+
+def _trailer(lines: list[str], rows: list[Row]) -> Stated:
+    """What follows a frame's atoms, such as QM9's frequencies and identifiers."""
+    for number, fields in rows:
+        if re.fullmatch(r"vec\d|tv|\$?(lattice|cell|periodic).*", fields[0], re.IGNORECASE):
+            raise InputError(f"line {number}: a periodic cell; for a molecule, remove it")
+        if (_is_atom(fields, 2) and "." not in fields[0]) or (fields[0].isalpha() and _is_atom(["H", *fields[1:]])):
+            raise InputError(f"line {number}: more lines than the atom count above says")
+    text = " ".join(lines[number - 1] for number, _ in rows)
+    return words.stated_in(text) | noted("the lines after the atoms are not used, but for a charge or a spin", rows)
+
+
+def read_xyz(text: str) -> list[Frame]:
+    lines = text.replace("\xa0", " ").split("\n")
+    rows = [(number, fields) for number, line in enumerate(lines, 1) if (fields := _fields(line))]
+    words.check_count(min(len(rows), 1))
+
+    def count_at(position: int) -> int | None:
+        header = _COUNT.fullmatch(lines[rows[position][0] - 1]) if position < len(rows) else None
+        return int(header[1]) if header else None
+
+    if count_at(0) is None:
+        if _STATE.fullmatch(lines[rows[0][0] - 1]):
+            return [_frame("", rows[1:]).adding(words.stated_pair(*rows[0][1]))]
+        return [_frame("", rows).adding(words.stated_in(" ".join(re.findall("#(.*)", text))))]
+    titles, frames, position = text.split("\n"), [], 0
+    while (count := count_at(position)) is not None:
+        number = rows[position][0]
+        title, position = titles[number] if number < len(lines) else "", position + 1
+        if position < len(rows) and rows[position][0] == number + 1:
+            if _is_atom(rows[position][1]) and (
+                position + count >= len(rows) or count_at(position + count) is not None
+            ):
+                title = ""  # the comment line is missing
+            else:
+                position += 1
+        body = rows[position : position + count]
+        if not count or len(body) < count:
+            raise InputError(f"line {number}: promises {count} atoms, but {len(body)} follow")
+        start = position = position + count
+        while position < len(rows) and count_at(position) is None:
+            position += 1
+        after = _trailer(lines, rows[start:position])
+        frames.append(_frame(title, body).adding(after))
+    return frames
