@@ -9,6 +9,7 @@ import numpy as np
 from .atomic_matrices import AtomicMatrices
 from .support.arrays import Host
 from .support.text_files import PathLike
+from .wavefunction.atom_names import NAME_FIELDS, AtomName, Names
 
 if TYPE_CHECKING:
     from .analysis.fragments import Fragments
@@ -37,6 +38,16 @@ class Populations:
     notes: list[str]
     missing_electrons: float | None = None
     zero_flux_error: Host | None = None
+    # By atom, where the structure had them
+    atom_names: list[str] | None = None
+    residue_names: list[str] | None = None
+    residue_numbers: list[str] | None = None
+    chains: list[str] | None = None
+
+    @property
+    def _names(self) -> Names | None:
+        columns = [getattr(self, name) or [""] * len(self.elements) for name in NAME_FIELDS]
+        return None if self.residue_names is None else tuple(map(AtomName, *columns))
 
     @property
     def _settings(self) -> dict[str, Any]:
@@ -134,8 +145,11 @@ class Result(Populations):
         """The largest |kinetic - kinetic_laplacian|: a rough sign of the matrix route's `projection_error`."""
         return float(np.abs(self.kinetic - self.kinetic_laplacian).max())
 
-    def fragments(self, groups: Sequence[Sequence[int]] | None = None) -> "Fragments":
-        """Energies of groups of atoms, counted from 0; by default, of the connected molecules."""
+    def fragments(self, groups: Sequence[Sequence[int] | str] | str | None = None) -> "Fragments":
+        """Energies of groups of atoms; by default, of the connected molecules.
+
+        groups: "residues"; or a list, each a list of atoms counted from 0 or residues such as "A:ASP189,A:190-195".
+        """
         from .analysis.fragments import group_atoms
 
         return group_atoms(self, groups)

@@ -6,6 +6,7 @@ import numpy as np
 
 import gpu_hirsh
 from gpu_hirsh.fields import FIELDS
+from gpu_hirsh.wavefunction.atom_names import NAME_FIELDS
 from tests.support.molecules import ROOT, TINY, quietly, solve
 
 
@@ -13,7 +14,7 @@ def test_the_table_describes_every_array_of_a_result():
     result = quietly(solve(atom="Li 0 0 0; H 0 0 1.6", basis="6-31g"), route="r-space", **TINY)
     shapes = {"atom": (2,), "pair": (2, 2), "vector": (2, 3), "number": ()}
     assert {name for name, value in vars(result).items() if isinstance(value, np.ndarray)} <= set(FIELDS)
-    assert {field.name for field in fields(result) if field.default is None} == {
+    assert {field.name for field in fields(result) if field.default is None} - set(NAME_FIELDS) == {
         name for name, field in FIELDS.items() if field.optional
     }
     manual = (ROOT / "docs" / "interface.md").read_text()

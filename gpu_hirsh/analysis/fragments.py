@@ -4,20 +4,20 @@ e_self_F = sum_{A in F} e_self_A + sum_{A<B in F} e_int_AB        e_int_FG = sum
 """
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..inputs.structures.connectivity import molecules
 from ..output.layout import render
 from ..output.tables import Table
 from ..result import Result
-from ..settings import is_integer
 from ..support.arrays import Host, off_diagonal
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
+from ..wavefunction.atom_names import residues
+from .selection import complete_groups
 
 _OWN = ("e_self", "e_self_classical", "e_self_fock", "e_self_correlation", "e_self_dispersion", "e_environment")
 _BETWEEN = ("e_int", "e_int_classical", "e_int_fock", "e_int_correlation", "e_dispersion")
@@ -56,25 +56,6 @@ class Fragments:
         return self.to_text()
 
 
-def complete_groups(labels: list[str], groups: Sequence[Sequence[int]]) -> list[list[int]]:
-    """Atoms that no group names form one more, so that the total stays the same."""
-    seen = set()
-    try:
-        listed = [list(group) for group in groups]
-    except TypeError:
-        raise InputError("fragments must be lists of atom indices, such as [[0, 1, 2], [3, 4, 5]]") from None
-    if not listed or not all(listed):
-        raise InputError("a fragment needs at least one atom")
-    for atom in (atom for group in listed for atom in group):
-        if not is_integer(atom) or not 0 <= atom < len(labels):
-            raise InputError(f"there is no atom {atom!r}: indices run from 0 to {len(labels) - 1}")
-        if atom in seen:
-            raise InputError(f"atom {labels[atom]} is named twice in the fragments")
-        seen.add(atom)
-    rest = [atom for atom in range(len(labels)) if atom not in seen]
-    return [[int(atom) for atom in group] for group in (*listed, rest) if group]
-
-
 def _formula(elements: list[str]) -> str:
     counts = Counter(element for element in elements if not element.startswith("ghost"))
     first = ["C", "H"] if "C" in counts else []
@@ -82,10 +63,22 @@ def _formula(elements: list[str]) -> str:
     return "".join(symbol + (str(counts[symbol]) if counts[symbol] > 1 else "") for symbol in order) or "ghosts"
 
 
-def group_atoms(result: Result, chosen: Sequence[Sequence[int]] | None) -> Fragments:
-    groups = (
-        molecules(result.elements, result.coordinates) if chosen is None else complete_groups(result.labels, chosen)
-    )
+def _labels(result: Result, groups: list[list[int]]) -> list[str]:
+    """A group of a few whole residues is called by them, and any other by its formula."""
+    homes = {atom: (label, atoms) for label, atoms in residues(result._names or ()).items() for atom in atoms}
+    labels = []
+    for number, group in enumerate(groups, 1):
+        own = dict(homes[atom] for atom in group if atom in homes)
+        is_whole = 0 < len(own) <= 3 and sum(map(len, own.values())) == len(group)
+        labels.append("+".join(own) if is_whole else f"F{number} {_formula([result.elements[atom] for atom in group])}")
+    return labels
+
+
+def group_atoms(result: Result, chosen: Any) -> Fragments:
+    if chosen is None or (isinstance(chosen, str) and chosen.lower() == "auto"):
+        groups = molecules(result.elements, result.coordinates)
+    else:
+        groups = complete_groups(result.labels, chosen, result._names)
     member = np.array([np.isin(np.arange(len(result.elements)), group) for group in groups], float)
 
     def summed(own: Host, pairs: Host) -> tuple[Host, Host]:
@@ -104,7 +97,7 @@ def group_atoms(result: Result, chosen: Sequence[Sequence[int]] | None) -> Fragm
         others |= {"e_self_dispersion": own, "e_dispersion": between}
     if result.e_environment is not None:
         others["e_environment"] = member @ result.e_environment
-    labels = [f"F{n} {_formula([result.elements[atom] for atom in group])}" for n, group in enumerate(groups, 1)]
+    labels = _labels(result, groups)
     charges = member @ result.charges
     return Fragments(
         groups, labels, charges, e_self, self_classical, self_fock, e_int, int_classical, int_fock, **others

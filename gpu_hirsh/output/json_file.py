@@ -14,6 +14,7 @@ from ..fields import FIELDS
 from ..result import Populations, Result
 from ..settings import is_number
 from ..support.text_files import PathLike, read_text, write_whole
+from ..wavefunction.atom_names import NAME_FIELDS
 
 FORMAT_VERSION = 1
 _KINDS = {"gpu_hirsh.result": Result, "gpu_hirsh.populations": Populations}
@@ -30,7 +31,7 @@ def to_json(result: Populations, **extra: Any) -> str:
     lines = [
         f" {json.dumps(key)}: {json.dumps(value, default=_plain, allow_nan=False)}"
         for key, value in entries.items()
-        if value is not None or not (key in FIELDS and FIELDS[key].optional)
+        if value is not None or not (key in NAME_FIELDS or (key in FIELDS and FIELDS[key].optional))
     ]
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
@@ -47,7 +48,7 @@ def checked_array(value: Any, shape: tuple[int, ...] | None = None) -> np.ndarra
 
 
 def _is_sound(name: str, value: Any) -> bool:
-    if name in ("elements", "warnings", "notes"):
+    if name in ("elements", "warnings", "notes", *NAME_FIELDS):
         return isinstance(value, list) and all(isinstance(item, str) for item in value)
     if name in ("timings", "flops"):
         return isinstance(value, dict) and all(map(is_number, value.values()))
@@ -68,7 +69,7 @@ def _field(name: str, value: Any, natom: int) -> Any:
         return tuple(
             AtomicMatrices(str(entry["spin"]), *(checked_array(entry[key]) for key in arrays)) for entry in value
         )
-    if not _is_sound(name, value):
+    if not _is_sound(name, value) or (name in NAME_FIELDS and len(value) != natom):
         raise ValueError("wrong type")
     return value
 

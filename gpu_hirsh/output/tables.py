@@ -13,6 +13,7 @@ from ..result import Populations
 from ..settings import choice
 from ..support.text_files import PathLike, write_whole
 from ..support.units import unit_name
+from ..wavefunction.atom_names import NAME_FIELDS
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ def atom_columns(result: Populations, unit: str) -> dict[str, Any]:
     columns: dict[str, Any] = {"atom": result.labels, "element": result.elements}
     columns |= dict(zip("xyz", result.coordinates.T))
     columns |= {name: getattr(result, name) * factor(name, unit) for name in _present(result, ATOM_FIELDS)}
-    return columns | {f"dipole_{axis}": values for axis, values in zip("xyz", result.dipoles.T)}
+    columns |= {f"dipole_{axis}": values for axis, values in zip("xyz", result.dipoles.T)}
+    return columns | {name.removesuffix("s"): getattr(result, name) for name in _present(result, NAME_FIELDS)}
 
 
 def pair_columns(result: Populations, unit: str) -> dict[str, Any]:

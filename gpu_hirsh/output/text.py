@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import printable
 from ..result import Populations, Result
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
+from ..wavefunction.atom_names import residue_label
 from .layout import Sections, cells, footer, legend, render, shortened
 from .tables import Table, atom_columns, pair_columns
 
@@ -21,6 +22,8 @@ def _pick(columns: dict[str, Any], *names: str) -> Table:
 def _sections(result: Populations, unit: str, all_pairs: bool) -> Sections:
     atoms, pairs = atom_columns(result, unit), pair_columns(result, unit)
     pairs["pair"] = [f"{first}-{second}" for first, second in zip(pairs["atom_a"], pairs["atom_b"])]
+    if names := result._names:
+        atoms["atom"] = [f"{label} {residue_label(name)} {name.atom}" for label, name in zip(result.labels, names)]
     spin = ["spin_populations"] if result.spin_populations.any() else []
     between = _pick(
         pairs,
@@ -68,10 +71,16 @@ def _integrals(settings: dict[str, Any]) -> str:
     return "fitted potentials" if fits_potentials else f"{settings.get('eri')} integrals"
 
 
+def electronic_state(settings: dict[str, Any]) -> str:
+    charge, spin = settings.get("charge") or 0, abs(settings.get("spin") or 0)
+    return f"charge {charge:{'+' * bool(charge)}}, spin {spin}" + f" (multiplicity {spin + 1})" * bool(spin)
+
+
 def description(result: Populations) -> str:
     settings = result._settings
     parts = [
         f"{settings['method']}/{settings.get('basis')}{' (cartesian)' * bool(settings.get('cartesian'))}",
+        electronic_state(settings),
         f"{settings.get('weights')} weights",
     ]
     if isinstance(result, Result):

@@ -31,7 +31,7 @@ def test_atoms_left_out_form_one_more_fragment(dimer):
     assert "2,5-6" in fragments.to_text("kcal/mol")
 
 
-@pytest.mark.parametrize("groups", [[[0], [0, 1]], [[6]], [[-1]], [[]], [], [0, 1], [[0.5]], "auto"])
+@pytest.mark.parametrize("groups", [[[0], [0, 1]], [[6]], [[-1]], [[]], [], [0, 1], [[0.5]], "residues", "all"])
 def test_bad_fragments(dimer, groups):
     with pytest.raises(InputError):
         dimer.fragments(groups)
