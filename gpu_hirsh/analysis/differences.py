@@ -57,6 +57,19 @@ def mismatches(first: Populations, second: Populations) -> dict[str, str]:
         for name in ("weights", "route", "method", *["xc_split"] * (one.get("xc") != "hf"))
         if one.get(name) != other.get(name)
     }
+    if (
+        "xc_definition" in one
+        and "xc_definition" in other
+        and one["method"] == one["xc"]
+        and other["method"] == other["xc"]
+    ):
+        if one["xc_definition"] == other["xc_definition"]:
+            found.pop("method", None)  # two names for one functional
+        elif "method" not in found:
+            found["method"] = f"the definition of {one['xc']} (its omega, or PySCF's settings)"
+    for term in sorted(one.get("parameters", {}).keys() & other.get("parameters", {}).keys()):
+        if one["parameters"][term] != other["parameters"][term]:
+            found["surroundings"] = f"{term} ({one['parameters'][term]}, and {other['parameters'][term]})"
     if "surroundings" in one and one["surroundings"] != other.get("surroundings", one["surroundings"]):
         found["surroundings"] = " and ".join(sorted({*one["surroundings"]} ^ {*other["surroundings"]}))
     digests, other_digests = one.get("basis_digests", {}), other.get("basis_digests", {})

@@ -1,17 +1,29 @@
-"""D3 and D4 corrections by pair, from the libraries that PySCF computes them with."""
+"""D3, D4 and gCP corrections by pair, from the libraries that PySCF computes them with."""
 
 import ctypes
 import importlib
+import inspect
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pyscf import gto
 from pyscf.scf import dispersion
+from scipy.spatial import KDTree
 
 from ..support.arrays import Host, off_diagonal
-from ..wavefunction import Origin, Wavefunction
-from ..wavefunction.extra_terms import DISPERSION
+from ..wavefunction import Wavefunction
+from ..wavefunction.extra_terms import COUNTERPOISE, DISPERSION
+
+_SAME_ENERGY = 1e-9
+_COUNTERPOISE_REACH = 14.0  # bohr; a pair further apart adds less than 1e-10 hartree
+
+Pairs = tuple[Host, str]  # [atom, atom], and the parameters' name
+
+
+def _bare(atoms: list[tuple[str, Host]]) -> gto.Mole:
+    return gto.M(atom=atoms, unit="bohr", basis={"default": [[0, [1.0, 1.0]]]}, spin=None, verbose=0)
 
 
 def _model(module: Any, mol: gto.Mole, method: str, version: str, three_body: bool) -> Any:
@@ -22,7 +34,7 @@ def _model(module: Any, mol: gto.Mole, method: str, version: str, three_body: bo
     return module.DFTD4Dispersion(mol, xc=method, atm=three_body)
 
 
-def _by_pair(mol: gto.Mole, method: str, version: str, three_body: bool) -> Host:
+def _by_pair(mol: gto.Mole, method: str, version: str, three_body: bool) -> Pairs:
     """The libraries share each three-body term equally among its three pairs."""
     name = f"dft{version[:2]}"
     module = importlib.import_module(f"pyscf.dispersion.{name}")
@@ -34,27 +46,61 @@ def _by_pair(mol: gto.Mole, method: str, version: str, three_body: bool) -> Host
         module.error_check(error)
     finally:
         getattr(library, f"{name}_delete_error")(ctypes.byref(error))
-    return 2 * off_diagonal(halves.sum(axis=0))
+    return 2 * off_diagonal(halves.sum(axis=0)), f"{version}{'atm' * three_body} for {method}"
 
 
-def with_dispersion(wavefunction: Wavefunction, xc: str, correction: str | None = None) -> Wavefunction:
-    """xc, correction: as an SCF object's `xc` and `disp` name it."""
-    origin: Origin = wavefunction.origin
-    if DISPERSION not in origin.extra_terms:
-        return wavefunction
-    mol, nuclei = wavefunction.mol, wavefunction.nuclei
-    atoms = [(mol.atom_pure_symbol(atom), mol.atom_coord(atom)) for atom in nuclei]
-    bare = gto.M(atom=atoms, unit="bohr", basis={"default": [[0, [1.0, 1.0]]]}, spin=None, verbose=0)
-    bare.charge, pairs = wavefunction.net_charge, np.zeros((mol.natm, mol.natm))
-    try:
+def _dispersion(mol: gto.Mole, xc: str, correction: str | None, stated: float | None) -> Pairs | None:
+    if len(inspect.signature(dispersion.parse_disp).parameters) > 1:
         method, version, three_body = dispersion.parse_disp(xc, correction)
-        if version is None:
-            return wavefunction
-        pairs[np.ix_(nuclei, nuclei)] = _by_pair(bare, method, version.lower(), three_body)
-    except ImportError:
-        note = "e_dispersion needs the 'dispersion' extra: run pip install '.[dispersion]' in a clone of gpu_hirsh"
-        return replace(wavefunction, origin=origin.adding(notes=[note]))
-    except (RuntimeError, ValueError, KeyError, NotImplementedError):  # no parameters: it stays in the remainder
-        return wavefunction
-    terms = tuple(replace(term, is_split=True) if term == DISPERSION else term for term in origin.extra_terms)
-    return replace(wavefunction, origin=replace(origin, extra_terms=terms, dispersion=pairs))
+    else:  # before PySCF 2.13.1
+        method, version, three_body = dispersion.parse_disp(xc)
+        version = correction or version
+    if version is None:
+        return None
+    found = _by_pair(mol, method, version.lower(), three_body)
+    if stated is not None and abs(found[0].sum() / 2 - stated) > _SAME_ENERGY:
+        # Versions of PySCF differ on when the three-body term is on.
+        other = _by_pair(mol, method, version.lower(), not three_body)
+        return other if abs(other[0].sum() / 2 - stated) < _SAME_ENERGY else found
+    return found
+
+
+def _counterpoise(mol: gto.Mole, xc: str, correction: Any) -> Pairs | None:
+    """It is a sum over pairs, but the library gives only totals."""
+    if not (named := importlib.import_module("pyscf.scf.gcp")._resolve_gcp(xc, correction)):
+        return None
+    model, places = importlib.import_module("pyscf.dispersion.gcp").GCP, mol.atom_coords()
+    pairs, two = np.zeros((mol.natm, mol.natm)), _bare([("H", np.zeros(3)), ("H", np.ones(3))])
+    for pair in KDTree(places).query_pairs(_COUNTERPOISE_REACH):
+        two._atom = [(mol.atom_symbol(atom), places[atom]) for atom in pair]
+        two._env[two._atm[:, gto.PTR_COORD, None] + np.arange(3)] = places[list(pair)]
+        pairs[pair] = model(two, method=named[0], basis=named[1]).get_counterpoise()["energy"]
+    return pairs + pairs.T, named[0]
+
+
+def with_dispersion(wavefunction: Wavefunction, xc: str, mean_field: Any = None) -> Wavefunction:
+    """xc: as an SCF object names it. mean_field: that object, if there is one."""
+    origin, mol, nuclei = wavefunction.origin, wavefunction.mol, wavefunction.nuclei
+    stated = getattr(mean_field, "scf_summary", {}).get("dispersion")
+    makers: dict[Any, Callable[[gto.Mole], Pairs | None]] = {
+        DISPERSION: lambda bare: _dispersion(bare, xc, getattr(mean_field, "disp", None) or None, stated),
+        COUNTERPOISE: lambda bare: _counterpoise(bare, xc, getattr(mean_field, "gcp", None)),
+    }
+    for term in filter(makers.__contains__, origin.extra_terms):
+        bare = _bare([(mol.atom_pure_symbol(atom), mol.atom_coord(atom)) for atom in nuclei])
+        bare.charge = wavefunction.net_charge
+        try:
+            found = makers[term](bare)
+        except ImportError:
+            note = "e_dispersion needs the 'dispersion' extra: run pip install '.[dispersion]' in a clone of gpu_hirsh"
+            return replace(wavefunction, origin=origin.adding(notes=[note]))
+        except (RuntimeError, ValueError, KeyError, NotImplementedError):  # no parameters: it stays in the remainder
+            continue
+        if found:
+            pairs = np.zeros((mol.natm, mol.natm)) if origin.dispersion is None else origin.dispersion.copy()
+            pairs[np.ix_(nuclei, nuclei)] += found[0]
+            split = replace(term, is_split=True, parameters=found[1])
+            terms = tuple(split if each == term else each for each in origin.extra_terms)
+            origin = replace(origin, extra_terms=terms, dispersion=pairs)
+            origin = origin.adding(notes=["e_dispersion includes the gCP correction"] * (term == COUNTERPOISE))
+    return replace(wavefunction, origin=origin)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-Kind = Literal["dispersion", "vv10", "solvent", "relativity", "correlation", "fitting", "other"]
+Kind = Literal["dispersion", "counterpoise", "vv10", "solvent", "relativity", "correlation", "fitting", "other"]
 
 
 @dataclass(frozen=True)
@@ -17,10 +17,11 @@ class ExtraTerm:
     @property
     def shapes_orbitals(self) -> bool:
         """Whether it was in the SCF's equations, rather than added to their energy."""
-        return self.kind not in ("dispersion", "correlation", "fitting")
+        return self.kind not in ("dispersion", "counterpoise", "correlation", "fitting")
 
 
 DISPERSION = ExtraTerm("a dispersion correction", "dispersion")
+COUNTERPOISE = ExtraTerm("a geometrical counterpoise (gCP) correction", "counterpoise")
 VV10 = ExtraTerm("non-local (VV10) correlation", "vv10")
 SOLVENT = ExtraTerm("a solvent model", "solvent")
 X2C = ExtraTerm("the X2C relativistic Hamiltonian", "relativity")

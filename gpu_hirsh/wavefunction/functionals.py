@@ -14,7 +14,7 @@ from pyscf.scf import dispersion
 
 from ..errors import InputError, UnsupportedError
 from ..support.arrays import Host
-from .extra_terms import DISPERSION, VV10, ExtraTerm
+from .extra_terms import COUNTERPOISE, DISPERSION, VV10, ExtraTerm
 
 _VARIABLES = {"HF": 0, "LDA": 1, "GGA": 4, "MGGA": 5}
 _NOT_A_FUNCTIONAL = (KeyError, ValueError, IndexError, RuntimeError, AssertionError, TypeError)
@@ -132,6 +132,7 @@ def parse_functional(name: str, numint: Any = None) -> tuple[Functional, tuple[E
         xc, nonlocal_part, correction = dispersion.parse_dft(plain_method(name))
         kind = dft.libxc.xc_type(xc)
         extra = [DISPERSION] if correction else []
+        extra += [COUNTERPOISE] * bool(re.fullmatch(r"(.*b97|r2scan)[-_]3c", plain_method(name)))
         if nonlocal_part is not False and dft.libxc.is_nlc(xc):
             extra.append(VV10)
         needs_laplacian = kind == "MGGA" and dft.libxc.needs_laplacian(xc)

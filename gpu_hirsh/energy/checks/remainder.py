@@ -35,6 +35,7 @@ def _range(term: ExtraTerm, wavefunction: Wavefunction) -> tuple[float, float]:
     relativity = 6e-5 * float(np.sum(wavefunction.charges**4))
     return {
         "dispersion": (-1e-3 * electrons, 2e-5 * electrons),
+        "counterpoise": (-2e-3 * electrons, 2e-3 * electrons),
         "vv10": (0.0, 7e-3 * electrons),
         "solvent": (-0.02 * min(natom, 5) - 3e-3 * electrons - 0.25 * charge**2, 3e-3 * natom),
         "relativity": (-relativity, relativity),

@@ -10,8 +10,9 @@ from ...errors import InputError, UnsupportedError
 from ...settings import Settings
 from ...support.arrays import Host, on_host
 from ...wavefunction import Origin, Wavefunction, build_wavefunction
-from ...wavefunction.extra_terms import DISPERSION, VV10
+from ...wavefunction.extra_terms import COUNTERPOISE, DISPERSION, VV10
 from ...wavefunction.functionals import HARTREE_FOCK
+from ..dispersion import with_dispersion
 from .active_space import from_active_space, from_full_ci
 from .amplitudes import from_amplitudes
 from .environment import with_environment
@@ -20,9 +21,9 @@ from .mean_field import check_spatial_orbitals, checked_molecule, extra_terms, f
 _TAKEN = "MP2, CCSD, CASCI, CASSCF and FCI"
 # By the modules of an object's classes; the first match counts.
 _METHODS = (
-    ("mcpdft", None), ("dfmp2_native", None), ("mcscf.mc1step", "casscf"), ("mcscf.umc1step", "casscf"),
-    ("mcscf.casci", "casci"), ("fci.direct_spin1", "fci"), ("cc.qcisd", None), ("ccsdt", None), ("mp.mp2", "mp2"),
-    ("cc.ccd", "ccd"), ("cc.ccsd", "ccsd"),
+    ("pyscf.gw.", None), ("mcpdft", None), ("dfmp2_native", None), ("mcscf.mc1step", "casscf"),
+    ("mcscf.umc1step", "casscf"), ("mcscf.casci", "casci"), ("fci.direct_spin1", "fci"), ("cc.qcisd", None),
+    ("ccsdt", None), ("mp.mp2", "mp2"), ("cc.ccd", "ccd"), ("cc.ccsd", "ccsd"),
 )  # fmt: skip
 
 
@@ -60,7 +61,9 @@ def from_correlated(solver: Any, settings: Settings) -> Wavefunction:
         is_fitted = "_DFCAS" in {kind.__name__ for kind in type(solver).__mro__}
         fitting = solver.with_df if is_fitted else fitting
     density = f"the {name} density" if correlation.is_cumulant else f"the Hartree-Fock determinant, not of {name}"
-    extra = [term for each in (mean_field, solver) for term in extra_terms(each) if term not in (DISPERSION, VV10)]
+    extra = [term for each in (mean_field, solver) for term in extra_terms(each) if term != VV10]
+    if correlation.is_cumulant:  # PySCF adds the other methods to the SCF's energy, corrections and all
+        extra = [term for term in extra if term not in (DISPERSION, COUNTERPOISE)]
     origin = Origin(
         energy=float(solver.e_tot),
         extra_terms=tuple(dict.fromkeys(extra)),
@@ -71,4 +74,5 @@ def from_correlated(solver: Any, settings: Settings) -> Wavefunction:
     solvent = getattr(solver if correlation.is_cumulant else mean_field, "with_solvent", None)
     follows_amplitudes = hasattr(solver, "with_solvent") and not correlation.is_cumulant
     correlated = partial(_total_density, solver) if follows_amplitudes else None
-    return with_environment(wavefunction, mean_field, solvent, correlated)
+    hamiltonian = solver if method.startswith("cas") else mean_field
+    return with_environment(with_dispersion(wavefunction, "hf", mean_field), hamiltonian, solvent, correlated)

@@ -18,6 +18,7 @@ from ...wavefunction.extra_terms import FIELD, POINT_CHARGES, SOLVENT, X2C
 
 _POINT = 1e8  # the inverse width of a charge that has none
 _ROUNDING = 1e-10
+_SAME_FIELD = 1e-8  # hartree
 
 
 def _potential_of_charges(places: Host, charges: Host, sharpness: Host, points: Host) -> Host:
@@ -61,18 +62,34 @@ def _changed_hamiltonian(mol: gto.Mole, change: Host, nuclear_change: float) -> 
     return Influence(change, nuclear * (abs(nuclear.sum() - nuclear_change) < 1e-8 < abs(nuclear_change)), potential)
 
 
-def _reaction_field(wavefunction: Wavefunction, given: Any, density: Host) -> Influence:
+def _holds_field_of(solvent: Any, mol: gto.Mole, density: Host) -> bool:
+    """Whether its surface charges are still those of this density. A scanner or a response may have replaced them."""
+    kept = getattr(solvent, "_intermediates", None) or {}
+    if "q_sym" not in kept or solvent.v is None or getattr(solvent, "v_grids_n", None) is None:
+        return False
+    if solvent.v.shape != density.shape or not np.array_equal(solvent.mol.atom_coords(), mol.atom_coords()):
+        return False
+    charges, total, nuclear, operator = map(on_host, (kept["q_sym"], kept["v_grids"], solvent.v_grids_n, solvent.v))
+    energies = charges @ total, charges @ nuclear + np.vdot(operator, density)
+    return bool(np.allclose(energies, 2 * float(solvent.e), 0, _SAME_FIELD))
+
+
+def _reaction_field(wavefunction: Wavefunction, solvent: Any, density: Host) -> Influence:
     """Half of each atom's energy in it: the other half went into polarising the solvent."""
-    mol, solvent = wavefunction.mol, copy.copy(given.to_cpu() if "gpu4pyscf" in type(given).__module__ else given)
-    if hasattr(solvent, "grids"):
-        solvent.grids = copy.copy(solvent.grids)
-    energy, operator = solvent.reset(mol).kernel(density)
+    mol = wavefunction.mol
+    if _holds_field_of(solvent, mol, density):  # solving again takes 112 bytes for each pair of surface points
+        energy, operator = solvent.e, on_host(solvent.v)
+    else:
+        solvent = copy.copy(solvent.to_cpu() if "gpu4pyscf" in type(solvent).__module__ else solvent)
+        if hasattr(solvent, "grids"):
+            solvent.grids = copy.copy(solvent.grids)
+        energy, operator = solvent.reset(mol).kernel(density)
     if getattr(solvent, "surface", None):
-        surface, charges = solvent.surface, solvent._intermediates["q_sym"] / 2
-        found = _of_charges(mol, surface["grid_coords"], charges, surface["charge_exp"], operator / 2)
+        places, sharpness, sizes = (on_host(solvent.surface[name]) for name in ("grid_coords", "charge_exp", "area"))
+        found = _of_charges(mol, places, on_host(solvent._intermediates["q_sym"]) / 2, sharpness, operator / 2)
         if getattr(solvent, "method", "").upper() != "SMD":
             return found
-        areas = np.array([surface["area"][first:last].sum() for first, last in surface["gslice_by_atom"]])
+        areas = np.array([sizes[first:last].sum() for first, last in solvent.surface["gslice_by_atom"]])
         return replace(found, nuclear=found.nuclear + float(np.sum(solvent.get_cds())) * areas / areas.sum())
     # Inside the cavity the field has no sources, so an atom's first s function feels it as the nucleus does.
     first = mol.aoslice_by_atom()[:, 2].clip(0, mol.nao - 1)
@@ -92,15 +109,20 @@ def _solvent(wavefunction: Wavefunction, given: Any, correlated: Host | None) ->
     return replace(found, nuclear=found.nuclear + shares)
 
 
+def _solvent_parameters(solvent: Any) -> str:
+    model = str(getattr(solvent, "method", type(solvent).__name__)).upper().replace("-", "")
+    return f"{model}, {solvent.solvent if model == 'SMD' else format(solvent.eps, '.6g')}"
+
+
 def with_environment(
     wavefunction: Wavefunction, mean_field: Any, solvent: Any, correlated: Callable[[], Host] | None = None
 ) -> Wavefunction:
     """correlated: makes the density that polarises the solvent, if that is not the wavefunction's."""
     mol, origin = wavefunction.mol, wavefunction.origin
-    influences, split = [], {POINT_CHARGES, X2C, FIELD} & set(origin.extra_terms)
+    influences, split = [], {term: "" for term in origin.extra_terms if term in (POINT_CHARGES, X2C, FIELD)}
     if POINT_CHARGES in split:
-        influences.append(_point_charges(mol, mean_field.mm_mol))
-    if split - {POINT_CHARGES}:
+        influences.append(_point_charges(mol, getattr(mean_field, "mm_mol", None) or mean_field._scf.mm_mol))
+    if split.keys() - {POINT_CHARGES}:
         change = on_host(mean_field.get_hcore()) - scf.hf.get_hcore(mol) - sum(each.operator for each in influences)
         if change.shape != (mol.nao, mol.nao) or np.iscomplexobj(change):
             return wavefunction
@@ -109,6 +131,6 @@ def with_environment(
     # A frozen solvent belongs to another density, and polarisable embedding is no continuum.
     if hasattr(solvent, "eps") and not solvent.frozen:
         influences.append(_solvent(wavefunction, solvent, correlated() if correlated else None))
-        split.add(SOLVENT)
-    terms = tuple(replace(term, is_split=True) if term in split else term for term in origin.extra_terms)
+        split[SOLVENT] = _solvent_parameters(solvent)
+    terms = tuple(replace(t, is_split=True, parameters=split[t]) if t in split else t for t in origin.extra_terms)
     return replace(wavefunction, origin=replace(origin, extra_terms=terms, influences=tuple(influences)))

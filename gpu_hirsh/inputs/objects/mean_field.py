@@ -10,6 +10,7 @@ from ...settings import Settings
 from ...support.arrays import Host, on_host
 from ...wavefunction import Origin, Wavefunction, build_wavefunction, check_molecule
 from ...wavefunction.extra_terms import (
+    COUNTERPOISE,
     DISPERSION,
     FIELD,
     HUBBARD_U,
@@ -48,22 +49,28 @@ def _check_solved(mean_field: Any) -> None:
 
 
 def _has_own_hamiltonian(mean_field: Any) -> bool:
-    definers = [kind.__module__ for kind in type(mean_field).__mro__ if "get_hcore" in vars(kind)]
-    return "get_hcore" in vars(mean_field) or any("pyscf." not in module for module in definers)
+    for name in ("get_hcore", "energy_nuc"):
+        definers = [kind.__module__ for kind in type(mean_field).__mro__ if name in vars(kind)]
+        if name in vars(mean_field) or any("pyscf." not in module for module in definers):
+            return True
+    return False
 
 
 def extra_terms(mean_field: Any) -> list[ExtraTerm]:
     def has(attribute: str) -> bool:
         return getattr(mean_field, attribute, None) is not None
 
-    summary = getattr(mean_field, "scf_summary", {})
+    def does(question: str) -> bool:
+        return hasattr(type(mean_field), question) and bool(getattr(mean_field, question)())
+
     causes = {
         SOLVENT: has("with_solvent"),
         X2C: has("with_x2c"),
         POINT_CHARGES: has("mm_mol"),
-        DISPERSION: bool(summary.get("dispersion")) or has("with_dftd3") or has("with_dftd4"),
+        DISPERSION: does("do_disp") or has("with_dftd3") or has("with_dftd4"),
+        COUNTERPOISE: does("do_gcp"),
         FIELD: _has_own_hamiltonian(mean_field),
-        VV10: bool(getattr(mean_field, "nlc", None)),
+        VV10: does("do_nlc"),
         HUBBARD_U: has("U_idx"),
         ExtraTerm("fitting of the Coulomb term alone", "fitting"): bool(getattr(mean_field, "only_dfj", False)),
         SEMINUMERICAL: type(getattr(mean_field, "with_df", None)).__name__ == "SGX",
@@ -115,10 +122,8 @@ def from_mean_field(mean_field: Any, settings: Settings) -> Wavefunction:
     spins = split_spins(
         on_host(mean_field.mo_coeff), on_host(mean_field.mo_occ), spins_alike=not is_open and not mol.spin
     )
-    functional, in_name = parse_functional(
-        getattr(mean_field, "xc", "hf") or "hf", getattr(mean_field, "_numint", None)
-    )
-    extra = [*in_name, *extra_terms(mean_field)]
+    xc, extra = getattr(mean_field, "xc", "hf") or "hf", extra_terms(mean_field)
+    functional = parse_functional(xc, getattr(mean_field, "_numint", None))[0]
     if settings.xc is not None and (asked := parse_functional(settings.xc)[0]).name != functional.name:
         if asked.definition != functional.definition:
             extra.append(
@@ -132,6 +137,5 @@ def from_mean_field(mean_field: Any, settings: Settings) -> Wavefunction:
         fitting=fitting_of(mean_field, mol),
         xc_grid=None if functional.is_hartree_fock else _xc_grid(mean_field, mol),
     )
-    wavefunction = build_wavefunction(mol, spins, functional, origin)
-    wavefunction = with_dispersion(wavefunction, getattr(mean_field, "xc", "hf"), getattr(mean_field, "disp", None))
+    wavefunction = with_dispersion(build_wavefunction(mol, spins, functional, origin), xc, mean_field)
     return with_environment(wavefunction, mean_field, getattr(mean_field, "with_solvent", None))

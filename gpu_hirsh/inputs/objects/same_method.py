@@ -17,7 +17,7 @@ from .correlated import correlated_method, is_correlated_object
 from .mean_field import extra_terms
 
 _GIVE_THEM = "solve the fragments yourself, and give their objects or files as the fragments"
-_SETTINGS = "xc", "nlc", "disp", "max_memory", "direct_scf_tol", "small_rho_cutoff"
+_SETTINGS = "xc", "nlc", "disp", "gcp", "max_memory", "direct_scf_tol", "small_rho_cutoff"
 _MIXED = 0.25  # of an active orbital, on a fragment that it does not belong to
 
 
