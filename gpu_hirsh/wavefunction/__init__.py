@@ -36,6 +36,7 @@ class Spin:
     energies: Host | None = None  # of the filled orbitals, where a file states them
     fractions: Host | None = None  # for natural orbitals: how full each of the filled ones is, the fullest first
     is_deficit: bool = False  # a relaxed density has small negative occupations, which these orbitals stand for
+    mended: float = 0.0  # how far from orthonormal the source's filled orbitals were
 
     @property
     def electrons(self) -> int:
@@ -195,7 +196,7 @@ def _orthonormalised(spin: Spin, overlap: Host, tolerance: float) -> Spin:
     metric = occupied.T @ overlap @ occupied
     # A nearly empty natural orbital may have large coefficients, and so large rounding errors, which do no harm.
     sizes = np.maximum(spin.roots, 0.01)
-    if (error := np.abs((metric - np.eye(len(metric))) * np.outer(sizes, sizes)).max()) > tolerance:
+    if (error := float(np.abs((metric - np.eye(len(metric))) * np.outer(sizes, sizes)).max())) > tolerance:
         raise InputError(
             f"the occupied orbitals are not orthonormal in this basis (off by {error:.1e}): "
             "they belong to another geometry or normalisation, or have lost digits"
@@ -205,7 +206,7 @@ def _orthonormalised(spin: Spin, overlap: Host, tolerance: float) -> Spin:
         orbitals[:, spin.filled] = occupied @ matrix_power(metric, -0.5)
     else:  # in order, so that the emptier ones take up the errors
         orbitals[:, spin.filled] = occupied @ np.linalg.inv(np.linalg.cholesky(metric)).T
-    return replace(spin, orbitals=orbitals)
+    return replace(spin, orbitals=orbitals, mended=error)
 
 
 def orthonormal_span(overlap: Host, smallest: float = 1e-9) -> Host:

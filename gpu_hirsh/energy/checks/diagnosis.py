@@ -1,5 +1,7 @@
 """Why a file's orbitals do not solve the equations that we assume."""
 
+from dataclasses import replace
+
 from ...inputs.bases.cores import empty_atoms, ghost_advice
 from ...job import Job
 from ...wavefunction.extra_terms import VV10
@@ -9,16 +11,20 @@ from .stationarity import Misfit, Stationarity, measure_misfit
 # The likeliest first. A large molecule tries only the first few.
 _CANDIDATES = (
     "hf", "b3lyp", "b3lyp5", "pbe", "pbe0", "bp86", "blyp", "svwn", "tpss", "tpssh", "m06-2x", "m06", "m06-l",
-    "r2scan", "b3pw91", "revpbe", "camb3lyp", "wb97x", "slater",
+    "r2scan", "b3pw91", "revpbe", "camb3lyp", "wb97x", "hyb_gga_xc_wb97x_d", "slater",
 )  # fmt: skip
 _FEW_CANDIDATES, _MANY_ATOMS = 6, 10
+_LOW_SPIN = (
+    "an open-shell singlet or another low-spin state, as from CASSCF, whose occupations of 1 are read as parallel "
+    "spins (its energies need the PySCF object)"
+)
 _OTHER_HAMILTONIANS = "a solvent, a field, point charges or relativity"
 
 
 def _fitting_functional(job: Job, test: Stationarity) -> str | None:
     names = _CANDIDATES[: _FEW_CANDIDATES if len(job.wavefunction.nuclei) > _MANY_ATOMS else None]
     misfits = test.misfits([parse_functional(name)[0] for name in names])
-    size, name = min(zip((misfit.size for misfit in misfits), names))
+    size, name = min(zip((misfit.size + misfit.is_localised for misfit in misfits), names))
     return name if size < 1 else None
 
 
@@ -37,6 +43,8 @@ def _cause(job: Job, test: Stationarity, misfit: Misfit, energy_agrees: bool | N
     with_ecp = [atom for atom in range(mol.natm) if mol.atom_nelec_core(atom)]
     if with_ecp and not origin.is_checkpoint:
         causes.insert(0 if misfit.by_atom[with_ecp].sum() > 0.5 else 1, "another ECP (name it with ecp= or --ecp)")
+    if test.fuller is not None and abs(sum(spin.sign * spin.count for spin in wavefunction.spins)) > 1.5:
+        causes.insert(0, _LOW_SPIN)
     if wavefunction.net_charge or len(wavefunction.spins) > 1 or wavefunction.spins[0].sign:
         charge = f"{wavefunction.net_charge:+d}" if wavefunction.net_charge else "0"
         causes.append(f"occupations that are misread (they give a charge of {charge})")
@@ -55,7 +63,7 @@ def check_stationary(job: Job, energy_agrees: bool | None = None) -> None:
         return
     with job.stage("stationarity", whole=True), job.backend.own_threads():
         test, misfit = measure_misfit(job)
-        if misfit.size < 1:
+        if (replace(misfit, scatter=0.0) if energy_agrees else misfit).size < 1:
             return
         if any(term.kind == "correlation" for term in origin.extra_terms) and misfit.size < 30:
             cause = "they were optimised with electron correlation"

@@ -24,6 +24,9 @@ _SURELY_KEPT = 1e-4  # programs drop nearly dependent functions, at eigenvalues 
 # bench/stationarity.py measures right and wrong inputs.
 _LIMIT, _LIMIT_FOR_CHECKPOINTS = 1e-3, 3e-4  # the latter are often unconverged, and have no other program's errors
 _SHIFT_LIMIT = 2e-3  # hartree; fitted integrals move the level of helium by half of this
+# Hartree, of single orbital energies about that shift. The right functional leaves under 1e-3, and a wrong one with the
+# same mean 0.02 or more. Far larger ones come from localised orbitals that kept the canonical energies.
+_SCATTER_LIMIT, _LOCALISED = 5e-3, 0.12
 _IN_DOUBT = 3  # up to so many times the limit, the probe's own error may be the cause
 
 
@@ -33,11 +36,17 @@ class Misfit:
     by_atom: Host  # the share of each atom's functions in its square, over all atoms
     shift: float  # how far the file's orbital energies lie from ours on average, in hartree, beyond chance
     limit: float
+    scatter: float = 0.0  # measured where the displacement cannot be
+
+    @property
+    def is_localised(self) -> bool:
+        return self.scatter > _LOCALISED
 
     @property
     def size(self) -> float:
         """Over 1 if the orbitals do not fit."""
-        return max(self.displacement / self.limit, self.shift / _SHIFT_LIMIT)
+        scatter = 0.0 if self.is_localised else self.scatter
+        return max(self.displacement / self.limit, self.shift / _SHIFT_LIMIT, scatter / _SCATTER_LIMIT)
 
 
 def _open_shell(wavefunction: Wavefunction) -> Host | None:
@@ -49,15 +58,17 @@ def _open_shell(wavefunction: Wavefunction) -> Host | None:
     return fuller @ vectors[:, len(cosines) :] if cosines.min() > 1 - 1e-8 and len(cosines) < len(vectors) else None
 
 
-def _shift(spin: Spin, overlap: Host, probes: Host, applied: Host) -> float:
-    """Localised orbitals with canonical energies differ at random, and some files hold other numbers in their place."""
+def _shift(spin: Spin, overlap: Host, probes: Host, applied: Host) -> tuple[float, float]:
+    """With the scatter about it. Some files hold other numbers in place of the orbital energies."""
     if spin.energies is None or spin.energies.min() >= 0 or not np.any(spin.energies % 1):
-        return 0.0
+        return 0.0, 0.0
     mixture = spin.occupied.T @ overlap @ probes
     excess = spin.occupied.T @ applied - spin.energies[:, None] * mixture
     mean = np.vdot(mixture, excess) / np.vdot(mixture, mixture)
-    scatter = np.linalg.norm(excess - mean * mixture) / np.linalg.norm(mixture) / np.sqrt(mixture.size)
-    return float(max(0.0, abs(mean) - 3 * scatter)) if abs(mean) < 2 else 0.0
+    scatter = np.linalg.norm(excess - mean * mixture) / np.linalg.norm(mixture)
+    if abs(mean) > 2:
+        return 0.0, 0.0
+    return float(max(0.0, abs(mean) - 3 * scatter / np.sqrt(mixture.size))), float(scatter)
 
 
 class Stationarity:
@@ -87,11 +98,9 @@ class Stationarity:
     def _misfit(self, applied: list[Host], functional: Functional) -> Misfit:
         wavefunction, overlap = self.wavefunction, self.wavefunction.overlap
         spins, by_atom = wavefunction.spins, np.zeros(wavefunction.mol.natm)
-        shift = (
-            max(_shift(spin, overlap, *each) for spin, *each in zip(spins, self.probes, applied))
-            if self.fuller is None
-            else 0.0
-        )
+        shift = scatter = 0.0
+        if self.fuller is None:
+            shift, scatter = np.max([_shift(s, overlap, *each) for s, *each in zip(spins, self.probes, applied)], 0)
         # VV10 moves the orbitals too little to hide anything else, but shifts their energies.
         shift = max(0.0, shift - 0.01 * (VV10 in wavefunction.origin.extra_terms))
         is_rough = functional.variables > 4 or VV10 in wavefunction.origin.extra_terms  # a meta-GGA feels its grid
@@ -101,7 +110,7 @@ class Stationarity:
             else _LIMIT
         )
         if not wavefunction.origin.has_contractions:
-            return Misfit(0.0, by_atom, shift, limit)
+            return Misfit(0.0, by_atom, shift, limit, scatter)
         outside = [each - overlap @ (spin.occupied @ (spin.occupied.T @ each)) for spin, each in zip(spins, applied)]
         if self.fuller is not None:  # a paired orbital moves for both spins at once
             paired, unpaired = np.hsplit(outside[self.fuller], 2)

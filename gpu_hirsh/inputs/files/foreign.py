@@ -23,8 +23,9 @@ from ..methods import Method, is_correlated, is_multireference, method_of_file
 from .dialects import normalise
 from .dialects.statement import Statement
 from .foreign_basis import convert_basis, overlap_matrix, without_contaminants
+from .foreign_doubts import check_not_semi_empirical, doubts
 from .foreign_ecp import hamiltonian_difference, has_wrong_charge, named_tables
-from .foreign_orbitals import FileBasis, complete_spins, correlated_spins, doubts, listed_spins, spins_of_density
+from .foreign_orbitals import FileBasis, complete_spins, correlated_spins, listed_spins, spins_of_density
 
 _PRINTED_ENERGY = 2e-6  # what rounded coefficients and other programs' thresholds allow
 _PRIMITIVES_ONLY = (
@@ -64,7 +65,10 @@ def _load(said: Statement, kind: str) -> tuple[Any, list[str]]:
                 except Exception as error:  # IOData passes on whatever its parsers hit
                     failures.append(plain(error) + (f": {one_line(error.__cause__)}" if error.__cause__ else ""))
     if is_parsed:
-        raise InputError("its orbitals follow no program's normalisation (is it cut off?)")
+        raise InputError(
+            "its orbitals are not normalised in any program's convention that we know: they have lost digits or "
+            "functions (of l above 4), or belong to another geometry, or the file is cut off"
+        )
     raise InputError(f"cannot be read as {kind} (is it cut off?): {failures[0]}")
 
 
@@ -81,6 +85,7 @@ def _origin(path: Path, kind: str, said: Statement, method: Method, repairs: lis
     return Origin(
         path.name, energy, tolerance, tuple(dict.fromkeys(extra)), tuple(warned),
         (*method.notes, *repairs), is_file=True, has_contractions=has_contractions,
+        core_densities=said.core_densities, orthonormality=said.precision.refused,
     )  # fmt: skip
 
 
@@ -122,9 +127,11 @@ def _with_ecps(build: Builder, data: Any, said: Statement, named: Any) -> tuple[
     cores = {n: round(z - q) for n, (z, q) in enumerate(zip(data.atnums, data.atcorenums)) if 0 < q < z}
     tables = said.ecp if named is None else named_tables(data.atnums, list(cores), cores, named)
     wavefunction, transformation = build(tables)
+    unstated = atoms_without_core(wavefunction)
+    if not said.ecp:
+        check_not_semi_empirical(wavefunction.mol, [*cores, *unstated])
     if lacking := [atom for atom in cores if atom not in tables]:
         raise missing_ecp(wavefunction.mol, lacking, f"{sum(cores.values())} core electrons are left out")
-    unstated = atoms_without_core(wavefunction)
     if not unstated or empty_atoms(wavefunction, unstated):
         return wavefunction, transformation
     if said.charge == wavefunction.net_charge:

@@ -103,25 +103,3 @@ def complete_spins(wavefunction: Wavefunction) -> Wavefunction:
             f"({charge - count:+d}): it is cut off, or lacks an ECP"
         )
     return replace(wavefunction, spins=(replace(wavefunction.spins[0], sign=0),), origin=origin.adding(notes=[note]))
-
-
-def doubts(wavefunction: Wavefunction, said: Statement, kind: str) -> list[str]:
-    charge, last, found = wavefunction.net_charge, wavefunction.spins[-1], []
-    # A Molden file counts nothing, so one that ends between two orbitals reads as a cation.
-    if (
-        kind == "molden"
-        and charge > 0
-        and last.filled.all()
-        and wavefunction.is_determinant
-        and wavefunction.electrons > 1
-    ):
-        found.append(
-            f"the orbitals end early, at a charge of {charge:+d}: if that is not the molecule's, the file is cut off"
-        )
-    if not wavefunction.is_determinant and not last.sign:
-        is_half_full = np.any(np.abs(wavefunction.spins[0].roots ** 2 - 0.5) < 0.05)
-        if wavefunction.electrons % 2 or (said.multiplicity or 1 + is_half_full) > 1:
-            found.append(
-                "these natural orbitals are summed over spins, so spin_populations are unknown, and set to zero"
-            )
-    return found

@@ -7,9 +7,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
+from math import prod
 from typing import Any
 
 import numpy as np
+from pyscf import gto
 from pyscf.data.elements import ELEMENTS
 
 from ....errors import InputError, UnsupportedError
@@ -17,12 +19,20 @@ from ....support.arrays import Host
 from ....support.units import BOHR
 from ....wavefunction import check_size
 from ..foreign_basis import contraction_norm
-from .statement import Statement, numbers
+from .statement import Precision, Statement, numbers
 from .wfx import element_of
 
 _LETTERS = "spdfghi"
 _SPHERICAL = {"5d": (2, 3), "5d7f": (2, 3), "5d10f": (2,), "7f": (3,), "9g": (4, 5)}
 _CORE_SIZES = (0, 2, 10, 18, 28, 36, *range(46, 61), 68, 78)
+_LOST_FUNCTIONS = (
+    "the writer has probably dropped the h and higher functions, as PySCF's does, so the energies are too high; "
+    "use the SCF object, its checkpoint or an fchk file"
+)
+_FEW_DIGITS = (
+    "the file has too few digits, so charges may err by 0.01 and energies by more; "
+    "write it with more (in CP2K, NDIGITS 9 in &MO_MOLDEN)"
+)
 
 Shell = tuple[int, int, Host, Host]  # atom from 1, l, exponents, coefficients
 
@@ -131,6 +141,42 @@ def _plain_text(head: str, shells: list[Shell], spherical: set[int], orbitals: l
     return "\n".join(lines)
 
 
+def _without_primitive_norms(shells: list[Shell]) -> list[Shell]:
+    """NWChem's molden_norm can multiply them in."""
+    bare = [(atom, n, a, c / gto.gto_norm(n, a)) for atom, n, a, c in shells]
+    return _normalised(bare)
+
+
+def _normalised(shells: list[Shell]) -> list[Shell]:
+    return [(atom, n, a, c / (contraction_norm(n, a, c) or 1.0)) for atom, n, a, c in shells]
+
+
+def _with_own_norms(orbitals: list[_Orbital], shells: list[Shell], spherical: set[int]) -> list[_Orbital]:
+    """NWChem gives all cartesian functions of a shell the norm of x^l."""
+    from iodata.formats.molden import CONVENTIONS
+
+    def odd_factorial(power: int) -> int:
+        return prod(range(1, 2 * power, 2))
+
+    def norms(degree: int) -> list[float]:
+        if degree < 2 or degree in spherical or (degree, "c") not in CONVENTIONS:
+            return [1.0] * _count([(0, degree, np.empty(0), np.empty(0))], spherical)
+        squares = [prod(odd_factorial(name.count(axis)) for axis in "xyz") for name in CONVENTIONS[degree, "c"]]
+        return list(np.sqrt(np.array(squares) / odd_factorial(degree)))
+
+    scales = np.concatenate([norms(degree) for _, degree, _, _ in shells])
+    return [
+        replace(o, entries=np.array([o.entries[0], o.entries[1] * scales[o.entries[0].astype(int) - 1]]))
+        for o in orbitals
+    ]
+
+
+def _precision(preamble: str, basis: str) -> Precision:
+    if not re.search(r"\.\d{5}", basis):
+        return Precision(refused=1e-2, cause=_FEW_DIGITS)
+    return Precision(warned=1e-8, cause=_LOST_FUNCTIONS) if "made by pyscf" in preamble else Precision()
+
+
 def normalise(text: str) -> Statement:
     pieces = re.split(r"^[ \t]*\[([^\]\n]+)\](.*)\n?", text, flags=re.MULTILINE)
     sections: dict[str, list[str]] = {}
@@ -151,13 +197,24 @@ def normalise(text: str) -> Statement:
     rows = (f"{ELEMENTS[z or 1]} 1 {z} {x} {y} {w}" for z, (x, y, w) in zip(elements, positions))
     head = "\n".join(["[Molden Format]", "[Atoms] AU", *rows])
 
+    precision = _precision(text[:200], sections["gto"][0])
+    if sum(not orbital.is_beta and bool(orbital.entries[1].any()) for orbital in orbitals) > _count(
+        shells, spherical
+    ) * (
+        1 + (max(orbital.occupation for orbital in orbitals) < 1.2)  # the spins may be unlabelled
+    ):
+        precision = replace(precision, warned=np.inf)
+        warnings += (f"the file has more orbitals than basis functions: {_LOST_FUNCTIONS}",)
+
     def readings() -> Iterator[tuple[str, dict[str, Any]]]:
-        normalised = [(atom, n, a, c / (contraction_norm(n, a, c) or 1.0)) for atom, n, a, c in shells]
+        bases = shells, _normalised(shells), _without_primitive_norms(shells)
+        has_cartesians = any(degree > 1 and degree not in spherical for _, degree, _, _ in shells)
         # With few decimals, the empty orbitals' large coefficients miss their norms. Some programs pad with zeros.
         occupied = [orbital for orbital in orbitals if orbital.occupation]
-        for (threshold, chosen), basis in product(
-            ((1e-4, orbitals), (1e-2, orbitals), (2e-4, occupied)), (shells, normalised)
-        ):
-            yield _plain_text(head, basis, spherical, chosen), {"norm_threshold": threshold}
+        for threshold, chosen in ((1e-4, orbitals), (1e-2, orbitals), (precision.refused, occupied)):
+            for is_rescaled, basis in product((False, True)[: 1 + has_cartesians], bases):
+                own = _with_own_norms(chosen, shells, spherical) if is_rescaled else chosen
+                yield _plain_text(head, basis, spherical, own), {"norm_threshold": threshold}
 
-    return Statement(readings, nuclear_charges=_less_cores(sections, elements, charges), warnings=warnings)
+    nuclear_charges = _less_cores(sections, elements, charges)
+    return Statement(readings, nuclear_charges=nuclear_charges, warnings=warnings, precision=precision)

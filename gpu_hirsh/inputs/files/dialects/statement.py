@@ -9,7 +9,17 @@ import numpy as np
 
 from ....errors import InputError
 from ....support.arrays import Host
+from ....wavefunction import ORTHONORMALITY
 from ....wavefunction.extra_terms import ExtraTerm
+
+
+@dataclass(frozen=True)
+class Precision:
+    """How far from orthonormal a file's occupied orbitals may be."""
+
+    warned: float = ORTHONORMALITY
+    refused: float = ORTHONORMALITY
+    cause: str = ""  # of an error between the two
 
 
 @dataclass(frozen=True)
@@ -24,6 +34,8 @@ class Statement:
     nuclear_charges: Host | None = None  # where IOData does not read them
     ecp: dict[int, Any] = field(default_factory=dict)  # PySCF's tables, by atom
     matrices: dict[str, Host] = field(default_factory=dict)  # lower triangles over the file's functions, by name
+    core_densities: dict[int, tuple[Host, Host]] = field(default_factory=dict)  # as in Origin
+    precision: Precision = Precision()
     extra_terms: tuple[ExtraTerm, ...] = ()
     warnings: tuple[str, ...] = ()
 

@@ -96,6 +96,18 @@ def element_of(label: str) -> int:
     return elements.ELEMENTS.index(symbol) if symbol in elements.ELEMENTS else 0
 
 
+def _core_densities(text: str) -> dict[int, tuple[Host, Host]]:
+    """The additional density functions (EDF), which Gaussian and Molden2AIM write for atoms with an ECP."""
+    centres, kinds, exponents, heights = (
+        numbers(_section(text, f"EDF Primitive {name}", required=False))
+        for name in ("Centers", "Types", "Exponents", "Coefficients")
+    )
+    if not len(centres) == len(kinds) == len(exponents) == len(heights):
+        raise InputError("cannot be read as wfx: its core densities (EDF) are damaged or cut off")
+    spherical = [atom for atom in np.unique(centres) if (kinds[centres == atom] == 1).all()]
+    return {int(atom) - 1: (exponents[centres == atom], heights[centres == atom]) for atom in spherical}
+
+
 def normalise(text: str) -> Statement:
     text = re.sub(r"^[ \t]*#.*\n", "", text, flags=re.MULTILINE)
     natom, count = (int(_section(text, f"Number of {name}")[:30]) for name in ("Nuclei", "Primitives"))
@@ -131,4 +143,5 @@ def normalise(text: str) -> Statement:
         energy=_number(text, _ENERGY),
         charge=None if charge is None else round(charge),
         multiplicity=None if multiplicity is None else round(multiplicity),
+        core_densities=_core_densities(text),
     )
