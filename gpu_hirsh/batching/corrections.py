@@ -11,9 +11,9 @@ from pyscf.data.elements import ELEMENTS
 
 from ..inputs.bases.basis_files import read_basis_file
 from ..result import Result
-from ..weights.mbis import has_several_minima
 
 REVISION = 2  # stamped on each result; the first release wrote none
+_NEON = 10  # up to here an atom has two MBIS shells at most, which do not merge
 
 
 def misread_files(paths: list[str], symbols: list[str]) -> str:
@@ -34,6 +34,6 @@ def is_outdated(result: Result, revision: object) -> bool:
     weights, method = result.settings.get("weights"), result._settings["method"]
     return bool(
         (has_ecp and weights in ("mbis", "tfvc", "qtaim"))
-        or (weights == "mbis" and any(map(has_several_minima, numbers)))
+        or (weights == "mbis" and numbers.max() > _NEON)
         or (method in ("r2scan", "b97-3c") and abs(result.e_unexplained or 0) > 1e-4)
     )

@@ -2,56 +2,186 @@
 
     p_Ai = N_Ai exp(-r / s_Ai) / (8 pi s_Ai^3)      N_Ai = int w_Ai rho      s_Ai = int w_Ai rho r / (3 N_Ai)
 
-Each shell is a stockholder of its own during the sweeps.
+Each shell is a stockholder of its own during the sweeps, which lower the divergence  int rho log(rho / sum p).
+They can end in a poorer minimum, in which two shells of an atom have merged. One of them is then spare, and is put
+where it lowers the divergence most.
 """
 
+from dataclasses import dataclass, replace
+
 import numpy as np
+from scipy.optimize import minimize
 
 from ..backends.base import TABLE_RADII, ProAtoms
+from ..errors import ConvergenceError
 from ..job import Job
-from ..space.density import sample_density
+from ..space.cores import with_cores
+from ..space.density import Density, sample_density
 from ..space.grid import period
 from ..support.arrays import Host
 from ..wavefunction import atomic_number
 from .fixed_point import Solver
 from .partition import Partition, stockholder_moments, stockholder_partition
 
-SOLVER = Solver("MBIS", tolerance=1e-8, most_sweeps=2000, history=12, longest_leap=0.5, has_saddles=True)
+SOLVER = Solver("MBIS", tolerance=1e-8, most_sweeps=200, history=12, longest_leap=0.5, passable=1e-6)
+_FIRST_TRY = replace(SOLVER, most_sweeps=60, has_saddles=True, passable=np.inf)
 _SHELL_SIZES = (2, 8, 8, 18, 18, 32)
+_SAME_WIDTH, _EMPTY = 0.02, 1e-5  # a relative difference; electrons
+_TRIAL_WIDTHS = np.geomspace(2e-3, 4.0, 60)  # bohr
+_TRIAL_RADII = np.geomspace(1e-5, 64, 2000)
+_MOST_RETRIES = 4
+_LOWER, _CLOSE, _OTHER_CHARGE = 1e-6, 0.01, 0.01  # the first two in divergence, for each atom that changed
 
 
-def _first_guess(element: int, core_electrons: int) -> list[tuple[float, float]]:
-    """A (population, width) for each row of the periodic table that lies outside the ECP's core."""
-    count = period(element) + 1
-    filled = np.minimum(np.cumsum(_SHELL_SIZES[:count]), element)
-    populations = np.diff(np.maximum(filled - core_electrons, 0), prepend=0)
-    widths = 0.5 * float(element) ** np.linspace(-1, 0, count)
-    return [(population, width) for population, width in zip(populations, widths) if population]
+@dataclass(frozen=True)
+class Shells:
+    """Those of one atom follow each other."""
+
+    owners: Host
+    logs: Host  # of the populations, and then of the widths
+
+    @property
+    def populations(self) -> Host:
+        return np.exp(self.logs[: len(self.owners)])
+
+    @property
+    def widths(self) -> Host:
+        return np.exp(self.logs[len(self.owners) :])
+
+    def each(self, centres: Host) -> ProAtoms:
+        population, width = self.logs.reshape(2, -1, 1)
+        return ProAtoms(centres[self.owners], population - 3 * width - np.log(8 * np.pi) - TABLE_RADII * np.exp(-width))
+
+    def summed(self, centres: Host) -> ProAtoms:
+        firsts = np.searchsorted(self.owners, np.arange(len(centres)))
+        return ProAtoms(centres, np.logaddexp.reduceat(self.each(centres).tables, firsts, axis=0))
+
+
+def _metric(logs: Host) -> Host:
+    root = np.exp(logs[: len(logs) // 2] / 2)
+    return np.r_[root, np.sqrt(3) * root]
+
+
+def first_guess(elements: list[int]) -> Shells:
+    """A shell for each row of the periodic table."""
+    counts = [period(element) + 1 for element in elements]
+    populations = [np.diff(np.minimum(np.cumsum(_SHELL_SIZES[:n]), z), prepend=0) for z, n in zip(elements, counts)]
+    widths = [0.5 * float(z) ** np.linspace(-1, 0, n) for z, n in zip(elements, counts)]
+    return Shells(np.repeat(np.arange(len(elements)), counts), np.log(np.concatenate([*populations, *widths])))
+
+
+@dataclass(frozen=True)
+class Fit:
+    job: Job
+    density: Density  # with the cores of ECPs
+    core_electrons: int
+
+    def _moments(self, shells: Shells) -> Host:
+        atoms = shells.each(self.job.wavefunction.centres)
+        return np.maximum(stockholder_moments(self.job, self.density, atoms, self.core_electrons), 1e-30)
+
+    def _downhill(self, start: Shells) -> tuple[Shells, int]:
+        """By a method that never raises the divergence, and costs twice as much for each sweep."""
+        exact = (self.job.wavefunction.electrons + self.core_electrons) / float(self.density.charge.sum())
+        scale = _metric(start.logs) + 0.05
+
+        def with_slope(scaled: Host) -> tuple[float, Host]:
+            shells = replace(start, logs=scaled / scale)
+            populations, extents = self._moments(shells)
+            slope = np.r_[shells.populations - populations, 3 * populations - extents / shells.widths]
+            return exact * self.divergence(shells) + shells.populations.sum(), slope / scale
+
+        bounds = np.outer(scale, [1, 1]) * np.repeat(np.log([[1e-12, 200], [1e-4, 10]]), len(start.owners), axis=0)
+        options = {"maxcor": 60, "ftol": 0, "gtol": 1e-6, "maxfun": 1500}
+        found = minimize(with_slope, start.logs * scale, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
+        return replace(start, logs=found.x / scale), found.nfev
+
+    def descend(self, start: Shells) -> tuple[Shells, int]:
+        """To the nearest minimum; with the sweeps that it took."""
+
+        def sweep(logs: Host) -> Host:
+            populations, extents = self._moments(replace(start, logs=logs))
+            return np.log(np.r_[populations, extents / (3 * populations)])
+
+        logs, sweeps = _FIRST_TRY.solve(sweep, start.logs, _metric)
+        if sweeps == _FIRST_TRY.most_sweeps:  # two shells trade electrons along a flat valley
+            near, spent = self._downhill(replace(start, logs=logs))
+            logs, last = SOLVER.solve(sweep, near.logs, _metric)
+            sweeps += spent + last
+        return replace(start, logs=logs), sweeps
+
+    def _log_promolecule(self, shells: Shells) -> Host:
+        backend, centres = self.job.backend, self.job.wavefunction.centres
+        return backend.to_host(backend.log_promolecule(shells.summed(centres), self.density.grid.points))
+
+    def divergence(self, shells: Shells) -> float:
+        """Up to a constant."""
+        return -float(self.job.backend.to_host(self.density.charge) @ self._log_promolecule(shells))
+
+    def _best_new_shell(self, atom: int, inverse_promolecule: Host) -> tuple[float, float] | None:
+        """Its population and width, by a Newton step from no electrons. None if no width would gain."""
+        points, charge = map(self.job.backend.to_host, (self.density.grid.points, self.density.charge))
+        spheres = np.searchsorted(
+            _TRIAL_RADII[:-1], np.linalg.norm(points - self.job.wavefunction.centres[atom], axis=1)
+        )
+        radii = _TRIAL_RADII * (_TRIAL_RADII[0] / _TRIAL_RADII[1]) ** 0.5
+        shapes = np.exp(-radii / _TRIAL_WIDTHS[:, None]) / (8 * np.pi * _TRIAL_WIDTHS[:, None] ** 3)
+        slope, bend = (shapes**n @ np.bincount(spheres, charge * inverse_promolecule**n, len(radii)) for n in (1, 2))
+        gains = np.where(slope > 1, (slope - 1) ** 2 / np.abs(bend), 0)
+        best = int(gains.argmax())
+        return (np.clip((slope[best] - 1) / abs(bend[best]), 0.01, 0.5), _TRIAL_WIDTHS[best]) if gains[best] else None
+
+    def with_spares_moved(self, shells: Shells) -> tuple[Shells, list[int]]:
+        """A new start, and the atoms that changed."""
+        populations, widths, moved, inverse = shells.populations, shells.widths, [], None
+        for atom in np.unique(shells.owners):
+            own = np.flatnonzero(shells.owners == atom)
+            own = own[np.argsort(widths[own])]
+            is_spare = np.diff(np.log(widths[own])) < _SAME_WIDTH
+            is_spare |= np.minimum(populations[own[1:]], populations[own[:-1]]) < _EMPTY
+            if not is_spare.any():
+                continue
+            if inverse is None:
+                inverse = np.exp(-np.maximum(self._log_promolecule(shells), -100))
+            if new := self._best_new_shell(atom, inverse):
+                spare, twin = sorted(own[is_spare.argmax() :][:2], key=populations.__getitem__)
+                populations[twin] += populations[spare]
+                populations[spare], widths[spare] = new
+                moved.append(int(atom))
+        return replace(shells, logs=np.log(np.r_[populations, widths])), moved
+
+    def lowest(self, start: Shells) -> tuple[Shells, int]:
+        shells, sweeps = self.descend(start)
+        for _ in range(_MOST_RETRIES):
+            start, moved = self.with_spares_moved(shells)
+            if not moved:
+                break
+            try:
+                other, more = self.descend(start)
+            except ConvergenceError:
+                label = self.job.wavefunction.label(moved[0])
+                self.job.warn(f"two MBIS shells of {label} have merged, and the search for a lower minimum failed")
+                break
+            gain, sweeps = (self.divergence(shells) - self.divergence(other)) / len(moved), sweeps + more
+            if abs(gain) < _CLOSE:
+                self._warn_of_rival(*((other, shells) if gain > _LOWER else (shells, other)), abs(gain))
+            if gain <= _LOWER:
+                break
+            shells = other
+        return shells, sweeps
+
+    def _warn_of_rival(self, chosen: Shells, rival: Shells, gap: float) -> None:
+        changes = np.bincount(chosen.owners, chosen.populations - rival.populations)
+        if abs(changes[atom := int(np.abs(changes).argmax())]) > _OTHER_CHARGE:
+            self.job.warn(
+                f"MBIS has a second minimum only {gap:.1g} higher in divergence, in which the charge of "
+                f"{self.job.wavefunction.label(atom)} differs by {changes[atom]:+.2f}: another program, basis or "
+                "geometry may give that one"
+            )
 
 
 def mbis(job: Job, kinetic: bool) -> Partition:
-    density, wavefunction, mol = sample_density(job, kinetic), job.wavefunction, job.wavefunction.mol
-    guesses = [_first_guess(atomic_number(mol, a), mol.atom_nelec_core(a)) for a in wavefunction.nuclei]
-    owners = np.repeat(np.arange(len(guesses)), [len(guess) for guess in guesses])
-    centres = wavefunction.centres[owners]
-
-    def tables(logs: Host) -> Host:
-        population, width = logs.reshape(2, -1, 1)
-        return population - 3 * width - np.log(8 * np.pi) - TABLE_RADII * np.exp(-width)
-
-    def sweep(logs: Host) -> Host:
-        moments = stockholder_moments(job, density, ProAtoms(centres, tables(logs)))
-        populations, extents = np.maximum(moments, 1e-30)
-        return np.log(np.r_[populations, extents / (3 * populations)])
-
-    def metric(logs: Host) -> Host:
-        root = np.exp(logs[: len(owners)] / 2)
-        return np.r_[root, np.sqrt(3) * root]
-
-    logs, sweeps = SOLVER.solve(sweep, np.log(np.concatenate(guesses).T.ravel()), metric)
-    summed = np.logaddexp.reduceat(tables(logs), np.searchsorted(owners, np.arange(len(guesses))), axis=0)
-    return stockholder_partition(job, density, ProAtoms(wavefunction.centres, summed), sweeps)
-
-
-def has_several_minima(element: int) -> bool:
-    return element > 10
+    density, wavefunction, filled = sample_density(job, kinetic), job.wavefunction, with_cores(job)
+    start = first_guess([atomic_number(wavefunction.mol, atom) for atom in wavefunction.nuclei])
+    shells, sweeps = Fit(job, filled.on(density), filled.core_electrons).lowest(start)
+    return replace(stockholder_partition(job, density, shells.summed(wavefunction.centres), sweeps), filled=filled)
