@@ -98,3 +98,9 @@ def candidates(element: int, core_electrons: int, electrons: int) -> list[Config
     """
     found = (_outside(core, frozen_f, element, electrons) for core, frozen_f in _cores(element, core_electrons))
     return list(dict.fromkeys(chain.from_iterable(found)))
+
+
+def core_and_atom(element: int, core_electrons: int, has_valence_f: bool) -> tuple[Configuration, Configuration]:
+    """An ECP's core, and a neutral atom that holds it."""
+    core, frozen_f = _cores(element, core_electrons)[-1 if has_valence_f else 0]
+    return core, _all_electron(element, element, frozen_f)[0]

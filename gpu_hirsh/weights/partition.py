@@ -9,6 +9,7 @@ import numpy as np
 from ..backends.base import BLOCK, ProAtoms, WeightedPoints
 from ..job import Job
 from ..settings import GridChoice
+from ..space.cores import FilledDensity
 from ..space.density import Density
 from ..space.grid import Grid, for_pairs, molecular_grid
 from ..support.arrays import Array, Host
@@ -20,6 +21,7 @@ class SharpGrids:
 
     for_pairs: Callable[[int], Grid]  # in compact runs of so many points
     for_exchange: Callable[[], Grid]
+    core_flux: Host  # what the cores of ECPs add to each atom's zero-flux integral
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Partition:
     weights_at: Callable[[Array], Array]  # points [point, 3] to weights [atom, point]
     sweeps: int = 0
     sharp_grids: SharpGrids | None = None
+    filled: FilledDensity | None = None  # if the weights were made from it
 
     def pair_grid(self, choice: GridChoice, block: int = BLOCK) -> Grid:
         """In compact runs of `block` points."""
@@ -75,7 +78,7 @@ def stockholder_partition(job: Job, density: Density, atoms: ProAtoms, sweeps: i
     return Partition(job, density, lambda points: job.backend.stockholder_weights(atoms, points), sweeps)
 
 
-def stockholder_moments(job: Job, density: Density, atoms: ProAtoms) -> Host:
-    """Populations and first radial moments, [2, atom], scaled to the exact electron count."""
+def stockholder_moments(job: Job, density: Density, atoms: ProAtoms, core_electrons: int = 0) -> Host:
+    """Populations and first radial moments, [2, atom], scaled to the exact electron count, with that of any cores."""
     moments = job.backend.stockholder_moments(atoms, density.grid.points, density.charge)
-    return moments * (job.wavefunction.electrons / np.sum(moments[0]))
+    return moments * ((job.wavefunction.electrons + core_electrons) / np.sum(moments[0]))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ...shares import Shares
 from ...weights.partition import Partition
 from ..split import Split
+from .cores import check_large_cores
 from .diagnosis import check_stationary
 from .grids import check_basins, check_sharp_weights, check_sum_rule
 from .projection_error import measure_projection_error
@@ -20,6 +21,7 @@ class Verdict:
 
 def check_shares(partition: Partition, shares: Shares) -> Verdict:
     check_stationary(partition.job)
+    check_large_cores(partition)
     return Verdict(check_sum_rule(partition.job, shares.by_spin), (check_basins(partition, shares.on_grid),))
 
 
@@ -31,5 +33,6 @@ def check_split(partition: Partition, shares: Shares, split: Split) -> Verdict:
         measures.append(measure_projection_error(partition, shares.projections, split.terms, kinetic))
     residual = check_sum_rule(job, shares.by_spin)
     check_sharp_weights(partition, split.energies.kinetic, kinetic)
+    check_large_cores(partition)
     totals, lacks_energy = check_totals(job, split.energies, split.surroundings.total, residual)
     return Verdict(residual, (*measures, totals, check_basins(partition, shares.on_grid)), lacks_energy)

@@ -30,7 +30,7 @@ def check_basins(partition: Partition, on_grid: GridKinetic | None) -> BasinErro
         return BasinErrors()
     found = float(job.backend.to_host(partition.density.charge).sum())
     missing = sum(spin.count for spin in wavefunction.spins) - found
-    flux = on_grid.kinetic_laplacian - on_grid.kinetic_gradient
+    flux = on_grid.kinetic_laplacian - on_grid.kinetic_gradient + partition.sharp_grids.core_flux
     worst = int(np.abs(flux).argmax())
     if max(abs(flux[worst]), abs(missing) / max(1, len(flux) / 10)) > _POOR_BASIN:
         job.warn(

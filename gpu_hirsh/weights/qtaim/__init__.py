@@ -5,8 +5,11 @@ Sharp edges defeat an ordinary grid, so each basin has its own, along rays from 
 
 from functools import cache
 
+import numpy as np
+
 from ...backends.base import BLOCK
 from ...job import Job
+from ...space.cores import FilledDensity, with_cores
 from ...space.density import sample_density
 from ...space.grid import Grid
 from ...support.arrays import Array, Host
@@ -17,12 +20,24 @@ from .levels import for_grid, for_pair_grid, tolerances
 from .matching import matched, moments
 
 
+def _core_flux(filled: FilledDensity, inner: list[Points], outer: list[Points]) -> Host:
+    """-1/4 int lap(cores) over each basin. A core's own basin gets what the others do not, as the whole is zero."""
+    flux = np.zeros(len(outer))
+    for core, own in enumerate(filled.atoms):
+        for basin, points in enumerate(map(np.concatenate, zip(inner, outer))):
+            if basin != own:
+                crossing = filled.core_fields(core, points[:, :3])[4] @ points[:, 3] / 4
+                flux[basin] -= crossing
+                flux[own] += crossing
+    return flux
+
+
 def qtaim(job: Job, kinetic: bool) -> Partition:
     """The kinetic energy densities are always sampled, as their difference measures each basin's error."""
     backend, settings = job.backend, job.settings
     fine, coarse = for_grid(settings.grid), for_pair_grid(settings.pair_grid)
     with backend.own_threads():
-        attractors = find_attractors(job, *tolerances(settings.grid))
+        attractors = find_attractors(filled := with_cores(job), *tolerances(settings.grid))
         inner, outer = spheres(job, attractors, fine), beyond_spheres(job, attractors, fine)
         grid = joined(job, attractors, inner, outer, BLOCK)
 
@@ -47,4 +62,5 @@ def qtaim(job: Job, kinetic: bool) -> Partition:
     def for_exchange() -> Grid:
         return joined(job, attractors, inner, coarse_outer(), BLOCK)
 
-    return Partition(job, sample_density(job, True, grid), weights_at, sharp_grids=SharpGrids(for_pairs, for_exchange))
+    sharp_grids = SharpGrids(for_pairs, for_exchange, attractors.shares @ _core_flux(filled, inner, outer))
+    return Partition(job, sample_density(job, True, grid), weights_at, sharp_grids=sharp_grids, filled=filled)

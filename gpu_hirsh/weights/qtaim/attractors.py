@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from ...backends.operands.density_table import DensityTable
 from ...job import Job
-from ...space.density import total_density
+from ...space.cores import FilledDensity
 from ...space.grid import neighbour_distances, sphere
 from ...support.arrays import Host
 from ...support.units import BOHR
@@ -40,11 +40,11 @@ class Attractors:
         return np.exp(job.backend.log_density(self.table, points))
 
 
-def _around(job: Job, centre: Host, radii: Host) -> tuple[Host, Host]:
+def _around(filled: FilledDensity, centre: Host, radii: Host) -> tuple[Host, Host]:
     """On spheres about `centre`: the mean density, and the least inward cosine of its gradient."""
     directions, weights = sphere(110)
-    points = job.backend.to_device((centre + radii[:, None, None] * directions).reshape(-1, 3))
-    fields = job.backend.to_host(total_density(job, points, gradient=True)).reshape(4, len(radii), -1)
+    points = (centre + radii[:, None, None] * directions).reshape(-1, 3)
+    fields = filled.at(points, gradient=True).reshape(4, len(radii), -1)
     inward = -np.einsum("xrd,dx->rd", fields[1:], directions) / (np.linalg.norm(fields[1:], axis=0) + 1e-300)
     return fields[0] @ weights, inward.min(axis=1)
 
@@ -58,20 +58,11 @@ def _trap_radius(radii: Host, inward: Host, least: float) -> float | None:
     return float(radii[first + int(np.append(good[first:], False).argmin()) - 1])
 
 
-def _nuclear_trap(job: Job, atom: int, spacing: float) -> float:
-    wavefunction = job.wavefunction
+def _nuclear_trap(filled: FilledDensity, atom: int, spacing: float) -> float:
+    job, wavefunction = filled.job, filled.job.wavefunction
     radii = np.geomspace(0.02, 0.45 * spacing, 30)
-    density, inward = _around(job, wavefunction.centres[atom], radii)
+    inward = _around(filled, wavefunction.centres[atom], radii)[1]
     label = wavefunction.label(atom)
-    if wavefunction.mol.atom_nelec_core(wavefunction.nuclei[atom]):
-        peak = int(np.argmax(density * radii))
-        outside = _trap_radius(radii[peak:], inward[peak:], 0.1)
-        radius = outside or min(1.2 * radii[peak], radii[-1])
-        job.warn(
-            f"{label} has an ECP, so the density need not peak at its nucleus: its basin is all that "
-            f"ascends into a sphere of {radius * BOHR:.2f} angstrom around it"
-        )
-        return radius
     if found := _trap_radius(radii, inward, _INWARD) or _trap_radius(radii, inward, 0.0):
         return found
     job.warn(
@@ -81,9 +72,9 @@ def _nuclear_trap(job: Job, atom: int, spacing: float) -> float:
     return min(0.1 / BOHR, radii[-1])
 
 
-def _other_maxima(job: Job, table: DensityTable) -> list[Host]:
+def _other_maxima(filled: FilledDensity, table: DensityTable) -> list[Host]:
     """Climb from along every bond and all around every atom; keep where paths stall at a true peak."""
-    traps, centres = table.traps, table.traps[:, :3]
+    job, traps, centres = filled.job, table.traps, table.traps[:, :3]
     pairs = KDTree(centres).query_pairs(7.5, output_type="ndarray")
     along = np.linspace(0.3, 0.7, 5)[:, None, None]
     bonds = along * centres[pairs[:, 0]] + (1 - along) * centres[pairs[:, 1]]
@@ -101,20 +92,20 @@ def _other_maxima(job: Job, table: DensityTable) -> list[Host]:
         if clearance < 0.05:
             continue
         radii = np.geomspace(0.02, 0.6 * clearance, 12)
-        density, inward = _around(job, centre, radii)
+        density, inward = _around(filled, centre, radii)
         if density[0] > _NO_DENSITY and (radius := _trap_radius(radii, inward, 0.0)):
             found.append(np.r_[centre, radius / 2])
     return found
 
 
-def find_attractors(job: Job, table_tolerance: float, path_tolerance: float) -> Attractors:
-    wavefunction = job.wavefunction
+def find_attractors(filled: FilledDensity, table_tolerance: float, path_tolerance: float) -> Attractors:
+    job, wavefunction = filled.job, filled.job.wavefunction
     centres = wavefunction.centres
     spacings = neighbour_distances(centres, 6.0)
-    traps = np.c_[centres, [_nuclear_trap(job, atom, spacing) for atom, spacing in enumerate(spacings)]]
+    traps = np.c_[centres, [_nuclear_trap(filled, atom, spacing) for atom, spacing in enumerate(spacings)]]
     shares = list(np.eye(len(centres)))
-    table = tabulate_density(job, traps, table_tolerance)
-    others = _other_maxima(job, table)
+    table = tabulate_density(filled, traps, table_tolerance)
+    others = _other_maxima(filled, table)
     for trap in others:
         distances = np.linalg.norm(centres - trap[:3], axis=1)
         nearest = distances <= _EQUALLY_NEAR * distances.min()

@@ -9,8 +9,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ...backends.operands.density_table import EMPTY, ORDER, DensityTable
-from ...job import Job
-from ...space.density import total_density
+from ...space.cores import FilledDensity
 from ...space.grid import sphere
 from ...support.arrays import Host, slices
 
@@ -29,21 +28,19 @@ def _along_each_axis(matrix: Host, values: Host) -> Host:
     return np.ascontiguousarray(values)
 
 
-def _density(job: Job, points: Host) -> Host:
-    return job.backend.to_host(total_density(job, job.backend.to_device(points.reshape(-1, 3)))[0])
-
-
-def _reach(job: Job, atoms: KDTree) -> float:
+def _reach(filled: FilledDensity, atoms: KDTree) -> float:
     """How far the density extends beyond the nearest atom."""
     radii = np.geomspace(3, 60, 20)
     points = (atoms.data[:, None, None] + radii[:, None, None] * sphere(14)[0]).reshape(-1, 3)
-    return 1.2 * float(atoms.query(points[_density(job, points) > EDGE_OF_MOLECULE])[0].max(initial=3))
+    return 1.2 * float(atoms.query(points[filled.at(points)[0] > EDGE_OF_MOLECULE])[0].max(initial=3))
 
 
-def _sample(job: Job, centres: Host, half: float) -> Host:
+def _sample(filled: FilledDensity, centres: Host, half: float) -> Host:
     """The log density at each cell's nodes."""
     nodes = half * np.array(list(product(_NODES, repeat=3)))
-    density = np.concatenate([_density(job, centres[part, None] + nodes) for part in slices(len(centres), 1024)])
+    density = np.concatenate(
+        [filled.at((centres[part, None] + nodes).reshape(-1, 3))[0] for part in slices(len(centres), 1024)]
+    )
     return np.log(np.abs(density) + EDGE_OF_MOLECULE**2).reshape(-1, ORDER, ORDER, ORDER)
 
 
@@ -59,9 +56,9 @@ def with_traps(table: DensityTable, traps: Host) -> DensityTable:
     return replace(table, traps=traps, nearest_trap=nearest.astype(np.int32))
 
 
-def tabulate_density(job: Job, traps: Host, tolerance: float) -> DensityTable:
-    atoms = KDTree(job.wavefunction.mol.atom_coords())
-    reach = _reach(job, atoms)
+def tabulate_density(filled: FilledDensity, traps: Host, tolerance: float) -> DensityTable:
+    atoms = KDTree(filled.job.wavefunction.mol.atom_coords())
+    reach = _reach(filled, atoms)
     extent = (atoms.maxes - atoms.mins).max() / 2 + reach + 1
     half = _LARGEST_HALF * 2 ** np.ceil(np.log2(extent / _LARGEST_HALF))
     root = np.r_[(atoms.maxes + atoms.mins) / 2 + _OFF_CENTRE, half]
@@ -73,12 +70,12 @@ def tabulate_density(job: Job, traps: Host, tolerance: float) -> DensityTable:
         split, entries = atoms.query(centres)[0] < reach + half * 3**0.5, np.full(len(centres), EMPTY)
         if half < 1.01 * _LARGEST_HALF:
             near = np.flatnonzero(split)
-            logs = _sample(job, centres[near], half)
+            logs = _sample(filled, centres[near], half)
             corners = np.abs(centres[near, None] - traps[:, :3]) + half
             trapped = (np.linalg.norm(corners, axis=2) < traps[:, 3]).any(axis=1)
-            filled = logs.max(axis=(1, 2, 3)) > np.log(EDGE_OF_MOLECULE / 100)
-            split[near] = filled & ~trapped & _is_rough(logs, half, tolerance) & (half > 2 * _SMALLEST_HALF)
-            kept = filled & ~split[near]
+            dense = logs.max(axis=(1, 2, 3)) > np.log(EDGE_OF_MOLECULE / 100)
+            split[near] = dense & ~trapped & _is_rough(logs, half, tolerance) & (half > 2 * _SMALLEST_HALF)
+            kept = dense & ~split[near]
             entries[near[kept]] = -2 - cells - np.arange(kept.sum())
             cells += kept.sum()
             boxes.append(np.c_[centres[near[kept]], np.full(kept.sum(), half)])

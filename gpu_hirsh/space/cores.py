@@ -1,0 +1,80 @@
+"""The electrons that ECPs replace, put back for the weights that look at the density's shape."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ..atoms.core import own_core, stated_core
+from ..backends.base import TABLE_RADII, ProAtoms
+from ..job import Job
+from ..support.arrays import Array, Host
+from ..wavefunction import atomic_number
+from .density import Density, total_density
+
+_TIGHT_F = 8.0  # an exponent that only a 4f orbital needs
+_NO_DENSITY = -35.0  # a logarithm
+
+
+@dataclass(frozen=True)
+class FilledDensity:
+    """The molecule's density with those cores. No term is taken from it."""
+
+    job: Job
+    atoms: Host  # those with an ECP, among the nuclei
+    cores: ProAtoms
+    core_electrons: int
+
+    @cached_property
+    def _splines(self) -> list[CubicSpline]:
+        return [CubicSpline(TABLE_RADII, logs, bc_type="clamped") for logs in self.cores.tables]
+
+    def core_fields(self, core: int, points: Host) -> Host:
+        """[(density, its gradient, its Laplacian), point]"""
+        offsets, fields = points - self.cores.centres[core], np.zeros((5, len(points)))
+        radii = np.linalg.norm(offsets, axis=1) + 1e-12
+        near = radii < TABLE_RADII[np.argmax(self.cores.tables[core] < _NO_DENSITY)]
+        logs, slope, bend = (self._splines[core](radii[near], order) for order in range(3))
+        outwards = slope / radii[near]
+        fields[:, near] = np.exp(logs) * np.vstack(
+            [logs * 0 + 1, offsets[near].T * outwards, bend + slope**2 + 2 * outwards]
+        )
+        return fields
+
+    def _of_cores(self, points: Array) -> Array:
+        return self.job.backend.xp.exp(self.job.backend.log_promolecule(self.cores, points))
+
+    def at(self, points: Host, *, gradient: bool = False) -> Host:
+        """[1, point], or [4, point] with the gradient."""
+        backend = self.job.backend
+        fields = total_density(self.job, on_device := backend.to_device(points), gradient=gradient)
+        if gradient:
+            return backend.to_host(fields) + sum(self.core_fields(core, points)[:4] for core in range(len(self.atoms)))
+        return backend.to_host(fields + self._of_cores(on_device) if len(self.atoms) else fields)
+
+    def on(self, density: Density) -> Density:
+        if not len(self.atoms):
+            return density
+        return replace(density, fields=density.fields[:1] + self._of_cores(density.grid.points) * density.grid.volumes)
+
+
+def with_cores(job: Job) -> FilledDensity:
+    wavefunction, mol = job.wavefunction, job.wavefunction.mol
+    counts = np.array([mol.atom_nelec_core(atom) for atom in wavefunction.nuclei])
+    atoms, tables = np.flatnonzero(counts), []
+    exact = sum(
+        share for omega, share in wavefunction.functional.exact_exchange.items() if omega <= 0
+    )  # at short range
+    sources: dict[str, dict[str, None]] = {}
+    for atom, count in zip(map(int, wavefunction.nuclei[atoms]), map(int, counts[atoms])):
+        gaussians = wavefunction.origin.core_densities.get(atom)
+        stated = stated_core(*gaussians, count) if gaussians else None
+        has_f = any(mol.bas_angular(s) == 3 and mol.bas_exp(s).max() > _TIGHT_F for s in mol.atom_shell_ids(atom))
+        tables.append(own_core(atomic_number(mol, atom), count, has_f, exact) if stated is None else stated)
+        source = "all-electron free atoms" if stated is None else "the file's core densities"
+        sources.setdefault(source, {})[mol.atom_pure_symbol(atom)] = None
+    for source, symbols in sources.items():
+        job.notes.append(f"the cores of {', '.join(symbols)} were put back from {source}, to make the weights only")
+    cores = ProAtoms(wavefunction.centres[atoms], np.reshape(tables, (len(atoms), len(TABLE_RADII))))
+    return FilledDensity(job, atoms, cores, int(counts.sum()))
