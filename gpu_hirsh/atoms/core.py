@@ -18,11 +18,11 @@ from ..support.arrays import Host
 from .cache import read_ion, write_ion
 from .configurations import Configuration, capacity, core_and_atom
 from .ion import Ion
+from .repulsion import STEP, radial_kernel
 
 _REVISION = 1  # of the cached cores
 _RATIO, _WIDEST = 2.0, 0.02  # of the basis's exponents
 _TIGHTEST = (2000.0, 20.0, 0.5, 0.05)  # by l, over Z^2
-_STEP = 0.05  # of the radial grid, in log r
 _MIXING, _MOST_CYCLES = 0.3, 400
 _TRUSTED = -20.0  # a log density; below it the basis's noise takes over from the true decay
 
@@ -60,12 +60,6 @@ def _density(orbitals: Orbitals, configuration: Configuration, radii: Host) -> H
     return total / (4 * np.pi)
 
 
-def _slater_kernels(radii: Host) -> Host:
-    """r<^k / r>^(k+1) for k up to 6, [k, radius, radius]. The diagonal makes up for the kink that lies on it."""
-    orders, inner, outer = np.arange(7)[:, None, None], np.minimum.outer(radii, radii), np.maximum.outer(radii, radii)
-    return (inner / outer) ** orders / outer - (2 * orders + 1) * _STEP / 12 * np.diag(1 / radii)
-
-
 def _coupling(degree: int, other: int) -> Host:
     """The squared 3j symbols (l k l'; 0 0 0), [k]."""
     cosines, weights = np.polynomial.legendre.leggauss(8)
@@ -75,11 +69,11 @@ def _coupling(degree: int, other: int) -> Host:
 
 def _orbitals(element: int, configuration: Configuration, exact: float) -> Orbitals:
     """exact: the share of exact exchange."""
-    radii = np.exp(np.arange(np.log(1e-4 / element), np.log(40), _STEP))
+    radii = np.exp(np.arange(np.log(1e-4 / element), np.log(40), STEP))
     blocks = {degree: _one_electron(element, degree) for degree, count in enumerate(configuration) if count}
     functions = {n: _radial_functions(block[0], n, radii) for n, block in blocks.items()}
-    weighted = {degree: values.T * radii**3 * _STEP for degree, values in functions.items()}
-    kernels = _slater_kernels(radii)
+    weighted = {degree: values.T * radii**3 * STEP for degree, values in functions.items()}
+    kernels = np.array([radial_kernel(radii, order) for order in range(7)])
     exchange = {(n, m): np.tensordot(_coupling(n, m), kernels, 1) for n in blocks for m in blocks}
     potential = (element - 1) * (1 - (1 + 0.6 * np.cbrt(element) * radii) ** -2) / radii  # nearly Thomas and Fermi's
     fields = {degree: weighted[degree] * potential @ functions[degree] for degree in blocks}
@@ -87,10 +81,10 @@ def _orbitals(element: int, configuration: Configuration, exact: float) -> Orbit
     for _ in range(_MOST_CYCLES):
         orbitals = {n: (block[0], scipy.linalg.eigh(block[1] + fields[n], block[2])[1]) for n, block in blocks.items()}
         previous, density = density, _density(orbitals, configuration, radii)
-        if np.abs(density - previous) @ radii**3 * _STEP < 1e-7:
+        if np.abs(density - previous) @ radii**3 * STEP < 1e-7:
             return orbitals
         potential = (
-            kernels[0] @ (4 * np.pi * density * radii**3 * _STEP) + (1 - exact) * libxc.eval_xc("svwn", density)[1][0]
+            kernels[0] @ (4 * np.pi * density * radii**3 * STEP) + (1 - exact) * libxc.eval_xc("svwn", density)[1][0]
         )
         matrices = {}  # one spin's radial density matrix, for each l
         for degree, (_, coefficients) in orbitals.items():

@@ -9,6 +9,7 @@ from pyscf.dft.LebedevGrid import MakeAngularGrid
 from ..backends.base import LOG_ZERO, TABLE_RADII
 from ..backends.operands.basis_table import tabulate
 from ..support.arrays import Host
+from ..support.progress import progress
 from ..wavefunction import atomic_number
 from .configurations import candidates
 from .rohf import AtomSolver
@@ -51,7 +52,8 @@ def ground_state(solver: AtomSolver, electrons: int) -> Ion | None:
     """None if the atom's basis has no room for that many electrons."""
     atom = solver.atom
     configurations = candidates(atomic_number(atom, 0), atom.atom_nelec_core(0), electrons)
-    states = [solver.solve(counts) for counts in configurations if solver.holds(counts)]
+    with progress(f"free {atom.atom_symbol(0)} with {electrons} electrons") as bar:
+        states = [solver.solve(counts, bar.update) for counts in configurations if solver.holds(counts)]
     if not states:
         return None
     lowest = min(state.energy for state in states)

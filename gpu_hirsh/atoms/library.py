@@ -24,10 +24,9 @@ def _log_of_sum(one: Host, other: Host) -> Host:
 
 
 class FreeAtoms:
-    def __init__(self, wavefunction: Wavefunction, max_memory: float) -> None:
-        self.wavefunction, self.max_memory = wavefunction, max_memory
+    def __init__(self, wavefunction: Wavefunction) -> None:
+        self.wavefunction = wavefunction
         self._solvers: dict[str, AtomSolver] = {}  # each holds its atom's integrals
-        self._memory_ceiling = 0.0
         self.seconds = 0.0
         self._atoms: dict[int, tuple[str, gto.Mole]] = {}
         self._ions: dict[str, Ion | None] = {}
@@ -50,11 +49,7 @@ class FreeAtoms:
     def _solve(self, name: str, kind: str, atom: gto.Mole, electrons: int) -> Ion | None:
         threads = 1 if atom.nao < _FUNCTIONS_WORTH_THREADS else None
         with threadpool_limits(1, "blas"), lib.with_omp_threads(threads):
-            if not self._solvers:
-                # PySCF stores integrals only if they fit under its limit, which counts the whole process.
-                self._memory_ceiling = lib.current_memory()[0] + self.max_memory / 4
             if kind not in self._solvers:
-                atom.max_memory = self._memory_ceiling
                 self._solvers[kind] = AtomSolver(atom, self.wavefunction.functional)
             ion = ground_state(self._solvers[kind], electrons)
         if ion is not None:

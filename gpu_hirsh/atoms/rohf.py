@@ -4,8 +4,9 @@ Occupations are integers fixed at the start, and every step lowers the energy, s
 oscillate as DIIS does for unbound anions.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..support.arrays import Host
 from ..wavefunction import orthonormal_span
 from ..wavefunction.functionals import HARTREE_FOCK, Functional
 from .configurations import Configuration, capacity
+from .repulsion import Repulsion
 
 _MOST_STEPS = 1000
 _HISTORY = 30
@@ -31,6 +33,20 @@ class State:
     spin_averaged_energy: float
 
 
+def _coulomb_and_exchange(
+    repulsion: Repulsion,
+    mol: object,
+    dm: Host,
+    hermi: int = 1,
+    with_j: bool = True,
+    with_k: bool = True,
+    omega: float | None = None,
+) -> tuple[Host | None, ...]:
+    """With the arguments of PySCF's get_jk."""
+    wanted = (with_j, False), (with_k, True)
+    return tuple(repulsion.matrices(dm, is_exchange, omega or 0.0) if asked else None for asked, is_exchange in wanted)
+
+
 class AtomSolver:
     def __init__(self, atom: gto.Mole, functional: Functional = HARTREE_FOCK) -> None:
         self.atom = atom
@@ -41,7 +57,7 @@ class AtomSolver:
             self.mean_field._numint = functional.numint
             self.mean_field.nlc = False
             self.mean_field.grids = _octant_grid(atom)
-        self.mean_field.chkfile = None
+        self.mean_field.chkfile, self.mean_field.get_jk = None, partial(_coulomb_and_exchange, Repulsion(atom))
         self.core = self.mean_field.get_hcore()
         self.overlap = atom.intor_symmetric("int1e_ovlp")
         table = tabulate(atom)
@@ -94,11 +110,11 @@ class AtomSolver:
         """Highest spin; of the real orbitals, the partly filled spin takes those that repel least."""
         size = len(orbitals)
         occupations = np.full(size, electrons // size)
-        if partial := electrons % size:
+        if spare := electrons % size:
             densities = np.einsum("mp,mq->mpq", orbitals, orbitals)
             coulomb, exchange = self.mean_field.get_jk(self.atom, densities)
             repulsion = np.einsum("mpq,npq->mn", densities, coulomb - exchange)
-            subsets = list(combinations(range(size), partial))
+            subsets = list(combinations(range(size), spare))
             costs = np.array([repulsion[np.ix_(subset, subset)].sum() for subset in subsets])
             occupations[list(subsets[np.argmax(costs < costs.min() + 1e-9)])] += 1
         return occupations
@@ -119,7 +135,7 @@ class AtomSolver:
             parities += [parity] * span.shape[1]
         return np.hstack(columns), np.array(occupations), np.array(parities)
 
-    def solve(self, configuration: Configuration) -> State:
+    def solve(self, configuration: Configuration, on_step: Callable[[], object] = lambda: None) -> State:
         """Preconditioned L-BFGS over the rotations that keep parity."""
         orbitals, occupations, parities = self._guess(configuration)
         spins = np.array([occupations >= 1, occupations == 2], float)
@@ -133,6 +149,7 @@ class AtomSolver:
         energy, fock, gradient = evaluate(orbitals)
         history: list[tuple[Host, Host]] = []
         for iteration in range(_MOST_STEPS):
+            on_step()
             if not gradient.size or np.abs(gradient).max() < self.tolerance:
                 density = (orbitals * occupations) @ orbitals.T
                 return State(energy, density, self._energy_and_fock(np.array([density / 2] * 2))[0])

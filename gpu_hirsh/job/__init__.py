@@ -71,7 +71,7 @@ class Job:
 
     @cached_property
     def free_atoms(self) -> FreeAtoms:
-        return FreeAtoms(self.wavefunction, self.max_memory)
+        return FreeAtoms(self.wavefunction)
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
