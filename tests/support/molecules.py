@@ -11,10 +11,12 @@ import pytest
 from pyscf import dft, gto, scf
 
 import gpu_hirsh
+from gpu_hirsh.cli import main
 from gpu_hirsh.fields import ATOM_FIELDS, PAIR_FIELDS
 
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
+FIELD = DATA / "field"
 WATER = "O 0 0 0; H 0 0.7527 0.5648; H 0 -0.7527 0.5648"
 METHYL = "C 0 0 0; H 0 1.073 0; H 0.929245 -0.5365 0; H -0.929245 -0.5365 0"
 SKEWED_WATER = "O 0.1 0 0.05; H 0.2 0.7527 0.5648; H -0.1 -0.8 0.6"
@@ -48,6 +50,12 @@ def quietly(source, function=gpu_hirsh.decompose, **keywords):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gpu_hirsh.GpuHirshWarning)
         return function(source, **keywords)
+
+
+def from_command(tmp_path, *words):
+    """The result that a command saves."""
+    assert main([*map(str, words), "--json", str(tmp_path / "saved.json")]) == 0
+    return gpu_hirsh.load(tmp_path / "saved.json")
 
 
 def numbers(result):

@@ -21,25 +21,8 @@ _ATOM_NAME = re.compile(r"\d?([HCNOSP])[A-Z]{0,3}\d{0,3}[A-Z]?['*\"]{0,2}\d?", r
 _ISOTOPES = {"D": "H", "T": "H"}
 # Elements whose symbols are also the names of a protein's or a cofactor's light atoms.
 _TWO_FACED = (
-    "He",
-    "Hf",
-    "Hg",
-    "Ho",
-    "Hs",
-    "Ca",
-    "Cd",
-    "Ce",
-    "Na",
-    "Nb",
-    "Nd",
-    "Ne",
-    "Nh",
-    "Og",
-    "Sg",
-    "Pa",
-    "Pb",
-    "Pd",
-)
+    "He", "Hf", "Hg", "Ho", "Hs", "Ca", "Cd", "Ce", "Na", "Nb", "Nd", "Ne", "Nh", "Og", "Sg", "Pa", "Pb", "Pd",
+)  # fmt: skip
 _BONDED, _TOO_NEAR = 1.12, 0.8  # of the sum of the covalent radii
 
 _KEYS = {
