@@ -72,7 +72,7 @@ class Repulsion:
             gaussians = (table.primitives[first : first + count] for first, count in shells[:, 1:3])
             values = [each[:, 1] @ np.exp(-np.outer(each[:, 0], self.radii**2)) for each in gaussians]
             self.radial[degree] = np.array(values) * self.radii ** (degree + 1.5) * STEP**0.5
-        self.blocks = [pair for pair in product(self.radial, repeat=2) if sum(pair) % 2 == 0]
+        self.blocks = [(a, b) for a, b in product(self.radial, repeat=2) if (a + b) % 2 == 0]
         self._kernels: dict[tuple[int, float], Host] = {}
         self._terms: dict[tuple[bool, float], list[Term]] = {}
 

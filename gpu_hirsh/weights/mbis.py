@@ -23,8 +23,8 @@ from ..wavefunction import atomic_number
 from .fixed_point import Solver
 from .partition import Partition, stockholder_moments, stockholder_partition
 
-SOLVER = Solver("MBIS", tolerance=1e-8, most_sweeps=200, history=12, longest_leap=0.5, passable=1e-6)
-_FIRST_TRY = replace(SOLVER, most_sweeps=60, has_saddles=True, passable=np.inf)
+SOLVER = Solver("MBIS", 1e-8, most_sweeps=60, history=12, longest_leap=0.5, has_saddles=True, passable=np.inf)
+_SETTLED = 2e-5  # electrons that a sweep may still move, where rounding in the divergence ends the descent
 _SHELL_SIZES = (2, 8, 8, 18, 18, 32)
 _SAME_WIDTH, _EMPTY = 0.02, 1e-5  # a relative difference; electrons
 _TRIAL_WIDTHS = np.geomspace(2e-3, 4.0, 60)  # bohr
@@ -94,6 +94,11 @@ class Fit:
         bounds = np.outer(scale, [1, 1]) * np.repeat(np.log([[1e-12, 200], [1e-4, 10]]), len(start.owners), axis=0)
         options = {"maxcor": 60, "ftol": 0, "gtol": 1e-6, "maxfun": 1500}
         found = minimize(with_slope, start.logs * scale, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
+        if not np.abs(found.jac).max() < _SETTLED:
+            raise ConvergenceError(
+                f"MBIS did not converge in {found.nfev} sweeps; a very coarse grid, or very diffuse functions on an "
+                "anion, can cause this: try other weights"
+            )
         return replace(start, logs=found.x / scale), found.nfev
 
     def descend(self, start: Shells) -> tuple[Shells, int]:
@@ -103,12 +108,12 @@ class Fit:
             populations, extents = self._moments(replace(start, logs=logs))
             return np.log(np.r_[populations, extents / (3 * populations)])
 
-        logs, sweeps = _FIRST_TRY.solve(sweep, start.logs, _metric)
-        if sweeps == _FIRST_TRY.most_sweeps:  # two shells trade electrons along a flat valley
-            near, spent = self._downhill(replace(start, logs=logs))
-            logs, last = SOLVER.solve(sweep, near.logs, _metric)
-            sweeps += spent + last
-        return replace(start, logs=logs), sweeps
+        logs, sweeps = SOLVER.solve(sweep, start.logs, _metric)
+        if sweeps < SOLVER.most_sweeps:
+            return replace(start, logs=logs), sweeps
+        near, spent = self._downhill(replace(start, logs=logs))  # two shells trade electrons along a flat valley
+        logs, last = replace(SOLVER, has_saddles=False).solve(sweep, near.logs, _metric)
+        return replace(start, logs=logs) if last < SOLVER.most_sweeps else near, sweeps + spent + last
 
     def _log_promolecule(self, shells: Shells) -> Host:
         backend, centres = self.job.backend, self.job.wavefunction.centres

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from pyscf import dft, gto
+from pyscf import dft, gto, scf
 from pyscf.data.elements import ELEMENTS
 
 import gpu_hirsh
@@ -13,6 +13,7 @@ from gpu_hirsh.atoms.cache import fingerprint
 from gpu_hirsh.atoms.configurations import candidates
 from gpu_hirsh.atoms.ion import ground_state
 from gpu_hirsh.atoms.isolate import isolated_atom
+from gpu_hirsh.atoms.repulsion import Repulsion
 from gpu_hirsh.atoms.rohf import AtomSolver
 from gpu_hirsh.backends.base import TABLE_RADII
 from gpu_hirsh.errors import InputError
@@ -143,3 +144,13 @@ def test_processes_share_a_cache(tmp_path):
     results = [gpu_hirsh.load(tmp_path / f"{n}.json") for n in range(3)]
     assert_fields(results[0], results[1], 1e-8)
     assert results[2].hardware.endswith(", 1 thread)") and not list((tmp_path / "cache").glob(".*"))
+
+
+@pytest.mark.parametrize("omega", [0.0, 0.4, -0.1])
+@pytest.mark.parametrize("cart", [False, True])
+def test_radial_and_angular_integrals_give_the_four_index_matrices(cart, omega):
+    alone = atom("O", "cc-pvtz", cart)
+    degrees = np.repeat(alone._bas[:, gto.ANG_OF], np.diff(alone.ao_loc))
+    density = np.random.default_rng(1).normal(size=(alone.nao, alone.nao)) * ((degrees[:, None] + degrees) % 2 == 0)
+    ours = [Repulsion(alone).matrices(density + density.T, is_exchange, omega) for is_exchange in (False, True)]
+    np.testing.assert_allclose(ours, scf.hf.get_jk(alone, density + density.T, omega=omega), atol=1e-9)

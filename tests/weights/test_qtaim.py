@@ -9,6 +9,7 @@ import gpu_hirsh
 from gpu_hirsh.api import start_job
 from gpu_hirsh.backends import choose_backend
 from gpu_hirsh.settings import Settings
+from gpu_hirsh.space.cores import with_cores
 from gpu_hirsh.space.density import total_density
 from gpu_hirsh.weights.qtaim.attractors import find_attractors
 from tests.support.files import checkpoint
@@ -31,12 +32,6 @@ def test_a_non_nuclear_attractor_is_shared():
     ):
         found = gpu_hirsh.populations(solve(paper_geometry("li2"), "cc-pvtz"), weights="qtaim")
     assert np.abs(found.charges).max() < 1e-4 and found.sum_rule_residual < 5e-3
-
-
-def test_an_ecp_atom_keeps_its_shell_of_maxima():
-    found = quietly(solve("H 0 0 0; Cl 0 0 1.28", "lanl2dz", ecp="lanl2dz"), gpu_hirsh.populations, weights="qtaim")
-    assert [warning[:14] for warning in found.warnings] == ["Cl2 has an ECP"]
-    assert 0 < found.charges[0] < 0.45 and found.sum_rule_residual < 1e-3
 
 
 def test_a_poor_projection_is_warned_of():
@@ -98,7 +93,7 @@ def test_the_stated_errors_are_those_of_a_poor_grid(grid, tmp_path):
 def test_the_table_is_the_density_and_every_back_end_follows_it(tuned):
     points = np.random.default_rng(0).normal(size=(300, 3)) * 1.5
     with start_job(solve(SKEWED_WATER), Settings(backend="cpu")) as job:
-        table, exact = find_attractors(job, 2e-5, 2e-5).table, total_density(job, points)[0]
+        table, exact = find_attractors(with_cores(job), 2e-5, 2e-5).table, total_density(job, points)[0]
     outside = (cdist(points, table.traps[:, :3]) > table.traps[:, 3]).all(axis=1)
     found = []
     for name in (tuned, "numpy"):

@@ -121,7 +121,7 @@ def test_mbis_ends_where_plain_iteration_does(monkeypatch):
     """On the way, lithium's two shells pass a saddle point at which they would merge."""
     mean_field = solve(paper_geometry("lif"), "cc-pvtz")
     accelerated = gpu_hirsh.populations(mean_field, weights="mbis", grid="coarse")
-    monkeypatch.setattr(mbis, "_FIRST_TRY", replace(mbis.SOLVER, history=1, longest_leap=0.0, most_sweeps=2000))
+    monkeypatch.setattr(mbis, "SOLVER", replace(mbis.SOLVER, history=1, longest_leap=0.0, most_sweeps=2000))
     plain = gpu_hirsh.populations(mean_field, weights="mbis", grid="coarse")
     assert_fields(accelerated, plain, 1e-6)
     assert accelerated.sweeps < plain.sweeps
