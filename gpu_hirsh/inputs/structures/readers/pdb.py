@@ -95,10 +95,22 @@ def read_pdb(text: str) -> list[Frame]:
     return _frames(structure, title, has_elements, words.stated_in("\n".join(remarks)))
 
 
+def _completed(block: Any) -> Any:
+    """Open Babel leaves out columns without which gemmi finds no atoms."""
+    loop = block.find_values("_atom_site.Cartn_x").get_loop()
+    for name in (
+        ("id", "label_alt_id", "label_asym_id", "label_atom_id", "label_comp_id", "label_seq_id") if loop else ()
+    ):
+        if f"_atom_site.{name}" not in map(str.lower, loop.tags):
+            loop.add_columns([f"_atom_site.{name}"], ".")
+    return block
+
+
 def read_cif(text: str) -> list[Frame]:
     gemmi, frames = import_extra("gemmi", "files", "reading an mmCIF file"), []
     try:
-        structures = [gemmi.make_structure_from_block(block) for block in gemmi.cif.read_string(text)]
+        blocks = gemmi.cif.read_string(text)
+        structures = [gemmi.make_structure_from_block(_completed(block)) for block in blocks]
     except (RuntimeError, ValueError) as error:
         raise InputError(f"cannot be read as mmCIF ({one_line(error)})") from error
     for structure in structures:
