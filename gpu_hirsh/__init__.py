@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .analysis.saved import load
     from .api import decompose, populations
     from .batching.driver import batch
+    from .front_door import analyse
     from .result import Populations, Result
     from .workflows.binding import binding
     from .workflows.cube import write_cube
@@ -25,6 +26,7 @@ __all__ = [
     "Populations",
     "Result",
     "__version__",
+    "analyse",
     "batch",
     "binding",
     "compare",
@@ -38,6 +40,7 @@ __all__ = [
 _HOMES = {
     "Populations": "result",
     "Result": "result",
+    "analyse": "front_door",
     "batch": "batching.driver",
     "binding": "workflows.binding",
     "compare": "analysis.differences",

@@ -62,6 +62,7 @@ def _settings(job: Job) -> dict[str, Any]:
         "route": settings.route,
         "eri": settings.eri,
         "auxbasis": name(settings.auxbasis or own_auxbasis),
+        "fitted_source": wavefunction.origin.fitting is not None,
         "grid": name(settings.grid),
         "pair_grid": name(settings.pair_grid),
         "screening": float(settings.screening),

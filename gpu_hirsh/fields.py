@@ -51,6 +51,8 @@ _TABLE = (
     Field("sedi", "pair", "bond order", "The shared-electron distribution index: electron pairs that two atoms share.",
           is_energy=False),
     Field("e_int", "pair", "interaction energy", "All that acts between the two atoms. Negative is attractive."),
+    Field("e_int_classical", "pair", "electrostatic part",
+          "The classical part of the interaction: the two nuclei and the two electron clouds, with each other."),
     Field("e_int_fock", "pair", "exchange (covalent) part",
           "The exchange part of the interaction; with a functional, exchange and correlation."),
     Field("e_bond", "pair", "bond energy", "The interaction, with its share of both atoms' promotion energies."),
@@ -79,6 +81,14 @@ _TABLE = (
 FIELDS = {field.name: field for field in _TABLE}
 ATOM_FIELDS = tuple(field.name for field in _TABLE if field.shape == "atom")
 PAIR_FIELDS = tuple(field.name for field in _TABLE if field.shape == "pair")
+# What the total is made of, without overlap, each with the one word that heads its column.
+OWN_PARTS = {"e_self": "self-energy", "e_environment": "environment", "e_self_dispersion": "dispersion within"}
+PAIR_PARTS = {
+    "e_int_classical": "electrostatic",
+    "e_int_fock": "exchange",
+    "e_int_correlation": "correlation",
+    "e_dispersion": "dispersion",
+}
 ZERO_IF_ABSENT = (
     "e_self_correlation",
     "e_int_correlation",
@@ -90,4 +100,4 @@ DIMENSIONLESS = tuple(name for name in (*ATOM_FIELDS, *PAIR_FIELDS) if not FIELD
 
 def factor(name: str, unit: str) -> float:
     """What takes a field from a result's own units to `unit`."""
-    return PER_HARTREE[unit_name(unit)] if FIELDS[name].is_energy else 1.0
+    return 1.0 if name in DIMENSIONLESS else PER_HARTREE[unit_name(unit)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -14,10 +14,14 @@ from .wavefunction.atom_names import NAME_FIELDS, AtomName, Names
 if TYPE_CHECKING:
     from .analysis.fragments import Fragments
 
+Groups = Sequence[Sequence[int] | str] | str
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Populations:
     """Atomic properties that need no energies, and what produced them."""
+
+    _unit: ClassVar[str] = "hartree"
 
     title: str
     elements: list[str]
@@ -61,9 +65,9 @@ class Populations:
 
     def to_text(self, unit: str = "hartree", *, all_pairs: bool = False) -> str:
         """Tables in "hartree", "kcal/mol" or "kJ/mol". A large molecule's weakest pairs need `all_pairs`."""
-        from .output.text import result_text
+        from .output.text import result_printout
 
-        return result_text(self, unit, all_pairs)
+        return result_printout(self, unit, all_pairs).to_text()
 
     def save(self, path: PathLike) -> None:
         """As JSON, which `gpu_hirsh.load` reads."""
@@ -90,9 +94,10 @@ class Populations:
         return f"<{type(self).__name__} of {len(self.elements)} atoms, {self.settings.get('weights')} weights>"
 
     def _repr_html_(self) -> str:
-        from .output.text import result_html
+        from .output.pages.scene import picture
+        from .output.text import result_printout
 
-        return result_html(self)
+        return picture(self) + result_printout(self, self._unit, False).to_html()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -141,11 +146,16 @@ class Result(Populations):
         return self.e_self + self.e_int.sum(axis=1) / 2
 
     @property
+    def e_int_classical(self) -> Host:
+        """The electrostatic part of `e_int`."""
+        return self.e_int_nuclear + self.e_int_coulomb
+
+    @property
     def basis_set_error(self) -> float:
         """The largest |kinetic - kinetic_laplacian|: a rough sign of the matrix route's `projection_error`."""
         return float(np.abs(self.kinetic - self.kinetic_laplacian).max())
 
-    def fragments(self, groups: Sequence[Sequence[int] | str] | str | None = None) -> "Fragments":
+    def fragments(self, groups: Groups | None = None) -> "Fragments":
         """Energies of groups of atoms; by default, of the connected molecules.
 
         groups: "residues"; or a list, each a list of atoms counted from 0 or residues such as "A:ASP189,A:190-195".
@@ -154,14 +164,42 @@ class Result(Populations):
 
         return group_atoms(self, groups)
 
-    def save_html(self, path: PathLike) -> None:
-        """An interactive report in one file, which works offline."""
+    def summary(self, unit: str = "kcal/mol") -> str:
+        """The atoms, bonds and strongest contacts on one screen. Those that are alike by symmetry appear once."""
+        from .analysis.fragments import natural_groups
+        from .output.summary import summary_of
+
+        return summary_of(self, natural_groups(self, small_pieces=False), unit).to_text()
+
+    def save_html(self, path: PathLike, *, unit: str | None = None, fragments: Groups | None = None) -> None:
+        """An interactive report in one file, which works offline.
+
+        unit: the one that it opens with; by default that in which the result prints.
+        fragments: groups, as for `fragments`, to open on; by default the residues, or pieces of a large molecule.
+        """
+        from .analysis.fragments import page_groups
         from .output.pages.report import save_report
 
-        save_report(self, path)
+        save_report(self, page_groups(self, fragments), path, unit or self._unit)
 
     def save_figure(self, path: PathLike, kind: str = "pairs", *, term: str = "e_int", unit: str = "hartree") -> None:
         """A PNG, SVG or PDF: the heat map of a pair term ("pairs"), or the "promotion" steps."""
         from .output.figures import save_figure
 
         save_figure(self, path, kind, term, unit)
+
+
+class Analysis(Result):
+    """What `analyse` returns: a result that prints as its summary."""
+
+    _unit = "kcal/mol"
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        from .analysis.fragments import natural_groups
+        from .output.pages.scene import picture
+        from .output.summary import summary_of
+
+        return picture(self) + summary_of(self, natural_groups(self, small_pieces=False), self._unit).to_html()

@@ -10,7 +10,7 @@ PACKAGE = ROOT / "gpu_hirsh"
 ORDER = (
     "errors", "version", "support", "settings", "backends", "fields", "wavefunction", "inputs", "atoms", "job",
     "space", "memory", "weights", "atomic_matrices", "shares", "energy", "result", "assemble", "output", "analysis",
-    "api", "workflows", "batching", "cli", "__init__", "__main__",
+    "api", "workflows", "batching", "front_door", "cli", "__init__", "__main__",
 )  # fmt: skip
 
 

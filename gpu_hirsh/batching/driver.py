@@ -1,13 +1,14 @@
 """Runs a batch. Only the driver touches the output folder, and it saves each result as it arrives."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..errors import BackendError, GpuHirshError, InputError, OutputError, import_extra, one_line
+from ..errors import BackendError, GpuHirshError, GpuHirshWarning, InputError, OutputError, import_extra, one_line
 from ..inputs.structures.geometry import ScfOptions, check_names, split_keywords
 from ..inputs.structures.naming import named_frame
 from ..inputs.structures.readers.ase_atoms import is_ase_atoms
@@ -25,6 +26,10 @@ from .worker import Parcel, process
 SUMMARY = "summary.csv"
 _MOST_BYTES_IN_FLIGHT = 2**30
 _KILLED = "its worker died each time that it was tried (out of memory?)"
+_ON_MATRIX_ROUTE = (
+    "no route is named, so this batch takes the matrix route, whose single terms err by 3 to 200 kcal/mol: "
+    "'gpu-hirsh analyse FILES --out DIR' or gpu_hirsh.analyse gives them to 0.1; to keep this route, name it"
+)
 
 Outcome = tuple[Task, str | None, str | None]
 
@@ -140,6 +145,8 @@ def run_batch(
     settings: Settings,
     scheduler: str | None,
     workers: int | None,
+    *,
+    names_route: bool = True,
 ) -> list[BatchItem]:
     if not inputs:
         raise InputError("a batch needs at least one input")
@@ -159,6 +166,8 @@ def run_batch(
     tasks = [task for task, _ in placed]
     status = {task.name: ("skipped", None) if done else ("failed", task.error) for task, done in placed}
     todo = [task for task, done in placed if not done and task.error is None]
+    if todo and not names_route:
+        warnings.warn(_ON_MATRIX_ROUTE, GpuHirshWarning, stacklevel=3)
     outcomes = _outcomes(todo, options, settings, scheduler, workers) if todo else ()
     for task, text, problem in progress("batch", outcomes, len(todo)):
         try:
@@ -193,8 +202,11 @@ def batch(
     scheduler: the address of a Dask scheduler. Without one, `workers` local processes are started (by
         default one for each GPU, or for every four cores).
     keywords: those of `decompose`; and for geometries basis, cart, charge, spin, restricted, density_fit,
-        frozen_core, solvent.
+        frozen_core, solvent, point_charges.
 
     A failed input raises nothing: its item says why. What an earlier run finished is skipped.
     """
-    return run_batch(listed_inputs(inputs), Path(out), *split_keywords("batch", keywords), scheduler, workers)
+    options, settings = split_keywords("batch", keywords)
+    return run_batch(
+        listed_inputs(inputs), Path(out), options, settings, scheduler, workers, names_route="route" in keywords
+    )

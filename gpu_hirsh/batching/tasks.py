@@ -66,6 +66,7 @@ def _recipe(options: ScfOptions | None, settings: Settings) -> str:
     files += [settings.xc_split] * (settings.xc_split != "scaled")
     files += ["frozen core"] * bool(options and options.frozen_core)
     files += [f"solvent {options.solvent}"] if options and options.solvent is not None else []
+    files += [repr(options.point_charges)] if options and options.point_charges else []
     files += [repr((settings.names, settings.names.names))] if settings.names else []
     return repr((options, replace(settings, weights=weights, backend="auto", device=None, max_memory=None), files))
 

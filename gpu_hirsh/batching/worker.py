@@ -16,7 +16,7 @@ from ..inputs.bases.names import bare_name, spelled
 from ..inputs.structures.frame import Frame
 from ..inputs.structures.geometry import ScfOptions
 from ..output.json_file import to_json
-from ..settings import Settings
+from ..settings import Preamble, Settings
 from ..workflows.geometry_scf import solved
 
 
@@ -50,7 +50,7 @@ def _decompose(parcel: Parcel, folder: Path) -> Any:
         return replace(result, title=parcel.content.title or parcel.file_name)
     (folder / "input").mkdir()
     (folder / "input" / parcel.file_name).write_bytes(parcel.content)
-    return run_decomposition(folder / "input" / parcel.file_name, settings)
+    return run_decomposition(folder / "input" / parcel.file_name, replace(settings, preamble=Preamble()))
 
 
 def process(parcel: Parcel) -> tuple[str | None, str | None]:

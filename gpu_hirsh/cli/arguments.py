@@ -22,13 +22,19 @@ TABLES = ("atoms", "pairs")
 
 def options_of(arguments: Namespace) -> tuple[ScfOptions, Settings]:
     def taken(kind: type) -> dict[str, Any]:
-        return {field.name: getattr(arguments, field.name) for field in fields(kind) if field.name in arguments}
+        given = ((field.name, getattr(arguments, field.name, None)) for field in fields(kind))
+        return {name: value for name, value in given if value is not None}
 
     return ScfOptions(**taken(ScfOptions)), Settings(**taken(Settings))
 
 
 def source_of(arguments: Namespace) -> tuple[Any, Settings, str]:
     return single_source(arguments.file, *options_of(arguments), energies="route" in arguments)
+
+
+def groups_of(arguments: Namespace) -> Any:
+    """What --fragments names, as the functions take it."""
+    return arguments.fragments and (split_words(arguments.fragments) or "auto")
 
 
 def check_fragments(arguments: Namespace) -> None:
@@ -47,7 +53,7 @@ def check_outputs(arguments: Namespace, tables: tuple[str, ...] = TABLES) -> Non
     paths += [f"{given['csv']}-{table}.csv" for table in tables if given.get("csv")]
     inputs = [
         given.get("file", ""),
-        given.get("names") or "",
+        *(given.get(name) or "" for name in ("names", "point_charges", "first", "second")),
         *(name for key in ("files", "fragments", "relaxed") for name in given.get(key) or ()),
     ]
     used = set(map(os.path.realpath, inputs))

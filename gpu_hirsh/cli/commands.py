@@ -10,17 +10,22 @@ from ..analysis import differences
 from ..analysis.binding import Binding
 from ..analysis.reaction_path import ReactionPath
 from ..analysis.saved import load as load_any
-from ..analysis.selection import atom_index, split_words
+from ..analysis.selection import atom_index
 from ..api import run_decomposition, run_populations
 from ..batching.driver import SUMMARY, run_batch
 from ..errors import InputError
+from ..inputs.structures.geometry import ScfOptions
 from ..inputs.structures.readers import frames_of
 from ..output.json_file import load
 from ..result import Populations, Result
+from ..settings import Settings
+from ..workflows.analyse import for_structures, on_real_space, run_analysis
 from ..workflows.cube import save_cube
-from .arguments import TABLES, check_fragments, check_outputs, options_of, source_of
+from .arguments import TABLES, check_fragments, check_outputs, groups_of, options_of, source_of
 from .comparisons import deliver_binding, deliver_path
 from .messages import do_all, tell
+
+_FOR_ONE_RESULT = ("json", "csv", "html", "figure", "fragments")
 
 
 def _writers(result: Populations, arguments: Namespace, unit: str) -> Iterator[Callable[[], None]]:
@@ -30,7 +35,7 @@ def _writers(result: Populations, arguments: Namespace, unit: str) -> Iterator[C
     for table in TABLES if given.get("csv") else ():
         yield partial(result.to_csv, table, f"{arguments.csv}-{table}.csv", unit)
     if isinstance(result, Result) and arguments.html:
-        yield partial(result.save_html, arguments.html)
+        yield partial(result.save_html, arguments.html, unit=unit, fragments=groups_of(arguments))
     if isinstance(result, Result) and arguments.figure:
         yield partial(result.save_figure, arguments.figure, arguments.figure_kind, term=arguments.term, unit=unit)
 
@@ -41,11 +46,12 @@ def _deliver(result: Populations, arguments: Namespace, *, tables: bool = True) 
         raise InputError(f"{arguments.file} holds populations only; --html, --figure and --fragments need energies")
 
     def show() -> None:
-        if tables:
+        if tables and given.get("summary") and not arguments.all_pairs and isinstance(result, Result):
+            print(result.summary(unit), flush=True)
+        elif tables:
             print(result.to_text(unit, all_pairs=arguments.all_pairs), flush=True)
         if isinstance(result, Result) and arguments.fragments:
-            groups = split_words(arguments.fragments)
-            print("\n" * tables + result.fragments(groups).to_text(unit), flush=True)
+            print("\n" * tables + result.fragments(groups_of(arguments)).to_text(unit), flush=True)
 
     do_all([show, *_writers(result, arguments, unit)])
 
@@ -55,6 +61,24 @@ def run(arguments: Namespace) -> None:
     check_fragments(arguments)
     source, settings, title = source_of(arguments)
     _deliver(replace(run_decomposition(source, settings), title=title), arguments)
+
+
+def analyse(arguments: Namespace) -> int | None:
+    options, settings = options_of(arguments)
+    settings, single = on_real_space(settings), [f"--{n}" for n in _FOR_ONE_RESULT if getattr(arguments, n)]
+    if arguments.out is not None:
+        if single:
+            raise InputError(
+                f"{single[0]} is for one result, and --out makes a batch: use 'gpu-hirsh report' on its results"
+            )
+        return _batch(arguments, *for_structures(options, settings, arguments.density_fit), names_route=True)
+    if len(arguments.files) > 1 or arguments.workers or arguments.scheduler:
+        raise InputError("several inputs, or workers, make a batch: give a folder for its results with --out")
+    (arguments.file,) = arguments.files
+    check_outputs(arguments)
+    check_fragments(arguments)
+    _deliver(run_analysis(arguments.file, options, settings, arguments.density_fit), arguments)
+    return None
 
 
 def populations(arguments: Namespace) -> None:
@@ -68,7 +92,7 @@ def report(arguments: Namespace) -> None:
     asked = arguments.html or arguments.figure or arguments.csv or arguments.fragments
     saved = load_any(arguments.file)
     if isinstance(saved, Populations):
-        _deliver(saved, arguments, tables=not asked)
+        _deliver(saved, arguments, tables=not asked or arguments.summary)
     elif arguments.fragments or (isinstance(saved, Binding) and (arguments.html or arguments.figure)):
         raise InputError(
             f"{arguments.file}: a saved path or binding takes no --fragments, and a binding has no pictures"
@@ -80,6 +104,7 @@ def report(arguments: Namespace) -> None:
 
 
 def compare(arguments: Namespace) -> None:
+    check_outputs(arguments, ("changes",))
     first, second, mapping = load(arguments.first), load(arguments.second), None
     if arguments.map is not None:
         mapping = {}
@@ -89,7 +114,10 @@ def compare(arguments: Namespace) -> None:
             if (atom := atom_index(pair[1], len(first.elements))) in mapping:
                 raise InputError(f"--map: atom {pair[1]} is named twice")
             mapping[atom] = atom_index(pair[2], len(second.elements))
-    print(differences.compare(first, second, mapping=mapping).to_text(arguments.unit, all_terms=arguments.all))
+    found, unit = differences.compare(first, second, mapping=mapping, fragments=groups_of(arguments)), arguments.unit
+    outputs: list[Callable[[], None]] = [partial(print, found.to_text(unit, all_terms=arguments.all), flush=True)]
+    outputs += [partial(found.to_csv, f"{arguments.csv}-changes.csv", unit)] * bool(arguments.csv)
+    do_all(outputs + [partial(found.save_html, arguments.html, unit=unit)] * bool(arguments.html))
 
 
 def cube(arguments: Namespace) -> None:
@@ -101,7 +129,12 @@ def cube(arguments: Namespace) -> None:
 
 
 def batch(arguments: Namespace) -> int:
-    items = run_batch(arguments.files, arguments.out, *options_of(arguments), arguments.scheduler, arguments.workers)
+    return _batch(arguments, *options_of(arguments), names_route=arguments.route is not None)
+
+
+def _batch(arguments: Namespace, options: ScfOptions, settings: Settings, names_route: bool) -> int:
+    where = arguments.scheduler, arguments.workers
+    items = run_batch(arguments.files, arguments.out, options, settings, *where, names_route=names_route)
     for item in items:
         if item.error:
             tell("error", item.error)

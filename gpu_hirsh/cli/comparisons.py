@@ -4,7 +4,6 @@ import os
 import re
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,8 +14,9 @@ from ..analysis.path_sources import gather
 from ..analysis.reaction_path import ReactionPath
 from ..analysis.selection import atom_index, split_words
 from ..errors import InputError
+from ..workflows.analyse import on_real_space
 from ..workflows.binding import run_binding
-from .arguments import check_fragments, check_outputs, options_of
+from .arguments import check_fragments, check_outputs, groups_of, options_of
 from .messages import do_all
 
 
@@ -49,10 +49,8 @@ def bind(arguments: Namespace) -> None:
         check_fragments(arguments)
         fragments = split_words(fragments)
     options, settings = options_of(arguments)
-    if settings.route == "r-space" and settings.eri == "auto":
-        settings = replace(settings, eri="df")
     found = run_binding(
-        arguments.file, fragments, options, settings, charges=arguments.charges, spins=arguments.spins,
+        arguments.file, fragments, options, on_real_space(settings), charges=arguments.charges, spins=arguments.spins,
         counterpoise=arguments.counterpoise, relaxed=True if arguments.relaxed == [] else arguments.relaxed,
     )  # fmt: skip
     deliver_binding(found, arguments)
@@ -62,12 +60,10 @@ def path(arguments: Namespace) -> None:
     check_outputs(arguments, ("terms",))
     files: list[Path] = arguments.files
     frames = gather(files[0] if len(files) == 1 else files)
-    natom, atoms, groups = len(frames.results[0].elements), None, None
+    natom, atoms = len(frames.results[0].elements), None
     if arguments.coordinate:
         words = re.split(r"[\s,-]+", " ".join(arguments.coordinate).strip())
         if not 2 <= len(set(words)) <= 4 or not all(re.fullmatch(r"[A-Za-z]{0,2}[0-9]{1,9}", word) for word in words):
             raise InputError("--coordinate takes two, three or four different atoms, such as 1,4 or O1-H3-O4")
         atoms = [atom_index(re.sub(r"\D", "", word), natom) for word in words]
-    if arguments.fragments:
-        groups = split_words(arguments.fragments) or "auto"
-    deliver_path(path_frames.follow(frames, atoms, groups), arguments)
+    deliver_path(path_frames.follow(frames, atoms, groups_of(arguments)), arguments)

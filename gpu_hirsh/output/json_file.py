@@ -26,7 +26,7 @@ def _plain(value: Any) -> Any:
 
 def to_json(result: Populations, **extra: Any) -> str:
     """One key on each line. Numbers keep every digit."""
-    kind = next(name for name, kind in _KINDS.items() if type(result) is kind)
+    kind = next(name for name, kind in _KINDS.items() if isinstance(result, kind))
     entries = {"format": kind, "format_version": FORMAT_VERSION, **vars(result), **extra}
     lines = [
         f" {json.dumps(key)}: {json.dumps(value, default=_plain, allow_nan=False)}"

@@ -1,7 +1,9 @@
-"""Tables as aligned text, each with a legend that puts its field names into words."""
+"""Tables as aligned text or for a notebook, each with a legend that puts its field names into words."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from html import escape
 from typing import Any
 
 from ..errors import printable
@@ -23,6 +25,15 @@ _NOT_ENERGIES = (
     "slope",
     "correlation",
 )
+_DECIMALS = {
+    "charge": 3,
+    "spin": 3,
+    "length": 3,
+    "order": 2,
+    "first charge": 4,
+    "second charge": 4,
+    "change of each": 4,
+}
 # Columns that are not fields of a result.
 _OTHER_LABELS = {
     "dipole_x": f"{FIELDS['dipoles'].label} along x",
@@ -33,22 +44,21 @@ _OTHER_LABELS = {
     "charge_transfer": "change of its charge in the complex",
     "slope": "change of the term for each unit of the total's",
     "correlation": "how well it follows the total, from -1 to 1",
-    "e_int_classical": "electrostatic part",
 }
 
 
 def cells(table: Table, unit: str) -> list[list[str]]:
-    def cell(column: str, value: Any) -> str:
-        if isinstance(value, str):
-            return printable(value)
+    def cell(term: Any, column: str, value: Any) -> str:
+        if value is None or isinstance(value, str):
+            return printable(value or "")
         if isinstance(value, int):
             return str(value)
         if column == "zero_flux_error":
             return f"{value:.1e}"
-        decimals = 4 if column in _NOT_ENERGIES else DECIMALS[unit]
+        decimals = _DECIMALS.get(column, 4 if {column, term} & {*_NOT_ENERGIES} else DECIMALS[unit])
         return f"{round(value, decimals) + 0.0:.{decimals}f}"
 
-    return [table.columns, *([cell(*item) for item in zip(table.columns, row)] for row in table.rows)]
+    return [table.columns, *([cell(row[0], *item) for item in zip(table.columns, row)] for row in table.rows)]
 
 
 def legend(names: Iterable[str]) -> list[str]:
@@ -57,19 +67,23 @@ def legend(names: Iterable[str]) -> list[str]:
     return [f"{name}: {labels[name]}" for name in dict.fromkeys(names) if name in labels]
 
 
+def _table_legend(table: Table) -> list[str]:
+    """For the columns, and for a first column of field names."""
+    return legend([*table.columns, *(row[0] for row in table.rows if table.columns[0] == "term")])
+
+
 def _legend_lines(table: Table) -> list[str]:
-    """For the columns, and for a first column of field names. Lines break between entries only."""
-    entries = legend([*table.columns, *(row[0] for row in table.rows if table.columns[0] == "term")])
-    text = "; ".join(entry.replace(" ", "\N{NO-BREAK SPACE}") for entry in entries)
+    """Lines break between entries only."""
+    text = "; ".join(entry.replace(" ", "\N{NO-BREAK SPACE}") for entry in _table_legend(table))
     lines = textwrap.wrap(text, _LEGEND_WIDTH, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False)
     return [line.replace("\N{NO-BREAK SPACE}", " ") for line in lines]
 
 
-def footer(rows: Iterable[tuple[str, str]]) -> str:
-    return "\n".join(f"{name:<17} {printable(value)}" for name, value in rows)
+def _footer(rows: Iterable[tuple[str, str]], width: int) -> str:
+    return "\n".join(f"{name:<{width}} {printable(value)}" for name, value in rows)
 
 
-def render(sections: Sections, unit: str) -> str:
+def _render(sections: Sections, unit: str) -> str:
     blocks = []
     for heading, table in sections:
         if not table.rows:
@@ -88,3 +102,46 @@ def shortened(heading: str, table: Table, everything: bool) -> tuple[str, Table]
     if everything or len(table.rows) <= _MOST_ROWS:
         return heading, table
     return f"{heading}: {_MOST_ROWS} of {len(table.rows)}", Table(table.columns, table.rows[:_MOST_ROWS])
+
+
+@dataclass(frozen=True)
+class Printout:
+    """Lines of heading, tables, and named lines beneath them."""
+
+    head: Sequence[str]
+    sections: Sections
+    foot: Sequence[tuple[str, str]]
+    unit: str
+    indent: int = 17  # of the foot's texts
+
+    def to_text(self) -> str:
+        head = "\n".join(printable(line) for line in self.head if line)
+        return "\n\n".join(filter(None, [head, _render(self.sections, self.unit), _footer(self.foot, self.indent)]))
+
+    def to_html(self) -> str:
+        def row(texts: Iterable[str], tag: str, style: str = "") -> str:
+            return "<tr>" + "".join(f"<{tag}{style}>{escape(cell)}</{tag}>" for cell in texts) + "</tr>"
+
+        parts = ["<p>" + "<br>".join(escape(line) for line in self.head if line) + "</p>"]
+        for heading, table in (section for section in self.sections if section[1].rows):
+            header, *body = cells(table, self.unit)
+            rows = row(header, "th") + "".join(row(texts, "td") for texts in body)
+            parts.append(f"<table><caption>{escape(heading)}</caption>{rows}</table>")
+            parts.append(f"<p><small>{escape('; '.join(_table_legend(table)))}</small></p>")
+        parts.append(
+            "<table>" + "".join(row(line, "td", ' style="text-align:left"') for line in self.foot) + "</table>"
+        )
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+class Printable:
+    """Shows its printout in a terminal and in a notebook."""
+
+    def _printout(self, unit: str, everything: bool) -> Printout:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._printout("hartree", False).to_text()
+
+    def _repr_html_(self) -> str:
+        return self._printout("hartree", False).to_html()

@@ -50,7 +50,7 @@ def pair_columns(result: Populations, unit: str) -> dict[str, Any]:
         "atom_b": [labels[atom] for atom in second],
         "distance": np.linalg.norm(result.coordinates[first] - result.coordinates[second], axis=1),
     }
-    names = _present(result, PAIR_FIELDS)
+    names = sorted(_present(result, PAIR_FIELDS), key="e_int_classical".__eq__)  # released columns keep their places
     return columns | {name: getattr(result, name)[first, second] * factor(name, unit) for name in names}
 
 

@@ -1,17 +1,17 @@
 """Tables for people: in a terminal, or in a notebook."""
 
-from html import escape
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from ..errors import printable
 from ..result import Populations, Result
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
 from ..wavefunction.atom_names import residue_label
-from .layout import Sections, cells, footer, legend, render, shortened
+from .layout import Printout, Sections, shortened
 from .tables import Table, atom_columns, pair_columns
 
+_SMALL = 0.05  # an error, beside what is shown
 _STEPS = ("e_free_atom", "e_charge_transfer", "e_spin_averaging", "e_reorganization", "e_promotion")
 
 
@@ -76,7 +76,7 @@ def electronic_state(settings: dict[str, Any]) -> str:
     return f"charge {charge:{'+' * bool(charge)}}, spin {spin}" + f" (multiplicity {spin + 1})" * bool(spin)
 
 
-def description(result: Populations) -> str:
+def description(result: Populations, *, short: bool = False) -> str:
     settings = result._settings
     parts = [
         f"{settings['method']}/{settings.get('basis')}{' (cartesian)' * bool(settings.get('cartesian'))}",
@@ -84,9 +84,13 @@ def description(result: Populations) -> str:
         f"{settings.get('weights')} weights",
     ]
     if isinstance(result, Result):
-        parts += [f"{settings.get('route')} route", _integrals(settings)]
+        parts += [f"{settings.get('route')} route", *[_integrals(settings)] * (not short)]
         parts += ["unscaled pair exchange"] * (settings.get("xc_split") == "unscaled")
-    return ", ".join([*parts, result.hardware])
+    return ", ".join([*parts, *[result.hardware] * (not short)])
+
+
+def _roughly(energy: float, unit: str) -> str:
+    return f"{float(f'{energy * PER_HARTREE[unit]:.2g}'):g} {unit}"
 
 
 def checks(result: Populations, unit: str) -> list[tuple[str, str]]:
@@ -107,8 +111,8 @@ def checks(result: Populations, unit: str) -> list[tuple[str, str]]:
         if split and result.e_unexplained is not None:
             rows.append(("Unexplained", f"{result.e_unexplained * scale:.1e} {unit}"))
         if result.projection_error is not None:
-            size = f"{float(f'{result.projection_error * scale:.2g}'):g} {unit}"
-            remedy = "--route r-space --eri df removes it"
+            size = _roughly(result.projection_error, unit)
+            remedy = "'gpu-hirsh analyse' removes it"
             rows.append(("Projection error", f"{size} in the worst term, {result.projection_error_term} ({remedy})"))
         if result.settings.get("route") == "matrix":
             worst = result.labels[int(np.abs(result.kinetic - result.kinetic_laplacian).argmax())]
@@ -126,22 +130,19 @@ def checks(result: Populations, unit: str) -> list[tuple[str, str]]:
     return rows + [("Note", note) for note in result.notes] + [("Warning", text) for text in result.warnings]
 
 
-def result_text(result: Populations, unit: str, all_pairs: bool) -> str:
+def result_printout(result: Populations, unit: str, all_pairs: bool) -> Printout:
     unit = unit_name(unit)
-    head = "\n".join(printable(line) for line in (result.title, description(result)) if line)
-    foot = footer(checks(result, unit))
-    return "\n\n".join([head, render(_sections(result, unit, all_pairs), unit), foot])
+    return Printout([result.title, description(result)], _sections(result, unit, all_pairs), checks(result, unit), unit)
 
 
-def result_html(result: Populations) -> str:
-    def row(texts: Any, tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in texts) + "</tr>"
-
-    parts = [f"<p><b>{escape(result.title)}</b> {escape(description(result))}</p>"]
-    for heading, table in _sections(result, "hartree", False):
-        header, *body = cells(table, "hartree")
-        rows = row(header, "th") + "".join(row(texts, "td") for texts in body)
-        parts.append(f"<table><caption>{escape(heading)}</caption>{rows}</table>")
-        parts.append(f"<p><small>{escape('; '.join(legend(table.columns)))}</small></p>")
-    parts.append("<table>" + "".join(row(check, "td") for check in checks(result, "hartree")) + "</table>")
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+def projection_caution(results: Iterable[Populations], shown: float) -> list[str]:
+    """A warning, if the matrix route's error is not small beside terms of this size, in hartree."""
+    errors = [r.projection_error for r in results if isinstance(r, Result) and r.settings.get("route") == "matrix"]
+    if not errors or not shown or all(error is not None and error < _SMALL * shown for error in errors):
+        return []
+    error, size = (_roughly(value, "kcal/mol") for value in (max(each or 0 for each in errors), shown))
+    return [
+        f"the matrix route's terms {'err' if None in errors else f'err by up to {error}'}, which is not small "
+        f"beside the {size} shown here and does not cancel, so even signs may be wrong: "
+        "'gpu-hirsh analyse' or gpu_hirsh.analyse gives terms without that error"
+    ]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis.binding import Binding, Piece, split_binding
-from ..analysis.differences import mismatches
+from ..analysis.mismatches import mismatches
 from ..analysis.selection import complete_groups
 from ..api import run_decomposition, run_pipeline
 from ..errors import GpuHirshWarning, InputError, MemoryLimitError, UnsupportedError
@@ -21,6 +21,7 @@ from ..result import Result
 from ..settings import Settings
 from ..support.units import BOHR
 from ..wavefunction import Wavefunction
+from .analyse import on_real_space
 from .geometry_scf import single_source
 from .pieces import given_pieces, given_states, solved_piece, states
 
@@ -172,8 +173,6 @@ def binding(
     relaxed: True to optimise each fragment, or their relaxed geometries or calculations. It adds `e_strain`.
     keywords: those of `decompose`. The default is the fitted r-space route.
     """
-    defaults = {"route": "r-space", "eri": "df" if keywords.get("route", "r-space") == "r-space" else "auto"}
-    options, settings = split_keywords("binding", defaults | keywords)
-    return run_binding(
-        source, fragments, options, settings, charges=charges, spins=spins, counterpoise=counterpoise, relaxed=relaxed
-    )
+    options, settings = split_keywords("binding", {"route": "r-space"} | keywords)
+    parts: dict[str, Any] = {"charges": charges, "spins": spins, "counterpoise": counterpoise, "relaxed": relaxed}
+    return run_binding(source, fragments, options, on_real_space(settings), **parts)

@@ -60,7 +60,8 @@ def single_source(source: Any, options: ScfOptions, settings: Settings, energies
             raise InputError("basis, charge and the SCF's other keywords are for a geometry, not for a PySCF object")
         raise InputError(
             f"{source} already holds a wavefunction: leave out --basis, --cart, --charge, --spin, "
-            "--restricted, --frozen-core, --solvent and --density-fit (for fitted pair terms, use --eri df)"
+            "--restricted, --frozen-core, --solvent, --point-charges and --density-fit "
+            "(for fitted pair terms, use --eri df)"
         )
     if len(frames) > 1:
         raise InputError(f"{source}: holds {len(frames)} geometries; 'gpu-hirsh batch' takes those")

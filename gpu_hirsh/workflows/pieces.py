@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from ..analysis.binding import Piece
+from ..analysis.fragments import grouping_of
 from ..api import run_decomposition, run_pipeline
 from ..errors import ConvergenceError, InputError, UnsupportedError
 from ..inputs.objects.same_method import part_of, solve_like
@@ -44,7 +45,7 @@ def states(
     whole: Result, mol: gto.Mole, groups: list[list[int]], charges: list[int] | None, spins: list[int] | None
 ) -> tuple[list[int], list[int], list[str]]:
     """Each fragment's charge and unpaired electrons, and a note on those that were not given."""
-    labels, notes = whole.fragments(groups).labels, []
+    labels, notes = list(grouping_of(whole, groups)), []
 
     def rounded(name: str, populations: Any) -> list[int]:
         sums = np.array([populations[group].sum() for group in groups])

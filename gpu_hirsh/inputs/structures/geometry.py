@@ -6,13 +6,17 @@ from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from pyscf import df, dft, gto, scf
+import numpy as np
+from pyscf import df, dft, gto, qmmm, scf
 from pyscf.data import elements
 from pyscf.scf import dispersion
+from scipy.spatial import KDTree
 
 from ...errors import ConvergenceError, InputError, UnsupportedError, import_extra, one_line
 from ...settings import Settings, is_integer
+from ...support.arrays import Host
 from ...support.progress import progress
+from ...support.units import BOHR
 from ...wavefunction import HEAVIEST_ELEMENT, check_molecule
 from ...wavefunction.functionals import parse_functional, plain_method
 from ..bases.basis_files import read_basis_file
@@ -20,9 +24,11 @@ from ..bases.cores import check_valence_bases
 from ..bases.names import auxiliary_for, basis_of, by_symbol, check_basis_names, files_in, find_ecp, loading
 from ..bases.valence_bases import own_ecp
 from .frame import Frame, Stated, electronic_state, noted
+from .point_charges import point_charges_of
 from .post_scf import post_scf
 
 _ENERGY_TOLERANCE = 1e-10
+_NEAREST_CHARGE = 0.7  # angstrom
 _SOLVENT_NAMES = {
     "h2o": "water", "dmso": "dimethylsulfoxide", "thf": "tetrahydrofuran", "dcm": "dichloromethane",
     "dmf": "n,n-dimethylformamide", "hexane": "n-hexane",
@@ -52,8 +58,11 @@ class ScfOptions:
     density_fit: bool = False
     frozen_core: bool = field(default=False, repr=False)  # out of the repr, as in Settings
     solvent: str | float | None = field(default=None, repr=False)
+    point_charges: Any = field(default=None, repr=False)  # read at once, so that they travel by value
 
     def __post_init__(self) -> None:
+        if self.point_charges is not None:
+            object.__setattr__(self, "point_charges", point_charges_of(self.point_charges))
         if not all(each is None or is_integer(each) for each in (self.charge, self.spin)) or (self.spin or 0) < 0:
             raise InputError("the charge and the spin (2S) must be integers, and the spin not negative")
         if self.solvent is not None:
@@ -190,6 +199,17 @@ def _prepare_dispersion(mean_field: Any, method: str) -> None:
         mean_field.get_dispersion()
 
 
+def _among_charges(mean_field: Any, table: Host) -> Any:
+    mol = mean_field.mol
+    distances = KDTree(mol.atom_coords()[mol.atom_charges() > 0] * BOHR).query(table[:, :3])[0]
+    if distances.min() < _NEAREST_CHARGE:
+        raise InputError(
+            f"point charge {distances.argmin() + 1} lies {distances.min():.2f} angstrom from a nucleus: "
+            "leave out the charges of the structure's own atoms, and those of the atoms that its caps replace"
+        )
+    return qmmm.mm_charge(mean_field, table[:, :3], table[:, 3], unit="angstrom")
+
+
 def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings, gpu: bool = False) -> tuple[Any, tuple[str, ...]]:
     """With the correlated method on top of it, if one is asked for; and notes on where it ran."""
     correlated, method = post_scf(settings.xc), plain_method(settings.xc or "hf")
@@ -210,6 +230,8 @@ def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings, gpu: bool = 
             # By default a basis that fits exchange too, which the pair terms need even for a pure functional.
             mean_field = mean_field.density_fit(auxbasis=chosen or df.make_auxbasis(mol))
             df.make_auxmol(mol, mean_field.with_df.auxbasis)
+    if options.point_charges is not None:
+        mean_field = _among_charges(mean_field, np.array(options.point_charges))
     if options.solvent is not None:
         mean_field = mean_field.PCM()
         mean_field.with_solvent.method, mean_field.with_solvent.eps = "IEF-PCM", permittivity(options.solvent)

@@ -19,7 +19,7 @@ _CHANGED_BONDS = 4  # a reaction may make and break so many; more means another 
 
 
 def named_frame(source: Any) -> Frame:
-    frames = [source] if isinstance(source, Frame) else frames_of(source)
+    frames = frames_of(source)
     if not frames or frames[0].names is None:
         raise InputError(f"{source}: has no residue names; give a PDB, mmCIF or MOL2 file")
     return frames[0]

@@ -48,6 +48,8 @@ def read_frames(path: Path) -> list[Frame]:
 
 def frames_of(source: Any) -> list[Frame] | None:
     """Of a structure file or an `ase.Atoms`; None for anything else."""
+    if isinstance(source, Frame):
+        return [source]
     if is_ase_atoms(source):
         return [from_ase(source)]
     if isinstance(source, str | os.PathLike) and file_format(Path(source)) in STRUCTURES:

@@ -24,7 +24,7 @@ Lines = list[tuple[int, str]]
 _DUMMY, _CELL = "dummy", "cell"
 _SURROUNDINGS = {
     r"scrf|\b(?:c-?pcmc?|smd|cosmo|alpb)\b": "a solvent (give --solvent)",
-    r"(?<![\w=(,])charge\b|%pointcharges": "point charges",
+    r"(?<![\w=(,])charge\b|%pointcharges": "point charges (give --point-charges)",
     r"\be?field\b": "an electric field",
     r"qst[23]": "further structures",
     r"brokensym|flipspin|guess\S*(?:mix|fragment)": "a broken-symmetry guess",
@@ -159,7 +159,10 @@ def _orca_atom(molecule: _Molecule, kind: str, line: str) -> None:
     if not parts:
         raise ValueError(f"expected an atom, found {line[:40]!r}")
     if parts[1].upper() == "Q" or parts[2] == ">" or re.search(r"\bz\s*=", parts[3], re.IGNORECASE):
-        raise ValueError("point charges, embedding potentials and changed nuclear charges are not read: remove them")
+        raise ValueError(
+            "point charges, embedding potentials and changed nuclear charges are not read here: remove them, "
+            "and give point charges with --point-charges"
+        )
     listed = re.split(r"(?i)\bnew(?:aux\w*)?(?:gto|ecp)\b|\bm\s*=", parts[3])[0]
     fields = listed.replace("$", " ").replace(",", " ").split()
     is_dummy = parts[1].upper() in ("DA", "X", "XX")

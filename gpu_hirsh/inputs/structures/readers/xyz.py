@@ -25,7 +25,7 @@ _NAME_COLUMNS = ("atomtypes", "residuenames", "residuenumbers")  # as ASE has th
 _NO_CELL = 'write pbc="F F F" on the comment line'
 
 
-def _fields(line: str) -> list[str]:
+def fields_of(line: str) -> list[str]:
     line = line.replace("\u2212", "-").replace('"', " ").split("#")[0]
     fields = line.replace(";", " ").split()
     # Commas separate fields only where spaces do not; otherwise they are decimal marks.
@@ -155,7 +155,7 @@ def _trailer(lines: list[str], rows: list[Row]) -> Stated:
 
 def read_xyz(text: str) -> list[Frame]:
     lines = text.replace("\xa0", " ").split("\n")
-    rows = [(number, fields) for number, line in enumerate(lines, 1) if (fields := _fields(line))]
+    rows = [(number, fields) for number, line in enumerate(lines, 1) if (fields := fields_of(line))]
     words.check_count(min(len(rows), 1))
 
     def count_at(position: int) -> int | None:

@@ -1,0 +1,105 @@
+"""A result on one screen: its atoms, its bonds, and its strongest other contacts."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..fields import PAIR_PARTS
+from ..inputs.structures.connectivity import bonded
+from ..result import Result
+from ..support.arrays import Host
+from ..support.units import PER_HARTREE, unit_name
+from ..wavefunction.atom_names import residue_label
+from .layout import Printout, Sections
+from .like_terms import AS_ENERGY, kind_of, like_rows
+from .sheets import Grouping, Sheet
+from .tables import Table
+from .text import description, projection_caution
+
+_MOST_ATOMS, _MOST_BONDS, _MOST_CONTACTS, _MOST_GROUP_PAIRS = 12, 12, 6, 4
+# Kcal/mol, in any term, by the grid (docs/validation.md).
+_TERM_ERRORS = {"default": 0.1, "fine": 0.02}
+
+
+def _counted(heading: str, shown: Sequence[Host], count: int, choice: str) -> str:
+    listed = sum(map(len, shown))
+    return heading if listed == count else f"{heading}: the {listed} {choice} of {count}"
+
+
+def _atoms(result: Result, labels: list[str], alike: list[Host], scale: float) -> tuple[str, Table]:
+    shown = sorted(alike[:_MOST_ATOMS], key=min)
+    terms = {"charge": result.charges, "spin": result.spin_populations if result.spin_populations.any() else None}
+    terms |= {"self-energy": result.e_self * scale, "promotion": result.e_promotion * scale}
+    terms["environment"] = None if result.e_environment is None else result.e_environment * scale
+    columns = {"atom": [labels[rows[0]] for rows in shown], "count": list(map(len, shown))}
+    means = {name: [each[rows].mean() for rows in shown] for name, each in terms.items() if each is not None}
+    return _counted("Atoms", shown, len(labels), "most charged"), Table.of(columns | means)
+
+
+def _pairs(
+    heading: str,
+    sheet: Sheet,
+    chosen: Host,
+    kinds: Sequence[Hashable],
+    others: dict[str, Host],
+    most: int,
+    scale: float,
+) -> tuple[str, Table]:
+    """chosen: [row, row], bool. kinds: the same for rows that are alike. others: columns that are no energies."""
+    first, second = np.argwhere(np.triu(chosen, 1)).T
+    parts = np.transpose([values[first, second] for values in sheet.pair_parts.values()])
+    plain = np.reshape([values[first, second] for values in others.values()], (len(others), len(first))).T
+    both = [frozenset((kinds[a], kinds[b])) for a, b in zip(first, second)]
+    shown = like_rows(both, np.c_[parts, plain * AS_ENERGY], np.abs(parts.sum(axis=1)), most)
+    joint = " - " if " " in "".join(sheet.labels) or not others else "-"
+    rows = [
+        [sheet.labels[first[own[0]]] + joint + sheet.labels[second[own[0]]], len(own), *plain[own].mean(axis=0),
+         *(energies := parts[own].mean(axis=0) * scale), energies.sum()]
+        for own in shown
+    ]  # fmt: skip
+    names = [f"{'+ ' * bool(n)}{PAIR_PARTS[name]}" for n, name in enumerate(sheet.pair_parts)]
+    return _counted(heading, shown, len(first), "strongest"), Table(["pair", "count", *others, *names, "= total"], rows)
+
+
+def _accuracy(result: Result, unit: str) -> str:
+    settings, scale, said = result.settings, PER_HARTREE[unit], []
+    if result.e_unexplained is not None:
+        source = "fitted SCF" if settings.get("fitted_source") else "source"
+        said.append(f"the parts miss the {source}'s energy by {abs(result.e_unexplained) * scale:.1g} {unit}")
+    if result.projection_error is not None:
+        said.append(f"single terms err by up to {result.projection_error * scale:.3g} {unit}")
+    elif result.zero_flux_error is not None:
+        said.append(f"the worst basin errs by about {np.abs(result.zero_flux_error).max() * scale:.1g} {unit}")
+    elif isinstance(grid := settings.get("grid"), str) and grid in _TERM_ERRORS and settings.get("route") == "r-space":
+        said.append(f"single terms are good to about {_TERM_ERRORS[grid] * scale / PER_HARTREE['kcal/mol']:.1g}")
+    return "; ".join(said) or f"the grid misses the sum rule by {result.sum_rule_residual:.0e}"
+
+
+def summary_of(result: Result, grouping: Grouping, unit: str) -> Printout:
+    unit, sheet = unit_name(unit), Sheet.of(result)
+    if names := result._names:
+        labels = [f"{label} {residue_label(name)}" for label, name in zip(result.labels, names)]
+        sheet = Sheet(labels, sheet.own, sheet.pairs)
+    scale, distances = PER_HARTREE[unit], cdist(result.coordinates, result.coordinates)
+    plain = np.c_[result.charges, result.spin_populations, distances.mean(axis=1), distances.max(axis=1)]
+    alike = like_rows(result.elements, np.c_[result.e_self, plain * AS_ENERGY], np.abs(result.charges))
+    kinds = np.repeat(np.arange(len(alike)), list(map(len, alike)))[np.argsort(np.concatenate(alike))].tolist()
+    is_real, is_bond = result.e_self != 0, bonded(result.elements, result.coordinates)
+    is_contact, others = ~is_bond & np.outer(is_real, is_real), {"length": distances, "order": result.sedi}
+    sections: Sections = [
+        _atoms(result, sheet.labels, alike, scale),
+        _pairs("Bonds", sheet, is_bond, kinds, others, _MOST_BONDS, scale),
+        _pairs("Contacts that are not bonds", sheet, is_contact, kinds, others, _MOST_CONTACTS, scale),
+    ]
+    if 1 < len(grouping) < len(sheet.labels):
+        groups, homes = sheet.summed(grouping), list(grouping.values())
+        member = np.array([np.isin(range(len(is_bond)), atoms) for atoms in homes], float)
+        apart = member @ is_bond @ member.T == 0
+        heading = f"Between {'residues that are not bonded' if names else 'molecules'}"
+        sections.append(_pairs(heading, groups, apart, list(map(kind_of, grouping)), {}, _MOST_GROUP_PAIRS, scale))
+    cautions = projection_caution([result], sheet.typical_pair_term)
+    foot = [("Accuracy", _accuracy(result, unit)), *(("Note", note) for note in result.notes)]
+    foot += [("Warning", text) for text in (*cautions, *result.warnings)]
+    energy = f"Total energy {result.e_source or sheet.total:.6f} hartree. The terms are in {unit}, lengths in angstrom."
+    return Printout([result.title, description(result, short=True), energy], sections, foot, unit, 9)

@@ -1,0 +1,64 @@
+"""The front door: `decompose` and `batch`, with a chemist's defaults."""
+
+from dataclasses import replace
+from typing import Any
+
+from pyscf import gto
+
+from ..api import run_decomposition
+from ..errors import InputError
+from ..inputs.structures.frame import Frame, atoms_at
+from ..inputs.structures.geometry import ScfOptions, split_keywords
+from ..inputs.structures.readers import frames_of
+from ..result import Analysis
+from ..settings import Settings
+from ..support.units import BOHR
+from ..wavefunction import element_label
+from .geometry_scf import single_source
+
+BASIS = "def2-svp"
+
+
+def on_real_space(settings: Settings) -> Settings:
+    """Real space is fitted, unless something else was asked for."""
+    return replace(settings, eri="df") if settings.route == "r-space" and settings.eri == "auto" else settings
+
+
+def for_structures(options: ScfOptions, settings: Settings, density_fit: bool | None) -> tuple[ScfOptions, Settings]:
+    """The default SCF, with a note on what of it was chosen for the user."""
+    basis = options.basis or BASIS
+    if isinstance(basis, dict) and "default" not in basis:
+        basis = {"default": BASIS, **basis}
+    chosen = ["density-fitted"] * (density_fit is None) + ["Hartree-Fock"] * (settings.xc is None)
+    chosen += ["in def2-SVP" + " for the other elements" * bool(options.basis)] * (basis != options.basis)
+    hint = "; --method and --basis choose others" * (not options.basis or settings.xc is None)
+    notes = (f"by default the SCF is {' '.join(chosen)}{hint}",) * bool(chosen)
+    options = replace(options, basis=basis, density_fit=density_fit is not False)
+    return options, replace(settings, preamble=replace(settings.preamble, notes=notes))
+
+
+def run_analysis(source: Any, options: ScfOptions, settings: Settings, density_fit: bool | None) -> Analysis:
+    if frames := frames_of(source):
+        if len(frames) > 1:
+            raise InputError(
+                f"{source}: holds {len(frames)} structures: give a folder for their results, with --out or out="
+            )
+        options, settings = for_structures(options, settings, density_fit)
+    source, settings, title = single_source(source, options, settings, energies=True)
+    return Analysis(**vars(replace(run_decomposition(source, settings), title=title)))
+
+
+def from_molecule(mol: gto.Mole, keywords: dict[str, Any]) -> tuple[Frame, dict[str, Any]]:
+    """A PySCF molecule as a structure, and the keywords with what it says of its basis."""
+    names = [name for table in (mol.basis, mol.ecp) if isinstance(table, dict) for name in table]
+    if not mol.natm or mol.nucmod or mol.pseudo or any(not str(name).isalpha() for name in names):
+        raise InputError("this molecule is not built, or has special atoms: run its SCF in PySCF, and pass that object")
+    symbols = [element_label(mol, atom).replace("ghost", "GHOST") for atom in range(mol.natm)]
+    frame = Frame("", atoms_at(symbols, mol.atom_coords() * BOHR))
+    own = {"basis": mol.basis, "ecp": mol.ecp or None, "cart": mol.cart, "charge": mol.charge, "spin": abs(mol.spin)}
+    return frame, own | keywords
+
+
+def split_defaults(keywords: dict[str, Any]) -> tuple[ScfOptions, Settings, bool | None]:
+    options, settings = split_keywords("analyse", {"route": "r-space"} | keywords)
+    return options, on_real_space(settings), keywords.get("density_fit")
