@@ -10,8 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..errors import printable
-from ..output.layout import footer, render, shortened
+from ..output.layout import Printable, Printout, shortened
 from ..output.records import save_record
 from ..output.tables import Table, save_csv
 from ..output.text import description
@@ -20,7 +19,7 @@ from ..settings import choice
 from ..support.arrays import Host
 from ..support.text_files import PathLike
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
-from .fragments import atom_ranges
+from .fragments import atom_ranges, grouping_of
 
 TABLES = ("fragments", "pairs", "atoms", "atom-pairs")
 _LEADING_PAIRS = 10
@@ -28,7 +27,7 @@ _ONLY_IF_PRESENT = ("e_int_correlation", "e_dispersion", "e_environment", "e_str
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Binding:
+class Binding(Printable):
     """In hartree. docs/binding.md defines each field."""
 
     FORMAT: ClassVar[str] = "gpu_hirsh.binding"
@@ -87,16 +86,19 @@ class Binding:
 
     def to_text(self, unit: str = "hartree", *, all_pairs: bool = False) -> str:
         """Tables in "hartree", "kcal/mol" or "kJ/mol". The weaker pairs of atoms need `all_pairs`."""
+        return self._printout(unit, all_pairs).to_text()
+
+    def _printout(self, unit: str, everything: bool) -> Printout:
         unit = unit_name(unit)
         fragments, pairs, atoms, atom_pairs = (
             Table.of({n: v for n, v in self._columns(table, unit).items() if n not in _ONLY_IF_PRESENT or np.any(v)})
             for table in TABLES
         )
-        leading = Table(atom_pairs.columns, atom_pairs.rows[: None if all_pairs else _LEADING_PAIRS])
+        leading = Table(atom_pairs.columns, atom_pairs.rows[: None if everything else _LEADING_PAIRS])
         sections = [
             (f"Fragments ({unit})", fragments),
-            shortened(f"Between fragments ({unit})", pairs, all_pairs),
-            shortened(f"Atoms ({unit})", atoms, all_pairs),
+            shortened(f"Between fragments ({unit})", pairs, everything),
+            shortened(f"Atoms ({unit})", atoms, everything),
             (f"Pairs of atoms, strongest first ({unit}): {len(leading.rows)} of {len(atom_pairs.rows)}", leading),
         ]
         rows = [
@@ -105,8 +107,7 @@ class Binding:
             *(("Note", note) for note in self.notes),
             *(("Warning", warning) for warning in self.warnings),
         ]
-        head = "\n".join(printable(line) for line in (self.title, self.description) if line)
-        return "\n\n".join([head, render(sections, unit), footer(rows)])
+        return Printout([self.title, self.description], sections, rows, unit)
 
     def to_csv(self, table: str, path: PathLike, unit: str = "hartree") -> None:
         """Write the table "fragments", "pairs", "atoms" or "atom-pairs"."""
@@ -116,9 +117,6 @@ class Binding:
     def save(self, path: PathLike) -> None:
         """As JSON, which `gpu_hirsh.load` reads."""
         save_record(self, path)
-
-    def __repr__(self) -> str:
-        return self.to_text()
 
 
 @dataclass(frozen=True)
@@ -171,7 +169,7 @@ def split_binding(whole: Result, pieces: Sequence[Piece], notes: list[str], warn
 
     return Binding(
         title=whole.title, description=description(whole), elements=whole.elements, coordinates=whole.coordinates,
-        groups=groups, labels=whole.fragments(groups).labels, charges=[piece.charge for piece in pieces],
+        groups=groups, labels=list(grouping_of(whole, groups)), charges=[piece.charge for piece in pieces],
         spins=[piece.spin for piece in pieces], e_binding=float(e_binding), e_remainder=float(e_binding - parts),
         e_deformation=member @ changes[0], e_environment=member @ changes[1], e_strain=strain,
         charge_transfer=member @ changes[2], e_int=between(total), e_int_fock=between(fock),

@@ -3,6 +3,7 @@
 e_self_F = sum_{A in F} e_self_A + sum_{A<B in F} e_int_AB        e_int_FG = sum_{A in F, B in G} e_int_AB
 """
 
+import warnings
 from collections import Counter
 from dataclasses import dataclass
 from itertools import combinations
@@ -10,21 +11,25 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.structures.connectivity import molecules
-from ..output.layout import render
+from ..errors import GpuHirshWarning
+from ..inputs.structures.connectivity import bonded, molecules
+from ..output.layout import Printable, Printout
+from ..output.sheets import Grouping, Sheet
 from ..output.tables import Table
-from ..result import Result
-from ..support.arrays import Host, off_diagonal
+from ..output.text import description, projection_caution
+from ..result import Populations, Result
+from ..support.arrays import Host
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
 from ..wavefunction.atom_names import residues
 from .selection import complete_groups
 
+_MANY_ATOMS, _PIECE, _SCRAP = 100, 20, 6  # beyond the first, a page opens on pieces of about the second size
 _OWN = ("e_self", "e_self_classical", "e_self_fock", "e_self_correlation", "e_self_dispersion", "e_environment")
 _BETWEEN = ("e_int", "e_int_classical", "e_int_fock", "e_int_correlation", "e_dispersion")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fragments:
+class Fragments(Printable):
     """Hartree. Each energy is its classical part (with the kinetic energy, for e_self) plus its Fock part,
     plus its correlation part if the method has one.
     """
@@ -44,16 +49,18 @@ class Fragments:
     e_environment: Host | None = None
     e_self_dispersion: Host | None = None
     e_dispersion: Host | None = None
+    description: str = ""
+    warnings: tuple[str, ...] = ()
 
     @property
     def e_total(self) -> float:
         return float(self.e_self.sum() + self.e_int.sum() / 2)
 
     def to_text(self, unit: str = "hartree") -> str:
-        return _as_text(self, unit)
+        return self._printout(unit, True).to_text()
 
-    def __repr__(self) -> str:
-        return self.to_text()
+    def _printout(self, unit: str, everything: bool) -> Printout:
+        return _printout(self, unit_name(unit))
 
 
 def _formula(elements: list[str]) -> str:
@@ -63,7 +70,7 @@ def _formula(elements: list[str]) -> str:
     return "".join(symbol + (str(counts[symbol]) if counts[symbol] > 1 else "") for symbol in order) or "ghosts"
 
 
-def _labels(result: Result, groups: list[list[int]]) -> list[str]:
+def _labels(result: Populations, groups: list[list[int]]) -> list[str]:
     """A group of a few whole residues is called by them, and any other by its formula."""
     homes = {atom: (label, atoms) for label, atoms in residues(result._names or ()).items() for atom in atoms}
     labels = []
@@ -74,34 +81,59 @@ def _labels(result: Result, groups: list[list[int]]) -> list[str]:
     return labels
 
 
-def group_atoms(result: Result, chosen: Any) -> Fragments:
+def grouping_of(result: Populations, chosen: Any) -> Grouping:
+    """chosen: as `Result.fragments` takes it."""
     if chosen is None or (isinstance(chosen, str) and chosen.lower() == "auto"):
         groups = molecules(result.elements, result.coordinates)
     else:
         groups = complete_groups(result.labels, chosen, result._names)
-    member = np.array([np.isin(np.arange(len(result.elements)), group) for group in groups], float)
+    return dict(zip(_labels(result, groups), groups))
 
-    def summed(own: Host, pairs: Host) -> tuple[Host, Host]:
-        blocks = member @ pairs @ member.T
-        return member @ own + blocks.diagonal() / 2, off_diagonal(blocks)
 
-    e_self, e_int = summed(result.e_self, result.e_int)
-    self_fock, int_fock = summed(result.e_self_fock, result.e_int_fock)
-    self_classical, int_classical, others = e_self - self_fock, e_int - int_fock, dict[str, Host]()
-    if result.e_self_correlation is not None and result.e_int_correlation is not None:
-        own, between = summed(result.e_self_correlation, result.e_int_correlation)
-        others |= {"e_self_correlation": own, "e_int_correlation": between}
-        self_classical, int_classical = self_classical - own, int_classical - between
-    if result.e_dispersion is not None:
-        own, between = summed(np.zeros(len(result.elements)), result.e_dispersion)
-        others |= {"e_self_dispersion": own, "e_dispersion": between}
-    if result.e_environment is not None:
-        others["e_environment"] = member @ result.e_environment
-    labels = _labels(result, groups)
-    charges = member @ result.charges
-    return Fragments(
-        groups, labels, charges, e_self, self_classical, self_fock, e_int, int_classical, int_fock, **others
+def _pieces(result: Populations) -> list[list[int]]:
+    """Connected, with as few bonds of high order cut as a greedy rule finds. A terminal atom is never cut off."""
+    bonds, homes = bonded(result.elements, result.coordinates), [[atom] for atom in range(len(result.elements))]
+    is_terminal = bonds.sum(axis=1) == 1
+    ordered = sorted(
+        np.argwhere(np.triu(bonds)), key=lambda pair: (~is_terminal[pair].any(), -result.sedi[tuple(pair)])
     )
+    for takes_scraps in (False, True):
+        for one, other in ((homes[a], homes[b]) for a, b in ordered):
+            fits = min(len(one), len(other)) < _SCRAP if takes_scraps else len(one) + len(other) <= _PIECE
+            if one is not other and fits:
+                one += other
+                for atom in other:
+                    homes[atom] = one
+    return sorted(map(sorted, {id(home): home for home in homes}.values()))
+
+
+def natural_groups(result: Populations, *, small_pieces: bool) -> Grouping:
+    """The residues, or else the molecules, which may be cut into pieces."""
+    if len(residues(result._names or ())) > 1:
+        return grouping_of(result, "residues")
+    return grouping_of(result, _pieces(result) if small_pieces else None)
+
+
+def page_groups(result: Populations, chosen: Any) -> Grouping | None:
+    """Those that a page opens on, if any."""
+    if chosen is not None:
+        return grouping_of(result, chosen)
+    is_large = len(result.elements) > _MANY_ATOMS or len(residues(result._names or ())) > 1
+    return natural_groups(result, small_pieces=True) if is_large else None
+
+
+def group_atoms(result: Result, chosen: Any) -> Fragments:
+    grouping = grouping_of(result, chosen)
+    sheet = Sheet.of(result).summed(grouping)
+    own = sheet.own | {
+        "e_self_classical": sheet.own["e_self"] - sheet.own["e_self_fock"] - sheet.own.get("e_self_correlation", 0)
+    }
+    terms = {name: values for name, values in (own | sheet.pairs).items() if name in ("charges", *_OWN, *_BETWEEN)}
+    cautions = projection_caution([result], min(np.abs(sheet.pairs[name]).max() for name in _BETWEEN[:2]))
+    for caution in cautions:
+        warnings.warn(caution, GpuHirshWarning, stacklevel=3)
+    said: dict[str, Any] = {"description": description(result, short=True), "warnings": tuple(cautions), **terms}
+    return Fragments(list(grouping.values()), sheet.labels, **said)
 
 
 def atom_ranges(atoms: list[int]) -> str:
@@ -113,8 +145,7 @@ def _present(fragments: Fragments, names: tuple[str, ...]) -> list[str]:
     return [name for name in names if getattr(fragments, name) is not None]
 
 
-def _as_text(fragments: Fragments, unit: str) -> str:
-    unit = unit_name(unit)
+def _printout(fragments: Fragments, unit: str) -> Printout:
     scale, labels = PER_HARTREE[unit], fragments.labels
     own = {
         "fragment": labels,
@@ -131,4 +162,6 @@ def _as_text(fragments: Fragments, unit: str) -> str:
         (f"Fragments ({unit})", Table.of(own)),
         (f"Between fragments ({unit})", Table(["pair", *names], between)),
     ]
-    return f"{render(sections, unit)}\n\nTotal  {fragments.e_total * scale:.{DECIMALS[unit] + 3}f} {unit}"
+    foot = [("Total", f"{fragments.e_total * scale:.{DECIMALS[unit] + 3}f} {unit}")]
+    foot += [("Warning", text) for text in fragments.warnings]
+    return Printout([fragments.description], sections, foot, unit, 6)

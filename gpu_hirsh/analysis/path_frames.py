@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import GpuHirshWarning, InputError
-from ..output.text import description
+from ..output.sheets import Sheet
+from ..output.text import description, projection_caution
 from ..result import Result
 from ..settings import is_integer
 from ..support.arrays import Host
+from .fragments import grouping_of
 from .path_sources import Frames, gather
 from .reaction_path import FLAT, ReactionPath
 
@@ -45,29 +47,19 @@ def _axis(frames: Frames, atoms: Any) -> tuple[str, Host]:
     return name, _measure(np.array([result.coordinates[listed] for result in frames.results])).round(9) + 0.0
 
 
-def _terms(result: Result, groups: list[list[int]], labels: list[str]) -> Iterator[tuple[str, str, float]]:
-    """A complete set, for groups that may be single atoms."""
-    parts = result.fragments(groups)
-    own = {"e_self": parts.e_self, "e_environment": parts.e_environment}
-    if len(groups) < len(result.elements):
-        own["e_self_dispersion"] = parts.e_self_dispersion
-    for name, values in own.items():
-        yield from ((name, label, value) for label, value in zip(labels, () if values is None else values))
-    for name in ("e_int_classical", "e_int_fock", "e_int_correlation", "e_dispersion"):
-        if (values := getattr(parts, name)) is not None:
-            yield from (
-                (name, f"{labels[a]}-{labels[b]}", values[a, b]) for a, b in combinations(range(len(labels)), 2)
-            )
+def _terms(sheet: Sheet) -> Iterator[tuple[str, str, float]]:
+    """A complete set."""
+    labels = sheet.labels
+    for name, values in sheet.own_parts.items():
+        yield from ((name, label, value) for label, value in zip(labels, values))
+    for name, values in sheet.pair_parts.items():
+        yield from ((name, f"{labels[a]}-{labels[b]}", values[a, b]) for a, b in combinations(range(len(labels)), 2))
 
 
 def _cautions(found: ReactionPath, frames: Frames) -> Iterator[str]:
     if frames.missing:
         yield f"the path lacks {', '.join(frames.missing)}, so a turning point may be misplaced"
-    if found.settings.get("route") == "matrix":
-        yield (
-            "the matrix route's error does not cancel along a path, and can reverse the ranking: "
-            "run the batch with --route r-space --eri df"
-        )
+    yield from projection_caution(frames.results, min(max(abs(t.change) for t in s.terms) for s in found.segments))
     if doubted := [name for name, result in zip(frames.names, frames.results) if result.warnings]:
         first = next(result.warnings[0] for result in frames.results if result.warnings)
         yield f"{len(doubted)} of the results have warnings, such as {doubted[0]}: {first}"
@@ -87,13 +79,10 @@ def follow(frames: Frames, coordinate: Any, fragments: Any) -> ReactionPath:
     order = np.arange(len(positions)) if frames.has_order else np.argsort(positions, kind="stable")
     frames = replace(frames, names=[frames.names[n] for n in order], results=[frames.results[n] for n in order])
     first: Result = frames.results[0]
-    groups, labels = [[atom] for atom in range(len(first.elements))], first.labels
     if isinstance(fragments, str) and fragments.lower() not in ("auto", "residues"):
         raise InputError(f"fragments must be 'auto', 'residues' or lists of atom indices, not {fragments!r}")
-    if fragments is not None:
-        parts = first.fragments(fragments)
-        groups, labels = parts.groups, parts.labels
-    table = [list(_terms(result, groups, labels)) for result in frames.results]
+    grouping, sheets = None if fragments is None else grouping_of(first, fragments), map(Sheet.of, frames.results)
+    table = [list(_terms(sheet.summed(grouping) if grouping else sheet)) for sheet in sheets]
     if len(set(map(len, table))) > 1:
         raise InputError("the results are not of one path: only some have correlation, dispersion or an environment")
     values, stated = np.array([[row[2] for row in rows] for rows in table]).T, [r.e_source for r in frames.results]
@@ -104,7 +93,7 @@ def follow(frames: Frames, coordinate: Any, fragments: Any) -> ReactionPath:
         title=frames.title or first.title, description=description(first), elements=first.elements, frames=frames.names,
         coordinates=np.array([result.coordinates for result in frames.results]), axis=axis, positions=positions[order],
         energies=energies, terms=[row[0] for row in table[0]], labels=[row[1] for row in table[0]], values=values,
-        settings=first.settings, warnings=[],
+        settings=first.settings | ({"groups": grouping} if grouping else {}), warnings=[],
     )  # fmt: skip
     cautions = list(_cautions(found, frames))
     for caution in cautions:

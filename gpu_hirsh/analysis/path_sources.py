@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..output.json_file import from_entries, load, read_entries
 from ..result import Result
 from ..support.text_files import read_text
-from .differences import mismatches
+from .mismatches import mismatches
 
 _FRAME = re.compile(r"(.*)-(\d{4,})(-[0-9a-f]{8})?")  # as a batch names the frames of one file
 _SAME_SETTINGS = ("eri", "grid", "pair_grid", "charge", "spin")
@@ -98,7 +98,7 @@ def _check_alike(frames: Frames) -> None:
 
 def gather(source: Any) -> Frames:
     if isinstance(source, str | os.PathLike) and not Path(source).is_dir():
-        raise InputError(f"{source}: is no folder of results; 'gpu-hirsh batch --route r-space --eri df' makes one")
+        raise InputError(f"{source}: is no folder of results; 'gpu-hirsh analyse FILE --out DIR' makes one")
     frames = _from_folder(Path(source)) if isinstance(source, str | os.PathLike) else _from_list(source)
     if len(frames.results) < 3:
         raise InputError(f"a path needs at least three results, not {len(frames.results)}")

@@ -10,9 +10,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..errors import printable
-from ..output.layout import footer, legend, render
-from ..output.pages.profile import Profile, Stretch, save_profile_figure, save_profile_page
+from ..output.layout import Printable, Printout
+from ..output.like_terms import kind_of, like_rows
+from ..output.pages.profile import Curve, Profile, Stretch, save_profile_figure, save_profile_page
 from ..output.records import save_record
 from ..output.tables import Table, save_csv
 from ..support.arrays import Host
@@ -20,6 +20,7 @@ from ..support.text_files import PathLike
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
 
 FLAT = 1e-6  # hartree; a smaller step makes no turning point
+_MOST_MERGED = 200  # sets of like terms that are looked for
 _LEADING = 5  # terms at each end of a ranking
 
 
@@ -53,7 +54,7 @@ def turning_points(energies: Host) -> list[int]:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ReactionPath:
+class ReactionPath(Printable):
     """In hartree. docs/paths.md defines each field."""
 
     FORMAT: ClassVar[str] = "gpu_hirsh.path"
@@ -93,17 +94,50 @@ class ReactionPath:
         start, end = self.positions[[segment.first, segment.last]]
         return f"Segment {number}, {self.axis} {start:.4g} to {end:.4g}: {change}"
 
+    def _atoms_of(self, label: str) -> list[int]:
+        homes = self.settings.get("groups") or {f"{e}{n + 1}": [n] for n, e in enumerate(self.elements)}
+        return [atom for name, atoms in homes.items() if f"-{name}-" in f"-{label}-" for atom in atoms]
+
+    def _leading(self, segment: Segment, count: int) -> list[Curve]:
+        """So many that drive the change, and so many that oppose it. Like terms are added up."""
+        terms, values = segment.terms, self.values[[term.index for term in segment.terms]]
+        kinds, sizes = [(term.term, kind_of(term.label)) for term in terms], np.abs([term.slope for term in terms])
+        run = values[:, segment.first : segment.last + 1]
+        sets = like_rows(kinds, np.c_[run[:, 0], run - run[:, :1]], sizes, _MOST_MERGED)
+        merged = [(sum(terms[row].slope for row in rows), rows) for rows in sets]
+        merged.sort(key=lambda item: -item[0])
+        curves = []
+        for slope, rows in merged if len(merged) <= 2 * count else merged[:count] + merged[-count:]:
+            first = min((terms[row] for row in rows), key=lambda term: term.index)
+            atoms = [self._atoms_of(terms[row].label) for row in rows]
+            summed = values[rows].sum(axis=0)
+            curves.append(
+                Curve(first.term, first.label, atoms, slope, first.correlation, summed - summed[segment.first])
+            )
+        return curves
+
+    def _ranking(self, segment: Segment, scale: float, everything: bool) -> Table:
+        if everything:
+            rows = [[t.term, t.label, t.slope, t.correlation, t.change * scale] for t in segment.terms]
+            return Table(["term", "atoms", "slope", "correlation", "change"], rows)
+        curves = self._leading(segment, _LEADING)
+        rows = [[c.term, c.label, c.count, c.slope, c.correlation, c.changes[segment.last] * scale] for c in curves]
+        if others := len(segment.terms) - sum(curve.count for curve in curves):
+            rest = sum(term.change for term in segment.terms) - sum(curve.changes[segment.last] for curve in curves)
+            rows.append(["all others", "", others, 1 - sum(curve.slope for curve in curves), None, rest * scale])
+        return Table(["term", "atoms", "count", "slope", "correlation", "change"], rows)
+
+    def _printout(self, unit: str, everything: bool) -> Printout:
+        sections = [
+            (self._heading(number, segment, unit), self._ranking(segment, PER_HARTREE[unit], everything))
+            for number, segment in enumerate(self.segments, 1)
+        ]
+        foot = [("Frames", str(len(self.frames))), *(("Warning", warning) for warning in self.warnings)]
+        return Printout([self.title, self.description], sections, foot, unit)
+
     def to_text(self, unit: str = "hartree", *, all_terms: bool = False) -> str:
-        """A ranking for each segment. Without `all_terms`, only its two ends."""
-        unit, sections = unit_name(unit), []
-        for number, segment in enumerate(self.segments, 1):
-            shown = segment.terms if all_terms else segment.leading(_LEADING)
-            rows = [[t.term, t.label, t.slope, t.correlation, t.change * PER_HARTREE[unit]] for t in shown]
-            heading = f"{printable(self._heading(number, segment, unit))} ({len(shown)} of {len(segment.terms)} terms)"
-            sections.append((heading, Table(["term", "atoms", "slope", "correlation", "change"], rows)))
-        head = "\n".join(printable(line) for line in (self.title, self.description) if line)
-        foot = footer([("Frames", str(len(self.frames))), *(("Warning", warning) for warning in self.warnings)])
-        return "\n\n".join([head, render(sections, unit), foot])
+        """A ranking for each segment. Without `all_terms`, only its two ends, with like terms added up."""
+        return self._printout(unit_name(unit), all_terms).to_text()
 
     def to_csv(self, path: PathLike, unit: str = "hartree") -> None:
         """A row for each term in each segment."""
@@ -128,16 +162,13 @@ class ReactionPath:
 
     def _profile(self, count: int, unit: str) -> Profile:
         stretches = [
-            Stretch(
-                self._heading(number, segment, unit), segment.first, segment.last,
-                [(f"{t.term} {t.label}", t.slope, t.correlation, self.values[t.index]) for t in segment.leading(count)],
-            )
+            Stretch(self._heading(number, segment, unit), segment.first, segment.last, self._leading(segment, count))
             for number, segment in enumerate(self.segments, 1)
-        ]  # fmt: skip
-        lines = [self.description, "; ".join(legend(self.terms)), *self.warnings]
+        ]
         return Profile(
-            self.title, lines, self.elements, self.coordinates, self.axis, self.positions, self.energies, stretches
-        )
+            self.title, self.description, self.warnings, self.elements, self.coordinates, self.axis, self.positions,
+            self.energies, stretches,
+        )  # fmt: skip
 
     def save_figure(self, path: PathLike, *, unit: str = "hartree") -> None:
         """A PNG, SVG or PDF of the energy, and of the leading terms in each segment."""
@@ -150,6 +181,3 @@ class ReactionPath:
     def save(self, path: PathLike) -> None:
         """As JSON, which `gpu_hirsh.load` reads."""
         save_record(self, path)
-
-    def __repr__(self) -> str:
-        return self.to_text()

@@ -5,6 +5,8 @@ import gpu_hirsh
 from gpu_hirsh.errors import InputError
 from tests.support.molecules import SKEWED_WATER, paper_geometry, solve
 
+pytestmark = pytest.mark.filterwarnings("ignore:the matrix route's terms err")
+
 
 @pytest.fixture(scope="module")
 def dimer():

@@ -9,7 +9,7 @@ from pyscf.gw import rpa
 from pyscf.solvent import pcm
 
 import gpu_hirsh
-from gpu_hirsh.analysis.differences import mismatches
+from gpu_hirsh.analysis.mismatches import mismatches
 from gpu_hirsh.errors import UnsupportedError
 from tests.support.molecules import WATER, quietly
 
