@@ -1,15 +1,14 @@
 """An energy profile with the terms that follow it, as a figure or as one self-contained HTML page."""
 
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-
-from ...inputs.structures.connectivity import bonded, covalent_radii
+from ...fields import OWN_PARTS, PAIR_PARTS
 from ...support.arrays import Host
-from ...support.text_files import PathLike
+from ...support.text_files import PathLike, write_whole
 from ...support.units import DECIMALS, PER_HARTREE
 from ..figures import new_figure, write_figure
-from .report import facing, save_page
+from .scene import atoms_for_viewer, bonds_of, facing, page
 
 # Warm for the terms that drive a change, and cold for those that oppose it.
 _DRIVING = ("#d55e00", "#e69f00", "#cc79a7", "#8c510a", "#b2182b")
@@ -17,11 +16,33 @@ _OPPOSING = ("#0072b2", "#56b4e9", "#009e73", "#5e3c99", "#4d6d7a")
 
 
 @dataclass(frozen=True)
+class Curve:
+    """A term, or the sum of several that are alike."""
+
+    term: str
+    label: str  # of the first of them
+    members: list[list[int]]  # the atoms of each
+    slope: float
+    correlation: float
+    changes: Host  # since the stretch's first frame, on all frames
+
+    @property
+    def count(self) -> int:
+        return len(self.members)
+
+    @property
+    def name(self) -> str:
+        return f"{(OWN_PARTS | PAIR_PARTS).get(self.term, self.term)} {self.label}" + f" ×{self.count}" * (
+            self.count > 1
+        )
+
+
+@dataclass(frozen=True)
 class Stretch:
     heading: str
     first: int
     last: int
-    terms: list[tuple[str, float, float, Host]]  # name, slope, correlation, and the values on all frames
+    terms: list[Curve]
 
     @property
     def colours(self) -> list[str]:
@@ -32,7 +53,8 @@ class Stretch:
 @dataclass(frozen=True)
 class Profile:
     title: str
-    remarks: list[str]
+    description: str
+    warnings: list[str]
     elements: list[str]
     coordinates: Host  # [frame, atom, 3]
     axis: str
@@ -59,7 +81,7 @@ def save_profile_figure(profile: Profile, path: PathLike, unit: str) -> None:
             figure.add_subplot(layout[1 + index // columns, index % columns]),
             slice(stretch.first, stretch.last + 1),
         )
-        curves = [(f"{name} ({slope:+.2f})", values) for name, slope, _, values in stretch.terms]
+        curves = [(f"{curve.name} ({curve.slope:+.2f})", curve.changes) for curve in stretch.terms]
         for (label, values), colour in zip([*curves, ("total", profile.energies)], [*stretch.colours, "black"]):
             axes.plot(profile.positions[run], (values[run] - values[run][0]) * scale, ".-", color=colour, label=label)
         axes.set_ylabel(f"change ({unit})")
@@ -70,13 +92,19 @@ def save_profile_figure(profile: Profile, path: PathLike, unit: str) -> None:
     write_figure(figure, path)
 
 
+def _for_page(curve: Curve, colour: str, scale: float) -> dict[str, Any]:
+    pairs = [atoms for atoms in curve.members if len(atoms) == 2 and curve.term in PAIR_PARTS]
+    drawn = {"atoms": sorted(set().union(*curve.members)), "pairs": pairs, "colour": colour}
+    return vars(curve) | drawn | {"name": curve.name, "changes": (curve.changes * scale).tolist()}
+
+
 def save_profile_page(profile: Profile, path: PathLike, unit: str) -> None:
     scale, shape = PER_HARTREE[unit], profile.coordinates.shape
     data = {
         "labels": [f"{element}{number}" for number, element in enumerate(profile.elements, 1)],
         "xyz": facing(profile.coordinates.reshape(-1, 3)).reshape(shape).round(4).tolist(),
-        "radii": covalent_radii(profile.elements).tolist(),
-        "bonds": [np.argwhere(np.triu(bonded(profile.elements, frame))).tolist() for frame in profile.coordinates],
+        **atoms_for_viewer(profile.elements),
+        "bonds": [bonds_of(profile.elements, frame) for frame in profile.coordinates],
         "axis": profile.axis,
         "positions": profile.positions.tolist(),
         "energies": ((profile.energies - profile.energies.min()) * scale).tolist(),
@@ -84,14 +112,9 @@ def save_profile_page(profile: Profile, path: PathLike, unit: str) -> None:
         "decimals": DECIMALS[unit],
         "stretches": [
             vars(stretch)
-            | {
-                "terms": [
-                    {"name": name, "slope": slope, "correlation": fit, "colour": colour,
-                     "values": ((values - values[stretch.first]) * scale).tolist()}
-                    for (name, slope, fit, values), colour in zip(stretch.terms, stretch.colours)
-                ]
-            }
+            | {"terms": [_for_page(curve, colour, scale) for curve, colour in zip(stretch.terms, stretch.colours)]}
             for stretch in profile.stretches
         ],
-    }  # fmt: skip
-    save_page("profile", path, title=profile.title or "Energy along a path", remarks=profile.remarks, data=data)
+    }
+    texts = {"title": profile.title or "Energy along a path", "description": profile.description}
+    write_whole(path, page("profile", with_charts=True, data=data, warnings=profile.warnings, **texts))

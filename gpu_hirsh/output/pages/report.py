@@ -1,55 +1,95 @@
-"""One self-contained HTML page for a result. Plotly draws; report.js holds the page's logic."""
+"""One self-contained HTML page for a result, or for the difference of two. scripts/report.js holds its logic."""
 
-from pathlib import Path
+import base64
+import zlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ...errors import import_extra
-from ...fields import ATOM_FIELDS, DIMENSIONLESS, FIELDS, PAIR_FIELDS
-from ...inputs.structures.connectivity import bonded, covalent_radii
-from ...result import Result
+from ...fields import DIMENSIONLESS, FIELDS, OWN_PARTS
+from ...result import Populations, Result
+from ...support.arrays import Host
 from ...support.text_files import PathLike, write_whole
-from ...support.units import DECIMALS, PER_HARTREE
+from ...support.units import DECIMALS, PER_HARTREE, unit_name
+from ...wavefunction.atom_names import residue_label
 from ..figures import PROMOTION_STEPS
-from ..text import checks, description
+from ..layout import Printout, cells
+from ..sheets import Grouping, Sheet
+from ..text import checks, description, projection_caution
+from .scene import molecule, page
+
+_STEP, _LARGE_STEP, _LARGE = (
+    1e-9,
+    1e-6,
+    300,
+)  # hartree, to which pair terms are rounded; the second beyond so many atoms
+WORDS = {name: [field.label, field.meaning] for name, field in FIELDS.items() if field.shape in ("atom", "pair")} | {
+    "e_self_dispersion": [OWN_PARTS["e_self_dispersion"], "The dispersion correction among the group's own atoms."]
+}
 
 
-def facing(coordinates: np.ndarray) -> np.ndarray:
-    """Turned, never mirrored, so that the longest axis is x and the shortest z."""
-    centred = coordinates - coordinates.mean(axis=0)
-    axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
-    return centred @ (axes * [1, 1, np.linalg.det(axes)])
+def _packed(pairs: Host) -> dict[str, Any]:
+    """The lower triangle as whole multiples of a step, with the sign in the last bit; byte by byte, and compressed."""
+    values = pairs[np.tril_indices(len(pairs), -1)]
+    step = max(_LARGE_STEP if len(pairs) > _LARGE else _STEP, float(np.abs(values).max(initial=0)) / 2**30)
+    whole = np.rint(values / step).astype(np.int64)
+    planes = (2 * np.abs(whole) + (whole < 0)).astype("<u4").view(np.uint8).reshape(-1, 4).T
+    return {"step": step, "bytes": base64.b64encode(zlib.compress(planes.tobytes())).decode()}
 
 
-def save_page(name: str, path: PathLike, **values: Any) -> None:
-    """From the template and the script of that name, with Plotly inside."""
-    jinja = import_extra("jinja2", "report", "the HTML report")
-    plotly = import_extra("plotly.offline", "report", "the HTML report")
-    templates = jinja.Environment(loader=jinja.FileSystemLoader(Path(__file__).parent), autoescape=True)
-    templates.policies["json.dumps_kwargs"] = {"sort_keys": False, "separators": (",", ":")}
-    script = Path(__file__).with_name(f"{name}.js").read_text(encoding="utf-8")
-    write_whole(
-        path, templates.get_template(f"{name}.html").render(plotly=plotly.get_plotlyjs(), script=script, **values)
-    )
-
-
-def save_report(result: Result, path: PathLike) -> None:
-    def terms(names: tuple[str, ...]) -> dict[str, list[float]]:
-        return {name: getattr(result, name).round(8).tolist() for name in names if getattr(result, name) is not None}
-
-    data = {
-        "labels": result.labels,
-        "xyz": facing(result.coordinates).round(5).tolist(),
-        "radii": covalent_radii(result.elements).tolist(),
-        "bonds": np.argwhere(np.triu(bonded(result.elements, result.coordinates))).tolist(),
-        "atoms": terms(ATOM_FIELDS),
-        "pairs": terms(PAIR_FIELDS),
-        "words": {name: [FIELDS[name].label, FIELDS[name].meaning] for name in (*ATOM_FIELDS, *PAIR_FIELDS)},
-        "steps": PROMOTION_STEPS,
-        "units": PER_HARTREE,
-        "decimals": DECIMALS,
-        "dimensionless": DIMENSIONLESS,
-        "checks": {unit: checks(result, unit) for unit in PER_HARTREE},
+def _level(sheet: Sheet) -> dict[str, Any]:
+    own = {name: values.round(9).tolist() for name, values in sheet.own.items()}
+    return {
+        "labels": sheet.labels,
+        "own": own,
+        "pairs": {name: _packed(values) for name, values in sheet.pairs.items()},
     }
-    save_page("report", path, title=result.title or "Energy partition", description=description(result), data=data)
+
+
+def _save(
+    sheet: Sheet, grouping: Grouping | None, path: PathLike, unit: str, data: dict[str, Any], **texts: Any
+) -> None:
+    groups = grouping and _level(sheet.summed(grouping)) | {"members": list(grouping.values())}
+    data |= {
+        "atoms": _level(sheet), "groups": groups, "words": WORDS, "steps": PROMOTION_STEPS, "unit": unit_name(unit),
+        "units": PER_HARTREE, "decimals": DECIMALS, "dimensionless": DIMENSIONLESS,
+    }  # fmt: skip
+    write_whole(path, page("report", data=data, **texts))
+
+
+def _atom_names(result: Populations) -> list[str] | None:
+    return [f"{residue_label(name)} {name.atom}" for name in result._names or ()] or None
+
+
+def save_report(result: Result, grouping: Grouping | None, path: PathLike, unit: str) -> None:
+    sheet = Sheet.of(result)
+    data: dict[str, Any] = {"molecule": molecule(result), "names": _atom_names(result)}
+    data["checks"] = {each: [row for row in checks(result, each) if row[0] != "Warning"] for each in PER_HARTREE}
+    cautions = [*projection_caution([result], sheet.typical_pair_term), *result.warnings]
+    title = result.title or "Energy partition"
+    _save(sheet, grouping, path, unit, data, title=title, description=description(result), warnings=cautions)
+
+
+def save_difference(
+    sheets: list[Sheet],
+    grouping: Grouping | None,
+    second: Populations,
+    atoms: list[int],
+    printout: Callable[[str], Printout],
+    path: PathLike,
+    unit: str,
+) -> None:
+    """sheets: before and after, over these atoms of the second result. printout: in a unit."""
+    before, after = sheets
+    own, pairs = (
+        {n: new[n] - old[n] for n in old} for old, new in ((before.own, after.own), (before.pairs, after.pairs))
+    )
+    printouts = {each: printout(each) for each in PER_HARTREE}
+    leading = {u: [[*p.head, p.sections[0][0]][0], cells(p.sections[0][1], u)] for u, p in printouts.items()}
+    foot = printouts["hartree"].foot
+    data: dict[str, Any] = {"molecule": molecule(second, atoms), "leading": leading}
+    data["checks"] = dict.fromkeys(PER_HARTREE, tuple(row for row in foot if row[0] != "Warning"))
+    texts = {"title": "What changed", "description": "Every number is the second result's less the first's."}
+    cautions = [text for kind, text in foot if kind == "Warning"]
+    _save(Sheet(before.labels, own, pairs), grouping, path, unit, data, warnings=cautions, **texts)

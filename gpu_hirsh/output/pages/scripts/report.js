@@ -1,204 +1,308 @@
+// The page of a result or of a difference. report.py writes its data.
 "use strict";
-// Text from the result reaches the page through textContent, and Plotly only through plain().
 
-const element = (id) => document.getElementById(id);
-const data = JSON.parse(element("data").textContent);
-const count = data.labels.length;
-const plain = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
-const labels = data.labels.map(plain);
-const indices = data.labels.map((_, index) => index);
-const CONFIG = { displaylogo: false, responsive: true, modeBarButtonsToRemove: ["sendChartToCloud"] };
-const DIVERGING = [[0, "#3a8fd0"], [0.25, "#9cc8e4"], [0.5, "#f2f2f2"], [0.75, "#f5ad90"], [1, "#d9443f"]];
-const BONDS = [[0, "#542788"], [0.25, "#9186bd"], [0.5, "#c9c9c9"], [0.75, "#f0a040"], [1, "#b35806"]];
-const PAGE = 200;
+const PAGE = 100, MOST_TICKS = 70, MOST_BARS = 120;
+const OWN_COLUMNS = ["charges", "spin_populations", "e_self", "e_promotion", "e_environment", "e_additive"];
+const PAIR_COLUMNS = ["e_int_classical", "e_int_fock", "e_int_correlation", "e_int", "e_dispersion", "sedi", "e_bond"];
+const { molecule, atoms, groups } = data;
+const words = { ...data.words, distance: ["distance", "Between the nuclei; for groups, their nearest."] };
 
+// level: `atoms` or `groups`. rows: those of it that are shown. sides: if two groups are open, the atoms of each.
+// picked: no, one or two rows.
+const view = { level: null, rows: [], sides: null, picked: [], shown: PAGE, sorting: {}, pairs: [] };
+const isGrouped = () => view.level === groups;
+const atomsOf = (row) => (isGrouped() ? groups.members[row] : [row]);
+const nameOf = (row) => view.level.labels[row] + (!isGrouped() && data.names ? ` (${data.names[row]})` : "");
+const namesOf = (rows) => rows.map(nameOf).join(isGrouped() || data.names ? " \u2013 " : "-");
 const unit = () => element("unit").value;
 const isEnergy = (term) => term !== "distance" && !data.dimensionless.includes(term);
 const scaled = (term, value) => value * (isEnergy(term) ? data.units[unit()] : 1);
-const format = (term, value) => scaled(term, value).toFixed(isEnergy(term) ? data.decimals[unit()] : 4).replace(/^-(0\.0*)$/, "$1");
-const caption = (term) => (isEnergy(term) ? `${term} (${unit()})` : term);
-const label = (term) => data.words[term]?.[0] ?? "";
-const meaning = (term) => data.words[term]?.[1] ?? "";
-const named = (term) => `${term}: ${label(term)}`;
-const largest = (values) => values.reduce((top, value) => Math.max(top, Math.abs(value)), 0) || 1;
-const distance = (a, b) => Math.hypot(...data.xyz[a].map((x, axis) => x - data.xyz[b][axis]));
-const ticks = () => ({ tickvals: indices, ticktext: labels, tickfont: { size: count > 60 ? 8 : 12 }, tickangle: count > 12 ? -90 : 0 });
+const format = (term, value) =>
+  scaled(term, value).toFixed(isEnergy(term) ? data.decimals[unit()] : 3).replace(/^-(0\.0*)$/, "$1");
+const unitOf = (term) => (isEnergy(term) ? ` (${unit()})` : term === "distance" ? " (\u00c5)" : "");
+const caption = (term) => words[term][0] + unitOf(term);
+const pairValue = (level, term, a, b) => (a === b ? 0 : level.pairs[term][a > b ? a * (a - 1) / 2 + b : b * (b - 1) / 2 + a]);
+const apart = (a, b) => Math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2);
 
-// Balls and sticks are meshes, so that they keep their size in angstrom at any zoom.
-function newMesh(term, values, colorscale, y) {
-  const limit = largest(values.map((value) => scaled(term, value)));
-  return {
-    type: "mesh3d", x: [], y: [], z: [], i: [], j: [], k: [], intensity: [], text: [], hoverinfo: "text",
-    colorscale, cmin: -limit, cmax: limit, lighting: { ambient: 0.85, diffuse: 0.25, specular: 0.3, fresnel: 0, facenormalsepsilon: 0, vertexnormalsepsilon: 0 },
-    lightposition: { x: 1e3, y: 1e3, z: 1e4 },
-    colorbar: { title: { text: caption(term), side: "right" }, len: 0.48, y, thickness: 12 },
-  };
-}
-
-function addSurface(mesh, rings, around, position, value, text) {
-  const first = mesh.x.length;
-  for (let ring = 0; ring <= rings; ring++) {
-    for (let step = 0; step < around; step++) {
-      const point = position(ring / rings, (2 * Math.PI * step) / around);
-      ["x", "y", "z"].forEach((axis, n) => mesh[axis].push(point[n]));
-      mesh.intensity.push(value);
-      mesh.text.push(text);
-      if (ring === rings) continue;
-      const here = first + ring * around + step, next = first + ring * around + ((step + 1) % around);
-      mesh.i.push(here, next);
-      mesh.j.push(here + around, here + around);
-      mesh.k.push(next, next + around);
-    }
+async function unpack({ step, bytes }) {
+  const letters = atob(bytes), zipped = new Uint8Array(letters.length);
+  for (let n = 0; n < zipped.length; n++) zipped[n] = letters.charCodeAt(n);
+  const stream = new Blob([zipped]).stream().pipeThrough(new DecompressionStream("deflate"));
+  const planes = new Uint8Array(await new Response(stream).arrayBuffer()), count = planes.length / 4;
+  const values = new Float64Array(count);
+  for (let n = 0; n < count; n++) {
+    const whole = planes[n] + 256 * (planes[count + n] + 256 * (planes[2 * count + n] + 256 * planes[3 * count + n]));
+    values[n] = (whole >>> 1) * (whole & 1 ? -step : step);
   }
+  return values;
 }
 
-const ballRadius = (atom) => 0.13 + 0.3 * data.radii[atom];
-
-function balls(term) {
-  const values = data.atoms[term], mesh = newMesh(term, values, DIVERGING, 0.75), rings = count > 40 ? 8 : 16;
-  data.xyz.forEach(([x, y, z], atom) => {
-    const r = ballRadius(atom), { sin, cos, PI } = Math;
-    const position = (t, turn) => [x + r * sin(PI * t) * cos(turn), y + r * sin(PI * t) * sin(turn), z + r * cos(PI * t)];
-    addSurface(mesh, rings, 2 * rings, position, scaled(term, values[atom]), `${labels[atom]}: ${format(term, values[atom])}`);
-  });
-  return mesh;
+async function prepare(level) {
+  for (const term in level.pairs) level.pairs[term] = await unpack(level.pairs[term]);
+  const members = level.members ?? range(level.labels.length).map((atom) => [atom]);
+  level.pairs.distance = new Float64Array(members.length * (members.length - 1) / 2).fill(Infinity);
+  let place = 0;
+  members.forEach((one, row) => members.slice(0, row).forEach((other) => {
+    for (const a of one) for (const b of other) level.pairs.distance[place] = Math.min(level.pairs.distance[place], apart(molecule.xyz[a], molecule.xyz[b]));
+    place++;
+  }));
 }
 
-function sticks(term) {
-  const values = data.bonds.map(([a, b]) => data.pairs[term][a][b]), mesh = newMesh(term, values, BONDS, 0.25);
-  const cross = (u, v) => [0, 1, 2].map((n) => u[(n + 1) % 3] * v[(n + 2) % 3] - u[(n + 2) % 3] * v[(n + 1) % 3]);
-  const thick = (u) => u.map((x) => (0.09 * x) / Math.hypot(...u));
-  data.bonds.forEach(([a, b], bond) => {
-    const along = data.xyz[b].map((x, n) => x - data.xyz[a][n]);
-    const u = thick(cross(along, [0.31, 0.53, 0.79])), v = thick(cross(u, along));
-    const position = (t, turn) => data.xyz[a].map((x, n) => x + t * along[n] + Math.cos(turn) * u[n] + Math.sin(turn) * v[n]);
-    addSurface(mesh, 2, 12, position, scaled(term, values[bond]), `${labels[a]}-${labels[b]}: ${format(term, values[bond])}`);
-  });
-  return mesh;
+function offer(id, terms, preferred) {
+  const select = element(id), before = select.value;
+  select.replaceChildren(...terms.map((term) => new Option(words[term]?.[0] ?? term, term)));
+  select.value = [before, ...preferred, terms[0]].find((term) => terms.includes(term));
 }
+
+// The picture
+
+const homeOf = [];
+groups?.members.forEach((members, group) => members.forEach((atom) => (homeOf[atom] = group)));
+const rowsAt = (found) => [...new Set(("atom" in found ? [found.atom] : [found.a, found.b]).map((atom) => (isGrouped() ? homeOf[atom] : atom)))];
+
+function describe(rows) {
+  const term = element(rows.length > 1 ? "pair-term" : "atom-term").value;
+  const value = rows.length > 1 ? pairValue(view.level, term, ...rows) : view.level.own[term][rows[0]];
+  return `${namesOf(rows)}: ${words[term][0]} ${format(term, value)}${isEnergy(term) ? ` ${unit()}` : ""}`;
+}
+
+const viewer = new Viewer(element("molecule"), (found, event) => {
+  const rows = found ? rowsAt(found) : [];
+  pick(event.shiftKey && rows.length === 1 ? [...new Set([...view.picked.slice(0, 1), ...rows])] : rows);
+}, (found) => describe(rowsAt(found)));
 
 function drawMolecule() {
-  const shown = indices.filter((atom) => count <= 40 || data.radii[atom] > 0.4);
-  const column = (axis) => shown.map((atom) => data.xyz[atom][axis] + (axis === 2 ? 1.2 * ballRadius(atom) : 0));
-  const names = {
-    type: "scatter3d", mode: "text", x: column(0), y: column(1), z: column(2), text: shown.map((atom) => labels[atom]),
-    textposition: "middle center", textfont: { size: count > 40 ? 10 : 15, color: "#000" }, hoverinfo: "skip",
-  };
-  const half = [0, 1, 2].map((axis) => largest(data.xyz.map((point) => Math.abs(point[axis]) + 0.9)));
-  const box = element("molecule"), scale = Math.min((box.clientWidth - 110) / box.clientHeight / half[0], 1 / half[1]) * 1.9;
-  const axis = (n) => ({ visible: false, showspikes: false, range: [-half[n], half[n]] });
-  const scene = {
-    xaxis: axis(0), yaxis: axis(1), zaxis: axis(2), dragmode: "orbit", aspectmode: "manual",
-    aspectratio: { x: half[0] * scale, y: half[1] * scale, z: half[2] * scale },
-    camera: { eye: { x: 0, y: 0, z: 6 }, up: { x: 0, y: 1, z: 0 }, projection: { type: "orthographic" } },
-  };
-  const traces = [balls(element("atom-term").value), sticks(element("pair-term").value), names].filter((trace) => trace.x.length);
-  return Plotly.react("molecule", traces, { scene, uirevision: 1, showlegend: false, margin: { l: 0, r: 0, t: 28, b: 0 } }, CONFIG);
+  const [ownTerm, pairTerm] = [element("atom-term").value, element("pair-term").value];
+  const picked = new Set(view.picked.flatMap(atomsOf)), own = view.level.own[ownTerm];
+  const shown = isGrouped() && picked.size ? picked : new Set([...view.rows.flatMap(atomsOf), ...picked]);
+  const byTerm = element("by-term").checked, ownLimit = largest(view.rows.map((row) => own[row]));
+  const balls = molecule.xyz.map((place, atom) => ({
+    ...ballOf(molecule, atom, place, atoms.labels[atom]), faint: !shown.has(atom), marked: picked.has(atom),
+    ...(byTerm && { colour: colourAt(own[isGrouped() ? homeOf[atom] : atom] / ownLimit) }),
+  }));
+  const sticks = [...molecule.bonds, ...molecule.contacts].map(([a, b], index) => ({ a, b, dashed: index >= molecule.bonds.length }));
+  const isPicked = ({ a, b }) => !isGrouped() && view.picked.includes(a) && view.picked.includes(b);
+  if (!isGrouped() && view.picked.length > 1 && !sticks.some(isPicked)) sticks.push({ a: view.picked[0], b: view.picked[1], dashed: true });
+  const value = ({ a, b }) => pairValue(atoms, pairTerm, a, b);
+  const limit = largest(sticks.filter(({ a, b }) => shown.has(a) && shown.has(b)).map(value));
+  viewer.show({ balls, sticks: sticks.map((stick) => ({ ...stick, colour: colourAt(value(stick) / limit), marked: isPicked(stick) })) });
+  showScale(element("bond-scale"), `Bonds and dashed contacts by ${caption(pairTerm)}`, scaled(pairTerm, limit));
+  showScale(element("atom-scale"), `Atoms by ${caption(ownTerm)}`, scaled(ownTerm, ownLimit));
+  element("atom-scale").hidden = !byTerm;
 }
 
-function drawHeatmap() {
-  const term = element("pair-term").value, z = data.pairs[term].map((row) => row.map((value) => scaled(term, value)));
-  const limit = largest(z.flat()) / (element("saturate").checked ? 10 : 1);
-  const text = data.pairs[term].map((row, a) => row.map((value, b) => (a === b ? "" : `${labels[a]}-${labels[b]}: ${format(term, value)}`)));
+// The charts
+
+function axisOf(rows) {
+  const every = Math.ceil(rows.length / (innerWidth < 700 ? MOST_TICKS / 3 : MOST_TICKS / 2));
+  const tickvals = range(rows.length).filter((place) => place % every === 0);
+  const ticktext = tickvals.map((place) => plain(view.level.labels[rows[place]]));
+  return { tickvals, ticktext, tickfont: { size: rows.length > 20 ? 10 : 12 }, automargin: true, fixedrange: rows.length < MOST_TICKS, zeroline: false, showgrid: false };
+}
+
+const mapSides = () => view.sides ?? [view.rows, view.rows];
+
+function mapMarks() {
+  const [down, across] = mapSides(), line = { color: "#e6a100", width: 2.5 }, [a, b] = view.picked;
+  const span = (rows, row) => (row === undefined ? [-0.5, rows.length - 0.5] : [rows.indexOf(row) - 0.5, rows.indexOf(row) + 0.5]);
+  return (a === undefined ? [] : [[a, b], [b, a]])
+    .filter(([y, x]) => (y === undefined || down.includes(y)) && (x === undefined || across.includes(x)))
+    .map(([y, x]) => ({ type: "rect", line, x0: span(across, x)[0], x1: span(across, x)[1], y0: span(down, y)[0], y1: span(down, y)[1] }));
+}
+
+async function drawMap() {
+  const term = element("pair-term").value, [down, across] = mapSides(), factor = scaled(term, 1);
+  const z = down.map((a) => Array.from(across, (b) => factor * pairValue(view.level, term, a, b)));
+  const limit = largest(z.map(largest)) / (element("saturate").checked ? 20 : 1);
   const trace = {
-    type: "heatmap", z, text, hoverinfo: "text", colorscale: DIVERGING, zmin: -limit, zmax: limit,
-    colorbar: { title: { text: caption(term), side: "right" }, thickness: 12 },
+    type: "heatmap", z, zmin: -limit, zmax: limit, hoverinfo: "none", colorbar: { thickness: 10, outlinewidth: 0 },
+    colorscale: DIVERGING.map((colour, step) => [step / 4, colour]),
   };
-  const axis = { ...ticks(), showgrid: false, zeroline: false, constrain: "domain", automargin: true };
-  const layout = { xaxis: axis, yaxis: { ...axis, tickangle: 0, autorange: "reversed", scaleanchor: "x" }, margin: { l: 40, r: 0, t: 32, b: 40 } };
-  return Plotly.react("heatmap", [trace], layout, CONFIG);
+  setHeading(element("map-heading"), `${caption(term)} of every pair`, term);
+  element("pair-meaning").textContent = words[term][1];
+  await Plotly.react("heatmap", [trace], {
+    margin: { l: 30, r: 0, t: 5, b: 30 }, font: FONT, shapes: mapMarks(),
+    xaxis: { ...axisOf(across), tickangle: across.length > 8 || isGrouped() ? -90 : 0 }, yaxis: { ...axisOf(down), autorange: "reversed" },
+  }, CHART);
 }
 
-function drawPromotion() {
-  const series = (term) => ({
-    name: named(term), x: indices, y: data.atoms[term].map((value) => scaled(term, value)), hoverinfo: "text",
-    hovertext: data.atoms[term].map((value, atom) => `${labels[atom]} ${term}: ${format(term, value)}`),
+const rowsOnMap = ({ points: [point] }) => [...new Set([mapSides()[0][point.y], mapSides()[1][point.x]])];
+
+async function drawPromotion() {
+  const isShown = "e_promotion" in view.level.own && view.rows.length <= MOST_BARS;
+  element("promotion-section").hidden = !isShown;
+  if (!isShown) return;
+  const trace = (term) => ({
+    y: view.rows.map((row) => scaled(term, view.level.own[term][row])), name: words[term][0], hovertemplate: "%{y:.4g}",
   });
-  const traces = Object.entries(data.steps).map(([term, color]) => ({ ...series(term), type: "bar", marker: { color } }));
-  traces.push({ ...series("e_promotion"), mode: "markers", marker: { color: "black", symbol: "diamond" } });
-  const layout = {
-    barmode: "relative", xaxis: { ...ticks(), range: [-0.7, count - 0.3], automargin: true }, yaxis: { title: { text: unit() } },
-    legend: { orientation: "h", y: 0, yref: "container", yanchor: "bottom" }, margin: { l: 60, r: 10, t: 30, b: 30 },
-  };
-  return Plotly.react("promotion", traces, layout, CONFIG);
+  const bars = Object.entries(data.steps).map(([term, color]) => ({ ...trace(term), type: "bar", marker: { color } }));
+  const total = { ...trace("e_promotion"), mode: "markers", marker: { color: "black", symbol: "diamond" } };
+  await Plotly.react("promotion", [...bars, total], {
+    barmode: "relative", margin: { l: 55, r: 5, t: 5, b: 30 }, font: FONT, legend: { orientation: "h", y: 1.02, yanchor: "bottom" },
+    xaxis: axisOf(view.rows), yaxis: { title: { text: unit() }, fixedrange: true },
+  }, CHART);
 }
 
-// A row is a label and then one number for each term. Returns the function that draws the table.
-function sortableTable(id, heading, terms, rows, visible) {
-  let column = null, descending = true;
-  function draw() {
-    const table = element(id);
-    table.replaceChildren();
-    const head = table.createTHead().insertRow(), body = table.createTBody();
-    [heading, ...terms].forEach((name, index) => {
-      const cell = head.appendChild(document.createElement("th")), button = cell.appendChild(document.createElement("button"));
-      button.textContent = name;
-      cell.title = meaning(name);
-      cell.appendChild(document.createElement("small")).textContent = label(name);
-      if (index === column) cell.setAttribute("aria-sort", descending ? "descending" : "ascending");
-      cell.onclick = () => {
-        descending = index === column && !descending;
-        column = index;
-        const order = (a, b) => (index ? a[index] - b[index] : a[0].localeCompare(b[0], "en", { numeric: true }));
-        rows.sort((a, b) => (descending ? order(b, a) : order(a, b)));
-        draw();
-      };
-    });
-    for (const row of visible(rows)) {
-      const line = body.insertRow();
-      row.forEach((value, index) => (line.insertCell().textContent = index ? format(terms[index - 1], value) : value));
-    }
+// The tables. An entry is one row of the level, or two.
+
+const valueOf = (term, entry) => (entry.length > 1 ? pairValue(view.level, term, ...entry) : view.level.own[term][entry[0]]);
+
+function columns(terms, usual, chosen) {
+  const first = usual.filter((term) => term in terms && (term !== "spin_populations" || terms[term].some(Boolean)));
+  return [...new Set([...first, chosen, ...(element("every-column").checked ? Object.keys(terms) : [])])];
+}
+
+function sorted(id, entries, byDefault) {
+  const { term, sign } = view.sorting[id] ?? {};
+  if (!term && !byDefault) return entries;
+  const keys = Float64Array.from(entries, (entry) => (term ? sign * valueOf(term, entry) : -Math.abs(valueOf(byDefault, entry))));
+  return Array.from(Uint32Array.from(keys.keys()).sort((a, b) => keys[a] - keys[b] || a - b), (place) => entries[place]);
+}
+
+function fillTable(id, first, terms, entries, redraw) {
+  const table = element(id), sorting = view.sorting[id];
+  table.replaceChildren();
+  const head = table.createTHead().insertRow(), body = table.createTBody();
+  append(head, "th", first);
+  for (const term of terms) {
+    const cell = append(head, "th"), button = append(cell, "button");
+    setHeading(button, caption(term));
+    append(cell, "small", term);
+    cell.title = words[term][1];
+    if (sorting?.term === term) cell.setAttribute("aria-sort", sorting.sign > 0 ? "ascending" : "descending");
+    button.onclick = () => {
+      view.sorting[id] = { term, sign: sorting?.term === term ? -sorting.sign : 1 };
+      redraw();
+    };
   }
-  return draw;
-}
-
-let pairLimit = PAGE;
-function visiblePairs(rows) {
-  const words = element("filter").value.toLowerCase().split(/[\s,-]+/).filter(Boolean);
-  const names = (word) => (label) => label === word || label.replace(/\d+$/, "") === word;
-  const matching = rows.filter((row) => words.every((word) => row[0].toLowerCase().split("-").some(names(word))));
-  element("shown").textContent = `${Math.min(pairLimit, matching.length)} of ${matching.length}`;
-  element("more").hidden = pairLimit >= matching.length;
-  return matching.slice(0, pairLimit);
-}
-
-const atomTerms = Object.keys(data.atoms), pairTerms = Object.keys(data.pairs);
-const atomRows = indices.map((atom) => [data.labels[atom], ...atomTerms.map((term) => data.atoms[term][atom])]);
-const pairRows = indices
-  .flatMap((a) => indices.slice(a + 1).map((b) => [a, b]))
-  .sort(([a, b], [c, d]) => Math.abs(data.pairs.e_int[c][d]) - Math.abs(data.pairs.e_int[a][b]))
-  .map(([a, b]) => [`${data.labels[a]}-${data.labels[b]}`, distance(a, b), ...pairTerms.map((term) => data.pairs[term][a][b])]);
-const drawAtoms = sortableTable("atoms", "atom", atomTerms, atomRows, (rows) => rows);
-const drawPairs = sortableTable("pairs", "pair", ["distance", ...pairTerms], pairRows, visiblePairs);
-
-function drawChecks() {
-  element("checks").replaceChildren();
-  for (const check of data.checks[unit()]) {
-    const line = element("checks").insertRow();
-    line.className = check[0];
-    check.forEach((text) => (line.insertCell().textContent = text));
+  for (const entry of entries) {
+    const row = Object.assign(body.insertRow(), { entry });
+    for (const text of [namesOf(entry), ...terms.map((term) => format(term, valueOf(term, entry)))]) append(row, "td", text);
+    makePickable(row, () => pick(entry));
+    row.ondblclick = () => isGrouped() && openGroups(entry);
   }
+  markRows(table);
 }
 
-async function drawAll() {
+const isPickedEntry = (entry) => entry.length === view.picked.length && entry.every((row) => view.picked.includes(row));
+
+function markRows(table) {
+  for (const row of table.tBodies[0].rows) {
+    const isRelated = row.entry.length !== view.picked.length && row.entry.some((each) => view.picked.includes(each));
+    row.className = isPickedEntry(row.entry) ? "marked" : isRelated ? "related" : "";
+  }
+  const marked = table.querySelector(".marked"), box = table.parentElement;
+  const isOutOfSight = marked && Math.abs(marked.offsetTop - box.scrollTop - box.clientHeight / 2 - 30) > box.clientHeight / 2 - 50;
+  if (isOutOfSight) box.scrollTop = marked.offsetTop - box.clientHeight / 2;
+}
+
+function fillAtoms() {
+  const terms = columns(view.level.own, OWN_COLUMNS, element("atom-term").value);
+  element("atoms-heading").textContent = isGrouped() ? "Groups" : "Atoms";
+  fillTable("atoms", isGrouped() ? "Group" : "Atom", terms, sorted("atoms", view.rows.map((row) => [row])), fillAtoms);
+}
+
+// An element's symbol stands for all its atoms, and any word for the groups and residues whose names hold it.
+function matching(word) {
+  return view.level.labels.map((label, row) => {
+    const [lower, inResidue] = [label.toLowerCase(), (isGrouped() ? label : data.names?.[row] ?? "").toLowerCase()];
+    return lower === word || lower.replace(/\d+$/, "") === word || (word.length > 2 && inResidue.includes(word));
+  });
+}
+
+function listPairs() {
+  const [one, other] = element("filter").value.toLowerCase().split(/[\s,-]+/).filter(Boolean).map(matching);
+  const fits = (a, b) => (!one || one[a]) && (!other || other[b]), inside = new Set(view.rows), found = [];
+  // One open group is listed with all the atoms around it.
+  const [down, across] = view.sides ?? [view.rows, range(view.level.labels.length)];
+  for (const a of down) {
+    for (const b of across) if ((view.sides || a < b || !inside.has(b)) && (fits(a, b) || fits(b, a))) found.push([a, b]);
+  }
+  view.pairs = sorted("pairs", found, element("pair-term").value);
+  fillPairs();
+}
+
+function fillPairs() {
+  const entries = view.pairs.slice(0, view.shown), terms = ["distance", ...columns(view.level.pairs, PAIR_COLUMNS, element("pair-term").value)];
+  element("shown").textContent = `${entries.length} of ${view.pairs.length}`;
+  element("more").hidden = entries.length === view.pairs.length;
+  element("pairs-heading").textContent = isGrouped() ? "Between groups" : "Pairs of atoms";
+  if (view.picked.length > 1 && !entries.some(isPickedEntry)) entries.unshift(view.picked);
+  fillTable("pairs", "Pair", [...new Set(terms)], entries, listPairs);
+}
+
+function fillPlain(table, rows, hasHead) {
+  table.replaceChildren();
+  rows.forEach((texts, place) => {
+    const row = table.insertRow();
+    for (const text of texts) append(row, hasHead && !place ? "th" : "td", text);
+  });
+}
+
+// What the reader does
+
+function showPicked() {
+  element("picked").firstElementChild.textContent = view.picked.length ? describe(view.picked) : "";
+  element("open").hidden = !(isGrouped() && view.picked.length);
+  drawMolecule();
+}
+
+function pick(rows) {
+  view.picked = rows;
+  showPicked();
+  markRows(element("atoms"));
+  const isListed = rows.length < 2 || [...element("pairs").tBodies[0].rows].some((row) => isPickedEntry(row.entry));
+  if (isListed) markRows(element("pairs"));
+  else fillPairs();
+  Plotly.relayout("heatmap", { shapes: mapMarks() });
+}
+
+async function draw() {
   delete document.body.dataset.ready;
-  for (const kind of ["atom", "pair"]) {
-    const term = element(`${kind}-term`).value;
-    element(`${kind}-meaning`).textContent = `${term}: ${meaning(term)}`;
+  showPicked();
+  fillAtoms();
+  listPairs();
+  fillPlain(element("checks"), data.checks[unit()], false);
+  if (data.leading) {
+    element("leading-heading").textContent = data.leading[unit()][0];
+    fillPlain(element("leading"), data.leading[unit()][1], true);
   }
-  drawChecks();
-  drawAtoms();
-  drawPairs();
-  await Promise.all([drawHeatmap(), drawPromotion(), drawMolecule()]);
+  await Promise.all([drawMap(), drawPromotion()]);
   document.body.dataset.ready = "yes";
 }
 
-for (const [id, options, chosen] of [["atom-term", atomTerms, "charges"], ["pair-term", pairTerms, "e_int"], ["unit", Object.keys(data.units), "hartree"]]) {
-  options.forEach((name) => element(id).add(new Option(label(name) ? named(name) : name, name, false, name === chosen)));
-  element(id).onchange = drawAll;
+function enter(level, name, rows = range(level.labels.length), sides = null) {
+  Object.assign(view, { level, rows, sides, picked: [], shown: PAGE, sorting: {} });
+  element("filter").value = "";
+  element("level").textContent = name;
+  offer("atom-term", Object.keys(level.own), ["charges"]);
+  offer("pair-term", Object.keys(level.pairs).filter((term) => term !== "distance"), ["e_int"]);
+  viewer.frame(rows.flatMap(atomsOf).map((atom) => molecule.xyz[atom]));
+  return draw();
 }
-element("saturate").onchange = drawHeatmap;
-element("filter").oninput = drawPairs;
-element("more").onclick = () => { pairLimit += 5 * PAGE; drawPairs(); };
-document.body.classList.toggle("large", count > 40);
-drawAll();
+
+function openGroups(rows) {
+  const members = rows.map(atomsOf);
+  enter(atoms, `The atoms of ${rows.map(nameOf).join(" and ")}`, members.flat(), rows.length > 1 ? members : null);
+}
+
+async function start() {
+  await Promise.all([atoms, groups].filter(Boolean).map(prepare));
+  const allGroups = () => enter(groups, `${groups.labels.length} groups: pick one, or a pair, to go down into it`);
+  const allAtoms = () => enter(atoms, `All ${atoms.labels.length} atoms`);
+  offer("unit", Object.keys(data.units), [data.unit]);
+  element("levels").hidden = !groups;
+  element("leading-section").hidden = !data.leading;
+  for (const id of ["atom-term", "pair-term", "unit", "saturate", "every-column", "by-term"]) element(id).onchange = draw;
+  element("filter").oninput = listPairs;
+  element("more").onclick = () => fillPairs(view.shown += 4 * PAGE);
+  element("open").onclick = () => openGroups(view.picked);
+  element("all-groups").onclick = allGroups;
+  element("all-atoms").onclick = allAtoms;
+  await (groups ? allGroups() : allAtoms());
+  element("heatmap").on("plotly_click", (event) => pick(rowsOnMap(event)));
+  element("heatmap").on("plotly_hover", (event) => (element("pair-meaning").textContent = describe(rowsOnMap(event))));
+  element("heatmap").on("plotly_unhover", () => (element("pair-meaning").textContent = words[element("pair-term").value][1]));
+}
+
+start();

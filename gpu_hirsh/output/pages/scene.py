@@ -1,0 +1,83 @@
+"""What every page is made with: its template, and a molecule for viewer.js."""
+
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyscf.data import elements as periodic_table
+from scipy import sparse
+
+from ...errors import BackendError, import_extra
+from ...fields import FIELDS
+from ...inputs.structures.connectivity import bonded, covalent_radii
+from ...result import Populations
+from ...support.arrays import Host
+from ...support.units import PER_HARTREE
+
+_CONTACT = 0.02  # shared electron pairs; a weak hydrogen bond has more
+_MOST_IN_A_NOTEBOOK = 300  # atoms; the picture's data stay in the notebook's file
+
+
+def facing(coordinates: Host) -> Host:
+    """Turned, never mirrored, so that the longest axis is x and the shortest z."""
+    centred = coordinates - coordinates.mean(axis=0)
+    axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
+    return centred @ (axes * [1, 1, np.linalg.det(axes)])
+
+
+def atoms_for_viewer(elements: list[str]) -> dict[str, Any]:
+    numbers = [periodic_table.ELEMENTS.index(e) if e in periodic_table.ELEMENTS else 0 for e in elements]
+    return {"numbers": numbers, "radii": covalent_radii(elements).round(3).tolist()}
+
+
+def bonds_of(elements: list[str], coordinates: Host) -> list[list[int]]:
+    return np.argwhere(np.triu(bonded(elements, coordinates))).tolist()
+
+
+def molecule(result: Populations, atoms: list[int] | None = None) -> dict[str, Any]:
+    """Of these atoms, in this order. A contact shares electrons, though more than three bonds lie between its atoms."""
+    atoms = atoms or list(range(len(result.elements)))
+    elements, places = [result.elements[atom] for atom in atoms], result.coordinates[atoms]
+    steps = sparse.csr_array(bonded(result.elements, result.coordinates) + np.eye(len(result.elements)))
+    shared = (result.sedi * ((steps @ steps @ steps).toarray() == 0))[np.ix_(atoms, atoms)]
+    # A hydrogen bond's two heavy atoms share some too, but one line says enough.
+    best, neighbours = shared.copy(), bonded(elements, places)
+    for a, b in np.argwhere(shared > _CONTACT):
+        best[a, b] = max(shared[a, neighbours[b]].max(initial=0), shared[b, neighbours[a]].max(initial=0))
+    contacts = np.argwhere(np.triu((shared > _CONTACT) & (shared >= best))).tolist()
+    drawn = {"xyz": facing(places).round(5).tolist(), "bonds": bonds_of(elements, places), "contacts": contacts}
+    return atoms_for_viewer(elements) | drawn
+
+
+def page(name: str, *, with_charts: bool = True, **values: Any) -> str:
+    """From the template and the script of that name."""
+    jinja, folder = import_extra("jinja2", "report", "the HTML report"), Path(__file__).parent
+    scripts = [import_extra("plotly.offline", "report", "the HTML report").get_plotlyjs()] if with_charts else []
+    scripts += [(folder / "scripts" / f"{each}.js").read_text(encoding="utf-8") for each in ("common", "viewer", name)]
+    templates = jinja.Environment(loader=jinja.FileSystemLoader(folder), autoescape=True)
+    templates.policies["json.dumps_kwargs"] = {"sort_keys": False, "separators": (",", ":")}
+    return templates.get_template(f"{name}.html").render(scripts=scripts, **values)
+
+
+def picture(result: Populations) -> str:
+    """For a notebook: the molecule alone, in a frame of its own. Nothing without the extra that draws it."""
+    if len(result.elements) > _MOST_IN_A_NOTEBOOK:
+        return ""
+    data, term = molecule(result), "e_int" if hasattr(result, "e_int") else "sedi"
+    values = [
+        getattr(result, term)[a, b] * (PER_HARTREE["kcal/mol"] if term == "e_int" else 1)
+        for a, b in data["bonds"] + data["contacts"]
+    ]
+    caption = FIELDS[term].label + " (kcal/mol)" * FIELDS[term].is_energy
+    try:
+        text = page(
+            "picture",
+            with_charts=False,
+            title="",
+            data=data | {"labels": result.labels, "values": values, "caption": caption},
+        )
+    except BackendError:
+        return ""
+    style = "width:100%;max-width:640px;height:400px;border:0"
+    return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{escape(text)}"></iframe>'

@@ -1,0 +1,1 @@
+"""The pages' JavaScript. It is a package so that it is installed."""

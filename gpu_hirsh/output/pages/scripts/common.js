@@ -1,0 +1,46 @@
+// What all pages use. Text from a result reaches a page through textContent, and Plotly only through plain().
+"use strict";
+
+const element = (id) => document.getElementById(id);
+const data = JSON.parse(element("data").textContent);
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const range = (count) => Array.from({ length: count }, (_, index) => index);
+const largest = (values) => values.reduce((top, value) => Math.max(top, Math.abs(value)), 0) || 1;
+const rgb = (hex) => [1, 3, 5].map((start) => parseInt(hex.slice(start, start + 2), 16));
+const CHART = { displayModeBar: false, responsive: true };
+const FONT = { family: "system-ui, sans-serif", color: "#1d2430" };
+const DIVERGING = ["#14539a", "#6fb1dc", "#f0f0f0", "#f4a07c", "#b8202e"];
+
+// fraction: from -1 to 1.
+function colourAt(fraction) {
+  const place = 2 + 2 * Math.max(-1, Math.min(fraction, 1)), below = Math.min(Math.floor(place), 3);
+  const [low, high] = [rgb(DIVERGING[below]), rgb(DIVERGING[below + 1])];
+  return low.map((value, channel) => value + (place - below) * (high[channel] - value));
+}
+
+function append(parent, tag, text = "") {
+  const child = parent.appendChild(document.createElement(tag));
+  child.textContent = text;
+  return child;
+}
+
+// A chemist's words, with the field's name beneath.
+function setHeading(node, words, field) {
+  node.textContent = words[0].toUpperCase() + words.slice(1);
+  if (field) append(node, "small", field);
+}
+
+function showScale(node, caption, limit) {
+  const rounded = Number(limit.toPrecision(3));
+  node.replaceChildren();
+  append(node, "span", `${caption}:`);
+  append(node, "span", `\u2212${rounded}`);
+  append(node, "i").style.background = `linear-gradient(to right, ${DIVERGING})`;
+  append(node, "span", `+${rounded}`);
+}
+
+function makePickable(row, pick) {
+  row.tabIndex = 0;
+  row.onclick = pick;
+  row.onkeydown = (event) => event.key === "Enter" && pick();
+}
