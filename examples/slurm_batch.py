@@ -31,7 +31,5 @@ if __name__ == "__main__":
         },
     ) as cluster:
         cluster.scale(jobs=min(4, len(files)))
-        items = gpu_hirsh.batch(
-            files, "results", basis="def2-svp", density_fit=True, scheduler=cluster.scheduler_address
-        )
+        items = gpu_hirsh.analyse(files, out="results", scheduler=cluster.scheduler_address)
     sys.exit(any(item.error for item in items))

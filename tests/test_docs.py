@@ -16,7 +16,6 @@ import pytest
 import gpu_hirsh
 from gpu_hirsh.cli import main
 from gpu_hirsh.cli.parser import build_parser
-from tests.support.files import FILES
 from tests.support.molecules import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,13 +25,18 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
+def assert_shown(excerpt, printed):
+    """Each line is printed, and its numbers are, to their last digit's rounding."""
+    number = re.compile(r"-?\d+\.\d+")
+    for line in filter(lambda line: line != "...", excerpt.splitlines()):
+        pattern = r" +".join(f"({number.pattern})".join(map(re.escape, number.split(word))) for word in line.split())
+        expected = [pytest.approx(float(n), abs=1.01 * 10 ** -len(n.split(".")[1])) for n in number.findall(line)]
+        assert any(list(map(float, match.groups())) == expected for match in re.finditer(pattern, printed)), line
+
+
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    shutil.copy(FILES / "water_ccpvdz_pure_hf_g03.fchk", tmp_path / "water.fchk")
-    shutil.copy(FILES / "water_hfs_321g.fchk", tmp_path / "water_dft.fchk")
-    shutil.copy(FILES / "monosilicic_acid_hf_lan.fchk", tmp_path / "silicic_acid.fchk")
-    shutil.copy(FILES / "2h-azirine-mp2.fchk", tmp_path / "azirine_mp2.fchk")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     return tmp_path
@@ -52,12 +56,13 @@ def test_examples_run_and_links_lead_somewhere(page, folder, capsys):
                     print(subprocess.check_output(words, text=True))
         elif language == "bash":
             subprocess.run(["bash", "-n"], input=code, text=True, check=True)
-            for line in re.findall(r"gpu[-_]hirsh(?:\.sif)? ((?:run|batch) .*)", code.replace("\\\n", " ")):
+            for line in re.findall(
+                r"gpu[-_]hirsh(?:\.sif)? ((?:analyse|run|batch|bind|populations) .*)", code.replace("\\\n", " ")
+            ):
                 build_parser().parse_args(shlex.split(line))
             assert all((ROOT / script).exists() for script in re.findall(r"\S+\.py\b", code))
         elif language == "text":
-            printed += capsys.readouterr().out
-            assert all(line in printed for line in code.splitlines()), printed
+            assert_shown(code, printed := printed + capsys.readouterr().out)
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
 
@@ -65,8 +70,9 @@ def test_examples_run_and_links_lead_somewhere(page, folder, capsys):
 def test_the_readmes_two_commands(folder):
     run, test = [code.strip() for language, code in blocks(ROOT / "README.md") if language == "bash"][:2]
     assert test in (ROOT / ".ci" / "run").read_text()
-    subprocess.run(shlex.split(run.split(".venv/bin/")[-1]), check=True)
-    assert gpu_hirsh.load("water.json").e_total == pytest.approx(-76.0617395, abs=1e-6)
+    printed = subprocess.check_output(shlex.split(run.split(".venv/bin/")[-1]), text=True)
+    assert_shown(dict(blocks(ROOT / "README.md"))["output"], printed)
+    assert gpu_hirsh.load("dimer.json").e_total == pytest.approx(-151.9316, abs=3e-4)
 
 
 def test_the_slurm_example(folder, monkeypatch):

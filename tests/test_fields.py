@@ -24,6 +24,6 @@ def test_the_table_describes_every_array_of_a_result():
 
 
 def test_printed_field_names_come_with_words(water):
-    for text in (str(water), water._repr_html_(), str(gpu_hirsh.compare(water, water))):
+    for text in (str(water), water._repr_html_(), gpu_hirsh.compare(water, water).to_text(all_terms=True)):
         assert "sedi: bond order" in text and "e_int_fock: exchange (covalent) part" in text
-    assert "e_int_classical: electrostatic part" in str(water.fragments([[0]]))
+    assert "e_int_classical: electrostatic part" in str(quietly([[0]], water.fragments))

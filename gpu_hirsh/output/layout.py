@@ -30,8 +30,8 @@ _DECIMALS = {
     "spin": 3,
     "length": 3,
     "order": 2,
-    "first charge": 4,
-    "second charge": 4,
+    "before": 4,
+    "after": 4,
     "change of each": 4,
 }
 # Columns that are not fields of a result.

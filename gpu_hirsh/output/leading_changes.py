@@ -56,7 +56,7 @@ def leading_changes(before: Sheet, after: Sheet, total: float, unit: str) -> Tab
 
 
 def _of_electrons(what: str, labels: list[str], sets: list[Host], old: Host, new: Host) -> Table:
-    rows = [
+    rows: list[list[Any]] = [
         [label, len(own), *(each[own].mean() for each in (old, new, new - old))] for label, own in zip(labels, sets)
     ]
     return Table(

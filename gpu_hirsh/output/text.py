@@ -80,6 +80,7 @@ def description(result: Populations, *, short: bool = False) -> str:
     settings = result._settings
     parts = [
         f"{settings['method']}/{settings.get('basis')}{' (cartesian)' * bool(settings.get('cartesian'))}",
+        *(f"with {name}" for name in settings.get("surroundings", ())),
         electronic_state(settings),
         f"{settings.get('weights')} weights",
     ]
