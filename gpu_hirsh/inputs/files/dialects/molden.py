@@ -171,10 +171,12 @@ def _with_own_norms(orbitals: list[_Orbital], shells: list[Shell], spherical: se
     ]
 
 
-def _precision(preamble: str, basis: str) -> Precision:
+def _precision(preamble: str, basis: str, coefficients: Host) -> Precision:
     if not re.search(r"\.\d{5}", basis):
         return Precision(refused=1e-2, cause=_FEW_DIGITS)
-    return Precision(warned=1e-8, cause=_LOST_FUNCTIONS) if "made by pyscf" in preamble else Precision()
+    # PySCF prints every digit. Unless they were rounded before, even a small error has another cause.
+    is_exact = "made by pyscf" in preamble and np.abs(coefficients - coefficients.round(9)).max() > 1e-13
+    return Precision(warned=1e-8, cause=_LOST_FUNCTIONS) if is_exact else Precision()
 
 
 def normalise(text: str) -> Statement:
@@ -197,7 +199,7 @@ def normalise(text: str) -> Statement:
     rows = (f"{ELEMENTS[z or 1]} 1 {z} {x} {y} {w}" for z, (x, y, w) in zip(elements, positions))
     head = "\n".join(["[Molden Format]", "[Atoms] AU", *rows])
 
-    precision = _precision(text[:200], sections["gto"][0])
+    precision = _precision(text[:200], sections["gto"][0], np.concatenate([each.entries[1] for each in orbitals]))
     if sum(not orbital.is_beta and bool(orbital.entries[1].any()) for orbital in orbitals) > _count(
         shells, spherical
     ) * (
