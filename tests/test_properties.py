@@ -63,4 +63,4 @@ class TestInvariance:
         both = gpu_hirsh.decompose(scf_of((*SYMBOLS, "F", "H"), np.r_[positions, other]))
         for atoms, alone in (([0, 1, 2], result), ([3, 4], gpu_hirsh.decompose(scf_of("FH", other)))):
             assert_fields(alone, subset(both, atoms), 1e-5)
-        assert abs(both.fragments().e_int[0, 1]) < 1e-7
+        assert abs(both.e_int[:3, 3:].sum()) < 1e-7

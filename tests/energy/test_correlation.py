@@ -132,11 +132,14 @@ def test_the_terms_reach_every_output(tmp_path):
     assert (
         "mp2/6-31g" in str(result) and "e_self_correlation" in str(result) and "Hartree-Fock determinant" in str(result)
     )
-    groups = result.fragments([[0, 1]])
+    groups, bare_groups = (quietly(each, gpu_hirsh.Result.fragments, groups=[[0, 1]]) for each in (result, bare))
     assert groups.e_int_correlation[0, 1] == pytest.approx(result.e_int_correlation[:2, 2].sum())
-    assert groups.e_int_classical[0, 1] == pytest.approx(bare.fragments([[0, 1]]).e_int_classical[0, 1])
-    with pytest.warns(gpu_hirsh.GpuHirshWarning, match="differ in method"):
+    assert groups.e_int_classical[0, 1] == pytest.approx(bare_groups.e_int_classical[0, 1])
+    with pytest.warns(
+        gpu_hirsh.GpuHirshWarning,
+    ) as caught:
         assert "e_int_correlation" in str(gpu_hirsh.compare(bare, result))
+    assert any("differ in method" in str(each.message) for each in caught)
     result.save(tmp_path / "mp2.json")
     assert_fields(gpu_hirsh.load(tmp_path / "mp2.json"), result, 0)
     assert "e_int_correlation" in result.to_pandas("pairs")

@@ -84,5 +84,6 @@ def test_unscaled_pairs_are_those_of_the_bare_determinant(route):
     assert unscaled.e_total == pytest.approx(scaled.e_total, abs=1e-9) == unscaled.e_additive.sum()
     assert abs(unscaled.e_int_fock[0, 1] - scaled.e_int_fock[0, 1]) > 5e-3
     assert "e_additive" in str(unscaled) and "e_additive" in unscaled.to_pandas("atoms")
-    with pytest.warns(gpu_hirsh.GpuHirshWarning, match="differ in xc_split"):
+    with pytest.warns(gpu_hirsh.GpuHirshWarning) as caught:
         gpu_hirsh.compare(scaled, unscaled)
+    assert any("differ in xc_split" in str(each.message) for each in caught)

@@ -76,7 +76,7 @@ def test_dispersion_by_pair(xc, correction):
     result = gpu_hirsh.decompose(mean_field.run(), grid="coarse")
     assert abs(result.e_unexplained) < 1e-6 and result.e_dispersion[0, 3] < -5e-5
     assert np.triu(result.e_dispersion).sum() == pytest.approx(mean_field.get_dispersion(), abs=1e-12)
-    waters = result.fragments()
+    waters = quietly(result, gpu_hirsh.Result.fragments)
     assert waters.e_dispersion[0, 1] == pytest.approx(result.e_dispersion[:3, 3:].sum())
 
 

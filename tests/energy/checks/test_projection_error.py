@@ -39,7 +39,7 @@ def test_finite_nuclei_are_no_error_of_the_projection():
 
 
 def test_it_is_printed_with_its_remedy_and_may_be_missing_from_a_file(water, tmp_path):
-    assert f"{water.projection_error_term} (--route r-space --eri df" in str(water)
+    assert f"{water.projection_error_term} ('gpu-hirsh analyse'" in str(water)
     water.save(path := tmp_path / "water.json")
     assert gpu_hirsh.load(path).projection_error == water.projection_error
     path.write_text(json.dumps({k: v for k, v in json.loads(path.read_text()).items() if "projection" not in k}))
