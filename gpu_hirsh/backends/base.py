@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 from pyscf import gto
 
-from ..support.arrays import MEGABYTE, Array, Host, slices
+from ..support.arrays import MEGABYTE, Array, Host, slices, spatial_order
 from .device import Device
 from .operands.auxiliary_table import AuxiliaryTable, solve_fit
 from .operands.basis_table import BasisTable
@@ -21,12 +21,14 @@ from .operands.density_table import DensityTable
 from .operands.fitted import CrossedExchange, Crossing, FunctionPairs, HalfTransform, MixedExchange, OrbitalPairs
 from .operands.pair_points import SparsePairPoints
 from .operands.products import Products
+from .operands.sampled import Sampled
 from .plain.ascent import follow_gradient
 
 BLOCK = 256  # grid points that are screened together
 TABLE_STEP = 1 / 128
 TABLE_RADII = (np.arange(1024) * TABLE_STEP) ** 2  # out to 64 bohr, dense at the nucleus
 LOG_ZERO = -1e4
+CELL_SHARPNESS = 3.0  # of the soft minimum that stands for the nearest atom's distance; as in the kernels
 FIELD_TAU, FIELD_LAPLACIAN = 4, 5
 
 Task = TypeVar("Task")
@@ -49,6 +51,9 @@ class Cells:
     centres: Host  # [atom, 3]
     adjustments: Host  # Becke's a_AB, which moves mu by a (1 - mu^2) before three smoothing steps
     is_topological: bool = False  # then each is the mu of the boundary, and there are four steps
+    # Local cells: an atom fades out as it lies from the first to the second of these further off than the nearest one.
+    fade: float = np.inf
+    reach: float = np.inf
 
     @cached_property
     def inverse_distances(self) -> Host:
@@ -144,13 +149,27 @@ class Backend(Device, ABC):
     def orbital_values(self, basis: BasisTable, orbitals: Host, points: Array, relevance: Array | None = None) -> Array:
         """[orbital, point]"""
 
+    def local_orbitals(
+        self, basis: BasisTable, orbitals: Host, points: Array, relevance: Array | None
+    ) -> tuple[Host, Array]:
+        """The orbitals that may matter on these points, in any order, and their values."""
+        return np.arange(orbitals.shape[1]), self.orbital_values(basis, orbitals, points, relevance)
+
     @abstractmethod
     def stockholder_weights(self, atoms: ProAtoms, points: Array) -> Array:
         """w_A = p_A / sum_B p_B, [atom, point]"""
 
+    def local_stockholder_weights(self, atoms: ProAtoms, points: Array, cut: float) -> tuple[Host, Array]:
+        """The atoms whose weight may exceed `cut` on these points, in any order, and their weights."""
+        return self.rows_above(self.stockholder_weights(atoms, points), cut)
+
+    def rows_above(self, values: Array, cut: float) -> tuple[Host, Array]:
+        kept = np.flatnonzero(self.to_host(values.max(axis=1)) > cut)
+        return kept, self.xp.take(values, self.to_device(kept), axis=0)
+
     @abstractmethod
-    def stockholder_moments(self, atoms: ProAtoms, points: Array, charges: Array) -> Host:
-        """sum charge w_A and sum charge w_A r_A, [2, atom]"""
+    def stockholder_moments(self, atoms: ProAtoms, points: Array, charges: Array, cut: float = 0.0) -> Host:
+        """sum charge w_A and sum charge w_A r_A, [2, atom]. Weights below `cut` may be taken as zero."""
 
     @abstractmethod
     def log_promolecule(self, atoms: ProAtoms, points: Array) -> Array:
@@ -166,6 +185,10 @@ class Backend(Device, ABC):
         runs = zip(rows, slices(len(points), 16 * BLOCK))
         return np.concatenate([np.take_along_axis(weights, owners[None, part], 0)[0] for weights, part in runs])
 
+    def sorted_points(self, rows: Host, leaf: int) -> Host:
+        """Rows (x, y, z, volume), so that each aligned run of `leaf` times a power of two is compact."""
+        return rows[spatial_order(rows[:, :3], leaf, nested=True)]
+
     @abstractmethod
     def atomic_overlaps(self, basis: BasisTable, orbitals: Host, leverage: Host, grid: WeightedPoints) -> Host:
         """int w_A phi_i chi_p, [atom, orbital, function].
@@ -173,10 +196,13 @@ class Backend(Device, ABC):
         leverage: for each function, how much an error in its overlaps will later be magnified.
         """
 
-    def add_occupied_overlaps(self, overlaps: Array, values: Array, weights: Array, volumes: Array, cut: float) -> None:
-        """overlaps[A, i, j] += sum_g volume w_A phi_i phi_j. A block's terms below `cut` may be skipped."""
-        for atom, weight in enumerate(weights):
-            overlaps[atom] += (values * (weight * volumes)) @ values.T
+    def local_overlaps(self, orbitals: Sampled, weights: Array, cut: float) -> Array:
+        """sum_g weight phi_i phi_j, for weights [block, point]. A block's terms below `cut` may be skipped."""
+        overlaps = self.xp.zeros((orbitals.rows.shape[1],) * 2)
+        for part in self.chunks(weights.size, 3 * len(overlaps)):
+            values = orbitals.dense(self.xp, blocks := slice(part.start // BLOCK, part.stop // BLOCK))
+            overlaps += (values * weights[blocks].ravel()) @ values.T
+        return overlaps
 
     @abstractmethod
     def add_auxiliary_moments(self, moments: Array, auxiliary: AuxiliaryTable, products: Products) -> None:
@@ -188,9 +214,9 @@ class Backend(Device, ABC):
     ) -> None:
         """out[g] += sum_x u_x(g) sum_P coefficients[P, x] V_P(g), the coefficients being of the products' dtype."""
 
-    def metric(self, auxiliary: AuxiliaryTable, centres: Host, others: Host | None = None) -> Array:
-        """(P|Q) among the functions on `centres`, or between those and the functions on `others`."""
-        return auxiliary.only(centres).metric(None if others is None else auxiliary.only(others))
+    def metric(self, rows: AuxiliaryTable, columns: AuxiliaryTable | None = None) -> Array:
+        """(P|Q) within a basis, or between it and another on other centres."""
+        return rows.metric(columns)
 
     def solve_fit(self, metric: Array, moments: Array, ridge: float) -> Array:
         return solve_fit(metric, moments, ridge)

@@ -14,8 +14,11 @@ def slices(length: int, step: int) -> Iterator[slice]:
     return (slice(start, min(start + step, length)) for start in range(0, length, step))
 
 
-def spatial_order(points: Host, leaf: int) -> Host:
-    """A permutation after which each aligned run of `leaf` points is compact (a k-d tree's order)."""
+def spatial_order(points: Host, leaf: int, *, nested: bool = False) -> Host:
+    """A permutation after which each aligned run of `leaf` points is compact (a k-d tree's order).
+
+    nested: so is each aligned run of 2, 4, 8, ... of those, though the cuts are then uneven.
+    """
     order = np.arange(len(points))
     pending = [(0, len(points))]
     while pending:
@@ -26,7 +29,7 @@ def spatial_order(points: Host, leaf: int) -> Host:
         members = order[start:stop]
         sample = points[members[:: max(1, len(members) // 64)]]
         axis = (sample.max(axis=0) - sample.min(axis=0)).argmax()
-        half = leaves // 2 * leaf
+        half = (1 << (leaves - 1).bit_length() - 1 if nested else leaves // 2) * leaf
         order[start:stop] = members[np.argpartition(points[members, axis], half)]
         pending += [(start, start + half), (start + half, stop)]
     return order

@@ -1,4 +1,5 @@
-// Becke's fuzzy cells:  w_A = P_A / sum_B P_B,  P_A = prod_B s(mu_AB),  as kernels/cpu/cells.c defines them.
+// Becke's fuzzy cells:  w_A = P_A / sum_B P_B,  P_A = u_A prod_B (1 - u_B + u_B s(mu_AB)),
+//  as kernels/cpu/cells.c defines them.
 //
 // One thread is one point. Each product starts with the nearest atom's factor and stops once it has vanished, which
 // leaves only nearby cells to be multiplied out. Distances are made again rather than stored, as there may be 2,000.
@@ -7,6 +8,7 @@
 // For each factor: a square root and about 25 other flops; the geometry is broadcast from cache. Bound by arithmetic.
 
 constexpr double VANISHED = 1e-14;  // beside the nearest atom's cell
+constexpr double SHARPNESS = 3.0;
 
 __device__ inline double distance(const double *x, const double *centre)
 {
@@ -21,6 +23,14 @@ __device__ inline double step(double mu, double adjustment, int topological)
     return 0.5 - 0.5 * mu;
 }
 
+__device__ inline double presence(double beyond, double fade, double reach)
+{
+    if (beyond <= fade) return 1;
+    double mu = fmin(2 * (beyond - fade) / (reach - fade) - 1, 1.0);
+    for (int turn = 0; turn < 2; turn++) mu *= 1.5 - 0.5 * mu * mu;
+    return 0.5 - 0.5 * mu;
+}
+
 extern "C" __global__ void cells(
     const double *__restrict__ points,             // [npoint, 3]
     const double *__restrict__ centres,            // [natom, 3]
@@ -29,7 +39,7 @@ extern "C" __global__ void cells(
     const int *__restrict__ owners,                // [npoint] or empty
     double *own,                                   // [npoint] or empty
     double *weights,                               // [natom, npoint] or empty
-    Index npoint, int natom, int topological, int has_owners)
+    Index npoint, int natom, int topological, int has_owners, double fade, double reach)
 {
     const Index point = thread_index();
     if (point >= npoint) return;
@@ -40,14 +50,18 @@ extern "C" __global__ void cells(
         const double r = distance(x, centres + 3 * atom);
         if (r < least) least = r, nearest = atom;
     }
+    double sum = 0;
+    for (int atom = 0; atom < natom; atom++) sum += exp(SHARPNESS * (least - distance(x, centres + 3 * atom)));
+    least -= log(sum) / SHARPNESS;
     for (int turn = 0; turn < natom; turn++) {
         const int a = turn == 0 ? nearest : turn == nearest ? 0 : turn;
         const double r = distance(x, centres + 3 * a);
-        double product = 1;
+        double product = presence(r - least, fade, reach);
         for (int inner = 0; inner < natom && product > VANISHED * total; inner++) {
             const int b = inner == 0 ? nearest : inner == nearest ? 0 : inner;
             const Index pair = (Index)a * natom + b;
-            if (b != a) product *= step((r - distance(x, centres + 3 * b)) * inverse_distances[pair], adjustments[pair], topological);
+            const double other = distance(x, centres + 3 * b), there = b == a ? 0 : presence(other - least, fade, reach);
+            if (there > 0) product *= 1 - there + there * step((r - other) * inverse_distances[pair], adjustments[pair], topological);
         }
         product = product > VANISHED * total ? product : 0;
         total += product;

@@ -7,9 +7,11 @@ import pytest
 from pyscf import gto
 
 from gpu_hirsh.backends import choose_backend
+from gpu_hirsh.backends.base import BLOCK
 from gpu_hirsh.backends.operands.auxiliary_table import AuxiliaryTable, mix_element
 from gpu_hirsh.backends.operands.pair_points import SIDE, SparsePairPoints
 from gpu_hirsh.backends.operands.products import Products
+from gpu_hirsh.backends.operands.sampled import Sampled
 from gpu_hirsh.backends.plain.backend import auxiliary_potentials
 
 RANDOM = np.random.default_rng(7)
@@ -56,14 +58,47 @@ def test_moments_and_fitted_potential(backend, dtype, tolerance, omega):
         np.testing.assert_allclose(values, expected, rtol=0, atol=tolerance * np.abs(expected).max())
 
 
+def sampled(backend, values):
+    """Of [block, function, point], a third of which are left out."""
+    is_kept = np.arange(values[..., 0].size).reshape(values.shape[:2]) % 3 != 1
+    rows = (np.cumsum(is_kept).reshape(is_kept.shape) * is_kept).astype(np.int32)
+    sizes = (np.linalg.norm(values, axis=2) * is_kept).astype(np.float32)
+    return Sampled(backend.to_device(np.r_[0 * values[0, :1], values[is_kept]]), rows, sizes)
+
+
 @pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)
 def test_sparse_pair_sums(backend, dtype, tolerance):
     points = RANDOM.normal(size=(3, SIDE, 3))
     points[2, -2:] = points[0, 0]  # coincident points add nothing
-    arrays = points, RANDOM.normal(size=(3, 7, SIDE)).astype(dtype), RANDOM.random((3, 8, SIDE)).astype(dtype)
+    arrays = RANDOM.normal(size=(3, 7, SIDE)).astype(dtype), RANDOM.random((3, 8, SIDE)).astype(dtype)
     found = []
     for each in (choose_backend("numpy", 0.0)[0], backend):
-        cross, totals = each.sparse_pair_sums(SparsePairPoints(*map(each.to_device, arrays), 0.0))
+        grid = SparsePairPoints(each.to_device(points), *(sampled(each, array) for array in arrays), 0.0)
+        cross, totals = each.sparse_pair_sums(grid)
         found.append((cross, each.to_host(totals)))
     for expected, values in zip(*found):
         np.testing.assert_allclose(values, expected, rtol=tolerance)
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)
+def test_local_overlaps(backend, dtype, tolerance):
+    values, weights = RANDOM.normal(size=(5, 23, BLOCK)).astype(dtype), RANDOM.random((5, BLOCK))
+    dense = sampled(choose_backend("numpy", 0.0)[0], values).dense(np, slice(None))
+    found = backend.to_host(backend.local_overlaps(sampled(backend, values), backend.to_device(weights), 0.0))
+    np.testing.assert_allclose(found, dense * weights.ravel() @ dense.T, rtol=0, atol=tolerance * found.max())
+
+
+def test_the_metric_within_and_between_sets_of_centres(backend):
+    near, far = AUXILIARY.only(np.array([1, 0])), AUXILIARY.only(np.array([2]))
+    for tables in ((AUXILIARY,), (near, far), (far, near)):
+        expected = tables[0].metric(*tables[1:])
+        np.testing.assert_allclose(backend.to_host(backend.metric(*tables)), expected, rtol=0, atol=1e-8)
+
+
+def test_sorted_points_are_the_same_points_in_compact_runs(backend):
+    rows = RANDOM.random((5000, 4))
+    found = backend.sorted_points(rows.copy(), 64)
+    np.testing.assert_array_equal(found[np.argsort(found[:, 3])], rows[np.argsort(rows[:, 3])])
+    for run in (64, 256, 1024):
+        boxes = np.ptp(found[:4096, :3].reshape(-1, run, 3), axis=1)
+        assert boxes.prod(axis=1).max() < 2 * run / len(rows) and boxes.max() < 4 * (run / len(rows)) ** (1 / 3)

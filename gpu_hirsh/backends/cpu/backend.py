@@ -3,16 +3,17 @@
 Short turns let Python see Ctrl-C and move progress bars.
 """
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 from pyscf import gto
-from scipy.special import hyp1f1
 from threadpoolctl import ThreadpoolController
 
 from ...settings.thresholds import QUARTET_MARGIN
@@ -25,11 +26,13 @@ from ..operands.density_table import NO_DENSITY, DensityTable
 from ..operands.fitted import Crossing, OrbitalPairs
 from ..operands.pair_points import SparsePairPoints
 from ..operands.products import Products
+from ..operands.sampled import Sampled
 from ..plain import ascent
 from . import rspace as cpu_rspace
 from .fitted import NativeCrossedExchange, NativeHalfTransform, NativeMixedExchange
 from .integrals import Integrals, block_norms, schwarz_bounds
-from .native import PANEL, Structure, cache_aligned, load_kernels
+from .metric import boys_table, native_metric
+from .native import PANEL, Structure, become_worker, cache_aligned, load_kernels
 
 _PAIR_ROWS = 192  # as in pair_sums.c
 _TURN_SECONDS = 0.25
@@ -53,6 +56,11 @@ def _panels(columns: Host) -> Host:
     return np.ascontiguousarray(_padded(columns, 1, PANEL).reshape(len(columns), -1, PANEL).swapaxes(0, 1))
 
 
+def _in_order(rows: Host) -> Host:
+    """Who got each row that a kernel gave out."""
+    return np.argsort(rows)[(rows < 0).sum() :]
+
+
 def _pro_atoms(atoms: ProAtoms) -> Structure:
     return Structure(*atoms.tables.shape, TABLE_STEP, atoms.centres, atoms.tables, *atoms.envelopes())
 
@@ -64,13 +72,6 @@ def _density_table(table: DensityTable) -> Structure:
     )
 
 
-@cache
-def _boys_table() -> Host:
-    """F_n(x) on the nodes that potentials.c reads."""
-    order = np.arange(32)
-    return hyp1f1(order + 0.5, order + 1.5, -np.arange(321)[:, None] / 8) / (2 * order + 1)
-
-
 class CpuBackend(Backend):
     name = "cpu"
 
@@ -78,7 +79,8 @@ class CpuBackend(Backend):
         super().__init__(screening)
         self.kernel = load_kernels()
         self.workers = self.kernel.threads
-        self._last_pro_atoms: tuple[ProAtoms, Structure] | None = None
+        self._layouts: dict[int, tuple[Any, Any]] = {}
+        self._lock = threading.Lock()
 
     def describe(self) -> str:
         return f"cpu ({self.kernel.instruction_set}, {self.workers} thread{'s' * (self.workers > 1)})"
@@ -91,11 +93,17 @@ class CpuBackend(Backend):
         return _thread_pools().limit(limits=1, user_api="blas")
 
     def map(self, function: Callable[[Task], Value], tasks: Iterable[Task]) -> Iterator[Value]:
+        """Within a task, kernels and matrix products take one thread, and a further map runs in turn."""
+        tasks = iter(tasks)
+        first = list(islice(tasks, 2))
+        if self.kernel.threads == 1 or len(first) < 2:
+            yield from map(function, chain(first, tasks))
+            return
         pending: deque[Future[Value]] = deque()
-        pool = ThreadPoolExecutor(self.workers)
+        pool = ThreadPoolExecutor(self.workers, initializer=become_worker)
         with _thread_pools().limit(limits=max(1, self.kernel.threads // self.workers), user_api="blas"):
             try:
-                for task in tasks:
+                for task in chain(first, tasks):
                     pending.append(pool.submit(function, task))
                     if len(pending) > 2 * self.workers:
                         yield pending.popleft().result()
@@ -104,18 +112,35 @@ class CpuBackend(Backend):
             finally:
                 pool.shutdown(cancel_futures=True)
 
+    def _laid_out(self, source: Any, make: Callable[[], Value]) -> Value:
+        """The last few are kept, as many tasks ask for the same."""
+        with self._lock:
+            if id(source) not in self._layouts:
+                self._layouts = dict(list(self._layouts.items())[-3:]) | {id(source): (source, make())}
+            return self._layouts[id(source)][1]
+
     def _orbital_fields(
-        self, output: str, basis: BasisTable, orbitals: Host, points: Host, relevance: Host | None
+        self,
+        output: str,
+        basis: BasisTable,
+        orbitals: Host,
+        points: Host,
+        relevance: Host | None,
+        rows: Host | None = None,
     ) -> Host:
-        panels, flops = _panels(orbitals), np.zeros(1)
-        peaks = np.maximum.reduceat(np.abs(panels).max(axis=2).T, basis.shells[:, 3])
+        def with_peaks() -> tuple[Host, Host]:
+            panels = _panels(orbitals)
+            return panels, np.ascontiguousarray(np.maximum.reduceat(np.abs(panels).max(axis=2).T, basis.shells[:, 3]))
+
+        (panels, peaks), flops = self._laid_out(orbitals, with_peaks), np.zeros(1)
         table = Structure(len(panels), 0.0 if output == "values" else float(self.screening), panels, peaks)
-        rows = {"values": len(panels) * PANEL, "density": 1, "derivatives": 6}
-        fields = np.empty((rows[output], len(points)))
-        for part in slices(len(points), 128 * BLOCK * self.workers):
+        heights = {"values": len(panels) * PANEL, "density": 1, "derivatives": 6}
+        fields = np.empty((heights[output], len(points)))
+        for part in slices(len(points), 128 * BLOCK * self.workers if rows is None else len(points)):
             self.kernel(
                 "orbital_fields", _basis(basis), table, points[part], None if relevance is None else relevance[part],
-                part.stop - part.start, list(rows).index(output), fields.ravel()[part.start :], len(points), flops,
+                part.stop - part.start, list(heights).index(output), fields.ravel()[part.start :], len(points),
+                rows, flops,
             )  # fmt: skip
         self.flops += flops[0]
         return fields
@@ -128,40 +153,60 @@ class CpuBackend(Backend):
     def orbital_values(self, basis: BasisTable, orbitals: Host, points: Host, relevance: Host | None = None) -> Host:
         return self._orbital_fields("values", basis, orbitals, points, relevance)[: orbitals.shape[1]]
 
-    def _stockholder(self, atoms: ProAtoms, points: Host, *outputs: Host | None) -> None:
-        if self._last_pro_atoms is None or self._last_pro_atoms[0] is not atoms:
-            self._last_pro_atoms = atoms, _pro_atoms(atoms)
-        cut = max(self.screening, 1e-100)
-        self.kernel("stockholder", self._last_pro_atoms[1], points, len(points), cut, *outputs)
+    def local_orbitals(
+        self, basis: BasisTable, orbitals: Host, points: Host, relevance: Host | None
+    ) -> tuple[Host, Host]:
+        rows = np.full(-(-orbitals.shape[1] // PANEL), -1, np.int32)
+        values = self._orbital_fields("values", basis, orbitals, points, relevance, rows)
+        chosen = (_in_order(rows)[:, None] * PANEL + np.arange(PANEL)).ravel()
+        if (is_real := chosen < orbitals.shape[1]).all():
+            return chosen, values[: len(chosen)]
+        return chosen[is_real], values[: len(chosen)][is_real]
+
+    def _stockholder(self, atoms: ProAtoms, points: Host, cut: float, **outputs: Host) -> None:
+        table, arrays = (
+            self._laid_out(atoms, lambda: _pro_atoms(atoms)),
+            ("charges", "moments", "weights", "logs", "rows"),
+        )
+        self.kernel(
+            "stockholder", table, points, len(points), max(cut, self.screening, 1e-100), *map(outputs.get, arrays)
+        )
 
     def stockholder_weights(self, atoms: ProAtoms, points: Host) -> Host:
-        weights = np.zeros((len(atoms.centres), len(points)))
-        self._stockholder(atoms, points, None, None, weights, None)
+        self._stockholder(atoms, points, 0.0, weights=(weights := np.zeros((len(atoms.centres), len(points)))))
         return weights
 
-    def stockholder_moments(self, atoms: ProAtoms, points: Host, charges: Host) -> Host:
-        moments = np.zeros((2, len(atoms.centres)))
-        self._stockholder(atoms, points, charges, moments, None, None)
+    def local_stockholder_weights(self, atoms: ProAtoms, points: Host, cut: float) -> tuple[Host, Host]:
+        weights, rows = np.empty((len(atoms.centres), len(points))), np.full(len(atoms.centres), -1, np.int32)
+        self._stockholder(atoms, points, cut, weights=weights, rows=rows)
+        return _in_order(rows), weights[: rows.max() + 1]
+
+    def stockholder_moments(self, atoms: ProAtoms, points: Host, charges: Host, cut: float = 0.0) -> Host:
+        self._stockholder(atoms, points, cut, charges=charges, moments=(moments := np.zeros((2, len(atoms.centres)))))
         return moments
 
     def log_promolecule(self, atoms: ProAtoms, points: Host) -> Host:
-        logs = np.empty(len(points))
-        self._stockholder(atoms, points, None, None, None, logs)
+        self._stockholder(atoms, points, 0.0, logs=(logs := np.empty(len(points))))
         return logs
 
     def _cells(self, cells: Cells, points: Host, owners: Host | None, out: Host) -> Host:
-        geometry = cells.centres, cells.inverse_distances, cells.adjustments, cells.is_topological
-        self.kernel("becke_cells", len(cells.centres), *geometry, points, len(points), owners, out)
+        rule = len(cells.centres), int(cells.is_topological), cells.fade, cells.reach
+        table = Structure(*rule, cells.centres, cells.inverse_distances, cells.adjustments)
+        self.kernel("becke_cells", table, points, len(points), owners, out)
         return out
 
     def cell_weights(self, cells: Cells, points: Host) -> Host:
-        return self._cells(cells, points, None, np.empty((len(cells.centres), len(points))))
+        return self._cells(cells, points, None, np.zeros((len(cells.centres), len(points))))
 
     def own_cells(self, cells: Cells, owners: Host, points: Host) -> Host:
-        weights = np.empty(len(points))
+        weights = np.zeros(len(points))
         for part in slices(len(points), 128 * BLOCK * self.workers):
             self._cells(cells, points[part], owners[part].astype(np.int32), weights[part])
         return weights
+
+    def sorted_points(self, rows: Host, leaf: int) -> Host:
+        self.kernel("sort_points", rows, len(rows), leaf)
+        return rows
 
     def atomic_overlaps(self, basis: BasisTable, orbitals: Host, leverage: Host, grid: WeightedPoints) -> Host:
         table, panels, flops = _basis(basis), _panels(orbitals), np.zeros(1)
@@ -176,21 +221,23 @@ class CpuBackend(Backend):
         self.flops += flops[0]
         return overlaps
 
-    def add_occupied_overlaps(self, overlaps: Host, values: Host, weights: Host, volumes: Host, cut: float) -> None:
-        flops = np.zeros(1)
-        self.kernel(
-            "atomic_overlaps", None, None, values, len(values), None, volumes, np.ascontiguousarray(weights),
-            len(weights), len(volumes), cut, overlaps, flops,
-        )  # fmt: skip
-        self.flops += flops[0]
+    def local_overlaps(self, orbitals: Sampled, weights: Host, cut: float) -> Host:
+        overlaps, flops = cpu_rspace.local_overlaps(self.kernel, orbitals, weights, cut)
+        self.flops += flops
+        return overlaps
+
+    def metric(self, rows: AuxiliaryTable, columns: AuxiliaryTable | None = None) -> Host:
+        return native_metric(self.kernel, rows, columns)
 
     def add_auxiliary_moments(self, moments: Host, auxiliary: AuxiliaryTable, products: Products) -> None:
-        self.flops += cpu_rspace.add_auxiliary_moments(self.kernel, moments, auxiliary, products)
+        flops = cpu_rspace.add_auxiliary_moments(self.kernel, moments, auxiliary, products)
+        self.flops += flops
 
     def add_fitted_potential(
         self, out: Host, auxiliary: AuxiliaryTable, products: Products, coefficients: Host
     ) -> None:
-        self.flops += cpu_rspace.add_fitted_potential(self.kernel, out, auxiliary, products, coefficients)
+        flops = cpu_rspace.add_fitted_potential(self.kernel, out, auxiliary, products, coefficients)
+        self.flops += flops
 
     def sparse_pair_sums(self, grid: SparsePairPoints) -> tuple[Host, Host]:
         cross, totals, flops = cpu_rspace.sparse_pair_sums(self.kernel, grid)
@@ -242,7 +289,7 @@ class CpuBackend(Backend):
                 u = expanded @ self.orbital_values(basis, orbitals, points[part])
                 out = np.empty((2, u.shape[1]))
                 self.kernel(
-                    "potentials", table, density, u, points[part], u.shape[1], _boys_table(), omega,
+                    "potentials", table, density, u, points[part], u.shape[1], boys_table(), omega,
                     self.screening, out,
                 )  # fmt: skip
                 result[:, part] = out

@@ -2,7 +2,9 @@
 
 import ctypes
 import os
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from ctypes import c_double, c_int, c_int64, c_void_p
 from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES
@@ -17,6 +19,25 @@ from ...support.arrays import Host
 
 INSTRUCTION_SETS = {"avx512": 8, "avx2": 4, "portable": 2}  # doubles in a vector
 PANEL = 6  # as in simd.h
+
+
+_this_thread = threading.local()
+
+
+def become_worker() -> None:
+    _this_thread.is_worker = True
+
+
+@contextmanager
+def _without_spinning() -> Iterator[None]:
+    """OpenMP reads this as it loads. Its idle threads would take the cores from those of another process."""
+    is_ours = "OMP_WAIT_POLICY" not in os.environ
+    os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+    try:
+        yield
+    finally:
+        if is_ours:
+            del os.environ["OMP_WAIT_POLICY"]
 
 
 class _Pointer:
@@ -45,10 +66,14 @@ _TYPES: dict[str, Any] = {
 }
 # After the thread count. Lower case is a number, upper case an array, S a structure or an address.
 _SIGNATURES = {
-    "orbital_fields": "SSDDliDlD",
+    "orbital_fields": "SSDDliDlID",
     "atomic_overlaps": "SDDiDDDildDD",
-    "stockholder": "SDldDDDD",
-    "becke_cells": "iDDDiDlID",
+    "stockholder": "SDldDDDDI",
+    "becke_cells": "SDlID",
+    "sort_points": "Dll",
+    "metric": "SSiDDdD",
+    "local_overlaps_single": "SFldDD",
+    "local_overlaps_double": "SDldDD",
     "exact_pairs": "SIlDiFdLdDD",
     "integral_blocks": "SIILlFdD",
     "potentials": "SDDDlDddD",
@@ -75,7 +100,7 @@ def cache_aligned(shape: tuple[int, ...], make: Callable[[int], Host] = np.zeros
 
 
 class Structure:
-    """A C structure whose members are all 8 bytes: int64_t, double, or a pointer to an array it keeps."""
+    """A C structure whose members are all 8 bytes: int64_t, double, or a pointer to what it keeps."""
 
     def __init__(self, *members: Any) -> None:
         self._kept = [np.ascontiguousarray(m) if isinstance(m, np.ndarray) else m for m in members]
@@ -84,7 +109,8 @@ class Structure:
             if isinstance(member, float):
                 self._words.view(np.float64)[index] = member
             else:
-                self._words[index] = member.ctypes.data if isinstance(member, np.ndarray) else member
+                held = member._words if isinstance(member, Structure) else member
+                self._words[index] = held.ctypes.data if isinstance(held, np.ndarray) else held
         self._as_parameter_ = c_void_p(self._words.ctypes.data)
 
 
@@ -95,7 +121,8 @@ class Kernels:
         if path is None:
             raise BackendError("the native kernels were not built: install a C compiler and reinstall")
         try:
-            self.library = ctypes.CDLL(path)
+            with _without_spinning():
+                self.library = ctypes.CDLL(path)
             for name, signature in _SIGNATURES.items():
                 getattr(self.library, name).argtypes = [c_int, *(_TYPES[letter] for letter in signature)]
         except (OSError, AttributeError) as error:  # the second: built from an older checkout
@@ -105,8 +132,8 @@ class Kernels:
 
     @property
     def threads(self) -> int:
-        """PySCF's count, which follows OMP_NUM_THREADS."""
-        return int(lib.num_threads()) if self.library.has_openmp() else 1
+        """PySCF's count, which follows OMP_NUM_THREADS; but one within a task, as the other cores have their own."""
+        return 1 if hasattr(_this_thread, "is_worker") or not self.library.has_openmp() else int(lib.num_threads())
 
     def __call__(self, name: str, *arguments: Any) -> None:
         if getattr(self.library, name)(self.threads, *arguments):

@@ -7,9 +7,10 @@ from ...support.progress import progress
 from ..operands.auxiliary_table import FIRST_LOG, LOG_STEP, RADII, AuxiliaryTable, legendre_steps
 from ..operands.pair_points import SIDE, SparsePairPoints
 from ..operands.products import Products
+from ..operands.sampled import Sampled
 from .native import Kernels, Structure
 
-_TURN_BLOCKS = 16  # of the double sum, for each thread
+_TURN_BLOCKS = 32  # of the double sum, for each thread
 
 
 def _named(kernel: str, dtype: type) -> str:
@@ -22,11 +23,21 @@ def _auxiliary(auxiliary: AuxiliaryTable) -> Structure:
     return Structure(*sizes, FIRST_LOG, LOG_STEP, atoms, auxiliary.centres, *radials, legendre_steps())
 
 
+def _sampled(sampled: Sampled) -> Structure:
+    return Structure(sampled.rows.shape[1], sampled.values, sampled.rows, sampled.sizes)
+
+
 def _products(products: Products) -> Structure:
-    arrays = products.points, products.left, products.right, products.factor
-    return Structure(
-        len(products.points), len(products.pairs), *arrays, products.pairs.astype(np.int32), products.wanted
-    )
+    sampled = _sampled(products.left) if isinstance(products.left, Sampled) else 0
+    arrays = products.points, *((0, 0) if sampled else (products.left, products.right)), products.factor
+    pairs = products.pairs.astype(np.int32)
+    return Structure(len(products.points), len(pairs), *arrays, pairs, products.wanted, sampled)
+
+
+def local_overlaps(kernel: Kernels, orbitals: Sampled, weights: Host, cut: float) -> tuple[Host, float]:
+    dtype, half, flops = orbitals.values.dtype, np.zeros((orbitals.rows.shape[1],) * 2), np.zeros(1)
+    kernel(_named("local_overlaps", dtype), _sampled(orbitals), weights.astype(dtype), len(weights), cut, half, flops)
+    return half + half.T, float(flops[0])
 
 
 def add_auxiliary_moments(kernel: Kernels, moments: Host, auxiliary: AuxiliaryTable, products: Products) -> float:
@@ -44,11 +55,12 @@ def add_fitted_potential(
 
 
 def sparse_pair_sums(kernel: Kernels, grid: SparsePairPoints) -> tuple[Host, Host, float]:
-    (blocks, norbital, _), natom = grid.orbitals.shape, grid.weights.shape[1]
-    table = Structure(
-        blocks, norbital, natom, float(grid.cut), grid.points, grid.orbitals, grid.weights, *grid.sizes(np)
-    )
+    blocks, natom = grid.weights.rows.shape
+    samples = _sampled(grid.orbitals), _sampled(grid.weights)
+    table = Structure(blocks, float(grid.cut), grid.points, grid.points.mean(axis=1), *samples)
     cross, totals, flops = np.zeros((natom, natom)), np.zeros((blocks, SIDE)), np.zeros(1)
     for rows in progress("double sum", list(slices(blocks, _TURN_BLOCKS * kernel.threads))):
-        kernel(_named("sparse_pair_sums", grid.orbitals.dtype), table, rows.start, rows.stop, cross, totals, flops)
+        kernel(
+            _named("sparse_pair_sums", grid.orbitals.values.dtype), table, rows.start, rows.stop, cross, totals, flops
+        )
     return cross + cross.T, totals, float(flops[0])

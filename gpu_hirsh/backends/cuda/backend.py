@@ -24,7 +24,6 @@ from .launch import Kernel, kernel_names
 from .tiles import THREADS, blocks_for
 
 _HEADROOM = 0.8  # of free device memory; cuBLAS and fragmentation take the rest
-_METRIC_SHARE = 0.3  # of that
 _SHRINKS = 6
 _PAIR_SEGMENT = 2048
 _PAIR_ROWS = 8192
@@ -185,7 +184,7 @@ class CudaBackend(Backend):
         self._stockholder(atoms, points, weights=weights)
         return weights
 
-    def stockholder_moments(self, atoms: ProAtoms, points: Array, charges: Array) -> Host:
+    def stockholder_moments(self, atoms: ProAtoms, points: Array, charges: Array, cut: float = 0.0) -> Host:
         moments = self.xp.zeros((2, len(atoms.centres)))
         self._stockholder(atoms, points, charges=charges, moments=moments)
         return self.to_host(moments)
@@ -199,7 +198,7 @@ class CudaBackend(Backend):
         names = "centres", "inverse_distances", "adjustments"
         self.kernels["cells"](
             (blocks_for(len(points)), 1), THREADS, points=self.to_device(points), topological=cells.is_topological,
-            has_owners="owners" in outputs, **outputs,
+            has_owners="owners" in outputs, fade=cells.fade, reach=cells.reach, **outputs,
             **self._tables("cells", cells, lambda: {name: getattr(cells, name) for name in names}),
         )  # fmt: skip
 
@@ -237,31 +236,20 @@ class CudaBackend(Backend):
     def log_density(self, table: DensityTable, points: Host) -> Host:
         return self.to_host(self._through_table(table, points, None)[:, 0])
 
-    def add_occupied_overlaps(self, overlaps: Array, values: Array, weights: Array, volumes: Array, cut: float) -> None:
-        overlaps += self._on_device(partial(rspace.occupied_overlaps, self, values, weights, volumes, cut))
-
     def add_auxiliary_moments(self, moments: Array, auxiliary: AuxiliaryTable, products: Products) -> None:
-        moments += self._on_device(partial(rspace.auxiliary_moments, self, auxiliary, products))
+        found = self._on_device(partial(rspace.auxiliary_moments, self, auxiliary, products))
+        moments[self.to_device(auxiliary.places)] += found
 
     def add_fitted_potential(
         self, out: Array, auxiliary: AuxiliaryTable, products: Products, coefficients: Array
     ) -> None:
         out += self._on_device(partial(rspace.fitted_potential, self, auxiliary, products, coefficients))
 
-    def metric(self, auxiliary: AuxiliaryTable, centres: Host, others: Host | None = None) -> Array:
-        """The fits' domains overlap, so the whole metric is made once if it fits."""
-        others = centres if others is None else others
-        if (
-            self._kept.get("metric", (None,))[0] is not auxiliary
-            and 8 * auxiliary.size**2 > _METRIC_SHARE * self.budget()
-        ):
-            needed = np.union1d(centres, others)
-            auxiliary, centres, others = (
-                auxiliary.only(needed),
-                *(np.searchsorted(needed, c) for c in (centres, others)),
-            )
-        whole = self._once("metric", auxiliary, partial(fits.whole_metric, self, auxiliary))
-        return fits.part_of(self, whole, auxiliary, centres, others)
+    def metric(self, rows: AuxiliaryTable, columns: AuxiliaryTable | None = None) -> Array:
+        return self.to_device(self.host.metric(rows, columns))
+
+    def sorted_points(self, rows: Host, leaf: int) -> Host:
+        return self.host.sorted_points(rows, leaf)
 
     def solve_fit(self, metric: Array, moments: Array, ridge: float) -> Array:
         return fits.solve(self, metric, moments, ridge)

@@ -58,9 +58,7 @@ def _tiles(
             (blocks_for(potentials.shape[1]), len(atoms)), THREADS, points=products.points[part], active=put(active),
             potentials=potentials, nodes=len(RADII), first_log=FIRST_LOG, log_step=LOG_STEP, **tables,
         )  # fmt: skip
-        chosen, first, second = put(np.r_[[wanted], products.pairs[wanted].T])
-        own = xp.take(products.left[:, part], first, axis=0) * xp.take(products.right[:, part], second, axis=0)
-        own *= products.factor[part]
+        chosen, own = put(wanted), products.values(xp, part, wanted)
         backend.flops += 2.0 * potentials.size * len(wanted)
         yield part, put(functions)[:, None], chosen, potentials, own
 
@@ -81,37 +79,24 @@ def fitted_potential(
     return out
 
 
-def occupied_overlaps(backend: Gpu, values: Array, weights: Array, volumes: Array, cut: float, memory: float) -> Array:
-    xp, put, count = backend.xp, backend.to_device, len(values)
-    overlaps, parts = xp.zeros((len(weights), count, count)), list(slices(len(volumes), BLOCK * _TILE_BLOCKS))
-    squares = values * values * xp.abs(volumes)
-    populations = backend.to_host(xp.stack([weights[:, part] @ squares[:, part].T for part in parts]))
-    for part, own in zip(parts, populations):
-        matters = own * own.max(axis=1, keepdims=True) > cut**2
-        atoms, orbitals = np.flatnonzero(matters.any(axis=1)), put(np.flatnonzero(matters.any(axis=0)))
-        if not len(atoms):
-            continue
-        phi = xp.take(values[:, part], orbitals, axis=0)
-        for run in slices(len(atoms), max(1, int(memory / (24 * phi.size)))):
-            chosen = put(atoms[run])
-            rows = (xp.take(weights[:, part], chosen, axis=0) * volumes[part])[:, None] * phi
-            sums = (rows.reshape(-1, phi.shape[1]) @ phi.T).reshape(len(chosen), len(phi), len(phi))
-            overlaps[chosen[:, None, None], orbitals[:, None], orbitals] += sums
-            backend.flops += 2.0 * rows.size * len(phi)
-    return overlaps
-
-
 def sparse_pair_sums(backend: Gpu, given: SparsePairPoints, memory: float) -> tuple[Host, Array]:
-    xp = backend.xp
-    arrays = [xp.ascontiguousarray(each, float) for each in (given.points, given.orbitals, given.weights)]
-    grid, (blocks, natom, _) = SparsePairPoints(arrays[0], arrays[1], arrays[2], given.cut), arrays[2].shape
-    sizes = dict(zip(("norms", "peaks", "centres"), map(xp.ascontiguousarray, grid.sizes(xp))))
+    xp, put, (blocks, natom) = backend.xp, backend.to_device, given.weights.rows.shape
+    orbitals, weights = (
+        xp.take(each.values.astype(float, copy=False), put(each.rows), axis=0)
+        for each in (given.orbitals, given.weights)
+    )
+    points, norms, peaks = (
+        put(given.points),
+        put(given.orbitals.sizes.astype(float)),
+        put(given.weights.sizes.astype(float)),
+    )
+    sizes = {"norms": norms, "peaks": peaks, "centres": put(points.mean(axis=1))}
     cross, totals = xp.zeros((natom, natom)), xp.zeros((blocks, SIDE))
     for rows in slices(blocks, int(np.clip(memory / (24 * natom * SIDE), 1, _MOST_ROW_BLOCKS))):
         potentials = xp.zeros((natom, (rows.stop - rows.start) * SIDE))
         backend.kernels["sparse_pair_sums"](
-            (rows.stop - rows.start, 1), SIDE, points=grid.points, orbitals=grid.orbitals, weights=grid.weights,
-            potentials=potentials, totals=totals, first=rows.start, cut=grid.cut, **sizes,
+            (rows.stop - rows.start, 1), SIDE, points=points, orbitals=orbitals, weights=weights,
+            potentials=potentials, totals=totals, first=rows.start, cut=given.cut, **sizes,
         )  # fmt: skip
-        cross += grid.weights[rows].transpose(1, 0, 2).reshape(natom, -1) @ potentials.T
+        cross += weights[rows].transpose(1, 0, 2).reshape(natom, -1) @ potentials.T
     return backend.to_host(cross + cross.T) / 2, totals

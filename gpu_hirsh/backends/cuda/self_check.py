@@ -19,6 +19,7 @@ from ..operands.basis_table import tabulate
 from ..operands.density_table import ORDER, DensityTable
 from ..operands.pair_points import SIDE, SparsePairPoints
 from ..operands.products import Products
+from ..operands.sampled import Sampled
 from .backend import CudaBackend
 from .launch import kernel_names, kernel_source
 
@@ -52,12 +53,14 @@ def _cases(backend: Backend) -> dict[str, Callable[[], Any]]:
         )
         moments, potential = backend.xp.zeros((auxiliary.size, 2)), backend.xp.zeros(count)
         backend.add_auxiliary_moments(moments, auxiliary, products)
-        solution = backend.solve_fit(backend.metric(auxiliary, np.arange(2)), moments, 1e-2)
+        solution = backend.solve_fit(backend.metric(auxiliary), moments, 1e-2)
         backend.add_fitted_potential(potential, auxiliary, products, backend.xp.ascontiguousarray(solution))
         return [moments, potential]
 
-    def in_blocks(rows: Any) -> Any:
-        return backend.xp.ascontiguousarray(rows.reshape(len(rows), 2, SIDE).transpose(1, 0, 2))
+    def in_blocks(rows: Any) -> Sampled:
+        flat = backend.xp.concatenate([backend.xp.zeros((1, SIDE)), rows.reshape(-1, SIDE)])
+        places = np.arange(1, len(flat), dtype=np.int32).reshape(-1, 2).T.copy()
+        return Sampled(flat, places, np.ones(places.shape, np.float32))
 
     blocks = SparsePairPoints(points.reshape(2, SIDE, 3), in_blocks(values), in_blocks(weights), 0.0)
     grid = WeightedPoints(points, volumes, 2, lambda part: weights[:, part])
@@ -68,7 +71,9 @@ def _cases(backend: Backend) -> dict[str, Callable[[], Any]]:
             backend.stockholder_weights(atoms, points),
             backend.stockholder_moments(atoms, points, volumes),
         ],
-        "cells": lambda: [backend.cell_weights(Cells(centres, np.array([[0, 0.2], [-0.2, 0]])), points)],
+        "cells": lambda: [
+            backend.cell_weights(Cells(centres, np.array([[0, 0.2], [-0.2, 0]]), False, 0.3, 1.5), points)
+        ],
         "exact integrals": lambda: backend.exact_pairs(mol, densities),
         "double sum": lambda: backend.pair_sums(PairPoints(points, volumes, [values], weights)),
         "screened double sum": lambda: backend.sparse_pair_sums(blocks),

@@ -6,8 +6,8 @@ others vanish a few bohr from the atom, and a distant atom costs little.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cache, cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +15,7 @@ import scipy.linalg
 from pyscf import gto
 from scipy.special import gamma, gammainc
 
+from ...support import lapack
 from ...support.arrays import Host
 from .basis_table import MOST_ANGULAR_MOMENTUM
 
@@ -139,6 +140,13 @@ def mix_element(given: tuple[Shell, ...], has_nucleus: bool = False) -> Element:
 
 
 @cache
+def _multipoles_only(element: Element) -> Element:
+    degrees = element.degrees[: element.multipoles]
+    mixing = element.mixing[:, : (2 * degrees + 1).sum()]
+    return replace(element, degrees=degrees, expansion=element.expansion[:, : len(degrees)], mixing=mixing)
+
+
+@cache
 def _tabulated(element: Element, omega: float, negligible: float) -> tuple[Host, Host]:
     """R at RADII, padded to four columns; and squared reaches, which never grow after the multipoles."""
     values = element.radial(RADII, omega)
@@ -159,12 +167,17 @@ def legendre_steps() -> Host:
     return steps
 
 
+def _runs(starts: Host, lengths: Host) -> Host:
+    return np.arange(lengths.sum()) + np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+
+
 @dataclass(frozen=True, eq=False)
 class AuxiliaryTable:
     elements: tuple[Element, ...]  # of each centre
     centres: Host
     negligible: float = 0.0  # a potential that the kernels may take as zero
     omega: float = 0.0  # if not zero, the potentials are those of erf(omega r) / r
+    rows: Host | None = None  # each centre's first row in `add_auxiliary_moments`, if that has other centres' too
 
     @cached_property
     def first(self) -> Host:
@@ -176,26 +189,45 @@ class AuxiliaryTable:
         return int(self.first[-1])
 
     def functions_of(self, centres: Host) -> Host:
-        return np.concatenate([np.arange(self.first[centre], self.first[centre + 1]) for centre in centres])
+        return _runs(self.first[centres], np.diff(self.first)[centres])
+
+    @property
+    def places(self) -> Host:
+        """Each function's row in the moments."""
+        return _runs(self.first[:-1] if self.rows is None else self.rows, np.diff(self.first))
+
+    def among(self, centres: Host) -> "AuxiliaryTable":
+        """As `only`, but its moments go to the rows that they have here."""
+        return replace(self.only(centres), rows=self.first[centres])
 
     def only(self, centres: Host) -> "AuxiliaryTable":
         return AuxiliaryTable(
             tuple(self.elements[n] for n in centres), self.centres[centres], self.negligible, self.omega
         )
 
-    def raw_metric(self, other: "AuxiliaryTable | None" = None) -> Host:
-        """As `metric`, but over the Gaussians before they are mixed."""
-        shells = [element.shells for element in (*self.elements, *(other.elements if other else ()))]
-        if other is None:
-            return _integrals(shells, self.centres).T
-        return _integrals(shells, np.r_[self.centres, other.centres], len(self.centres))
+    def multipoles_of(self, is_far: Host) -> tuple["AuxiliaryTable", Host]:
+        """With only the multipoles of the far centres; and which of this table's functions are left."""
+        elements = tuple(_multipoles_only(each) if far else each for each, far in zip(self.elements, is_far))
+        table = replace(self, elements=elements)
+        return table, _runs(self.first[:-1], np.diff(table.first))
+
+    @cached_property
+    def reaches(self) -> Host:
+        """Beyond which each centre's potentials are those of its multipoles."""
+        return np.sqrt([_tabulated(element, self.omega, self.negligible)[1].max() for element in self.elements])
 
     def metric(self, other: "AuxiliaryTable | None" = None) -> Host:
         """(P|Q) with Q from this basis, or from another on other centres. A nucleus is orthogonal to all."""
-        raw = self._mixed(self.raw_metric(other))  # each step frees the one before
+        shells = [element.shells for element in (*self.elements, *(other.elements if other else ()))]
+        places = np.r_[self.centres, other.centres] if other else self.centres
+        raw = self._mixed(_integrals(shells, places, len(self.centres) if other else None))
         metric = (other or self)._mixed(raw.T).T
-        for start, stop in pairwise(() if other else self.first):
-            metric[start:stop, start:stop] = np.eye(stop - start)  # by construction, ridge included
+        return metric if other else self.with_own_blocks(metric)
+
+    def with_own_blocks(self, metric: Host) -> Host:
+        """Those of one centre are unit matrices by construction, ridge included."""
+        for start, stop in pairwise(self.first):
+            metric[start:stop, start:stop] = np.eye(stop - start)
         return metric
 
     def _mixed(self, rows: Host) -> Host:
@@ -205,22 +237,35 @@ class AuxiliaryTable:
         return mixed
 
     @cached_property
-    def flat(self) -> tuple[Host, Host, Host, Host, Host]:
+    def flat(self) -> tuple[Host, ...]:
         """For the kernels: AuxiliaryAtom of each centre; the radial functions' l, squared reach and multipole; R."""
-        kinds = list(dict.fromkeys(self.elements))
-        tables, reaches = zip(*(_tabulated(kind, self.omega, self.negligible) for kind in kinds))
-        radials, values = np.cumsum([0, *map(len, reaches)]), np.cumsum([0, *(table.size for table in tables)])
-        rows = {
-            kind: (radials[n], len(kind.degrees), kind.multipoles, values[n], tables[n].shape[1])
-            for n, kind in enumerate(kinds)
-        }
-        return (
-            np.c_[self.first[:-1], [rows[element] for element in self.elements]].astype(np.int32),
-            np.concatenate([kind.degrees for kind in kinds]).astype(np.int32),
-            np.concatenate(reaches),
-            np.concatenate([kind.far for kind in kinds]),
-            np.concatenate([table.ravel() for table in tables]),
-        )
+        kinds, numbers = self.kinds
+        rows, *radials = _flat(kinds, self.omega, self.negligible)
+        return np.column_stack([self.first[:-1] if self.rows is None else self.rows, rows[numbers]]).astype(
+            np.int32
+        ), *radials
+
+    @cached_property
+    def kinds(self) -> tuple[tuple[Element, ...], Host]:
+        """The distinct elements, and each centre's place among them."""
+        numbers = {kind: number for number, kind in enumerate(sorted(set(self.elements), key=id))}
+        return tuple(numbers), np.array([numbers[element] for element in self.elements], np.int32)
+
+
+@lru_cache(64)
+def _flat(kinds: tuple[Element, ...], omega: float, negligible: float) -> tuple[Host, ...]:
+    tables, reaches = zip(*(_tabulated(kind, omega, negligible) for kind in kinds))
+    radials, values = np.cumsum([0, *map(len, reaches)]), np.cumsum([0, *(table.size for table in tables)])
+    rows = [
+        (radials[n], len(kind.degrees), kind.multipoles, values[n], tables[n].shape[1]) for n, kind in enumerate(kinds)
+    ]
+    return (
+        np.array(rows),
+        np.concatenate([kind.degrees for kind in kinds]).astype(np.int32),
+        np.concatenate(reaches),
+        np.concatenate([kind.far for kind in kinds]),
+        np.concatenate([table.ravel() for table in tables]),
+    )
 
 
 def solve_fit(metric: Host, moments: Host, ridge: float) -> Host:
@@ -229,7 +274,4 @@ def solve_fit(metric: Host, moments: Host, ridge: float) -> Host:
     Neighbouring atoms' functions are nearly dependent, and without a ridge would magnify the errors of the moments.
     """
     metric[np.diag_indices_from(metric)] += ridge
-    factor = scipy.linalg.cho_factor(
-        metric if metric.flags.f_contiguous else metric.T, overwrite_a=True, check_finite=False
-    )
-    return scipy.linalg.cho_solve(factor, moments, check_finite=False)
+    return lapack.solve_positive(metric, moments)

@@ -8,7 +8,7 @@ from scipy.special import logsumexp, softmax
 
 from ...support.arrays import Host, slices
 from ...support.progress import progress
-from ..base import TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, WeightedPoints
+from ..base import CELL_SHARPNESS, TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, WeightedPoints
 from ..operands.auxiliary_table import AuxiliaryTable
 from ..operands.basis_table import BasisTable, monomials
 from ..operands.pair_points import SparsePairPoints
@@ -50,9 +50,15 @@ def auxiliary_potentials(auxiliary: AuxiliaryTable, points: Host) -> Host:
     return np.concatenate(rows)
 
 
-def _product_values(products: Products, part: slice) -> Host:
-    first, second = products.pairs.T
-    return products.left[first, part] * products.right[second, part] * products.factor[part]
+def _presence(cells: Cells, radii: Host) -> Host:
+    """How far each atom takes part in local cells, [atom, point]."""
+    if cells.reach == np.inf:
+        return np.ones_like(radii)
+    beyond = radii + logsumexp(-CELL_SHARPNESS * radii, axis=0) / CELL_SHARPNESS
+    mu = np.clip(2 * (beyond - cells.fade) / (cells.reach - cells.fade) - 1, -1, 1)
+    for _ in range(2):
+        mu *= 1.5 - 0.5 * mu * mu
+    return (1 - mu) / 2
 
 
 class NumpyBackend(Backend):
@@ -79,7 +85,7 @@ class NumpyBackend(Backend):
     def stockholder_weights(self, atoms: ProAtoms, points: Host) -> Host:
         return softmax(_log_pro_atoms(atoms, cdist(atoms.centres, points)), axis=0)
 
-    def stockholder_moments(self, atoms: ProAtoms, points: Host, charges: Host) -> Host:
+    def stockholder_moments(self, atoms: ProAtoms, points: Host, charges: Host, cut: float = 0.0) -> Host:
         moments = np.zeros((2, len(atoms.centres)))
         for part in self.chunks(len(points), 10 * len(atoms.centres)):
             weights = self.stockholder_weights(atoms, points[part])
@@ -93,7 +99,7 @@ class NumpyBackend(Backend):
 
     def cell_weights(self, cells: Cells, points: Host) -> Host:
         radii, inverse_distances = cdist(cells.centres, points), cells.inverse_distances
-        products = np.empty_like(radii)
+        products, presence = np.empty_like(radii), _presence(cells, radii)
         for atom in range(len(radii)):
             mu = (radii[atom] - radii) * inverse_distances[atom, :, None]
             shift = cells.adjustments[atom, :, None]
@@ -101,7 +107,7 @@ class NumpyBackend(Backend):
             for _ in range(3 + cells.is_topological):
                 mu *= 1.5 - 0.5 * mu * mu
             mu[atom] = -1
-            products[atom] = np.maximum(np.prod((1 - mu) / 2, axis=0), 0)
+            products[atom] = presence[atom] * np.maximum(np.prod(1 - presence * (1 + mu) / 2, axis=0), 0)
         return products / np.maximum(products.sum(axis=0), 1e-300)
 
     def atomic_overlaps(self, basis: BasisTable, orbitals: Host, leverage: Host, grid: WeightedPoints) -> Host:
@@ -115,17 +121,22 @@ class NumpyBackend(Backend):
 
     def add_auxiliary_moments(self, moments: Host, auxiliary: AuxiliaryTable, products: Products) -> None:
         for part in self.chunks(len(products.points), auxiliary.size + len(products.pairs)):
-            moments += auxiliary_potentials(auxiliary, products.points[part]) @ _product_values(products, part).T
+            moments[auxiliary.places] += (
+                auxiliary_potentials(auxiliary, products.points[part]) @ products.values(np, part).T
+            )
 
     def add_fitted_potential(
         self, out: Host, auxiliary: AuxiliaryTable, products: Products, coefficients: Host
     ) -> None:
         for part in self.chunks(len(products.points), auxiliary.size + len(products.pairs)):
             potentials = coefficients.T @ auxiliary_potentials(auxiliary, products.points[part])
-            out[part] += (potentials * _product_values(products, part)).sum(axis=0)
+            out[part] += (potentials * products.values(np, part)).sum(axis=0)
 
     def sparse_pair_sums(self, grid: SparsePairPoints) -> tuple[Host, Host]:
-        points, orbitals, weights = grid.points.reshape(-1, 3), np.hstack(grid.orbitals), np.hstack(grid.weights)
+        points, (orbitals, weights) = (
+            grid.points.reshape(-1, 3),
+            (each.dense(np, slice(None)) for each in (grid.orbitals, grid.weights)),
+        )
         cross, totals = self.pair_sums(PairPoints(points, np.zeros(len(points)), [orbitals], weights))
         return cross[1], totals[1].reshape(len(grid.points), -1)
 

@@ -58,18 +58,19 @@ static void select_panels(Selection *selection, const Basis *basis, const Active
         selection->panels[panel] = (Terms){bounds[panel] >= cut * MIN(top, 1.0) ? active->nao : 0, active->functions, selection->lists};
 }
 
-/* Each panel's largest value on a few of the block's points. A bound would be far too high: large coefficients cancel. */
+/* Each panel's largest value on a few of the block's points. A bound would be far too high, as large coefficients cancel,
+ * so it only says which panels to sample: those whose amplitude is not zero on entry. */
 static void sample_panels(double *amplitudes, vec *values, const Basis *basis, const Active *active, const Block *block,
                           const double *orbitals, int npanel)
 {
     Block sample;
     for (int axis = 0; axis < 3; axis++)
         for (int g = 0; g < SAMPLES; g++) sample.xyz[axis][g] = block->xyz[axis][(2 * g + 1) * block->count / (2 * SAMPLES)];
-    memset(amplitudes, 0, sizeof(double) * npanel);
     for (int g = 0; g < SAMPLES; g += TILE) {
         basis_tile(values, 1, basis, active, &sample, g);
         for (int panel = 0; panel < npanel; panel++) {
             vec phi[PANEL][TILE_VECTORS], top = splat(0);
+            if (!amplitudes[panel]) continue;
             orbital_tile(phi, orbitals + panel * basis->nao * PANEL, all_terms(active), values);
             EACH_ROW(m) EACH_VECTOR(v) top = vmax(top, vabs(phi[m][v]));
             amplitudes[panel] = MAX(amplitudes[panel], lane_max(top));
@@ -83,6 +84,12 @@ static void select_terms(Selection *selection, Active *active, vec *values, cons
 {
     double *amplitudes = selection->sizes + basis->nshell, total = 0;
     for (int g = 0; g < block->count; g++) total += fabs(relevance[g]);
+    memset(amplitudes, 0, sizeof(double) * npanel);
+    for (int n = 0; n < active->nshell; n++) {
+        const double size = shell_size(basis, active, n, block, 0), *own = peaks + (int64_t)active->shells[n] * npanel;
+        for (int panel = 0; panel < npanel; panel++) amplitudes[panel] += size * own[panel];
+    }
+    for (int panel = 0; panel < npanel; panel++) amplitudes[panel] = total * amplitudes[panel] * amplitudes[panel] < 0.01 ? 0 : 1e-100;
     sample_panels(amplitudes, values, basis, active, block, orbitals, npanel);
     for (int panel = 0; panel < npanel; panel++) {
         int *list = selection->lists + 2 * panel * basis->nao;

@@ -246,6 +246,16 @@ INLINE double nearest_squared(const Block *block, const double *centre)
     return sum;
 }
 
+INLINE double furthest_squared(const Block *block, const double *centre)
+{
+    double sum = 0;
+    for (int axis = 0; axis < 3; axis++) {
+        double gap = MAX(centre[axis] - block->low[axis], block->high[axis] - centre[axis]);
+        sum += gap * gap;
+    }
+    return sum;
+}
+
 INLINE vec distance_squared(const Block *block, int v, const double *centre)
 {
     vec sum = splat(0);

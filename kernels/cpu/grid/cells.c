@@ -1,29 +1,47 @@
-/* Becke's fuzzy cells:  w_A = P_A / sum_B P_B,  P_A = prod_B s(mu + a_AB (1 - mu^2)),
+/* Becke's fuzzy cells:  w_A = P_A / sum_B P_B,  P_A = u_A prod_B (1 - u_B + u_B s(mu + a_AB (1 - mu^2))),
  * mu = (r_A - r_B) / R_AB, with s the thrice-iterated step. Topological cells take (mu - a) / (1 - mu a), and
  * iterate four times.
  *
+ * u is one, unless the cells are local. Then it falls to zero as an atom lies from `fade` to `reach` further off than the
+ * nearest, whose distance is taken as the soft minimum  -log(sum exp(-SHARPNESS r)) / SHARPNESS.
+ *
  * A thread takes a tile of points. Each product starts with the atoms nearest the tile and stops
  * once it has vanished, which leaves only nearby cells to be multiplied out in full.
- * With `owners`, out[g] is the weight of each point's own atom; without, out is [natom][npoint]. */
+ * With `owners`, out[g] is the weight of each point's own atom; without, out is [natom][npoint]. It starts at zero. */
 #include "simd.h"
 
 #define VANISHED 1e-12 /* beside the cells that came before */
+#define SHARPNESS 3.0
+#define MARGIN 1.0 /* beyond the reach, an atom adds less than 1e-9 to the soft minimum */
 
-static void cell_function(vec *cell, int a, int natom, const int *order, vec (*radius)[TILE_VECTORS],
-                          const double *inverse_distance, const double *adjustment, int topological, const vec *total)
+typedef struct {
+    int64_t natom, topological;
+    double fade, reach;
+    const double *centres, *inverse_distances, *adjustments;
+} Cells;
+
+typedef struct { vec radius[TILE_VECTORS], presence[TILE_VECTORS], cell[TILE_VECTORS]; } Neighbour;
+
+INLINE vec smoothed(vec mu)
 {
+    UNROLL for (int k = 0; k < 3; k++) mu *= 1.5 - 0.5 * mu * mu;
+    return mu;
+}
+
+static void cell_function(Neighbour *all, int a, const int *order, int count, const Cells *cells, const vec *total)
+{
+    const double *inverse_distance = cells->inverse_distances + a * cells->natom, *adjustment = cells->adjustments + a * cells->natom;
     vec product[TILE_VECTORS];
-    EACH_VECTOR(v) product[v] = splat(1);
-    for (int n = 0; n < natom; n++) {
+    EACH_VECTOR(v) product[v] = all[a].presence[v];
+    for (int n = 0; n < count; n++) {
         const int b = order[n];
         if (b == a) continue;
         vec top = splat(-1);
         EACH_VECTOR(v) {
-            vec mu = (radius[a][v] - radius[b][v]) * inverse_distance[b];
-            if (topological) mu = (mu - adjustment[b]) / (1 - mu * adjustment[b]), mu *= 1.5 - 0.5 * mu * mu;
+            vec mu = (all[a].radius[v] - all[b].radius[v]) * inverse_distance[b];
+            if (cells->topological) mu = (mu - adjustment[b]) / (1 - mu * adjustment[b]), mu *= 1.5 - 0.5 * mu * mu;
             else mu += adjustment[b] * (1 - mu * mu);
-            UNROLL for (int k = 0; k < 3; k++) mu *= 1.5 - 0.5 * mu * mu;
-            product[v] *= 0.5 - 0.5 * mu;
+            product[v] *= 1 - all[b].presence[v] * (0.5 + 0.5 * smoothed(mu));
             top = vmax(top, product[v] - VANISHED * total[v]);
         }
         if (n % 2 && lane_max(top) <= 0) {
@@ -31,49 +49,88 @@ static void cell_function(vec *cell, int a, int natom, const int *order, vec (*r
             break;
         }
     }
-    EACH_VECTOR(v) cell[v] = vmax(product[v], splat(0));
+    EACH_VECTOR(v) all[a].cell[v] = vmax(product[v], splat(0));
 }
 
-EXPORT int becke_cells(int threads, int natom, const double *centres, const double *inverse_distances,
-                       const double *adjustments, int topological, const double *points, int64_t npoint,
-                       const int *owners, double *out)
+/* The atoms that may be present somewhere on the block. */
+static int candidates(int *kept, const Cells *cells, const Block *block)
+{
+    double nearest = INFINITY;
+    for (int a = 0; a < cells->natom; a++) nearest = MIN(nearest, furthest_squared(block, cells->centres + 3 * a));
+    const double limit = sqrt(nearest) + cells->reach + MARGIN;
+    int count = 0;
+    for (int a = 0; a < cells->natom; a++)
+        if (nearest_squared(block, cells->centres + 3 * a) < limit * limit) kept[count++] = a;
+    return count;
+}
+
+/* Of the listed atoms, those that are present on the tile: the nearest first, and with their u. */
+static int neighbours(int *present, Neighbour *all, int *listed, int count, const Cells *cells, const Block *block, int start)
+{
+    vec least[TILE_VECTORS], sum[TILE_VECTORS] = {0};
+    EACH_VECTOR(v) least[v] = splat(INFINITY);
+    for (int n = 0; n < count; n++) EACH_VECTOR(v) {
+        all[listed[n]].radius[v] = vsqrt(distance_squared(block, start / LANES + v, cells->centres + 3 * listed[n]));
+        least[v] = vmin(least[v], all[listed[n]].radius[v]);
+    }
+    for (int n = 1; n < count; n++) { /* insertion sort: the last tile's order is nearly right */
+        int moving = listed[n], k = n;
+        for (; k && all[listed[k - 1]].radius[0][0] > all[moving].radius[0][0]; k--) listed[k] = listed[k - 1];
+        listed[k] = moving;
+    }
+    const int is_local = cells->reach < INFINITY;
+    int kept = 0;
+    for (int n = 0; n < count; n++) {
+        vec closest = splat(-INFINITY);
+        EACH_VECTOR(v) closest = vmax(closest, least[v] - all[listed[n]].radius[v]);
+        if (-lane_max(closest) > cells->reach + MARGIN) continue;
+        if (-lane_max(closest) < cells->reach) present[kept++] = listed[n];
+        if (is_local) EACH_VECTOR(v) sum[v] += vexp(SHARPNESS * (least[v] - all[listed[n]].radius[v]));
+    }
+    if (is_local) EACH_VECTOR(v) least[v] -= vlog(sum[v]) * (1 / SHARPNESS);
+    for (int n = 0; n < kept; n++) EACH_VECTOR(v) {
+        vec mu = splat(-1);
+        if (is_local) mu = vmax(mu, vmin((all[present[n]].radius[v] - least[v] - cells->fade) * (2 / (cells->reach - cells->fade)) - 1, -mu));
+        UNROLL for (int k = 0; k < 2; k++) mu *= 1.5 - 0.5 * mu * mu;
+        all[present[n]].presence[v] = 0.5 - 0.5 * mu;
+    }
+    return kept;
+}
+
+EXPORT int becke_cells(int threads, const Cells *cells, const double *points, int64_t npoint, const int *owners, double *out)
 {
     int failed = 0;
+    const int natom = cells->natom;
 #pragma omp parallel num_threads(threads)
     {
-        vec (*radius)[TILE_VECTORS] = scratch(natom * TILE, &failed), (*cell)[TILE_VECTORS] = scratch(natom * TILE, &failed);
-        int *order = scratch(natom, &failed);
+        Neighbour *all = uncleared(natom * sizeof(Neighbour) / 8, &failed);
+        int *listed = uncleared(natom, &failed), *present = uncleared(natom, &failed);
         Block block;
-        for (int a = 0; order && a < natom; a++) order[a] = a;
 #pragma omp barrier
 #pragma omp for schedule(dynamic, 4)
         for (int64_t first = 0; first < npoint; first += BLOCK) {
             if (failed) continue;
             load_block(&block, points, first, npoint);
+            const int nlisted = candidates(listed, cells, &block);
             for (int start = 0; start < block.count; start += TILE) {
-                for (int a = 0; a < natom; a++)
-                    EACH_VECTOR(v) radius[a][v] = vsqrt(distance_squared(&block, start / LANES + v, centres + 3 * a));
-                for (int n = 1; n < natom; n++) { /* insertion sort: the last tile's order is nearly right */
-                    int moving = order[n], k = n;
-                    for (; k && radius[order[k - 1]][0][0] > radius[moving][0][0]; k--) order[k] = order[k - 1];
-                    order[k] = moving;
-                }
+                const int count = neighbours(present, all, listed, nlisted, cells, &block, start);
                 vec total[TILE_VECTORS] = {0};
-                for (int n = 0; n < natom; n++) {
-                    const int64_t a = order[n];
-                    cell_function(cell[a], a, natom, order, radius, inverse_distances + a * natom, adjustments + a * natom,
-                                  topological, total);
-                    EACH_VECTOR(v) total[v] += cell[a][v];
+                for (int n = 0; n < count; n++) {
+                    cell_function(all, present[n], present, count, cells, total);
+                    EACH_VECTOR(v) total[v] += all[present[n]].cell[v];
                 }
                 for (int g = 0; g < MIN(TILE, block.count - start); g++) {
                     const int64_t point = first + start + g;
                     const double scale = 1 / MAX(((double *)total)[g], 1e-300);
-                    if (owners) out[point] = ((double *)cell[owners[point]])[g] * scale;
-                    else for (int a = 0; a < natom; a++) out[a * npoint + point] = ((double *)cell[a])[g] * scale;
+                    for (int n = 0; n < count; n++) {
+                        if (owners && present[n] != owners[point]) continue;
+                        out[owners ? point : present[n] * npoint + point] = ((double *)all[present[n]].cell)[g] * scale;
+                        if (owners) break;
+                    }
                 }
             }
         }
-        free(radius), free(cell), free(order);
+        free(all), free(listed), free(present);
     }
     return failed;
 }

@@ -13,7 +13,7 @@ typedef struct {
 
 enum Output { VALUES, DENSITY, DERIVATIVES };
 
-INLINE void one_tile(const enum Output output, double *out, int64_t stride, vec *values, const Basis *basis,
+INLINE void one_tile(const enum Output output, double *out, int64_t stride, const int *rows, vec *values, const Basis *basis,
                      const Orbitals *orbitals, const Active *active, const Selection *selection, const Block *block, int g)
 {
     const int components = output == DERIVATIVES ? 5 : 1, bytes = 8 * MIN(TILE, block->count - g);
@@ -24,9 +24,11 @@ INLINE void one_tile(const enum Output output, double *out, int64_t stride, vec 
         const Terms terms = selection->panels[n];
         if (!terms.places) __builtin_unreachable();
         if (output == VALUES) {
+            const int64_t row = PANEL * (rows ? rows[n] : n);
+            if (rows && !terms.count) continue;
             orbital_tile(phi, panel, terms, values);
-            if (bytes == 8 * TILE) EACH_ROW(m) memcpy(out + (n * PANEL + m) * stride + g, phi[m], 8 * TILE);
-            else EACH_ROW(m) memcpy(out + (n * PANEL + m) * stride + g, phi[m], bytes);
+            if (bytes == 8 * TILE) EACH_ROW(m) memcpy(out + (row + m) * stride + g, phi[m], 8 * TILE);
+            else EACH_ROW(m) memcpy(out + (row + m) * stride + g, phi[m], bytes);
         } else if (terms.count) {
             add_fields(fields, components, panel, terms, active->nao, values);
         }
@@ -34,14 +36,16 @@ INLINE void one_tile(const enum Output output, double *out, int64_t stride, vec 
     if (output != VALUES) for (int c = 0; c < (output == DERIVATIVES ? 6 : 1); c++) memcpy(out + c * stride + g, fields[c], bytes);
 }
 
-/* out has rows of `stride`: npanel * PANEL of VALUES, one of DENSITY, or the six of add_fields. */
+/* out has rows of `stride`: npanel * PANEL of VALUES, one of DENSITY, or the six of add_fields.
+ * With `rows`, on one thread: each panel that matters gets the next free place in out, and the others keep their -1. */
 EXPORT int orbital_fields(int threads, const Basis *basis, const Orbitals *orbitals, const double *points,
-                          const double *relevance, int64_t npoint, int output, double *out, int64_t stride, double *flops)
+                          const double *relevance, int64_t npoint, int output, double *out, int64_t stride, int *rows,
+                          double *flops)
 {
-    int failed = 0;
+    int failed = 0, used = 0;
     double work = 0;
     const int npanel = orbitals->npanel;
-#pragma omp parallel num_threads(threads) reduction(+ : work)
+#pragma omp parallel num_threads(rows ? 1 : threads) reduction(+ : work)
     {
         Active active = new_active(basis, &failed);
         Selection selection = new_selection(basis, npanel, &failed);
@@ -56,10 +60,12 @@ EXPORT int orbital_fields(int threads, const Basis *basis, const Orbitals *orbit
             if (relevance) select_terms(&selection, &active, values, basis, &block, orbitals->coefficients, orbitals->peaks, npanel, relevance + first);
             else select_panels(&selection, basis, &active, &block, orbitals->coefficients, npanel, orbitals->cut);
             for (int n = 0; n < npanel; n++) work += 2.0 * (output == DERIVATIVES ? 5 : 1) * PANEL * selection.panels[n].count * block.count;
+            for (int n = 0; rows && n < npanel; n++)
+                if (rows[n] < 0 && selection.panels[n].count) memset(out + (rows[n] = used++) * PANEL * stride, 0, 8 * PANEL * stride);
             for (int g = 0; g < block.count; g += TILE) {
-                if (output == VALUES) one_tile(VALUES, out + first, stride, values, basis, orbitals, &active, &selection, &block, g);
-                else if (output == DENSITY) one_tile(DENSITY, out + first, stride, values, basis, orbitals, &active, &selection, &block, g);
-                else one_tile(DERIVATIVES, out + first, stride, values, basis, orbitals, &active, &selection, &block, g);
+                if (output == VALUES) one_tile(VALUES, out + first, stride, rows, values, basis, orbitals, &active, &selection, &block, g);
+                else if (output == DENSITY) one_tile(DENSITY, out + first, stride, rows, values, basis, orbitals, &active, &selection, &block, g);
+                else one_tile(DERIVATIVES, out + first, stride, rows, values, basis, orbitals, &active, &selection, &block, g);
             }
         }
         free(active.shells), free(values), free_selection(&selection);

@@ -3,8 +3,7 @@
  * A thread takes a block of points. It sorts the basis functions by their norm on the block, forms
  * the rows W w_A phi_i a batch at a time, and multiplies each panel of them only with as many functions
  * as keep the product of the two norms above `cut`. Norms of functions are scaled by `leverage`, the
- * factor by which the inverse overlap matrix will later magnify an error.
- * Without a basis, `orbitals` holds their values [orbital][point], and they take the functions' place too. */
+ * factor by which the inverse overlap matrix will later magnify an error. */
 #include "basis.h"
 
 #define BATCH 48                  /* rows that share one walk through the functions; a multiple of PANEL */
@@ -42,19 +41,6 @@ static void rank_orbitals(Work *work, int count, const vec *volume)
         work->orbitals[i] = (Ranked){sqrt(lane_sum(sum)), i};
     }
     qsort(work->orbitals, count, sizeof(Ranked), descending);
-}
-
-static void take_values(Work *work, const double *values, int norbital, int64_t stride, int npoint, const vec *volume, double cut)
-{
-    for (int i = 0; i < norbital; i++) load_row(work->phi + i * BLOCK_VECTORS, values + i * stride, npoint);
-    rank_orbitals(work, norbital, volume);
-    int p = 0;
-    for (; p < norbital && work->orbitals[p].norm * work->orbitals[0].norm > cut; p++) {
-        work->functions[p] = work->orbitals[p], work->target[p] = work->orbitals[p].index;
-        const double *from = (double *)(work->phi + work->target[p] * BLOCK_VECTORS);
-        for (int g = 0; g < BLOCK; g++) work->columns[((p / TILE) * BLOCK + g) * TILE + p % TILE] = from[g];
-    }
-    work->nactive = p;
 }
 
 static void evaluate(Work *work, const Basis *basis, const Active *active, const Block *block, const double *orbitals,
@@ -164,12 +150,12 @@ EXPORT int atomic_overlaps(int threads, const Basis *basis, const double *levera
 {
     int failed = 0;
     const int npanel = (norbital + PANEL - 1) / PANEL;
-    const int64_t nao = basis ? basis->nao : norbital, padded = round_up(nao, TILE);
+    const int64_t nao = basis->nao, padded = round_up(nao, TILE);
     const Result result = {out, scratch(natom * norbital, &failed), nao, norbital, cut};
     double spent = 0;
 #pragma omp parallel num_threads(threads) reduction(+ : spent)
     {
-        Active active = basis ? new_active(basis, &failed) : (Active){0};
+        Active active = new_active(basis, &failed);
         Work work = {.values = uncleared(nao * BLOCK, &failed), .phi = uncleared(npanel * PANEL * BLOCK, &failed),
                      .columns = scratch(padded * BLOCK, &failed), .rows = uncleared(BATCH * ROW * LANES, &failed),
                      .products = uncleared(BATCH * (padded + LANES), &failed), .functions = scratch(2 * nao, &failed),
@@ -182,13 +168,9 @@ EXPORT int atomic_overlaps(int threads, const Basis *basis, const double *levera
             if (failed) continue;
             block.count = MIN(BLOCK, npoint - first);
             load_row(volume, volumes + first, block.count);
-            if (basis) {
-                load_block(&block, points, first, npoint);
-                select_shells(&active, basis, &block);
-                evaluate(&work, basis, &active, &block, orbitals, npanel, volume, leverage);
-            } else {
-                take_values(&work, orbitals + first, norbital, npoint, block.count, volume, cut);
-            }
+            load_block(&block, points, first, npoint);
+            select_shells(&active, basis, &block);
+            evaluate(&work, basis, &active, &block, orbitals, npanel, volume, leverage);
             if (!work.nactive) continue;
             for (int n = 0; n < natom; n++) {
                 /* Neighbouring blocks start at different atoms, to stay off each other's rows. */

@@ -16,11 +16,7 @@ static int select_atoms(int *kept, const ProAtoms *atoms, const Block *block, do
 {
     double least_total = -INFINITY;
     for (int a = 0; a < atoms->natom; a++) {
-        double far = 0;
-        for (int axis = 0; axis < 3; axis++) {
-            double c = atoms->centres[3 * a + axis], d = MAX(c - block->low[axis], block->high[axis] - c);
-            far += d * d;
-        }
+        const double far = furthest_squared(block, atoms->centres + 3 * a);
         int64_t node = MIN(sqrt(sqrt(far)) / atoms->step + 2, atoms->nodes - 1);
         least_total = MAX(least_total, atoms->floors[a * atoms->nodes + node]);
     }
@@ -49,17 +45,18 @@ INLINE void interpolate(vec *values, const double *table, int64_t nodes)
 }
 
 /* Any output may be NULL. weights is [natom][npoint] and starts at zero; log_total is [npoint];
+ * With `rows`, on one thread: each atom that matters gets the next free row of weights, and the others keep their -1.
  * moments is [2][natom] and gains  sum_g charge w_A  and  sum_g charge w_A r_A. */
 EXPORT int stockholder(int threads, const ProAtoms *atoms, const double *points, int64_t npoint, double cut,
-                       const double *charges, double *moments, double *weights, double *log_total)
+                       const double *charges, double *moments, double *weights, double *log_total, int *rows)
 {
-    int failed = 0;
+    int failed = 0, used = 0;
     const int64_t natom = atoms->natom;
     const double inverse_step = 1 / atoms->step;
-#pragma omp parallel num_threads(threads)
+#pragma omp parallel num_threads(rows ? 1 : threads)
     {
-        vec (*share)[BLOCK_VECTORS] = scratch(natom * BLOCK, &failed);
-        vec (*radius)[BLOCK_VECTORS] = scratch(natom * BLOCK, &failed);
+        vec (*share)[BLOCK_VECTORS] = uncleared(natom * BLOCK, &failed);
+        vec (*radius)[BLOCK_VECTORS] = uncleared(natom * BLOCK, &failed);
         double *sums = scratch(2 * natom, &failed);
         int *kept = scratch(natom, &failed);
         vec top[BLOCK_VECTORS], total[BLOCK_VECTORS], scale[BLOCK_VECTORS];
@@ -101,7 +98,8 @@ EXPORT int stockholder(int threads, const ProAtoms *atoms, const double *points,
                 for (int v = 0; v < BLOCK_VECTORS; v++) scale[v] = 1.0 / total[v];
                 for (int n = 0; n < count; n++) {
                     for (int v = 0; v < BLOCK_VECTORS; v++) share[n][v] *= scale[v];
-                    memcpy(weights + kept[n] * npoint + first, share[n], 8 * block.count);
+                    if (rows && rows[kept[n]] < 0) memset(weights + (rows[kept[n]] = used++) * npoint, 0, 8 * npoint);
+                    memcpy(weights + (rows ? rows[kept[n]] : kept[n]) * npoint + first, share[n], 8 * block.count);
                 }
             }
         }

@@ -6,7 +6,7 @@
  * A thread takes a block of points and packs the products that are wanted on it. It then makes the potentials
  * a panel at a time, in the first-level cache, and multiplies each panel with all those products. */
 #include "auxiliary.h"
-#include "precision.h"
+#include "sampled.h"
 
 #define ROW (BLOCK + 16) /* a cache line longer, to keep rows off each other's cache sets */
 
@@ -16,13 +16,14 @@ typedef struct {
     const double *points, *left, *right, *factor; /* [point][3], [i][point], [j][point], [point] */
     const int *pairs;                             /* [product][i, j] */
     const char *wanted;                           /* [block][product] */
+    const Sampled *sampled;                       /* if not NULL, it stands for both left and right */
 } Products;
 
 typedef struct {
     real potentials[PANEL][ROW] ALIGNED;
     rvec sums[BLOCK / REAL_LANES]; /* of fitted_potential */
     int64_t functions[PANEL], nproduct;
-    int pending, count, *kept;
+    int is_shared, pending, count, *kept;
     real *packed, *panel; /* the products; and [PANEL][product], of moments or of coefficients */
     double *moments;
     const real *coefficients;
@@ -33,13 +34,23 @@ typedef struct {
 INLINE void pack_products(const int for_moments, Work *work, const Products *products, int64_t first, int npoint)
 {
     const int count = work->count;
+    const Sampled *sampled = products->sampled;
+    const double *factor = products->factor + first;
+    real narrow[BLOCK] ALIGNED;
+    for (int g = 0; g < BLOCK; g++) narrow[g] = g < npoint ? factor[g] : 0;
     for (int n = 0; n < (for_moments ? round_up(count, REAL_LANES) : count); n++) {
         const int *pair = products->pairs + 2 * work->kept[MIN(n, count - 1)];
-        const double *left = products->left + pair[0] * products->npoint + first;
-        const double *right = products->right + pair[1] * products->npoint + first, *factor = products->factor + first;
         real row[BLOCK] ALIGNED;
-        for (int g = 0; g < npoint; g++) row[g] = left[g] * right[g] * factor[g];
-        for (int g = npoint; g < BLOCK; g++) row[g] = 0;
+        if (sampled) {
+            const int *rows = sampled->rows + first / BLOCK * sampled->count;
+            const real *left = sampled->values + (int64_t)rows[pair[0]] * BLOCK, *right = sampled->values + (int64_t)rows[pair[1]] * BLOCK;
+            for (int g = 0; g < BLOCK; g++) row[g] = left[g] * right[g] * narrow[g];
+        } else {
+            const double *left = products->left + pair[0] * products->npoint + first;
+            const double *right = products->right + pair[1] * products->npoint + first;
+            for (int g = 0; g < npoint; g++) row[g] = left[g] * right[g] * factor[g];
+            for (int g = npoint; g < BLOCK; g++) row[g] = 0;
+        }
         if (for_moments) {
             real *to = work->packed + (int64_t)(n / REAL_TILE) * BLOCK * REAL_TILE + n % REAL_TILE;
             UNROLL for (int g = 0; g < BLOCK; g++) to[g * REAL_TILE] = row[g];
@@ -73,7 +84,7 @@ static void add_moments(Work *work)
         double *row = work->moments + work->functions[m] * work->nproduct;
         const real *from = work->panel + m * stride;
         char *lock = work->locks + work->functions[m];
-        while (__atomic_test_and_set(lock, __ATOMIC_ACQUIRE)) {}
+        while (work->is_shared && __atomic_test_and_set(lock, __ATOMIC_ACQUIRE)) {}
         _Pragma("GCC unroll 4") for (int n = 0; n < count; n++) row[kept[n]] += from[n];
         __atomic_clear(lock, __ATOMIC_RELEASE);
     }
@@ -157,7 +168,7 @@ EXPORT int NAMED(auxiliary_moments)(int threads, const Auxiliary *auxiliary, con
     char *locks = scratch(nfunction / 8 + 1, &failed);
 #pragma omp parallel num_threads(threads)
     {
-        Work work = {.nproduct = products->count, .moments = moments, .locks = locks};
+        Work work = {.nproduct = products->count, .moments = moments, .locks = locks, .is_shared = threads > 1};
         thread_blocks(1, &work, auxiliary, products, NULL, flops, &failed);
     }
     free(locks);

@@ -5,46 +5,53 @@
  *
  * A thread takes a block G and walks over the later blocks H. For each it packs the orbitals and the atoms that
  * matter to that pair, makes M for a register tile of G against all H, and multiplies it into H's weights. */
-#include "precision.h"
+#include "sampled.h"
 
 #define SIDE 192 /* points in a block; a multiple of PANEL and of REAL_TILE */
 
 /* Mirrors SparsePairPoints in gpu_hirsh/backends/operands/pair_points.py. */
 typedef struct {
-    int64_t nblock, norbital, natom;
+    int64_t nblock;
     double cut;
     const double *points;  /* [point][3] */
-    const real *orbitals;  /* [block][orbital][SIDE] */
-    const real *weights;   /* [block][atom][SIDE] */
-    const double *norms;   /* [block][orbital] */
-    const double *peaks;   /* [block][atom], the largest weight */
     const double *centres; /* [block][3] */
+    const Sampled *orbitals, *weights; /* their sizes are the norm, and the largest value */
 } SparseGrid;
 
 typedef struct {
     real own_xyz[3][SIDE] ALIGNED, other_xyz[3][SIDE];
     rvec kernel[SIDE][TILE_VECTORS], columns[SIDE];
     real *own, *other, *weights; /* [tile][orbital][REAL_TILE], [orbital][SIDE + 16], [atom][SIDE] */
-    int *orbitals, *atoms, norbital, natom;
+    int *orbitals, *atoms, norbital, natom, *present, npresent; /* the last: the orbitals on G */
+    char *is_reached; /* [atom]: whether its potential is in use */
     double *potentials, *cross, *totals, flops; /* the first is [atom][SIDE] */
 } Work;
 
 #define OTHER_ROW (SIDE + 16)
 
+INLINE const real *row_of(const Sampled *sampled, int64_t block, int function)
+{
+    return sampled->values + (int64_t)sampled->rows[block * sampled->count + function] * SIDE;
+}
+
 static int select_terms(Work *work, const SparseGrid *grid, int64_t own, int64_t other)
 {
-    const double *one = grid->norms + own * grid->norbital, *two = grid->norms + other * grid->norbital;
+    const Sampled *orbitals = grid->orbitals, *weights = grid->weights;
+    const float *one = orbitals->sizes + own * orbitals->count, *two = orbitals->sizes + other * orbitals->count;
     double bound = 0, squared = 1;
 #pragma omp simd reduction(+ : bound)
-    for (int i = 0; i < grid->norbital; i++) bound += one[i] * two[i];
+    for (int n = 0; n < work->npresent; n++) bound += one[work->present[n]] * two[work->present[n]];
     for (int axis = 0; axis < 3; axis++) squared += pow(grid->centres[3 * own + axis] - grid->centres[3 * other + axis], 2);
     const double least = grid->cut * sqrt(squared);
     if (!(bound * bound > least)) return 0;
     work->norbital = work->natom = 0;
-    for (int i = 0; i < grid->norbital; i++)
-        if (one[i] * two[i] * bound > least / 8) work->orbitals[work->norbital++] = i;
-    for (int b = 0; b < grid->natom; b++)
-        if (grid->peaks[other * grid->natom + b] * bound * bound > least / 8) work->atoms[work->natom++] = b;
+    for (int n = 0; n < work->npresent; n++)
+        if (one[work->present[n]] * two[work->present[n]] * bound > least / 8) work->orbitals[work->norbital++] = work->present[n];
+    for (int b = 0; b < weights->count; b++) {
+        if (!(weights->sizes[other * weights->count + b] * bound * bound > least / 8)) continue;
+        work->atoms[work->natom++] = b;
+        if (!work->is_reached[b]) work->is_reached[b] = 1, memset(work->potentials + b * SIDE, 0, sizeof(double) * SIDE);
+    }
     return work->norbital && work->natom;
 }
 
@@ -57,13 +64,13 @@ static void local_points(real xyz[3][SIDE], const SparseGrid *grid, int64_t bloc
 static void pack(Work *work, const SparseGrid *grid, int64_t own, int64_t other)
 {
     for (int n = 0; n < work->norbital; n++) {
-        const real *from = grid->orbitals + (own * grid->norbital + work->orbitals[n]) * SIDE;
+        const real *from = row_of(grid->orbitals, own, work->orbitals[n]);
         for (int g = 0; g < SIDE; g += REAL_TILE)
             memcpy(work->own + g * work->norbital + n * REAL_TILE, from + g, sizeof(real) * REAL_TILE);
-        memcpy(work->other + n * OTHER_ROW, from + (other - own) * grid->norbital * SIDE, sizeof(real) * SIDE);
+        memcpy(work->other + n * OTHER_ROW, row_of(grid->orbitals, other, work->orbitals[n]), sizeof(real) * SIDE);
     }
     for (int n = 0; n < work->natom; n++)
-        memcpy(work->weights + n * SIDE, grid->weights + (other * grid->natom + work->atoms[n]) * SIDE, sizeof(real) * SIDE);
+        memcpy(work->weights + n * SIDE, row_of(grid->weights, other, work->atoms[n]), sizeof(real) * SIDE);
     local_points(work->other_xyz, grid, other, grid->centres + 3 * own);
 }
 
@@ -107,8 +114,11 @@ static void weigh(Work *work, int g, real scale)
 
 static void row_block(Work *work, const SparseGrid *grid, int64_t own)
 {
-    const int64_t natom = grid->natom;
-    memset(work->potentials, 0, sizeof(double) * natom * SIDE);
+    const int64_t natom = grid->weights->count, norbital = grid->orbitals->count;
+    memset(work->is_reached, 0, natom);
+    work->npresent = 0;
+    for (int i = 0; i < norbital; i++)
+        if (grid->orbitals->rows[own * norbital + i]) work->present[work->npresent++] = i;
     local_points(work->own_xyz, grid, own, grid->centres + 3 * own);
     for (int64_t other = own; other < grid->nblock; other++) {
         if (!select_terms(work, grid, own, other)) continue;
@@ -124,8 +134,9 @@ static void row_block(Work *work, const SparseGrid *grid, int64_t own)
         work->flops += (2.0 * (work->norbital + work->natom) + 18) * SIDE * SIDE;
     }
     for (int a = 0; a < natom; a++) {
-        const real *weight = grid->weights + (own * natom + a) * SIDE;
-        for (int b = 0; b < natom && grid->peaks[own * natom + a] > grid->cut / 1000; b++) {
+        const real *weight = row_of(grid->weights, own, a);
+        for (int b = 0; b < natom && weight != grid->weights->values; b++) {
+            if (!work->is_reached[b]) continue;
             double sum = 0;
 #pragma omp simd reduction(+ : sum)
             for (int g = 0; g < SIDE; g++) sum += weight[g] * work->potentials[b * SIDE + g];
@@ -139,12 +150,13 @@ EXPORT int NAMED(sparse_pair_sums)(int threads, const SparseGrid *grid, int64_t 
                                    double *totals, double *flops)
 {
     int failed = 0;
-    const int64_t natom = grid->natom, norbital = grid->norbital, npoint = grid->nblock * SIDE;
+    const int64_t natom = grid->weights->count, norbital = grid->orbitals->count, npoint = grid->nblock * SIDE;
 #pragma omp parallel num_threads(threads)
     {
         const unsigned mode = flush_denormals();
         Work work = {.own = uncleared(norbital * SIDE, &failed), .other = uncleared(norbital * OTHER_ROW, &failed),
                      .weights = scratch((natom + PANEL) * SIDE, &failed), .orbitals = uncleared(norbital, &failed),
+                     .present = uncleared(norbital, &failed), .is_reached = uncleared(natom, &failed),
                      .atoms = uncleared(natom, &failed), .potentials = uncleared(natom * SIDE, &failed),
                      .cross = scratch(natom * natom, &failed), .totals = scratch(npoint, &failed)};
 #pragma omp barrier
@@ -160,7 +172,7 @@ EXPORT int NAMED(sparse_pair_sums)(int threads, const SparseGrid *grid, int64_t 
             }
         }
         free(work.own), free(work.other), free(work.weights), free(work.orbitals), free(work.atoms);
-        free(work.potentials), free(work.cross), free(work.totals);
+        free(work.present), free(work.is_reached), free(work.potentials), free(work.cross), free(work.totals);
         restore_denormals(mode);
     }
     return failed;

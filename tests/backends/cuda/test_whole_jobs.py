@@ -11,19 +11,15 @@ from pyscf import lib, scf
 import gpu_hirsh
 from gpu_hirsh.cli import main
 from gpu_hirsh.energy.matrix import fitted_integrals, fitted_store
-from gpu_hirsh.energy.rspace import fitted_coulomb
+from gpu_hirsh.settings import thresholds
 from tests.support.molecules import METHYL, ROOT, TINY, WATER, assert_fields, quietly, solve
 
 FITTED = {"route": "r-space", "eri": "df"}
 FAR_APART = f"{WATER}; F 14 0 0; H 14.9 0 0"  # so that half of the function pairs vanish
 
 
-@pytest.mark.parametrize("whole_metric_fits", [True, False])
-def test_fitted_r_space_matches_cpu(cuda, monkeypatch, whole_metric_fits):
-    monkeypatch.setattr(fitted_coulomb, "MOST_AT_ONCE", 0)
-    monkeypatch.setattr(fitted_coulomb, "_GROUP", 3)
-    if not whole_metric_fits:
-        monkeypatch.setattr("gpu_hirsh.backends.cuda.backend._METRIC_SHARE", 0)
+def test_fitted_r_space_matches_cpu(cuda, monkeypatch):
+    monkeypatch.setattr(thresholds, "FIT_FUNCTIONS", 400)
     mean_field = solve(FAR_APART, "6-31g")
     assert_fields(*(quietly(mean_field, backend=name, **FITTED, **TINY) for name in (cuda, "cpu")), 1e-5)
 

@@ -1,0 +1,27 @@
+"""Functions on a grid's blocks of points, each block holding only those that matter on it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...support.arrays import Array, Host
+
+
+@dataclass(frozen=True)
+class Sampled:
+    values: Array  # [row, point of a block], in single or double precision; the first row is zero
+    rows: Host  # [block, function], int32: zero where the function is left out
+    sizes: Host  # [block, function], float32: a norm or a peak, and zero likewise
+
+    def only(self, blocks: Host, functions: Host) -> "Sampled":
+        """It shares the values."""
+        return replace(self, rows=self.rows[blocks][:, functions], sizes=self.sizes[blocks][:, functions])
+
+    def dense(self, xp: Any, blocks: slice, functions: Host | slice = slice(None)) -> Array:
+        """[function, point], in double precision"""
+        rows = np.ascontiguousarray(self.rows[blocks, functions].T)
+        return xp.take(self.values, xp.asarray(rows), axis=0).reshape(len(rows), -1).astype(float, copy=False)
+
+    def present(self, blocks: slice) -> Host:
+        return np.flatnonzero(self.rows[blocks].any(axis=0))

@@ -1,0 +1,2 @@
+#define SINGLE
+#include "local_overlaps.h"
