@@ -13,7 +13,7 @@ from .inputs import read_wavefunction
 from .job import Job
 from .memory import reserve_memory
 from .result import Populations, Result
-from .settings import SCREENING, GridChoice, Settings, WeightChoice
+from .settings import SCREENING, GridChoice, Settings, WeightChoice, thresholds
 from .shares import share_orbitals
 from .weights import partition_space
 
@@ -25,6 +25,7 @@ def start_job(source: Any, settings: Settings, energies: bool = False) -> Iterat
     wavefunction = read_wavefunction(source, settings, energies)
     backend, slow_path = choose_backend(settings.backend, settings.screening, settings.device)
     job = Job(wavefunction, settings, backend, notes=[*settings.preamble.notes, *wavefunction.origin.notes])
+    job.is_large = not energies and wavefunction.mol.natm * wavefunction.mol.nao > thresholds.LARGE_POPULATIONS
     for message in filter(None, (slow_path, *settings.preamble.warnings, *wavefunction.origin.warnings)):
         job.warn(message)
     is_small = wavefunction.mol.natm * wavefunction.mol.nao < _WORTH_BLAS_THREADS

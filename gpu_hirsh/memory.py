@@ -18,10 +18,8 @@ def _resident(job: Job, energies: bool) -> float:
     occupied = sum(int(spin.filled.sum()) for spin in wavefunction.spins)
     per_point = {"isa": 22, "qtaim": 55}.get(settings.weights_name, 14)
     doubles = per_point * count_points(mol, settings.grid) + 12 * mol.nao**2
-    if (energies and settings.fits_potentials and not wavefunction.needs_atomic_matrices) or not (
-        energies or wavefunction.is_determinant
-    ):
-        doubles += natom * sum(int(spin.filled.sum()) ** 2 for spin in wavefunction.spins)  # the AOMs
+    if job.is_large or (settings.fits_potentials if energies else not wavefunction.is_determinant):
+        doubles += natom * sum(min(int(spin.filled.sum()), 300) ** 2 for spin in wavefunction.spins)  # the AOMs
     else:
         doubles += 3 * natom * occupied * mol.nao  # the projections, and two working copies
     doubles += job.backend.workers * 1024 * (mol.nao + natom)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,8 @@ class Job:
     flops: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    is_large: bool = False  # for populations, which then screen as the fitted r-space route does
+    kept: dict[Any, Any] = field(default_factory=dict)  # grids and samples that a later stage needs again
     _in_whole_stage: bool = False
 
     @property
@@ -45,12 +48,35 @@ class Job:
     def allows_single_precision(self) -> bool:
         return self.block_cut > thresholds.SINGLE_PRECISION_FROM
 
+    @property
+    def is_local(self) -> bool:
+        """Whether each atom works in its own neighbourhood, to within the block cut."""
+        return (self.settings.fits_potentials or self.is_large) and self.block_cut > 0
+
+    @property
+    def precision(self) -> type:
+        """Of sampled orbitals, and of their products."""
+        is_light = self.wavefunction.charges.max() <= thresholds.HEAVIEST_IN_SINGLE
+        return (
+            np.float32 if self.allows_single_precision and is_light and self.backend.gains_from_single else np.float64
+        )
+
+    @property
+    def _heaviness(self) -> float:
+        """A heavy nucleus magnifies an error in the density, through its attraction and the kinetic energy."""
+        return max(1.0, float(self.wavefunction.charges.max()) / 8)
+
+    @property
+    def weight_cut(self) -> float:
+        return thresholds.WEIGHT_CUT * self.block_cut / self._heaviness**2.5 if self.is_local else 0.0
+
+    @property
+    def sweep_tolerance(self) -> float:
+        return thresholds.SWEEP_TOLERANCE * self.block_cut / self._heaviness**2.5 if self.is_local else 0.0
+
     def relevance(self, volumes: Array) -> Array | None:
         """For the back end's `density_fields` and `orbital_values`."""
-        if not (self.settings.fits_potentials and self.block_cut):
-            return None
-        # A heavy nucleus magnifies an error in the density, through its attraction and the kinetic energy.
-        return volumes * (max(1.0, self.wavefunction.charges.max() / 8) ** 4 / self.block_cut)
+        return volumes * (self._heaviness**4 / self.block_cut) if self.is_local else None
 
     @cached_property
     def basis(self) -> BasisTable:

@@ -23,16 +23,26 @@ BLOCK_CUT, FINE_BLOCK_CUT = 3000, 300
 LARGEST_BLOCK_CUT = 1e-8  # unless `screening` itself is larger
 # As multiples of the block cut:
 POTENTIAL_CUT = 10  # an auxiliary potential, or its distance from a multipole's, that counts as zero
-OVERLAP_CUT = 3  # a block's part of an atomic overlap, in electrons
-CHARGE_CUT = 1 / 30  # an atom's electrons on a block; these all have one sign, so what is dropped adds up
-PRODUCT_CUT = 100  # the whole exchange energy of a product of two orbitals
-PRODUCT_ATOM_CUT = 300  # a batch of products on an atom, whose functions then take no part in the fit
-PRODUCT_BLOCK_CUT = 3  # a product's exchange energy on one block
+WEIGHT_CUT = 30  # a stockholder's weight that counts as zero, among light atoms; the others then add up to one
+SWEEP_TOLERANCE = 100  # electrons, at which the sweeps of the weights stop
+ORBITAL_CUT = 1 / 3  # an orbital's electrons on a block; these all have one sign, so what is dropped adds up
+OVERLAP_CUT = 30  # a block's part of an atomic overlap, and an orbital's electrons on an atom
+OVERLAP_ELEMENT_CUT = 300  # an element of the finished matrices, which sedi has the square of
+CHARGE_CUT = 1 / 30  # an atom's electrons on a block, likewise of one sign
+PROXY_CUT = 1000  # a bound on the error of a patch's interpolated charges in one centre's potential; it runs high
+PRODUCT_CUT = 60  # about twice the exchange energy of a product of two orbitals
+PRODUCT_TIERS = (1e6, 1e4)  # the same, between products that are batched apart
+GRADE_CUTS = (3e7, 6e5, 2e3)  # a batch's products on an atom, from which it has rich, medium and light functions
+PRODUCT_BLOCK_CUT = 60  # a bound on a product's exchange energy on one block
 BLOCK_PAIR_CUT = 10  # the double sum between two blocks, whose bound runs high
-FIT_NEIGHBOURHOOD = 6.0  # bohr: the functions this near fit an atom's electrons; J errs by the square of the misfit
+# The nearest so many functions fit a few atoms' electrons, with smooth and sharp weights. J errs by the misfit squared.
+FIT_FUNCTIONS, SHARP_FIT_FUNCTIONS = 1500, 4000
+CELL_FADE, CELL_REACH = 2.5, 6.0  # bohr: a grid's cell fades out between these, beyond the nearest atom
 # Single precision rounds a term by about 1e-6, so it serves only with cuts this loose and cores this light.
 SINGLE_PRECISION_FROM = 2e-9
 HEAVIEST_IN_SINGLE = 18
+
+LARGE_POPULATIONS = 8000  # atoms times functions, from which `populations` screens in this way; sedi then errs by 1e-4
 
 # Correlation terms. What they miss together is measured, and warned of beyond a hundredth of their energy.
 MANY_PRODUCTS = 10000  # times atoms; from here on, the fifth decimal is traded for time

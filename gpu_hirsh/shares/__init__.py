@@ -26,9 +26,8 @@ class Shares:
 
 def share_orbitals(partition: Partition, *, energies: bool) -> Shares:
     wavefunction, settings = partition.job.wavefunction, partition.job.settings
-    if energies:
-        needs_projection = wavefunction.needs_atomic_matrices or not settings.fits_potentials
-    else:
-        needs_projection = wavefunction.is_determinant
+    needs_projection = (
+        not settings.fits_potentials if energies else wavefunction.is_determinant and not partition.job.is_large
+    )
     by_spin: Sequence[Overlaps] = project(partition) if needs_projection else occupied_overlaps(partition)
     return Shares(by_spin, *count_electrons(partition, by_spin), full_matrices(partition) if settings.matrices else ())

@@ -1,25 +1,54 @@
 """Each atom's share of a one-electron operator O:  tr(O D_A)."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 from pyscf import gto
 
-from ..support.arrays import Host
+from ..support.arrays import Array, Host
 from ..wavefunction import Wavefunction
+from ..weights.partition import Partition
+from .overlaps import Overlaps
 from .projection import Projection
 
+_NO_ENERGY = 1e-9  # hartree
 
-def traces(projections: list[Projection], operator: Host) -> Host:
+
+def traces(projections: Sequence[Projection], operator: Host) -> Host:
     """tr(operator D_A) over both spins, [atom]."""
     return np.sum([projection.traces(operator) for projection in projections], axis=0)
 
 
-def ecp_energies(wavefunction: Wavefunction, projections: list[Projection]) -> Host:
-    """The ECP of atom A acting on the electrons of atom B, [A, B]."""
+def _on_the_grid(partition: Partition, share: Overlaps, operator: Host) -> Host:
+    """sum_i int w_A phi_i psi_i, with psi = S^-1 O phi. An ECP acts on a few combinations of the orbitals only."""
+    job, grid, span = partition.job, partition.density.grid, partition.job.wavefunction.span
+    left, sizes, right = np.linalg.svd(span.T @ (applied := operator @ share.orbitals), full_matrices=False)
+    if not (kept := sizes > _NO_ENERGY).any():
+        return np.zeros(len(job.wavefunction.nuclei))
+    factors = share.orbitals @ right[kept].T, span @ (left * sizes)[:, kept]
+
+    def integrand(part: slice) -> Array:
+        phi, psi = (job.backend.orbital_values(job.basis, each, grid.points[part]) for each in factors)
+        return ((phi * psi).sum(axis=0) * grid.volumes[part])[None]
+
+    found = partition.integrate(grid, 1, integrand)[0]
+    missed = np.vdot(share.orbitals, applied) - found.sum()
+    return share.electrons * (found + missed * np.abs(found) / np.abs(found).sum())
+
+
+def operator_shares(partition: Partition, shares: Sequence[Overlaps], operator: Host) -> Host:
+    """As `traces`, but without the projections if the job has none."""
+    each = (s.traces(operator) if isinstance(s, Projection) else _on_the_grid(partition, s, operator) for s in shares)
+    return np.sum(list(each), axis=0)
+
+
+def ecp_energies(wavefunction: Wavefunction, shares_of: Callable[[Host], Host]) -> Host:
+    """The ECP of atom A acting on the electrons of atom B, [A, B]. shares_of: of an operator, [atom]."""
     mol = wavefunction.mol
     energies = np.zeros((len(wavefunction.nuclei),) * 2)
     for row, atom in enumerate(wavefunction.nuclei if len(mol._ecpbas) else ()):
         alone = mol.copy(deep=False)
         alone._ecpbas = mol._ecpbas[mol._ecpbas[:, gto.ATOM_OF] == atom]
         if len(alone._ecpbas):
-            energies[row] = traces(projections, alone.intor_symmetric("ECPscalar"))
+            energies[row] = shares_of(alone.intor_symmetric("ECPscalar"))
     return energies

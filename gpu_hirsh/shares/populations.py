@@ -3,13 +3,16 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..job import Job
 from ..support.arrays import Array, Host, off_diagonal
 from ..weights.partition import Partition
-from .overlaps import Overlaps, orbital_overlaps
+from .overlaps import Overlaps, orbital_overlaps, overlap_grid
+from .projection import Projection
 
 
 @dataclass(frozen=True)
@@ -26,24 +29,38 @@ class GridKinetic:
     kinetic_gradient: Host  # 1/2 sum int w_A |grad phi|^2, [atom]
 
 
-def shared_electrons(overlaps: Host) -> Host:
+def shared_electrons(flat: Any) -> Host:
     """One spin's part of the shared-electron distribution index.
 
         SEDI_AB = 2 sum_ij S^A_ij S^B_ij
 
-    overlaps: occupied block of the AOMs, [atom, occ, occ]. Returns [atom, atom].
+    flat: occupied block of the AOMs, [atom, occ * occ], dense or sparse. Returns [atom, atom].
     """
-    flat = overlaps.reshape(len(overlaps), -1)
-    return 2 * (flat @ flat.T)
+    product = flat @ flat.T
+    return 2 * (product.toarray() if sparse.issparse(product) else product)
 
 
-def _for_sedi(job: Job, shares: Sequence[Overlaps]) -> Iterator[tuple[Overlaps, Host]]:
+def _for_sedi(job: Job, shares: Sequence[Overlaps]) -> Iterator[tuple[Overlaps, Any]]:
     """Natural orbitals come with no pair density. Müller's approximation to it weights ij by sqrt(n_i n_j)."""
     for spin, share in zip(job.wavefunction.spins, shares):
         if spin.fractions is None or job.wavefunction.correlation:
-            yield share, share.overlaps
+            yield share, share.flat
         elif not spin.is_deficit:
-            yield share, share.overlaps / np.sqrt(np.outer(spin.roots, spin.roots))
+            yield share, share.flat @ sparse.diags(np.outer(spin.roots, spin.roots).ravel() ** -0.5)
+
+
+def _counted(partition: Partition, shares: Sequence[Overlaps], on_grid: Host) -> tuple[Host, Host]:
+    """Each atom's electrons, and its spin. on_grid: the same from the density, whose grid may be the finer."""
+    if overlap_grid(partition) is partition.density.grid or isinstance(shares[0], Projection):
+        traces = np.array([share.electrons * share.populations.sum(axis=1) for share in shares])
+        return traces.sum(axis=0), np.array([share.sign for share in shares]) @ traces + 0.0
+    total, unpaired = on_grid[0], on_grid[1] if shares[0].sign else 0 * on_grid[0]
+    spins = partition.job.wavefunction.spins
+    alpha, beta = (
+        own * (sum(spin.count * (1 + sign * spin.sign) / 2 for spin in spins) / (own.sum() or 1))
+        for sign, own in ((1, (total + unpaired) / 2), (-1, (total - unpaired) / 2))
+    )
+    return alpha + beta, alpha - beta
 
 
 def _correlated_sharing(partition: Partition) -> Host | float:
@@ -51,7 +68,10 @@ def _correlated_sharing(partition: Partition) -> Host | float:
     correlation = partition.job.wavefunction.correlation
     if correlation is None or not correlation.is_cumulant:
         return 0.0
-    sums = [orbital_overlaps(partition, each.left, np.ones(each.shape[0]))[0] for each in correlation.sets]
+    sums = [
+        orbital_overlaps(partition, each.left, np.ones(each.shape[0]))[0].toarray().reshape(-1, *each.shape)
+        for each in correlation.sets
+    ]
     return sum(
         -4 * (1 + (s < t)) * sums[s][:, i] @ np.tensordot(correlation.form(s, t, i), sums[t], ((1, 2), (1, 2)))
         for s, t in combinations_with_replacement(range(len(sums)), 2)
@@ -64,21 +84,24 @@ def count_electrons(partition: Partition, shares: Sequence[Overlaps]) -> tuple[C
     job, density = partition.job, partition.density
     wavefunction, xp = job.wavefunction, job.backend.xp
 
-    def integrands(part: slice, _: Array) -> Array:
-        return xp.concatenate([density.grid.points[part].T * density.charge[part], density.fields[:, part]])
+    def integrands(part: slice) -> Array:
+        charge, unpaired = density.charge[part], density.charge if density.spin is None else density.spin
+        return xp.concatenate(
+            [density.grid.points[part].T * charge, charge[None], unpaired[None, part], density.fields[1:, part]]
+        )
 
     if not (wavefunction.is_determinant or wavefunction.correlation):
         job.notes.append("natural orbitals give no pair density, so sedi is Müller's approximation")
     with job.stage("populations"):
-        sums = partition.integrate(density.grid, 3 + len(density.fields), integrands)
-        traces = [np.trace(share.overlaps, axis1=1, axis2=2) for share in shares]
+        sums = partition.integrate(density.grid, 4 + len(density.fields), integrands)
+        electrons, unpaired = _counted(partition, shares, sums[3:5])
         counts = Counts(
-            charges=wavefunction.charges - sum(p.electrons * trace for p, trace in zip(shares, traces)),
-            spin_populations=np.sum([p.sign * p.electrons * trace for p, trace in zip(shares, traces)], axis=0) + 0.0,
+            charges=wavefunction.charges - electrons,
+            spin_populations=unpaired,
             dipoles=sums[3, :, None] * wavefunction.centres - sums[:3].T,
             sedi=off_diagonal(
                 np.sum([p.electrons * shared_electrons(block) for p, block in _for_sedi(job, shares)], axis=0)
                 + _correlated_sharing(partition)
             ),
         )
-    return counts, GridKinetic(*sums[4:]) if len(sums) > 4 else None
+    return counts, GridKinetic(*sums[5:]) if len(sums) > 5 else None

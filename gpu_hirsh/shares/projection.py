@@ -18,6 +18,11 @@ class Projection(Overlaps):
 
     parts: Host  # X, [atom, orbital, function], adding up to C^T exactly
 
+    @property
+    def overlaps(self) -> Host:
+        """[atom, orbital, orbital]"""
+        return self.flat.reshape(len(self.flat), *[self.orbitals.shape[1]] * 2)
+
     def density(self, atom: int) -> Host:
         half = self.orbitals @ self.parts[atom]
         return (half + half.T) / 2
@@ -60,5 +65,7 @@ def project(partition: Partition) -> list[Projection]:
                 parts[atom], overlaps[atom] = backend.to_host(part), backend.to_host((block + block.T) / 2)
             parts *= roots[:, None]
             overlaps *= np.outer(roots, roots)
-        projections.append(Projection(spin.electrons, spin.sign, scaled, overlaps, residual, parts))
+        projections.append(
+            Projection(spin.electrons, spin.sign, scaled, overlaps.reshape(len(parts), -1), residual, parts)
+        )
     return projections

@@ -7,9 +7,10 @@ import numpy as np
 from ..backends.base import FIELD_LAPLACIAN, FIELD_TAU
 from ..job import Job
 from ..support.arrays import Array, Host, slices
+from ..support.progress import progress
 from .grid import Grid, molecular_grid
 
-_SLAB = 2**18
+_SLAB = 2**14  # points
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Density:
 
     grid: Grid
     fields: Array  # [(charge, kinetic_laplacian, kinetic_gradient), point]
+    spin: Array | None = None  # alpha less beta, [point]
 
     @property
     def charge(self) -> Array:
@@ -47,16 +49,21 @@ def sample_density(job: Job, kinetic: bool, grid: Grid | None = None) -> Density
         spins = list(zip(job.wavefunction.spins, job.orbitals))
     with job.stage("density"):
         fields = backend.xp.zeros((3 if kinetic else 1, len(grid.volumes)))
-        for part in slices(len(grid.volumes), _SLAB):
+        unpaired = backend.xp.zeros(len(grid.volumes)) if spins[0][0].sign else None
+
+        def fill(part: slice) -> None:
             for spin, orbitals in spins:
                 relevance = job.relevance(grid.volumes[part])
                 values = backend.density_fields(job.basis, orbitals, grid.points[part], kinetic, relevance)
-                values *= grid.volumes[part]
-                fields[0, part] += spin.electrons * values[0]
-                if kinetic:
-                    fields[1, part] += spin.electrons * values[FIELD_LAPLACIAN]
-                    fields[2, part] += spin.electrons * values[FIELD_TAU]
-    return Density(grid, fields)
+                values *= spin.electrons * grid.volumes[part]
+                for row, source in enumerate((0, FIELD_LAPLACIAN, FIELD_TAU)[: len(fields)]):
+                    fields[row, part] += values[source]
+                if unpaired is not None:
+                    unpaired[part] += spin.sign * values[0]
+
+        slabs = list(slices(len(grid.volumes), _SLAB * backend.block_scale))
+        list(progress("density", backend.map(fill, slabs), len(slabs)))
+    return Density(grid, fields, unpaired)
 
 
 def sample_orbitals(job: Job, orbitals: Host, grid: Grid, part: slice) -> Array:

@@ -1,6 +1,6 @@
 """Molecular integration grids: PySCF's atomic grids, joined by Becke's cells and sorted in space."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -12,12 +12,13 @@ from scipy.spatial.transform import Rotation
 
 from ..backends import Backend
 from ..backends.base import BLOCK, Cells
-from ..settings import GridChoice
-from ..support.arrays import Array, Host, spatial_order
+from ..settings import GridChoice, thresholds
+from ..support.arrays import Array, Host, slices
 from ..support.units import BOHR
 from ..wavefunction import atomic_number
 
 _PERIOD_ENDS = (2, 10, 18, 36, 54)
+_TILE = 8  # points whose cells are screened together
 _PAPER_SEED = 2011
 _LARGEST_CELL_RADIUS = 0.7 / BOHR  # by its own radius, a metal's cell would reach into its neighbours' cores
 
@@ -149,27 +150,43 @@ def cells(mol: gto.Mole, atoms: Host, size_power: float, largest: float = np.inf
     return Cells(mol.atom_coords()[atoms], np.clip((1 / ratio - ratio) / 4, -0.5, 0.5))
 
 
-def sorted_grid(backend: Backend, points: Host, volumes: Host, block: int = BLOCK) -> Grid:
-    order = spatial_order(points, block)
-    return Grid(backend.to_device(points[order]), backend.to_device(volumes[order]))
+def sorted_grid(backend: Backend, rows: Host, block: int = BLOCK) -> Grid:
+    """From rows (x, y, z, volume), which it uses up. Points of no volume fill the last block."""
+    rows = backend.sorted_points(rows, block)
+    points, volumes = np.empty((size := -(-len(rows) // block) * block, 3)), np.zeros(size)
+    points[: len(rows)], points[len(rows) :], volumes[: len(rows)] = rows[:, :3], rows[-1, :3], rows[:, 3]
+    return Grid(backend.to_device(points), backend.to_device(volumes))
+
+
+def _atomic_grid(shells: tuple[Host, Host, Host], random: np.random.Generator | None) -> Host:
+    """Rows (x, y, z, volume) about the origin. random: turns each shell."""
+    rows = []
+    for radius, volume, size in zip(*shells):
+        directions, weights = sphere(int(size))
+        if random:
+            directions = Rotation.from_quat(random.normal(size=4)).apply(directions)
+        rows.append(np.column_stack([radius * directions, volume * weights]))
+    return np.ascontiguousarray(np.concatenate(rows))
 
 
 def molecular_grid(mol: gto.Mole, choice: GridChoice | Resolution, backend: Backend, block: int = BLOCK) -> Grid:
-    shells = _shells(mol, choice)
+    shells, random = _shells(mol, choice), np.random.default_rng(_PAPER_SEED) if choice == "paper" else None
     fuzzy = cells(mol, np.array(list(shells)), 0.5, _LARGEST_CELL_RADIUS)
-    random = np.random.default_rng(_PAPER_SEED)
-    points, volumes = [], []
-    for centre, atom_shells in zip(fuzzy.centres, shells.values()):
-        for radius, volume, size in zip(*atom_shells):
-            directions, weights = sphere(int(size))
-            if choice == "paper":
-                directions = Rotation.from_quat(random.normal(size=4)).apply(directions)
-            points.append(radius * directions + centre)
-            volumes.append(volume * weights)
-    owners = np.repeat(np.arange(len(shells), dtype=np.int32), [sizes.sum() for *_, sizes in shells.values()])
-    places = np.ascontiguousarray(np.concatenate(points))
-    del points
-    shares = backend.own_cells(fuzzy, owners, places)
-    kept = shares > 1e-14
-    places = places[kept]
-    return sorted_grid(backend, places, (np.concatenate(volumes) * shares)[kept], block)
+    if not random:
+        fuzzy = replace(fuzzy, fade=thresholds.CELL_FADE, reach=thresholds.CELL_REACH)
+    kinds = [atom if random else np.concatenate(own).tobytes() for atom, own in shells.items()]
+    about_origin = {
+        kind: backend.sorted_points(_atomic_grid(own, random), _TILE)
+        for kind, own in dict(zip(kinds, shells.values())).items()
+    }
+
+    def of_atoms(atoms: slice) -> Host:
+        own = [about_origin[kind] + np.r_[centre, 0] for kind, centre in zip(kinds[atoms], fuzzy.centres[atoms])]
+        rows, owners = np.concatenate(own), np.repeat(np.arange(atoms.start, atoms.stop), list(map(len, own)))
+        shares = backend.own_cells(fuzzy, owners, np.ascontiguousarray(rows[:, :3]))
+        rows[:, 3] *= shares
+        return rows.compress(shares > 1e-14, axis=0)
+
+    return sorted_grid(
+        backend, np.concatenate(list(backend.map(of_atoms, slices(len(kinds), backend.block_scale**2)))), block
+    )

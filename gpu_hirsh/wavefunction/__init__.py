@@ -130,11 +130,6 @@ class Wavefunction:
     def is_determinant(self) -> bool:
         return all(spin.fractions is None for spin in self.spins)
 
-    @property
-    def needs_atomic_matrices(self) -> bool:
-        """Whether some operator is no function of position, so that real space cannot share it out."""
-        return bool(self.mol.has_ecp()) or any(each.potential is None for each in self.origin.influences)
-
     def label(self, nucleus: int) -> str:
         atom = self.nuclei[nucleus]
         return f"{self.mol.atom_pure_symbol(atom)}{atom + 1}"

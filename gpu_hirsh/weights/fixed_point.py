@@ -1,7 +1,7 @@
 """Anderson acceleration of x <- g(x), with safeguards for maps that have kinks."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,10 @@ class Solver:
     longest_leap: float  # how far beyond the plain step any component may go
     has_saddles: bool = False  # fixed points that plain iteration flees, and extrapolation would seek
     passable: float = 0.0  # a tolerance that will do for the last sweep, of which the caller must then warn
+
+    def to_within(self, tolerance: float) -> "Solver":
+        """No tighter than this."""
+        return replace(self, tolerance=max(self.tolerance, tolerance))
 
     def solve(
         self, sweep: Callable[[Host], Host], start: Host, metric: Callable[[Host], Host] = np.ones_like

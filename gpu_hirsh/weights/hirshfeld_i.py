@@ -24,7 +24,7 @@ def hirshfeld_i(job: Job, kinetic: bool) -> Partition:
         floor[:] = np.minimum(image, 1) / 10
         return image
 
-    populations, sweeps = SOLVER.solve(sweep, wavefunction.charges)
+    populations, sweeps = SOLVER.to_within(job.sweep_tolerance).solve(sweep, wavefunction.charges)
     for atom, (population, charge) in enumerate(zip(populations, wavefunction.charges - populations)):
         label, room = wavefunction.label(atom), job.free_atoms.room(atom, population)
         if population > room + 1e-3:

@@ -108,11 +108,12 @@ class Fit:
             populations, extents = self._moments(replace(start, logs=logs))
             return np.log(np.r_[populations, extents / (3 * populations)])
 
-        logs, sweeps = SOLVER.solve(sweep, start.logs, _metric)
+        solver = SOLVER.to_within(self.job.sweep_tolerance / 3)
+        logs, sweeps = solver.solve(sweep, start.logs, _metric)
         if sweeps < SOLVER.most_sweeps:
             return replace(start, logs=logs), sweeps
         near, spent = self._downhill(replace(start, logs=logs))  # two shells trade electrons along a flat valley
-        logs, last = replace(SOLVER, has_saddles=False).solve(sweep, near.logs, _metric)
+        logs, last = replace(solver, has_saddles=False).solve(sweep, near.logs, _metric)
         return replace(start, logs=logs) if last < SOLVER.most_sweeps else near, sweeps + spent + last
 
     def _log_promolecule(self, shells: Shells) -> Host:

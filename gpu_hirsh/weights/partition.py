@@ -1,17 +1,19 @@
 """The one protocol: a scheme turns a job into a Partition."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from ..backends.base import BLOCK, ProAtoms, WeightedPoints
+from ..backends.operands.sampled import Sampled
 from ..job import Job
 from ..settings import GridChoice
 from ..space.cores import FilledDensity
 from ..space.density import Density
 from ..space.grid import Grid, for_pairs, molecular_grid
+from ..space.samples import patches, sample, whole
 from ..support.arrays import Array, Host
 
 
@@ -32,6 +34,7 @@ class Partition:
     sweeps: int = 0
     sharp_grids: SharpGrids | None = None
     filled: FilledDensity | None = None  # if the weights were made from it
+    pro_atoms: ProAtoms | None = None  # of a stockholder
 
     def pair_grid(self, choice: GridChoice, block: int = BLOCK) -> Grid:
         """In compact runs of `block` points."""
@@ -51,22 +54,51 @@ class Partition:
 
         return WeightedPoints(grid.points, grid.volumes, len(self.job.wavefunction.nuclei), weights)
 
-    def integrate(self, grid: Grid, rows: int, values: Callable[[slice, Array], Array]) -> Host:
-        """sum_g values_k(g) w_A(g), [k, atom].
+    def near(self, grid: Grid, part: slice) -> tuple[Host, Array]:
+        """The atoms that reach a run of the points, in any order, and their weights there."""
+        if self.pro_atoms is not None:
+            return self.job.backend.local_stockholder_weights(self.pro_atoms, grid.points[part], self.job.weight_cut)
+        return self.job.backend.rows_above(self.on(grid).weights(part), self.job.weight_cut / 100)
 
-        values(points, their weights) gives [rows, point], volumes included.
-        """
-        backend, weighted = self.job.backend, self.on(grid)
-        total = backend.xp.zeros((rows, weighted.natom))
+    def sampled(self, grid: Grid, points: slice, dtype: type, block: int = BLOCK) -> Sampled:
+        """Their sizes are peaks."""
+
+        def local(part: slice) -> tuple[Host, Array, Array]:
+            atoms, weights = self.near(grid, part)
+            return atoms, weights, weights.reshape(len(atoms), -1, block).max(axis=2)
+
+        return sample(
+            self.job.backend, local, len(self.job.wavefunction.nuclei), points, block, self.job.weight_cut / 100, dtype
+        )
+
+    def _on_patches(self, grid: Grid, work: Callable[[slice, Array], Array]) -> Iterator[tuple[Host, Host]]:
+        """Each patch's atoms, and work(its points, their weights)."""
+        backend = self.job.backend
+
+        def task(part: slice) -> tuple[Host, Host]:
+            atoms, weights = self.near(grid, part)
+            return atoms, backend.to_host(work(part, weights))
+
         with backend.own_threads():
-            for part in backend.chunks(len(grid.volumes), weighted.natom + rows):
-                weights = weighted.weights(part)
-                total += values(part, weights) @ weights.T
-        return backend.to_host(total)
+            yield from backend.map(task, patches(backend, whole(grid)))
+
+    def integrate(self, grid: Grid, rows: int, values: Callable[[slice], Array]) -> Host:
+        """sum_g values_k(g) w_A(g), [k, atom]. values(points) gives [rows, point], volumes included."""
+        total = np.zeros((rows, len(self.job.wavefunction.nuclei)))
+        for atoms, sums in self._on_patches(grid, lambda part, weights: values(part) @ weights.T):
+            total[:, atoms] += sums
+        return total
 
     def shares_of(self, grid: Grid, values: Array) -> Host:
         """sum_g values(g) w_A(g), [atom]"""
-        return self.integrate(grid, 1, lambda part, _: values[None, part])[0]
+        return self.integrate(grid, 1, lambda part: values[None, part])[0]
+
+    def pairs_of(self, grid: Grid, values: Array) -> Host:
+        """sum_g values(g) w_A(g) w_B(g), [atom, atom]"""
+        total = np.zeros((len(self.job.wavefunction.nuclei),) * 2)
+        for atoms, sums in self._on_patches(grid, lambda part, weights: (weights * values[part]) @ weights.T):
+            total[np.ix_(atoms, atoms)] += sums
+        return total
 
 
 class Scheme(Protocol):
@@ -75,10 +107,12 @@ class Scheme(Protocol):
 
 
 def stockholder_partition(job: Job, density: Density, atoms: ProAtoms, sweeps: int) -> Partition:
-    return Partition(job, density, lambda points: job.backend.stockholder_weights(atoms, points), sweeps)
+    return Partition(
+        job, density, lambda points: job.backend.stockholder_weights(atoms, points), sweeps, pro_atoms=atoms
+    )
 
 
 def stockholder_moments(job: Job, density: Density, atoms: ProAtoms, core_electrons: int = 0) -> Host:
     """Populations and first radial moments, [2, atom], scaled to the exact electron count, with that of any cores."""
-    moments = job.backend.stockholder_moments(atoms, density.grid.points, density.charge)
+    moments = job.backend.stockholder_moments(atoms, density.grid.points, density.charge, job.weight_cut)
     return moments * ((job.wavefunction.electrons + core_electrons) / np.sum(moments[0]))

@@ -1,0 +1,85 @@
+"""A grid in patches, which are the tasks of each stage; and functions sampled on it where they matter."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..backends import Backend
+from ..backends.base import BLOCK
+from ..backends.operands.sampled import Sampled
+from ..job import Job
+from ..settings import thresholds
+from ..support.arrays import Array, Host, slices
+from .grid import Grid
+
+PATCH = 16  # blocks; a power of two, so that a patch is compact
+
+# For a run of points: the functions that may matter, their values [function, point], and their sizes [function, block].
+Local = Callable[[slice], tuple[Host, Array, Array]]
+
+
+def patches(backend: Backend, points: slice, block: int = BLOCK) -> list[slice]:
+    runs = slices(points.stop - points.start, PATCH * backend.block_scale * block)
+    return [slice(points.start + run.start, points.start + run.stop) for run in runs]
+
+
+def whole(grid: Grid) -> slice:
+    return slice(0, len(grid.volumes))
+
+
+def sample(backend: Backend, local: Local, count: int, points: slice, block: int, cut: float, dtype: type) -> Sampled:
+    """Of `count` functions, each where its size is above `cut`."""
+    xp, parts, used = backend.xp, list[Array](), 1
+    rows = np.zeros(((points.stop - points.start) // block, count), np.int32)
+    sizes = np.zeros(rows.shape, np.float32)
+
+    def compressed(part: slice) -> tuple[Host, Host, Host, Array]:
+        functions, values, own = local(part)
+        blocks, places = np.nonzero(cut < (own := backend.to_host(own)).T)
+        kept = xp.take(values.reshape(-1, block), backend.to_device(places * own.shape[1] + blocks), axis=0)
+        return blocks + (part.start - points.start) // block, functions[places], own[places, blocks], kept.astype(dtype)
+
+    for blocks, functions, own, kept in backend.map(compressed, patches(backend, points, block)):
+        rows[blocks, functions], sizes[blocks, functions] = used + np.arange(len(kept)), own
+        parts.append(kept)
+        used += len(kept)
+    values = xp.zeros((used, block), dtype)
+    while parts:  # each is freed as it is copied
+        kept = parts.pop()
+        values[used - len(kept) : used], used = kept, used - len(kept)
+    return Sampled(values, rows, sizes)
+
+
+def sampled_orbitals(
+    job: Job, orbitals: Host, grid: Grid, points: slice, dtype: type, block: int = BLOCK, factor: Array = None
+) -> Sampled:
+    """Their sizes are norms. factor: [point], to multiply them by; it then holds the roots of the volumes."""
+    backend, xp = job.backend, job.backend.xp
+
+    def local(part: slice) -> tuple[Host, Array, Array]:
+        chosen, values = backend.local_orbitals(
+            job.basis, orbitals, grid.points[part], job.relevance(grid.volumes[part])
+        )
+        if factor is not None:
+            values *= factor[part]
+        squares = values * values if factor is not None else values * values * xp.abs(grid.volumes[part])
+        return (
+            chosen,
+            values,
+            xp.sqrt(squares.reshape(len(chosen), (part.stop - part.start) // block, block).sum(axis=2)),
+        )
+
+    return sample(
+        backend, local, orbitals.shape[1], points, block, (thresholds.ORBITAL_CUT * job.block_cut) ** 0.5, dtype
+    )
+
+
+def kept_orbitals(job: Job, orbitals: Host, grid: Grid) -> Sampled:
+    """On the whole grid, for the overlaps and then for exchange, which drops them."""
+    if (key := (id(orbitals), id(grid))) not in job.kept:
+        job.kept[key] = orbitals, grid, sampled_orbitals(job, orbitals, grid, whole(grid), job.precision)
+    return job.kept[key][2]
+
+
+def drop_orbitals(job: Job, orbitals: Host, grid: Grid) -> None:
+    job.kept.pop((id(orbitals), id(grid)), None)
