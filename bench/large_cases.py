@@ -1,12 +1,16 @@
 """Valid determinants for systems whose SCF would take too long. They are for timing: none is converged."""
 
 import itertools
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 from pyscf import gto, scf
 
+from gpu_hirsh.inputs.structures.geometry import ScfOptions, build_molecule
+from gpu_hirsh.inputs.structures.readers import read_frames
+from gpu_hirsh.settings import Settings
 from gpu_hirsh.support.arrays import matrix_power
 
 _OXYGEN_DISTANCE, _BOND = 2.76, 0.96  # angstrom
@@ -26,6 +30,13 @@ def projected(mean_field: Any, basis: str) -> Any:
     mol = mean_field.mol.copy().build(basis=basis)
     occupied = mean_field.mo_coeff[:, mean_field.mo_occ > 0]
     return _determinant(mol, scf.addons.project_mo_nr2nr(mean_field.mol, occupied, mol))
+
+
+def huckel(path: str, basis: str = "6-31g") -> Any:
+    """The lowest orbitals of PySCF's Hückel guess for a structure's first frame. Its gap is small, as in proteins."""
+    mol = build_molecule(read_frames(Path(path))[0], ScfOptions(basis), Settings())
+    orbitals = scf.hf._init_guess_huckel_orbitals(mol, updated_rule=True)[1]
+    return _determinant(mol, orbitals[:, : mol.nelectron // 2])
 
 
 def water_cluster(count: int, basis: str = "def2-svp") -> Any:

@@ -129,7 +129,7 @@ def _singles(job: Job, correlation: Correlation, shares: Sequence[Overlaps]) -> 
     energies = np.zeros(len(job.wavefunction.nuclei))
     for share in shares if correlation.singles else ():
         dual = job.wavefunction.overlap @ share.orbitals
-        energies += share.electrons * np.tensordot(share.overlaps, dual.T @ correlation.singles[share.sign < 0] @ dual)
+        energies += share.electrons * (share.flat @ (dual.T @ correlation.singles[share.sign < 0] @ dual).ravel())
     return energies
 
 

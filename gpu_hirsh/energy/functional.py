@@ -39,7 +39,7 @@ def _semilocal(partition: Partition) -> Host:
 
     if scf_grid is None:
         return shares(own)
-    grid = sorted_grid(backend, *scf_grid)
+    grid = sorted_grid(backend, np.column_stack(scf_grid))
     if own.basins is None:
         return shares(grid)
     # The SCF's grid cannot resolve sharp edges: it sets the total only.

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..shares.operators import traces
+from ..shares.operators import operator_shares
 from ..shares.overlaps import Overlaps
-from ..shares.projection import Projection
 from ..support.arrays import Host
 from ..wavefunction.environment import Influence
 from ..weights.partition import Partition
@@ -27,7 +26,7 @@ class Surroundings:
 def _of_electrons(partition: Partition, shares: Sequence[Overlaps], influence: Influence) -> Host:
     """In real space where the influence is a potential, and otherwise from the atomic density matrices."""
     if influence.potential is None:
-        return traces([share for share in shares if isinstance(share, Projection)], influence.operator)
+        return operator_shares(partition, shares, influence.operator)
     backend, density = partition.job.backend, partition.density
     points, charge = backend.to_host(density.grid.points), backend.to_host(density.charge)
     values, kept = np.zeros(len(charge)), np.abs(charge) > 1e-12
@@ -35,7 +34,7 @@ def _of_electrons(partition: Partition, shares: Sequence[Overlaps], influence: I
     energies = partition.shares_of(density.grid, backend.to_device(values))
     # The grid's error in their sum is known, and goes to the atoms by their electrons.
     exact = sum(share.electrons * np.vdot(share.orbitals, influence.operator @ share.orbitals) for share in shares)
-    counts = np.sum([share.electrons * np.trace(share.overlaps, axis1=1, axis2=2) for share in shares], axis=0)
+    counts = np.sum([share.electrons * share.populations.sum(axis=1) for share in shares], axis=0)
     return energies + (exact - energies.sum()) * counts / counts.sum()
 
 

@@ -16,7 +16,7 @@ def check_large_cores(partition: Partition) -> None:
     if filled is None or not len(filled.atoms):
         return
 
-    def cores(part: slice, _: Array) -> Array:
+    def cores(part: slice) -> Array:
         points = job.backend.to_host(grid.points[part])
         values = [filled.core_fields(core, points)[0] for core in range(len(filled.atoms))]
         return job.backend.to_device(np.array(values)) * grid.volumes[part]

@@ -19,7 +19,7 @@ from ...space.grid import molecular_grid
 from ...support.arrays import Array, Host, slices
 from ...wavefunction.functionals import Functional
 from ..rspace.auxiliary_basis import auxiliary_basis
-from ..rspace.fitting import block_sums, with_ghosts
+from ..rspace.fitting import block_sums, nearest_atoms
 from ..rspace.levels import Level
 
 _SCREENING, _RIDGE = 1e-7, 1e-6
@@ -51,7 +51,10 @@ class FockProbe:
         gross, functions = orbitals * (wavefunction.overlap @ orbitals), wavefunction.mol.aoslice_by_atom()[:, 2:]
         on_atoms = np.abs([gross[slice(*functions[atom])].sum(axis=0) for atom in wavefunction.nuclei])
         for run in slices(orbitals.shape[1], _GROUP):
-            yield run, with_ghosts(self.auxiliary, on_atoms[:, run].sum(axis=1) > _LIES_ON)
+            yield (
+                run,
+                np.flatnonzero(on_atoms[nearest_atoms(self.auxiliary, len(on_atoms)), run].sum(axis=1) > _LIES_ON),
+            )
 
     def _orbitals_on_grid(self, spin: int) -> Iterator[tuple[slice, Array]]:
         orbitals = self.job.orbitals[spin]

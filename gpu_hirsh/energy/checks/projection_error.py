@@ -5,6 +5,7 @@ the repulsion of an atom's electrons are taken on one small grid, on which their
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from pyscf import gto
@@ -17,8 +18,8 @@ from ...space.grid import molecular_grid
 from ...support.arrays import Host
 from ...weights.partition import Partition
 from ..rspace.auxiliary_basis import auxiliary_basis
+from ..rspace.coulomb.fit import fit_coulomb
 from ..rspace.fitted import local_exchange, subtracted_exchange
-from ..rspace.fitted_coulomb import fit_coulomb
 from ..rspace.levels import ESTIMATE_BASIS, ESTIMATE_GRID, LEVELS, Level
 from ..sums import sum_terms
 from ..terms import Terms
@@ -52,7 +53,7 @@ def _classical_in_real_space(partition: Partition, projections: list[Projection]
     if job.settings.has_smooth_weights:
         density = charge_on(job, molecular_grid(wavefunction.mol, ESTIMATE_GRID, job.backend))
     fit = fit_coulomb(partition, density, auxiliary_basis(job, ESTIMATE_BASIS, nuclei=True))
-    attraction = ecp_energies(wavefunction, projections) + _finite_nuclei(partition, projections)
+    attraction = ecp_energies(wavefunction, partial(traces, projections)) + _finite_nuclei(partition, projections)
     return replace(
         terms, attraction=attraction - wavefunction.charges[:, None] * fit.over_distance, coulomb=fit.coulomb
     )
@@ -61,7 +62,7 @@ def _classical_in_real_space(partition: Partition, projections: list[Projection]
 def _fock_in_real_space(partition: Partition, projections: list[Projection], level: Level) -> Host:
     job = partition.job
     grid = molecular_grid(job.wavefunction.mol, level.exchange_grid, job.backend)
-    local = local_exchange(partition, projections, auxiliary_basis(job, level.exchange), (grid, grid))
+    local = local_exchange(partition, projections, level, (grid, grid))[0]
     return local - subtracted_exchange(partition, projections, partition.pair_grid("sparse", SIDE)) / 4
 
 

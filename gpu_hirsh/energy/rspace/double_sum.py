@@ -5,16 +5,16 @@
 The integrand vanishes at r = r', so one coarse grid serves for both points.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...backends import Backend
 from ...backends.base import PairPoints
 from ...backends.operands.pair_points import SIDE, SparsePairPoints
+from ...backends.operands.sampled import Sampled
 from ...settings import thresholds
 from ...space.grid import Grid
-from ...support.arrays import Array, Host, off_diagonal, slices
+from ...space.samples import whole
+from ...support.arrays import Host, off_diagonal
 from ...weights.partition import Partition
 
 
@@ -25,28 +25,15 @@ def subtracted_sums(backend: Backend, grid: PairPoints) -> Host:
     return 2 * (np.array([(weights * total) @ weights.T for total in totals]) - cross)
 
 
-def screened_sums(partition: Partition, grid: Grid, sample: Callable[[slice], Array], rows: int, dtype: type) -> Host:
-    """T for the kernel (f . f')^2 / r, [atom, atom], where sample(points) gives f, [rows, point]."""
-    job, weighted, count = partition.job, partition.on(grid), len(grid.volumes)
-    backend, xp, blocks = job.backend, job.backend.xp, -(-count // SIDE)
-    orbitals, weights = (xp.zeros((blocks, size, SIDE), dtype) for size in (rows, weighted.natom))
-    # Whole blocks of both kinds, so that the orbitals are screened on compact ones.
-    parts = list(slices(count, 4 * SIDE * max(1, backend.chunks(count, rows + weighted.natom)[0].stop // (4 * SIDE))))
+def screened_sums(partition: Partition, grid: Grid, factors: Sampled) -> Host:
+    """T for the kernel (f . f')^2 / r, [atom, atom]. factors: f, in blocks of SIDE points."""
+    job = partition.job
     with job.stage("pair_grid"):
-        for part in parts:
-            for target, values in ((orbitals, sample(part)), (weights, weighted.weights(part))):
-                padded = xp.concatenate([values, xp.zeros((len(values), -values.shape[1] % SIDE))], axis=1)
-                target[part.start // SIDE : -(-part.stop // SIDE)] = padded.reshape(len(values), -1, SIDE).transpose(
-                    1, 0, 2
-                )
-        points = xp.concatenate([grid.points, xp.zeros((-count % SIDE, 3)) + grid.points[-1]]).reshape(blocks, SIDE, 3)
-    cross, totals = backend.sparse_pair_sums(
-        SparsePairPoints(points, orbitals, weights, thresholds.BLOCK_PAIR_CUT * job.block_cut)
+        weights = partition.sampled(grid, whole(grid), factors.values.dtype.type, SIDE)
+    cut = thresholds.BLOCK_PAIR_CUT * job.block_cut
+    cross, totals = job.backend.sparse_pair_sums(
+        SparsePairPoints(grid.points.reshape(-1, SIDE, 3), factors, weights, cut)
     )
-    local = xp.zeros(cross.shape)
-    for part in slices(blocks, max(1, parts[0].stop // SIDE)):
-        own = weights[part].transpose(1, 0, 2).reshape(weighted.natom, -1).astype(float)
-        local += (own * totals[part].ravel()) @ own.T
     # Each row of T adds up to zero. That gives the diagonal, whose two parts are large and cancel.
-    between = 2 * off_diagonal(backend.to_host(local) - cross)
+    between = 2 * off_diagonal(partition.pairs_of(grid, totals.ravel()) - cross)
     return between - np.diag(between.sum(axis=1))

@@ -12,8 +12,8 @@ from ...space.grid import Grid
 from ...support.arrays import Array, Host, off_diagonal
 from ...weights.partition import Partition
 from .auxiliary_basis import auxiliary_basis
+from .coulomb.fit import fit_coulomb, fitted_double_sum
 from .double_sum import subtracted_sums
-from .fitted_coulomb import fit_coulomb, fitted_double_sum
 from .integrals import GridIntegrals
 from .levels import level
 
@@ -49,7 +49,7 @@ def _over_distance(partition: Partition) -> Host:
     wavefunction, xp = job.wavefunction, job.backend.xp
     centres = job.backend.to_device(wavefunction.centres)
 
-    def charge_over_distance(part: slice, _: Array) -> Array:
+    def charge_over_distance(part: slice) -> Array:
         squared = sum((density.grid.points[part, axis] - centres[:, axis, None]) ** 2 for axis in range(3))
         return density.charge[part] / xp.sqrt(squared + 1e-30)
 
@@ -73,14 +73,11 @@ def exact_integrals(partition: Partition, omegas: Sequence[float]) -> GridIntegr
     job = partition.job
     density = charge_on(job, partition.exchange_grid()) if partition.sharp_grids else partition.density
     grid = density.grid
-    natom, xp = len(job.wavefunction.nuclei), job.backend.xp
     with job.stage("one_electron"):
         over_distance = _over_distance(partition)
     with job.stage("potentials"):
         inner = _inner_integrals(job, density)
-        local = partition.integrate(
-            grid, 2 * natom, lambda part, weights: xp.concatenate([weights * m[part] for m in inner])
-        ).reshape(2, natom, natom)
+        local = [partition.pairs_of(grid, each) for each in inner]
         long_range = {omega: partition.shares_of(grid, _inner_integrals(job, density, omega)[1]) for omega in omegas}
     with job.stage("pair_grid"):
         pair_grid = partition.pair_grid(job.settings.pair_grid)

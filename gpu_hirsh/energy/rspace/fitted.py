@@ -5,30 +5,25 @@ and only T of exchange from a double sum. route.py has the equations that join t
 """
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
-from ...backends.operands.auxiliary_table import AuxiliaryTable
 from ...backends.operands.pair_points import SIDE
+from ...backends.operands.sampled import Sampled
 from ...job import Job
-from ...settings import thresholds
 from ...shares.overlaps import Overlaps
-from ...space.density import charge_on, sample_orbitals
-from ...space.grid import Grid, count_points, for_pairs, molecular_grid
+from ...space.density import charge_on
+from ...space.grid import Grid, count_points, for_pairs
+from ...space.levels import product_grid
+from ...space.samples import sample, sampled_orbitals, whole
 from ...support.arrays import Array, Host
 from ...weights.partition import Partition
 from .auxiliary_basis import auxiliary_basis
+from .coulomb.fit import fit_coulomb, fit_size, fitted_double_sum
 from .double_sum import screened_sums
-from .fitted_coulomb import MOST_AT_ONCE, fit_coulomb, fitted_double_sum
 from .fitted_exchange import BATCH, exchange_densities
 from .integrals import GridIntegrals
-from .levels import level, pair_grid_choice
-
-
-def _precision(job: Job) -> type:
-    is_enough = job.allows_single_precision and job.wavefunction.charges.max() <= thresholds.HEAVIEST_IN_SINGLE
-    return np.float32 if is_enough and job.backend.gains_from_single else np.float64
+from .levels import LIGHTER_GRADES, Level, level, pair_grid_choice
 
 
 def fitted_memory(job: Job) -> float:
@@ -36,10 +31,12 @@ def fitted_memory(job: Job) -> float:
     wavefunction, natom = job.wavefunction, len(job.wavefunction.nuclei)
     occupied = max(int(spin.filled.sum()) for spin in wavefunction.spins)
     functions = auxiliary_basis(job, level(job).coulomb, nuclei=True, auxbasis=job.settings.auxbasis).size
-    at_once = min(functions, 1.5 * MOST_AT_ONCE)
-    fit = 8 * (at_once * (2 * at_once + 3 * min(occupied**2 / 2, 1.5 * BATCH)) + 4 * functions * natom)
+    at_once = min(functions, 1.5 * fit_size(job))
+    fit = 8 * (job.backend.workers * at_once * (at_once + 3 * BATCH) + functions * natom)
     choice = pair_grid_choice(job)
-    per_point = (occupied + natom) * np.dtype(_precision(job)).itemsize + 8 * (job.backend.workers + 12)
+    per_point = (min(occupied, 200) + min(natom, 60)) * np.dtype(job.precision).itemsize + 8 * (
+        job.backend.workers + 12
+    )
     return float(max(fit, per_point * count_points(wavefunction.mol, for_pairs(choice))))
 
 
@@ -53,8 +50,18 @@ def _classical(partition: Partition, pair_grid: Grid) -> tuple[Host, Host]:
     coarse = charge_on(job, pair_grid)
     fitted = fitted_double_sum(partition, coarse, fit_coulomb(partition, coarse, auxiliary))
     with job.stage("double_sum"):
-        roots = job.backend.xp.sqrt(coarse.fields)
-        exact = screened_sums(partition, pair_grid, lambda part: roots[:, part], 1, _precision(job))
+        roots = job.backend.xp.sqrt(coarse.charge)
+
+        def local(part: slice) -> tuple[Host, Array, Array]:
+            return (
+                np.zeros(1, int),
+                roots[None, part],
+                job.backend.xp.sqrt(coarse.charge[part].reshape(1, -1, SIDE).sum(axis=2)),
+            )
+
+        exact = screened_sums(
+            partition, pair_grid, sample(job.backend, local, 1, whole(pair_grid), SIDE, 0.0, job.precision)
+        )
     return fit.over_distance, fit.coulomb - (exact - fitted) / 2
 
 
@@ -62,45 +69,41 @@ def subtracted_exchange(partition: Partition, shares: Sequence[Overlaps], grid: 
     """T_AB"""
     job = partition.job
 
-    def sample(share: Overlaps, part: slice) -> Array:
-        roots = job.backend.xp.sqrt(grid.volumes[part] * (share.electrons / 2) ** 0.5)
-        return sample_orbitals(job, share.orbitals, grid, part) * roots
+    def factors(share: Overlaps) -> Sampled:
+        roots = job.backend.xp.sqrt(grid.volumes * (share.electrons / 2) ** 0.5)
+        with job.stage("pair_grid"):
+            return sampled_orbitals(job, share.orbitals, grid, whole(grid), job.precision, SIDE, roots)
 
-    sums = [screened_sums(partition, grid, partial(sample, s), s.orbitals.shape[1], _precision(job)) for s in shares]
-    return -np.sum(sums, axis=0)
+    return -np.sum([screened_sums(partition, grid, factors(share)) for share in shares], axis=0)
 
 
 def local_exchange(
     partition: Partition,
     shares: Sequence[Overlaps],
-    auxiliary: AuxiliaryTable,
+    level: Level,
     grids: tuple[Grid, Grid],
     omegas: Sequence[float] = (),
-) -> Host:
-    """L_AB, and beneath it sum_B L_AB of the long range for each omega. The grids are those of `exchange_densities`."""
-    job, natom = partition.job, len(partition.job.wavefunction.nuclei)
-    inner: Array = sum(
-        exchange_densities(job, share, auxiliary, grids, (0.0, *omegas), _precision(job)) for share in shares
-    )
-
-    def integrands(part: slice, weights: Array) -> Array:
-        return job.backend.xp.concatenate([weights * inner[0, part], inner[1:, part]])
-
-    return partition.integrate(grids[1], natom + len(omegas), integrands)
+) -> tuple[Host, dict[float, Host]]:
+    """L_AB, and sum_B L_AB of the long range for each omega. The grids are those of `exchange_densities`."""
+    job, auxbasis = partition.job, partition.job.settings.auxbasis if partition.job.settings.fits_potentials else None
+    richness = (level.exchange, *LIGHTER_GRADES) if auxbasis is None else (level.exchange,)
+    grades = [auxiliary_basis(job, each, auxbasis=auxbasis) for each in richness]
+    inner: Array = sum(exchange_densities(job, share, grades, grids, (0.0, *omegas)) for share in shares)
+    full, *long = inner
+    return partition.pairs_of(grids[1], full), {
+        omega: partition.shares_of(grids[1], m) for omega, m in zip(omegas, long)
+    }
 
 
 def fitted_integrals(partition: Partition, shares: Sequence[Overlaps], omegas: Sequence[float]) -> GridIntegrals:
-    job, natom = partition.job, len(partition.job.wavefunction.nuclei)
+    job = partition.job
+    with job.stage("exchange"):
+        grids = product_grid(job), product_grid(job) if job.settings.has_smooth_weights else partition.exchange_grid()
+        local, long_range = local_exchange(partition, shares, level(job), grids, omegas)
     with job.stage("pair_grid"):
         pair_grid = partition.pair_grid(pair_grid_choice(job), SIDE)
     with job.stage("classical"):
         over_distance, coulomb = _classical(partition, pair_grid)
-    with job.stage("grid"):
-        fitted_on = molecular_grid(job.wavefunction.mol, level(job).exchange_grid, job.backend)
-    with job.stage("exchange_density"):
-        grids = fitted_on, fitted_on if job.settings.has_smooth_weights else partition.exchange_grid()
-        auxiliary = auxiliary_basis(job, level(job).exchange, auxbasis=job.settings.auxbasis)
-        local = local_exchange(partition, shares, auxiliary, grids, omegas)
     with job.stage("double_sum"):
         subtracted = subtracted_exchange(partition, shares, pair_grid)
-    return GridIntegrals(over_distance, coulomb, local[:natom], subtracted, dict(zip(omegas, local[natom:])))
+    return GridIntegrals(over_distance, coulomb, local, subtracted, long_range)

@@ -2,114 +2,118 @@
 
     b_P,ij = int V_P phi_i phi_j        c_ij = M^-1 b_ij        m(r) = -1/2 sum_ij phi_i phi_j(r) sum_P c_P,ij V_P(r)
 
-The orbitals are localised, so most products are negligible, and each of the others lies on a few atoms. Nearby
-products form a batch, which is fitted by the functions of the atoms that it lies on.
+The orbitals are localised, so most products are negligible, and each of the others lies on a few atoms. Nearby products
+of like strength form a batch. It is fitted by the atoms that it lies on, each with functions as rich as its part needs.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from ...backends.base import BLOCK
 from ...backends.operands.auxiliary_table import AuxiliaryTable
 from ...backends.operands.products import Products
+from ...backends.operands.sampled import Sampled
 from ...job import Job
 from ...settings import thresholds
 from ...shares.overlaps import Overlaps
-from ...space.density import sample_orbitals
 from ...space.grid import Grid
+from ...space.samples import drop_orbitals, kept_orbitals
 from ...support.arrays import Array, Host, slices, spatial_order
 from ...support.progress import progress
-from .fitting import RIDGE, block_sums, with_ghosts
+from .fitting import RIDGE, nearest_atoms
 
-BATCH = 800  # products
+BATCH = 200  # products
 
 
 @dataclass(frozen=True)
 class Batch:
     pairs: Host  # [product, (i, j)], with i <= j
-    sizes: Host  # bounds on int |phi_i phi_j|, which also measure its potential
-    centres: Host
-    auxiliary: AuxiliaryTable  # on those
+    sizes: Host  # roughly the largest potential of each
+    auxiliary: AuxiliaryTable
 
 
-def plan_batches(job: Job, share: Overlaps, auxiliary: AuxiliaryTable) -> list[Batch]:
-    populations = np.maximum(np.einsum("aii->ai", share.overlaps), 0)
-    sizes = np.sqrt(populations).T @ np.sqrt(populations)
-    pairs = np.argwhere(np.triu(sizes**2 >= thresholds.PRODUCT_CUT * job.block_cut))
-    centroids = populations.T @ job.wavefunction.centres
-    step = -(-len(pairs) // max(1, round(len(pairs) / BATCH)))
-    pairs = pairs[spatial_order(centroids[pairs].sum(axis=1), step)]
-    batches = []
-    for part in slices(len(pairs), step):
-        first, second = pairs[part].T
-        lying_on = (populations[:, first] * populations[:, second]).sum(
-            axis=1
-        ) >= thresholds.PRODUCT_ATOM_CUT * job.block_cut
-        lying_on[(populations[:, first] * populations[:, second]).sum(axis=1).argmax()] = True
-        centres = with_ghosts(auxiliary, lying_on)
-        batches.append(Batch(pairs[part], sizes[first, second], centres, auxiliary.only(centres)))
-    return batches
+def _graded(job: Job, grades: Sequence[AuxiliaryTable], lying_on: Host) -> AuxiliaryTable:
+    """lying_on: the batch's products on each atom. A ghost has the grade of its nearest atom."""
+    grade = (lying_on[:, None] < np.multiply(thresholds.GRADE_CUTS, job.block_cut)).sum(axis=1)
+    grade[lying_on.argmax()] = min(grade[lying_on.argmax()], len(thresholds.GRADE_CUTS) - 1)
+    grade = grade[nearest_atoms(grades[0], len(grade))]
+    centres = np.flatnonzero(grade < len(thresholds.GRADE_CUTS))
+    elements = tuple(grades[min(grade[centre], len(grades) - 1)].elements[centre] for centre in centres)
+    return replace(grades[0], elements=elements, centres=grades[0].centres[centres])
 
 
-def _products(
-    job: Job, orbitals: Host, grid: Grid, batches: Sequence[Batch], dtype: type
-) -> Iterator[tuple[slice, int, Products]]:
-    """Each run of points, with each batch that reaches it."""
+def plan_batches(job: Job, share: Overlaps, grades: Sequence[AuxiliaryTable]) -> list[Batch]:
+    """The costliest first."""
+    populations, batches = np.ascontiguousarray(np.maximum(share.populations, 0).T), []
+    strengths, sizes = populations @ populations.T, np.sqrt(populations) @ np.sqrt(populations).T
+    pairs = np.argwhere(np.triu(strengths >= thresholds.PRODUCT_CUT * job.block_cut))
+    moments = [(populations * axis @ populations.T)[tuple(pairs.T)] for axis in job.wavefunction.centres.T]
+    centroids = np.transpose(moments) / (strengths[tuple(pairs.T)][:, None] + 1e-300)
+    tiers = (strengths[tuple(pairs.T)][:, None] < np.multiply(thresholds.PRODUCT_TIERS, job.block_cut)).sum(axis=1)
+    tiers *= len(pairs) > BATCH and len(grades) > 1
+    for own in (np.flatnonzero(tiers == tier) for tier in np.unique(tiers)):
+        step = -(-len(own) // max(1, round(len(own) / (BATCH * job.backend.block_scale**0.5))))
+        own = pairs[own[spatial_order(centroids[own], step)]]
+        for first, second in (own[part].T for part in slices(len(own), step)):
+            auxiliary = _graded(job, grades, (populations[first] * populations[second]).sum(axis=0))
+            batches.append(Batch(np.c_[first, second], sizes[first, second].astype(np.float32), auxiliary))
+    return sorted(batches, key=lambda batch: -batch.auxiliary.size)
+
+
+def _products(job: Job, orbitals: Sampled, grid: Grid, batch: Batch) -> tuple[Host, Products]:
+    """On the blocks that they reach; with those."""
     backend, cut = job.backend, thresholds.PRODUCT_BLOCK_CUT * job.block_cut
-    for part in progress("exchange", backend.chunks(len(grid.volumes), orbitals.shape[1] // 4 + 1)):
-        values, volumes = sample_orbitals(job, orbitals, grid, part), grid.volumes[part]
-        norms = np.sqrt(block_sums(backend, values * values * backend.xp.abs(volumes)))
-        largest = norms.max(axis=0)
-        for index, batch in enumerate(batches):
-            first, second = batch.pairs.T
-            if (largest[first] * largest[second] * batch.sizes > cut).any():
-                wanted = norms[:, first] * norms[:, second] * batch.sizes > cut
-                yield part, index, Products(grid.points[part], values, values, volumes, batch.pairs, wanted, dtype)
+    used, pairs = np.unique(batch.pairs, return_inverse=True)
+    pairs, norms = pairs.reshape(-1, 2), orbitals.sizes.take(used, axis=1)
+    blocks = np.flatnonzero(norms.max(axis=1) ** 2 * batch.sizes.max() > cut)
+    first, second = (norms[blocks].take(own, axis=1) for own in pairs.T)
+    wanted = first * second * batch.sizes > cut
+    blocks, wanted = blocks[is_reached := wanted.any(axis=1)], wanted[is_reached]
+    points, volumes = (
+        backend.xp.take(each.reshape(-1, BLOCK, *each.shape[1:]), backend.to_device(blocks), axis=0)
+        for each in (grid.points, grid.volumes)
+    )
+    own = orbitals.only(blocks, used)
+    return blocks, Products(points.reshape(-1, 3), own, own, volumes.ravel(), pairs, wanted, job.precision)
 
 
-def _within_memory(batches: list[Batch], memory: float) -> Iterator[list[Batch]]:
-    """Runs of batches whose moments fit."""
-    run: list[Batch] = []
-    for batch in batches:
-        if run and sum(8 * each.auxiliary.size * len(each.pairs) for each in (*run, batch)) > memory:
-            yield run
-            run = []
-        run.append(batch)
-    yield run
-
-
-def _coefficients(
-    job: Job, orbitals: Host, grid: Grid, auxiliary: AuxiliaryTable, batches: list[Batch], dtype: type
-) -> list[Array]:
-    """For each batch [function, product], doubled where i < j."""
-    backend = job.backend
-    with job.stage("exchange_fit"):
-        arrays = [backend.xp.zeros((batch.auxiliary.size, len(batch.pairs))) for batch in batches]
-        for _, index, products in _products(job, orbitals, grid, batches, dtype):
-            backend.add_auxiliary_moments(arrays[index], batches[index].auxiliary, products)
-    with job.stage("exchange_solve"):
-        for index, batch in enumerate(batches):
-            solution = backend.solve_fit(backend.metric(auxiliary, batch.centres), arrays[index], RIDGE[dtype])
-            solution *= backend.to_device(np.where(batch.pairs[:, 0] == batch.pairs[:, 1], 1.0, 2.0))
-            arrays[index] = solution.astype(dtype, order="C")
-    return arrays
+def _of_batch(
+    job: Job, samples: Sequence[tuple[Sampled, Grid]], omegas: Sequence[float], batch: Batch
+) -> tuple[Host, Array]:
+    """The blocks of the last grid that it reaches, and its part of m there, [omega, point]."""
+    backend, (blocks, products) = job.backend, _products(job, *samples[0], batch)
+    moments = backend.xp.zeros((batch.auxiliary.size, len(batch.pairs)))
+    backend.add_auxiliary_moments(moments, batch.auxiliary, products)
+    solution = backend.solve_fit(backend.metric(batch.auxiliary), moments, RIDGE[job.precision])
+    solution *= backend.to_device(np.where(batch.pairs[:, 0] == batch.pairs[:, 1], 1.0, 2.0))
+    solution = solution.astype(job.precision, order="C")
+    if samples[-1][1] is not samples[0][1]:
+        blocks, products = _products(job, *samples[-1], batch)
+    found = backend.xp.zeros((len(omegas), len(products.points)))
+    for density, omega in zip(found, omegas):
+        backend.add_fitted_potential(density, replace(batch.auxiliary, omega=omega), products, solution)
+    return blocks, found
 
 
 def exchange_densities(
-    job: Job, share: Overlaps, auxiliary: AuxiliaryTable, grids: tuple[Grid, Grid], omegas: Sequence[float], dtype: type
+    job: Job, share: Overlaps, grades: Sequence[AuxiliaryTable], grids: tuple[Grid, Grid], omegas: Sequence[float]
 ) -> Array:
     """m(r) of the share's electrons times the volumes, [omega, point]; omega > 0 takes the long range only.
 
+    grades: bases on the same centres, the richest first.
     grids: the one on which the products are fitted, and the one on which m is wanted.
     """
-    backend, (fitted_on, wanted_on) = job.backend, grids
-    densities = backend.xp.zeros((len(omegas), len(wanted_on.volumes)))
-    for batches in _within_memory(plan_batches(job, share, auxiliary), backend.block_memory(backend.memory) / 3):
-        coefficients = _coefficients(job, share.orbitals, fitted_on, auxiliary, batches, dtype)
-        bases = [[replace(batch.auxiliary, omega=omega) for omega in omegas] for batch in batches]
-        with job.stage("exchange_density"):
-            for part, index, products in _products(job, share.orbitals, wanted_on, batches, dtype):
-                for density, basis in zip(densities, bases[index]):
-                    backend.add_fitted_potential(density[part], basis, products, coefficients[index])
-    return densities * (-share.electrons / 2)
+    backend, batches = job.backend, plan_batches(job, share, grades)
+    task = partial(_of_batch, job, [(kept_orbitals(job, share.orbitals, grid), grid) for grid in grids], omegas)
+    densities = backend.xp.zeros((len(omegas), len(grids[1].volumes) // BLOCK, BLOCK))
+    # A few batches cannot keep every core busy, so then the cores share each batch.
+    done = backend.map(task, batches) if len(batches) >= 2 * backend.workers else map(task, batches)
+    for blocks, found in progress("exchange", done, len(batches)):
+        for density, own in zip(densities, found):
+            density[backend.to_device(blocks)] += own.reshape(-1, BLOCK)
+    for grid in grids:
+        drop_orbitals(job, share.orbitals, grid)
+    return densities.reshape(len(omegas), -1) * (-share.electrons / 2)

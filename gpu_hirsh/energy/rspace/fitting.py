@@ -19,8 +19,7 @@ def block_sums(backend: Backend, values: Array) -> Host:
     return backend.to_host(backend.xp.concatenate(sums, axis=1)).T
 
 
-def with_ghosts(auxiliary: AuxiliaryTable, chosen: Host) -> Host:
-    """The centres of the atoms that are `chosen`, [atom], and of the ghosts that lie nearest to one of them."""
-    atoms, ghosts = np.split(auxiliary.centres, [len(chosen)])
-    nearest = np.linalg.norm(ghosts[:, None] - atoms, axis=2).argmin(axis=1)
-    return np.flatnonzero(np.r_[chosen, chosen[nearest]])
+def nearest_atoms(auxiliary: AuxiliaryTable, natom: int) -> Host:
+    """For each centre: itself, or the atom that is nearest to this ghost."""
+    atoms, ghosts = np.split(auxiliary.centres, [natom])
+    return np.r_[np.arange(natom), np.linalg.norm(ghosts[:, None] - atoms, axis=2).argmin(axis=1)]

@@ -5,14 +5,14 @@ J_AB = P_AB of the Coulomb kernel;  F_AB = (P_AB + L_AB) / 2 of exchange, or P_A
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 from pyscf import gto
 
 from ...errors import UnsupportedError
 from ...job import Job
-from ...shares.operators import ecp_energies
+from ...shares.operators import ecp_energies, operator_shares
 from ...shares.overlaps import Overlaps
-from ...shares.projection import Projection
 from ...support.arrays import Host
 from ...weights.partition import Partition
 from ..terms import Terms
@@ -31,7 +31,7 @@ def rspace_memory(job: Job) -> float:
 
 
 def rspace_terms(partition: Partition, shares: Sequence[Overlaps], kinetic: Host) -> Terms:
-    """An ECP is no function of r. Its part comes from the atomic matrices, so the shares must then be projections."""
+    """An ECP is no function of r. Its part is that of the atomic density matrices."""
     job, wavefunction = partition.job, partition.job.wavefunction
     omegas = sorted({abs(omega) for omega in wavefunction.functional.exact_exchange if omega})
     if job.settings.fits_potentials:
@@ -39,7 +39,7 @@ def rspace_terms(partition: Partition, shares: Sequence[Overlaps], kinetic: Host
     else:
         integrals = exact_integrals(partition, omegas)
     with job.stage("one_electron"):
-        ecp = ecp_energies(wavefunction, [share for share in shares if isinstance(share, Projection)])
+        ecp = ecp_energies(wavefunction, partial(operator_shares, partition, shares))
     local, subtracted = integrals.local_exchange, integrals.subtracted_exchange
     return Terms(
         kinetic,

@@ -5,8 +5,9 @@ import pytest
 from pyscf import gto
 
 import gpu_hirsh
-from gpu_hirsh.energy.rspace import fitted_coulomb, fitted_exchange
+from gpu_hirsh.energy.rspace import fitted_exchange
 from gpu_hirsh.errors import InputError
+from gpu_hirsh.settings import thresholds
 from gpu_hirsh.wavefunction import Wavefunction
 from tests.support.molecules import METHYL, SKEWED_WATER, TINY, assert_fields, case, numbers, quietly, solve
 
@@ -69,8 +70,7 @@ def test_on_every_back_end(tuned, weights):
 def test_screening_and_local_fits_save_work_and_move_little(monkeypatch):
     mean_field = solve(CHAIN, "6-31g")
     whole = gpu_hirsh.decompose(mean_field, screening=0, **FITTED)
-    monkeypatch.setattr(fitted_coulomb, "MOST_AT_ONCE", 0)
-    monkeypatch.setattr(fitted_coulomb, "_GROUP", 3)
+    monkeypatch.setattr(thresholds, "FIT_FUNCTIONS", 700)
     monkeypatch.setattr(fitted_exchange, "BATCH", 40)
     local = gpu_hirsh.decompose(mean_field, **FITTED)
     assert_fields(local, {name: value for name, value in numbers(whole).items() if name != "e_total"}, 3e-5)

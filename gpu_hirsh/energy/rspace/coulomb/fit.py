@@ -1,106 +1,151 @@
 """The classical terms, by fitting each atom's electrons through the potentials V_P of an auxiliary basis.
 
-    b_PA = int V_P w_A rho        c_A = M^-1 b_A        J_AB = b_A c_B + c_A b_B - c_A M c_B
+    b_AP = int V_P w_A rho        c_A = M^-1 b_A        J_AB = b_A c_B + c_A b_B - c_A M c_B
 
 M is the Coulomb metric. This form of J errs only by the repulsion of what the two fits miss, even if each atom
-is fitted by its neighbours' functions alone, as it is in a large molecule.
+is fitted by its neighbours' functions alone, as it is here.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from ...backends import Backend
-from ...backends.operands.auxiliary_table import AuxiliaryTable
-from ...backends.operands.products import Products
-from ...settings import thresholds
-from ...space.density import Density
-from ...support.arrays import Array, Host, slices, spatial_order
-from ...support.progress import progress
-from ...weights.partition import Partition
-from .fitting import block_sums, with_ghosts
+from ....backends.operands.auxiliary_table import AuxiliaryTable
+from ....backends.operands.products import Products
+from ....job import Job
+from ....settings import thresholds
+from ....space.density import Density
+from ....space.grid import neighbour_distances
+from ....space.samples import patches, whole
+from ....support.arrays import Array, Host, slices, spatial_order
+from ....weights.partition import Partition
+from ..fitting import block_sums
+from .moments import coulomb_moments
 
-_RIDGE = 1e-9
-MOST_AT_ONCE = 6000  # auxiliary functions; beyond this, groups of atoms are fitted separately
-_GROUP = 16  # atoms
+_RIDGE = 1e-7
+_FITTED_TOGETHER, _REPELLING_TOGETHER = 4, 6  # atoms, and centres
+_BONDED = 1.5  # times the distance of the nearest neighbour
 
 
 @dataclass(frozen=True)
 class CoulombFit:
     auxiliary: AuxiliaryTable
-    coefficients: Host  # c, [function, atom]
+    total: Host  # c of all atoms together, [function]
     coulomb: Host  # J_AB
     over_distance: Host  # int w_B rho / |r - R_A|, [A, B]
 
 
-def _moments(partition: Partition, density: Density, auxiliary: AuxiliaryTable) -> Host:
-    backend, grid = partition.job.backend, density.grid
-    xp, weighted = backend.xp, partition.on(grid)
-    pairs = np.c_[np.arange(weighted.natom), np.zeros(weighted.natom, int)]
-    moments = xp.zeros((auxiliary.size, weighted.natom))
-    for part in progress("classical terms", backend.chunks(len(grid.volumes), weighted.natom)):
-        weights, charge = weighted.weights(part), density.charge[part]
-        wanted = block_sums(backend, weights * xp.abs(charge)) > thresholds.CHARGE_CUT * partition.job.block_cut
-        products = Products(grid.points[part], weights, charge[None], xp.ones(len(charge)), pairs, wanted, np.float64)
-        backend.add_auxiliary_moments(moments, auxiliary, products)
-    return backend.to_host(moments)
+@dataclass(frozen=True)
+class Piece:
+    """Some centres, with the coefficients of the atoms that use them."""
+
+    auxiliary: AuxiliaryTable
+    atoms: Host
+    coefficients: Array  # [function, atom]
 
 
-def _groups(centres: Host) -> list[Host]:
-    order = spatial_order(centres, _GROUP)
-    return [order[part] for part in slices(len(order), _GROUP)]
+def fit_size(job: Job) -> int:
+    """The functions that fit a group of atoms."""
+    smooth = job.settings.has_smooth_weights and job.settings.grid != "fine"
+    return thresholds.FIT_FUNCTIONS if smooth and job.block_cut else thresholds.SHARP_FIT_FUNCTIONS
 
 
-def _domains(auxiliary: AuxiliaryTable, natom: int) -> Iterator[tuple[Host, Host]]:
-    """Groups of atoms, each with the centres that fit it."""
-    centres = auxiliary.centres[:natom]
-    for atoms in _groups(centres) if auxiliary.size > MOST_AT_ONCE else [np.arange(natom)]:
-        yield atoms, with_ghosts(auxiliary, cdist(centres[atoms], centres).min(axis=0) < thresholds.FIT_NEIGHBOURHOOD)
+def _groups(centres: Host, size: int) -> list[Host]:
+    order = spatial_order(centres, size)
+    return [order[part] for part in slices(len(order), size)]
 
 
-def _fitted_repulsion(backend: Backend, auxiliary: AuxiliaryTable, coefficients: Host) -> Host:
-    """c M c, a piece of M at a time."""
-    groups = [(own, backend.to_device(coefficients[auxiliary.functions_of(own)])) for own in _groups(auxiliary.centres)]
-    half = backend.xp.zeros((coefficients.shape[1],) * 2)
-    for index, (centres, own) in enumerate(groups):
-        earlier = sum(backend.metric(auxiliary, centres, others) @ c for others, c in groups[:index])
-        half += own.T @ (backend.metric(auxiliary, centres) @ own / 2 + earlier)
-    return backend.to_host(half + half.T)
+def _domains(job: Job, auxiliary: AuxiliaryTable, natom: int) -> Iterator[tuple[Host, Host]]:
+    """Groups of atoms, each with the centres that fit it: their neighbours, and then the nearest others."""
+    centres, least = auxiliary.centres, fit_size(job)
+    if auxiliary.size < 1.5 * least:
+        yield np.arange(natom), np.arange(len(centres))
+        return
+    bonds = _BONDED * neighbour_distances(centres, 5.0)
+    for atoms in _groups(centres[:natom], _FITTED_TOGETHER * least // thresholds.FIT_FUNCTIONS):
+        distances = cdist(centres[atoms], centres)
+        order = np.argsort(distances.min(axis=0))
+        nearest = order[: np.searchsorted(np.cumsum(np.diff(auxiliary.first)[order]), least) + 1]
+        yield atoms, np.union1d(nearest, np.flatnonzero((distances < bonds[atoms, None]).any(axis=0)))
+
+
+def _fitted_repulsion(job: Job, auxiliary: AuxiliaryTable, coefficients: sparse.csr_array) -> Host:
+    """c M c, a piece of M at a time. Pieces that do not overlap repel through their multipoles."""
+    backend, pieces = job.backend, []
+    for centres in _groups(auxiliary.centres, _REPELLING_TOGETHER * min(backend.block_scale, 4)):
+        own, table = coefficients[auxiliary.functions_of(centres)], auxiliary.only(centres)
+        atoms = np.unique(own.indices)
+        dense, (multipoles, rows) = own[:, atoms].toarray(), table.multipoles_of(np.ones(len(centres), bool))
+        pieces.append(
+            [Piece(each, atoms, backend.to_device(c)) for each, c in ((table, dense), (multipoles, dense[rows]))]
+        )
+
+    def against_earlier(index: int) -> Host:
+        full, bare = pieces[index]
+        sums = backend.xp.zeros((coefficients.shape[1], len(full.atoms)))
+        sums[backend.to_device(full.atoms)] = (
+            full.coefficients.T @ backend.metric(full.auxiliary) @ full.coefficients / 2
+        )
+        for other, bare_other in pieces[:index]:
+            overlap = np.hypot(full.auxiliary.reaches[:, None], other.auxiliary.reaches)
+            one, two = (
+                (full, other)
+                if (cdist(full.auxiliary.centres, other.auxiliary.centres) < overlap).any()
+                else (bare, bare_other)
+            )
+            sums[backend.to_device(two.atoms)] += two.coefficients.T @ (
+                backend.metric(two.auxiliary, one.auxiliary) @ one.coefficients
+            )
+        return backend.to_host(sums)
+
+    half, order = np.zeros((coefficients.shape[1],) * 2), range(len(pieces))[::-1]
+    for index, sums in zip(order, backend.map(against_earlier, order)):
+        half[:, pieces[index][0].atoms] += sums
+    return half + half.T
+
+
+def _solved(job: Job, auxiliary: AuxiliaryTable, moments: Host, domain: tuple[Host, Host]) -> tuple[Host, Host, Host]:
+    """The domain's functions, their coefficients [function, atom], and every atom's moments with those."""
+    backend, (atoms, centres) = job.backend, domain
+    own = moments.take(functions := auxiliary.functions_of(centres), axis=1)
+    solution = backend.solve_fit(backend.metric(auxiliary.only(centres)), backend.to_device(own[atoms].T), _RIDGE)
+    return functions, (solution := backend.to_host(solution)), own @ solution
 
 
 def fit_coulomb(partition: Partition, density: Density, auxiliary: AuxiliaryTable) -> CoulombFit:
     """The auxiliary basis must have the nuclei."""
-    backend, moments = partition.job.backend, _moments(partition, density, auxiliary)
-    natom, coefficients = moments.shape[1], np.zeros_like(moments)
-    over_distance = moments[auxiliary.first[:natom]]
-    moments[auxiliary.first[:natom]] = 0
-    for atoms, centres in _domains(auxiliary, natom):
-        place = np.ix_(auxiliary.functions_of(centres), atoms)
-        solution = backend.solve_fit(backend.metric(auxiliary, centres), backend.to_device(moments[place]), _RIDGE)
-        coefficients[place] = backend.to_host(solution)
-    direct = moments.T @ coefficients
-    if auxiliary.size > MOST_AT_ONCE:
-        repulsion = _fitted_repulsion(backend, auxiliary, coefficients)
-    else:
-        repulsion = direct - _RIDGE * coefficients.T @ coefficients
-    return CoulombFit(auxiliary, coefficients, direct + direct.T - repulsion, over_distance)
+    job, moments = partition.job, coulomb_moments(partition, density, auxiliary)
+    natom, direct, entries = len(moments), np.zeros((len(moments),) * 2), []
+    over_distance = moments[:, auxiliary.first[:natom]].T
+    moments[:, auxiliary.first[:natom]] = 0
+    domains = list(_domains(job, auxiliary, natom))
+    for (atoms, _), (functions, solution, applied) in zip(
+        domains, job.backend.map(partial(_solved, job, auxiliary, moments), domains)
+    ):
+        direct[:, atoms] = applied
+        entries.append((solution.ravel(), np.repeat(functions, len(atoms)), np.tile(atoms, len(functions))))
+    values, *places = map(np.concatenate, zip(*entries))
+    coefficients = sparse.csr_array((values, tuple(places)), (auxiliary.size, natom))
+    repulsion = (
+        _fitted_repulsion(job, auxiliary, coefficients) if domains[1:] else direct - _RIDGE * solution.T @ solution
+    )
+    return CoulombFit(auxiliary, coefficients.sum(axis=1), direct + direct.T - repulsion, over_distance)
 
 
 def fitted_double_sum(partition: Partition, density: Density, fit: CoulombFit) -> Host:
     """The subtracted double sum of the fitted kernel:  T_AB = 2 (int w_A w_B rho V[rho] - J_AB)."""
     backend, grid = partition.job.backend, density.grid
-    xp, total = backend.xp, backend.to_device(fit.coefficients.sum(axis=1, keepdims=True))
+    xp, total, energy = backend.xp, backend.to_device(fit.total[:, None]), backend.xp.zeros(len(density.charge))
 
-    def integrand(part: slice, weights: Array) -> Array:
-        charge = density.charge[part]
-        ones, energy = xp.ones(len(charge)), xp.zeros(len(charge))
+    def fill(part: slice) -> None:
+        charge, ones = density.charge[part], xp.ones((1, part.stop - part.start))
         wanted = block_sums(backend, xp.abs(charge)[None]) > 0
-        products = Products(
-            grid.points[part], ones[None], ones[None], charge, np.zeros((1, 2), int), wanted, np.float64
-        )
-        backend.add_fitted_potential(energy, fit.auxiliary, products, total)
-        return weights * energy
+        products = Products(grid.points[part], ones, ones, charge, np.zeros((1, 2), int), wanted, np.float64)
+        backend.add_fitted_potential(energy[part], fit.auxiliary, products, total)
 
-    return 2 * (partition.integrate(grid, len(fit.coulomb), integrand) - fit.coulomb)
+    list(backend.map(fill, patches(backend, whole(grid))))
+    return 2 * (partition.pairs_of(grid, energy) - fit.coulomb)

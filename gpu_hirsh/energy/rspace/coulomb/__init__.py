@@ -1,0 +1,1 @@
+"""The classical terms of the fitted route."""

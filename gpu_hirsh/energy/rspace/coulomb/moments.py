@@ -1,0 +1,96 @@
+"""Each atom's electrons in the potential of every auxiliary function:  b_AP = int V_P w_A rho.
+
+The grid is cut into regions, and those into patches. A near centre sees a patch's points, a further one the patch's
+proxies, and a far one only the region's.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ....backends.base import BLOCK
+from ....backends.operands.auxiliary_table import AuxiliaryTable
+from ....backends.operands.products import Products
+from ....job import Job
+from ....settings import thresholds
+from ....space.density import Density
+from ....space.samples import PATCH, patches
+from ....support.arrays import Array, Host, slices
+from ....support.progress import progress
+from ....weights.partition import Partition
+from ..fitting import block_sums
+from .proxies import Box
+
+_REGION = 8  # patches; a power of two
+_PATCH_ORDER, _REGION_ORDER = 6, 8
+
+
+@dataclass(frozen=True)
+class Charges:
+    points: Array  # [point, 3]
+    values: Array  # [row, point]
+    columns: Host  # of the moments, for each row
+    wanted: Host | bool = True  # [block, row]
+
+
+def _add(job: Job, moments: Array, auxiliary: AuxiliaryTable, centres: Host, charges: Charges) -> None:
+    if not centres.any():
+        return
+    pairs, ones = np.zeros((moments.shape[1], 2), int), job.backend.xp.ones(len(charges.points))
+    wanted = np.zeros((-(-len(ones) // BLOCK), len(pairs)), bool)
+    pairs[charges.columns, 0], wanted[:, charges.columns] = np.arange(len(charges.columns)), charges.wanted
+    products = Products(charges.points, charges.values, ones[None], ones, pairs, wanted, np.float64)
+    job.backend.add_auxiliary_moments(moments, auxiliary.among(np.flatnonzero(centres)), products)
+
+
+def _of_region(partition: Partition, density: Density, whole: AuxiliaryTable, region: slice) -> tuple[Host, Host, Host]:
+    """The atoms and the functions that reach it, and their moments [function, atom]."""
+    job, grid = partition.job, density.grid
+    backend, xp, cut = job.backend, job.backend.xp, thresholds.PROXY_CUT * job.block_cut
+    nuclei = np.r_[job.wavefunction.charges, np.ones(len(whole.centres))][: len(whole.centres)]
+    found = []
+    for part in patches(backend, region):
+        atoms, weights = partition.near(grid, part)
+        weights *= density.charge[part]
+        sizes = block_sums(backend, xp.abs(weights))
+        if (kept := (sizes > thresholds.CHARGE_CUT * job.block_cut).any(axis=0)).any():
+            found.append(
+                (part, atoms[kept], xp.take(weights, backend.to_device(np.flatnonzero(kept)), axis=0), sizes[:, kept])
+            )
+    if not found:
+        return np.zeros(0, int), np.zeros(0, int), np.zeros((0, 0))
+    everyone, box = (
+        np.unique(np.concatenate([each[1] for each in found])),
+        Box.around(backend, grid.points[region], _REGION_ORDER),
+    )
+    auxiliary, functions = whole.multipoles_of(box.distances(whole.centres) > whole.reaches)
+    is_far = box.serves(whole.centres, nuclei, sum(each[3].sum() for each in found), cut)
+    moments, far_charges = xp.zeros((auxiliary.size, len(everyone))), xp.zeros((len(everyone), _REGION_ORDER**3))
+    for part, atoms, values, sizes in found:
+        points, columns = grid.points[part], np.searchsorted(everyone, atoms)
+        patch = Box.around(backend, points, _PATCH_ORDER)
+        is_served = patch.serves(whole.centres, nuclei, sizes.sum(), cut)
+        is_wanted = sizes > thresholds.CHARGE_CUT * job.block_cut
+        _add(job, moments, auxiliary, ~is_served & ~is_far, Charges(points, values, columns, is_wanted))
+        if is_served.any() or is_far.any():
+            proxies = Charges(*patch.proxies(backend, points, values), columns)
+            _add(job, moments, auxiliary, is_served & ~is_far, proxies)
+        if is_far.any():
+            nodes, passed_on = box.proxies(backend, proxies.points, proxies.values)
+            far_charges[backend.to_device(columns)] += passed_on
+    if is_far.any():
+        _add(job, moments, auxiliary, is_far, Charges(nodes, far_charges, np.arange(len(everyone))))
+    return everyone, functions, backend.to_host(moments)
+
+
+def coulomb_moments(partition: Partition, density: Density, auxiliary: AuxiliaryTable) -> Host:
+    """[atom, function]"""
+    backend = partition.job.backend
+    moments = np.zeros((len(partition.job.wavefunction.nuclei), auxiliary.size))
+    regions = list(slices(len(density.charge), _REGION * PATCH * BLOCK * backend.block_scale))
+    task = partial(_of_region, partition, density, auxiliary)
+    for atoms, functions, own in progress("classical terms", backend.map(task, regions), len(regions)):
+        for atom, column in zip(atoms, np.ascontiguousarray(own.T)):
+            moments[atom, functions] += column
+    return moments
