@@ -4,7 +4,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -80,7 +80,9 @@ class Job:
 
     @cached_property
     def basis(self) -> BasisTable:
-        return tabulate(self.wavefunction.mol, self.settings.screening)
+        largest = max(np.abs(spin.occupied).max(initial=0) for spin in self.wavefunction.spins)
+        precision = self.precision if largest < thresholds.LARGEST_COEFFICIENT_IN_SINGLE else np.float64
+        return replace(tabulate(self.wavefunction.mol, self.settings.screening), precision=precision)
 
     @cached_property
     def orbitals(self) -> list[Host]:

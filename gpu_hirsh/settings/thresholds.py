@@ -41,6 +41,7 @@ CELL_FADE, CELL_REACH = 2.5, 6.0  # bohr: a grid's cell fades out between these,
 # Single precision rounds a term by about 1e-6, so it serves only with cuts this loose and cores this light.
 SINGLE_PRECISION_FROM = 2e-9
 HEAVIEST_IN_SINGLE = 18
+LARGEST_COEFFICIENT_IN_SINGLE = 10  # of an orbital; larger ones cancel each other, as diffuse functions do
 
 LARGE_POPULATIONS = 8000  # atoms times functions, from which `populations` screens in this way; sedi then errs by 1e-4
 

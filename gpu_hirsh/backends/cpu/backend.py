@@ -128,17 +128,20 @@ class CpuBackend(Backend):
         relevance: Host | None,
         rows: Host | None = None,
     ) -> Host:
-        def with_peaks() -> tuple[Host, Host]:
+        def with_peaks() -> tuple[dict[type, Host], Host]:
             panels = _panels(orbitals)
-            return panels, np.ascontiguousarray(np.maximum.reduceat(np.abs(panels).max(axis=2).T, basis.shells[:, 3]))
+            peaks = np.ascontiguousarray(np.maximum.reduceat(np.abs(panels).max(axis=2).T, basis.shells[:, 3]))
+            return {np.float64: panels, np.float32: panels.astype(np.float32)}, peaks
 
-        (panels, peaks), flops = self._laid_out(orbitals, with_peaks), np.zeros(1)
+        (by_precision, peaks), flops = self._laid_out(orbitals, with_peaks), np.zeros(1)
+        panels = by_precision[np.float64 if relevance is None else basis.precision]
+        name = cpu_rspace.named("orbital_fields", panels.dtype.type)
         table = Structure(len(panels), 0.0 if output == "values" else float(self.screening), panels, peaks)
         heights = {"values": len(panels) * PANEL, "density": 1, "derivatives": 6}
         fields = np.empty((heights[output], len(points)))
         for part in slices(len(points), 128 * BLOCK * self.workers if rows is None else len(points)):
             self.kernel(
-                "orbital_fields", _basis(basis), table, points[part], None if relevance is None else relevance[part],
+                name, _basis(basis), table, points[part], None if relevance is None else relevance[part],
                 part.stop - part.start, list(heights).index(output), fields.ravel()[part.start :], len(points),
                 rows, flops,
             )  # fmt: skip

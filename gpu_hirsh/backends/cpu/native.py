@@ -66,7 +66,8 @@ _TYPES: dict[str, Any] = {
 }
 # After the thread count. Lower case is a number, upper case an array, S a structure or an address.
 _SIGNATURES = {
-    "orbital_fields": "SSDDliDlID",
+    "orbital_fields_single": "SSDDliDlID",
+    "orbital_fields_double": "SSDDliDlID",
     "atomic_overlaps": "SDDiDDDildDD",
     "stockholder": "SDldDDDDI",
     "becke_cells": "SDlID",

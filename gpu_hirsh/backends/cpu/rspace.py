@@ -13,7 +13,7 @@ from .native import Kernels, Structure
 _TURN_BLOCKS = 32  # of the double sum, for each thread
 
 
-def _named(kernel: str, dtype: type) -> str:
+def named(kernel: str, dtype: type) -> str:
     return f"{kernel}_{'single' if dtype == np.float32 else 'double'}"
 
 
@@ -36,12 +36,12 @@ def _products(products: Products) -> Structure:
 
 def local_overlaps(kernel: Kernels, orbitals: Sampled, weights: Host, cut: float) -> tuple[Host, float]:
     dtype, half, flops = orbitals.values.dtype, np.zeros((orbitals.rows.shape[1],) * 2), np.zeros(1)
-    kernel(_named("local_overlaps", dtype), _sampled(orbitals), weights.astype(dtype), len(weights), cut, half, flops)
+    kernel(named("local_overlaps", dtype), _sampled(orbitals), weights.astype(dtype), len(weights), cut, half, flops)
     return half + half.T, float(flops[0])
 
 
 def add_auxiliary_moments(kernel: Kernels, moments: Host, auxiliary: AuxiliaryTable, products: Products) -> float:
-    flops, name = np.zeros(1), _named("auxiliary_moments", products.dtype)
+    flops, name = np.zeros(1), named("auxiliary_moments", products.dtype)
     kernel(name, _auxiliary(auxiliary), _products(products), len(moments), moments, flops)
     return float(flops[0])
 
@@ -49,7 +49,7 @@ def add_auxiliary_moments(kernel: Kernels, moments: Host, auxiliary: AuxiliaryTa
 def add_fitted_potential(
     kernel: Kernels, out: Host, auxiliary: AuxiliaryTable, products: Products, coefficients: Host
 ) -> float:
-    flops, name = np.zeros(1), _named("fitted_potential", products.dtype)
+    flops, name = np.zeros(1), named("fitted_potential", products.dtype)
     kernel(name, _auxiliary(auxiliary), _products(products), coefficients, out, flops)
     return float(flops[0])
 
@@ -61,6 +61,6 @@ def sparse_pair_sums(kernel: Kernels, grid: SparsePairPoints) -> tuple[Host, Hos
     cross, totals, flops = np.zeros((natom, natom)), np.zeros((blocks, SIDE)), np.zeros(1)
     for rows in progress("double sum", list(slices(blocks, _TURN_BLOCKS * kernel.threads))):
         kernel(
-            _named("sparse_pair_sums", grid.orbitals.values.dtype), table, rows.start, rows.stop, cross, totals, flops
+            named("sparse_pair_sums", grid.orbitals.values.dtype), table, rows.start, rows.stop, cross, totals, flops
         )
     return cross + cross.T, totals, float(flops[0])

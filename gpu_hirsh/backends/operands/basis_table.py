@@ -35,6 +35,7 @@ class BasisTable:
     first_term: Host  # [function + 1]
     powers: Host  # [term, 3]
     factors: Host  # [term]
+    precision: type = np.float64  # in which orbitals may be evaluated, where their points have a `relevance`
 
     @property
     def nao(self) -> int:

@@ -4,9 +4,9 @@
  *     grad chi = R grad P + 2 R' P r,    lap chi = R lap P + P ((4 l + 6) R' + 4 r^2 R'')
  *
  * P is a list of monomials, so cartesian and spherical functions share the code.
- * Values are [component][active function][TILE]; components are chi, its gradient, its Laplacian. */
+ * Values are [component][active function][REAL_TILE]; components are chi, its gradient, its Laplacian. */
 #pragma once
-#include "simd.h"
+#include "precision.h"
 
 #define MAX_L 7
 
@@ -49,24 +49,26 @@ static inline void select_shells(Active *active, const Basis *basis, const Block
 }
 
 /* components is 1, 4 or 5, and a constant at each call so that the unused work folds away. */
-INLINE void basis_tile(vec *values, const int components, const Basis *basis, const Active *active,
+INLINE void basis_tile(rvec *values, const int components, const Basis *basis, const Active *active,
                        const Block *block, int first_point)
 {
     const int64_t stride = (int64_t)active->nao * TILE_VECTORS;
+    const double up = dither(block->xyz[0][first_point] + block->xyz[1][first_point + 1]), down = 2 - up;
     for (int n = 0; n < active->nshell; n++) {
         const int s = active->shells[n];
         const Shell shell = basis->shells[s];
-        vec d[3][TILE_VECTORS], r2[TILE_VECTORS], radial[3][TILE_VECTORS];
-        vec power[3][MAX_L + 3][TILE_VECTORS]; /* power[axis][k + 2] = d^k, zero for k < 0 */
-        EACH_VECTOR(v) r2[v] = radial[0][v] = radial[1][v] = radial[2][v] = splat(0);
+        rvec d[3][TILE_VECTORS], r2[TILE_VECTORS], radial[3][TILE_VECTORS];
+        rvec power[3][MAX_L + 3][TILE_VECTORS]; /* power[axis][k + 2] = d^k, zero for k < 0 */
+        EACH_VECTOR(v) r2[v] = radial[0][v] = radial[1][v] = radial[2][v] = real_splat(0);
         UNROLL for (int axis = 0; axis < 3; axis++) EACH_VECTOR(v) {
-            d[axis][v] = ((const vec *)(block->xyz[axis] + first_point))[v] - basis->centres[3 * s + axis];
+            d[axis][v] = real_offsets(block->xyz[axis] + first_point + v * REAL_LANES, basis->centres[3 * s + axis]);
             r2[v] += d[axis][v] * d[axis][v];
         }
         for (int k = 0; k < active->primitives[n]; k++) {
-            const double *primitive = basis->primitives + 3 * (shell.first_primitive + k), a = primitive[0];
+            const double *primitive = basis->primitives + 3 * (shell.first_primitive + k);
+            const real a = primitive[0] * up, c = primitive[1] * up;
             EACH_VECTOR(v) {
-                vec term = primitive[1] * vexp(-a * r2[v]);
+                rvec term = c * real_exp(-a * r2[v]);
                 radial[0][v] += term;
                 if (components > 1) radial[1][v] -= 2 * a * term;
                 if (components > 4) radial[2][v] += term * (4 * a * a * r2[v] - (4 * shell.l + 6) * a);
@@ -75,9 +77,9 @@ INLINE void basis_tile(vec *values, const int components, const Basis *basis, co
         if (shell.l < 2) { /* one monomial, of degree 0 or 1: most functions are these */
             for (int f = 0; f < shell.functions; f++, values += TILE_VECTORS) {
                 const int term = basis->first_term[shell.first_function + f], *p = basis->powers + 3 * term;
-                const double factor = basis->factors[term];
+                const real factor = basis->factors[term] * down;
                 EACH_VECTOR(v) {
-                    vec poly = splat(factor);
+                    rvec poly = real_splat(factor);
                     if (shell.l) poly *= d[p[1] + 2 * p[2]][v];
                     values[v] = poly * radial[0][v];
                     if (components > 1) UNROLL for (int axis = 0; axis < 3; axis++)
@@ -88,19 +90,19 @@ INLINE void basis_tile(vec *values, const int components, const Basis *basis, co
             continue;
         }
         for (int axis = 0; axis < 3; axis++) {
-            EACH_VECTOR(v) power[axis][0][v] = power[axis][1][v] = splat(0), power[axis][2][v] = splat(1);
+            EACH_VECTOR(v) power[axis][0][v] = power[axis][1][v] = real_splat(0), power[axis][2][v] = real_splat(1);
             for (int k = 0; k < shell.l; k++) EACH_VECTOR(v) power[axis][k + 3][v] = power[axis][k + 2][v] * d[axis][v];
         }
         for (int f = 0; f < shell.functions; f++, values += TILE_VECTORS) {
             const int *terms = basis->first_term + shell.first_function + f;
-            vec poly[5][TILE_VECTORS];
-            UNROLL for (int c = 0; c < 5; c++) EACH_VECTOR(v) poly[c][v] = splat(0);
+            rvec poly[5][TILE_VECTORS];
+            UNROLL for (int c = 0; c < 5; c++) EACH_VECTOR(v) poly[c][v] = real_splat(0);
             for (int term = terms[0]; term < terms[1]; term++) {
                 const int i = basis->powers[3 * term], j = basis->powers[3 * term + 1], k = basis->powers[3 * term + 2];
-                const double c = basis->factors[term];
+                const real c = basis->factors[term];
                 EACH_VECTOR(v) {
-                    vec x = power[0][i + 2][v], y = power[1][j + 2][v], z = power[2][k + 2][v];
-                    vec yz = y * z, xz = x * z, xy = x * y;
+                    rvec x = power[0][i + 2][v], y = power[1][j + 2][v], z = power[2][k + 2][v];
+                    rvec yz = y * z, xz = x * z, xy = x * y;
                     poly[0][v] += c * x * yz;
                     if (components > 1) {
                         poly[1][v] += c * i * power[0][i + 1][v] * yz;
@@ -128,31 +130,30 @@ typedef struct { int count; const int *functions, *places; } Terms;
 INLINE Terms all_terms(const Active *active) { return (Terms){active->nao, active->functions, NULL}; }
 
 /* phi[m][:] = sum_p panel[p][m] values[p][:]. Orbitals come in panels, [panel][nao][PANEL]. */
-INLINE void orbital_tile(vec phi[PANEL][TILE_VECTORS], const double *panel, const Terms terms, const vec *values)
+INLINE void orbital_tile(rvec phi[PANEL][TILE_VECTORS], const real *panel, const Terms terms, const rvec *values)
 {
-    vec sum[PANEL][TILE_VECTORS];
-    clear_tile(sum);
+    rvec sum[PANEL][TILE_VECTORS];
+    clear_real_tile(sum);
     _Pragma("GCC unroll 2") for (int p = 0; p < terms.count; p++)
-        rank_one_update(sum, panel + terms.functions[p] * PANEL, 1, values + (terms.places ? terms.places[p] : p) * TILE_VECTORS);
+        real_update(TILE_VECTORS, sum, panel + terms.functions[p] * PANEL, 1, values + (terms.places ? terms.places[p] : p) * TILE_VECTORS);
     EACH_ROW(m) EACH_VECTOR(v) phi[m][v] = sum[m][v];
 }
 
-/* Add one panel to: sum phi^2, its gradient, sum |grad phi|^2 / 2, -sum phi lap(phi) / 2. */
-INLINE void add_fields(vec fields[6][TILE_VECTORS], const int components, const double *panel, const Terms terms,
-                       int nactive, const vec *values)
+/* Add one panel to: sum phi^2, its gradient, sum |grad phi|^2 / 2, -sum phi lap(phi) / 2.
+ * In single precision, a core's large values would swallow the many small ones of other panels. */
+INLINE void add_fields(double fields[6][REAL_TILE], const int components, const real *panel, const Terms terms,
+                       int nactive, const rvec *values)
 {
-    vec phi[PANEL][TILE_VECTORS], other[PANEL][TILE_VECTORS];
+    rvec phi[PANEL][TILE_VECTORS], other[PANEL][TILE_VECTORS], own[6][TILE_VECTORS] = {0};
     orbital_tile(phi, panel, terms, values);
-    EACH_ROW(m) EACH_VECTOR(v) fields[0][v] += phi[m][v] * phi[m][v];
-    for (int c = 1; c < components; c++) {
+    EACH_ROW(m) EACH_VECTOR(v) own[0][v] += phi[m][v] * phi[m][v];
+    UNROLL for (int c = 1; c < components; c++) {
         orbital_tile(other, panel, terms, values + (int64_t)c * nactive * TILE_VECTORS);
         EACH_ROW(m) EACH_VECTOR(v) {
-            if (c < 4) {
-                fields[c][v] += 2 * phi[m][v] * other[m][v];
-                fields[4][v] += 0.5 * other[m][v] * other[m][v];
-            } else {
-                fields[5][v] -= 0.5 * phi[m][v] * other[m][v];
-            }
+            own[c < 4 ? c : 5][v] += (c < 4 ? 2 : -0.5f) * phi[m][v] * other[m][v];
+            if (c < 4) own[4][v] += 0.5f * other[m][v] * other[m][v];
         }
     }
+    for (int c = 0; c < (components > 1 ? 6 : 1); c++)
+        for (int g = 0; g < REAL_TILE; g++) fields[c][g] += ((real *)own[c])[g];
 }

@@ -6,7 +6,7 @@
 #pragma once
 #include "basis.h"
 
-#define SAMPLES MAX(16, TILE)
+#define SAMPLES MAX(16, REAL_TILE)
 
 typedef struct {
     Terms *panels;  /* [panel] */
@@ -40,7 +40,7 @@ static double shell_size(const Basis *basis, const Active *active, int n, const 
 
 /* Keep, whole, the panels whose squared amplitude may come within `cut` of the block's largest. */
 static void select_panels(Selection *selection, const Basis *basis, const Active *active, const Block *block,
-                          const double *orbitals, int npanel, double cut)
+                          const real *orbitals, int npanel, double cut)
 {
     double *sizes = selection->sizes, *bounds = sizes + basis->nshell, top = 0;
     for (int n = 0; n < active->nshell; n++) sizes[n] = shell_size(basis, active, n, block, 0);
@@ -60,27 +60,29 @@ static void select_panels(Selection *selection, const Basis *basis, const Active
 
 /* Each panel's largest value on a few of the block's points. A bound would be far too high, as large coefficients cancel,
  * so it only says which panels to sample: those whose amplitude is not zero on entry. */
-static void sample_panels(double *amplitudes, vec *values, const Basis *basis, const Active *active, const Block *block,
-                          const double *orbitals, int npanel)
+static void sample_panels(double *amplitudes, rvec *values, const Basis *basis, const Active *active, const Block *block,
+                          const real *orbitals, int npanel)
 {
     Block sample;
     for (int axis = 0; axis < 3; axis++)
         for (int g = 0; g < SAMPLES; g++) sample.xyz[axis][g] = block->xyz[axis][(2 * g + 1) * block->count / (2 * SAMPLES)];
-    for (int g = 0; g < SAMPLES; g += TILE) {
+    for (int g = 0; g < SAMPLES; g += REAL_TILE) {
         basis_tile(values, 1, basis, active, &sample, g);
         for (int panel = 0; panel < npanel; panel++) {
-            vec phi[PANEL][TILE_VECTORS], top = splat(0);
+            rvec phi[PANEL][TILE_VECTORS];
+            real top = 0;
             if (!amplitudes[panel]) continue;
             orbital_tile(phi, orbitals + panel * basis->nao * PANEL, all_terms(active), values);
-            EACH_ROW(m) EACH_VECTOR(v) top = vmax(top, vabs(phi[m][v]));
-            amplitudes[panel] = MAX(amplitudes[panel], lane_max(top));
+#pragma omp simd reduction(max : top)
+            for (int n = 0; n < PANEL * REAL_TILE; n++) top = MAX(top, MAX(((real *)phi)[n], -((real *)phi)[n]));
+            amplitudes[panel] = MAX(amplitudes[panel], top);
         }
     }
 }
 
 /* peaks[shell][panel] is the largest coefficient. Shells that no panel needs leave `active`. */
-static void select_terms(Selection *selection, Active *active, vec *values, const Basis *basis, const Block *block,
-                         const double *orbitals, const double *peaks, int npanel, const double *relevance)
+static void select_terms(Selection *selection, Active *active, rvec *values, const Basis *basis, const Block *block,
+                         const real *orbitals, const double *peaks, int npanel, const double *relevance)
 {
     double *amplitudes = selection->sizes + basis->nshell, total = 0;
     for (int g = 0; g < block->count; g++) total += fabs(relevance[g]);

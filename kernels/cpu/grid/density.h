@@ -7,38 +7,38 @@
 typedef struct {
     int64_t npanel;
     double cut;
-    const double *coefficients; /* [panel][nao][PANEL] */
+    const real *coefficients;   /* [panel][nao][PANEL] */
     const double *peaks;        /* [shell][panel] */
 } Orbitals;
 
 enum Output { VALUES, DENSITY, DERIVATIVES };
 
-INLINE void one_tile(const enum Output output, double *out, int64_t stride, const int *rows, vec *values, const Basis *basis,
+INLINE void one_tile(const enum Output output, double *out, int64_t stride, const int *rows, rvec *values, const Basis *basis,
                      const Orbitals *orbitals, const Active *active, const Selection *selection, const Block *block, int g)
 {
-    const int components = output == DERIVATIVES ? 5 : 1, bytes = 8 * MIN(TILE, block->count - g);
-    vec fields[6][TILE_VECTORS] = {0}, phi[PANEL][TILE_VECTORS];
+    const int components = output == DERIVATIVES ? 5 : 1, count = MIN(REAL_TILE, block->count - g);
+    double fields[6][REAL_TILE] ALIGNED = {0};
+    rvec phi[PANEL][TILE_VECTORS];
     basis_tile(values, components, basis, active, block, g);
     for (int n = 0; n < orbitals->npanel; n++) {
-        const double *panel = orbitals->coefficients + n * basis->nao * PANEL;
+        const real *panel = orbitals->coefficients + n * basis->nao * PANEL;
         const Terms terms = selection->panels[n];
         if (!terms.places) __builtin_unreachable();
         if (output == VALUES) {
             const int64_t row = PANEL * (rows ? rows[n] : n);
             if (rows && !terms.count) continue;
             orbital_tile(phi, panel, terms, values);
-            if (bytes == 8 * TILE) EACH_ROW(m) memcpy(out + (row + m) * stride + g, phi[m], 8 * TILE);
-            else EACH_ROW(m) memcpy(out + (row + m) * stride + g, phi[m], bytes);
+            EACH_ROW(m) widen(out + (row + m) * stride + g, phi[m], count);
         } else if (terms.count) {
             add_fields(fields, components, panel, terms, active->nao, values);
         }
     }
-    if (output != VALUES) for (int c = 0; c < (output == DERIVATIVES ? 6 : 1); c++) memcpy(out + c * stride + g, fields[c], bytes);
+    if (output != VALUES) for (int c = 0; c < (output == DERIVATIVES ? 6 : 1); c++) memcpy(out + c * stride + g, fields[c], 8 * count);
 }
 
 /* out has rows of `stride`: npanel * PANEL of VALUES, one of DENSITY, or the six of add_fields.
  * With `rows`, on one thread: each panel that matters gets the next free place in out, and the others keep their -1. */
-EXPORT int orbital_fields(int threads, const Basis *basis, const Orbitals *orbitals, const double *points,
+EXPORT int NAMED(orbital_fields)(int threads, const Basis *basis, const Orbitals *orbitals, const double *points,
                           const double *relevance, int64_t npoint, int output, double *out, int64_t stride, int *rows,
                           double *flops)
 {
@@ -47,9 +47,10 @@ EXPORT int orbital_fields(int threads, const Basis *basis, const Orbitals *orbit
     const int npanel = orbitals->npanel;
 #pragma omp parallel num_threads(rows ? 1 : threads) reduction(+ : work)
     {
+        const unsigned mode = flush_denormals();
         Active active = new_active(basis, &failed);
         Selection selection = new_selection(basis, npanel, &failed);
-        vec *values = uncleared(5 * basis->nao * TILE, &failed);
+        rvec *values = uncleared(5 * basis->nao * TILE, &failed);
         Block block;
 #pragma omp barrier
 #pragma omp for schedule(dynamic)
@@ -62,13 +63,14 @@ EXPORT int orbital_fields(int threads, const Basis *basis, const Orbitals *orbit
             for (int n = 0; n < npanel; n++) work += 2.0 * (output == DERIVATIVES ? 5 : 1) * PANEL * selection.panels[n].count * block.count;
             for (int n = 0; rows && n < npanel; n++)
                 if (rows[n] < 0 && selection.panels[n].count) memset(out + (rows[n] = used++) * PANEL * stride, 0, 8 * PANEL * stride);
-            for (int g = 0; g < block.count; g += TILE) {
+            for (int g = 0; g < block.count; g += REAL_TILE) {
                 if (output == VALUES) one_tile(VALUES, out + first, stride, rows, values, basis, orbitals, &active, &selection, &block, g);
                 else if (output == DENSITY) one_tile(DENSITY, out + first, stride, rows, values, basis, orbitals, &active, &selection, &block, g);
                 else one_tile(DERIVATIVES, out + first, stride, rows, values, basis, orbitals, &active, &selection, &block, g);
             }
         }
         free(active.shells), free(values), free_selection(&selection);
+        restore_denormals(mode);
     }
     *flops += work;
     return failed;
