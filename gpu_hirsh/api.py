@@ -94,7 +94,8 @@ def decompose(
     grid, pair_grid: "default", "coarse", "fine", "paper" or (radial, angular). The second is for the
         double sum of the r-space route.
     screening: the estimated size, in hartree, below which a piece of work is skipped.
-    max_memory: megabytes that may be added to the process; by default the molecule's.
+    max_memory: megabytes that may be added to the process; by default the molecule's if that was set, or else
+        four fifths of what is free.
     xc, ecp: the functional and the ECP that made a file, where it does not say, or to override it.
     xc_split: how a functional's energy is shared. "scaled" scales every exchange term to it; "unscaled" leaves
         the pairs' exchange as it is and gives the rest to the atoms, as AIMAll does.

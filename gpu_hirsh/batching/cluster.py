@@ -14,6 +14,7 @@ from pyscf import lib
 from ..backends.cuda.device import check_index, count_devices, import_cupy
 from ..errors import BackendError, import_extra, one_line
 from ..settings import Settings
+from ..support.machine import usable_cores
 
 _CONNECT_SECONDS = 20
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -70,7 +71,7 @@ def _local_cluster(distributed: Any, environments: list[dict[str, str]], folder:
 
 def _worker_cores() -> tuple[int, bool]:
     """Runs on a worker: the cores that it may use, and whether they are its own alone."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = usable_cores()
     return cores, cores < (os.cpu_count() or 1) and "SLURM_JOB_ID" in os.environ
 
 

@@ -17,6 +17,7 @@ from ..inputs.structures.frame import Frame
 from ..inputs.structures.geometry import ScfOptions
 from ..output.json_file import to_json
 from ..settings import Preamble, Settings
+from ..support.machine import default_max_memory, usable_cores
 from ..workflows.geometry_scf import solved
 
 
@@ -56,6 +57,8 @@ def _decompose(parcel: Parcel, folder: Path) -> Any:
 def process(parcel: Parcel) -> tuple[str | None, str | None]:
     """The result as JSON, or why there is none."""
     threads = parcel.threads or lib.num_threads()
+    memory = parcel.settings.max_memory or default_max_memory(share=min(1.0, threads / usable_cores()))
+    parcel = replace(parcel, settings=replace(parcel.settings, max_memory=memory))
     with tempfile.TemporaryDirectory(prefix="gpu_hirsh-") as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", GpuHirshWarning)  # they travel in the result
         try:

@@ -103,7 +103,7 @@ def add_partition(
     group.add_argument("--device", type=int, metavar="N", help="the GPU, counted from 0")
     group.add_argument("--grid", type=_grid, default="default", help=grids)
     group.add_argument("--screening", type=float, default=settings.SCREENING, metavar="T", help="default %(default)g")
-    group.add_argument("--max-memory", type=float, metavar="MB", help="default: PySCF's")
+    group.add_argument("--max-memory", type=float, metavar="MB", help="default: four fifths of what is free")
     group.add_argument("--auxbasis", action=_ByElement, metavar="NAME", help="for fitted integrals; a name or autoaux")
     if energies:
         one_of("--route", tuple(dict.fromkeys((route, *settings.ROUTES))), "analytic in the basis, or by integration")

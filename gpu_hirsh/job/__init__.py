@@ -16,6 +16,7 @@ from ..backends.operands.basis_table import BasisTable, tabulate
 from ..errors import GpuHirshWarning
 from ..settings import Settings, thresholds
 from ..support.arrays import Array, Host
+from ..support.machine import default_max_memory
 from ..wavefunction import Wavefunction
 from .localise import localised
 
@@ -33,9 +34,9 @@ class Job:
     kept: dict[Any, Any] = field(default_factory=dict)  # grids and samples that a later stage needs again
     _in_whole_stage: bool = False
 
-    @property
+    @cached_property
     def max_memory(self) -> float:
-        return float(self.settings.max_memory or self.wavefunction.mol.max_memory)
+        return float(self.settings.max_memory or default_max_memory(self.wavefunction.mol.max_memory))
 
     @property
     def block_cut(self) -> float:

@@ -29,7 +29,7 @@ def whole(grid: Grid) -> slice:
 
 def sample(backend: Backend, local: Local, count: int, points: slice, block: int, cut: float, dtype: type) -> Sampled:
     """Of `count` functions, each where its size is above `cut`."""
-    xp, parts, used = backend.xp, list[Array](), 1
+    xp, parts, used = backend.xp, [backend.xp.zeros((1, block), dtype)], 1
     rows = np.zeros(((points.stop - points.start) // block, count), np.int32)
     sizes = np.zeros(rows.shape, np.float32)
 
@@ -41,13 +41,13 @@ def sample(backend: Backend, local: Local, count: int, points: slice, block: int
 
     for blocks, functions, own, kept in backend.map(compressed, patches(backend, points, block)):
         rows[blocks, functions], sizes[blocks, functions] = used + np.arange(len(kept)), own
-        parts.append(kept)
+        if xp is np:  # grown in place, so that the values are never held twice
+            parts[0].resize((used + len(kept), block), refcheck=False)
+            parts[0][used:] = kept
+        else:
+            parts.append(kept)
         used += len(kept)
-    values = xp.zeros((used, block), dtype)
-    while parts:  # each is freed as it is copied
-        kept = parts.pop()
-        values[used - len(kept) : used], used = kept, used - len(kept)
-    return Sampled(values, rows, sizes)
+    return Sampled(xp.concatenate(parts) if parts[1:] else parts[0], rows, sizes)
 
 
 def sampled_orbitals(
