@@ -7,25 +7,39 @@ Each potential V comes from a fit on a small grid, so that the cost is that of a
 
 import copy
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
+from pyscf import lib
 
-from ...backends.operands.auxiliary_table import AuxiliaryTable, solve_fit
+from ...backends import Backend
+from ...backends.base import BLOCK
+from ...backends.operands.auxiliary_table import AuxiliaryTable
+from ...backends.operands.basis_table import tabulate
 from ...backends.operands.products import Products
 from ...job import Job
-from ...space.density import sample_orbitals, spin_fields
+from ...space.density import spin_fields
 from ...space.grid import molecular_grid
+from ...space.samples import patches, sampled_orbitals, whole
 from ...support.arrays import Array, Host, slices
 from ...wavefunction.functionals import Functional
 from ..rspace.auxiliary_basis import auxiliary_basis
-from ..rspace.fitting import block_sums, nearest_atoms
-from ..rspace.levels import Level
+from ..rspace.fitting import nearest_atoms
+from ..rspace.levels import LIGHTER_GRADES, Level
 
 _SCREENING, _RIDGE = 1e-7, 1e-6
 _MOST_AT_ONCE = 3000  # auxiliary functions; beyond this, groups of orbitals are fitted by their own atoms
-_GROUP = 48  # orbitals
-_LIES_ON = 2e-4  # of an orbital
+_GROUP = 24  # orbitals
+_LIES_ON = (5e-3, 2e-4)  # of an orbital, from which an atom takes part with all its functions, and with light ones
+_WANTED = 1e-5  # an orbital's norm on a block
+
+
+@dataclass(frozen=True)
+class _Fit:
+    orbitals: Host
+    centres: Host
+    coefficients: Host  # [function, product]: of the group's density, and then of each phi_j t
 
 
 class FockProbe:
@@ -35,82 +49,88 @@ class FockProbe:
         job.settings = replace(job.settings, route="r-space", eri="df", screening=_SCREENING)
         mol = job.wavefunction.mol
         self.probes, self.grid = probes, molecular_grid(mol, level.exchange_grid, job.backend)
-        self.auxiliary = auxiliary_basis(job, level.exchange, nuclei=True)
+        self.auxiliary = rich = auxiliary_basis(job, level.exchange, nuclei=True)
+        if rich.size > _MOST_AT_ONCE:  # each centre twice
+            elements = rich.elements + auxiliary_basis(job, LIGHTER_GRADES[-1]).elements
+            self.auxiliary = replace(rich, elements=elements, centres=np.tile(rich.centres, (2, 1)))
         self.dtype = np.float32 if job.wavefunction.charges.max() <= 18 else np.float64
         self.off_grid = mol.intor_symmetric("int1e_kin") + (mol.intor_symmetric("ECPscalar") if mol.has_ecp() else 0)
-        self.fits = [self._fit(spin) for spin in range(len(probes))]
+        self.sampled = [sampled_orbitals(job, each, self.grid, whole(self.grid), self.dtype) for each in job.orbitals]
+        self.fits = [self._fits(spin) for spin in range(len(probes))]
         self.electrostatic = self._electrostatic()
         self._exchange: dict[float, list[Host]] = {}
 
-    def _groups(self, spin: int) -> Iterator[tuple[slice, Host]]:
+    def _groups(self, spin: int) -> Iterator[tuple[Host, Host]]:
         """Runs of orbitals, each with the centres that fit it."""
         wavefunction, orbitals = self.job.wavefunction, self.job.orbitals[spin]
         if self.auxiliary.size <= _MOST_AT_ONCE:
-            yield slice(0, orbitals.shape[1]), np.arange(len(self.auxiliary.centres))
+            yield np.arange(orbitals.shape[1]), np.arange(len(self.auxiliary.centres))
             return
         gross, functions = orbitals * (wavefunction.overlap @ orbitals), wavefunction.mol.aoslice_by_atom()[:, 2:]
         on_atoms = np.abs([gross[slice(*functions[atom])].sum(axis=0) for atom in wavefunction.nuclei])
+        on_centres = on_atoms[nearest_atoms(self.auxiliary, len(on_atoms))[: len(self.auxiliary.centres) // 2]]
         for run in slices(orbitals.shape[1], _GROUP):
-            yield (
-                run,
-                np.flatnonzero(on_atoms[nearest_atoms(self.auxiliary, len(on_atoms)), run].sum(axis=1) > _LIES_ON),
-            )
+            is_rich, is_used = on_centres[:, run].sum(axis=1) > np.c_[list(_LIES_ON)]
+            yield np.arange(run.start, run.stop), np.flatnonzero(np.r_[is_rich, is_used & ~is_rich])
 
-    def _orbitals_on_grid(self, spin: int) -> Iterator[tuple[slice, Array]]:
-        orbitals = self.job.orbitals[spin]
-        for part in self.job.backend.chunks(len(self.grid.volumes), orbitals.shape[1] // 2 + 1):
-            yield part, sample_orbitals(self.job, orbitals, self.grid, part)
+    def _on_blocks(self, spin: int, orbitals: Host) -> Iterator[tuple[Array, Array, Host]]:
+        """Where these orbitals matter: the places of the points, the values, and which are wanted on each block."""
+        backend, sampled = self.job.backend, self.sampled[spin]
+        reached = np.flatnonzero(sampled.sizes[:, orbitals].max(axis=1) > _WANTED)
+        for part in backend.chunks(len(reached) * BLOCK, 3 * len(orbitals)):
+            own = sampled.only(blocks := reached[part.start // BLOCK : part.stop // BLOCK], orbitals)
+            places = backend.to_device((blocks[:, None] * BLOCK + np.arange(BLOCK)).ravel())
+            yield places, own.dense(backend.xp, slice(None)), own.sizes > _WANTED
 
-    def _products(self, part: slice, left: Array, right: Array, pairs: Host, factor: Array) -> Products:
-        sizes = block_sums(self.job.backend, left * left * self.job.backend.xp.abs(self.grid.volumes[part]))
-        return Products(self.grid.points[part], left, right, factor, pairs, sizes[:, pairs[:, 0]] > 1e-10, self.dtype)
+    def _fits(self, spin: int) -> list[_Fit]:
+        backend, xp, grid, count = self.job.backend, self.job.backend.xp, self.grid, self.probes[spin].shape[1]
+        probes = backend.orbital_values(self.job.basis, self.probes[spin], grid.points)
 
-    def _fit(self, spin: int) -> list[tuple[slice, Host, Host]]:
-        """For each group, its centres and the coefficients [function, product]: of its density, and of each phi_j t."""
-        backend, xp, count = self.job.backend, self.job.backend.xp, self.probes[spin].shape[1]
-        groups = [(run, centres, self.auxiliary.only(centres)) for run, centres in self._groups(spin)]
-        moments = [xp.zeros((basis.size, 1 + count * (run.stop - run.start))) for run, _, basis in groups]
-        for part, values in self._orbitals_on_grid(spin):
-            probes = backend.orbital_values(self.job.basis, self.probes[spin], self.grid.points[part])
-            for (run, _, basis), sums in zip(groups, moments):
-                root = xp.sqrt((values[run] * values[run]).sum(axis=0))[None]
-                pairs = np.r_[[[0, 0]], np.argwhere(np.ones((count, run.stop - run.start)))[:, ::-1] + 1]
-                left, right = xp.concatenate([root, values[run]]), xp.concatenate([root, probes])
-                backend.add_auxiliary_moments(
-                    sums, basis, self._products(part, left, right, pairs, self.grid.volumes[part])
-                )
-        return [
-            (run, centres, _neutral_fit(basis, backend.to_host(sums), run.stop - run.start))
-            for (run, centres, basis), sums in zip(groups, moments)
-        ]
+        def fit(group: tuple[Host, Host]) -> _Fit:
+            orbitals, basis = group[0], self.auxiliary.only(group[1])
+            pairs = np.r_[[[0, 0]], np.argwhere(np.ones((count, len(orbitals))))[:, ::-1] + 1]
+            moments = xp.zeros((basis.size, len(pairs)))
+            for places, values, wanted in self._on_blocks(spin, orbitals):
+                root = xp.sqrt((values * values).sum(axis=0))[None]
+                left, right = xp.concatenate([root, values]), xp.concatenate([root, probes.take(places, axis=1)])
+                wanted = np.c_[wanted.any(axis=1), wanted].take(pairs[:, 0], axis=1)
+                products = Products(grid.points[places], left, right, grid.volumes[places], pairs, wanted, self.dtype)
+                backend.add_auxiliary_moments(moments, basis, products)
+            return _Fit(*group, _neutral_fit(backend, basis, backend.to_host(moments), len(orbitals)))
+
+        return list(backend.map(fit, self._groups(spin)))
 
     def _electrostatic(self) -> Host:
         """The potential of the nuclei and the electrons together, whose grid errors cancel."""
         job, grid, auxiliary = self.job, self.grid, self.auxiliary
         total = np.zeros((auxiliary.size, 1))
         for spin, fits in zip(job.wavefunction.spins, self.fits):
-            for _, centres, coefficients in fits:
-                total[auxiliary.functions_of(centres), 0] += spin.electrons * coefficients[:, 0]
+            for fit in fits:
+                total[auxiliary.functions_of(fit.centres), 0] += spin.electrons * fit.coefficients[:, 0]
         total[auxiliary.first[: len(job.wavefunction.nuclei)], 0] = -job.wavefunction.charges
         potential, ones = job.backend.xp.zeros(len(grid.volumes)), job.backend.xp.ones((1, len(grid.volumes)))
-        products = self._products(slice(None), ones, ones, np.zeros((1, 2), int), ones[0])
-        products = replace(products, wanted=np.ones_like(products.wanted), dtype=np.float64)
+        wanted = np.ones((len(grid.volumes) // BLOCK, 1), bool)
+        products = Products(grid.points, ones, ones, ones[0], np.zeros((1, 2), int), wanted, np.float64)
         job.backend.add_fitted_potential(potential, auxiliary, products, job.backend.to_device(total))
         return job.backend.to_host(potential)
 
     def _exchanged(self, spin: int, omega: float) -> Host:
         """sum_j phi_j V[phi_j t], [probe, point]"""
         backend, xp, count = self.job.backend, self.job.backend.xp, self.probes[spin].shape[1]
+
+        def of_group(fit: _Fit) -> list[tuple[Array, Array]]:
+            basis, found = replace(self.auxiliary.only(fit.centres), omega=omega), []
+            for places, values, wanted in self._on_blocks(spin, fit.orbitals):
+                ones, pairs = xp.ones((1, len(places))), np.argwhere(np.ones((len(values), 1)))
+                products = Products(self.grid.points[places], values, ones, ones[0], pairs, wanted, self.dtype)
+                found.append((places, xp.zeros((count, len(places)))))
+                for row, own in zip(found[-1][1], np.hsplit(fit.coefficients[:, 1:], count)):
+                    backend.add_fitted_potential(row, basis, products, backend.to_device(own.astype(self.dtype, "C")))
+            return found
+
         out = xp.zeros((count, len(self.grid.volumes)))
-        bases = [replace(self.auxiliary.only(centres), omega=omega) for _, centres, _ in self.fits[spin]]
-        for part, values in self._orbitals_on_grid(spin):
-            ones = xp.ones((1, values.shape[1]))
-            for (run, _, coefficients), basis in zip(self.fits[spin], bases):
-                products = self._products(
-                    part, values[run], ones, np.argwhere(np.ones((run.stop - run.start, 1))), ones[0]
-                )
-                for row, own in zip(out, np.hsplit(coefficients[:, 1:], count)):
-                    backend.add_fitted_potential(row[part], basis, products, backend.to_device(own.astype(self.dtype)))
+        for places, values in chain.from_iterable(backend.map(of_group, self.fits[spin])):
+            out[:, places] += values
         return backend.to_host(out)
 
     def exchange(self, omega: float) -> list[Host]:
@@ -144,26 +164,45 @@ class FockProbe:
             f"GTOval_{'cart' if mol.cart else 'sph'}_deriv{int(variables > 1)}",
             4 if variables > 1 else 1,
         )
-        sums = [np.tile(probes.T @ self.off_grid, (len(functionals), 1, 1)) for probes in self.probes]
-        for part in slices(len(volumes), 8192):
+        for omega in {omega for functional in functionals for omega in functional.exact_exchange}:
+            self.exchange(omega)
+        basis = tabulate(mol, _SCREENING / 100)
+        reaches = np.sqrt(basis.primitives[basis.shells[:, 1], 2])
+        shell_of = np.repeat(np.arange(mol.nbas), np.diff(mol.ao_loc))
+
+        def on_part(part: slice) -> tuple[Host, list[Host]]:
+            """The functions that reach it, and their sums."""
             fields = spin_fields(job, self.grid, part, variables) if variables else np.empty(0)
             potentials = [f.evaluate(fields[..., : f.variables, :], 1)[1] if f.variables else None for f in functionals]
-            for piece in slices(part.stop - part.start, 256 * max(1, 4096 // (mol.nao * components))):
+            gaps = np.maximum(points[part].min(axis=0) - basis.centres, basis.centres - points[part].max(axis=0))
+            shells = np.unique(shell_of[basis.shells[np.linalg.norm(gaps.clip(0), axis=1) < reaches, 3]])
+            near, chosen = copy.copy(mol), np.flatnonzero(np.isin(shell_of, shells))
+            near._bas = mol._bas[shells]
+            found = [np.zeros((len(functionals), probes.shape[1], len(chosen))) for probes in self.probes]
+            step = BLOCK * max(1, 4096 // (1 + len(chosen) * components))
+            for piece in slices(part.stop - part.start, step) if len(chosen) else ():
                 place = slice(part.start + piece.start, part.start + piece.stop)
-                functions = mol.eval_gto(name, points[place], cutoff=1e-9)
-                functions = functions.reshape(components, -1, mol.nao).transpose(0, 2, 1)
-                for spin, total in enumerate(sums):
-                    probes = self.probes[spin].T @ functions
+                with lib.with_omp_threads(1):
+                    functions = near.eval_gto(name, points[place], cutoff=_SCREENING / 100)
+                functions = functions.reshape(components, -1, len(chosen)).transpose(0, 2, 1)
+                for spin, total in enumerate(found):
+                    probes = self.probes[spin][chosen].T @ functions
                     integrands = [
                         self._integrands(functional, spin, place, probes, None if v is None else v[..., piece])
                         for functional, v in zip(functionals, potentials)
                     ]
                     stacked = np.concatenate(integrands, axis=1) * volumes[place]
                     total += (stacked @ functions.transpose(0, 2, 1)).sum(axis=0).reshape(total.shape)
+            return chosen, found
+
+        sums = [np.tile(probes.T @ self.off_grid, (len(functionals), 1, 1)) for probes in self.probes]
+        for chosen, found in job.backend.map(on_part, patches(job.backend, whole(self.grid))):
+            for total, own in zip(sums, found):
+                total[:, :, chosen] += own
         return sums
 
 
-def _neutral_fit(basis: AuxiliaryTable, moments: Host, electrons: int) -> Host:
+def _neutral_fit(backend: Backend, basis: AuxiliaryTable, moments: Host, electrons: int) -> Host:
     """The first product is a density, whose charge must come out right, or all orbital energies would shift."""
     charges = np.zeros(basis.size)
     for first, element in zip(basis.first, basis.elements):
@@ -171,6 +210,7 @@ def _neutral_fit(basis: AuxiliaryTable, moments: Host, electrons: int) -> Host:
         monopoles = np.where(element.degrees == 0, element.far, 0) / np.sqrt(4 * np.pi)
         monopoles[0] *= not element.has_nucleus
         charges[first : first + element.mixing.shape[1]] = np.repeat(monopoles, 2 * element.degrees + 1)
-    *_, response = (fit := solve_fit(basis.metric(), np.c_[moments, charges], _RIDGE)).T
+    fit = backend.to_host(backend.solve_fit(backend.metric(basis), backend.to_device(np.c_[moments, charges]), _RIDGE))
+    response = fit[:, -1]
     fit[:, 0] += response * (electrons - charges @ fit[:, 0]) / (charges @ response)
     return fit[:, :-1]
