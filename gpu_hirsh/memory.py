@@ -5,10 +5,18 @@ import math
 from .errors import MemoryLimitError
 from .job import Job
 from .space.grid import count_points, for_pairs
+from .space.samples import orbitals_per_block
 from .support.arrays import MEGABYTE
 
 _LIBRARIES = 30 * MEGABYTE  # thread stacks and BLAS buffers
 _SMALLEST_BLOCKS = 20 * MEGABYTE
+_WIDER = 1.25  # an atom has so many times the orbitals of a block of points
+_SORTING = 5  # doubles for each point, while a grid is built
+
+
+def _is_sampled(job: Job, energies: bool) -> bool:
+    """Whether the AOMs come from sampled orbitals, rather than from projections on the whole basis."""
+    return job.is_large or (job.settings.fits_potentials if energies else not job.wavefunction.is_determinant)
 
 
 def _resident(job: Job, energies: bool) -> float:
@@ -17,12 +25,12 @@ def _resident(job: Job, energies: bool) -> float:
     mol, natom = wavefunction.mol, len(wavefunction.nuclei)
     occupied = sum(int(spin.filled.sum()) for spin in wavefunction.spins)
     per_point = {"isa": 22, "qtaim": 55}.get(settings.weights_name, 14)
-    doubles = per_point * count_points(mol, settings.grid) + 12 * mol.nao**2
-    if job.is_large or (settings.fits_potentials if energies else not wavefunction.is_determinant):
-        doubles += natom * sum(min(int(spin.filled.sum()), 300) ** 2 for spin in wavefunction.spins)  # the AOMs
+    if not _is_sampled(job, energies):
+        doubles = 12 * mol.nao**2 + 3 * natom * occupied * mol.nao  # the projections, and two working copies
     else:
-        doubles += 3 * natom * occupied * mol.nao  # the projections, and two working copies
-    doubles += job.backend.workers * 1024 * (mol.nao + natom)
+        doubles = 4 * mol.nao**2 + sum(natom * int(_WIDER * count) ** 2 for count in orbitals_per_block(job))
+        per_point -= 6 * (job.is_local and settings.has_smooth_weights and settings.weights_name != "mbis")
+    doubles += per_point * count_points(mol, settings.grid) + job.backend.workers * 1024 * (mol.nao + natom)
     if energies and settings.route == "r-space" and not settings.fits_potentials:
         rows = 4 * (occupied + natom) + 2 * job.backend.workers + 20
         doubles += rows * count_points(mol, for_pairs(settings.pair_grid))
@@ -38,7 +46,8 @@ def reserve_memory(job: Job, pair_bytes: float = 0.0, *, energies: bool = True) 
     """
     limit = job.max_memory
     resident = _resident(job, energies)
-    needed = (resident + max(pair_bytes, _SMALLEST_BLOCKS)) / MEGABYTE
+    sorting = 8 * _SORTING * count_points(job.wavefunction.mol, job.settings.grid) * job.is_local
+    needed = (resident + max(pair_bytes, sorting, _SMALLEST_BLOCKS)) / MEGABYTE
     if needed > limit:
         raise MemoryLimitError(
             f"this job needs at least {math.ceil(needed)} MB, but max_memory is {limit:g} MB: raise max_memory"

@@ -17,7 +17,7 @@ from ..job import Job
 from ..settings import thresholds
 from ..space.grid import Grid
 from ..space.levels import product_grid
-from ..space.samples import PATCH, drop_orbitals, kept_orbitals, sampled_orbitals, whole
+from ..space.samples import PATCH, kept_orbitals, sampled_orbitals, whole
 from ..support.arrays import Host, matrix_power, slices
 from ..support.progress import progress
 from ..weights.partition import Partition
@@ -87,9 +87,9 @@ def _added(one: Block, other: Block) -> Block:
 def _raw_overlaps(partition: Partition, orbitals: Host) -> list[Block]:
     job, grid, natom = partition.job, overlap_grid(partition), len(partition.job.wavefunction.nuclei)
     blocks, dtype = [(np.zeros(0, int), np.zeros((0, 0)))] * natom, job.precision if job.is_local else np.float64
-    is_kept = grid is not partition.density.grid
+    is_kept = job.settings.fits_potentials and grid is not partition.density.grid
     room = job.backend.block_memory(job.backend.memory) / (24 * (min(orbitals.shape[1], 600) + min(natom, 100)))
-    step = PATCH * BLOCK * int(np.clip(room / (PATCH * BLOCK), 1, 64))
+    step = PATCH * BLOCK * int(np.clip(room / (PATCH * BLOCK), 1, 32))
     for part in [whole(grid)] if is_kept else slices(len(grid.volumes), step):
         values = kept_orbitals(job, orbitals, grid) if is_kept else sampled_orbitals(job, orbitals, grid, part, dtype)
         task = partial(
@@ -129,6 +129,4 @@ def occupied_overlaps(partition: Partition) -> list[Overlaps]:
             found.append(
                 Overlaps(spin.electrons, spin.sign, orbitals, *orbital_overlaps(partition, normalised, spin.roots))
             )
-            if normalised is not orbitals or not job.settings.fits_potentials:
-                drop_orbitals(job, normalised, overlap_grid(partition))
     return found

@@ -11,8 +11,10 @@ from ..job import Job
 from ..settings import thresholds
 from ..support.arrays import Array, Host, slices
 from .grid import Grid
+from .levels import product_grid
 
 PATCH = 16  # blocks; a power of two, so that a patch is compact
+_SURVEYED_BLOCKS = 64
 
 # For a run of points: the functions that may matter, their values [function, point], and their sizes [function, block].
 Local = Callable[[slice], tuple[Host, Array, Array]]
@@ -83,3 +85,18 @@ def kept_orbitals(job: Job, orbitals: Host, grid: Grid) -> Sampled:
 
 def drop_orbitals(job: Job, orbitals: Host, grid: Grid) -> None:
     job.kept.pop((id(orbitals), id(grid)), None)
+
+
+def orbitals_per_block(job: Job) -> list[float]:
+    """For each spin, from a few blocks of the grid. It tells how local the orbitals are, and so what they will take."""
+    if not job.is_local or max(each.filled.sum() for each in job.wavefunction.spins) <= _SURVEYED_BLOCKS:
+        return [float(spin.filled.sum()) for spin in job.wavefunction.spins]
+    if "orbitals per block" not in job.kept:
+        grid = product_grid(job)
+        blocks = np.linspace(0, len(grid.volumes) // BLOCK - 1, _SURVEYED_BLOCKS).astype(int)
+        places = job.backend.to_device((blocks[:, None] * BLOCK + np.arange(BLOCK)).ravel())
+        few = Grid(grid.points[places], grid.volumes[places])
+        with job.stage("localisation"):
+            samples = (sampled_orbitals(job, each, few, whole(few), job.precision) for each in job.orbitals)
+            job.kept["orbitals per block"] = [np.count_nonzero(each.rows) / len(blocks) for each in samples]
+    return job.kept["orbitals per block"]

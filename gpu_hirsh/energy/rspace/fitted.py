@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...backends.base import BLOCK
 from ...backends.operands.pair_points import SIDE
 from ...backends.operands.sampled import Sampled
 from ...job import Job
@@ -15,7 +16,7 @@ from ...shares.overlaps import Overlaps
 from ...space.density import charge_on
 from ...space.grid import Grid, count_points, for_pairs
 from ...space.levels import product_grid
-from ...space.samples import sample, sampled_orbitals, whole
+from ...space.samples import orbitals_per_block, sample, sampled_orbitals, whole
 from ...support.arrays import Array, Host
 from ...weights.partition import Partition
 from .auxiliary_basis import auxiliary_basis
@@ -25,19 +26,23 @@ from .fitted_exchange import BATCH, exchange_densities
 from .integrals import GridIntegrals
 from .levels import LIGHTER_GRADES, Level, level, pair_grid_choice
 
+_ATOMS_PER_BLOCK = 40  # whose weights matter there, within condensed matter
+
 
 def fitted_memory(job: Job) -> float:
-    """Bytes for the larger of a fit and the double sum."""
-    wavefunction, natom = job.wavefunction, len(job.wavefunction.nuclei)
-    occupied = max(int(spin.filled.sum()) for spin in wavefunction.spins)
+    """Bytes for the samples on the larger grid or for the Coulomb moments, and for each worker's fit."""
+    mol, natom, width = job.wavefunction.mol, len(job.wavefunction.nuclei), np.dtype(job.precision).itemsize
     functions = auxiliary_basis(job, level(job).coulomb, nuclei=True, auxbasis=job.settings.auxbasis).size
-    at_once = min(functions, 1.5 * fit_size(job))
-    fit = 8 * (job.backend.workers * at_once * (at_once + 3 * BATCH) + functions * natom)
-    choice = pair_grid_choice(job)
-    per_point = (min(occupied, 200) + min(natom, 60)) * np.dtype(job.precision).itemsize + 8 * (
-        job.backend.workers + 12
-    )
-    return float(max(fit, per_point * count_points(wavefunction.mol, for_pairs(choice))))
+    at_once, per_block = min(functions, 1.5 * fit_size(job)), orbitals_per_block(job)
+    fits = 8 * min(job.backend.workers, natom) * at_once * (at_once + 3 * BATCH)
+    atoms = min(natom, _ATOMS_PER_BLOCK) if job.is_local else natom
+    tables = 8 * (natom + job.wavefunction.electrons / len(per_block)) / BLOCK  # of each block's rows
+    points = count_points(mol, level(job).exchange_grid)
+    points += 0 if job.settings.has_smooth_weights else count_points(mol, job.settings.grid)
+    for_exchange = points * (width * (sum(per_block) + atoms) + tables + 48)
+    per_pair_point = width * (max(per_block) + atoms) + tables + 8 * (job.backend.workers + 8)
+    in_pairs = per_pair_point * count_points(mol, for_pairs(pair_grid_choice(job)))
+    return float(fits + max(for_exchange, in_pairs, 8.5 * functions * natom))
 
 
 def _classical(partition: Partition, pair_grid: Grid) -> tuple[Host, Host]:

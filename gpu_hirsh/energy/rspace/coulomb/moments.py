@@ -74,10 +74,10 @@ def _of_region(partition: Partition, density: Density, whole: AuxiliaryTable, re
         is_wanted = sizes > thresholds.CHARGE_CUT * job.block_cut
         _add(job, moments, auxiliary, ~is_served & ~is_far, Charges(points, values, columns, is_wanted))
         if is_served.any() or is_far.any():
-            proxies = Charges(*patch.proxies(backend, points, values), columns)
+            proxies = Charges(*patch.proxies(backend, points, values, job.precision), columns)
             _add(job, moments, auxiliary, is_served & ~is_far, proxies)
         if is_far.any():
-            nodes, passed_on = box.proxies(backend, proxies.points, proxies.values)
+            nodes, passed_on = box.proxies(backend, proxies.points, proxies.values, np.float64)
             far_charges[backend.to_device(columns)] += passed_on
     if is_far.any():
         _add(job, moments, auxiliary, is_far, Charges(nodes, far_charges, np.arange(len(everyone))))

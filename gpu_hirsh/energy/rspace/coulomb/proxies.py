@@ -43,15 +43,15 @@ class Box:
         error = np.exp(-self.order * np.arcsinh(distances / self.half.max())) * electrons * charges
         return (distances > _NEAREST) & (error < cut * distances)
 
-    def proxies(self, backend: Backend, points: Array, charges: Array) -> tuple[Array, Array]:
+    def proxies(self, backend: Backend, points: Array, charges: Array, dtype: type) -> tuple[Array, Array]:
         """The nodes [node, 3] and their charges [row, node], for charges [row, point]."""
         xp, (nodes, lagrange) = backend.xp, _nodes(self.order)
         scaled = xp.ascontiguousarray(((points - backend.to_device(self.middle)) / backend.to_device(self.half)).T)
         powers = xp.ones((3, self.order, len(points)))
         for power in range(1, self.order):
             powers[:, power] = powers[:, power - 1] * scaled
-        x, y, z = (backend.to_device(lagrange) @ own for own in powers)
+        x, y, z = ((backend.to_device(lagrange) @ own).astype(dtype) for own in powers)
         shares = ((x[:, None] * y)[:, :, None] * z).reshape(-1, len(points))
         backend.flops += 2.0 * shares.size * len(charges)
         places = np.stack(np.meshgrid(nodes, nodes, nodes, indexing="ij"), axis=-1).reshape(-1, 3)
-        return backend.to_device(self.middle + self.half * places), charges @ shares.T
+        return backend.to_device(self.middle + self.half * places), (charges.astype(dtype) @ shares.T).astype(float)
