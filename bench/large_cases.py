@@ -33,8 +33,12 @@ def projected(mean_field: Any, basis: str) -> Any:
 
 
 def huckel(path: str, basis: str = "6-31g") -> Any:
-    """The lowest orbitals of PySCF's Hückel guess for a structure's first frame. Its gap is small, as in proteins."""
-    mol = build_molecule(read_frames(Path(path))[0], ScfOptions(basis), Settings())
+    """For a structure's first frame."""
+    return huckel_determinant(build_molecule(read_frames(Path(path))[0], ScfOptions(basis), Settings()))
+
+
+def huckel_determinant(mol: gto.Mole) -> Any:
+    """The lowest orbitals of PySCF's Hückel guess. Its gap is small, as in proteins."""
     orbitals = scf.hf._init_guess_huckel_orbitals(mol, updated_rule=True)[1]
     return _determinant(mol, orbitals[:, : mol.nelectron // 2])
 

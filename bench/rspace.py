@@ -1,7 +1,6 @@
 """Time and memory of the fitted r-space route, against the fitted matrix route on the same SCF.
 
-The matrix route borrows its SCF's integrals. ala10 in def2-TZVP and the water clusters are not converged
-wavefunctions: see large_cases.py.
+The matrix route borrows its SCF's integrals. ala10 in def2-TZVP is not a converged wavefunction: see large_cases.py.
 """
 
 import argparse
@@ -9,8 +8,7 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-from large_cases import projected, water_cluster
+from large_cases import projected
 from measure import AddedMemory, decomposed, print_table
 from scf_store import converged
 
@@ -46,22 +44,11 @@ def molecule_rows(cases: list[str], backend: str) -> Iterator[list[str]]:
             yield ["ala10/def2-tzvp", *cells, f"{larger / seconds:.2f} of its time in 6-31G"]
 
 
-def cluster_rows(sizes: list[int], backend: str) -> Iterator[list[str]]:
-    times = []
-    for atoms in sizes:
-        seconds, cells = fitted_run(water_cluster(atoms // 3), backend, 8000)
-        times.append(seconds)
-        power = np.log(seconds / times[-2]) / np.log(atoms / sizes[len(times) - 2]) if times[1:] else None
-        yield ["water/def2-svp", *cells, f"grew as atoms^{power:.2f}" if power else ""]
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="*", default=["caffeine/def2-tzvp", "benzene/aug-cc-pvqz", "ala10/6-31g"])
-    parser.add_argument("--clusters", nargs="*", type=int, default=[30, 99, 300], help="numbers of atoms")
     parser.add_argument("--backend", default="cpu")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     header = ["case", "atoms", "functions", "seconds", "added GB", "largest stages", "compared"]
     print_table(header, molecule_rows(arguments.cases, arguments.backend))
-    print_table(header, cluster_rows(arguments.clusters, arguments.backend))
