@@ -13,7 +13,7 @@ from .inputs import read_wavefunction
 from .job import Job
 from .memory import reserve_memory
 from .result import Populations, Result
-from .settings import SCREENING, GridChoice, Settings, WeightChoice, thresholds
+from .settings import SCREENING, GridChoice, Settings, WeightChoice
 from .shares import share_orbitals
 from .weights import partition_space
 
@@ -24,8 +24,7 @@ _WORTH_BLAS_THREADS = 3000  # atoms times functions; in smaller jobs their idle 
 def start_job(source: Any, settings: Settings, energies: bool = False) -> Iterator[Job]:
     wavefunction = read_wavefunction(source, settings, energies)
     backend, slow_path = choose_backend(settings.backend, settings.screening, settings.device)
-    job = Job(wavefunction, settings, backend, notes=[*settings.preamble.notes, *wavefunction.origin.notes])
-    job.is_large = not energies and wavefunction.mol.natm * wavefunction.mol.nao > thresholds.LARGE_POPULATIONS
+    job = Job(wavefunction, settings, backend, energies, notes=[*settings.preamble.notes, *wavefunction.origin.notes])
     for message in filter(None, (slow_path, *settings.preamble.warnings, *wavefunction.origin.warnings)):
         job.warn(message)
     is_small = wavefunction.mol.natm * wavefunction.mol.nao < _WORTH_BLAS_THREADS
@@ -57,7 +56,7 @@ def run_decomposition(source: Any, settings: Settings) -> Result:
 
 def run_populations(source: Any, settings: Settings) -> Populations:
     with start_job(source, settings) as job:
-        reserve_memory(job, energies=False)
+        reserve_memory(job)
         partition = partition_space(job, kinetic=False)
         shares = share_orbitals(partition, energies=False)
         return assemble_populations(partition, shares, check_shares(partition, shares))

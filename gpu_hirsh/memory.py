@@ -14,24 +14,24 @@ _WIDER = 1.25  # an atom has so many times the orbitals of a block of points
 _SORTING = 5  # doubles for each point, while a grid is built
 
 
-def _is_sampled(job: Job, energies: bool) -> bool:
+def _is_sampled(job: Job) -> bool:
     """Whether the AOMs come from sampled orbitals, rather than from projections on the whole basis."""
-    return job.is_large or (job.settings.fits_potentials if energies else not job.wavefunction.is_determinant)
+    return job.is_large or (job.settings.fits_potentials if job.energies else not job.wavefunction.is_determinant)
 
 
-def _resident(job: Job, energies: bool) -> float:
+def _resident(job: Job) -> float:
     """Bytes that cannot be blocked."""
     wavefunction, settings = job.wavefunction, job.settings
     mol, natom = wavefunction.mol, len(wavefunction.nuclei)
     occupied = sum(int(spin.filled.sum()) for spin in wavefunction.spins)
     per_point = {"isa": 22, "qtaim": 55}.get(settings.weights_name, 14)
-    if not _is_sampled(job, energies):
+    if not _is_sampled(job):
         doubles = 12 * mol.nao**2 + 3 * natom * occupied * mol.nao  # the projections, and two working copies
     else:
         doubles = 4 * mol.nao**2 + sum(natom * int(_WIDER * count) ** 2 for count in orbitals_per_block(job))
         per_point -= 6 * (job.is_local and settings.has_smooth_weights and settings.weights_name != "mbis")
     doubles += per_point * count_points(mol, settings.grid) + job.backend.workers * 1024 * (mol.nao + natom)
-    if energies and settings.route == "r-space" and not settings.fits_potentials:
+    if job.energies and settings.route == "r-space" and not settings.fits_potentials:
         rows = 4 * (occupied + natom) + 2 * job.backend.workers + 20
         doubles += rows * count_points(mol, for_pairs(settings.pair_grid))
     if settings.matrices:
@@ -39,13 +39,13 @@ def _resident(job: Job, energies: bool) -> float:
     return 8 * doubles + _LIBRARIES
 
 
-def reserve_memory(job: Job, pair_bytes: float = 0.0, *, energies: bool = True) -> None:
+def reserve_memory(job: Job, pair_bytes: float = 0.0) -> None:
     """Refuse a job that cannot fit, or tell the back end what is left for blocks of work.
 
     pair_bytes: the least that the pair terms need.
     """
     limit = job.max_memory
-    resident = _resident(job, energies)
+    resident = _resident(job)
     sorting = 8 * _SORTING * count_points(job.wavefunction.mol, job.settings.grid) * job.is_local
     needed = (resident + max(pair_bytes, sorting, _SMALLEST_BLOCKS)) / MEGABYTE
     if needed > limit:

@@ -16,12 +16,13 @@ from pyscf import gto
 from ..support.arrays import MEGABYTE, Array, Host, slices, spatial_order
 from .device import Device
 from .operands.auxiliary_table import AuxiliaryTable, solve_fit
-from .operands.basis_table import BasisTable
+from .operands.basis_table import BasisTable, Relevance
 from .operands.density_table import DensityTable
 from .operands.fitted import CrossedExchange, Crossing, FunctionPairs, HalfTransform, MixedExchange, OrbitalPairs
+from .operands.lagrange import Lattice
 from .operands.pair_points import SparsePairPoints
 from .operands.products import Products
-from .operands.sampled import Sampled
+from .operands.sampled import Region
 from .plain.ascent import follow_gradient
 
 BLOCK = 256  # grid points that are screened together
@@ -32,6 +33,7 @@ CELL_SHARPNESS = 3.0  # of the soft minimum that stands for the nearest atom's d
 FIELD_TAU, FIELD_LAPLACIAN = 4, 5
 
 Task = TypeVar("Task")
+Carry = TypeVar("Carry")
 Value = TypeVar("Value")
 
 
@@ -40,10 +42,19 @@ class ProAtoms:
     centres: Host  # [atom, 3]
     tables: Host  # log density at TABLE_RADII, [atom, node]
 
+    @cached_property
     def envelopes(self) -> tuple[Host, Host]:
         """For screening: each table's maximum outwards, and its minimum inwards, of each node."""
         ceilings = np.maximum.accumulate(self.tables[:, ::-1], axis=1)[:, ::-1]
         return ceilings, np.minimum.accumulate(self.tables, axis=1)
+
+    def reaching(self, nearest: Host, farthest: Host, cut: float) -> Host:
+        """Whether each one's weight may exceed `cut` in any of some boxes, from their distances [box, atom]."""
+        (ceilings, floors), (atoms, nodes) = self.envelopes, self.tables.shape
+        inner = (np.sqrt(nearest) / TABLE_STEP - 1).clip(0, nodes - 4).astype(int)
+        outer = (np.sqrt(farthest) / TABLE_STEP + 2).clip(0, nodes - 1).astype(int)
+        least = floors[np.arange(atoms), outer].max(axis=1, keepdims=True)
+        return (ceilings[np.arange(atoms), inner] >= least + np.log(cut)).any(axis=0)
 
 
 @dataclass(frozen=True)
@@ -91,7 +102,6 @@ class Backend(Device, ABC):
     block_scale = 1  # how much larger than a core's its matrix products should be
     screens = True
     has_own_memory = False  # apart from the host's
-    gains_from_single = True  # precision
 
     def __init__(self, screening: float) -> None:
         self.screening = screening
@@ -120,6 +130,29 @@ class Backend(Device, ABC):
     def map(self, function: Callable[[Task], Value], tasks: Iterable[Task]) -> Iterator[Value]:
         return map(function, tasks)
 
+    def staged(
+        self,
+        first: Callable[[Task], tuple[Carry, Array]],
+        tasks: Iterable[Task],
+        then: Callable[[Carry, Host], Value] = lambda *both: both,  # type: ignore[assignment]
+    ) -> Iterator[Value]:
+        """Tasks in two steps, the second of which needs an array of the first on the host.
+
+        A device does the first step of many tasks before the host waits for it.
+        """
+        return self.map(lambda task: then(*first(task)), tasks)
+
+    def corners(self, points: Array) -> Host:
+        """Of a box around them, [(low, high), 3]"""
+        across = np.ascontiguousarray(points.T)
+        return np.array([across.min(axis=1), across.max(axis=1)])
+
+    def take_blocks(self, points: Array, blocks: Host) -> Array:
+        return points.reshape(-1, BLOCK, 3).take(blocks, axis=0).reshape(-1, 3)
+
+    def lagrange_shares(self, lattice: Lattice, points: Array, dtype: type) -> Array:
+        return lattice.shares(points, dtype)
+
     def within_memory(self, work: Callable[[float], Value]) -> Value:
         """Run work(bytes that it may take)."""
         return work(self.memory)
@@ -137,20 +170,22 @@ class Backend(Device, ABC):
 
     @abstractmethod
     def density_fields(
-        self, basis: BasisTable, orbitals: Host, points: Array, derivatives: bool, relevance: Array | None = None
+        self, basis: BasisTable, orbitals: Host, points: Array, derivatives: bool, relevance: Relevance | None = None
     ) -> Array:
         """sum phi^2, [1, point]. With derivatives [6, point]: also its gradient,
         sum |grad phi|^2 / 2 and -sum phi lap(phi) / 2.
 
-        relevance: each point's volume, over the change in an integral that may be ignored; more is then skipped.
+        With `relevance`, more is skipped.
         """
 
     @abstractmethod
-    def orbital_values(self, basis: BasisTable, orbitals: Host, points: Array, relevance: Array | None = None) -> Array:
+    def orbital_values(
+        self, basis: BasisTable, orbitals: Host, points: Array, relevance: Relevance | None = None
+    ) -> Array:
         """[orbital, point]"""
 
     def local_orbitals(
-        self, basis: BasisTable, orbitals: Host, points: Array, relevance: Array | None
+        self, basis: BasisTable, orbitals: Host, points: Array, relevance: Relevance | None
     ) -> tuple[Host, Array]:
         """The orbitals that may matter on these points, in any order, and their values."""
         return np.arange(orbitals.shape[1]), self.orbital_values(basis, orbitals, points, relevance)
@@ -196,8 +231,9 @@ class Backend(Device, ABC):
         leverage: for each function, how much an error in its overlaps will later be magnified.
         """
 
-    def local_overlaps(self, orbitals: Sampled, weights: Array, cut: float) -> Array:
-        """sum_g weight phi_i phi_j, for weights [block, point]. A block's terms below `cut` may be skipped."""
+    def local_overlaps(self, region: Region, cut: float) -> Array:
+        """sum_g weight volume phi_i phi_j. A block's terms below `cut` may be skipped."""
+        orbitals, weights = region.orbitals, region.weighted(self.xp)
         overlaps = self.xp.zeros((orbitals.rows.shape[1],) * 2)
         for part in self.chunks(weights.size, 3 * len(overlaps)):
             values = orbitals.dense(self.xp, blocks := slice(part.start // BLOCK, part.stop // BLOCK))

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..atoms.library import FreeAtoms
 from ..backends import Backend
-from ..backends.operands.basis_table import BasisTable, tabulate
+from ..backends.operands.basis_table import BasisTable, Relevance, tabulate
 from ..errors import GpuHirshWarning
 from ..settings import Settings, thresholds
 from ..support.arrays import Array, Host
@@ -26,17 +26,23 @@ class Job:
     wavefunction: Wavefunction
     settings: Settings
     backend: Backend
+    energies: bool = False  # or populations only
     timings: dict[str, float] = field(default_factory=dict)
     flops: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    is_large: bool = False  # for populations, which then screen as the fitted r-space route does
     kept: dict[Any, Any] = field(default_factory=dict)  # grids and samples that a later stage needs again
     _in_whole_stage: bool = False
 
     @cached_property
     def max_memory(self) -> float:
         return float(self.settings.max_memory or default_max_memory(self.wavefunction.mol.max_memory))
+
+    @property
+    def is_large(self) -> bool:
+        """Of populations, which then screen as the fitted r-space route does."""
+        mol = self.wavefunction.mol
+        return not self.energies and mol.natm * mol.nao > thresholds.LARGE_POPULATIONS
 
     @property
     def block_cut(self) -> float:
@@ -58,9 +64,7 @@ class Job:
     def precision(self) -> type:
         """Of sampled orbitals, and of their products."""
         is_light = self.wavefunction.charges.max() <= thresholds.HEAVIEST_IN_SINGLE
-        return (
-            np.float32 if self.allows_single_precision and is_light and self.backend.gains_from_single else np.float64
-        )
+        return np.float32 if self.allows_single_precision and is_light else np.float64
 
     @property
     def _heaviness(self) -> float:
@@ -75,9 +79,9 @@ class Job:
     def sweep_tolerance(self) -> float:
         return thresholds.SWEEP_TOLERANCE * self.block_cut / self._heaviness**2.5 if self.is_local else 0.0
 
-    def relevance(self, volumes: Array) -> Array | None:
+    def relevance(self, volumes: Array) -> Relevance | None:
         """For the back end's `density_fields` and `orbital_values`."""
-        return volumes * (self._heaviness**4 / self.block_cut) if self.is_local else None
+        return Relevance(volumes, self._heaviness**4 / self.block_cut) if self.is_local else None
 
     @cached_property
     def basis(self) -> BasisTable:

@@ -11,14 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from ..backends.base import BLOCK
-from ..backends.operands.sampled import Sampled
+from ..backends.operands.sampled import Region, Sampled
 from ..errors import InputError
 from ..job import Job
 from ..settings import thresholds
 from ..space.grid import Grid
 from ..space.levels import product_grid
 from ..space.samples import PATCH, kept_orbitals, sampled_orbitals, whole
-from ..support.arrays import Host, matrix_power, slices
+from ..support.arrays import Array, Host, matrix_power, slices
 from ..support.progress import progress
 from ..weights.partition import Partition
 
@@ -63,20 +63,20 @@ def overlap_grid(partition: Partition) -> Grid:
     return product_grid(job) if is_shared else partition.density.grid
 
 
-def _of_atom(job: Job, orbitals: Sampled, weights: Sampled, volumes: Any, atom: int) -> Block:
+def _of_atom(job: Job, orbitals: Sampled, weights: Sampled, volumes: Array, atom: int) -> tuple[Host, Array]:
     backend, cut = job.backend, (thresholds.OVERLAP_CUT if job.is_local else 0.1) * job.block_cut
     blocks = np.flatnonzero(weights.rows[:, atom])
     bounds = weights.sizes[blocks, atom, None] * orbitals.sizes[blocks] ** 2
     blocks, chosen = blocks[bounds.sum(axis=1) > cut / 10], np.flatnonzero(bounds.sum(axis=0) > cut)
     if not len(blocks) or not len(chosen):
-        return chosen[:0], np.zeros((0, 0))
-    own = weights.values[backend.to_device(weights.rows[blocks, atom])] * volumes[backend.to_device(blocks)]
-    return chosen, backend.to_host(backend.local_overlaps(orbitals.only(blocks, chosen), own, cut))
+        return chosen[:0], backend.xp.zeros((0, 0))
+    region = Region(orbitals.only(blocks, chosen), weights.only(blocks, np.array([atom])), blocks, volumes)
+    return chosen, backend.local_overlaps(region, cut)
 
 
 def _added(one: Block, other: Block) -> Block:
     if not len(one[0]) or not len(other[0]):
-        return one if len(one[0]) else other
+        return one if len(one[0]) else (other[0], other[1].astype(float, copy=False))
     both = np.union1d(one[0], other[0])
     total = np.zeros((len(both),) * 2)
     for chosen, matrix in (one, other):
@@ -89,13 +89,13 @@ def _raw_overlaps(partition: Partition, orbitals: Host) -> list[Block]:
     blocks, dtype = [(np.zeros(0, int), np.zeros((0, 0)))] * natom, job.precision if job.is_local else np.float64
     is_kept = job.settings.fits_potentials and grid is not partition.density.grid
     room = job.backend.block_memory(job.backend.memory) / (24 * (min(orbitals.shape[1], 600) + min(natom, 100)))
-    step = PATCH * BLOCK * int(np.clip(room / (PATCH * BLOCK), 1, 32))
+    step = PATCH * BLOCK * int(np.clip(room / (PATCH * BLOCK), 1, 32 * job.backend.block_scale))
     for part in [whole(grid)] if is_kept else slices(len(grid.volumes), step):
         values = kept_orbitals(job, orbitals, grid) if is_kept else sampled_orbitals(job, orbitals, grid, part, dtype)
         task = partial(
             _of_atom, job, values, partition.sampled(grid, part, dtype), grid.volumes[part].reshape(-1, BLOCK)
         )
-        blocks = list(map(_added, blocks, progress("overlaps", job.backend.map(task, range(natom)), natom)))
+        blocks = list(map(_added, blocks, progress("overlaps", job.backend.staged(task, range(natom)), natom)))
     return blocks
 
 

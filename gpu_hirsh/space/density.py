@@ -61,7 +61,7 @@ def sample_density(job: Job, kinetic: bool, grid: Grid | None = None) -> Density
                 if unpaired is not None:
                     unpaired[part] += spin.sign * values[0]
 
-        slabs = list(slices(len(grid.volumes), _SLAB * backend.block_scale))
+        slabs = list(slices(len(grid.volumes), _SLAB * backend.block_scale**2))
         list(progress("density", backend.map(fill, slabs), len(slabs)))
     return Density(grid, fields, unpaired)
 

@@ -29,19 +29,28 @@ def whole(grid: Grid) -> slice:
     return slice(0, len(grid.volumes))
 
 
+def only_blocks(backend: Backend, grid: Grid, blocks: Host) -> Grid:
+    volumes = backend.xp.take(grid.volumes.reshape(-1, BLOCK), backend.to_device(blocks), axis=0)
+    return Grid(backend.take_blocks(grid.points, blocks), volumes.ravel())
+
+
 def sample(backend: Backend, local: Local, count: int, points: slice, block: int, cut: float, dtype: type) -> Sampled:
     """Of `count` functions, each where its size is above `cut`."""
     xp, parts, used = backend.xp, [backend.xp.zeros((1, block), dtype)], 1
     rows = np.zeros(((points.stop - points.start) // block, count), np.int32)
     sizes = np.zeros(rows.shape, np.float32)
 
-    def compressed(part: slice) -> tuple[Host, Host, Host, Array]:
+    def measured(part: slice) -> tuple[tuple[slice, Host, Array], Array]:
         functions, values, own = local(part)
-        blocks, places = np.nonzero(cut < (own := backend.to_host(own)).T)
-        kept = xp.take(values.reshape(-1, block), backend.to_device(places * own.shape[1] + blocks), axis=0)
-        return blocks + (part.start - points.start) // block, functions[places], own[places, blocks], kept.astype(dtype)
+        return (part, functions, values), own
 
-    for blocks, functions, own, kept in backend.map(compressed, patches(backend, points, block)):
+    def compressed(found: tuple[slice, Host, Array], own: Host) -> tuple[Host, Host, Host, Array]:
+        (part, functions, values), (blocks, places) = found, np.nonzero(cut < own.T)
+        kept = xp.take(values.reshape(-1, block), backend.to_device(places * own.shape[1] + blocks), axis=0)
+        blocks, own = blocks + (part.start - points.start) // block, own[places, blocks]
+        return blocks, functions[places], own, kept.astype(dtype, copy=False)
+
+    for blocks, functions, own, kept in backend.staged(measured, patches(backend, points, block), compressed):
         rows[blocks, functions], sizes[blocks, functions] = used + np.arange(len(kept)), own
         if xp is np:  # grown in place, so that the values are never held twice
             parts[0].resize((used + len(kept), block), refcheck=False)
@@ -91,11 +100,12 @@ def orbitals_per_block(job: Job) -> list[float]:
     """For each spin, from a few blocks of the grid. It tells how local the orbitals are, and so what they will take."""
     if not job.is_local or max(each.filled.sum() for each in job.wavefunction.spins) <= _SURVEYED_BLOCKS:
         return [float(spin.filled.sum()) for spin in job.wavefunction.spins]
+    if not job.wavefunction.overlap.size:  # before the SCF, the most local will do
+        return [float(_SURVEYED_BLOCKS)] * len(job.wavefunction.spins)
     if "orbitals per block" not in job.kept:
         grid = product_grid(job)
         blocks = np.linspace(0, len(grid.volumes) // BLOCK - 1, _SURVEYED_BLOCKS).astype(int)
-        places = job.backend.to_device((blocks[:, None] * BLOCK + np.arange(BLOCK)).ravel())
-        few = Grid(grid.points[places], grid.volumes[places])
+        few = only_blocks(job.backend, grid, blocks)
         with job.stage("localisation"):
             samples = (sampled_orbitals(job, each, few, whole(few), job.precision) for each in job.orbitals)
             job.kept["orbitals per block"] = [np.count_nonzero(each.rows) / len(blocks) for each in samples]

@@ -75,12 +75,12 @@ class Partition:
         """Each patch's atoms, and work(its points, their weights)."""
         backend = self.job.backend
 
-        def task(part: slice) -> tuple[Host, Host]:
+        def task(part: slice) -> tuple[Host, Array]:
             atoms, weights = self.near(grid, part)
-            return atoms, backend.to_host(work(part, weights))
+            return atoms, work(part, weights)
 
         with backend.own_threads():
-            yield from backend.map(task, patches(backend, whole(grid)))
+            yield from backend.staged(task, patches(backend, whole(grid)))
 
     def integrate(self, grid: Grid, rows: int, values: Callable[[slice], Array]) -> Host:
         """sum_g values_k(g) w_A(g), [k, atom]. values(points) gives [rows, point], volumes included."""

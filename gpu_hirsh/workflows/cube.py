@@ -61,7 +61,7 @@ def save_cube(source: Any, settings: Settings, atom: int, path: PathLike, quanti
             raise InputError(
                 f"a spacing of {spacing} bohr gives {total:.1e} points, past the limit of {_MOST_POINTS:.0e}"
             )
-        reserve_memory(job, 50 * total, energies=False)
+        reserve_memory(job, 50 * total)
         check_stationary(job)
         partition, values = partition_space(job, kinetic=False), np.empty(int(total))
         for part in device.chunks(len(values), len(wavefunction.nuclei)):

@@ -27,11 +27,11 @@ def _rehearse(mol: gto.Mole, settings: Settings, backend: Backend, energies: boo
     nothing = np.empty((mol.nao, 0))
     counts = dict(zip((1, -1), mol.nelec)) if mol.spin else {0: mol.nelec[0]}
     spins = tuple(Spin(nothing, np.ones(count, bool), sign) for sign, count in counts.items())
-    job = Job(Wavefunction(mol, spins, nothing, None), settings, backend)
+    job = Job(Wavefunction(mol, spins, nothing, None), settings, backend, energies)
     job.settings = replace(settings, eri=choose_eri(job))
     if settings.auxbasis is not None:
         named_auxiliary(mol, settings.auxbasis)
-    reserve_memory(job, energies=energies)
+    reserve_memory(job)
 
 
 def solved(frame: Frame, options: ScfOptions, settings: Settings, energies: bool = True) -> tuple[Any, Settings]:

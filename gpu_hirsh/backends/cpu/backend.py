@@ -21,17 +21,18 @@ from ...support.arrays import Host, slices
 from ...support.progress import progress
 from ..base import BLOCK, TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, Task, Value, WeightedPoints
 from ..operands.auxiliary_table import AuxiliaryTable
-from ..operands.basis_table import BasisTable, over_monomials, tabulate
+from ..operands.basis_table import BasisTable, Relevance, over_monomials, tabulate
 from ..operands.density_table import NO_DENSITY, DensityTable
 from ..operands.fitted import Crossing, OrbitalPairs
+from ..operands.metric_table import boys_table
 from ..operands.pair_points import SparsePairPoints
 from ..operands.products import Products
-from ..operands.sampled import Sampled
+from ..operands.sampled import Region
 from ..plain import ascent
 from . import rspace as cpu_rspace
 from .fitted import NativeCrossedExchange, NativeHalfTransform, NativeMixedExchange
 from .integrals import Integrals, block_norms, schwarz_bounds
-from .metric import boys_table, native_metric
+from .metric import native_metric
 from .native import PANEL, Structure, become_worker, cache_aligned, load_kernels
 
 _PAIR_ROWS = 192  # as in pair_sums.c
@@ -62,7 +63,7 @@ def _in_order(rows: Host) -> Host:
 
 
 def _pro_atoms(atoms: ProAtoms) -> Structure:
-    return Structure(*atoms.tables.shape, TABLE_STEP, atoms.centres, atoms.tables, *atoms.envelopes())
+    return Structure(*atoms.tables.shape, TABLE_STEP, atoms.centres, atoms.tables, *atoms.envelopes)
 
 
 def _density_table(table: DensityTable) -> Structure:
@@ -125,7 +126,7 @@ class CpuBackend(Backend):
         basis: BasisTable,
         orbitals: Host,
         points: Host,
-        relevance: Host | None,
+        relevance: Relevance | None,
         rows: Host | None = None,
     ) -> Host:
         def with_peaks() -> tuple[dict[type, Host], Host]:
@@ -141,7 +142,7 @@ class CpuBackend(Backend):
         fields = np.empty((heights[output], len(points)))
         for part in slices(len(points), 128 * BLOCK * self.workers if rows is None else len(points)):
             self.kernel(
-                name, _basis(basis), table, points[part], None if relevance is None else relevance[part],
+                name, _basis(basis), table, points[part], relevance and relevance.volumes[part] * relevance.scale,
                 part.stop - part.start, list(heights).index(output), fields.ravel()[part.start :], len(points),
                 rows, flops,
             )  # fmt: skip
@@ -149,15 +150,17 @@ class CpuBackend(Backend):
         return fields
 
     def density_fields(
-        self, basis: BasisTable, orbitals: Host, points: Host, derivatives: bool, relevance: Host | None = None
+        self, basis: BasisTable, orbitals: Host, points: Host, derivatives: bool, relevance: Relevance | None = None
     ) -> Host:
         return self._orbital_fields("derivatives" if derivatives else "density", basis, orbitals, points, relevance)
 
-    def orbital_values(self, basis: BasisTable, orbitals: Host, points: Host, relevance: Host | None = None) -> Host:
+    def orbital_values(
+        self, basis: BasisTable, orbitals: Host, points: Host, relevance: Relevance | None = None
+    ) -> Host:
         return self._orbital_fields("values", basis, orbitals, points, relevance)[: orbitals.shape[1]]
 
     def local_orbitals(
-        self, basis: BasisTable, orbitals: Host, points: Host, relevance: Host | None
+        self, basis: BasisTable, orbitals: Host, points: Host, relevance: Relevance | None
     ) -> tuple[Host, Host]:
         rows = np.full(-(-orbitals.shape[1] // PANEL), -1, np.int32)
         values = self._orbital_fields("values", basis, orbitals, points, relevance, rows)
@@ -224,8 +227,8 @@ class CpuBackend(Backend):
         self.flops += flops[0]
         return overlaps
 
-    def local_overlaps(self, orbitals: Sampled, weights: Host, cut: float) -> Host:
-        overlaps, flops = cpu_rspace.local_overlaps(self.kernel, orbitals, weights, cut)
+    def local_overlaps(self, region: Region, cut: float) -> Host:
+        overlaps, flops = cpu_rspace.local_overlaps(self.kernel, region.orbitals, region.weighted(np), cut)
         self.flops += flops
         return overlaps
 

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from pyscf import gto
 
-from ...support.arrays import Host
+from ...support.arrays import Array, Host
 
 MOST_ANGULAR_MOMENTUM = 7
 
@@ -40,6 +40,14 @@ class BasisTable:
     @property
     def nao(self) -> int:
         return len(self.first_term) - 1
+
+
+@dataclass(frozen=True)
+class Relevance:
+    """How much each point matters: its volume, over the change in an integral that may be ignored."""
+
+    volumes: Array  # [point]
+    scale: float  # one over that change
 
 
 def _squared_reach(exponents: Host, coefficients: Host, degree: int, negligible: float) -> Host:

@@ -16,7 +16,8 @@ class Sampled:
 
     def only(self, blocks: Host, functions: Host) -> "Sampled":
         """It shares the values."""
-        return replace(self, rows=self.rows[blocks][:, functions], sizes=self.sizes[blocks][:, functions])
+        places = blocks[:, None] * self.rows.shape[1] + functions
+        return replace(self, rows=self.rows.take(places), sizes=self.sizes.take(places))
 
     def dense(self, xp: Any, blocks: slice, functions: Host | slice = slice(None)) -> Array:
         """[function, point], in double precision"""
@@ -25,3 +26,17 @@ class Sampled:
 
     def present(self, blocks: slice) -> Host:
         return np.flatnonzero(self.rows[blocks].any(axis=0))
+
+
+@dataclass(frozen=True)
+class Region:
+    """The blocks that one weight reaches, and the orbitals that matter to it there."""
+
+    orbitals: Sampled
+    weight: Sampled
+    blocks: Host  # their places among the volumes
+    volumes: Array  # [block of the grid, point]
+
+    def weighted(self, xp: Any) -> Array:
+        """The weight times the volumes, [block, point]"""
+        return self.weight.values[xp.asarray(self.weight.rows[:, 0])] * self.volumes[xp.asarray(self.blocks)]

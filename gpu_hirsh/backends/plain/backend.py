@@ -10,7 +10,7 @@ from ...support.arrays import Host, slices
 from ...support.progress import progress
 from ..base import CELL_SHARPNESS, TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, WeightedPoints
 from ..operands.auxiliary_table import AuxiliaryTable
-from ..operands.basis_table import BasisTable, monomials
+from ..operands.basis_table import BasisTable, Relevance, monomials
 from ..operands.pair_points import SparsePairPoints
 from ..operands.products import Products
 
@@ -66,7 +66,7 @@ class NumpyBackend(Backend):
     screens = False
 
     def density_fields(
-        self, basis: BasisTable, orbitals: Host, points: Host, derivatives: bool, relevance: Host | None = None
+        self, basis: BasisTable, orbitals: Host, points: Host, derivatives: bool, relevance: Relevance | None = None
     ) -> Host:
         fields = np.empty((6 if derivatives else 1, len(points)))
         for part in self.chunks(len(points), 10 * basis.nao):
@@ -78,7 +78,9 @@ class NumpyBackend(Backend):
                 fields[5, part] = -contract("gi,gi->g", phi[0], phi[4] + phi[7] + phi[9]) / 2
         return fields
 
-    def orbital_values(self, basis: BasisTable, orbitals: Host, points: Host, relevance: Host | None = None) -> Host:
+    def orbital_values(
+        self, basis: BasisTable, orbitals: Host, points: Host, relevance: Relevance | None = None
+    ) -> Host:
         parts = self.chunks(len(points), basis.nao)
         return np.hstack([orbitals.T @ _functions(basis.mol, points[part])[0].T for part in parts])
 

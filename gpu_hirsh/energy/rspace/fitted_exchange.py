@@ -20,7 +20,7 @@ from ...job import Job
 from ...settings import thresholds
 from ...shares.overlaps import Overlaps
 from ...space.grid import Grid
-from ...space.samples import drop_orbitals, kept_orbitals
+from ...space.samples import drop_orbitals, kept_orbitals, only_blocks
 from ...support.arrays import Array, Host, slices, spatial_order
 from ...support.progress import progress
 from .fitting import RIDGE, nearest_atoms
@@ -72,12 +72,8 @@ def _products(job: Job, orbitals: Sampled, grid: Grid, batch: Batch) -> tuple[Ho
     first, second = (norms[blocks].take(own, axis=1) for own in pairs.T)
     wanted = first * second * batch.sizes > cut
     blocks, wanted = blocks[is_reached := wanted.any(axis=1)], wanted[is_reached]
-    points, volumes = (
-        backend.xp.take(each.reshape(-1, BLOCK, *each.shape[1:]), backend.to_device(blocks), axis=0)
-        for each in (grid.points, grid.volumes)
-    )
-    own = orbitals.only(blocks, used)
-    return blocks, Products(points.reshape(-1, 3), own, own, volumes.ravel(), pairs, wanted, job.precision)
+    own, reached = orbitals.only(blocks, used), only_blocks(backend, grid, blocks)
+    return blocks, Products(reached.points, own, own, reached.volumes, pairs, wanted, job.precision)
 
 
 def _of_batch(

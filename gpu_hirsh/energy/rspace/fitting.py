@@ -1,5 +1,7 @@
 """What the Coulomb and the exchange fit share: which products matter on which block, and which centres fit them."""
 
+from typing import Any
+
 import numpy as np
 
 from ...backends import Backend
@@ -10,13 +12,16 @@ from ...support.arrays import Array, Host
 RIDGE: dict[type, float] = {np.float64: 1e-9, np.float32: 1e-7}  # by the precision of the moments
 
 
-def block_sums(backend: Backend, values: Array) -> Host:
-    """Of [row, point] over each block of points, [block, row]."""
+def sums_by_block(xp: Any, values: Array) -> Array:
+    """Of [row, point] over each block of points, [row, block]."""
     whole = values.shape[1] // BLOCK * BLOCK
-    sums = [values[:, :whole].reshape(len(values), -1, BLOCK).sum(axis=2)]
-    if whole < values.shape[1]:
-        sums.append(values[:, whole:].sum(axis=1)[:, None])
-    return backend.to_host(backend.xp.concatenate(sums, axis=1)).T
+    sums = values[:, :whole].reshape(len(values), -1, BLOCK).sum(axis=2)
+    return sums if whole == values.shape[1] else xp.concatenate([sums, values[:, whole:].sum(axis=1)[:, None]], axis=1)
+
+
+def block_sums(backend: Backend, values: Array) -> Host:
+    """The same on the host, [block, row]."""
+    return backend.to_host(sums_by_block(backend.xp, values)).T
 
 
 def nearest_atoms(auxiliary: AuxiliaryTable, natom: int) -> Host:

@@ -16,7 +16,7 @@
 #define BOYS_END 40
 #define MONOMIALS(degree) (((degree) + 1) * ((degree) + 2) / 2)
 
-/* An element's functions of one l. Mirrors `by_degree` in gpu_hirsh/backends/operands/auxiliary_table.py. */
+/* An element's functions of one l. Mirrors `by_degree` in gpu_hirsh/backends/operands/metric_table.py. */
 typedef struct { int primitives, radials, first_number, first_place; } Part;
 
 typedef struct {

@@ -51,7 +51,8 @@ class Piece:
 def fit_size(job: Job) -> int:
     """The functions that fit a group of atoms."""
     smooth = job.settings.has_smooth_weights and job.settings.grid != "fine"
-    return thresholds.FIT_FUNCTIONS if smooth and job.block_cut else thresholds.SHARP_FIT_FUNCTIONS
+    least = thresholds.FIT_FUNCTIONS if smooth and job.block_cut else thresholds.SHARP_FIT_FUNCTIONS
+    return least * min(job.backend.block_scale, 3)
 
 
 def _groups(centres: Host, size: int) -> list[Host]:
@@ -84,7 +85,7 @@ def _fitted_repulsion(job: Job, auxiliary: AuxiliaryTable, coefficients: sparse.
             [Piece(each, atoms, backend.to_device(c)) for each, c in ((table, dense), (multipoles, dense[rows]))]
         )
 
-    def against_earlier(index: int) -> Host:
+    def against_earlier(index: int) -> tuple[Host, Array]:
         full, bare = pieces[index]
         sums = backend.xp.zeros((coefficients.shape[1], len(full.atoms)))
         sums[backend.to_device(full.atoms)] = (
@@ -100,20 +101,22 @@ def _fitted_repulsion(job: Job, auxiliary: AuxiliaryTable, coefficients: sparse.
             sums[backend.to_device(two.atoms)] += two.coefficients.T @ (
                 backend.metric(two.auxiliary, one.auxiliary) @ one.coefficients
             )
-        return backend.to_host(sums)
+        return full.atoms, sums
 
     half, order = np.zeros((coefficients.shape[1],) * 2), range(len(pieces))[::-1]
-    for index, sums in zip(order, backend.map(against_earlier, order)):
-        half[:, pieces[index][0].atoms] += sums
+    sums: Host
+    for atoms, sums in backend.staged(against_earlier, order):
+        half[:, atoms] += sums
     return half + half.T
 
 
-def _solved(job: Job, auxiliary: AuxiliaryTable, moments: Host, domain: tuple[Host, Host]) -> tuple[Host, Host, Host]:
-    """The domain's functions, their coefficients [function, atom], and every atom's moments with those."""
+def _solved(
+    job: Job, auxiliary: AuxiliaryTable, moments: Host, domain: tuple[Host, Host]
+) -> tuple[tuple[Host, Host], Array]:
+    """The domain's atoms and functions, and their coefficients [function, atom]."""
     backend, (atoms, centres) = job.backend, domain
-    own = moments.take(functions := auxiliary.functions_of(centres), axis=1)
-    solution = backend.solve_fit(backend.metric(auxiliary.only(centres)), backend.to_device(own[atoms].T), _RIDGE)
-    return functions, (solution := backend.to_host(solution)), own @ solution
+    own = backend.to_device(moments[np.ix_(atoms, functions := auxiliary.functions_of(centres))].T)
+    return (atoms, functions), backend.solve_fit(backend.metric(auxiliary.only(centres)), own, _RIDGE)
 
 
 def fit_coulomb(partition: Partition, density: Density, auxiliary: AuxiliaryTable) -> CoulombFit:
@@ -123,9 +126,12 @@ def fit_coulomb(partition: Partition, density: Density, auxiliary: AuxiliaryTabl
     over_distance = moments[:, auxiliary.first[:natom]].T
     moments[:, auxiliary.first[:natom]] = 0
     domains = list(_domains(job, auxiliary, natom))
-    for (atoms, _), (functions, solution, applied) in zip(
-        domains, job.backend.map(partial(_solved, job, auxiliary, moments), domains)
-    ):
+
+    def with_moments(domain: tuple[Host, Host], solution: Host) -> tuple[Host, Host, Host, Host]:
+        return *domain, solution, moments.take(domain[1], axis=1) @ solution
+
+    solve = partial(_solved, job, auxiliary, moments)
+    for atoms, functions, solution, applied in job.backend.staged(solve, domains, with_moments):
         direct[:, atoms] = applied
         entries.append((solution.ravel(), np.repeat(functions, len(atoms)), np.tile(atoms, len(functions))))
     values, *places = map(np.concatenate, zip(*entries))

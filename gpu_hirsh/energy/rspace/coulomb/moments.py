@@ -19,7 +19,7 @@ from ....space.samples import PATCH, patches
 from ....support.arrays import Array, Host, slices
 from ....support.progress import progress
 from ....weights.partition import Partition
-from ..fitting import block_sums
+from ..fitting import sums_by_block
 from .proxies import Box
 
 _REGION = 8  # patches; a power of two
@@ -44,22 +44,26 @@ def _add(job: Job, moments: Array, auxiliary: AuxiliaryTable, centres: Host, cha
     job.backend.add_auxiliary_moments(moments, auxiliary.among(np.flatnonzero(centres)), products)
 
 
-def _of_region(partition: Partition, density: Density, whole: AuxiliaryTable, region: slice) -> tuple[Host, Host, Host]:
+def _of_region(
+    partition: Partition, density: Density, whole: AuxiliaryTable, region: slice
+) -> tuple[tuple[Host, Host], Array]:
     """The atoms and the functions that reach it, and their moments [function, atom]."""
     job, grid = partition.job, density.grid
     backend, xp, cut = job.backend, job.backend.xp, thresholds.PROXY_CUT * job.block_cut
     nuclei = np.r_[job.wavefunction.charges, np.ones(len(whole.centres))][: len(whole.centres)]
-    found = []
-    for part in patches(backend, region):
+
+    def charges(part: slice) -> tuple[tuple[slice, Host, Array], Array]:
         atoms, weights = partition.near(grid, part)
         weights *= density.charge[part]
-        sizes = block_sums(backend, xp.abs(weights))
-        if (kept := (sizes > thresholds.CHARGE_CUT * job.block_cut).any(axis=0)).any():
-            found.append(
-                (part, atoms[kept], xp.take(weights, backend.to_device(np.flatnonzero(kept)), axis=0), sizes[:, kept])
-            )
+        return (part, atoms, weights), sums_by_block(xp, xp.abs(weights))
+
+    def that_matter(found: tuple[slice, Host, Array], sizes: Host) -> tuple[slice, Host, Array, Host]:
+        kept = np.flatnonzero((sizes > thresholds.CHARGE_CUT * job.block_cut).any(axis=1))
+        return found[0], found[1][kept], xp.take(found[2], backend.to_device(kept), axis=0), sizes[kept].T
+
+    found = [each for each in backend.staged(charges, patches(backend, region), that_matter) if len(each[1])]
     if not found:
-        return np.zeros(0, int), np.zeros(0, int), np.zeros((0, 0))
+        return (np.zeros(0, int), np.zeros(0, int)), xp.zeros((0, 0))
     everyone, box = (
         np.unique(np.concatenate([each[1] for each in found])),
         Box.around(backend, grid.points[region], _REGION_ORDER),
@@ -81,7 +85,7 @@ def _of_region(partition: Partition, density: Density, whole: AuxiliaryTable, re
             far_charges[backend.to_device(columns)] += passed_on
     if is_far.any():
         _add(job, moments, auxiliary, is_far, Charges(nodes, far_charges, np.arange(len(everyone))))
-    return everyone, functions, backend.to_host(moments)
+    return (everyone, functions), moments
 
 
 def coulomb_moments(partition: Partition, density: Density, auxiliary: AuxiliaryTable) -> Host:
@@ -90,7 +94,7 @@ def coulomb_moments(partition: Partition, density: Density, auxiliary: Auxiliary
     moments = np.zeros((len(partition.job.wavefunction.nuclei), auxiliary.size))
     regions = list(slices(len(density.charge), _REGION * PATCH * BLOCK * backend.block_scale))
     task = partial(_of_region, partition, density, auxiliary)
-    for atoms, functions, own in progress("classical terms", backend.map(task, regions), len(regions)):
+    for (atoms, functions), own in progress("classical terms", backend.staged(task, regions), len(regions)):
         for atom, column in zip(atoms, np.ascontiguousarray(own.T)):
             moments[atom, functions] += column
     return moments
