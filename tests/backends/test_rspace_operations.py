@@ -11,7 +11,7 @@ from gpu_hirsh.backends.base import BLOCK
 from gpu_hirsh.backends.operands.auxiliary_table import AuxiliaryTable, mix_element
 from gpu_hirsh.backends.operands.pair_points import SIDE, SparsePairPoints
 from gpu_hirsh.backends.operands.products import Products
-from gpu_hirsh.backends.operands.sampled import Sampled
+from gpu_hirsh.backends.operands.sampled import Region, Sampled
 from gpu_hirsh.backends.plain.backend import auxiliary_potentials
 
 RANDOM = np.random.default_rng(7)
@@ -82,9 +82,11 @@ def test_sparse_pair_sums(backend, dtype, tolerance):
 
 @pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)
 def test_local_overlaps(backend, dtype, tolerance):
-    values, weights = RANDOM.normal(size=(5, 23, BLOCK)).astype(dtype), RANDOM.random((5, BLOCK))
-    dense = sampled(choose_backend("numpy", 0.0)[0], values).dense(np, slice(None))
-    found = backend.to_host(backend.local_overlaps(sampled(backend, values), backend.to_device(weights), 0.0))
+    values, volumes = RANDOM.normal(size=(5, 23, BLOCK)).astype(dtype), RANDOM.random((7, BLOCK))
+    shares, blocks = RANDOM.random((5, 1, BLOCK)).astype(dtype), np.array([6, 0, 2, 3, 5])
+    dense, own = (sampled(choose_backend("numpy", 0.0)[0], each).dense(np, slice(None)) for each in (values, shares))
+    region = Region(sampled(backend, values), sampled(backend, shares), blocks, backend.to_device(volumes))
+    found, weights = backend.to_host(backend.local_overlaps(region, 0.0)), own * volumes[blocks].ravel()
     np.testing.assert_allclose(found, dense * weights.ravel() @ dense.T, rtol=0, atol=tolerance * found.max())
 
 

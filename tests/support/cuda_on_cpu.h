@@ -18,7 +18,9 @@
 #define __shared__ static
 #define __launch_bounds__(...)
 
-using std::max, std::min;
+#define __popc __builtin_popcount
+
+using std::max, std::min, std::exp, std::log, std::sqrt, std::fmin, std::fmax;
 
 struct Dim { unsigned x = 0, y = 0; };
 static Dim blockDim, gridDim;
@@ -102,6 +104,18 @@ static unsigned shuffles[1024];
 
 inline void __syncthreads() { barriers[0].meet(); }
 inline double rsqrt(double x) { return 1 / std::sqrt(x); }
+
+inline float rsqrt(float x) { return 1 / std::sqrt(x); }
+
+inline unsigned __ballot_sync(unsigned, bool vote)
+{
+    double *slots = shuffled[shuffles[threadIdx.x]++ % 2];
+    slots[threadIdx.x] = vote;
+    barriers[1 + threadIdx.x / 32].meet();
+    unsigned votes = 0;
+    for (unsigned lane = 0; lane < 32; lane++) votes |= unsigned(slots[threadIdx.x / 32 * 32 + lane] != 0) << lane;
+    return votes;
+}
 
 inline double __shfl_xor_sync(unsigned, double value, int lanes)
 {

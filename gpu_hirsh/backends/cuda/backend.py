@@ -1,7 +1,7 @@
 """The `cuda` back end. Analytic integrals come from a host back end; the rest runs on the device."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -11,22 +11,23 @@ from pyscf import gto
 
 from ...errors import BackendError, MemoryLimitError, one_line
 from ...support.arrays import MEGABYTE, Array, Host, slices
-from ..base import BLOCK, TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, Value, WeightedPoints
+from ..base import BLOCK, TABLE_STEP, Backend, Carry, Cells, PairPoints, ProAtoms, Task, Value, WeightedPoints
 from ..operands.auxiliary_table import AuxiliaryTable
-from ..operands.basis_table import BasisTable
+from ..operands.basis_table import BasisTable, Relevance
 from ..operands.density_table import NO_DENSITY, DensityTable
+from ..operands.lagrange import Lattice
 from ..operands.pair_points import SparsePairPoints
 from ..operands.products import Products
+from ..operands.sampled import Region
 from ..plain import ascent
-from . import fits, integral_stream, rspace, tiles, transfer
+from . import double_sums, fits, integral_stream, rspace, tiles, transfer
 from .device import check_index, count_devices, describe_device, import_cupy
 from .launch import Kernel, kernel_names
+from .runs import Runs
 from .tiles import THREADS, blocks_for
 
 _HEADROOM = 0.8  # of free device memory; cuBLAS and fragmentation take the rest
 _SHRINKS = 6
-_PAIR_SEGMENT = 2048
-_PAIR_ROWS = 8192
 _LARGE_UPLOAD = 2**22  # bytes
 
 
@@ -34,7 +35,6 @@ class CudaBackend(Backend):
     name = "cuda"
     block_scale = 16
     has_own_memory = True
-    gains_from_single = False
 
     def __init__(self, host: Backend, device: int | None) -> None:
         super().__init__(host.screening)
@@ -43,6 +43,9 @@ class CudaBackend(Backend):
         self._share = 1.0  # of the free memory that work may plan for
         self._uploader: transfer.Uploader | None = None
         self._kept: dict[str, tuple[object, Any]] = {}
+        self._pivots: list[Array] = []  # the least of each fit
+        self._launches_seen = 0  # at the last wait
+        self.runs = Runs(self.xp, self.to_host)
         check_index(device, count_devices(self.xp))
         try:
             self._device = self.xp.cuda.Device(device)
@@ -63,7 +66,7 @@ class CudaBackend(Backend):
 
     @property
     def pinned_memory(self) -> float:
-        return 4 * self._buffer_bytes()  # two buffers for uploads, and two for exact integrals
+        return 5 * self._buffer_bytes()  # two buffers for uploads, one for downloads, and two for exact integrals
 
     def _buffer_bytes(self) -> int:
         return int(min(transfer.MOST_BUFFER_BYTES, max(self.memory / 64, 2**16))) // 8 * 8
@@ -78,20 +81,72 @@ class CudaBackend(Backend):
         return self._uploader(array)
 
     def to_host(self, array: Array) -> Host:
+        self._launches_seen = self._launches
         return self.xp.asnumpy(array)
 
-    def _once(self, kind: str, source: object, make: Callable[[], Value]) -> Value:
-        """What `make` puts on the device stays there until another source of that kind comes."""
+    @property
+    def _launches(self) -> int:
+        return sum(kernel.launches for kernel in self.kernels.values())
+
+    def staged(
+        self,
+        first: Callable[[Task], tuple[Carry, Array]],
+        tasks: Iterable[Task],
+        then: Callable[[Carry, Host], Value] = lambda *both: both,  # type: ignore[assignment]
+    ) -> Iterator[Value]:
+        pool, waiting = self.xp.get_default_memory_pool(), list[tuple[Carry, Array]]()
+
+        def finish() -> Iterator[Value]:
+            fits = sum(array.nbytes for _, array in waiting) < self._buffer_bytes() / 2
+            arrays = [array for _, array in waiting]
+            fetched = transfer.download_together(self.xp, arrays) if fits else list(map(self.to_host, arrays))
+            self._launches_seen = self._launches
+            del arrays
+            for array in fetched:
+                yield then(waiting.pop(0)[0], array)
+
+        for task in tasks:
+            if not waiting:
+                most = pool.used_bytes() + self.budget() / 4
+            found = first(task)
+            if waiting and sum(array.nbytes for _, array in (*waiting, found)) >= self._buffer_bytes() / 2:
+                yield from finish()
+            waiting.append(found)
+            del found
+            if pool.used_bytes() > most:
+                yield from finish()
+        if waiting:
+            yield from finish()
+
+    def corners(self, points: Array) -> Host:
+        boxes = self.runs.boxes(points)
+        return np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
+
+    def take_blocks(self, points: Array, blocks: Host) -> Array:
+        taken, boxes = (
+            self.xp.take(points.reshape(-1, BLOCK, 3), self.to_device(blocks), axis=0),
+            self.runs.boxes(points),
+        )
+        self.runs.remember(taken, boxes.reshape(len(points) // BLOCK, -1, 2, 3)[blocks].reshape(-1, 2, 3))
+        return taken.reshape(-1, 3)
+
+    def lagrange_shares(self, lattice: Lattice, points: Array, dtype: type) -> Array:
+        return rspace.lagrange_shares(self, lattice, points, dtype)
+
+    def once(self, kind: str, source: object, make: Callable[[], Value]) -> Value:
         if self._kept.get(kind, (None,))[0] is not source:
             self._kept.pop(kind, None)
             self._kept[kind] = source, make()
         return self._kept[kind][1]
 
     def _tables(self, kind: str, source: object, arrays: Callable[[], dict[str, Host]]) -> dict[str, Array]:
-        return self._once(kind, source, lambda: {name: self.to_device(array) for name, array in arrays().items()})
+        return self.once(kind, source, lambda: {name: self.to_device(array) for name, array in arrays().items()})
 
     def synchronize(self) -> None:
-        self._device.synchronize()
+        """Unless the host has waited since the last of our kernels."""
+        if self._launches > self._launches_seen:
+            self._device.synchronize()
+            self._launches_seen = self._launches
 
     @contextmanager
     def waiting(self) -> Iterator[None]:
@@ -105,14 +160,16 @@ class CudaBackend(Backend):
         with self._device, self.xp.cuda.using_allocator(self.xp.get_default_memory_pool().malloc):
             try:
                 yield
+                if self._pivots and not (self.to_host(self.xp.stack(self._pivots)) > 0).all():
+                    raise BackendError("a fit failed on the GPU: use backend='cpu', or a smaller auxiliary basis")
             except self.xp.cuda.memory.OutOfMemoryError as error:
                 raise MemoryLimitError(
                     f"the GPU is out of memory even with the smallest tiles ({one_line(error)}): "
-                    "free it, or use a larger one, a coarser grid or backend='cpu'"
+                    "end what else runs on it, or use a larger one or backend='cpu'"
                 ) from error
             finally:
-                self.synchronize()
-                self._uploader, self._kept = None, {}
+                self._device.synchronize()
+                self._uploader, self._kept, self._pivots = None, {}, []
                 self.xp.get_default_memory_pool().free_all_blocks()
                 self.xp.get_default_pinned_memory_pool().free_all_blocks()
 
@@ -126,7 +183,7 @@ class CudaBackend(Backend):
     def block_memory(self, on_host: float) -> float:
         return self.budget()
 
-    def _on_device(self, work: Callable[[float], Value]) -> Value:
+    def on_device(self, work: Callable[[float], Value]) -> Value:
         """Another process may take what was free a moment ago: then start again with smaller tiles."""
         for _ in range(_SHRINKS):
             try:
@@ -139,54 +196,69 @@ class CudaBackend(Backend):
 
     def within_memory(self, work: Callable[[float], Value]) -> Value:
         """For work whose arrays lie on both sides."""
-        return self._on_device(lambda memory: work(min(self.memory, memory)))
+        return self.on_device(lambda memory: work(min(self.memory, memory)))
 
     def chunks(self, count: int, rows: int) -> list[slice]:
         most = min(self.budget() / 8, 256 * MEGABYTE) / (8 * rows * BLOCK)
         return list(slices(count, BLOCK * max(1, int(most))))
 
     def density_fields(
-        self, basis: BasisTable, orbitals: Host, points: Array, derivatives: bool, relevance: Array | None = None
+        self, basis: BasisTable, orbitals: Host, points: Array, derivatives: bool, relevance: Relevance | None = None
     ) -> Array:
         fields = self.xp.zeros((6 if derivatives else 1, len(points)))
 
         def work(memory: float) -> None:
-            for tile in tiles.tiles(self, basis, orbitals, points, 5 if derivatives else 1, memory):
+            for tile in tiles.tiles(self, basis, orbitals, points, 5 if derivatives else 1, memory, relevance):
                 blocks, phi = (blocks_for(tile.phi.shape[2]), 1), self.xp.ascontiguousarray(tile.phi)
                 self.kernels["density_fields"](blocks, THREADS, phi=phi, fields=fields, first=tile.points.start)
 
-        self._on_device(work)
+        self.on_device(work)
         return fields
 
-    def orbital_values(self, basis: BasisTable, orbitals: Host, points: Array, relevance: Array | None = None) -> Array:
+    def local_orbitals(
+        self, basis: BasisTable, orbitals: Host, points: Array, relevance: Relevance | None
+    ) -> tuple[Host, Array]:
+        return self.on_device(partial(tiles.local_orbitals, self, basis, orbitals, points, relevance))
+
+    def orbital_values(
+        self, basis: BasisTable, orbitals: Host, points: Array, relevance: Relevance | None = None
+    ) -> Array:
+        chosen, own = self.local_orbitals(basis, orbitals, points, relevance)
+        if len(chosen) == orbitals.shape[1]:
+            return own.astype(float, copy=False)
         values = self.xp.zeros((orbitals.shape[1], len(points)))
-
-        def work(memory: float) -> None:
-            for tile in tiles.tiles(self, basis, orbitals, points, 1, memory):
-                values[:, tile.points] = tile.phi[0]
-
-        self._on_device(work)
+        values[self.to_device(chosen)] = own
         return values
 
-    def _stockholder(self, atoms: ProAtoms, points: Array, **outputs: Array) -> None:
+    def local_overlaps(self, region: Region, cut: float) -> Array:
+        return self.on_device(partial(tiles.local_overlaps, self, region))
+
+    def _stockholder(self, atoms: ProAtoms, points: Array, cut: float = 0.0, **outputs: Array) -> None:
         names = "centres", "tables", "ceilings", "floors"
         tables = self._tables(
-            "pro-atoms", atoms, lambda: dict(zip(names, (atoms.centres, atoms.tables, *atoms.envelopes())))
+            "pro-atoms", atoms, lambda: dict(zip(names, (atoms.centres, atoms.tables, *atoms.envelopes)))
         )
         self.kernels["stockholder"](
             (blocks_for(len(points)), 1), THREADS, points=points, **tables, **outputs,
-            inverse_step=1 / TABLE_STEP, log_cut=np.log(max(self.screening, 1e-100)),
+            inverse_step=1 / TABLE_STEP, log_cut=np.log(max(cut, self.screening, 1e-100)),
             want_moments="moments" in outputs, want_weights="weights" in outputs, want_total="log_total" in outputs,
         )  # fmt: skip
 
     def stockholder_weights(self, atoms: ProAtoms, points: Array) -> Array:
         weights = self.xp.zeros((len(atoms.centres), len(points)))
-        self._stockholder(atoms, points, weights=weights)
+        self._stockholder(atoms, points, weights=weights, rows=self.to_device(np.arange(len(weights), dtype=np.int32)))
         return weights
+
+    def local_stockholder_weights(self, atoms: ProAtoms, points: Array, cut: float) -> tuple[Host, Array]:
+        near, far = (self.runs.distances(points, 4 * BLOCK, atoms.centres, farthest=way) for way in (False, True))
+        is_kept = atoms.reaching(near, far, max(cut, self.screening, 1e-100))
+        weights, rows = self.xp.zeros((is_kept.sum(), len(points))), np.where(is_kept, np.cumsum(is_kept) - 1, -1)
+        self._stockholder(atoms, points, cut, weights=weights, rows=self.to_device(rows.astype(np.int32)))
+        return np.flatnonzero(is_kept), weights
 
     def stockholder_moments(self, atoms: ProAtoms, points: Array, charges: Array, cut: float = 0.0) -> Host:
         moments = self.xp.zeros((2, len(atoms.centres)))
-        self._stockholder(atoms, points, charges=charges, moments=moments)
+        self._stockholder(atoms, points, cut, charges=charges, moments=moments)
         return self.to_host(moments)
 
     def log_promolecule(self, atoms: ProAtoms, points: Array) -> Array:
@@ -203,7 +275,7 @@ class CudaBackend(Backend):
         )  # fmt: skip
 
     def cell_weights(self, cells: Cells, points: Array) -> Array:
-        self._cells(cells, points, weights=(weights := self.xp.empty((len(cells.centres), len(points)))))
+        self._cells(cells, points, weights=(weights := self.xp.zeros((len(cells.centres), len(points)))))
         return weights
 
     def own_cells(self, cells: Cells, owners: Host, points: Host) -> Host:
@@ -237,51 +309,32 @@ class CudaBackend(Backend):
         return self.to_host(self._through_table(table, points, None)[:, 0])
 
     def add_auxiliary_moments(self, moments: Array, auxiliary: AuxiliaryTable, products: Products) -> None:
-        found = self._on_device(partial(rspace.auxiliary_moments, self, auxiliary, products))
-        moments[self.to_device(auxiliary.places)] += found
+        rspace.add_auxiliary_moments(self, moments, auxiliary, products)
 
     def add_fitted_potential(
         self, out: Array, auxiliary: AuxiliaryTable, products: Products, coefficients: Array
     ) -> None:
-        out += self._on_device(partial(rspace.fitted_potential, self, auxiliary, products, coefficients))
+        rspace.add_fitted_potential(self, out, auxiliary, products, coefficients)
 
     def metric(self, rows: AuxiliaryTable, columns: AuxiliaryTable | None = None) -> Array:
-        return self.to_device(self.host.metric(rows, columns))
+        return fits.metric(self, rows, columns)
 
     def sorted_points(self, rows: Host, leaf: int) -> Host:
         return self.host.sorted_points(rows, leaf)
 
     def solve_fit(self, metric: Array, moments: Array, ridge: float) -> Array:
-        return fits.solve(self, metric, moments, ridge)
+        solution, pivot = fits.solve(self, metric, moments, ridge)
+        self._pivots.append(pivot)
+        return solution
 
     def sparse_pair_sums(self, grid: SparsePairPoints) -> tuple[Host, Array]:
-        return self._on_device(partial(rspace.sparse_pair_sums, self, grid))
+        return self.on_device(partial(double_sums.sparse_pair_sums, self, grid))
 
     def atomic_overlaps(self, basis: BasisTable, orbitals: Host, leverage: Host, grid: WeightedPoints) -> Host:
-        return self._on_device(partial(tiles.atomic_overlaps, self, basis, orbitals, leverage, grid))
+        return self.on_device(partial(tiles.atomic_overlaps, self, basis, orbitals, leverage, grid))
 
     def exact_pairs(self, mol: gto.Mole, densities: Host) -> tuple[Host, Host]:
         return self.within_memory(partial(integral_stream.exact_pairs, self, mol, densities))
 
     def pair_sums(self, grid: PairPoints) -> tuple[Host, Host]:
-        return self._on_device(partial(self._pair_sums, grid))
-
-    def _pair_sums(self, grid: PairPoints, memory: float) -> tuple[Host, Host]:
-        xp, (natom, count) = self.xp, grid.weights.shape
-        weights = xp.ascontiguousarray(grid.weights)
-        sources = xp.ascontiguousarray(xp.concatenate([grid.points.T, grid.charges[None]]))
-        cross, totals = xp.zeros((2, natom, natom)), xp.zeros((2, count))
-        for orbitals in map(xp.ascontiguousarray, grid.orbitals):
-            for part in slices(count, int(np.clip(memory / (64 * natom), THREADS, _PAIR_ROWS))):
-                rows = xp.zeros((2, natom, part.stop - part.start))
-                self.kernels["pair_sums"](
-                    (blocks_for(rows.shape[2]), -(-(count - part.start) // _PAIR_SEGMENT)), THREADS, sources=sources,
-                    orbitals=orbitals, weights=weights, rows=rows, columns=totals, first_row=part.start,
-                    segment=_PAIR_SEGMENT,
-                )  # fmt: skip
-                cross += rows @ weights[:, part].T
-                totals[:, part] += rows.sum(axis=1)  # the weights add up to one
-            sources[3] = 0  # the Coulomb sum is done with the first spin
-        self.flops += grid.flops
-        one_way = self.to_host(cross)
-        return one_way + one_way.transpose(0, 2, 1), self.to_host(totals)
+        return self.on_device(partial(double_sums.pair_sums, self, grid))

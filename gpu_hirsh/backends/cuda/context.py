@@ -1,23 +1,32 @@
 """What the tiled operations of the `cuda` back end need from it."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
 from ...support.arrays import Array, Host
-from ..base import Backend
+from ..base import Backend, Value
 from .launch import Kernel
+from .runs import Runs
 
 
 class Gpu(Protocol):
     xp: Any  # CuPy
     host: Backend  # makes the integrals
     kernels: dict[str, Kernel]
+    runs: Runs
     screening: float
     flops: float
 
     def to_device(self, array: Host) -> Array: ...
 
     def to_host(self, array: Array) -> Host: ...
+
+    def once(self, kind: str, source: object, make: Callable[[], Value]) -> Value:
+        """What `make` puts on the device stays there until another source of that kind comes."""
+
+    def on_device(self, work: Callable[[float], Value]) -> Value:
+        """Run work(bytes that it may take), and again with fewer if it runs out."""
 
     def synchronize(self) -> None: ...
 

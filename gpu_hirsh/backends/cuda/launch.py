@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 OPTIONS = ("--std=c++17",)
-_DTYPES = {"double": np.float64, "int": np.int32, "Index": np.int64}
+_DTYPES = {"double": np.float64, "int": np.int32, "Index": np.int64, "float": np.float32, "real": np.floating}
+_REAL: dict[type, str] = {np.float64: "double", np.float32: "float"}
 _ARRAY = re.compile(r"(?:const )?(\w+) \*(?:__restrict__ )?(\w+), +// \[(.*)\]( or empty)?")
 _SCALAR = re.compile(r"(\w+) (\w+)")
 _MOST_BLOCKS_IN_Y = 65535
@@ -23,12 +24,18 @@ def source_directory() -> Path:
 
 
 def kernel_names() -> list[str]:
-    return sorted(path.stem for path in source_directory().glob("*.cu"))
+    return sorted(path.stem for path in source_directory().rglob("*.cu"))
 
 
 @cache
-def kernel_source(name: str) -> str:
-    return "".join((source_directory() / file).read_text() for file in ("common.cuh", f"{name}.cu"))
+def kernel_source(name: str, real: type = np.float64) -> str:
+    files = source_directory() / "common.cuh", *source_directory().rglob(f"{name}.cu")
+    return f"typedef {_REAL[real]} real;\n" + "".join(file.read_text() for file in files)
+
+
+def precisions(name: str) -> list[type]:
+    """That it is built for."""
+    return list(_REAL) if any(each.dtype is np.floating for each in parameters(name)) else [np.float64]
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,7 @@ class Parameter:
     optional: bool = False
 
 
+@cache
 def parameters(name: str) -> list[Parameter]:
     listing = kernel_source(name).split(f" {name}(\n")[1].split(")\n{")[0]
     found = []
@@ -51,24 +59,31 @@ def parameters(name: str) -> list[Parameter]:
 
 
 class Kernel:
-    """Takes its arguments by name. Sizes that appear in an array's shape are read from that array."""
+    """Takes its arguments by name. Sizes that appear in an array's shape are read from that array,
+    and its precision from the last of its `real` arrays.
+    """
 
     def __init__(self, cupy: ModuleType, name: str) -> None:
         self._cupy, self._name, self._parameters = cupy, name, parameters(name)
-        self._raw = cupy.RawKernel(kernel_source(name), name, options=OPTIONS)
+        self._raw = {
+            real: cupy.RawKernel(kernel_source(name, real), name, options=OPTIONS) for real in precisions(name)
+        }
+        self.launches = 0
 
     def compile(self) -> None:
-        self._raw.compile()
+        for raw in self._raw.values():
+            raw.compile()
 
-    def _checked(self, parameter: Parameter, values: dict[str, Any]) -> Any:
+    def _checked(self, parameter: Parameter, values: dict[str, Any], real: type) -> Any:
         array, shape = values.pop(parameter.name, None), parameter.shape or ()
+        dtype = real if parameter.dtype is np.floating else parameter.dtype
         if array is None and parameter.optional:
-            return self._cupy.empty(0, parameter.dtype)
+            return self._cupy.empty(0, dtype)
         where = f"{self._name}: {parameter.name}"
         if not isinstance(array, self._cupy.ndarray):
             raise TypeError(f"{where} must be a device array")
-        if array.dtype != parameter.dtype or not array.flags.c_contiguous:
-            raise TypeError(f"{where} must be contiguous {np.dtype(parameter.dtype)}")
+        if array.dtype != dtype or not array.flags.c_contiguous:
+            raise TypeError(f"{where} must be contiguous {np.dtype(dtype)}")
         if array.ndim != len(shape) or any(
             size != (int(axis) if axis.isdigit() else values.setdefault(axis, size))
             for axis, size in zip(shape, array.shape)
@@ -79,7 +94,9 @@ class Kernel:
 
     def __call__(self, blocks: tuple[int, int], threads: int, /, **values: Any) -> None:
         """On the current stream. Kernels that may get more blocks in y than CUDA allows stride over them."""
-        packed = [self._checked(p, values) for p in self._parameters if p.shape is not None]
+        reals = [values.get(p.name) for p in self._parameters if p.dtype is np.floating]
+        real = np.float32 if reals and getattr(reals[-1], "dtype", None) == np.float32 else np.float64
+        packed = [self._checked(p, values, real) for p in self._parameters if p.shape is not None]
         for parameter in self._parameters[len(packed) :]:
             value = values.pop(parameter.name)
             packed.append(np.array(value).astype(parameter.dtype)[()])
@@ -88,4 +105,5 @@ class Kernel:
         if values:
             raise TypeError(f"{self._name}: unknown arguments {sorted(values)}")
         if min(blocks):
-            self._raw((int(blocks[0]), int(min(blocks[1], _MOST_BLOCKS_IN_Y))), (threads,), tuple(packed))
+            self.launches += 1
+            self._raw[real]((int(blocks[0]), int(min(blocks[1], _MOST_BLOCKS_IN_Y))), (threads,), tuple(packed))

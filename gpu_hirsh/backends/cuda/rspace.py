@@ -1,102 +1,132 @@
-"""The fitted real-space route's operations: point-wise kernels on tiles of points, and cuBLAS for the products.
+"""Products against auxiliary potentials: point-wise kernels on tiles of points, and cuBLAS between them.
 
-The host decides what matters to each tile from bounds that it fetches once for a call, so no tile waits for the device.
+The host decides what matters to each tile from the boxes of its blocks, so no tile waits for the device.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ...support.arrays import Array, Host, slices
+from ...support.arrays import Array, Host
 from ..base import BLOCK
 from ..operands.auxiliary_table import FIRST_LOG, LOG_STEP, RADII, AuxiliaryTable, legendre_steps
-from ..operands.pair_points import SIDE, SparsePairPoints
+from ..operands.lagrange import Lattice, chebyshev_nodes
 from ..operands.products import Products
+from ..operands.sampled import Sampled
 from .context import Gpu
-from .tiles import THREADS, blocks_for, nearest_squared
+from .tiles import MOST_TILE_POINTS, THREADS, blocks_for
 
-_TILE_BLOCKS = 16  # with thousands of functions that fills a device, and is still compact enough to screen
-_MOST_ROW_BLOCKS = 2048
-
-
-def _tile_blocks(memory: float, rows: int) -> int:
-    return int(np.clip(memory / (8 * rows * BLOCK), 1, _TILE_BLOCKS))
+_RUN = 2048  # points that cuBLAS sums over in single precision
+_FEW_PRODUCTS = 8  # as in products.cu
 
 
-def _tiles(
-    backend: Gpu, auxiliary: AuxiliaryTable, products: Products, memory: float
-) -> Iterator[tuple[slice, Array, Array, Array, Array]]:
-    """For each tile: its points, the functions and the products that matter, and their values V and u."""
-    xp, put = backend.xp, backend.to_device
-    atoms, degrees, reaches, far, values = auxiliary.flat
-    arrays = {
-        "atoms": atoms,
-        "centres": auxiliary.centres,
-        "degrees": degrees,
-        "reaches": reaches,
-        "far": far,
-        "values": values,
-    }
-    tables = {name: put(array) for name, array in (arrays | {"legendre": legendre_steps()}).items()}
-    # Over the radial functions of all centres:
-    owner = np.repeat(np.arange(len(atoms)), atoms[:, 2])
-    place = np.arange(len(owner)) - (np.cumsum(atoms[:, 2]) - atoms[:, 2])[owner]
-    widths = 2 * degrees[atoms[owner, 1] + place] + 1
-    reach = np.where(place < atoms[owner, 3], np.inf, reaches[atoms[owner, 1] + place])
-    nearest, count = nearest_squared(backend, products.points, auxiliary.centres), len(products.points)
-    for blocks in slices(len(nearest), _tile_blocks(memory, auxiliary.size + 4 * len(products.pairs))):
-        if not len(wanted := np.flatnonzero(products.wanted[blocks].any(axis=0))):
-            continue
-        part, alive = (
-            slice(blocks.start * BLOCK, min(blocks.stop * BLOCK, count)),
-            reach > nearest[blocks].min(axis=0)[owner],
-        )
-        functions, sizes = np.flatnonzero(np.repeat(alive, widths)), np.bincount(owner, alive * widths)
-        active = np.c_[np.arange(len(atoms)), np.cumsum(sizes) - sizes, np.bincount(owner, alive)].astype(np.int32)
-        potentials = xp.empty((len(functions), part.stop - part.start))
+@dataclass(frozen=True)
+class _Tile:
+    points: slice
+    functions: Host  # those that reach it
+    wanted: Host  # its products
+    active: Host  # as the kernel has it
+
+
+class _Fit:
+    def __init__(self, backend: Gpu, auxiliary: AuxiliaryTable, products: Products) -> None:
+        self.backend, self.auxiliary, self.products, put = backend, auxiliary, products, backend.to_device
+        atoms, degrees, reaches, far, values = auxiliary.flat
+
+        def radial_tables() -> dict[str, Array]:
+            real = {"reaches": reaches, "far": far, "values": values, "legendre": legendre_steps()}
+            return {name: put(each.astype(products.dtype)) for name, each in real.items()} | {"degrees": put(degrees)}
+
+        self.tables = backend.once(f"potentials {products.dtype}", values, radial_tables)
+        self.tables = self.tables | {"atoms": put(atoms), "centres": put(auxiliary.centres)}
+        # Over the radial functions of all centres:
+        self.owner = owner = np.repeat(np.arange(len(atoms)), atoms[:, 2])
+        place = np.arange(len(owner)) - (np.cumsum(atoms[:, 2]) - atoms[:, 2])[owner]
+        self.widths = 2 * degrees[atoms[owner, 1] + place] + 1
+        self.reach = np.where(place < atoms[owner, 3], np.inf, np.sqrt(reaches[atoms[owner, 1] + place]))
+        self.factors: dict[str, Any] = {"factor": put(products.factor), "nsampled": 0}
+        if isinstance(sampled := products.left, Sampled):
+            self.factors |= {"samples": sampled.values, "rows": put(sampled.rows), "nsampled": sampled.rows.shape[1]}
+        else:
+            self.factors |= {"left": put(products.left), "right": put(products.right)}
+
+    def _next_tile(self, first: int, work: Callable[[_Tile], None], memory: float) -> int:
+        """Returns where it ends."""
+        products, owner = self.products, self.owner
+        rows = self.auxiliary.size * (1 + len(products.pairs) / _RUN) + 2 * len(products.pairs)
+        size = int(np.clip(memory / 2 / (np.dtype(products.dtype).itemsize * rows), BLOCK, MOST_TILE_POINTS))
+        part = slice(first, min(first + size // (unit := _RUN if size > _RUN else BLOCK) * unit, len(products.points)))
+        if len(wanted := np.flatnonzero(products.wanted[first // BLOCK : -(-part.stop // BLOCK)].any(axis=0))):
+            nearest = self.backend.runs.distances(products.points[part], _RUN, self.auxiliary.centres).min(axis=0)
+            sizes = np.bincount(owner, (alive := self.reach > nearest[owner]) * self.widths)
+            active = np.c_[np.arange(len(sizes)), np.cumsum(sizes) - sizes, np.bincount(owner, alive)].astype(np.int32)
+            work(tile := _Tile(part, np.flatnonzero(np.repeat(alive, self.widths)), wanted, active))
+            self.backend.flops += 2.0 * len(tile.functions) * len(wanted) * (part.stop - first)
+        return part.stop
+
+    def on_each_tile(self, work: Callable[[_Tile], None]) -> None:
+        """`work` adds to its result last, so that a tile which runs out of memory can start again."""
+        first = 0
+        while first < len(self.products.points):
+            first = self.backend.on_device(partial(self._next_tile, first, work))
+
+    def potentials(self, tile: _Tile, width: int) -> Array:
+        """[run of `width` points, function, point]"""
+        points, backend = self.products.points[tile.points], self.backend
+        potentials = backend.xp.empty((-(-len(points) // width), len(tile.functions), width), self.products.dtype)
         backend.kernels["auxiliary_potentials"](
-            (blocks_for(potentials.shape[1]), len(atoms)), THREADS, points=products.points[part], active=put(active),
-            potentials=potentials, nodes=len(RADII), first_log=FIRST_LOG, log_step=LOG_STEP, **tables,
+            (blocks_for(len(potentials) * width), len(tile.active)), THREADS, points=points, potentials=potentials,
+            active=backend.to_device(tile.active), nodes=len(RADII), first_log=FIRST_LOG, log_step=LOG_STEP,
+            **self.tables,
         )  # fmt: skip
-        chosen, own = put(wanted), products.values(xp, part, wanted)
-        backend.flops += 2.0 * potentials.size * len(wanted)
-        yield part, put(functions)[:, None], chosen, potentials, own
+        return potentials
 
-
-def auxiliary_moments(backend: Gpu, auxiliary: AuxiliaryTable, products: Products, memory: float) -> Array:
-    moments = backend.xp.zeros((auxiliary.size, len(products.pairs)))
-    for _, functions, chosen, potentials, values in _tiles(backend, auxiliary, products, memory / 2):
-        moments[functions, chosen] += potentials @ values.T
-    return moments
-
-
-def fitted_potential(
-    backend: Gpu, auxiliary: AuxiliaryTable, products: Products, coefficients: Array, memory: float
-) -> Array:
-    out, coefficients = backend.xp.zeros(len(products.points)), coefficients.astype(float, copy=False)
-    for part, functions, chosen, potentials, values in _tiles(backend, auxiliary, products, memory / 2):
-        out[part] = (coefficients[functions, chosen].T @ potentials * values).sum(axis=0)
-    return out
-
-
-def sparse_pair_sums(backend: Gpu, given: SparsePairPoints, memory: float) -> tuple[Host, Array]:
-    xp, put, (blocks, natom) = backend.xp, backend.to_device, given.weights.rows.shape
-    orbitals, weights = (
-        xp.take(each.values.astype(float, copy=False), put(each.rows), axis=0)
-        for each in (given.orbitals, given.weights)
-    )
-    points, norms, peaks = (
-        put(given.points),
-        put(given.orbitals.sizes.astype(float)),
-        put(given.weights.sizes.astype(float)),
-    )
-    sizes = {"norms": norms, "peaks": peaks, "centres": put(points.mean(axis=1))}
-    cross, totals = xp.zeros((natom, natom)), xp.zeros((blocks, SIDE))
-    for rows in slices(blocks, int(np.clip(memory / (24 * natom * SIDE), 1, _MOST_ROW_BLOCKS))):
-        potentials = xp.zeros((natom, (rows.stop - rows.start) * SIDE))
-        backend.kernels["sparse_pair_sums"](
-            (rows.stop - rows.start, 1), SIDE, points=points, orbitals=orbitals, weights=weights,
-            potentials=potentials, totals=totals, first=rows.start, cut=given.cut, **sizes,
+    def with_products(self, tile: _Tile, table: Array, out: Array | None = None) -> None:
+        width, pairs = table.size // len(tile.wanted), self.products.pairs[tile.wanted].astype(np.int32)
+        self.backend.kernels["products"](
+            (blocks_for(width), -(-len(pairs) // _FEW_PRODUCTS) if out is None else 1), THREADS, table=table.ravel(),
+            pairs=self.backend.to_device(pairs), out=out, first=tile.points.start, end=tile.points.stop, width=width,
+            for_moments=out is None, **self.factors,
         )  # fmt: skip
-        cross += weights[rows].transpose(1, 0, 2).reshape(natom, -1) @ potentials.T
-    return backend.to_host(cross + cross.T) / 2, totals
+
+
+def add_auxiliary_moments(backend: Gpu, moments: Array, auxiliary: AuxiliaryTable, products: Products) -> None:
+    fit, places, put = _Fit(backend, auxiliary, products), auxiliary.places.astype(np.int32), backend.to_device
+
+    def add(tile: _Tile) -> None:
+        potentials = fit.potentials(tile, width := min(_RUN, tile.points.stop - tile.points.start))
+        fit.with_products(tile, table := backend.xp.empty((len(potentials), width, len(tile.wanted)), products.dtype))
+        backend.kernels["add_moments"](
+            (blocks_for(len(tile.functions) * len(tile.wanted)), 1), THREADS, parts=potentials @ table,
+            functions=put(places[tile.functions]), columns=put(tile.wanted.astype(np.int32)), moments=moments,
+        )  # fmt: skip
+
+    fit.on_each_tile(add)
+
+
+def add_fitted_potential(
+    backend: Gpu, out: Array, auxiliary: AuxiliaryTable, products: Products, coefficients: Array
+) -> None:
+    fit = _Fit(backend, auxiliary, products)
+
+    def add(tile: _Tile) -> None:
+        own = coefficients
+        for axis, chosen in enumerate((tile.functions, tile.wanted)):
+            own = own if len(chosen) == own.shape[axis] else backend.xp.take(own, backend.to_device(chosen), axis=axis)
+        table = own.T @ fit.potentials(tile, tile.points.stop - tile.points.start)[0]
+        fit.with_products(tile, backend.to_device(table), out)
+
+    fit.on_each_tile(add)
+
+
+def lagrange_shares(backend: Gpu, lattice: Lattice, points: Array, dtype: type) -> Array:
+    (nodes, polynomials), put = chebyshev_nodes(lattice.order), backend.to_device
+    shares = backend.xp.empty((*[lattice.order] * 3, len(points)), dtype)
+    backend.kernels["lagrange_shares"](
+        (blocks_for(len(points)), lattice.order), THREADS, points=points, shares=shares,
+        box=put(np.array([lattice.middle, lattice.half])), nodes=put(np.array([nodes, polynomials[:, -1]], dtype)),
+    )  # fmt: skip
+    return shares.reshape(-1, len(points))

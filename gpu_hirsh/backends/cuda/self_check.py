@@ -3,27 +3,31 @@
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pyscf import gto, lib
 
 from ...errors import BackendError, GpuHirshError, one_line
-from ...support.arrays import Host, on_host
+from ...support.arrays import Array, Host, on_host
 from ...support.cache_folder import cache_directory
 from ...support.text_files import write_whole
 from ...version import __version__
-from ..base import TABLE_RADII, Backend, Cells, PairPoints, ProAtoms, WeightedPoints
+from ..base import BLOCK, TABLE_RADII, Backend, Cells, PairPoints, ProAtoms, WeightedPoints
 from ..operands.auxiliary_table import AuxiliaryTable, mix_element
-from ..operands.basis_table import tabulate
+from ..operands.basis_table import Relevance, tabulate
 from ..operands.density_table import ORDER, DensityTable
+from ..operands.lagrange import Lattice
 from ..operands.pair_points import SIDE, SparsePairPoints
 from ..operands.products import Products
-from ..operands.sampled import Sampled
+from ..operands.sampled import Region, Sampled
 from .backend import CudaBackend
 from .launch import kernel_names, kernel_source
 
-_TOLERANCE = 1e-7  # of the largest value; the host interpolates the potentials to about a tenth of this
+# Of the largest value, in double and in single precision. The host interpolates potentials to a tenth of the first.
+_TOLERANCES = 1e-7, 2e-5
+_IN_SINGLE = " in single precision"
 _PASSED = "passed"
 
 
@@ -47,25 +51,43 @@ def _cases(backend: Backend) -> dict[str, Callable[[], Any]]:
     element = mix_element(tuple((degree, (exponent,), (1.0,)) for degree in range(3) for exponent in (0.5, 2.0)))
     auxiliary, densities = AuxiliaryTable((element,) * 2, centres), np.array([np.outer(c, c) for c in orbitals.T])
 
-    def fit() -> list[Any]:
-        products = Products(
-            points, values, values, volumes, np.array([[0, 0], [1, 2]]), np.ones((2, 2), bool), np.float64
-        )
+    def fit(dtype: type) -> list[Any]:
+        products = Products(points, values, values, volumes, np.array([[0, 0], [1, 2]]), np.ones((2, 2), bool), dtype)
         moments, potential = backend.xp.zeros((auxiliary.size, 2)), backend.xp.zeros(count)
         backend.add_auxiliary_moments(moments, auxiliary, products)
         solution = backend.solve_fit(backend.metric(auxiliary), moments, 1e-2)
-        backend.add_fitted_potential(potential, auxiliary, products, backend.xp.ascontiguousarray(solution))
-        return [moments, potential]
+        backend.add_fitted_potential(potential, auxiliary, products, solution.astype(dtype, order="C"))
+        return [moments, potential, backend.metric(*(auxiliary.only(np.array([n])) for n in (0, 1)))]
 
-    def in_blocks(rows: Any) -> Sampled:
-        flat = backend.xp.concatenate([backend.xp.zeros((1, SIDE)), rows.reshape(-1, SIDE)])
-        places = np.arange(1, len(flat), dtype=np.int32).reshape(-1, 2).T.copy()
-        return Sampled(flat, places, np.ones(places.shape, np.float32))
+    def in_blocks(rows: Array, side: int, dtype: type) -> Sampled:
+        flat = backend.xp.concatenate([backend.xp.zeros((1, side)), rows[:, : count // side * side].reshape(-1, side)])
+        places = np.arange(1, len(flat), dtype=np.int32).reshape(len(rows), -1).T.copy()
+        return Sampled(flat.astype(dtype), places, np.ones(places.shape, np.float32))
 
-    blocks = SparsePairPoints(points.reshape(2, SIDE, 3), in_blocks(values), in_blocks(weights), 0.0)
+    def on_samples(dtype: type) -> list[Any]:
+        own, first = in_blocks(values, BLOCK, dtype), volumes[:BLOCK]
+        products = Products(points[:BLOCK], own, own, first, np.array([[1, 2]]), np.ones((1, 1), bool), dtype)
+        backend.add_auxiliary_moments(moments := backend.xp.zeros((auxiliary.size, 1)), auxiliary, products)
+        region = Region(own, in_blocks(weights[:1], BLOCK, dtype), np.zeros(1, int), first[None])
+        return [moments, backend.local_overlaps(region, 0.0)]
+
+    def in_precision(dtype: type) -> dict[str, Callable[[], Any]]:
+        blocks = (in_blocks(rows, SIDE, dtype) for rows in (values, weights))
+        own, relevance = replace(basis, precision=dtype), Relevance(volumes, 1e20)
+        return {
+            "density": lambda: [backend.density_fields(own, orbitals, points, True, relevance)],
+            "screened double sum": lambda: backend.sparse_pair_sums(
+                SparsePairPoints(points.reshape(2, SIDE, 3), next(blocks), next(blocks), 0.0)
+            ),
+            "fitted potentials": lambda: fit(dtype),
+            "sampled orbitals": lambda: on_samples(dtype),
+            "interpolation": lambda: [backend.lagrange_shares(Lattice(np.zeros(3), np.full(3, 4.0), 3), points, dtype)],
+        }
+
     grid = WeightedPoints(points, volumes, 2, lambda part: weights[:, part])
     return {
-        "density": lambda: [backend.density_fields(basis, orbitals, points, True)],
+        **in_precision(np.float64),
+        **{name + _IN_SINGLE: case for name, case in in_precision(np.float32).items()},
         "overlaps": lambda: [backend.atomic_overlaps(basis, orbitals, np.ones(mol.nao), grid)],
         "stockholder": lambda: [
             backend.stockholder_weights(atoms, points),
@@ -76,8 +98,6 @@ def _cases(backend: Backend) -> dict[str, Callable[[], Any]]:
         ],
         "exact integrals": lambda: backend.exact_pairs(mol, densities),
         "double sum": lambda: backend.pair_sums(PairPoints(points, volumes, [values], weights)),
-        "screened double sum": lambda: backend.sparse_pair_sums(blocks),
-        "fitted potentials": fit,
         "gradient paths": lambda: [backend.ascend(_bowl(), places, np.full(count, 1e-4))[1]],
     }
 
@@ -95,7 +115,7 @@ def _faults(backend: CudaBackend) -> list[str]:
     ):
         for (name, case), plain in zip(_cases(backend).items(), _cases(backend.host).values()):
             try:
-                if not (error := _error(on_host(case()), plain())) < _TOLERANCE:
+                if not (error := _error(on_host(case()), plain())) < _TOLERANCES[name.endswith(_IN_SINGLE)]:
                     faults.append(f"{name} differs by {error:.1e}")
             except backend.xp.cuda.memory.OutOfMemoryError:
                 raise

@@ -8,12 +8,15 @@ import numpy as np
 from ...support.arrays import Array, Host, slices
 from ...support.progress import progress
 from ..base import BLOCK, WeightedPoints
-from ..operands.basis_table import BasisTable
+from ..operands.basis_table import BasisTable, Relevance
+from ..operands.sampled import Region
 from .context import Gpu
 
 THREADS = 128
-MOST_TILE_POINTS = 16384  # enough to fill a device, and still compact enough to screen
+MOST_TILE_POINTS = 2**16  # enough to fill a device, and still compact enough to screen
 _ROW_BLOCKS = 256
+_COPIES = 16  # of the constants in single precision
+_STEP, _STEPS = 0.25, 128  # bohr, in the table of sizes
 
 
 def blocks_for(count: int) -> int:
@@ -24,44 +27,102 @@ def blocks_for(count: int) -> int:
 class Tile:
     points: slice
     functions: Host  # those that reach it
+    orbitals: Host  # those that matter on it
     chi: Array  # [component, function, point]
     phi: Array  # [component, orbital, point]
 
 
-def nearest_squared(backend: Gpu, points: Array, centres: Host) -> Host:
-    """From each block of points, by its bounding box, to each centre: [block, centre]."""
-    whole = len(points) // BLOCK * BLOCK
-    groups = [points[:whole].reshape(-1, BLOCK, 3), points[whole:][None]]
-    boxes = [backend.xp.stack([group.min(axis=1), group.max(axis=1)]) for group in groups if group.size]
-    low, high = backend.to_host(backend.xp.concatenate(boxes, axis=1))[:, :, None]
-    return (np.maximum(0, np.maximum(low - centres, centres - high)) ** 2).sum(axis=2)
+class _Basis:
+    """A basis on the device, and the host's table of its shells' sizes by distance."""
+
+    def __init__(self, backend: Gpu, basis: BasisTable, dtype: type) -> None:
+        self.table, put = basis, backend.to_device
+        self.centres, atoms = np.unique(basis.centres, axis=0, return_inverse=True)
+        self.atoms, self.reaches = atoms.ravel(), np.sqrt(basis.primitives[basis.shells[:, 1], 2])
+        self.on_device = {name: put(getattr(basis, name)) for name in ("shells", "centres", "first_term", "powers")}
+        dither = 1 + np.linspace(-1, 1, _COPIES + 1 if dtype == np.float32 else 3)[1:-1, None] * np.finfo(dtype).eps
+        self.on_device["primitives"] = put((basis.primitives.clip(None, 1e30) * dither[..., None]).astype(dtype))
+        self.on_device["factors"] = put((basis.factors / dither).astype(dtype))
+        exponents, coefficients = basis.primitives.T[:2, :, None]
+        degrees = np.repeat(basis.shells[:, 0], basis.shells[:, 2])[:, None]
+        squares = np.maximum((_STEP * np.arange(_STEPS)) ** 2, degrees / 2 / exponents)
+        sizes = np.abs(coefficients) * (1 + exponents) * np.exp(-exponents * squares) * squares ** (degrees / 2)
+        self.sizes = np.add.reduceat(sizes, basis.shells[:, 1]).clip(1e-18).astype(np.float32)
+
+    def that_matter(self, distances: Host, totals: Host | None, peaks: Host) -> tuple[Host, Host]:
+        """Shells and orbitals, by the rules of kernels/cpu/common/selection.h, with bounds in place of samples.
+
+        distances: [block, centre]. totals: each block's relevance. peaks: the largest coefficients, [shell, orbital].
+        """
+        shells = np.flatnonzero(distances.min(axis=0)[self.atoms] < self.reaches)
+        if totals is None or not len(shells):
+            return shells, np.arange(peaks.shape[1])
+        steps = np.minimum(distances / _STEP, _STEPS - 1).astype(int)
+        sizes = self.sizes.take(steps[:, self.atoms[shells]] + _STEPS * shells) * np.sqrt(totals[:, None], dtype="f")
+        amplitudes = sizes @ (own := peaks[shells])
+        largest = (sizes * np.maximum(amplitudes.max(axis=1, keepdims=True), 1)).max(axis=0)
+        return shells[largest * own.max(axis=1) > 1], np.flatnonzero(amplitudes.max(axis=0) > 0.1)
 
 
 def tiles(
     backend: Gpu, basis: BasisTable, orbitals: Host, points: Array, components: int, memory: float,
-    extra_rows: int = 0,
+    relevance: Relevance | None = None, extra_rows: int = 0,
 ) -> Iterator[Tile]:  # fmt: skip
     """Tiles that no shell reaches are left out. extra_rows: what the caller holds for each point."""
-    xp, put = backend.xp, backend.to_device
-    names = "shells", "centres", "primitives", "first_term", "powers", "factors"
-    tables, coefficients = {name: put(getattr(basis, name)) for name in names}, put(orbitals.T)
-    per_point = 8 * (2 * components * sum(orbitals.shape) + extra_rows)
-    size = int(np.clip(memory / per_point // BLOCK * BLOCK, BLOCK, MOST_TILE_POINTS))
-    centres, atom = np.unique(basis.centres, axis=0, return_inverse=True)
-    nearest, reach = nearest_squared(backend, points, centres), basis.primitives[basis.shells[:, 1], 2]
+    xp, put, dtype = backend.xp, backend.to_device, basis.precision if relevance else np.float64
+    own = backend.once(f"basis {dtype}", basis, lambda: _Basis(backend, basis, dtype))
+
+    def with_peaks() -> tuple[Array, Host]:
+        peaks = np.maximum.reduceat(np.abs(orbitals), basis.shells[:, 3]).clip(1e-12).astype(np.float32)
+        return put(orbitals.T.astype(dtype)), peaks
+
+    coefficients, peaks = backend.once(f"orbitals {dtype}", orbitals, with_peaks)
+    per_point = 2 * coefficients.itemsize * components * sum(orbitals.shape) + 8 * extra_rows
+    size = int(np.clip(memory / per_point // BLOCK * BLOCK, BLOCK, MOST_TILE_POINTS // (1 + (components > 1))))
     for part in progress("grid", list(slices(len(points), size))):
-        shells = np.flatnonzero(nearest[part.start // BLOCK : -(-part.stop // BLOCK)].min(axis=0)[atom.ravel()] < reach)
-        if not len(shells):
+        totals = backend.runs.sums(relevance.volumes[part], BLOCK) * relevance.scale if relevance else None
+        shells, chosen = own.that_matter(backend.runs.distances(points[part], BLOCK, own.centres), totals, peaks)
+        if not len(shells) or not len(chosen):
             continue
         first, counts = basis.shells[shells, 3:].T
         rows = np.cumsum(counts) - counts
         functions = np.repeat(first - rows, counts) + np.arange(counts.sum())
-        chi = xp.empty((components, len(functions), part.stop - part.start))
-        active = put(np.c_[shells, rows].astype(np.int32))
-        grid = blocks_for(chi.shape[2]), len(shells)
-        backend.kernels["basis_values"](grid, THREADS, points=points[part], active=active, values=chi, **tables)
-        backend.flops += 2.0 * chi.size * orbitals.shape[1]
-        yield Tile(part, functions, chi, xp.take(coefficients, put(functions), axis=1) @ chi)
+        chi = xp.empty((components, len(functions), part.stop - part.start), dtype)
+        grid, active = (blocks_for(chi.shape[2]), len(shells)), put(np.c_[shells, rows].astype(np.int32))
+        backend.kernels["basis_values"](grid, THREADS, points=points[part], active=active, values=chi, **own.on_device)
+        backend.flops += 2.0 * chi.size * len(chosen)
+        needed = coefficients if len(chosen) == len(coefficients) else xp.take(coefficients, put(chosen), axis=0)
+        yield Tile(part, functions, chosen, chi, xp.take(needed, put(functions), axis=1) @ chi)
+
+
+def local_orbitals(
+    backend: Gpu, basis: BasisTable, orbitals: Host, points: Array, relevance: Relevance | None, memory: float
+) -> tuple[Host, Array]:
+    found = [
+        (t.points, t.orbitals, t.phi[0]) for t in tiles(backend, basis, orbitals, points, 1, memory / 2, relevance)
+    ]
+    if len(found) == 1 and found[0][2].shape[1] == len(points):
+        return found[0][1:]
+    chosen = np.unique(np.concatenate([np.zeros(0, int), *(own for _, own, _ in found)]))
+    values = backend.xp.zeros((len(chosen), len(points)), basis.precision if relevance else float)
+    for part, own, phi in found:
+        values[slice(None) if len(own) == len(chosen) else backend.to_device(np.searchsorted(chosen, own)), part] = phi
+    return chosen, values
+
+
+def local_overlaps(backend: Gpu, region: Region, memory: float) -> Array:
+    orbitals, put, overlaps = region.orbitals, backend.to_device, None
+    count, places = orbitals.rows.shape[1], np.c_[region.weight.rows, region.blocks].astype(np.int32)
+    for part in slices(len(places), max(1, int(memory / (32 * count * BLOCK)))):
+        out = backend.xp.empty((2, count, part.stop - part.start, BLOCK), orbitals.values.dtype)
+        backend.kernels["weighted_samples"](
+            (out.shape[2], min(count, 16)), BLOCK, orbitals=orbitals.values, rows=put(orbitals.rows[part]),
+            weights=region.weight.values, places=put(places[part]), volumes=region.volumes, out=out,
+        )  # fmt: skip
+        product = out[0].reshape(count, -1) @ out[1].reshape(count, -1).T
+        overlaps = product if overlaps is None else overlaps + product
+        backend.flops += out.size * count
+    return overlaps
 
 
 def _add_tile(
@@ -115,7 +176,7 @@ def atomic_overlaps(
     result = np.empty((grid.natom, orbitals.shape[1], basis.nao))
     for atoms in slices(grid.natom, max(1, int(memory / 3 / result[0].nbytes))):
         overlaps = backend.xp.zeros(result[atoms].shape)
-        for tile in tiles(backend, basis, orbitals, grid.points, 1, memory / 3, 3 * grid.natom):
+        for tile in tiles(backend, basis, orbitals, grid.points, 1, memory / 3, None, 3 * grid.natom):
             weights = backend.xp.ascontiguousarray(grid.weights(tile.points)[atoms])
             most_rows = max(1, int(memory / 3 / (16 * (weights.shape[1] + basis.nao))))
             _add_tile(backend, overlaps, tile, weights, grid.volumes[tile.points], leverage, most_rows)

@@ -1,9 +1,10 @@
-"""Large uploads, which overlap with the arithmetic before them.
+"""Large uploads, which overlap with the arithmetic before them; and many downloads at once.
 
 Two fixed pinned buffers alternate. A stream of its own copies each into a landing buffer on the device, from which the
 working stream moves it on. CuPy's own upload would pin a new buffer of each size, and keep it.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -51,3 +52,17 @@ class Uploader:
         """source: doubles, with any strides."""
         self._fill(source, target := self.xp.empty(source.shape))
         return target
+
+
+def download_together(xp: Any, arrays: Sequence[Array]) -> list[Host]:
+    """Through pinned memory, with one wait for all."""
+    arrays, stream = [xp.ascontiguousarray(array) for array in arrays], xp.cuda.get_current_stream()
+    starts = np.cumsum([0, *(-(-array.nbytes // 8) * 8 for array in arrays)]).tolist()
+    pinned = np.frombuffer(xp.cuda.alloc_pinned_memory(starts[-1] + 8), np.uint8, starts[-1])
+    for array, start in zip(arrays, starts):
+        if array.size:
+            array.data.copy_to_host_async(pinned.ctypes.data + start, array.nbytes, stream)
+    stream.synchronize()
+    return [
+        pinned[at : at + each.nbytes].view(each.dtype).reshape(each.shape).copy() for each, at in zip(arrays, starts)
+    ]

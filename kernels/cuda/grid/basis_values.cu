@@ -4,18 +4,18 @@
 //
 // values is [component][function][point], so stores are coalesced and cuBLAS can take it as it is.
 // One thread is one point of one shell (blockIdx.y, strided). A shell's data is the same for the
-// whole block, and is broadcast from cache; a primitive is skipped beyond its own reach.
+// whole block, and is broadcast from cache; a primitive is skipped beyond its own reach. The constants come in copies
+// that are rounded differently, so that their errors do not add up over all atoms of an element.
 //
-// For each value written (8 bytes): about 30 flops for each primitive, shared by the shell, and 2 l
-// for each monomial; 5 to 50 in all. Bound by DRAM writes on data-centre cards, by arithmetic on
-// cards with slow double precision.
+// For each value written: about 30 flops for each primitive, shared by the shell, and 2 l
+// for each monomial; 5 to 50 in all. Bound by DRAM writes.
 
 // d^n, with its first and second derivative.
-struct Power { double value, slope, curvature; };
+struct Power { real value, slope, curvature; };
 
-__device__ inline Power power(double d, int n)
+__device__ inline Power power(real d, int n)
 {
-    double second = 0, first = 0, value = 1;
+    real second = 0, first = 0, value = 1;
     for (int k = 0; k < n; k++) second = first, first = value, value *= d;
     return {value, n * first, n * (n - 1) * second};
 }
@@ -25,40 +25,41 @@ extern "C" __global__ void basis_values(
     const int *__restrict__ active,         // [nactive, 2]
     const int *__restrict__ shells,         // [*, 5]
     const double *__restrict__ centres,     // [*, 3]
-    const double *__restrict__ primitives,  // [*, 3]
+    const real *__restrict__ primitives,    // [copies, nprimitive, 3]
     const int *__restrict__ first_term,     // [*]
     const int *__restrict__ powers,         // [*, 3]
-    const double *__restrict__ factors,     // [*]
-    double *__restrict__ values,            // [components, nfunction, npoint]
-    Index npoint, int nactive, int nfunction, int components)
+    const real *__restrict__ factors,       // [copies, nterm]
+    real *__restrict__ values,              // [components, nfunction, npoint]
+    Index npoint, int nactive, int nfunction, int components, int copies, int nprimitive, int nterm)
 {
     const Index point = thread_index(), stride = nfunction * npoint;
     if (point >= npoint) return;
+    primitives += blockIdx.x % copies * 3 * nprimitive, factors += blockIdx.x % copies * nterm;
     for (int n = blockIdx.y; n < nactive; n += gridDim.y) {
         // active[n] is a shell and its first row; a shell is as in gpu_hirsh/backends/operands/basis_table.py.
         const int *shell = shells + 5 * active[2 * n], l = shell[0];
         const double *centre = centres + 3 * active[2 * n];
-        const double x = points[3 * point] - centre[0], y = points[3 * point + 1] - centre[1],
-                     z = points[3 * point + 2] - centre[2], r2 = x * x + y * y + z * z;
-        double radial = 0, slope = 0, curvature = 0;
+        const real x = points[3 * point] - centre[0], y = points[3 * point + 1] - centre[1], z = points[3 * point + 2] - centre[2];
+        const real r2 = x * x + y * y + z * z;
+        real radial = 0, slope = 0, curvature = 0;
         for (int k = shell[1]; k < shell[1] + shell[2] && r2 < primitives[3 * k + 2]; k++) {
-            const double a = primitives[3 * k], term = primitives[3 * k + 1] * exp(-a * r2);
+            const real a = primitives[3 * k], term = primitives[3 * k + 1] * exp(-a * r2);
             radial += term;
             slope -= 2 * a * term;
             curvature += term * (4 * a * a * r2 - (4 * l + 6) * a);
         }
         for (int f = 0; f < shell[4]; f++) {
-            double poly = 0, along_x = 0, along_y = 0, along_z = 0, laplacian = 0;
+            real poly = 0, along_x = 0, along_y = 0, along_z = 0, laplacian = 0;
             for (int term = first_term[shell[3] + f]; term < first_term[shell[3] + f + 1]; term++) {
                 const Power px = power(x, powers[3 * term]), py = power(y, powers[3 * term + 1]), pz = power(z, powers[3 * term + 2]);
-                const double c = factors[term], yz = c * py.value * pz.value;
+                const real c = factors[term], yz = c * py.value * pz.value;
                 poly += px.value * yz;
                 if (components == 1) continue;
-                const double xz = c * px.value * pz.value, xy = c * px.value * py.value;
+                const real xz = c * px.value * pz.value, xy = c * px.value * py.value;
                 along_x += px.slope * yz, along_y += py.slope * xz, along_z += pz.slope * xy;
                 laplacian += px.curvature * yz + py.curvature * xz + pz.curvature * xy;
             }
-            double *out = values + (active[2 * n + 1] + f) * npoint + point;
+            real *out = values + (active[2 * n + 1] + f) * npoint + point;
             out[0] = poly * radial;
             if (components == 1) continue;
             out[stride] = along_x * radial + poly * slope * x;

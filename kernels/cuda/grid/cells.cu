@@ -1,12 +1,13 @@
 // Becke's fuzzy cells:  w_A = P_A / sum_B P_B,  P_A = u_A prod_B (1 - u_B + u_B s(mu_AB)),
-//  as kernels/cpu/cells.c defines them.
+// as kernels/cpu/grid/cells.c defines them.
 //
-// One thread is one point. Each product starts with the nearest atom's factor and stops once it has vanished, which
-// leaves only nearby cells to be multiplied out. Distances are made again rather than stored, as there may be 2,000.
-// With `owners`, own[g] is the weight of each point's own atom; without, weights is [atom][point].
+// One thread is one point. A block first lists the atoms that can take part anywhere on its points. Each product starts
+// with the nearest atom's factor and stops once it has vanished, which leaves only nearby cells to be multiplied out.
+// With `owners`, own[g] is the weight of each point's own atom; without, weights is [atom][point] and starts at zero.
 //
 // For each factor: a square root and about 25 other flops; the geometry is broadcast from cache. Bound by arithmetic.
 
+constexpr int MOST_CENTRES = 2048;
 constexpr double VANISHED = 1e-14;  // beside the nearest atom's cell
 constexpr double SHARPNESS = 3.0;
 
@@ -41,24 +42,38 @@ extern "C" __global__ void cells(
     double *weights,                               // [natom, npoint] or empty
     Index npoint, int natom, int topological, int has_owners, double fade, double reach)
 {
-    const Index point = thread_index();
-    if (point >= npoint) return;
+    __shared__ double slots[WARP];
+    __shared__ int counts[WARP], listed[MOST_CENTRES];
+    const Index point = min(thread_index(), npoint - 1);
     const double x[3] = {points[3 * point], points[3 * point + 1], points[3 * point + 2]};
-    int nearest = 0;
-    double least = 1e300, total = 0, wanted = 0;
-    for (int atom = 0; atom < natom; atom++) {
-        const double r = distance(x, centres + 3 * atom);
-        if (r < least) least = r, nearest = atom;
+    const Box box = block_box(x, slots);
+    double limit = 1e300;
+    for (int atom = threadIdx.x; atom < natom; atom += blockDim.x) limit = fmin(limit, box_distance(box, centres + 3 * atom, true));
+    limit = reach - block_max(-limit, slots);
+    int count = 0;
+    for (int first = 0; first < natom; first += blockDim.x) {
+        const int atom = first + threadIdx.x;
+        const bool is_near = atom < natom && box_distance(box, centres + 3 * atom, false) < limit + 2;
+        const int place = next_place(is_near, count, counts);
+        if (is_near) listed[place] = atom;
     }
-    double sum = 0;
-    for (int atom = 0; atom < natom; atom++) sum += exp(SHARPNESS * (least - distance(x, centres + 3 * atom)));
+    __syncthreads();
+    if (thread_index() >= npoint) return;
+
+    int nearest = 0;
+    double least = 1e300, total = 0, wanted = 0, sum = 0;
+    for (int n = 0; n < count; n++) {
+        const double r = distance(x, centres + 3 * listed[n]);
+        if (r < least) least = r, nearest = n;
+    }
+    for (int n = 0; n < count; n++) sum += exp(SHARPNESS * (least - distance(x, centres + 3 * listed[n])));
     least -= log(sum) / SHARPNESS;
-    for (int turn = 0; turn < natom; turn++) {
-        const int a = turn == 0 ? nearest : turn == nearest ? 0 : turn;
+    for (int turn = 0; turn < count; turn++) {
+        const int a = listed[turn == 0 ? nearest : turn == nearest ? 0 : turn];
         const double r = distance(x, centres + 3 * a);
         double product = presence(r - least, fade, reach);
-        for (int inner = 0; inner < natom && product > VANISHED * total; inner++) {
-            const int b = inner == 0 ? nearest : inner == nearest ? 0 : inner;
+        for (int inner = 0; inner < count && product > VANISHED * total; inner++) {
+            const int b = listed[inner == 0 ? nearest : inner == nearest ? 0 : inner];
             const Index pair = (Index)a * natom + b;
             const double other = distance(x, centres + 3 * b), there = b == a ? 0 : presence(other - least, fade, reach);
             if (there > 0) product *= 1 - there + there * step((r - other) * inverse_distances[pair], adjustments[pair], topological);
@@ -70,5 +85,5 @@ extern "C" __global__ void cells(
     }
     total = 1 / fmax(total, 1e-300);
     if (has_owners) own[point] = wanted * total;
-    else for (int atom = 0; atom < natom; atom++) weights[atom * npoint + point] *= total;
+    else for (int n = 0; n < count; n++) weights[listed[n] * npoint + point] *= total;
 }

@@ -3,7 +3,8 @@
 // tables[A][k] = log p_A at r = (k * step)^2, read by cubic interpolation; sums are relative to the
 // largest logarithm. One thread is one point. A block first bounds its points, then tests the atoms
 // THREADS at a time, and its threads visit only those whose weight there can exceed exp(log_cut).
-// Moments are summed by warp shuffles and shared memory: one atomic add for each block and atom.
+// rows[A] is the row of an atom's weights, or -1. Moments are summed by warp shuffles and shared memory:
+// one atomic add for each block and atom.
 //
 // For each point and nearby atom: two passes of two square roots, an exponential and about 35 other
 // flops, some 250 in all; 64 bytes of table from L1 or L2, and 8 bytes to DRAM if weights are kept.
@@ -11,31 +12,6 @@
 
 constexpr int THREADS = 128;
 constexpr int WARPS = THREADS / WARP;
-
-struct Box { double low[3], high[3]; };
-
-__device__ inline double block_max(double value, double *slots)
-{
-    value = warp_max(value);
-    __syncthreads();
-    if (threadIdx.x % WARP == 0) slots[threadIdx.x / WARP] = value;
-    __syncthreads();
-    for (int warp = 0; warp < WARPS; warp++) value = fmax(value, slots[warp]);
-    return value;
-}
-
-// The table position of the box's nearest or farthest point.
-__device__ inline double box_position(const Box &box, const double *centre, bool farthest, double inverse_step)
-{
-    double squared = 0;
-#pragma unroll
-    for (int axis = 0; axis < 3; axis++) {
-        const double below = box.low[axis] - centre[axis], above = centre[axis] - box.high[axis];
-        const double gap = farthest ? -fmin(below, above) : fmax(0.0, fmax(below, above));
-        squared += gap * gap;
-    }
-    return sqrt(sqrt(squared)) * inverse_step;
-}
 
 __device__ inline double interpolate(const double *__restrict__ table, int nodes, double position)
 {
@@ -54,40 +30,35 @@ extern "C" __global__ void __launch_bounds__(THREADS, 4) stockholder(
     const double *__restrict__ floors,    // [natom, nodes]
     const double *__restrict__ charges,   // [npoint] or empty
     double *moments,                      // [2, natom] or empty
-    double *weights,                      // [natom, npoint] or empty
+    const int *__restrict__ rows,         // [natom] or empty
+    double *weights,                      // [*, npoint] or empty
     double *log_total,                    // [npoint] or empty
     Index npoint, int natom, int nodes, double inverse_step, double log_cut,
     int want_moments, int want_weights, int want_total)
 {
     __shared__ double slots[WARPS], sums[2][WARPS][THREADS];
     __shared__ bool reaches[THREADS];
-    const bool real = thread_index() < npoint;
-    const Index point = real ? thread_index() : npoint - 1;
+    const bool is_point = thread_index() < npoint;
+    const Index point = is_point ? thread_index() : npoint - 1;
     const int thread = threadIdx.x;
 
-    double x[3];
-    Box box;
-#pragma unroll
-    for (int axis = 0; axis < 3; axis++) {
-        x[axis] = points[3 * point + axis];
-        box.low[axis] = -block_max(-x[axis], slots);
-        box.high[axis] = block_max(x[axis], slots);
-    }
+    const double x[3] = {points[3 * point], points[3 * point + 1], points[3 * point + 2]};
+    const Box box = block_box(x, slots);
     double least = -1e300;
     for (int atom = thread; atom < natom; atom += THREADS) {
-        const double node = fmin(box_position(box, centres + 3 * atom, true, inverse_step) + 2, nodes - 1.0);
+        const double node = fmin(sqrt(box_distance(box, centres + 3 * atom, true)) * inverse_step + 2, nodes - 1.0);
         least = fmax(least, floors[(Index)atom * nodes + (int)node]);
     }
     least = block_max(least, slots) + log_cut;
 
-    const double charge = want_moments && real ? charges[point] : 0;
+    const double charge = want_moments && is_point ? charges[point] : 0;
     double top = -1e300, total = 0;
     for (int pass = 0; pass < (want_moments || want_weights ? 2 : 1); pass++) {
         for (int first = 0; first < natom; first += THREADS) {
             const int own = first + thread, count = min(THREADS, natom - first);
             __syncthreads();
             if (own < natom) {
-                const double node = fmin(box_position(box, centres + 3 * own, false, inverse_step) - 1, nodes - 4.0);
+                const double node = fmin(sqrt(box_distance(box, centres + 3 * own, false)) * inverse_step - 1, nodes - 4.0);
                 reaches[thread] = ceilings[(Index)own * nodes + max(0, (int)node)] >= least;
             }
             __syncthreads();
@@ -104,7 +75,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, 4) stockholder(
                     continue;
                 }
                 const double weight = ratio * total;
-                if (want_weights && real) weights[atom * npoint + point] = weight;
+                if (want_weights && is_point && rows[atom] >= 0) weights[rows[atom] * npoint + point] = weight;
                 if (want_moments) {
                     const double population = warp_sum(weight * charge), extent = warp_sum(weight * charge * r);
                     if (thread % WARP == 0) sums[0][thread / WARP][n] = population, sums[1][thread / WARP][n] = extent;
@@ -119,7 +90,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, 4) stockholder(
                     atomicAdd(moments + moment * natom + own, sum);
                 }
         }
-        if (pass == 0 && want_total && real) log_total[point] = top + log(total);
+        if (pass == 0 && want_total && is_point) log_total[point] = top + log(total);
         total = 1 / total;
     }
 }

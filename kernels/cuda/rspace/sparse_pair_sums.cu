@@ -2,67 +2,116 @@
 //
 //     M(g, h) = (sum_i f_ig f_ih)^2 / r_gh       potentials[B][g] = sum_h M(g, h) w_B(h)       totals[g] = sum_h M(g, h)
 //
-// A thread block is one block of points (first + blockIdx.x), and a thread one point g. It walks over all blocks H,
-// and skips those, and the orbitals and atoms in them, that kernels/cpu/sparse_pair_sums.h would. Those tests are the
-// same for every thread, so warps do not diverge. Each pair is met from both sides: twice the arithmetic, but a thread
-// writes only its own point, with no atomics, and the sums are the same in every run.
+// A thread block is one block of points (first + blockIdx.x), and a thread one point g. bounds holds the products of the
+// blocks' norms. The threads list together the blocks H that matter, and for each of those the orbitals and atoms, by the
+// rules of kernels/cpu/rspace/sparse_pair_sums.h. Each pair is met from both sides: twice the arithmetic, but a thread
+// writes only its own point, with no atomics, and the sums are the same in every run. A sum is two numbers, its value and
+// what rounding has added to it, as double precision is slow on many cards. The totals follow the last atom's potentials.
 //
-// For each pair: 2 flops and one broadcast load for each orbital and atom that matters, and about 20 more. A strip of
-// M stays in 32 registers. Bound by those loads from L1.
+// For each pair: 2 flops for each orbital and atom that matters, and about 20 more. A strip of M stays in registers,
+// and one broadcast load feeds four products. Bound by those loads.
 
-constexpr int SIDE = 192, STRIP = 16;
+constexpr int SIDE = 192, STRIP = 128 / sizeof(real);
+
+struct alignas(16) Four { real value[4]; };
+
+__device__ inline void add_compensated(real *sum, Index apart, real value)
+{
+    const real before = sum[0], corrected = value - sum[apart], after = before + corrected;
+    sum[0] = after, sum[apart] = (after - before) - corrected;
+}
+
+__device__ inline float least_between(const double *centres, Index own, Index other, double cut)
+{
+    double squared = 1;
+    for (int axis = 0; axis < 3; axis++) {
+        const double apart = centres[3 * own + axis] - centres[3 * other + axis];
+        squared += apart * apart;
+    }
+    return (float)cut * sqrt((float)squared);
+}
 
 extern "C" __global__ void __launch_bounds__(SIDE, 2) sparse_pair_sums(
     const double *__restrict__ points,    // [nblock, 192, 3]
-    const double *__restrict__ orbitals,  // [nblock, norbital, 192]
-    const double *__restrict__ weights,   // [nblock, natom, 192]
-    const double *__restrict__ norms,     // [nblock, norbital]
-    const double *__restrict__ peaks,     // [nblock, natom]
     const double *__restrict__ centres,   // [nblock, 3]
-    double *__restrict__ potentials,      // [natom, nrow]
-    double *__restrict__ totals,          // [nblock, 192]
-    Index first, Index nrow, int nblock, int norbital, int natom, double cut)
+    const real *__restrict__ orbitals,    // [*, 192]
+    const int *__restrict__ orbital_rows, // [nblock, norbital]
+    const float *__restrict__ norms,      // [nblock, norbital]
+    const real *__restrict__ weights,     // [*, 192]
+    const int *__restrict__ weight_rows,  // [nblock, natom]
+    const float *__restrict__ peaks,      // [nblock, natom]
+    const float *__restrict__ bounds,     // [nrow, nblock]
+    int *lists,                           // [nrow, length]
+    real *potentials,                     // [2, nsum, nrow, 192]
+    Index first, Index nrow, Index length, int nsum, int nblock, int norbital, int natom, double cut)
 {
-    const Index own = first + blockIdx.x, g = own * SIDE + threadIdx.x;
-    const double x = points[3 * g], y = points[3 * g + 1], z = points[3 * g + 2], *one = norms + own * norbital;
-    double total = 0;
-    for (Index other = 0; other < nblock; other++) {
-        const double *two = norms + other * norbital;
-        double bound = 0, squared = 1;
-        for (int i = 0; i < norbital; i++) bound += one[i] * two[i];
-        for (int axis = 0; axis < 3; axis++) {
-            const double apart = centres[3 * own + axis] - centres[3 * other + axis];
-            squared += apart * apart;
+    __shared__ int counts[WARP];
+    __shared__ real place[3][SIDE];
+    const Index own = first + blockIdx.x, apart = nsum * nrow * SIDE;
+    const int thread = threadIdx.x;
+    const double *origin = centres + 3 * own, *point = points + 3 * (own * SIDE + thread);
+    const real x = point[0] - origin[0], y = point[1] - origin[1], z = point[2] - origin[2];
+    const float *bound_with = bounds + (Index)blockIdx.x * nblock;
+    int *others = lists + blockIdx.x * length, *chosen = others + nblock, *atoms = chosen + 2 * norbital, nother = 0;
+    for (int start = 0; start < nblock; start += SIDE) {
+        const int other = start + thread;
+        const bool matters = other < nblock && bound_with[other] * bound_with[other] > least_between(centres, own, other, cut);
+        const int at = next_place(matters, nother, counts);
+        if (matters) others[at] = other;
+    }
+    __syncthreads();
+    for (int turn = 0; turn < nother; turn++) {
+        const Index other = others[turn];
+        const float bound = bound_with[other], least = least_between(centres, own, other, cut) / 8;
+        int nchosen = 0, nreached = 0;
+        for (int start = 0; start < norbital; start += SIDE) {
+            const int i = start + thread;
+            const bool matters = i < norbital && norms[own * norbital + i] * norms[other * norbital + i] * bound > least;
+            const int at = next_place(matters, nchosen, counts);
+            if (matters) chosen[2 * at] = orbital_rows[own * norbital + i], chosen[2 * at + 1] = orbital_rows[other * norbital + i];
         }
-        const double least = cut * sqrt(squared);
-        if (!(bound * bound > least)) continue;
+        for (int start = 0; start < natom; start += SIDE) {
+            const int b = start + thread;
+            const bool matters = b < natom && peaks[other * natom + b] * bound * bound > least;
+            const int at = next_place(matters, nreached, counts);
+            if (matters) atoms[at] = b;
+        }
+        for (int axis = 0; axis < 3; axis++) place[axis][thread] = points[3 * (other * SIDE + thread) + axis] - origin[axis];
+        __syncthreads();
 #pragma unroll 1
-        for (int start = 0; start < SIDE; start += STRIP) {
-            double kernel[STRIP] = {};
+        for (int start = 0; start < SIDE && nchosen && nreached; start += STRIP) {
+            real kernel[STRIP] = {}, total = 0;
 #pragma unroll 1
-            for (int i = 0; i < norbital; i++) {
-                if (!(one[i] * two[i] * bound > least / 8)) continue;
-                const double value = orbitals[(own * norbital + i) * SIDE + threadIdx.x], *row = orbitals + (other * norbital + i) * SIDE + start;
+            for (int n = 0; n < nchosen; n++) {
+                const real value = orbitals[(Index)chosen[2 * n] * SIDE + thread];
+                const Four *row = (const Four *)(orbitals + (Index)chosen[2 * n + 1] * SIDE + start);
 #pragma unroll
-                for (int h = 0; h < STRIP; h++) kernel[h] += value * row[h];
+                for (int h = 0; h < STRIP; h += 4) {
+                    const Four four = row[h / 4];
+#pragma unroll
+                    for (int k = 0; k < 4; k++) kernel[h + k] += value * four.value[k];
+                }
             }
-            const double *place = points + 3 * (other * SIDE + start);
 #pragma unroll
             for (int h = 0; h < STRIP; h++) {
-                const double dx = x - place[3 * h], dy = y - place[3 * h + 1], dz = z - place[3 * h + 2], r2 = dx * dx + dy * dy + dz * dz;
-                kernel[h] *= r2 > 1e-20 ? kernel[h] * rsqrt(r2) : 0;
+                const real dx = x - place[0][start + h], dy = y - place[1][start + h], dz = z - place[2][start + h];
+                const real squared = dx * dx + dy * dy + dz * dz;
+                kernel[h] *= squared > (real)1e-20 ? kernel[h] * rsqrt(squared) : 0;
                 total += kernel[h];
             }
+            add_compensated(potentials + natom * nrow * SIDE + thread_index(), apart, total);
 #pragma unroll 1
-            for (int b = 0; b < natom; b++) {
-                if (!(peaks[other * natom + b] * bound * bound > least / 8)) continue;
-                const double *row = weights + (other * natom + b) * SIDE + start;
-                double sum = 0;
+            for (int n = 0; n < nreached; n++) {
+                const Four *row = (const Four *)(weights + (Index)weight_rows[other * natom + atoms[n]] * SIDE + start);
+                real sum = 0;
 #pragma unroll
-                for (int h = 0; h < STRIP; h++) sum += kernel[h] * row[h];
-                potentials[b * nrow + thread_index()] += sum;
+                for (int h = 0; h < STRIP; h += 4) {
+                    const Four four = row[h / 4];
+#pragma unroll
+                    for (int k = 0; k < 4; k++) sum += kernel[h + k] * four.value[k];
+                }
+                add_compensated(potentials + atoms[n] * nrow * SIDE + thread_index(), apart, sum);
             }
         }
     }
-    totals[g] = total;
 }

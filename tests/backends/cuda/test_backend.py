@@ -29,7 +29,7 @@ def test_launches_are_checked_against_the_signature(cuda):
     good = {"phi": xp.zeros((1, 2, 8)), "fields": xp.zeros((1, 8)), "first": 0}
     for change, complaint in (
         ({"phi": np.zeros((1, 2, 8))}, "device array"),
-        ({"phi": xp.zeros((1, 2, 8), np.float32)}, "float64"),
+        ({"fields": xp.zeros((1, 8), np.float32)}, "float64"),
         ({"phi": xp.zeros((1, 2, 16))[:, :, ::2]}, "contiguous"),
         ({"phi": xp.zeros((2, 8))}, "shape"),
         ({"npoint": 9}, "shape"),

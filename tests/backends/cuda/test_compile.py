@@ -6,7 +6,7 @@ from importlib import metadata
 
 import pytest
 
-from gpu_hirsh.backends.cuda.launch import OPTIONS, kernel_names, kernel_source
+from gpu_hirsh.backends.cuda.launch import OPTIONS, kernel_names, kernel_source, precisions
 from tests.support.molecules import require
 
 
@@ -23,11 +23,11 @@ def nvrtc():
 
 
 @pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90"])
-@pytest.mark.parametrize("name", kernel_names())
-def test_compiles_without_spills(nvrtc, name, architecture):
+@pytest.mark.parametrize(("name", "real"), [(name, real) for name in kernel_names() for real in precisions(name)])
+def test_compiles_without_spills(nvrtc, name, real, architecture):
     program, size = ctypes.c_void_p(), ctypes.c_size_t()
     assert not nvrtc.nvrtcCreateProgram(
-        ctypes.byref(program), kernel_source(name).encode(), b"kernel.cu", 0, None, None
+        ctypes.byref(program), kernel_source(name, real).encode(), b"kernel.cu", 0, None, None
     )
     # CuPy adds -ftz to the options that it is given.
     options = [option.encode() for option in (*OPTIONS, "-ftz=true", f"-arch={architecture}", "--ptxas-options=-v")]

@@ -9,6 +9,7 @@ import pytest
 from pyscf import lib, scf
 
 import gpu_hirsh
+from gpu_hirsh.backends.cpu.native import Kernels
 from gpu_hirsh.cli import main
 from gpu_hirsh.energy.matrix import fitted_integrals, fitted_store
 from gpu_hirsh.settings import thresholds
@@ -19,7 +20,7 @@ FAR_APART = f"{WATER}; F 14 0 0; H 14.9 0 0"  # so that half of the function pai
 
 
 def test_fitted_r_space_matches_cpu(cuda, monkeypatch):
-    monkeypatch.setattr(thresholds, "FIT_FUNCTIONS", 400)
+    monkeypatch.setattr(thresholds, "FIT_FUNCTIONS", 100)
     mean_field = solve(FAR_APART, "6-31g")
     assert_fields(*(quietly(mean_field, backend=name, **FITTED, **TINY) for name in (cuda, "cpu")), 1e-5)
 
@@ -27,11 +28,14 @@ def test_fitted_r_space_matches_cpu(cuda, monkeypatch):
 def test_fitted_r_space_stays_on_the_device(fake_device, monkeypatch):
     device, mean_field = fake_device(), solve(basis="6-31g")
     quietly(mean_field, backend="cpu", **TINY)  # the free atoms
-    monkeypatch.setattr(
-        "gpu_hirsh.backends.cpu.native.Kernels.__call__", lambda *_: pytest.fail("a kernel of the host ran")
-    )
+    ran, call = set(), Kernels.__call__
+    monkeypatch.setattr(Kernels, "__call__", lambda *given: ran.add(given[1]) or call(*given))
     quietly(mean_field, backend="cuda", **FITTED, **TINY)
-    assert device.counts["waits"] < 150 and device.counts["bytes up"] + device.counts["bytes down"] < 5e6
+    assert (
+        ran == {"sort_points"}
+        and device.counts["waits"] < 60
+        and device.counts["bytes up"] + device.counts["bytes down"] < 5e6
+    )
 
 
 def test_qtaim_follows_each_path_in_one_launch(fake_device):
