@@ -19,7 +19,7 @@ from ..wavefunction import atomic_number
 
 _PERIOD_ENDS = (2, 10, 18, 36, 54)
 _TILE = 8  # points whose cells are screened together
-_PAPER_SEED = 2011
+_PAPER_SEED, _TURNING_SEED = 2011, 1
 _LARGEST_CELL_RADIUS = 0.7 / BOHR  # by its own radius, a metal's cell would reach into its neighbours' cores
 
 
@@ -41,6 +41,7 @@ class Resolution:
     heavier: tuple[int, ...]
     for_valence: bool = False  # with no Laplacian to integrate, few radial points need lie in the core
     for_products: bool = False  # of orbitals and auxiliary functions, which vary more with the angle than a density
+    is_turned: bool = False  # each sphere its own way: aligned, they would all miss the same part of a bond
     beside_heavy: "Resolution | None" = None  # for the neighbours of an atom beyond Ar, as they reach into its core
 
 
@@ -57,7 +58,6 @@ _NAMED = {
     ),
 }
 _FOR_PAIRS = {
-    "sparse": Resolution((16, 22, 28, 34, 40, 44), (6, 6, 14, 26, 50, 50, 26), (6, 14, 26, 50, 110, 86, 26), True),
     "coarse": Resolution((22, 30, 38, 44, 50, 56), (6, 14, 26, 50, 110, 86, 50), (14, 26, 38, 86, 170, 110, 50), True),
     "default": Resolution(
         (32, 44, 54, 62, 70, 78), (14, 26, 38, 86, 194, 110, 50), (26, 38, 50, 110, 302, 194, 86), True
@@ -68,7 +68,7 @@ _FOR_PAIRS = {
 }
 
 
-def for_pairs(choice: GridChoice) -> GridChoice | Resolution:
+def for_pairs(choice: GridChoice | Resolution) -> GridChoice | Resolution:
     """What a name stands for in a double sum."""
     return _FOR_PAIRS.get(choice, choice) if isinstance(choice, str) else choice
 
@@ -175,8 +175,12 @@ def molecular_grid(mol: gto.Mole, choice: GridChoice | Resolution, backend: Back
     if not random:
         fuzzy = replace(fuzzy, fade=thresholds.CELL_FADE, reach=thresholds.CELL_REACH)
     kinds = [atom if random else np.concatenate(own).tobytes() for atom, own in shells.items()]
+    # Every atom's spheres are turned alike, so that errors cancel between geometries, and with a fragment's.
+    is_turned = isinstance(choice, Resolution) and choice.is_turned
     about_origin = {
-        kind: backend.sorted_points(_atomic_grid(own, random), _TILE)
+        kind: backend.sorted_points(
+            _atomic_grid(own, np.random.default_rng(_TURNING_SEED) if is_turned else random), _TILE
+        )
         for kind, own in dict(zip(kinds, shells.values())).items()
     }
 

@@ -16,9 +16,9 @@ _COARSE_GRID = Resolution(
 )
 _FINEST_GRID = replace(_FINE_GRID, radial=(60, 90, 120, 160, 190, 210), hydrogen=_FINE_GRID.heavier)
 PRODUCT_GRIDS = {
-    "coarse": _COARSE_GRID,
-    "default": replace(_DEFAULT_GRID, beside_heavy=_FINE_GRID),
-    "fine": replace(_FINE_GRID, beside_heavy=_FINEST_GRID),
+    "coarse": replace(_COARSE_GRID, is_turned=True),
+    "default": replace(_DEFAULT_GRID, is_turned=True, beside_heavy=_FINE_GRID),
+    "fine": replace(_FINE_GRID, is_turned=True, beside_heavy=_FINEST_GRID),
 }
 
 

@@ -12,7 +12,7 @@ from ..job import Job
 from ..settings import GridChoice
 from ..space.cores import FilledDensity
 from ..space.density import Density
-from ..space.grid import Grid, for_pairs, molecular_grid
+from ..space.grid import Grid, Resolution, for_pairs, molecular_grid
 from ..space.samples import patches, sample, whole
 from ..support.arrays import Array, Host
 
@@ -36,7 +36,7 @@ class Partition:
     filled: FilledDensity | None = None  # if the weights were made from it
     pro_atoms: ProAtoms | None = None  # of a stockholder
 
-    def pair_grid(self, choice: GridChoice, block: int = BLOCK) -> Grid:
+    def pair_grid(self, choice: GridChoice | Resolution, block: int = BLOCK) -> Grid:
         """In compact runs of `block` points."""
         if self.sharp_grids:
             return self.sharp_grids.for_pairs(block)

@@ -20,7 +20,7 @@ from ...weights.partition import Partition
 from ..rspace.auxiliary_basis import auxiliary_basis
 from ..rspace.coulomb.fit import fit_coulomb
 from ..rspace.fitted import local_exchange, subtracted_exchange
-from ..rspace.levels import ESTIMATE_BASIS, ESTIMATE_GRID, LEVELS, Level
+from ..rspace.levels import ESTIMATE_BASIS, ESTIMATE_GRID, LEVELS, SPARSE_PAIRS, Level
 from ..sums import sum_terms
 from ..terms import Terms
 
@@ -63,7 +63,7 @@ def _fock_in_real_space(partition: Partition, projections: list[Projection], lev
     job = partition.job
     grid = molecular_grid(job.wavefunction.mol, level.exchange_grid, job.backend)
     local = local_exchange(partition, projections, level, (grid, grid))[0]
-    return local - subtracted_exchange(partition, projections, partition.pair_grid("sparse", SIDE)) / 4
+    return local - subtracted_exchange(partition, projections, partition.pair_grid(SPARSE_PAIRS, SIDE)) / 4
 
 
 def measure_projection_error(

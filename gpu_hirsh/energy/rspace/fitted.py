@@ -13,7 +13,7 @@ from ...backends.operands.pair_points import SIDE
 from ...backends.operands.sampled import Sampled
 from ...job import Job
 from ...shares.overlaps import Overlaps
-from ...space.density import charge_on
+from ...space.density import Density, charge_on, sample_density
 from ...space.grid import Grid, count_points, for_pairs
 from ...space.levels import product_grid
 from ...space.samples import orbitals_per_block, sample, sampled_orbitals, whole
@@ -26,6 +26,7 @@ from .fitted_exchange import BATCH, exchange_densities
 from .integrals import GridIntegrals
 from .levels import LIGHTER_GRADES, Level, level, pair_grid_choice
 
+_DIRAC = -0.75 * (3 / np.pi) ** (1 / 3)
 _ATOMS_PER_BLOCK = 40  # whose weights matter there, within condensed matter
 
 
@@ -100,11 +101,25 @@ def local_exchange(
     }
 
 
+def _missed_by(partition: Partition, grid: Grid) -> Host:
+    """What this coarse grid misses of L_AB, judged by Dirac's exchange on it and on the density's grid.
+
+    It misses that twice: in the moments of a fit, and again in the fitted potential's energy.
+    """
+
+    def dirac(density: Density) -> Host:
+        xp, volumes = partition.job.backend.xp, density.grid.volumes
+        return _DIRAC * partition.pairs_of(density.grid, density.charge * xp.cbrt(density.charge / (volumes + 1e-300)))
+
+    return 2 * (dirac(partition.density) - dirac(sample_density(partition.job, False, grid)))
+
+
 def fitted_integrals(partition: Partition, shares: Sequence[Overlaps], omegas: Sequence[float]) -> GridIntegrals:
     job = partition.job
     with job.stage("exchange"):
         grids = product_grid(job), product_grid(job) if job.settings.has_smooth_weights else partition.exchange_grid()
         local, long_range = local_exchange(partition, shares, level(job), grids, omegas)
+        local += _missed_by(partition, grids[0]) if job.settings.has_smooth_weights else 0
     with job.stage("pair_grid"):
         pair_grid = partition.pair_grid(pair_grid_choice(job), SIDE)
     with job.stage("classical"):
