@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -19,6 +19,8 @@ from ..support.arrays import Array, Host
 from ..support.machine import default_max_memory
 from ..wavefunction import Wavefunction
 from .localise import localised
+
+_WORTH_THREADS = 1000  # functions, from which localising gains by them
 
 
 @dataclass
@@ -96,10 +98,16 @@ class Job:
         Natural orbitals that are not full stay as they are.
         """
         wavefunction, spins = self.wavefunction, self.wavefunction.spins
-        with self.backend.own_threads():
+        is_large = wavefunction.mol.nao > _WORTH_THREADS
+        with nullcontext() if is_large else self.backend.own_threads():
             full = [int(np.cumprod(np.abs(spin.roots - 1) < 1e-12).sum()) for spin in spins]
             parts = [np.hsplit(spin.occupied, [count]) for spin, count in zip(spins, full)]
-            compact = localised(wavefunction.mol, wavefunction.overlap, [whole for whole, _ in parts])
+            compact = localised(
+                wavefunction.mol,
+                wavefunction.overlap,
+                [whole for whole, _ in parts],
+                self.backend.map if is_large else map,
+            )
         return [np.c_[whole, rest] for whole, (_, rest) in zip(compact, parts)]
 
     @cached_property

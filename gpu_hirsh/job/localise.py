@@ -1,57 +1,78 @@
 """Localised occupied orbitals, ordered so that neighbours in space are neighbours in the array."""
 
-import numpy as np
-import scipy.linalg
-from pyscf import gto
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
 
+import numpy as np
+from pyscf import gto
+from scipy import sparse
+from scipy.linalg.lapack import dpstrf
+from scipy.spatial import KDTree
+
+from ..settings.thresholds import LARGEST_COEFFICIENT_IN_SINGLE
 from ..support.arrays import Host, spatial_order
 
 CLUSTER = 6  # orbitals that are screened together
-_SWEEPS = 8
+_SWEEPS = 64
+_PARTNERS = 48  # only orbitals with nearby centroids gain from a rotation
 
 
-def _tighten(dipoles: Host) -> Host:
-    """Foster-Boys Jacobi sweeps over dipole matrices [3, i, j], in place. Returns the rotation.
+def _best_rotations(dipoles: list[Host], partners: Host) -> Any:
+    """Orbitals that are each other's best partner can all turn at once. None if nothing is left to gain."""
+    own, centroids = np.arange(len(partners)), np.array([each.diagonal() for each in dipoles], float)
+    between = np.array([np.take_along_axis(each, partners, axis=1) for each in dipoles], float)
+    gaps = centroids[:, :, None] - centroids[:, partners]
+    cosine, sine = (gaps**2 / 4 - between**2).sum(axis=0), (between * gaps).sum(axis=0)
+    gain = np.where(partners == own[:, None], 0, np.hypot(sine, cosine) - cosine)
+    partner = partners[own, best := gain.argmax(axis=1)]
+    first = np.flatnonzero((partner[partner] == own) & (partner > own))
+    if not len(first) or gain.max() < 1e-6:
+        return None
+    angles = np.zeros(len(own))
+    angles[first] = np.arctan2(sine[first, best[first]], cosine[first, best[first]]) / 4
+    angles[partner[first]] = -angles[first]
+    return sparse.csr_array((np.r_[np.cos(angles), np.sin(angles)], (np.r_[own, own], np.r_[own, partner])))
 
-    Only orbitals with nearby centroids gain from a rotation, so each sweep takes those pairs alone.
-    """
-    count = dipoles.shape[1]
-    rotation = np.eye(count)
-    for _ in range(_SWEEPS * 8):
-        centroids = np.einsum("kii->ki", dipoles)
-        gaps = centroids[:, :, None] - centroids[:, None, :]
-        cosine = (gaps**2 / 4 - dipoles**2).sum(axis=0)
-        sine = (dipoles * gaps).sum(axis=0)
-        gain = np.hypot(sine, cosine) - cosine
-        np.fill_diagonal(gain, 0)
-        # Orbitals that are each other's best partner can all turn at once.
-        partner = gain.argmax(axis=1)
-        first = np.flatnonzero((partner[partner] == np.arange(count)) & (partner > np.arange(count)))
-        second = partner[first]
-        if not len(first) or gain.max() < 1e-6:
+
+def _turned(turn: Any, matrix: Host) -> Host:
+    """The dipoles, in single precision, turn on both sides; the orbitals' rotation, in double, on one."""
+    turn = turn.astype(matrix.dtype)
+    return turn @ matrix if matrix.dtype == float else turn @ np.ascontiguousarray((turn @ matrix).T)
+
+
+def _tightened(dipoles: list[Host], each: Callable[..., Iterable[Host]]) -> tuple[Host, Host]:
+    """Foster-Boys Jacobi sweeps over the three dipole matrices. Returns the rotation and the centroids."""
+    rotation = np.eye(count := len(dipoles[0]))
+    for sweep in range(_SWEEPS):
+        centroids = np.transpose([matrix.diagonal() for matrix in dipoles]).astype(float)
+        if sweep % 8 == 0:
+            partners = KDTree(centroids).query(centroids, min(_PARTNERS, count))[1]
+        if (turn := _best_rotations(dipoles, partners)) is None:
             break
-        angle = np.arctan2(sine[first, second], cosine[first, second]) / 4
-        for matrix in (rotation, dipoles, dipoles.transpose(0, 2, 1)):
-            one, other = matrix[..., first], matrix[..., second]
-            matrix[..., first] = one * np.cos(angle) + other * np.sin(angle)
-            matrix[..., second] = other * np.cos(angle) - one * np.sin(angle)
-    return rotation
+        rotation, *dipoles = each(partial(_turned, turn), [rotation, *dipoles])
+    return rotation.T, centroids
 
 
-def localised(mol: gto.Mole, overlap: Host, spins: list[Host]) -> list[Host]:
-    """Selected columns of the density matrix, then a few Foster-Boys sweeps. Convergence is not needed."""
-    position = mol.intor_symmetric("int1e_r")
+def _selected_columns(overlap: Host, occupied: Host) -> Host:
+    """The orbitals that are nearest to the most independent columns of the density matrix."""
+    columns = overlap @ occupied / np.sqrt(overlap.diagonal())[:, None]
+    pivots = dpstrf((columns @ columns.T).T, lower=1, overwrite_a=1)[1][: occupied.shape[1]] - 1
+    left, _, right = np.linalg.svd(columns[pivots].T)
+    return occupied @ (left @ right)
+
+
+def localised(mol: gto.Mole, overlap: Host, spins: list[Host], each: Callable[..., Iterable[Host]] = map) -> list[Host]:
+    """Selected columns of the density matrix, then Foster-Boys sweeps, which need not converge. each: a map."""
+    starts = [_selected_columns(overlap, occupied) if occupied.shape[1] > 1 else occupied for occupied in spins]
+    with mol.with_common_origin(mol.atom_coords().mean(axis=0)):
+        position = mol.intor_symmetric("int1e_r")
     result = []
-    for occupied in spins:
-        if occupied.shape[1] < 2:
-            result.append(occupied)
-            continue
-        columns = (overlap @ occupied).T / np.sqrt(overlap.diagonal())
-        pivots = scipy.linalg.qr(columns, mode="r", pivoting=True)[1][: occupied.shape[1]]
-        left, _, right = np.linalg.svd(columns[:, pivots])
-        orbitals = occupied @ (left @ right)
-        dipoles = orbitals.T @ position @ orbitals
-        orbitals = orbitals @ _tighten(dipoles)
-        order = spatial_order(np.einsum("kii->ik", dipoles), CLUSTER)
-        result.append(np.ascontiguousarray(orbitals[:, order]))
+    for orbitals in starts:
+        if orbitals.shape[1] > 1:
+            own = orbitals.astype(np.float32 if np.abs(orbitals).max() < LARGEST_COEFFICIENT_IN_SINGLE else float)
+            dipoles = [(own.T @ (axis.astype(own.dtype) @ own)).astype(np.float32) for axis in position]
+            rotation, centroids = _tightened(dipoles, each)
+            orbitals = orbitals @ rotation[:, spatial_order(centroids, CLUSTER)]
+        result.append(np.ascontiguousarray(orbitals))
     return result

@@ -97,6 +97,21 @@ static int neighbours(int *present, Neighbour *all, int *listed, int count, cons
     return kept;
 }
 
+/* Whether the tile's points have one owner, with no cell there: then the other cells are not needed. */
+static int has_vanished(Neighbour *all, const int *owners, int npoint, const int *present, int count, const Cells *cells)
+{
+    int place = 0;
+    for (int g = 1; g < npoint; g++) if (owners[g] != owners[0]) return 0;
+    while (place < count && present[place] != owners[0]) place++;
+    if (place == count || place < 2) return place == count;
+    const vec none[TILE_VECTORS] = {0};
+    vec top = splat(0);
+    cell_function(all, present[0], present, count, cells, none);
+    cell_function(all, owners[0], present, count, cells, all[present[0]].cell);
+    EACH_VECTOR(v) top = vmax(top, all[owners[0]].cell[v]);
+    return lane_max(top) == 0;
+}
+
 EXPORT int becke_cells(int threads, const Cells *cells, const double *points, int64_t npoint, const int *owners, double *out)
 {
     int failed = 0;
@@ -115,6 +130,8 @@ EXPORT int becke_cells(int threads, const Cells *cells, const double *points, in
             for (int start = 0; start < block.count; start += TILE) {
                 const int count = neighbours(present, all, listed, nlisted, cells, &block, start);
                 vec total[TILE_VECTORS] = {0};
+                const int *own = owners ? owners + first + start : NULL;
+                if (own && has_vanished(all, own, MIN(TILE, block.count - start), present, count, cells)) continue;
                 for (int n = 0; n < count; n++) {
                     cell_function(all, present[n], present, count, cells, total);
                     EACH_VECTOR(v) total[v] += all[present[n]].cell[v];
