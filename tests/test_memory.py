@@ -1,4 +1,5 @@
 import re
+import sys
 import tracemalloc
 
 import pytest
@@ -7,8 +8,10 @@ from pyscf import lib
 import gpu_hirsh
 from gpu_hirsh import api
 from gpu_hirsh.backends.cpu import native
+from gpu_hirsh.cli import main
 from gpu_hirsh.energy.matrix import fitted
 from gpu_hirsh.errors import MemoryLimitError
+from gpu_hirsh.support import machine
 from gpu_hirsh.support.scratch import Scratch
 from tests.support.molecules import ROOT, assert_fields, solve
 
@@ -81,3 +84,38 @@ def test_many_cores_do_not_need_more_memory_for_fitted_terms(monkeypatch):
     expected = gpu_hirsh.decompose(solve(), eri="df", backend="cpu")
     monkeypatch.setattr(native.Kernels, "threads", 32)
     assert_fields(gpu_hirsh.decompose(solve(), eri="df", backend="cpu", max_memory=150), expected, 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "expected"),
+    [
+        ("0::/", {}, 8192e6),
+        ("0::/job/step", {"job/memory.max": "3000000000", "job/memory.current": "1500000000",
+            "job/memory.stat": "anon 1\ninactive_file 500000000", "job/step/memory.max": "max"}, 2e9),
+        ("4:cpu,memory:/unseen", {"memory/memory.limit_in_bytes": "1000000000", "memory/memory.usage_in_bytes": "0",
+            "memory/memory.stat": "total_inactive_file 0"}, 1e9),
+    ],
+)  # fmt: skip
+def test_what_the_machine_and_its_cgroups_have_free(tmp_path, groups, files, expected):
+    system = {"proc/self/cgroup": groups, "proc/meminfo": "MemTotal: 9000000 kB\nMemAvailable: 8000000 kB"}
+    for name, text in (system | {f"sys/fs/cgroup/{name}": text for name, text in files.items()}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert machine.free_bytes(tmp_path) == expected
+
+
+def test_the_default_follows_the_machine_unless_the_source_sets_it(monkeypatch):
+    monkeypatch.setattr(machine, "free_bytes", lambda: 50e9)
+    monkeypatch.delenv("PYSCF_MAX_MEMORY", raising=False)
+    limits = [gpu_hirsh.populations(solve(**own)).settings["max_memory"] for own in ({}, {"max_memory": 900})]
+    assert limits == [40000, 900]
+    assert [machine.default_max_memory(4000, share) for share in (0.25, 0.01)] == [10000, 4000]
+
+
+@pytest.mark.parametrize("command", ["analyse", "populations"])
+def test_a_large_structure_is_sized_before_its_scf(command, monkeypatch, capsys):
+    monkeypatch.setattr("gpu_hirsh.workflows.geometry_scf.run_scf", lambda *_: sys.exit("the SCF began"))
+    words = [command, str(ROOT / "bench" / "molecules" / "ala10.xyz"), "--basis", "def2-tzvp", "--max-memory"]
+    assert main([*words, "100"]) == 1 and "needs at least" in capsys.readouterr().err
+    with pytest.raises(SystemExit, match="the SCF began"):
+        main([*words, "900"])

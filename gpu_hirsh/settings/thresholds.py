@@ -35,6 +35,7 @@ PRODUCT_TIERS = (1e6, 1e4)  # the same, between products that are batched apart
 GRADE_CUTS = (3e7, 6e5, 2e3)  # a batch's products on an atom, from which it has rich, medium and light functions
 PRODUCT_BLOCK_CUT = 60  # a bound on a product's exchange energy on one block
 BLOCK_PAIR_CUT = 10  # the double sum between two blocks, whose bound runs high
+COARSE_SWEEPS = 3e-4  # not a multiple: electrons, at which the sweeps on a coarse grid measure its error
 # The nearest so many functions fit a few atoms' electrons, with smooth and sharp weights. J errs by the misfit squared.
 FIT_FUNCTIONS, SHARP_FIT_FUNCTIONS = 1500, 4000
 CELL_FADE, CELL_REACH = 2.5, 6.0  # bohr: a grid's cell fades out between these, beyond the nearest atom

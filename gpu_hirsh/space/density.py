@@ -9,6 +9,7 @@ from ..job import Job
 from ..support.arrays import Array, Host, slices
 from ..support.progress import progress
 from .grid import Grid, molecular_grid
+from .levels import product_grid
 
 _SLAB = 2**14  # points
 
@@ -64,6 +65,13 @@ def sample_density(job: Job, kinetic: bool, grid: Grid | None = None) -> Density
         slabs = list(slices(len(grid.volumes), _SLAB * backend.block_scale**2))
         list(progress("density", backend.map(fill, slabs), len(slabs)))
     return Density(grid, fields, unpaired)
+
+
+def product_density(job: Job) -> Density:
+    """The charge on the grid for products of orbitals."""
+    if "product density" not in job.kept:
+        job.kept["product density"] = sample_density(job, False, product_grid(job))
+    return job.kept["product density"]
 
 
 def sample_orbitals(job: Job, orbitals: Host, grid: Grid, part: slice) -> Array:

@@ -1,9 +1,12 @@
 """Hirshfeld-I: each pro-atom is the free ion with the population N_A = int w_A rho that it receives."""
 
+from functools import partial
+
 import numpy as np
 
 from ..job import Job
-from ..space.density import sample_density
+from ..settings import thresholds
+from ..space.density import Density, product_density, sample_density
 from ..support.arrays import Host
 from .fixed_point import Solver
 from .hirshfeld import free_pro_atoms
@@ -13,18 +16,29 @@ SOLVER = Solver("Hirshfeld-I", tolerance=1e-9, most_sweeps=300, history=16, long
 _NOTICEABLY_UNBOUND = -1.1  # from here on, a doubly charged anion is a tenth of the pro-atom
 
 
-def hirshfeld_i(job: Job, kinetic: bool) -> Partition:
-    density, wavefunction = sample_density(job, kinetic), job.wavefunction
+def _populations(job: Job, density: Density) -> tuple[Host, int]:
+    """With the sweeps spent. Where it pays, most run on a coarser grid, whose error one sweep on this one measures."""
+    start, solver = job.wavefunction.charges, SOLVER.to_within(job.sweep_tolerance)
+    floor = np.zeros_like(start)
 
-    floor = np.zeros_like(wavefunction.charges)
-
-    def sweep(populations: Host) -> Host:
+    def sweep(on: Density, missed: Host | float, populations: Host) -> Host:
         # A leap must not empty a pro-atom, which would never get an electron back.
-        image = stockholder_moments(job, density, free_pro_atoms(job, np.maximum(populations, floor)))[0]
+        image = stockholder_moments(job, on, free_pro_atoms(job, np.maximum(populations, floor)))[0] + missed
         floor[:] = np.minimum(image, 1) / 10
         return image
 
-    populations, sweeps = SOLVER.to_within(job.sweep_tolerance).solve(sweep, wavefunction.charges)
+    if not job.is_local or job.backend.has_own_memory or job.wavefunction.charges.max() > thresholds.HEAVIEST_IN_SINGLE:
+        return solver.solve(partial(sweep, density, 0.0), start)
+    coarse = product_density(job)
+    near, first = solver.to_within(thresholds.COARSE_SWEEPS).solve(partial(sweep, coarse, 0.0), start)
+    missed = sweep(density, 0.0, near) - sweep(coarse, 0.0, near)
+    populations, second = solver.solve(partial(sweep, coarse, missed), near)
+    return populations, first + second + 2
+
+
+def hirshfeld_i(job: Job, kinetic: bool) -> Partition:
+    density, wavefunction = sample_density(job, kinetic), job.wavefunction
+    populations, sweeps = _populations(job, density)
     for atom, (population, charge) in enumerate(zip(populations, wavefunction.charges - populations)):
         label, room = wavefunction.label(atom), job.free_atoms.room(atom, population)
         if population > room + 1e-3:

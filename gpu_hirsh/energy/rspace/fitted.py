@@ -13,7 +13,7 @@ from ...backends.operands.pair_points import SIDE
 from ...backends.operands.sampled import Sampled
 from ...job import Job
 from ...shares.overlaps import Overlaps
-from ...space.density import Density, charge_on, sample_density
+from ...space.density import Density, charge_on, product_density
 from ...space.grid import Grid, count_points, for_pairs
 from ...space.levels import product_grid
 from ...space.samples import orbitals_per_block, sample, sampled_orbitals, whole
@@ -101,8 +101,8 @@ def local_exchange(
     }
 
 
-def _missed_by(partition: Partition, grid: Grid) -> Host:
-    """What this coarse grid misses of L_AB, judged by Dirac's exchange on it and on the density's grid.
+def _missed_exchange(partition: Partition) -> Host:
+    """What the product grid misses of L_AB, judged by Dirac's exchange on it and on the density's grid.
 
     It misses that twice: in the moments of a fit, and again in the fitted potential's energy.
     """
@@ -111,7 +111,7 @@ def _missed_by(partition: Partition, grid: Grid) -> Host:
         xp, volumes = partition.job.backend.xp, density.grid.volumes
         return _DIRAC * partition.pairs_of(density.grid, density.charge * xp.cbrt(density.charge / (volumes + 1e-300)))
 
-    return 2 * (dirac(partition.density) - dirac(sample_density(partition.job, False, grid)))
+    return 2 * (dirac(partition.density) - dirac(product_density(partition.job)))
 
 
 def fitted_integrals(partition: Partition, shares: Sequence[Overlaps], omegas: Sequence[float]) -> GridIntegrals:
@@ -119,7 +119,7 @@ def fitted_integrals(partition: Partition, shares: Sequence[Overlaps], omegas: S
     with job.stage("exchange"):
         grids = product_grid(job), product_grid(job) if job.settings.has_smooth_weights else partition.exchange_grid()
         local, long_range = local_exchange(partition, shares, level(job), grids, omegas)
-        local += _missed_by(partition, grids[0]) if job.settings.has_smooth_weights else 0
+        local += _missed_exchange(partition) if job.settings.has_smooth_weights else 0
     with job.stage("pair_grid"):
         pair_grid = partition.pair_grid(pair_grid_choice(job), SIDE)
     with job.stage("classical"):

@@ -6,6 +6,7 @@ from pyscf import gto
 
 import gpu_hirsh
 from gpu_hirsh.energy.rspace import fitted_exchange
+from gpu_hirsh.energy.rspace.coulomb.proxies import Box
 from gpu_hirsh.errors import InputError
 from gpu_hirsh.settings import thresholds
 from gpu_hirsh.wavefunction import Wavefunction
@@ -104,3 +105,23 @@ def test_screening_leaves_the_hole_in_an_ecps_core_empty():
     mean_field = solve("Au 0 0 0; Cl 0 0 2.2", "def2-svp", ecp="def2-svp")
     screened, whole = (quietly(mean_field, grid="fine", screening=cut, **FITTED) for cut in (1e-12, 0))
     assert_fields(screened, {"e_int_nuclear": whole.e_int_nuclear}, 2e-6)
+
+
+def test_far_centres_see_a_patch_through_its_proxies(monkeypatch):
+    mean_field, nodes, proxies = solve(CHAIN, "6-31g"), set(), Box.proxies
+    monkeypatch.setattr(Box, "proxies", lambda box, *given: nodes.add(box.order) or proxies(box, *given))
+    found = gpu_hirsh.decompose(mean_field, **FITTED)
+    assert len(nodes) == 2  # of patches, and of regions
+    monkeypatch.setattr(thresholds, "PROXY_CUT", 0)
+    direct = gpu_hirsh.decompose(mean_field, **FITTED)
+    assert_fields(found, {name: getattr(direct, name) for name in ("e_int", "e_int_coulomb", "e_int_nuclear")}, 5e-6)
+
+
+def test_large_populations_are_those_of_the_whole_projection(monkeypatch):
+    mean_field = solve(CHAIN, "6-31g", "UHF", charge=1, spin=1)
+    whole = quietly(mean_field, gpu_hirsh.populations)
+    monkeypatch.setattr(thresholds, "LARGE_POPULATIONS", 0)
+    monkeypatch.setattr("gpu_hirsh.shares.project", lambda _: pytest.fail("projected"))
+    local = quietly(mean_field, gpu_hirsh.populations)
+    assert_fields(local, {name: getattr(whole, name) for name in ("charges", "spin_populations", "dipoles")}, 2e-5)
+    assert_fields(local, {"sedi": whole.sedi}, 3e-4)
