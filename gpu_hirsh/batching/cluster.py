@@ -89,6 +89,15 @@ def threads_per_task(client: Any) -> int | None:
     return max(1, min(shares)) if shares else None
 
 
+def replace_worker(client: Any, address: str) -> None:
+    """One that has no nanny to start another is only closed."""
+    if info := client.scheduler_info(n_workers=-1)["workers"].get(address):
+        if info["nanny"]:
+            client.restart_workers([address], raise_for_error=False)
+        else:
+            client.retire_workers([address], close_workers=True)
+
+
 @contextmanager
 def connect(
     scheduler: str | None, workers: int | None, tasks: int, settings: Settings

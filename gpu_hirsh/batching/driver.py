@@ -18,10 +18,10 @@ from ..result import Result
 from ..settings import Settings, is_integer
 from ..support.progress import progress
 from ..support.text_files import PathLike, check_writable, write_whole
-from .cluster import connect
+from .cluster import connect, replace_worker
 from .corrections import REVISION, is_outdated
 from .tasks import Task, named_files, origin_of, plan_tasks, tagged
-from .worker import Parcel, process
+from .worker import Parcel, SpoiledWorkerError, process
 
 SUMMARY = "summary.csv"
 _MOST_BYTES_IN_FLIGHT = 2**30
@@ -94,6 +94,11 @@ def _run_all(client: Any, tasks: list[Task], pack: Callable[[Task], Parcel]) -> 
         task, _ = running.pop(future)
         try:
             text, problem = future.result()
+        except SpoiledWorkerError as spoiled:
+            replace_worker(client, spoiled.args[0])
+            waiting.append(task)
+            future.release()
+            continue
         except distributed.KilledWorker:
             text, problem = None, _KILLED
         except Exception as error:

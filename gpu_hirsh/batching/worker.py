@@ -11,7 +11,8 @@ from pyscf import lib
 from threadpoolctl import threadpool_limits
 
 from ..api import run_decomposition
-from ..errors import GpuHirshError, GpuHirshWarning, one_line
+from ..backends.cuda.device import is_spoiled
+from ..errors import GpuHirshError, GpuHirshWarning, import_extra, one_line
 from ..inputs.bases.names import bare_name, spelled
 from ..inputs.structures.frame import Frame
 from ..inputs.structures.geometry import ScfOptions
@@ -19,6 +20,10 @@ from ..output.json_file import to_json
 from ..settings import Preamble, Settings
 from ..support.machine import default_max_memory, usable_cores
 from ..workflows.geometry_scf import solved
+
+
+class SpoiledWorkerError(Exception):
+    """Holds the address of a worker whose CUDA context an earlier task has spoiled. Only a new process gets another."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,8 @@ def _decompose(parcel: Parcel, folder: Path) -> Any:
 
 def process(parcel: Parcel) -> tuple[str | None, str | None]:
     """The result as JSON, or why there is none."""
+    if parcel.settings.backend in ("auto", "cuda") and is_spoiled():
+        raise SpoiledWorkerError(import_extra("distributed", "batch", "a batch").get_worker().address)
     threads = parcel.threads or lib.num_threads()
     memory = parcel.settings.max_memory or default_max_memory(share=min(1.0, threads / usable_cores()))
     parcel = replace(parcel, settings=replace(parcel.settings, max_memory=memory))

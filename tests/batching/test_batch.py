@@ -155,6 +155,26 @@ def test_killing_the_driver_of_local_workers(spawn, tmp_path):
     assert_whole_scan(tmp_path)
 
 
+def test_a_worker_whose_cuda_context_is_spoiled_is_replaced(tmp_path):
+    def halves(points):
+        """On the long molecule it stands for a kernel that faults, and leaves a CuPy whose every call fails."""
+        import sys
+        from unittest.mock import Mock
+
+        import numpy as np
+
+        if isinstance(sys.modules.get("cupy"), Mock) or points[:, 2].max() > 80:
+            sys.modules["cupy"], fault = Mock(), RuntimeError("cudaErrorIllegalAddress")
+            fault.status, sys.modules["cupy"].cuda.runtime.deviceSynchronize.side_effect = 700, fault
+            raise fault
+        return (1 + np.tanh(np.outer([-2, 2], points[:, 2] - 1.2))) / 2
+
+    (tmp_path / "four.xyz").write_text("2\n\nF 0 0 50\nH 0 0 50.9\n" + "".join(map(frame, (0.9, 0.91, 0.92))))
+    keywords = {"basis": "sto-3g", "grid": "coarse", "route": "matrix", "weights": halves}
+    items = gpu_hirsh.batch("four.xyz", "out", workers=1, **keywords)
+    assert [item.status for item in items] == ["failed", "done", "done", "done"] and "IllegalAddress" in items[0].error
+
+
 def test_one_worker_for_each_gpu_and_no_spare_threads(fake_device, monkeypatch):
     device = fake_device(devices=2)
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "5,GPU-abc")

@@ -155,22 +155,32 @@ class CudaBackend(Backend):
         self.seconds_waited += time.perf_counter() - start
 
     @contextmanager
+    def _with_clear_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except self.xp.cuda.memory.OutOfMemoryError as error:
+            raise MemoryLimitError(
+                f"the GPU is out of memory even with the smallest tiles ({one_line(error)}): "
+                "end what else runs on it, or use a larger one or backend='cpu'"
+            ) from error
+        except (self.xp.cuda.runtime.CUDARuntimeError, self.xp.cuda.driver.CUDADriverError) as error:
+            raise BackendError(
+                f"the GPU failed ({one_line(error)}): try again in a new process, or use backend='cpu'"
+            ) from error
+
+    @contextmanager
     def session(self) -> Iterator[None]:
+        pool = self.xp.get_default_memory_pool()
         # gpu4pyscf's allocator bypasses the pool for large arrays, and then fails with an error of another kind.
-        with self._device, self.xp.cuda.using_allocator(self.xp.get_default_memory_pool().malloc):
+        with self._with_clear_errors(), self._device, self.xp.cuda.using_allocator(pool.malloc):
             try:
                 yield
                 if self._pivots and not (self.to_host(self.xp.stack(self._pivots)) > 0).all():
                     raise BackendError("a fit failed on the GPU: use backend='cpu', or a smaller auxiliary basis")
-            except self.xp.cuda.memory.OutOfMemoryError as error:
-                raise MemoryLimitError(
-                    f"the GPU is out of memory even with the smallest tiles ({one_line(error)}): "
-                    "end what else runs on it, or use a larger one or backend='cpu'"
-                ) from error
             finally:
                 self._device.synchronize()
                 self._uploader, self._kept, self._pivots = None, {}, []
-                self.xp.get_default_memory_pool().free_all_blocks()
+                pool.free_all_blocks()
                 self.xp.get_default_pinned_memory_pool().free_all_blocks()
 
     def budget(self) -> float:

@@ -3,12 +3,15 @@
 import glob
 import importlib
 import os
+import sys
 from contextlib import suppress
 from types import ModuleType
 
 from ...errors import BackendError, one_line
 
 DEVICE_NODES = "/dev/nvidia[0-9]*"
+# cudaError_t: ECC and NVLink faults, illegal addresses and instructions, timeouts, assertions and failed launches.
+_STICKY_ERRORS = {214, 220, 700, 702, 710, 714, 715, 716, 717, 718, 719, 999}
 
 
 def import_cupy() -> ModuleType:
@@ -63,3 +66,22 @@ def is_gpu_present() -> bool:
     with suppress(BackendError):
         return count_devices(import_cupy()) > 0
     return any(os.access(node, os.R_OK) for node in glob.glob(DEVICE_NODES))
+
+
+def confine_to(device: int) -> int:
+    """Hide the other GPUs from a process that has not yet used CUDA. Returns the index that this one then has."""
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    names = range(len(glob.glob(DEVICE_NODES))) if visible is None else visible.replace(",", " ").split()
+    if "cupy" in sys.modules or not 0 <= device < len(names):
+        return device
+    os.environ["CUDA_VISIBLE_DEVICES"] = str(names[device])
+    return 0
+
+
+def is_spoiled() -> bool:
+    """Whether an error has left this process's CUDA context unusable for good."""
+    try:
+        sys.modules["cupy"].cuda.runtime.deviceSynchronize()
+    except Exception as error:
+        return getattr(error, "status", None) in _STICKY_ERRORS
+    return False
