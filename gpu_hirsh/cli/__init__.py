@@ -38,6 +38,10 @@ def _parse(argv: Sequence[str] | None) -> Namespace:
 def _run(argv: Sequence[str] | None) -> int:
     try:
         arguments = _parse(argv)
+        if getattr(arguments, "device", None) is not None and not getattr(arguments, "scheduler", None):
+            from ..backends.cuda.device import confine_to
+
+            arguments.device = confine_to(arguments.device)  # nothing else keeps gpu4pyscf off the other GPUs
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="replace")  # a title may not fit the terminal's encoding
         with warnings.catch_warnings():

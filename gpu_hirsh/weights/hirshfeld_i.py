@@ -27,7 +27,8 @@ def _populations(job: Job, density: Density) -> tuple[Host, int]:
         floor[:] = np.minimum(image, 1) / 10
         return image
 
-    if not job.is_local or job.backend.has_own_memory or job.wavefunction.charges.max() > thresholds.HEAVIEST_IN_SINGLE:
+    is_light = start.max() <= thresholds.HEAVIEST_IN_SINGLE and job.settings.grid in ("default", "fine")
+    if not job.is_local or job.backend.has_own_memory or not is_light:
         return solver.solve(partial(sweep, density, 0.0), start)
     coarse = product_density(job)
     near, first = solver.to_within(thresholds.COARSE_SWEEPS).solve(partial(sweep, coarse, 0.0), start)

@@ -12,6 +12,7 @@ from ..backends import Backend, choose_backend
 from ..energy.eri import choose_eri
 from ..errors import InputError
 from ..inputs.bases.names import named_auxiliary, spelled
+from ..inputs.objects.on_gpu import release_integrals
 from ..inputs.structures.frame import Frame
 from ..inputs.structures.geometry import ScfOptions, build_molecule, run_scf, settled
 from ..inputs.structures.naming import named_frame, names_for
@@ -45,6 +46,8 @@ def solved(frame: Frame, options: ScfOptions, settings: Settings, energies: bool
     backend = choose_backend(settings.backend, settings.screening, settings.device)[0]
     _rehearse(mol, remaining, backend, energies)
     source, notes = run_scf(mol, options, settings, backend.name == "cuda")
+    if not energies or settings.route != "matrix":  # which borrows them
+        release_integrals(source)
     before = settings.preamble
     preamble = Preamble((*before.notes, *state.notes, *notes), state.warnings, before.basis or spelled(options.basis))
     return source, replace(remaining, preamble=preamble)

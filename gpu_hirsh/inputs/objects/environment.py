@@ -15,6 +15,7 @@ from ...support.arrays import Host, on_host, slices
 from ...wavefunction import Wavefunction, density_matrix
 from ...wavefunction.environment import Influence
 from ...wavefunction.extra_terms import FIELD, POINT_CHARGES, SOLVENT, X2C
+from .on_gpu import to_host
 
 _POINT = 1e8  # the inverse width of a charge that has none
 _ROUNDING = 1e-10
@@ -80,7 +81,7 @@ def _reaction_field(wavefunction: Wavefunction, solvent: Any, density: Host) -> 
     if _holds_field_of(solvent, mol, density):  # solving again takes 112 bytes for each pair of surface points
         energy, operator = solvent.e, on_host(solvent.v)
     else:
-        solvent = copy.copy(solvent.to_cpu() if "gpu4pyscf" in type(solvent).__module__ else solvent)
+        solvent = copy.copy(to_host(solvent))
         if hasattr(solvent, "grids"):
             solvent.grids = copy.copy(solvent.grids)
         energy, operator = solvent.reset(mol).kernel(density)

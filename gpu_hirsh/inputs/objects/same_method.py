@@ -15,6 +15,7 @@ from ...wavefunction import orthonormal_span
 from ...wavefunction.extra_terms import FIELD, HUBBARD_U, SEMINUMERICAL
 from .correlated import correlated_method, is_correlated_object
 from .mean_field import extra_terms
+from .on_gpu import is_gpu4pyscfs, release_integrals, solve_on_gpu, to_host
 
 _GIVE_THEM = "solve the fragments yourself, and give their objects or files as the fragments"
 _SETTINGS = "xc", "nlc", "disp", "gcp", "max_memory", "direct_scf_tol", "small_rho_cutoff"
@@ -44,7 +45,7 @@ def _moved(owned: Any, mol: gto.Mole) -> Any:
     return moved.reset(mol)
 
 
-def _mean_field(model: Any, mol: gto.Mole, restricted: bool, solvent: Any) -> Any:
+def _mean_field(model: Any, mol: gto.Mole, restricted: bool, solvent: Any, gpu: bool = False) -> Any:
     model = model.remove_soscf()
     if unknown := [t.name for t in extra_terms(model) if t in (FIELD, HUBBARD_U, SEMINUMERICAL)]:
         raise UnsupportedError(f"{unknown[0]} cannot be carried over to the fragments: {_GIVE_THEM}")
@@ -67,7 +68,12 @@ def _mean_field(model: Any, mol: gto.Mole, restricted: bool, solvent: Any) -> An
         if solvent.frozen:
             raise UnsupportedError(f"a frozen solvent belongs to the complex's density: {_GIVE_THEM}")
         made = _attach_solvent._for_scf(made, _moved(solvent, mol))
-    made.run(chkfile=None, conv_tol=min(model.conv_tol, 1e-9), max_cycle=100)
+    made.set(chkfile=None, conv_tol=min(model.conv_tol, 1e-9), max_cycle=100)
+    solved, start, _ = solve_on_gpu(made) if gpu else (None, None, "")
+    if solved is not None:
+        release_integrals(solved)  # the next fragment needs the room
+        return solved
+    made.kernel(start)
     if not made.converged and not (made := made.newton().run()).converged:
         raise ConvergenceError(f"a fragment's SCF did not converge: {_GIVE_THEM}")
     return made.remove_soscf()
@@ -124,11 +130,10 @@ def _active_space(model: Any, mean_field: Any, atoms: list[int], method: str) ->
 
 
 def solve_like(model: Any, mol: gto.Mole, atoms: list[int]) -> Any:
-    """atoms: those of the model that `mol` holds."""
-    if "gpu4pyscf" in type(model).__module__:
-        model = model.to_cpu()
+    """atoms: those of the model that `mol` holds. An SCF from the GPU is followed there."""
+    gpu, model = is_gpu4pyscfs(model), to_host(model)
     if not is_correlated_object(model):
-        return _mean_field(model, mol, False, getattr(model, "with_solvent", None))
+        return _mean_field(model, mol, False, getattr(model, "with_solvent", None), gpu)
     method, reference = correlated_method(model), getattr(model, "_scf", None) or scf.RHF(model.mol)
     if method in ("ccd", "cc2"):
         raise UnsupportedError(f"{method.upper()} is not run for the fragments: {_GIVE_THEM}")

@@ -1,7 +1,6 @@
 """The SCF that the command line and batches run for a bare geometry."""
 
 import difflib
-import importlib.util
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
@@ -12,7 +11,8 @@ from pyscf.data import elements
 from pyscf.scf import dispersion
 from scipy.spatial import KDTree
 
-from ...errors import ConvergenceError, InputError, UnsupportedError, import_extra, one_line
+from ...backends.cuda.device import count_devices, import_cupy
+from ...errors import ConvergenceError, InputError, UnsupportedError, import_extra
 from ...settings import Settings, is_integer
 from ...support.arrays import Host
 from ...support.progress import progress
@@ -23,6 +23,7 @@ from ..bases.basis_files import read_basis_file
 from ..bases.cores import check_valence_bases
 from ..bases.names import auxiliary_for, basis_of, by_symbol, check_basis_names, files_in, find_ecp, loading
 from ..bases.valence_bases import own_ecp
+from ..objects.on_gpu import has_gpu4pyscf, release_integrals, solve_on_gpu, to_host
 from .frame import Frame, Stated, electronic_state, noted
 from .point_charges import point_charges_of
 from .post_scf import post_scf
@@ -169,19 +170,13 @@ def build_molecule(frame: Frame, options: ScfOptions, settings: Settings) -> gto
     return mol
 
 
-def _on_gpu(mean_field: Any, settings: Settings) -> tuple[Any, str]:
-    """The converged gpu4pyscf object, or None; and a note. Importing gpu4pyscf claims the device, so not before."""
-    if importlib.util.find_spec("gpu4pyscf") is None:
-        return None, "the SCF ran on the host; with gpu4pyscf installed it would run on the GPU"
-    try:
-        with importlib.import_module("cupy").cuda.Device(settings.device):
-            solved = mean_field.to_gpu()
-            solved.kernel()
-    except Exception as error:  # what it lacks, and its memory running out, raise all kinds
-        return None, f"the SCF ran on the host, as gpu4pyscf failed ({one_line(error)})"
-    if not solved.converged:
-        return None, "the SCF ran on the host, as it did not converge in gpu4pyscf"
-    return solved, "the SCF ran on the GPU, in gpu4pyscf"
+def _on_gpu(mean_field: Any, settings: Settings) -> tuple[Any, Host | None, str]:
+    if not has_gpu4pyscf():
+        return None, None, "the SCF ran on the host; with gpu4pyscf installed it would run on the GPU"
+    if settings.device is not None and count_devices(import_cupy()) > 1:
+        advice = "for an SCF on one GPU, start Python with only that one in CUDA_VISIBLE_DEVICES, and leave device out"
+        return None, None, f"the SCF ran on the host, as gpu4pyscf would take every visible GPU; {advice}"
+    return solve_on_gpu(mean_field)
 
 
 def _prepare_dispersion(mean_field: Any, method: str) -> None:
@@ -237,14 +232,18 @@ def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings, gpu: bool = 
         mean_field.with_solvent.method, mean_field.with_solvent.eps = "IEF-PCM", permittivity(options.solvent)
     mean_field.chkfile, mean_field.conv_tol = None, _ENERGY_TOLERANCE
     notes: tuple[str, ...] = ()
+    start = None
     if gpu:
-        solved, note = _on_gpu(mean_field, settings)
+        solved, start, note = _on_gpu(mean_field, settings)
+        if solved is not None and correlated:
+            release_integrals(solved)
+            return correlated.run(to_host(solved), options.frozen_core), (note,)
         if solved is not None:
-            return correlated.run(solved.to_cpu(), options.frozen_core) if correlated else solved, (note,)
+            return solved, (note,)
         notes = (note,)
     with progress("SCF") as bar:
         mean_field.callback = lambda _: bar.update()
-        mean_field.kernel()
+        mean_field.kernel(start)
         if not mean_field.converged:
             mean_field = mean_field.newton().run()
     if not mean_field.converged:

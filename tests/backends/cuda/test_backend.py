@@ -84,9 +84,8 @@ def test_little_memory_means_smaller_tiles(fake_device, keywords, claims_free):
     mean_field, device = solve(SKEWED_WATER), fake_device(memory=5_000_000, claims_free=claims_free)
     found = quietly(mean_field, backend="cuda", **TINY, **keywords)
     assert device.counts["refusals"] or not claims_free
-    assert_fields(
-        found, quietly(mean_field, backend="numpy", **TINY, **keywords), 1e-5 if "route" in keywords else 1e-9
-    )
+    reference, tolerance = ("cpu", 1e-5) if "route" in keywords else ("numpy", 1e-9)  # numpy keeps to one grid
+    assert_fields(found, quietly(mean_field, backend=reference, **TINY, **keywords), tolerance)
 
 
 def test_tiles_shrink_under_gpu4pyscfs_allocator(fake_device):

@@ -1,19 +1,19 @@
 """What whole jobs ask of the device. bench/gpu_budget.py counts the same for a large molecule."""
 
-import sys
-from importlib.machinery import ModuleSpec
-from types import ModuleType
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from pyscf import lib, scf
+from pyscf import lib
 
 import gpu_hirsh
+from gpu_hirsh.backends import choose_backend
 from gpu_hirsh.backends.cpu.native import Kernels
-from gpu_hirsh.cli import main
+from gpu_hirsh.backends.cuda.device import is_spoiled
 from gpu_hirsh.energy.matrix import fitted_integrals, fitted_store
+from gpu_hirsh.errors import BackendError
 from gpu_hirsh.settings import thresholds
-from tests.support.molecules import METHYL, ROOT, TINY, WATER, assert_fields, quietly, solve
+from tests.support.molecules import METHYL, TINY, WATER, assert_fields, quietly, solve
 
 FITTED = {"route": "r-space", "eri": "df"}
 FAR_APART = f"{WATER}; F 14 0 0; H 14.9 0 0"  # so that half of the function pairs vanish
@@ -102,20 +102,23 @@ def test_gpu4pyscfs_integrals_are_borrowed(fake_device, monkeypatch):
     assert_fields(quietly(on_device, backend="cuda", **TINY), expected, 1e-9)
 
 
-@pytest.mark.parametrize(
-    ("installed", "fails", "note"),
-    [(True, False, "on the GPU"), (True, True, "no ECP"), (False, False, "with gpu4pyscf installed")],
-)
-def test_the_scf_goes_to_the_gpu_or_says_why_not(fake_device, monkeypatch, capsys, installed, fails, note):
-    def to_gpu(mean_field):
-        if fails:
-            raise NotImplementedError("no ECP here")
-        return mean_field.copy()
+def test_single_precision_gives_what_the_cpus_does(cuda):
+    mean_field = solve(basis="6-31g")
+    assert_fields(*(quietly(mean_field, backend=name, grid="coarse", **FITTED) for name in (cuda, "cpu")), 2e-5)
 
+
+def test_a_fit_that_fails_is_an_error(cuda):
+    backend = choose_backend(cuda, 0.0)[0]
+    with pytest.raises(BackendError, match="a fit failed"), backend.session():
+        backend.solve_fit(backend.to_device(np.array([[1.0, 2.0], [2.0, 1.0]])), backend.xp.ones((2, 1)), 0.0)
+
+
+def test_a_cuda_error_is_named_and_known_for_what_it_leaves(fake_device, monkeypatch):
     fake_device()
-    if installed:
-        monkeypatch.setitem(sys.modules, "gpu4pyscf", module := ModuleType("gpu4pyscf"))
-        module.__spec__ = ModuleSpec("gpu4pyscf", None)
-    monkeypatch.setattr(scf.hf.RHF, "to_gpu", to_gpu)
-    assert main(["populations", str(ROOT / "examples" / "water.xyz"), "--basis", "sto-3g", "--grid", "24,86"]) == 0
-    assert note in capsys.readouterr().out
+    backend, runtime = choose_backend("cuda", 0.0)[0], pytest.importorskip("cupy").cuda.runtime
+    with pytest.raises(BackendError, match=r"the GPU failed.*cudaErrorIllegalAddress"), backend.session():
+        raise runtime.CUDARuntimeError(700)
+    assert not is_spoiled()
+    for status, lasts in ((700, True), (2, False)):
+        monkeypatch.setattr(runtime, "deviceSynchronize", Mock(side_effect=runtime.CUDARuntimeError(status)))
+        assert is_spoiled() == lasts

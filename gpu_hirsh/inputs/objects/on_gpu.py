@@ -1,0 +1,53 @@
+"""Running an SCF in gpu4pyscf. Importing that claims every visible device, so nothing here does before it must."""
+
+import importlib.util
+import warnings
+from typing import Any
+
+from ...errors import GpuHirshWarning, one_line
+from ...support.arrays import Host, on_host
+
+_UNSETTLED = "the SCF did not converge in gpu4pyscf, and goes on from that density on the host, which is slower"
+
+
+def has_gpu4pyscf() -> bool:
+    return importlib.util.find_spec("gpu4pyscf") is not None
+
+
+def is_gpu4pyscfs(model: Any) -> bool:
+    return any(kind.__module__.startswith("gpu4pyscf") for kind in type(model).__mro__)
+
+
+def _with_omega_of(original: Any, moved: Any) -> Any:
+    """Some versions drop it on the way."""
+    if (omega := getattr(getattr(original, "_numint", None), "omega", None)) is not None:
+        moved._numint.omega = omega
+    return moved
+
+
+def to_host(model: Any) -> Any:
+    return _with_omega_of(model, model.to_cpu()) if is_gpu4pyscfs(model) else model
+
+
+def release_integrals(mean_field: Any) -> None:
+    """Fitted ones may fill three quarters of the device."""
+    if is_gpu4pyscfs(mean_field):
+        if getattr(mean_field, "with_df", None) is not None:
+            mean_field.with_df.reset()
+        importlib.import_module("cupy").get_default_memory_pool().free_all_blocks()
+
+
+def solve_on_gpu(mean_field: Any) -> tuple[Any, Host | None, str]:
+    """The converged gpu4pyscf object, or else None and the density that it reached, if any; and a note."""
+    solved = None
+    try:
+        solved = _with_omega_of(mean_field, mean_field.to_gpu())
+        solved.kernel()
+        if solved.converged:
+            return solved, None, "the SCF ran on the GPU, in gpu4pyscf"
+        density, note = on_host(solved.make_rdm1()), _UNSETTLED
+    except Exception as error:  # what it lacks, and its memory running out, raise all kinds
+        density, note = None, f"the SCF runs on the host, as gpu4pyscf failed ({one_line(error)})"
+    release_integrals(solved)
+    warnings.warn(note, GpuHirshWarning, stacklevel=2)
+    return None, density, note
