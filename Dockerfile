@@ -1,6 +1,8 @@
 # The CUDA libraries come with the cuda12 extra, so the small base image is enough.
 FROM nvidia/cuda:12.6.3-base-ubuntu24.04
 
+# Ubuntu's archive drops old versions, so pinning them would break the build.
+# hadolint ignore=DL3008
 RUN apt-get update \
  && apt-get install -y --no-install-recommends python3 python3-venv gcc libc6-dev \
  && rm -rf /var/lib/apt/lists/*
@@ -8,11 +10,12 @@ RUN apt-get update \
 COPY pyproject.toml setup.py MANIFEST.in README.md LICENSE /src/
 COPY gpu_hirsh /src/gpu_hirsh
 COPY kernels /src/kernels
-RUN python3 -m venv /opt/venv \
- && /opt/venv/bin/pip install --no-cache-dir "/src[cuda12,files,report,batch]"
+COPY container /src/container
+RUN sh /src/container/install.sh /src /opt/venv \
+ && cp /opt/venv/cuda-libraries.conf /etc/ld.so.conf.d/ \
+ && ldconfig
 
-# Caches go where any user may write.
-ENV PATH=/opt/venv/bin:$PATH GPU_HIRSH_CACHE=/tmp/gpu_hirsh CUPY_CACHE_DIR=/tmp/cupy MPLCONFIGDIR=/tmp/matplotlib
+ENV PATH=/opt/venv/bin:$PATH
 WORKDIR /data
-ENTRYPOINT ["gpu-hirsh"]
+ENTRYPOINT ["sh", "/src/container/entrypoint.sh"]
 CMD ["info"]
