@@ -24,9 +24,9 @@ class Libraries:
     def __init__(self, device):
         self.device = device
 
-    def _call(self, name, flops, work):
+    def _call(self, name, flops, work, dtype=np.float64):
         self.device.launches[name] += 1
-        self.device.counts["flops"] += flops
+        self.device.counts[f"flops in {np.dtype(dtype)}"] += flops
         self.device.submit(0, name, work)
 
     def _products(self, turns, sizes, strides, dtype, addresses, count=1):
@@ -40,7 +40,7 @@ class Libraries:
                 )
                 _matrix(c, m, n, strides[2], dtype)[:] = left @ right
 
-        self._call("gemm", 2 * m * n * k * count, work)
+        self._call("gemm", 2 * m * n * k * count, work, dtype)
 
     def gemm(self, _, ta, tb, m, n, k, _one, a, kind, lda, b, _b, ldb, _zero, c, _c, ldc, *_rest):
         self._products((ta, tb), (m, n, k), (lda, ldb, ldc), DTYPES[kind], lambda: [(a, b, c)])
