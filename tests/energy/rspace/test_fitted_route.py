@@ -118,7 +118,7 @@ def test_far_centres_see_a_patch_through_its_proxies(monkeypatch):
 
 
 def test_large_populations_are_those_of_the_whole_projection(monkeypatch):
-    mean_field = solve(CHAIN, "6-31g", "UHF", charge=1, spin=1)
+    mean_field = solve(f"{CHAIN}; O 0 3 0; H 0 3.97 0", "6-31g", "UHF", spin=1)
     whole = quietly(mean_field, gpu_hirsh.populations)
     monkeypatch.setattr(thresholds, "LARGE_POPULATIONS", 0)
     monkeypatch.setattr("gpu_hirsh.shares.project", lambda _: pytest.fail("projected"))
