@@ -1,7 +1,10 @@
 """Finds the packages, and builds the CPU kernels for each instruction set. A failed build leaves the NumPy path."""
 
+import os
 import platform
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from setuptools import Extension, find_namespace_packages, find_packages, setup
 from setuptools.command.build_ext import build_ext
@@ -18,7 +21,13 @@ FLAGS = ["-O3", "-g0", "-std=gnu11", "-fno-math-errno", "-fvisibility=hidden"]
 class BuildKernels(build_ext):
     def build_extensions(self) -> None:
         self.parallel = None  # the builds share the names of their object files
-        self.force = True
+        self.force, compile_sources = True, self.compiler.compile
+
+        def side_by_side(sources: list[str], **options: Any) -> list[str]:
+            with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+                return list(pool.map(lambda source: compile_sources([source], **options)[0], sources))
+
+        self.compiler.compile = side_by_side
         super().build_extensions()
 
     def build_extension(self, ext: Extension) -> None:

@@ -138,7 +138,7 @@ def test_the_terms_reach_every_output(tmp_path):
     with pytest.warns(
         gpu_hirsh.GpuHirshWarning,
     ) as caught:
-        assert "e_int_correlation" in str(gpu_hirsh.compare(bare, result))
+        assert "+ correlation" in str(gpu_hirsh.compare(bare, result))
     assert any("differ in method" in str(each.message) for each in caught)
     result.save(tmp_path / "mp2.json")
     assert_fields(gpu_hirsh.load(tmp_path / "mp2.json"), result, 0)

@@ -20,9 +20,11 @@ from ..operands.pair_points import SparsePairPoints
 from ..operands.products import Products
 from ..operands.sampled import Region
 from ..plain import ascent
-from . import double_sums, fits, integral_stream, rspace, tiles, transfer
+from . import integral_stream, tiles, transfer
 from .device import check_index, count_devices, describe_device, import_cupy
 from .launch import Kernel, kernel_names
+from .rspace import double_sums, fits
+from .rspace import products as on_tiles
 from .runs import Runs
 from .tiles import THREADS, blocks_for
 
@@ -131,7 +133,7 @@ class CudaBackend(Backend):
         return taken.reshape(-1, 3)
 
     def lagrange_shares(self, lattice: Lattice, points: Array, dtype: type) -> Array:
-        return rspace.lagrange_shares(self, lattice, points, dtype)
+        return on_tiles.lagrange_shares(self, lattice, points, dtype)
 
     def once(self, kind: str, source: object, make: Callable[[], Value]) -> Value:
         if self._kept.get(kind, (None,))[0] is not source:
@@ -319,12 +321,12 @@ class CudaBackend(Backend):
         return self.to_host(self._through_table(table, points, None)[:, 0])
 
     def add_auxiliary_moments(self, moments: Array, auxiliary: AuxiliaryTable, products: Products) -> None:
-        rspace.add_auxiliary_moments(self, moments, auxiliary, products)
+        on_tiles.add_auxiliary_moments(self, moments, auxiliary, products)
 
     def add_fitted_potential(
         self, out: Array, auxiliary: AuxiliaryTable, products: Products, coefficients: Array
     ) -> None:
-        rspace.add_fitted_potential(self, out, auxiliary, products, coefficients)
+        on_tiles.add_fitted_potential(self, out, auxiliary, products, coefficients)
 
     def metric(self, rows: AuxiliaryTable, columns: AuxiliaryTable | None = None) -> Array:
         return fits.metric(self, rows, columns)

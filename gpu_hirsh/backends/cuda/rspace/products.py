@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ...support.arrays import Array, Host
-from ..base import BLOCK
-from ..operands.auxiliary_table import FIRST_LOG, LOG_STEP, RADII, AuxiliaryTable, legendre_steps
-from ..operands.lagrange import Lattice, chebyshev_nodes
-from ..operands.products import Products
-from ..operands.sampled import Sampled
-from .context import Gpu
-from .tiles import MOST_TILE_POINTS, THREADS, blocks_for
+from ....support.arrays import Array, Host
+from ...base import BLOCK
+from ...operands.auxiliary_table import FIRST_LOG, LOG_STEP, RADII, AuxiliaryTable, legendre_steps
+from ...operands.lagrange import Lattice, chebyshev_nodes
+from ...operands.products import Products
+from ...operands.sampled import Sampled
+from ..context import Gpu
+from ..tiles import MOST_TILE_POINTS, THREADS, blocks_for
 
 _RUN = 2048  # points that cuBLAS sums over in single precision
 _FEW_PRODUCTS = 8  # as in products.cu

@@ -4,10 +4,10 @@ import importlib
 
 import numpy as np
 
-from ...support.arrays import Array
-from ..operands.auxiliary_table import AuxiliaryTable
-from ..operands.metric_table import boys_table, by_degree, derivative_places, harmonic_derivatives
-from .context import Gpu
+from ....support.arrays import Array
+from ...operands.auxiliary_table import AuxiliaryTable
+from ...operands.metric_table import boys_table, by_degree, derivative_places, harmonic_derivatives
+from ..context import Gpu
 
 _THREADS, _MOST_BLOCKS = 64, 2048
 _ANGULAR = 8 * 15 * 15  # numbers of the kernel's scratch

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...support.arrays import Array, Host, slices
-from ..base import PairPoints
-from ..operands.pair_points import SIDE, SparsePairPoints
-from .context import Gpu
-from .tiles import THREADS, blocks_for
+from ....support.arrays import Array, Host, slices
+from ...base import PairPoints
+from ...operands.pair_points import SIDE, SparsePairPoints
+from ..context import Gpu
+from ..tiles import THREADS, blocks_for
 
 _PAIR_SEGMENT = 2048
 _PAIR_ROWS = 8192

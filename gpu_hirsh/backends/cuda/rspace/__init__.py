@@ -1,0 +1,1 @@
+"""The real-space route's operations on the device."""
