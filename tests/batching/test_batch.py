@@ -124,7 +124,7 @@ def test_a_later_batch_does_not_overwrite_another_input(cluster, tmp_path):
     outputs = []
     for path, distance in (("hf.xyz", 0.9), ("a/hf.xyz", 1.0)):
         (tmp_path / path).write_text(frame(distance))
-        outputs += [item.output for item in gpu_hirsh.batch(path, "out", basis="6-31g", scheduler=cluster[0])]
+        outputs += [item.output for item in gpu_hirsh.analyse(path, out="out", basis="6-31g", scheduler=cluster[0])]
     assert [gpu_hirsh.load(path).title for path in outputs] == ["=r 0.9", "=r 1.0"] and outputs[0].name == "hf.json"
 
 
