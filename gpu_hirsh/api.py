@@ -12,6 +12,7 @@ from .energy.split import plan_route, split_energy
 from .inputs import read_wavefunction
 from .job import Job
 from .memory import reserve_memory
+from .properties import measure_properties
 from .result import Populations, Result
 from .settings import SCREENING, GridChoice, Settings, WeightChoice
 from .shares import share_orbitals
@@ -46,8 +47,9 @@ def run_pipeline(source: Any, settings: Settings) -> Decomposition:
         partition = partition_space(job, kinetic=True)
         shares = share_orbitals(partition, energies=True)
         split = split_energy(partition, shares)
+        properties = measure_properties(partition, shares)
         verdict = check_split(partition, shares, split)
-        return Decomposition(assemble_result(partition, shares, split, verdict), verdict.lacks_energy)
+        return Decomposition(assemble_result(partition, shares, split, verdict, *properties), verdict.lacks_energy)
 
 
 def run_decomposition(source: Any, settings: Settings) -> Result:
@@ -59,7 +61,8 @@ def run_populations(source: Any, settings: Settings) -> Populations:
         reserve_memory(job)
         partition = partition_space(job, kinetic=False)
         shares = share_orbitals(partition, energies=False)
-        return assemble_populations(partition, shares, check_shares(partition, shares))
+        properties = measure_properties(partition, shares)
+        return assemble_populations(partition, shares, check_shares(partition, shares), *properties)
 
 
 def decompose(
@@ -80,6 +83,8 @@ def decompose(
     matrices: bool = False,
     xc_split: str = "scaled",
     names: Any = None,
+    moments: bool = False,
+    potential_error: bool = False,
 ) -> Result:
     """Split the energy of a wavefunction into atomic self-energies and pair interactions.
 
@@ -100,6 +105,8 @@ def decompose(
         the pairs' exchange as it is and gives the rest to the atoms, as AIMAll does.
     matrices: also return the full AOMs and the atomic density matrices.
     names: a PDB, mmCIF or MOL2 file of the same atoms, whose residue, chain and atom names the result then keeps.
+    moments: also give each atom's multipoles to rank 4, its radial moments, its volume and its volume ratio.
+    potential_error: with those, how well they give the electrostatic potential around the molecule.
     """
     keywords = {name: value for name, value in locals().items() if name != "source"}
     return run_decomposition(source, Settings(**keywords))
@@ -118,6 +125,8 @@ def populations(
     ecp: Any = None,
     density: str = "scf",
     names: Any = None,
+    moments: bool = False,
+    potential_error: bool = False,
 ) -> Populations:
     """Charges, spin populations, atomic dipoles and SEDI, with no molecular two-electron integrals.
 

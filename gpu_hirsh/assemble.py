@@ -11,7 +11,7 @@ from .atoms.cache import fingerprint
 from .atoms.isolate import isolated_atom
 from .energy.checks import Verdict
 from .energy.split import Split
-from .fields import PAIR_FIELDS
+from .fields import FIELDS
 from .job import Job
 from .result import Populations, Result
 from .shares import Shares
@@ -27,12 +27,10 @@ Kind = TypeVar("Kind", bound=Populations)
 
 def _with_ghosts(job: Job, name: str, values: Host) -> Host:
     natm, nuclei = job.wavefunction.mol.natm, job.wavefunction.nuclei
-    if name in PAIR_FIELDS:
-        full = np.zeros((natm, natm))
-        full[np.ix_(nuclei, nuclei)] = values
-    else:
-        full = np.zeros((natm, *values.shape[1:]))
-        full[nuclei] = values
+    if FIELDS[name].shape == "number":
+        return values
+    full = np.zeros(FIELDS[name].dimensions(natm))
+    full[np.ix_(nuclei, nuclei) if FIELDS[name].shape == "pair" else nuclei] = values
     return full
 
 
@@ -111,16 +109,19 @@ def _assemble(kind: type[Kind], partition: Partition, verdict: Verdict, *stages:
         flops={stage: float(count) for stage, count in job.flops.items() if count > 1},
         warnings=list(job.warnings),
         notes=list(job.notes),
+        input_keys=dict(job.settings.preamble.input_keys) or None,
         **name_fields(job.wavefunction.origin.names),
         **fields,
         **others,
     )
 
 
-def assemble_populations(partition: Partition, shares: Shares, verdict: Verdict) -> Populations:
-    return _assemble(Populations, partition, verdict, shares.counts)
+def assemble_populations(partition: Partition, shares: Shares, verdict: Verdict, *properties: object) -> Populations:
+    return _assemble(Populations, partition, verdict, shares.counts, *properties)
 
 
-def assemble_result(partition: Partition, shares: Shares, split: Split, verdict: Verdict) -> Result:
+def assemble_result(
+    partition: Partition, shares: Shares, split: Split, verdict: Verdict, *properties: object
+) -> Result:
     stages = shares.counts, shares.on_grid, split.energies, split.promotion, split.bonds, split.surroundings
-    return _assemble(Result, partition, verdict, *stages, matrices=shares.matrices)
+    return _assemble(Result, partition, verdict, *stages, *properties, matrices=shares.matrices)

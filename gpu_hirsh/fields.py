@@ -9,17 +9,30 @@ from .support.units import PER_HARTREE, unit_name
 @dataclass(frozen=True)
 class Field:
     name: str
-    shape: Literal["atom", "pair", "vector", "number"]  # a vector is [atom, 3]
+    shape: Literal["atom", "pair", "vector", "number"]  # a vector has several components on each atom
     label: str  # a few words, for a legend or an axis
     meaning: str  # a sentence, for a tooltip
     is_energy: bool = True
     optional: bool = False  # None on some routes, and then left out of a saved result
+    components: tuple[int, ...] = ()
+    unit: str = ""  # if it is no energy, in SPICE's spelling
+
+    def dimensions(self, natom: int) -> tuple[int, ...]:
+        return (natom,) * {"number": 0, "pair": 2}.get(self.shape, 1) + self.components
+
+
+def _moment(name: str, label: str, meaning: str, unit: str, *components: int) -> Field:
+    return Field(name, "vector" if components else "atom", label, meaning, False, True, components, unit)
+
+
+CHARGE = "elementary_charge"
 
 
 # In the order in which tables show them.
 # fmt: off
 _TABLE = (
-    Field("charges", "atom", "net charge", "The nuclear charge less the atom's electrons.", is_energy=False),
+    Field("charges", "atom", "net charge", "The nuclear charge less the atom's electrons.", is_energy=False,
+          unit=CHARGE),
     Field("spin_populations", "atom", "unpaired electrons", "Alpha less beta electrons on the atom.", is_energy=False),
     Field("e_self", "atom", "self-energy", "The energy of the atom as it is in the molecule, without its neighbours."),
     Field("e_free_atom", "atom", "free atom's energy", "The energy of the neutral free atom in the same basis."),
@@ -48,6 +61,11 @@ _TABLE = (
           "The atom's part of the total energy: its self-energy, and half of each of its interactions."),
     Field("zero_flux_error", "atom", "basin's integration error",
           "What a QTAIM basin's grid gives for an integral that should vanish.", optional=True),
+    _moment("volumes", "volume", "In cubic bohr, within the density 0.001.", "bohr ** 3"),
+    _moment("volume_ratios", "volume ratio", "The atom's third radial moment over the free atom's.", ""),
+    _moment("core_charges", "core charge", "The nucleus with the inner MBIS shells.", CHARGE),
+    _moment("valence_charges", "valence charge", "The charge of the outermost MBIS shell.", CHARGE),
+    _moment("valence_widths", "valence width", "The decay length of the outermost MBIS shell, in bohr.", "bohr"),
     Field("sedi", "pair", "bond order", "The shared-electron distribution index: electron pairs that two atoms share.",
           is_energy=False),
     Field("e_int", "pair", "interaction energy", "All that acts between the two atoms. Negative is attractive."),
@@ -65,8 +83,18 @@ _TABLE = (
           "The part of the interaction that is electron correlation, dispersion included.", optional=True),
     Field("e_dispersion", "pair", "dispersion correction",
           "The pair's D3 or D4 correction. It is not in the interaction energy.", optional=True),
-    Field("coordinates", "vector", "position", "Of the nucleus, in angstrom.", is_energy=False),
-    Field("dipoles", "vector", "atomic dipole", "Of the electrons about their nucleus, in e bohr.", is_energy=False),
+    Field("local_spins", "pair", "spin coupling", "The pair's part of <S^2>. Negative is antiferromagnetic.",
+          is_energy=False, optional=True),
+    Field("coordinates", "vector", "position", "Of the nucleus, in angstrom.", is_energy=False, components=(3,)),
+    Field("dipoles", "vector", "atomic dipole", "Of the electrons about their nucleus, in e bohr.", is_energy=False,
+          components=(3,), unit=f"{CHARGE} * bohr"),
+    _moment("quadrupoles", "atomic quadrupole", "Cartesian, with its trace.", f"{CHARGE} * bohr ** 2", 3, 3),
+    _moment("octupoles", "atomic octupole", "Cartesian, with its traces.", f"{CHARGE} * bohr ** 3", 3, 3, 3),
+    _moment("multipoles", "spherical multipoles", "Real, of ranks 0 to 4.", f"{CHARGE} * bohr ** rank", 25),
+    _moment("radial_moments", "radial moments", "Of the powers 0 to 4 of r.", "bohr ** power", 5),
+    Field("potential_errors", "number", "error of the potential",
+          "Around the molecule, with the multipoles up to each rank.", optional=True, components=(5,)),
+    Field("potential_size", "number", "size of the potential", "Its root mean square there.", optional=True),
     Field("e_total", "number", "sum of the parts", "All self-energies and interactions together."),
     Field("e_source", "number", "source's energy", "The energy that the SCF or the file states."),
     Field("e_remainder", "number", "remainder", "The source's energy less the sum of the parts."),
@@ -81,6 +109,9 @@ _TABLE = (
 FIELDS = {field.name: field for field in _TABLE}
 ATOM_FIELDS = tuple(field.name for field in _TABLE if field.shape == "atom")
 PAIR_FIELDS = tuple(field.name for field in _TABLE if field.shape == "pair")
+MULTIPOLES = tuple(
+    f"{rank}{m}{kind}" for rank in range(5) for m in range(rank + 1) for kind in (("c", "s") if m else ("",))
+)
 # What the total is made of, without overlap, each with the one word that heads its column.
 OWN_PARTS = {"e_self": "self-energy", "e_environment": "environment", "e_self_dispersion": "dispersion within"}
 PAIR_PARTS = {

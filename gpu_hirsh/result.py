@@ -42,6 +42,20 @@ class Populations:
     notes: list[str]
     missing_electrons: float | None = None
     zero_flux_error: Host | None = None
+    local_spins: Host | None = None
+    # With `moments`, in atomic units
+    multipoles: Host | None = None
+    quadrupoles: Host | None = None
+    octupoles: Host | None = None
+    radial_moments: Host | None = None
+    volumes: Host | None = None
+    volume_ratios: Host | None = None
+    core_charges: Host | None = None
+    valence_charges: Host | None = None
+    valence_widths: Host | None = None
+    potential_errors: Host | None = None
+    potential_size: float | None = None
+    input_keys: dict[str, str] | None = None  # the structure's own data fields
     # By atom, where the structure had them
     atom_names: list[str] | None = None
     residue_names: list[str] | None = None
@@ -71,7 +85,7 @@ class Populations:
 
     def save(self, path: PathLike) -> None:
         """As JSON, which `gpu_hirsh.load` reads."""
-        from .output.json_file import save
+        from .output.saved.json_file import save
 
         save(self, path)
 

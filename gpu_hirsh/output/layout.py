@@ -30,6 +30,9 @@ _DECIMALS = {
     "spin": 3,
     "length": 3,
     "order": 2,
+    "percent": 1,
+    "volumes": 2,
+    **dict.fromkeys(("dipole", "quadrupole", "octupole", "hexadecapole", "local_spin"), 3),
     "before": 4,
     "after": 4,
     "change of each": 4,
@@ -37,6 +40,7 @@ _DECIMALS = {
 # Columns that are not fields of a result.
 _OTHER_LABELS = {
     "dipole_x": f"{FIELDS['dipoles'].label} along x",
+    "local_spin": "the atom's own part of <S^2>",
     "e_self_classical": "its kinetic and electrostatic part",
     "e_self_dispersion": "dispersion correction within it",
     "e_deformation": "rise in its own energy",

@@ -13,6 +13,7 @@ from ..support.units import PER_HARTREE, unit_name
 from ..wavefunction.atom_names import residue_label
 from .layout import Printout, Sections
 from .like_terms import AS_ENERGY, kind_of, like_rows
+from .property_tables import property_sections
 from .sheets import Grouping, Sheet
 from .tables import Table
 from .text import description, projection_caution
@@ -98,6 +99,7 @@ def summary_of(result: Result, grouping: Grouping, unit: str) -> Printout:
         apart = member @ is_bond @ member.T == 0
         heading = f"Between {'residues that are not bonded' if names else 'molecules'}"
         sections.append(_pairs(heading, groups, apart, list(map(kind_of, grouping)), {}, _MOST_GROUP_PAIRS, scale))
+    sections += property_sections(result, unit, False)
     cautions = projection_caution([result], sheet.typical_pair_term)
     foot = [("Accuracy", _accuracy(result, unit)), *(("Note", note) for note in result.notes)]
     foot += [("Warning", text) for text in (*cautions, *result.warnings)]

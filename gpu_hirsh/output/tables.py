@@ -1,19 +1,26 @@
 """Tidy tables: one row for each atom or pair."""
 
+import codecs
 import csv
 import io
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
 from ..errors import import_extra
-from ..fields import ATOM_FIELDS, PAIR_FIELDS, factor
+from ..fields import ATOM_FIELDS, MULTIPOLES, PAIR_FIELDS, factor
 from ..result import Populations
 from ..settings import choice
 from ..support.text_files import PathLike, write_whole
 from ..support.units import unit_name
 from ..wavefunction.atom_names import NAME_FIELDS
+
+_ADDED_COLUMNS = ("e_int_classical", "local_spins")  # they come last, so that released columns keep their places
+_FORMULA = re.compile(r"\s*(?![-+]\d*\.?\d+([eE][-+]?\d+)?$)[-+=@]")
 
 
 @dataclass(frozen=True)
@@ -31,12 +38,25 @@ def _present(result: Populations, names: tuple[str, ...]) -> list[str]:
     return [name for name in names if getattr(result, name, None) is not None]
 
 
+def _components(result: Populations) -> dict[str, Any]:
+    """A column for each that differs."""
+    columns = {} if result.local_spins is None else {"local_spin": result.local_spins.diagonal()}
+    if result.multipoles is None or result.radial_moments is None:
+        return columns
+    for name, rank in (("quadrupole", 2), ("octupole", 3)):
+        for axes in combinations_with_replacement(range(3), rank):
+            columns[f"{name}_{''.join('xyz'[axis] for axis in axes)}"] = getattr(result, f"{name}s")[(..., *axes)]
+    columns |= {f"multipole_{name}": values for name, values in zip(MULTIPOLES, result.multipoles.T)}
+    return columns | {f"radial_moment_{power}": values for power, values in enumerate(result.radial_moments.T)}
+
+
 def atom_columns(result: Populations, unit: str) -> dict[str, Any]:
     columns: dict[str, Any] = {"atom": result.labels, "element": result.elements}
     columns |= dict(zip("xyz", result.coordinates.T))
     columns |= {name: getattr(result, name) * factor(name, unit) for name in _present(result, ATOM_FIELDS)}
     columns |= {f"dipole_{axis}": values for axis, values in zip("xyz", result.dipoles.T)}
-    return columns | {name.removesuffix("s"): getattr(result, name) for name in _present(result, NAME_FIELDS)}
+    columns |= {name.removesuffix("s"): getattr(result, name) for name in _present(result, NAME_FIELDS)}
+    return columns | _components(result)
 
 
 def pair_columns(result: Populations, unit: str) -> dict[str, Any]:
@@ -50,7 +70,7 @@ def pair_columns(result: Populations, unit: str) -> dict[str, Any]:
         "atom_b": [labels[atom] for atom in second],
         "distance": np.linalg.norm(result.coordinates[first] - result.coordinates[second], axis=1),
     }
-    names = sorted(_present(result, PAIR_FIELDS), key="e_int_classical".__eq__)  # released columns keep their places
+    names = sorted(_present(result, PAIR_FIELDS), key=_ADDED_COLUMNS.__contains__)
     return columns | {name: getattr(result, name)[first, second] * factor(name, unit) for name in names}
 
 
@@ -68,13 +88,20 @@ def data_frame(result: Populations, table: str, unit: str) -> Any:
 
 def _inert(cell: Any) -> Any:
     """A spreadsheet would run text that starts like a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
+    # Quoted text also stays in one cell where the list separator is a semicolon.
+    csv.writer(text := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC).writerows(map(_inert, row) for row in rows)
+    return text.getvalue().encode(errors="replace")
+
+
+def csv_mark(is_ascii: bool) -> bytes:
+    """Excel needs it to read UTF-8. Plain ASCII goes without, as other readers trip over it."""
+    return b"" if is_ascii else codecs.BOM_UTF8
 
 
 def save_csv(table: Table, path: PathLike) -> None:
-    text = io.StringIO()
-    # Quoted text also stays in one cell where the list separator is a semicolon.
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerows([map(_inert, row) for row in (table.columns, *table.rows)])
-    # Excel needs the mark to read UTF-8. Plain ASCII goes without, as other readers trip over it.
-    write_whole(path, text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig", "replace"))
+    data = csv_bytes([table.columns, *table.rows])
+    write_whole(path, csv_mark(data.isascii()) + data)

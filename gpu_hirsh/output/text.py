@@ -9,6 +9,7 @@ from ..result import Populations, Result
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
 from ..wavefunction.atom_names import residue_label
 from .layout import Printout, Sections, shortened
+from .property_tables import property_sections
 from .tables import Table, atom_columns, pair_columns
 
 _SMALL = 0.05  # an error, beside what is shown
@@ -24,12 +25,13 @@ def _sections(result: Populations, unit: str, all_pairs: bool) -> Sections:
     pairs["pair"] = [f"{first}-{second}" for first, second in zip(pairs["atom_a"], pairs["atom_b"])]
     if names := result._names:
         atoms["atom"] = [f"{label} {residue_label(name)} {name.atom}" for label, name in zip(result.labels, names)]
-    spin = ["spin_populations"] if result.spin_populations.any() else []
+    spin = ["spin_populations", "local_spin"] if result.spin_populations.any() else []
     between = _pick(
         pairs,
         "pair",
         "distance",
         "sedi",
+        *["local_spins"] * bool(spin),
         "e_int",
         "e_int_fock",
         "e_int_correlation",
@@ -133,7 +135,8 @@ def checks(result: Populations, unit: str) -> list[tuple[str, str]]:
 
 def result_printout(result: Populations, unit: str, all_pairs: bool) -> Printout:
     unit = unit_name(unit)
-    return Printout([result.title, description(result)], _sections(result, unit, all_pairs), checks(result, unit), unit)
+    sections = _sections(result, unit, all_pairs) + property_sections(result, unit, all_pairs)
+    return Printout([result.title, description(result)], sections, checks(result, unit), unit)
 
 
 def projection_caution(results: Iterable[Populations], shown: float) -> list[str]:

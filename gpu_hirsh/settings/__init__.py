@@ -60,6 +60,7 @@ class Preamble:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     basis: str | None = None  # as the user named it
+    input_keys: tuple[tuple[str, str], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,8 @@ class Settings:
     xc_split: str = field(default="scaled", repr=False)
     density: str = field(default="scf", repr=False)
     names: Any = field(default=None, repr=False)
+    moments: bool = field(default=False, repr=False)
+    potential_error: bool = field(default=False, repr=False)
 
     preamble: Preamble = field(default=Preamble(), repr=False, compare=False)
 
@@ -92,6 +95,7 @@ class Settings:
             "backend": choice("backend", self.backend, BACKENDS),
             "density": choice("density", self.density, DENSITIES),
             "xc_split": choice("xc_split", self.xc_split, XC_SPLITS),
+            "moments": bool(self.moments or self.potential_error),
             "grid": _grid("grid", self.grid),
             "pair_grid": _grid("pair_grid", self.pair_grid),
         }

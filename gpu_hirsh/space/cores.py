@@ -59,7 +59,7 @@ class FilledDensity:
         return replace(density, fields=density.fields[:1] + self._of_cores(density.grid.points) * density.grid.volumes)
 
 
-def with_cores(job: Job) -> FilledDensity:
+def with_cores(job: Job, purpose: str = "to make the weights only") -> FilledDensity:
     wavefunction, mol = job.wavefunction, job.wavefunction.mol
     counts = np.array([mol.atom_nelec_core(atom) for atom in wavefunction.nuclei])
     atoms, tables = np.flatnonzero(counts), []
@@ -75,6 +75,6 @@ def with_cores(job: Job) -> FilledDensity:
         source = "all-electron free atoms" if stated is None else "the file's core densities"
         sources.setdefault(source, {})[mol.atom_pure_symbol(atom)] = None
     for source, symbols in sources.items():
-        job.notes.append(f"the cores of {', '.join(symbols)} were put back from {source}, to make the weights only")
+        job.notes.append(f"the cores of {', '.join(symbols)} were put back from {source}, {purpose}")
     cores = ProAtoms(wavefunction.centres[atoms], np.reshape(tables, (len(atoms), len(TABLE_RADII))))
     return FilledDensity(job, atoms, cores, int(counts.sum()))

@@ -21,7 +21,7 @@ from ..space.grid import period
 from ..support.arrays import Host
 from ..wavefunction import atomic_number
 from .fixed_point import Solver
-from .partition import Partition, stockholder_moments, stockholder_partition
+from .partition import Partition, Valence, stockholder_moments, stockholder_partition
 
 SOLVER = Solver("MBIS", 1e-8, most_sweeps=60, history=12, longest_leap=0.5, has_saddles=True, passable=np.inf)
 _SETTLED = 2e-5  # electrons that a sweep may still move, where rounding in the divergence ends the descent
@@ -55,6 +55,14 @@ class Shells:
     def summed(self, centres: Host) -> ProAtoms:
         firsts = np.searchsorted(self.owners, np.arange(len(centres)))
         return ProAtoms(centres, np.logaddexp.reduceat(self.each(centres).tables, firsts, axis=0))
+
+    def valence(self, numbers: Host) -> Valence:
+        """numbers: the atomic ones. An empty shell does not count, and two that have merged count as one."""
+        widths = np.where(self.populations > _EMPTY, self.widths, 0)
+        outermost = np.maximum.reduceat(widths, np.searchsorted(self.owners, np.arange(len(numbers))))
+        is_outer = widths >= outermost[self.owners] * (1 - _SAME_WIDTH)
+        inner, outer = (np.bincount(self.owners, self.populations * mask) for mask in (~is_outer, is_outer))
+        return Valence(numbers - inner, -outer, outermost)
 
 
 def _metric(logs: Host) -> Host:
@@ -188,6 +196,7 @@ class Fit:
 
 def mbis(job: Job, kinetic: bool) -> Partition:
     density, wavefunction, filled = sample_density(job, kinetic), job.wavefunction, with_cores(job)
-    start = first_guess([atomic_number(wavefunction.mol, atom) for atom in wavefunction.nuclei])
-    shells, sweeps = Fit(job, filled.on(density), filled.core_electrons).lowest(start)
-    return replace(stockholder_partition(job, density, shells.summed(wavefunction.centres), sweeps), filled=filled)
+    numbers = [atomic_number(wavefunction.mol, atom) for atom in wavefunction.nuclei]
+    shells, sweeps = Fit(job, filled.on(density), filled.core_electrons).lowest(first_guess(numbers))
+    partition = stockholder_partition(job, density, shells.summed(wavefunction.centres), sweeps)
+    return replace(partition, filled=filled, valence=shells.valence(np.array(numbers)))

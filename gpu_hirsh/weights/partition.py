@@ -27,6 +27,15 @@ class SharpGrids:
 
 
 @dataclass(frozen=True)
+class Valence:
+    """Of MBIS atoms: the charge of the outermost shell, that of all within it, and its width in bohr."""
+
+    core_charges: Host
+    valence_charges: Host
+    valence_widths: Host
+
+
+@dataclass(frozen=True)
 class Partition:
     job: Job
     density: Density
@@ -35,6 +44,7 @@ class Partition:
     sharp_grids: SharpGrids | None = None
     filled: FilledDensity | None = None  # if the weights were made from it
     pro_atoms: ProAtoms | None = None  # of a stockholder
+    valence: Valence | None = None
 
     def pair_grid(self, choice: GridChoice | Resolution, block: int = BLOCK) -> Grid:
         """In compact runs of `block` points."""
@@ -71,13 +81,13 @@ class Partition:
             self.job.backend, local, len(self.job.wavefunction.nuclei), points, block, self.job.weight_cut / 100, dtype
         )
 
-    def _on_patches(self, grid: Grid, work: Callable[[slice, Array], Array]) -> Iterator[tuple[Host, Host]]:
-        """Each patch's atoms, and work(its points, their weights)."""
+    def on_patches(self, grid: Grid, work: Callable[[slice, Host, Array], Array]) -> Iterator[tuple[Host, Host]]:
+        """Each patch's atoms, and work(its points, those atoms, their weights)."""
         backend = self.job.backend
 
         def task(part: slice) -> tuple[Host, Array]:
             atoms, weights = self.near(grid, part)
-            return atoms, work(part, weights)
+            return atoms, work(part, atoms, weights)
 
         with backend.own_threads():
             yield from backend.staged(task, patches(backend, whole(grid)))
@@ -85,7 +95,7 @@ class Partition:
     def integrate(self, grid: Grid, rows: int, values: Callable[[slice], Array]) -> Host:
         """sum_g values_k(g) w_A(g), [k, atom]. values(points) gives [rows, point], volumes included."""
         total = np.zeros((rows, len(self.job.wavefunction.nuclei)))
-        for atoms, sums in self._on_patches(grid, lambda part, weights: values(part) @ weights.T):
+        for atoms, sums in self.on_patches(grid, lambda part, _, weights: values(part) @ weights.T):
             total[:, atoms] += sums
         return total
 
@@ -96,7 +106,7 @@ class Partition:
     def pairs_of(self, grid: Grid, values: Array) -> Host:
         """sum_g values(g) w_A(g) w_B(g), [atom, atom]"""
         total = np.zeros((len(self.job.wavefunction.nuclei),) * 2)
-        for atoms, sums in self._on_patches(grid, lambda part, weights: (weights * values[part]) @ weights.T):
+        for atoms, sums in self.on_patches(grid, lambda part, _, weights: (weights * values[part]) @ weights.T):
             total[np.ix_(atoms, atoms)] += sums
         return total
 

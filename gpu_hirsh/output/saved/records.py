@@ -4,9 +4,9 @@ import json
 from dataclasses import fields
 from typing import Any, TypeVar
 
-from ..errors import InputError
-from ..support.arrays import Host
-from ..support.text_files import PathLike, write_whole
+from ...errors import InputError
+from ...support.arrays import Host
+from ...support.text_files import PathLike, write_whole
 from .json_file import FORMAT_VERSION, checked_array
 
 Record = TypeVar("Record")

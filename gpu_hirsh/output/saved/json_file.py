@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..atomic_matrices import AtomicMatrices
-from ..errors import InputError, one_line
-from ..fields import FIELDS
-from ..result import Populations, Result
-from ..settings import is_number
-from ..support.text_files import PathLike, read_text, write_whole
-from ..wavefunction.atom_names import NAME_FIELDS
+from ...atomic_matrices import AtomicMatrices
+from ...errors import InputError, one_line
+from ...fields import FIELDS
+from ...result import Populations, Result
+from ...settings import is_number
+from ...support.text_files import PathLike, read_text, write_whole
+from ...wavefunction.atom_names import NAME_FIELDS
 
 FORMAT_VERSION = 1
 _KINDS = {"gpu_hirsh.result": Result, "gpu_hirsh.populations": Populations}
@@ -31,7 +31,7 @@ def to_json(result: Populations, **extra: Any) -> str:
     lines = [
         f" {json.dumps(key)}: {json.dumps(value, default=_plain, allow_nan=False)}"
         for key, value in entries.items()
-        if value is not None or not (key in NAME_FIELDS or (key in FIELDS and FIELDS[key].optional))
+        if value is not None or key in ("e_source", "e_remainder")
     ]
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
@@ -52,6 +52,8 @@ def _is_sound(name: str, value: Any) -> bool:
         return isinstance(value, list) and all(isinstance(item, str) for item in value)
     if name in ("timings", "flops"):
         return isinstance(value, dict) and all(map(is_number, value.values()))
+    if name == "input_keys":
+        return isinstance(value, dict) and all(isinstance(item, str) for item in value.values())
     if name in ("settings", "versions"):
         return isinstance(value, dict) and isinstance(value.get("basis_digests", {}), dict)
     if name in ("title", "backend", "hardware", "remainder_cause", "projection_error_term"):
@@ -60,10 +62,8 @@ def _is_sound(name: str, value: Any) -> bool:
 
 
 def _field(name: str, value: Any, natom: int) -> Any:
-    if name in FIELDS and FIELDS[name].shape != "number":
-        return checked_array(
-            value, {"atom": (natom,), "pair": (natom, natom), "vector": (natom, 3)}[FIELDS[name].shape]
-        )
+    if name in FIELDS and (dimensions := FIELDS[name].dimensions(natom)):
+        return checked_array(value, dimensions)
     if name == "matrices":
         arrays = "orbitals", "occupations", "aom"
         return tuple(

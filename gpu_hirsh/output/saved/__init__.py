@@ -1,0 +1,1 @@
+"""What is saved, and opens again in every later release."""

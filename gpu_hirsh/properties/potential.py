@@ -1,0 +1,57 @@
+"""How well the atoms' multipoles give the electrostatic potential around the molecule.
+
+V(r) = sum_A sum_lm Q_Alm R_lm(r - R_A) / |r - R_A|^(2l + 1)
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyscf.data import radii
+from scipy.spatial.distance import cdist
+
+from ..job import Job
+from ..space.grid import sphere
+from ..support.arrays import Host
+from ..wavefunction import atomic_number
+from .harmonics import RANK, RANKS, TO_SPHERICAL, monomial_values
+
+_LAYERS = (1.4, 1.6, 1.8, 2.0)  # times the van der Waals radii, as Merz and Kollman have them
+_DIRECTIONS = 110
+
+
+@dataclass(frozen=True)
+class PotentialErrors:
+    """Roots of mean squares over the surface, in hartree for a unit charge."""
+
+    potential_errors: Host  # with the multipoles up to each rank
+    potential_size: float
+
+
+def surface(job: Job) -> tuple[Host, Host]:
+    """Points, and the share of the area that each stands for."""
+    wavefunction, (directions, solid), points, areas = job.wavefunction, sphere(_DIRECTIONS), [], []
+    sizes = radii.VDW[[atomic_number(wavefunction.mol, atom) for atom in wavefunction.nuclei]]
+    for layer in _LAYERS:
+        for centre, radius in zip(wavefunction.centres, layer * sizes):
+            own = centre + radius * directions
+            is_outside = (cdist(own, wavefunction.centres) > layer * sizes - 1e-6).all(axis=1)
+            points.append(own[is_outside])
+            areas.append(radius**2 * solid[is_outside])
+    return np.concatenate(points), np.concatenate(areas) / sum(map(np.sum, areas))
+
+
+def _by_rank(multipoles: Host, centre: Host, points: Host) -> Host:
+    """[rank, point]"""
+    offsets = (points - centre).T
+    terms = multipoles[:, None] * (TO_SPHERICAL @ monomial_values(np, offsets))
+    sums = np.add.reduceat(terms, np.searchsorted(RANKS, range(RANK + 1)))
+    return sums / np.linalg.norm(offsets, axis=0) ** (2 * np.arange(RANK + 1)[:, None] + 1)
+
+
+def potential_errors(job: Job, multipoles: Host) -> PotentialErrors:
+    wavefunction, (points, areas) = job.wavefunction, surface(job)
+    exact = (1 / cdist(points, wavefunction.centres)) @ wavefunction.charges
+    for spin, orbitals in zip(wavefunction.spins, job.orbitals):
+        exact -= spin.electrons * job.backend.potentials(job.basis, orbitals, points)[0]
+    expanded = sum(_by_rank(own, centre, points) for own, centre in zip(multipoles, wavefunction.centres))
+    return PotentialErrors(np.sqrt((np.cumsum(expanded, axis=0) - exact) ** 2 @ areas), float(exact**2 @ areas) ** 0.5)
