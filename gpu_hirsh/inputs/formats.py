@@ -1,12 +1,13 @@
 """Which format a file has: by its content, and failing that by its name."""
 
 import re
+from itertools import islice
 from pathlib import Path
 
 import h5py
 
 from ..errors import InputError, UnsupportedError
-from ..support.text_files import check_readable, read_text
+from ..support.text_files import check_readable, read_lines, read_text
 
 SUFFIXES = {
     ".fchk": "fchk", ".fch": "fchk", ".molden": "molden", ".molden.input": "molden", ".molf": "molden",
@@ -37,6 +38,8 @@ _STRUCTURE_MARKS = {
     ),
 }
 STRUCTURES = ("xyz", *_STRUCTURE_MARKS)
+
+_LONG_FILE, _FIRST_LINES = 2**24, 50_000  # bytes; and how many of its lines then tell the format
 
 _FROM_ORCA = "convert its orbitals with 'orca_2mkl NAME -molden', which reads NAME.gbw, and give NAME.molden.input"
 _FROM_TREXIO = "a TREXIO file, which is not read: convert it with 'trexio convert-to -t molden -o NEW.molden FILE'"
@@ -83,14 +86,15 @@ def file_format(path: Path) -> str:
     name = path.name.lower()
     if _is_trexio(path):
         raise UnsupportedError(f"{path}: is {_FROM_TREXIO}")
-    check_readable(path)
+    check_readable(path, float("inf"))
     if h5py.is_hdf5(path):
         return "checkpoint"
     refusal = next((f"is {advice}" for end, advice in _OTHER_SUFFIXES.items() if name.endswith(end)), None)
     if name.endswith(_CHECKPOINT_SUFFIXES):
         refusal = "not a PySCF checkpoint (convert Gaussian's .chk with formchk)"
     try:
-        text = read_text(path)
+        is_long = path.stat().st_size > _LONG_FILE  # a million frames must not be held at once
+        text = "\n".join(islice(read_lines(path), _FIRST_LINES)) if is_long else read_text(path)
     except InputError as error:
         raise InputError(f"{path}: {refusal}") if refusal else error from None
     if re.match(r"\s*\{", text) and re.search(r'"format"\s*:\s*"gpu_hirsh\.', text):

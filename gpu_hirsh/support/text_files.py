@@ -1,9 +1,14 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
 import codecs
+import io
 import os
 import secrets
+import shutil
 import stat
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import InputError, OutputError
@@ -19,7 +24,7 @@ _MARKS = (
 )
 
 
-def check_readable(path: Path) -> None:
+def check_readable(path: Path, most_bytes: float = MOST_FILE_BYTES) -> None:
     try:
         status = path.stat()
     except (OSError, ValueError) as error:
@@ -28,31 +33,55 @@ def check_readable(path: Path) -> None:
         raise InputError(f"{path}: is not a regular file")
     if status.st_size == 0:
         raise InputError(f"{path}: the file is empty")
-    if status.st_size > MOST_FILE_BYTES:
+    if status.st_size > most_bytes:
         raise InputError(f"{path}: larger than the limit of {MOST_FILE_BYTES // 1024**3} GiB")
     if not os.access(path, os.R_OK):
         raise InputError(f"{path}: cannot be read: permission denied")
 
 
+def _wide_encoding(path: Path) -> str | None:
+    with path.open("rb") as stream:
+        head = stream.read(512)
+    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    if encoding is None and b"\0" in head:
+        even, odd = head[0::2].count(0), head[1::2].count(0)
+        if max(even, odd) < len(head) // 4 or min(even, odd) > len(head) // 16:
+            raise InputError(f"{path}: is not a text file")
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return encoding
+
+
+def _narrow_text(data: bytes) -> str:
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+@contextmanager
+def _decoding(path: Path) -> Iterator[str | None]:
+    encoding = _wide_encoding(path)
+    try:
+        yield encoding
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: is not valid {str(encoding).upper()} text; is it cut off?") from error
+
+
 def read_text(path: Path) -> str:
     """The file's text with Unix line ends, from UTF-8, UTF-16, UTF-32 or a Western code page."""
     check_readable(path)
-    with path.open("rb") as stream:
-        head = stream.read(512)
-        encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
-        if encoding is None and b"\0" in head:
-            even, odd = head[0::2].count(0), head[1::2].count(0)
-            if max(even, odd) < len(head) // 4 or min(even, odd) > len(head) // 16:
-                raise InputError(f"{path}: is not a text file")
-            encoding = "utf-16-le" if odd > even else "utf-16-be"
-        data = head + stream.read()
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise InputError(f"{path}: is not valid {encoding.upper()} text; is it cut off?") from error
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    with _decoding(path) as encoding:
+        text = path.read_bytes().decode(encoding) if encoding else _narrow_text(path.read_bytes())
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_lines(path: Path) -> Iterator[str]:
+    """The same a line at a time, for a file of any size."""
+    check_readable(path, float("inf"))
+    with _decoding(path) as encoding, io.TextIOWrapper(path.open("rb"), encoding or "latin-1") as stream:
+        for line in stream:
+            text = line if encoding or line.isascii() else _narrow_text(line.encode("latin-1"))
+            yield text.replace("\ufeff", "").rstrip("\n\x1a")
 
 
 def _is_stream(path: Path) -> bool:
@@ -81,25 +110,31 @@ def check_writable(path: PathLike) -> None:
         raise OutputError(f"{path}: cannot be written: {error.strerror}") from error
 
 
-def write_whole(path: PathLike, content: str | bytes) -> None:
-    """Replace `path` in one step, so that no reader or crash ever sees part of it."""
+@contextmanager
+def whole_file(path: PathLike) -> Iterator[Path]:
+    """A draft to write, which then replaces `path` in one step, so that no reader or crash ever sees part of it."""
     check_writable(path)
-    data = content.encode(errors="replace") if isinstance(content, str) else content
-    target = Path(os.path.realpath(path))
-    draft = _sibling(target)
+    target, is_stream = Path(os.path.realpath(path)), _is_stream(Path(path))
+    draft = _sibling(Path(tempfile.gettempdir(), "gpu_hirsh") if is_stream else target)
     try:
-        if _is_stream(Path(path)):
-            Path(path).write_bytes(data)
-            return
+        draft.touch(exist_ok=False)
         try:
-            with draft.open("xb") as stream:
-                stream.write(data)
-                stream.flush()
-                os.fsync(stream.fileno())
+            yield draft
+            with draft.open("r+b") as written:
+                if is_stream:
+                    with Path(path).open("wb") as stream:
+                        shutil.copyfileobj(written, stream)
+                    return
+                os.fsync(written.fileno())
             if target.exists():
                 draft.chmod(stat.S_IMODE(target.stat().st_mode))
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise OutputError(f"{path}: cannot be written: {error.strerror}") from error
+        raise OutputError(f"{path}: cannot be written: {error.strerror or error}") from error
+
+
+def write_whole(path: PathLike, content: str | bytes) -> None:
+    with whole_file(path) as draft:
+        draft.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)

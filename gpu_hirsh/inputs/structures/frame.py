@@ -63,6 +63,7 @@ class Frame:
     # A batch knows its finished results by the repr, so what an earlier release lacked stays out of it.
     stated: Stated = field(default=Stated(), repr=False)
     names: Names | None = field(default=None, repr=False)
+    keys: tuple[tuple[str, str], ...] = field(default=(), repr=False)  # data fields, beside any in the title
 
     @property
     def symbols(self) -> list[str]:

@@ -29,6 +29,7 @@ def from_ase(atoms: Any) -> Frame:
         columns = (arrays.get(key, [""] * len(atoms)) for key in ("atomtypes", "residuenames", "residuenumbers"))
         names = tuple(AtomName(*(str(each).strip() for each in row)) for row in zip(*columns))
     title = str(atoms.info.get("name") or atoms.info.get("comment") or atoms.get_chemical_formula())
-    frame, cell = Frame(title, atoms_at(symbols, atoms.get_positions()), said, names), np.array(atoms.cell)
+    keys = tuple((str(key), " ".join(map(str, np.ravel(value)))) for key, value in atoms.info.items())
+    frame, cell = Frame(title, atoms_at(symbols, atoms.get_positions()), said, names, keys), np.array(atoms.cell)
     is_placeholder = np.allclose(cell, np.eye(3))  # what a PDB file has when there is no crystal
     return frame if is_placeholder else out_of_cell(frame, cell[atoms.pbc & cell.any(axis=1)], "set its pbc to False")

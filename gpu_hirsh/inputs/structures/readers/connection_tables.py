@@ -4,7 +4,9 @@ They are read here because the readers of ASE and IOData drop charges and radica
 """
 
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
@@ -14,8 +16,8 @@ from ..connectivity import covalent_radii
 from ..frame import Doubt, Frame, Stated, atoms_at, noted
 from ..protonation import check_hydrogens, lacks_hydrogens, with_charge
 from . import words
+from .words import Lines
 
-Lines = list[tuple[int, str]]
 Bond = tuple[int, int, float]  # two atoms and the order
 
 _ORDERS = {1: 1.0, 2: 2.0, 3: 3.0, 4: 1.5}  # other types are no covalent bonds
@@ -47,14 +49,23 @@ class _Table:
         return sums
 
 
-def _records(text: str, separator: str) -> list[Lines]:
-    records: list[Lines] = [[]]
-    for number, line in enumerate(text.replace("\xa0", " ").split("\n"), 1):
+def _records(lines: Iterable[str], separator: str) -> Iterator[Lines]:
+    record: Lines = []
+    for number, line in enumerate(lines, 1):
         if line.strip().upper().startswith(separator):
-            records.append([])
+            yield record
+            record = []
         else:
-            records[-1].append((number, line))
-    return records
+            record.append((number, line.replace("\xa0", " ")))
+    yield record
+
+
+def sdf_records(lines: Iterable[str]) -> Iterator[Lines]:
+    return (record for record in _records(lines, "$$$$") if any(line.strip() for _, line in record))
+
+
+def mol2_records(lines: Iterable[str]) -> Iterator[Lines]:
+    return islice(_records(lines, "@<TRIPOS>MOLECULE"), 1, None)
 
 
 def _check_not_drawn(table: _Table, is_marked_flat: bool) -> None:
@@ -137,7 +148,7 @@ def _check_valences(table: _Table, has_own_spin: bool) -> None:
         raise lacks_hydrogens(f"the valence of {', '.join(lacking[:4])} is not filled")
 
 
-def _mol_record(lines: Lines) -> Frame:
+def sdf_frame(lines: Lines) -> Frame:
     is_counts = [bool(re.match(r"[ \d]{2}\d[ \d]{2}\d(?:[ \d]*$|.*V[23]000)", line)) for _, line in lines]
     marked = [index for index, (_, line) in enumerate(lines) if is_counts[index] and re.search("V[23]000", line)]
     start = marked[0] if marked else 3
@@ -162,11 +173,9 @@ def _mol_record(lines: Lines) -> Frame:
     if unpaired and not has_own_spin:
         text = f"the file marks {len(unpaired)} radical centres, whose spins are taken as parallel"
         said |= Stated(spin=sum(unpaired), doubts=(Doubt("spin", text),) * (len(unpaired) > 1))
-    return Frame(title.strip(), atoms_at(table.symbols, np.array(table.places)), said)
-
-
-def read_sdf(text: str) -> list[Frame]:
-    return [_mol_record(lines) for lines in _records(text, "$$$$") if any(line.strip() for _, line in lines)]
+    keys = re.findall(r"^>.*?<([^>\n]+)>.*((?:\n(?!>.*<.*>).*\S.*)*)", data, re.MULTILINE)
+    atoms = atoms_at(table.symbols, np.array(table.places))
+    return Frame(title.strip(), atoms, said, keys=tuple((key, value.strip()) for key, value in keys))
 
 
 def _mol2_symbols(rows: list[list[str]], places: list[list[float]]) -> list[str]:
@@ -183,7 +192,7 @@ def _mol2_name(row: list[str]) -> AtomName:
     return AtomName(row[1], *(parts.groups() if parts else (label.strip("*<>"), number)))
 
 
-def _mol2_record(lines: Lines) -> Frame:
+def mol2_frame(lines: Lines) -> Frame:
     sections: dict[str, Lines] = {"MOLECULE": (current := [])}
     for number, line in lines:
         if line.strip().upper().startswith("@<TRIPOS>"):
@@ -224,7 +233,3 @@ def _mol2_record(lines: Lines) -> Frame:
     if formal:
         return with_charge(frame, sum(map(int, formal)))
     return with_charge(frame, words.stated_by_atom(np.array(charges), None, Stated()).charge)
-
-
-def read_mol2(text: str) -> list[Frame]:
-    return list(map(_mol2_record, _records(text, "@<TRIPOS>MOLECULE")[1:]))

@@ -15,6 +15,8 @@ from ....wavefunction import MOST_ATOMS
 from ..connectivity import covalent_radii
 from ..frame import Doubt, Stated, noted
 
+Lines = list[tuple[int, str]]  # with their numbers
+
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)((e|d|\*\^)[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _LABEL = re.compile(r"(ghost[-_:]|x[-_:]|@)?([a-z]{1,2})[-_]?\d*[+-]?", re.IGNORECASE | re.ASCII)
 _ATOM_NAME = re.compile(r"\d?([HCNOSP])[A-Z]{0,3}\d{0,3}[A-Z]?['*\"]{0,2}\d?", re.ASCII)  # as in a protein: HG21, O5'

@@ -1,6 +1,7 @@
 """xyz files as people save them, and extended xyz."""
 
 import re
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -22,6 +23,8 @@ _STATE = re.compile(r"\s*[+-]?\d[\s,]+[1-9]\s*")
 _CHARGE_COLUMNS = ("formal_charges", "formal_charge", "initial_charges", "charges", "charge")
 _MOMENT_COLUMNS = ("initial_magmoms", "magmoms")
 _NAME_COLUMNS = ("atomtypes", "residuenames", "residuenumbers")  # as ASE has them from a PDB file
+_EXPORTED_WARNINGS = re.compile(r'\bwarnings="(\\.|[^"\\])*"')  # they speak of single atoms' charges
+_KEY = re.compile(r"""(?<![\w.-])([^\W\d][\w.-]*)\s*=\s*(?:"((?:\\.|[^"\\])*)"|'([^']*)'|(\[[^=]*\]|\S+))""")
 _NO_CELL = 'write pbc="F F F" on the comment line'
 
 
@@ -135,54 +138,60 @@ def _frame(title: str, rows: list[Row]) -> Frame:
             words.readings(labels[-1])
     symbols, how = words.elements_of(labels, np.array(places))
     frame = Frame(title.strip(), atoms_at(symbols, np.array(places)), names=_names(rows, columns))
-    said |= how | words.stated_in_title(title, frame.protons)
+    said |= how | words.stated_in_title(_EXPORTED_WARNINGS.sub("", title), frame.protons)
     said = words.stated_by_atom(_column(rows, columns, _CHARGE_COLUMNS), _column(rows, columns, _MOMENT_COLUMNS), said)
     if _seems_in_bohr(symbols, frame.coordinates):
         said |= Stated(warnings=("no two atoms are bonded, as if the coordinates were in bohr: xyz is in angstrom",))
     return out_of_cell(frame.adding(said), _cell(title), _NO_CELL)
 
 
-def _trailer(lines: list[str], rows: list[Row]) -> Stated:
+def _trailer(lines: dict[int, str], rows: list[Row]) -> Stated:
     """What follows a frame's atoms, such as QM9's frequencies and identifiers."""
     for number, fields in rows:
         if re.fullmatch(r"vec\d|tv|\$?(lattice|cell|periodic).*", fields[0], re.IGNORECASE):
             raise InputError(f"line {number}: a periodic cell; for a molecule, remove it")
         if (_is_atom(fields, 2) and "." not in fields[0]) or (fields[0].isalpha() and _is_atom(["H", *fields[1:]])):
             raise InputError(f"line {number}: more lines than the atom count above says")
-    text = " ".join(lines[number - 1] for number, _ in rows)
+    text = " ".join(lines[number] for number, _ in rows)
     return words.stated_in(text) | noted("the lines after the atoms are not used, but for a charge or a spin", rows)
 
 
-def read_xyz(text: str) -> list[Frame]:
-    lines = text.replace("\xa0", " ").split("\n")
-    rows = [(number, fields) for number, line in enumerate(lines, 1) if (fields := fields_of(line))]
+def keys_in(title: str) -> dict[str, str]:
+    """Those of extended xyz, less the ones that describe the file itself."""
+    found = {key: re.sub(r"\\(.)", r"\1", quoted) or "".join(plain) for key, quoted, *plain in _KEY.findall(title)}
+    return {key: value for key, value in found.items() if key.lower() not in ("properties", "lattice", "pbc")}
+
+
+def xyz_records(lines: Iterable[str]) -> Iterator[words.Lines]:
+    """Each starts at a count of atoms. A file that does not start with one is a single structure."""
+    record, start, is_counted = words.Lines(), 0, None
+    for number, line in enumerate(lines, 1):
+        is_count = bool(_COUNT.fullmatch(line.replace("\xa0", " "))) and (not start or number > start + 1)
+        if is_counted is None and fields_of(line):
+            is_counted = is_count
+        if is_count and is_counted:
+            if start:
+                yield record
+                record = []
+            start = number
+        record.append((number, line))
+    yield record
+
+
+def xyz_frame(record: words.Lines) -> Frame:
+    lines = {number: line.replace("\xa0", " ") for number, line in record}
+    rows = [(number, fields) for number, line in lines.items() if (fields := fields_of(line))]
     words.check_count(min(len(rows), 1))
-
-    def count_at(position: int) -> int | None:
-        header = _COUNT.fullmatch(lines[rows[position][0] - 1]) if position < len(rows) else None
-        return int(header[1]) if header else None
-
-    if count_at(0) is None:
-        if _STATE.fullmatch(lines[rows[0][0] - 1]):
-            return [_frame("", rows[1:]).adding(words.stated_pair(*rows[0][1]))]
-        return [_frame("", rows).adding(words.stated_in(" ".join(re.findall("#(.*)", text))))]
-    titles, frames, position = text.split("\n"), [], 0
-    while (count := count_at(position)) is not None:
-        number = rows[position][0]
-        title, position = titles[number] if number < len(lines) else "", position + 1
-        if position < len(rows) and rows[position][0] == number + 1:
-            if _is_atom(rows[position][1]) and (
-                position + count >= len(rows) or count_at(position + count) is not None
-            ):
-                title = ""  # the comment line is missing
-            else:
-                position += 1
-        body = rows[position : position + count]
-        if not count or len(body) < count:
-            raise InputError(f"line {number}: promises {count} atoms, but {len(body)} follow")
-        start = position = position + count
-        while position < len(rows) and count_at(position) is None:
-            position += 1
-        after = _trailer(lines, rows[start:position])
-        frames.append(_frame(title, body).adding(after))
-    return frames
+    (number, first), *body = rows
+    if not (header := _COUNT.fullmatch(lines[number])):
+        if _STATE.fullmatch(lines[number]):
+            return _frame("", body).adding(words.stated_pair(*first))
+        return _frame("", rows).adding(words.stated_in(" ".join(re.findall("#(.*)", "\n".join(lines.values())))))
+    count, title = int(header[1]), dict(record).get(number + 1, "")
+    if body and body[0][0] == number + 1:
+        lacks_comment = _is_atom(body[0][1]) and len(body) <= count
+        title, body = ("", body) if lacks_comment else (title, body[1:])
+    if not count or len(body) < count:
+        raise InputError(f"line {number}: promises {count} atoms, but {len(body)} follow")
+    after = _trailer(lines, body[count:])
+    return _frame(title, body[:count]).adding(after)
