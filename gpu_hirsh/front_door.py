@@ -1,11 +1,11 @@
 """`analyse`: one structure or wavefunction, or a batch of them."""
 
-from pathlib import Path
 from typing import Any
 
 from pyscf import gto
 
-from .batching.driver import listed_inputs, run_batch
+from .batching.driver import batch_items
+from .batching.tasks import Recipe
 from .errors import InputError
 from .support.text_files import PathLike
 from .workflows.analyse import for_structures, from_molecule, run_analysis, split_defaults
@@ -33,9 +33,7 @@ def analyse(
         source, keywords = from_molecule(source, keywords)
     options, settings, density_fit = split_defaults(keywords)
     if out is not None:
-        return run_batch(
-            listed_inputs(source), Path(out), *for_structures(options, settings, density_fit), scheduler, workers
-        )
+        return batch_items(source, out, Recipe(*for_structures(options, settings, density_fit)), scheduler, workers)
     inputs = list(source) if isinstance(source, list | tuple) else [source]
     if len(inputs) != 1 or scheduler or workers:
         raise InputError("several inputs, or workers, make a batch: give a folder for its results, with --out or out=")

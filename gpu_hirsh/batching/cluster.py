@@ -2,11 +2,13 @@
 
 import logging
 import os
+import signal
 import sys
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
 from pyscf import lib
@@ -98,6 +100,29 @@ def replace_worker(client: Any, address: str) -> None:
             client.retire_workers([address], close_workers=True)
 
 
+def _check_installed(client: Any, scheduler: str) -> None:
+    def is_missing() -> bool:  # it travels by value, and so needs nothing of ours
+        from importlib.util import find_spec
+
+        return find_spec("gpu_hirsh") is None
+
+    lacking = [f"the Dask scheduler at {scheduler}"] if client.run_on_scheduler(is_missing) else []
+    lacking += [f"the worker at {address}" for address, missing in client.run(is_missing).items() if missing]
+    if lacking:
+        raise BackendError(f"{lacking[0]} has no gpu_hirsh: start it from an environment in which that is installed")
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Threads and processes that start within stay so. The driver alone then hears it, and closes the others."""
+    resource_tracker.ensure_running()  # or its start would undo this
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 @contextmanager
 def connect(
     scheduler: str | None, workers: int | None, tasks: int, settings: Settings
@@ -112,6 +137,7 @@ def connect(
                 )
             except (OSError, ValueError) as error:
                 raise BackendError(f"no Dask scheduler answers at {scheduler} ({one_line(error)})") from error
+            _check_installed(client, scheduler)
             yield client, threads_per_task(client)
             return
         environments = worker_environments(visible_gpus(settings), workers, tasks, lib.num_threads())
@@ -122,6 +148,7 @@ def connect(
         )
         # Hidden, so that new processes do not run the user's script again; its functions travel by value.
         stack.enter_context(lib.temporary_env(sys.modules["__main__"], __file__=None, __spec__=None))
-        cluster = stack.enter_context(_local_cluster(distributed, environments, folder))
-        client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
+        with _deaf_to_ctrl_c():
+            cluster = stack.enter_context(_local_cluster(distributed, environments, folder))
+            client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
         yield client, int(environments[0]["OMP_NUM_THREADS"])

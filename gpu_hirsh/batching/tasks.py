@@ -2,22 +2,32 @@
 
 import hashlib
 import os
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..errors import GpuHirshError, InputError
 from ..inputs.bases.names import files_in
-from ..inputs.formats import SUFFIXES
+from ..inputs.formats import STRUCTURES, SUFFIXES, file_format
 from ..inputs.structures.frame import Frame
 from ..inputs.structures.geometry import ScfOptions, settled
-from ..inputs.structures.readers import frames_of
+from ..inputs.structures.readers import unread_frames
 from ..inputs.structures.readers.ase_atoms import from_ase, is_ase_atoms
 from ..settings import Settings
 from ..support.text_files import PathLike
 from .corrections import misread_files
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What is done with each input."""
+
+    options: ScfOptions
+    settings: Settings
+    energies: bool = True  # or populations only
 
 
 @dataclass(frozen=True)
@@ -28,10 +38,19 @@ class Task:
     frame: Frame | None = None
     key: str = ""
     error: str | None = None
+    index: int = 0  # among all tasks
 
     @property
     def where(self) -> str:
         return f"{self.path}, frame {self.frame_number}" if self.frame_number else str(self.path)
+
+
+@dataclass(frozen=True, slots=True)
+class _Input:
+    path: Path
+    count: int = 1
+    frames: Callable[[], Iterator[Callable[[], Frame]]] | None = None  # of a structure
+    error: str | None = None
 
 
 def _stem(path: Path) -> str:
@@ -52,8 +71,9 @@ def _file_digest(path: PathLike) -> str:
     return digest.hexdigest()
 
 
-def _recipe(options: ScfOptions | None, settings: Settings) -> str:
+def _spelled_out(options: ScfOptions | None, recipe: Recipe) -> str:
     """What decides the numbers. Where and in how much memory they are made does not."""
+    settings = recipe.settings
     files = list(map(_file_digest, named_files(options, settings)))
     weights = settings.weights
     if callable(weights):
@@ -68,6 +88,8 @@ def _recipe(options: ScfOptions | None, settings: Settings) -> str:
     files += [f"solvent {options.solvent}"] if options and options.solvent is not None else []
     files += [repr(options.point_charges)] if options and options.point_charges else []
     files += [repr((settings.names, settings.names.names))] if settings.names else []
+    files += ["moments"] * settings.moments + ["potential"] * settings.potential_error
+    files += ["populations"] * (not recipe.energies) + [settings.density] * (settings.density != "scf")
     return repr((options, replace(settings, weights=weights, backend="auto", device=None, max_memory=None), files))
 
 
@@ -75,46 +97,77 @@ def _key(content: object, recipe: str) -> str:
     return hashlib.sha256(f"{content!r}{recipe}".encode(errors="replace")).hexdigest()
 
 
-def _frame_task(task: Task, frame: Frame, options: ScfOptions, settings: Settings) -> Task:
-    recipe = _recipe(settled(frame, options)[0], settings) + (repr(frame.names) if frame.names else "")
-    recipe += misread_files(named_files(options, settings), frame.symbols)
-    return replace(task, frame=frame, key=_key(frame, recipe))
-
-
-def _tasks_of(path: Path, objects: Sequence[Any], options: ScfOptions, settings: Settings) -> list[Task]:
-    """objects: `ase.Atoms` that stand in for the file's frames."""
-    stem = _stem(path)
-    try:
-        frames = list(objects) or frames_of(path)
-    except GpuHirshError as error:
-        return [Task(path, stem, error=str(error))]
-    if frames is None:
-        return [Task(path, stem, key=_key(_file_digest(path), _recipe(None, settings)))]
-    tasks = []
-    for number, frame in enumerate(frames, 1):
-        task = Task(path, f"{stem}-{number:04d}", number) if len(frames) > 1 else Task(path, stem)
-        try:
-            tasks.append(_frame_task(task, from_ase(frame) if objects else frame, options, settings))
-        except GpuHirshError as error:
-            tasks.append(replace(task, error=f"{task.where}: {error}"))
-    return tasks
+def _frame_key(frame: Frame, recipe: Recipe) -> str:
+    text = _spelled_out(settled(frame, recipe.options)[0], recipe)
+    text += "".join(map(repr, filter(None, (frame.names, frame.keys))))
+    return _key(frame, text + misread_files(named_files(recipe.options, recipe.settings), frame.symbols))
 
 
 def origin_of(task: Task) -> str:
     return hashlib.sha256(os.fsencode(f"{task.path.resolve()}:{task.frame_number}")).hexdigest()[:8]
 
 
-def plan_tasks(inputs: Sequence[Any], options: ScfOptions, settings: Settings) -> list[Task]:
-    """Inputs that share a stem get a tag made from their path, the same in any order of arguments."""
-    objects = list(filter(is_ase_atoms, inputs))
-    if strange := [each for each in inputs if not is_ase_atoms(each) and not isinstance(each, str | os.PathLike)]:
-        raise InputError(f"a batch takes files and ase.Atoms, not {type(strange[0]).__name__}")
-    unique = {os.path.realpath(path): Path(path) for path in inputs if not is_ase_atoms(path)}.values()
-    tasks = [task for path in unique for task in _tasks_of(path, (), options, settings)]
-    tasks += _tasks_of(Path("atoms"), objects, options, settings) if objects else []
-    uses = Counter(task.name.casefold() for task in tasks)
-    return [tagged(task) if uses[task.name.casefold()] > 1 else task for task in tasks]
-
-
 def tagged(task: Task) -> Task:
     return replace(task, name=f"{task.name}-{origin_of(task)}")
+
+
+def _surveyed(path: Path) -> _Input:
+    try:
+        if (kind := file_format(path)) not in STRUCTURES:
+            return _Input(path)
+        return _Input(path, sum(1 for _ in unread_frames(path, kind)), partial(unread_frames, path, kind))
+    except GpuHirshError as error:
+        return _Input(path, error=str(error))
+
+
+class Plan:
+    """The tasks, which are read anew each time that they are gone through.
+
+    Inputs that share a stem get a tag made from their path, the same in any order of arguments.
+    """
+
+    def __init__(self, inputs: Sequence[Any], recipe: Recipe) -> None:
+        objects = list(filter(is_ase_atoms, inputs))
+        if strange := [each for each in inputs if not is_ase_atoms(each) and not isinstance(each, str | os.PathLike)]:
+            raise InputError(f"a batch takes files and ase.Atoms, not {type(strange[0]).__name__}")
+        unique = {os.path.realpath(path): Path(path) for path in inputs if not is_ase_atoms(path)}.values()
+        self.recipe, self._inputs = recipe, list(map(_surveyed, unique))
+        if objects:
+            self._inputs.append(_Input(Path("atoms"), len(objects), lambda: (partial(from_ase, a) for a in objects)))
+        self._singles = Counter(_stem(each.path).casefold() for each in self._inputs if each.count == 1)
+        self._series = defaultdict[str, list[int]](list)
+        for each in self._inputs:
+            if each.count > 1:
+                self._series[_stem(each.path).casefold()].append(each.count)
+
+    def __len__(self) -> int:
+        return sum(each.count for each in self._inputs)
+
+    def _is_shared(self, name: str) -> bool:
+        stem, _, number = name.casefold().rpartition("-")
+        counts = self._series.get(stem, ()) if number.isdecimal() and number == f"{int(number):04d}" else ()
+        return self._singles[name.casefold()] + sum(count >= int(number) > 0 for count in counts) > 1
+
+    def _filled(self, task: Task, given: _Input, frames: Iterator[Callable[[], Frame]] | None) -> Task:
+        try:
+            if given.error:
+                return replace(task, error=given.error)
+            if frames is None:
+                return replace(task, key=_key(_file_digest(task.path), _spelled_out(None, self.recipe)))
+            if (read := next(frames, None)) is None:
+                raise InputError("the file has changed since the batch began")
+            return replace(task, frame=(frame := read()), key=_frame_key(frame, self.recipe))
+        except GpuHirshError as error:
+            return replace(task, error=f"{task.where}: {error}")
+        except OSError as error:
+            return replace(task, error=f"{task.where}: cannot be read: {error.strerror}")
+
+    def __iter__(self) -> Iterator[Task]:
+        first = 0
+        for given in self._inputs:
+            stem, frames = _stem(given.path), given.frames() if given.frames else None
+            for place in range(given.count):
+                name, number = (f"{stem}-{place + 1:04d}", place + 1) if given.count > 1 else (stem, None)
+                task = self._filled(Task(given.path, name, number, index=first + place), given, frames)
+                yield tagged(task) if self._is_shared(name) else task
+            first += given.count
