@@ -12,13 +12,15 @@ from .version import __version__
 if TYPE_CHECKING:
     from .analysis.differences import compare
     from .analysis.path_frames import path
-    from .analysis.saved import load
     from .api import decompose, populations
     from .batching.driver import batch
+    from .data_sets.export import export
+    from .data_sets.loading import load
     from .front_door import analyse
     from .result import Populations, Result
     from .workflows.binding import binding
     from .workflows.cube import write_cube
+    from .workflows.oxidation import oxidation_states
 
 __all__ = [
     "GpuHirshError",
@@ -31,7 +33,9 @@ __all__ = [
     "binding",
     "compare",
     "decompose",
+    "export",
     "load",
+    "oxidation_states",
     "path",
     "populations",
     "write_cube",
@@ -45,7 +49,9 @@ _HOMES = {
     "binding": "workflows.binding",
     "compare": "analysis.differences",
     "decompose": "api",
-    "load": "analysis.saved",
+    "export": "data_sets.export",
+    "load": "data_sets.loading",
+    "oxidation_states": "workflows.oxidation",
     "path": "analysis.path_frames",
     "populations": "api",
     "write_cube": "workflows.cube",

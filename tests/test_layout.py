@@ -9,8 +9,8 @@ from tests.support.molecules import ROOT
 PACKAGE = ROOT / "gpu_hirsh"
 ORDER = (
     "errors", "version", "support", "settings", "backends", "fields", "wavefunction", "inputs", "atoms", "job",
-    "space", "memory", "weights", "atomic_matrices", "shares", "energy", "result", "assemble", "output", "analysis",
-    "api", "workflows", "batching", "front_door", "cli", "__init__", "__main__",
+    "space", "memory", "weights", "atomic_matrices", "shares", "properties", "energy", "result", "assemble", "output",
+    "analysis", "data_sets", "api", "workflows", "batching", "front_door", "cli", "__init__", "__main__",
 )  # fmt: skip
 
 

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..output.layout import Printable, Printout, shortened
-from ..output.records import save_record
+from ..output.saved.records import save_record
 from ..output.tables import Table, save_csv
 from ..output.text import description
 from ..result import Result

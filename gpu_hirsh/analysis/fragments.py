@@ -63,7 +63,7 @@ class Fragments(Printable):
         return _printout(self, unit_name(unit))
 
 
-def _formula(elements: list[str]) -> str:
+def formula(elements: list[str]) -> str:
     counts = Counter(element for element in elements if not element.startswith("ghost"))
     first = ["C", "H"] if "C" in counts else []
     order = [*(symbol for symbol in first if symbol in counts), *sorted(set(counts) - set(first))]
@@ -77,7 +77,7 @@ def _labels(result: Populations, groups: list[list[int]]) -> list[str]:
     for number, group in enumerate(groups, 1):
         own = dict(homes[atom] for atom in group if atom in homes)
         is_whole = 0 < len(own) <= 3 and sum(map(len, own.values())) == len(group)
-        labels.append("+".join(own) if is_whole else f"F{number} {_formula([result.elements[atom] for atom in group])}")
+        labels.append("+".join(own) if is_whole else f"F{number} {formula([result.elements[atom] for atom in group])}")
     return labels
 
 

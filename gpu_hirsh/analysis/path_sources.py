@@ -1,7 +1,5 @@
 """The results along a path, in order, from a batch's folder or a list."""
 
-import csv
-import io
 import os
 import re
 from dataclasses import dataclass
@@ -9,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..output.json_file import from_entries, load, read_entries
+from ..output.saved.folder import by_name, failures, result_files
+from ..output.saved.json_file import from_entries, load, read_entries
 from ..result import Result
-from ..support.text_files import read_text
 from .mismatches import mismatches
 
 _FRAME = re.compile(r"(.*)-(\d{4,})(-[0-9a-f]{8})?")  # as a batch names the frames of one file
@@ -28,23 +26,13 @@ class Frames:
     has_order: bool = True  # if not, they are merely sorted by name
 
 
-def _failures(folder: Path) -> list[dict[str, str]]:
-    summary = folder / "summary.csv"
-    rows = csv.DictReader(io.StringIO(read_text(summary))) if summary.is_file() else ()
-    return [row for row in rows if row.get("status") == "failed"]
-
-
-def _by_name(path: Path) -> list[Any]:
-    return [float(piece) if index % 2 else piece for index, piece in enumerate(re.split(r"(\d+(?:\.\d+)?)", path.stem))]
-
-
 def _from_folder(folder: Path) -> Frames:
     found = {}
-    for file in sorted((file for file in folder.glob("*.json") if not file.name.startswith(".")), key=_by_name):
+    for file in sorted(result_files(folder), key=by_name):
         entries = read_entries(file, ("gpu_hirsh.path", "gpu_hirsh.binding"))
         if entries["format"] == "gpu_hirsh.result":
             found[file.stem] = from_entries(entries, file)
-    matches, failed = [match for name in found if (match := _FRAME.fullmatch(name))], _failures(folder)
+    matches, failed = [match for name in found if (match := _FRAME.fullmatch(name))], list(failures(folder))
     if len(stems := {match[1] for match in matches}) > 1 or 0 < len(matches) < len(found):
         kinds = sorted(stems | (found.keys() - {match[0] for match in matches}))
         raise InputError(

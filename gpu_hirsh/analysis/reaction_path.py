@@ -13,7 +13,7 @@ import numpy as np
 from ..output.layout import Printable, Printout
 from ..output.like_terms import kind_of, like_rows
 from ..output.pages.profile import Curve, Profile, Stretch, save_profile_figure, save_profile_page
-from ..output.records import save_record
+from ..output.saved.records import save_record
 from ..output.tables import Table, save_csv
 from ..support.arrays import Host
 from ..support.text_files import PathLike

@@ -9,18 +9,21 @@ from functools import partial
 from ..analysis import differences
 from ..analysis.binding import Binding
 from ..analysis.reaction_path import ReactionPath
-from ..analysis.saved import load as load_any
 from ..analysis.selection import atom_index
 from ..api import run_decomposition, run_populations
-from ..batching.driver import SUMMARY, run_batch
+from ..batching.driver import run_batch
+from ..batching.summary import BatchItem
+from ..batching.tasks import Recipe
+from ..data_sets.export import export as export_all
+from ..data_sets.loading import load as load_any
 from ..errors import InputError
-from ..inputs.structures.geometry import ScfOptions
 from ..inputs.structures.readers import frames_of
-from ..output.json_file import load
+from ..output.saved.folder import SUMMARY
+from ..output.saved.json_file import load
 from ..result import Populations, Result
-from ..settings import Settings
 from ..workflows.analyse import for_structures, on_real_space, run_analysis
 from ..workflows.cube import save_cube
+from ..workflows.oxidation import run_oxidation_states
 from .arguments import TABLES, check_fragments, check_outputs, groups_of, options_of, source_of
 from .comparisons import deliver_binding, deliver_path
 from .messages import do_all, tell
@@ -71,7 +74,7 @@ def analyse(arguments: Namespace) -> int | None:
             raise InputError(
                 f"{single[0]} is for one result, and --out makes a batch: use 'gpu-hirsh report' on its results"
             )
-        return _batch(arguments, *for_structures(options, settings, arguments.density_fit), names_route=True)
+        return _batch(arguments, Recipe(*for_structures(options, settings, arguments.density_fit)), names_route=True)
     if len(arguments.files) > 1 or arguments.workers or arguments.scheduler:
         raise InputError("several inputs, or workers, make a batch: give a folder for its results with --out")
     (arguments.file,) = arguments.files
@@ -87,9 +90,16 @@ def populations(arguments: Namespace) -> None:
     _deliver(replace(run_populations(source, settings), title=title), arguments)
 
 
+def oxidation_states(arguments: Namespace) -> None:
+    check_fragments(arguments)
+    print(run_oxidation_states(arguments.file, groups_of(arguments), *options_of(arguments)))
+
+
 def report(arguments: Namespace) -> None:
     check_outputs(arguments)
     asked = arguments.html or arguments.figure or arguments.csv or arguments.fragments
+    if arguments.file.is_dir():
+        raise InputError(f"{arguments.file}: is a folder; name one result in it, or use 'gpu-hirsh export' for all")
     saved = load_any(arguments.file)
     if isinstance(saved, Populations):
         _deliver(saved, arguments, tables=not asked or arguments.summary)
@@ -129,15 +139,22 @@ def cube(arguments: Namespace) -> None:
 
 
 def batch(arguments: Namespace) -> int:
-    return _batch(arguments, *options_of(arguments), names_route=arguments.route is not None)
+    recipe = Recipe(*options_of(arguments), energies=not arguments.populations)
+    return _batch(arguments, recipe, names_route=arguments.route is not None)
 
 
-def _batch(arguments: Namespace, options: ScfOptions, settings: Settings, names_route: bool) -> int:
-    where = arguments.scheduler, arguments.workers
-    items = run_batch(arguments.files, arguments.out, options, settings, *where, names_route=names_route)
-    for item in items:
+def _batch(arguments: Namespace, recipe: Recipe, names_route: bool) -> int:
+    counts, where = dict.fromkeys(("done", "skipped", "failed"), 0), (arguments.scheduler, arguments.workers)
+
+    def listen(_: int, item: BatchItem) -> None:
+        counts[item.status] += 1
         if item.error:
             tell("error", item.error)
-    counts = {status: sum(item.status == status for item in items) for status in ("done", "skipped", "failed")}
+
+    run_batch(arguments.files, arguments.out, recipe, *where, listen, names_route=names_route)
     print(", ".join(f"{count} {status}" for status, count in counts.items()) + f"; see {arguments.out / SUMMARY}")
     return int(counts["failed"] > 0)
+
+
+def export(arguments: Namespace) -> None:
+    print(f"wrote {', '.join(map(str, export_all(arguments.sources, arguments.out, cutoff=arguments.cutoff)))}")

@@ -89,7 +89,12 @@ def _add_scf(parser: argparse.ArgumentParser, has_default: bool) -> None:
 
 
 def add_partition(
-    parser: argparse.ArgumentParser, *, energies: bool, route: str = "matrix", has_default_scf: bool = False
+    parser: argparse.ArgumentParser,
+    *,
+    energies: bool,
+    route: str = "matrix",
+    weights: str = settings.WEIGHTS[0],
+    has_default_scf: bool = False,
 ) -> None:
     _add_scf(parser, has_default_scf)
     group = parser.add_argument_group("the partition (default first)")
@@ -98,7 +103,7 @@ def add_partition(
         group.add_argument(flag, type=str.lower, choices=allowed, default=allowed[0], help=about)
 
     grids = f"{', '.join(settings.GRIDS)}, or RADIAL,ANGULAR"
-    one_of("--weights", settings.WEIGHTS, "the definition of an atom")
+    one_of("--weights", tuple(dict.fromkeys((weights, *settings.WEIGHTS))), "the definition of an atom")
     one_of("--backend", settings.BACKENDS, "where to compute")
     group.add_argument("--device", type=int, metavar="N", help="the GPU, counted from 0")
     group.add_argument("--grid", type=_grid, default="default", help=grids)
@@ -115,6 +120,12 @@ def add_partition(
         one_of("--xc-split", settings.XC_SPLITS, "how a functional's energy is shared; unscaled is AIMAll's way")
         group.add_argument("--pair-grid", type=_grid, default="default", help=f"for the r-space double sum: {grids}")
         group.add_argument("--matrices", action="store_true", help="also save the full AOMs")
+
+
+def add_moments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("properties")
+    group.add_argument("--moments", action="store_true", help="atomic multipoles to rank 4, radial moments and volumes")
+    group.add_argument("--potential-error", action="store_true", help="also how well those give the potential outside")
 
 
 def add_unit(parser: Any, default: str = "hartree") -> None:

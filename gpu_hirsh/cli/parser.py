@@ -6,15 +6,18 @@ from typing import Any, NoReturn
 
 from .. import settings
 from ..version import __version__
+from ..workflows import oxidation
 from ..workflows.cube import QUANTITIES
 from . import commands, comparisons, info
-from .flags import GROUPS, add_comparison_output, add_output, add_partition, add_unit, add_workers
+from .flags import GROUPS, add_comparison_output, add_moments, add_output, add_partition, add_unit, add_workers
 
 EXAMPLES = {
     "analyse": "examples/water_dimer.xyz --json dimer.json --html dimer.html",
     "run": "examples/water.xyz --basis cc-pvtz --json water.json",
     "populations": "examples/water.xyz --basis def2-svp --weights mbis",
+    "oxidation-states": "examples/hcooh.xyz --basis def2-svp",
     "batch": "examples/hf_scan.xyz --basis 6-31g --route r-space --out scan",
+    "export": "scan scan.h5",
     "bind": "examples/water_dimer.xyz --basis def2-svp --counterpoise --unit kcal/mol",
     "path": "scan --coordinate 1,2 --unit kcal/mol --html scan.html",
     "report": "dimer.json --fragments auto --unit kcal/mol",
@@ -55,6 +58,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub = command("analyse", commands.analyse, "start here: which atoms and bonds an energy belongs to", "analyze")
     sub.add_argument("files", type=Path, nargs="+", metavar="INPUT", help=source)
     add_partition(sub, energies=True, route="r-space", has_default_scf=True)
+    add_moments(sub)
     add_output(sub, energies=True, unit="kcal/mol")
     add_workers(sub.add_argument_group("for several inputs or frames"), required=False)
     sub.set_defaults(summary=True)
@@ -66,14 +70,27 @@ def build_parser() -> argparse.ArgumentParser:
         sub = command(name, action, about)
         sub.add_argument("file", type=Path, help=source)
         add_partition(sub, energies=name == "run")
+        add_moments(sub)
         add_output(sub, energies=name == "run")
     sub.add_argument("--density", type=str.lower, choices=settings.DENSITIES, default="scf", help="which of an fchk's")
+
+    sub = command("oxidation-states", commands.oxidation_states, "effective oxidation states of fragments")
+    sub.add_argument("file", type=Path, help=source)
+    sub.add_argument("--fragments", nargs="+", metavar="ATOMS", help=f"{GROUPS}; default: metals and ligands, or atoms")
+    add_partition(sub, energies=False, weights=oxidation.WEIGHTS)
 
     sub = command("batch", commands.batch, "partition many files, or the frames of one")
     sub.add_argument("files", type=Path, nargs="+", metavar="FILE", help=source)
     add_workers(sub, required=True)
     add_partition(sub, energies=True)
+    add_moments(sub)
+    sub.add_argument("--populations", action="store_true", help="charges and bond orders only, with no energies")
     sub.set_defaults(route=None)  # to tell whether it was named
+
+    sub = command("export", commands.export, "many results as one data set")
+    sub.add_argument("sources", type=Path, nargs="+", metavar="DIR", help="a batch's folder, or saved results")
+    sub.add_argument("out", type=Path, metavar="FILE", help="ending in .h5, .extxyz, .csv or .parquet")
+    sub.add_argument("--cutoff", type=float, metavar="ANGSTROM", help="leave out the pairs that lie further apart")
 
     sub = command("bind", comparisons.bind, "split the binding energy of a complex over its fragments")
     sub.add_argument("file", type=Path, help=f"the complex: {source}")

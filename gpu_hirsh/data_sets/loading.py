@@ -3,17 +3,21 @@
 from pathlib import Path
 from typing import Any
 
-from ..output.json_file import from_entries, read_entries
-from ..output.records import read_record
+from ..analysis.binding import Binding
+from ..analysis.reaction_path import ReactionPath
+from ..output.saved.json_file import from_entries, read_entries
+from ..output.saved.records import read_record
 from ..support.text_files import PathLike
-from .binding import Binding
-from .reaction_path import ReactionPath
+from .long_tables import DataSet
+from .survey import survey
 
 _RECORDS: dict[str, type] = {Binding.FORMAT: Binding, ReactionPath.FORMAT: ReactionPath}
 
 
 def load(path: PathLike) -> Any:
-    """The result, populations, binding or path that `save` wrote."""
+    """The result, populations, binding or path that `save` wrote; or a batch's folder, as tables for pandas."""
+    if Path(path).is_dir():
+        return DataSet(survey([path]))
     entries = read_entries(Path(path), _RECORDS)
     kind = _RECORDS.get(entries["format"])
     return read_record(kind, entries, path) if kind else from_entries(entries, path)

@@ -49,8 +49,8 @@ def solved(frame: Frame, options: ScfOptions, settings: Settings, energies: bool
     if not energies or settings.route != "matrix":  # which borrows them
         release_integrals(source)
     before = settings.preamble
-    preamble = Preamble((*before.notes, *state.notes, *notes), state.warnings, before.basis or spelled(options.basis))
-    return source, replace(remaining, preamble=preamble)
+    notes, basis = (*before.notes, *state.notes, *notes), before.basis or spelled(options.basis)
+    return source, replace(remaining, preamble=Preamble(notes, state.warnings, basis, frame.keys))
 
 
 def single_source(source: Any, options: ScfOptions, settings: Settings, energies: bool) -> tuple[Any, Settings, str]:
