@@ -1,6 +1,6 @@
 """The entry points: each is the pipeline from a source to a result."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
@@ -17,17 +17,19 @@ from .result import Populations, Result
 from .settings import SCREENING, GridChoice, Settings, WeightChoice
 from .shares import share_orbitals
 from .weights import partition_space
+from .weights.partition import Partition
 
 _WORTH_BLAS_THREADS = 3000  # atoms times functions; in smaller jobs their idle spinning costs more than they give
 
 
 @contextmanager
-def start_job(source: Any, settings: Settings, energies: bool = False) -> Iterator[Job]:
+def start_job(source: Any, settings: Settings, energies: bool = False, *, quiet: bool = False) -> Iterator[Job]:
+    """quiet: another job has given the source's warnings."""
     wavefunction = read_wavefunction(source, settings, energies)
     backend, slow_path = choose_backend(settings.backend, settings.screening, settings.device)
     job = Job(wavefunction, settings, backend, energies, notes=[*settings.preamble.notes, *wavefunction.origin.notes])
     for message in filter(None, (slow_path, *settings.preamble.warnings, *wavefunction.origin.warnings)):
-        job.warn(message)
+        (job.warnings.append if quiet else job.warn)(message)
     is_small = wavefunction.mol.natm * wavefunction.mol.nao < _WORTH_BLAS_THREADS
     with backend.session(), backend.own_threads() if is_small else nullcontext():
         yield job
@@ -41,13 +43,15 @@ class Decomposition:
     lacks_energy: bool  # the parts miss more of the source's energy than numerical noise explains
 
 
-def run_pipeline(source: Any, settings: Settings) -> Decomposition:
+def run_pipeline(source: Any, settings: Settings, also: Callable[[Partition], object] = id) -> Decomposition:
+    """also: a further use of the atoms, while they are at hand."""
     with start_job(source, settings, energies=True) as job:
         plan_route(job)
         partition = partition_space(job, kinetic=True)
         shares = share_orbitals(partition, energies=True)
         split = split_energy(partition, shares)
         properties = measure_properties(partition, shares)
+        also(partition)
         verdict = check_split(partition, shares, split)
         return Decomposition(assemble_result(partition, shares, split, verdict, *properties), verdict.lacks_energy)
 

@@ -1,16 +1,16 @@
 """A complex's binding energy, from its result and those of its fragments alone.
 
 e_binding = sum_F (e_deformation + e_environment + e_strain) + sum_F<G e_int + e_remainder
+          = e_electrostatic + e_pauli + e_orbital + dispersion + correlation + environment + strain
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ..output.layout import Printable, Printout, shortened
+from ..output.layout import Printable, Printout
 from ..output.saved.records import save_record
 from ..output.tables import Table, save_csv
 from ..output.text import description
@@ -18,12 +18,11 @@ from ..result import Result
 from ..settings import choice
 from ..support.arrays import Host
 from ..support.text_files import PathLike
-from ..support.units import DECIMALS, PER_HARTREE, unit_name
-from .fragments import atom_ranges, grouping_of
+from ..support.units import unit_name
+from .binding_tables import TABLES, columns_of, printout_of, save_binding_figure, save_binding_page
+from .fragments import grouping_of
 
-TABLES = ("fragments", "pairs", "atoms", "atom-pairs")
-_LEADING_PAIRS = 10
-_ONLY_IF_PRESENT = ("e_int_correlation", "e_dispersion", "e_environment", "e_strain")
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -61,58 +60,68 @@ class Binding(Printable):
     settings: dict[str, Any]
     notes: list[str]
     warnings: list[str]
+    # The steps. A binding of the first release has none.
+    e_electrostatic: float | None = None
+    e_of_charges: float | None = None
+    e_of_multipoles: float | None = None
+    e_pauli: float | None = None
+    e_orbital: float | None = None
+    e_correlation: float | None = None
+    e_dispersion_change: float | None = None
+    e_fragments: Host | None = None  # each alone, in its own basis
+    atom_e_electrostatic: Host | None = None
+    atom_e_of_charges: Host | None = None
+    atom_e_of_multipoles: Host | None = None
+    # With `steps`
+    e_polarisation: float | None = None
+    e_transfer: float | None = None
+    atom_e_pauli: Host | None = None
+    atom_e_polarisation: Host | None = None
+    atom_e_transfer: Host | None = None
+    channel_energies: Host | None = None
+    channel_charges: Host | None = None
+    channel_transfers: Host | None = None  # [one of the first channels, fragment]
 
-    def _columns(self, table: str, unit: str) -> dict[str, Any]:
-        scale, names = PER_HARTREE[unit], [f"{element}{n}" for n, element in enumerate(self.elements, 1)]
-        homes = {atom: label for label, group in zip(self.labels, self.groups) for atom in group}
-        if table == "fragments":
-            columns: dict[str, Any] = {"fragment": self.labels, "atoms": list(map(atom_ranges, self.groups))}
-            columns |= {"charge": self.charges, "spin": self.spins, "charge_transfer": self.charge_transfer}
-            return columns | {n: getattr(self, n) * scale for n in ("e_deformation", "e_environment", "e_strain")}
-        if table == "atoms":
-            own = {"charge_transfer": self.atom_charge_transfer, "e_deformation": self.atom_deformation * scale}
-            return {"atom": names, "fragment": [homes[atom] for atom in range(len(names))], **own}
-        if table == "pairs":
-            parts = "e_int", "e_int_classical", "e_int_fock", "e_int_correlation", "e_dispersion"
-            terms, pairs = {n: getattr(self, n) for n in parts}, list(combinations(range(len(self.labels)), 2))
-        else:
-            terms = {"e_int": self.atom_e_int, "e_int_fock": self.atom_e_int_fock}
-            pairs = [(a, b) for a, b in combinations(range(len(names)), 2) if homes[a] != homes[b]]
-        pairs.sort(key=lambda pair: -round(abs(terms["e_int"][pair]), 7))
-        labels = [
-            f"{self.labels[a]} - {self.labels[b]}" if table == "pairs" else f"{names[a]}-{names[b]}" for a, b in pairs
-        ]
-        return {"pair": labels} | {name: [values[pair] * scale for pair in pairs] for name, values in terms.items()}
+    @property
+    def e_penetration(self) -> float | None:
+        """The electrostatics that the atoms' charges and multipoles do not give."""
+        if self.e_electrostatic is None or self.e_of_charges is None or self.e_of_multipoles is None:
+            return None
+        return self.e_electrostatic - self.e_of_charges - self.e_of_multipoles
+
+    @property
+    def steps(self) -> dict[str, float]:
+        """Those that there are, by their names in words. They add up to `e_binding`."""
+        if self.e_electrostatic is None:
+            return {}
+        finer = {"polarisation": self.e_polarisation, "charge transfer": self.e_transfer}
+        lines = {"strain": float(self.e_strain.sum()) or None, "electrostatics": self.e_electrostatic}
+        lines |= {"Pauli repulsion": self.e_pauli} | ({"orbital": self.e_orbital} if None in finer.values() else finer)
+        lines |= {"dispersion": self.e_dispersion_change, "correlation": self.e_correlation}
+        lines["environment"] = float(self.e_environment.sum()) if self.e_environment.any() else None
+        found = {name: value for name, value in lines.items() if value is not None}
+        rest = self.e_binding - sum(found.values())
+        return found | {"unexplained": rest} if abs(rest) > _ROUNDING else found
 
     def to_text(self, unit: str = "hartree", *, all_pairs: bool = False) -> str:
         """Tables in "hartree", "kcal/mol" or "kJ/mol". The weaker pairs of atoms need `all_pairs`."""
         return self._printout(unit, all_pairs).to_text()
 
     def _printout(self, unit: str, everything: bool) -> Printout:
-        unit = unit_name(unit)
-        fragments, pairs, atoms, atom_pairs = (
-            Table.of({n: v for n, v in self._columns(table, unit).items() if n not in _ONLY_IF_PRESENT or np.any(v)})
-            for table in TABLES
-        )
-        leading = Table(atom_pairs.columns, atom_pairs.rows[: None if everything else _LEADING_PAIRS])
-        sections = [
-            (f"Fragments ({unit})", fragments),
-            shortened(f"Between fragments ({unit})", pairs, everything),
-            shortened(f"Atoms ({unit})", atoms, everything),
-            (f"Pairs of atoms, strongest first ({unit}): {len(leading.rows)} of {len(atom_pairs.rows)}", leading),
-        ]
-        rows = [
-            ("Binding energy", f"{self.e_binding * PER_HARTREE[unit]:.{DECIMALS[unit] + 1}f} {unit}"),
-            ("Not in the parts", f"{self.e_remainder * PER_HARTREE[unit]:.1e} {unit}"),
-            *(("Note", note) for note in self.notes),
-            *(("Warning", warning) for warning in self.warnings),
-        ]
-        return Printout([self.title, self.description], sections, rows, unit)
+        return printout_of(self, unit_name(unit), everything)
 
     def to_csv(self, table: str, path: PathLike, unit: str = "hartree") -> None:
-        """Write the table "fragments", "pairs", "atoms" or "atom-pairs"."""
-        columns = self._columns(choice("table", table, TABLES), unit_name(unit))
+        """Write the table "steps", "fragments", "pairs", "atoms", "atom-pairs" or "channels"."""
+        columns = columns_of(self, choice("table", table, TABLES), unit_name(unit))
         save_csv(Table.of(columns | {"unit": [unit_name(unit)] * len(next(iter(columns.values())))}), path)
+
+    def save_figure(self, path: PathLike, *, unit: str = "kcal/mol") -> None:
+        """A PNG, SVG or PDF of the steps, as a waterfall."""
+        save_binding_figure(self, path, unit_name(unit))
+
+    def save_html(self, path: PathLike, *, unit: str = "kcal/mol") -> None:
+        """An interactive page in one file, which works offline."""
+        save_binding_page(self, path, unit_name(unit))
 
     def save(self, path: PathLike) -> None:
         """As JSON, which `gpu_hirsh.load` reads."""
@@ -129,13 +138,26 @@ class Piece:
     result: Result | None = None  # a bare nucleus has none
     rows: Sequence[int] = ()  # where that result has each of the atoms, or -1 for a ghost
     e_strain: float = 0.0
-    source: Any = None  # what the result was made from
     lacks_energy: bool = False  # its parts miss more of its energy than numerical noise explains
+    sign: int = 1  # of its spin, as the user gave it
+    e_alone: float = 0.0  # in its own basis
+    borrowed: float = 0.0  # what the other atoms' functions add to its mean-field energy
+    free_shares: Host | float = 0.0  # of that energy in its own basis, by atom
+    borrowed_shares: Host | float = 0.0
 
 
 def _term(result: Result, name: str, dimensions: int) -> Host:
     values = getattr(result, name)
     return np.zeros((len(result.elements),) * dimensions) if values is None else values
+
+
+def mean_field_shares(result: Result) -> Host:
+    """Each atom's part of the energy, less that of correlation."""
+    return (
+        result.e_additive
+        - _term(result, "e_self_correlation", 1)
+        - _term(result, "e_int_correlation", 2).sum(axis=1) / 2
+    )
 
 
 def _own_energies(result: Result, atoms: list[int]) -> Host:
@@ -144,7 +166,7 @@ def _own_energies(result: Result, atoms: list[int]) -> Host:
     return np.array([result.e_self[atoms] + within, _term(result, "e_environment", 1)[atoms], result.charges[atoms]])
 
 
-def split_binding(whole: Result, pieces: Sequence[Piece], notes: list[str], warnings: list[str]) -> Binding:
+def split_binding(whole: Result, pieces: Sequence[Piece], notes: list[str]) -> Binding:
     groups, natom = [piece.group for piece in pieces], len(whole.elements)
     member, changes = np.array([np.isin(np.arange(natom), group) for group in groups], float), np.zeros((3, natom))
     for piece in pieces:
@@ -164,6 +186,8 @@ def split_binding(whole: Result, pieces: Sequence[Piece], notes: list[str], warn
     energies = [result.e_source for result in (whole, *results) if result.e_source is not None]
     e_binding = energies[0] - sum(energies[1:]) + strain.sum() if len(energies) > len(results) else parts
 
+    corrections = [_term(result, "e_dispersion", 2).sum() / 2 for result in (whole, *results)]
+
     def between(pairs: Host) -> Host:
         return member @ pairs @ member.T
 
@@ -175,5 +199,7 @@ def split_binding(whole: Result, pieces: Sequence[Piece], notes: list[str], warn
         charge_transfer=member @ changes[2], e_int=between(total), e_int_fock=between(fock),
         e_int_classical=between(total - fock - correlation - dispersion), e_int_correlation=between(correlation),
         e_dispersion=between(dispersion), atom_deformation=changes[0], atom_charge_transfer=changes[2],
-        atom_e_int=total, atom_e_int_fock=fock, settings=whole.settings, notes=notes, warnings=warnings,
+        atom_e_int=total, atom_e_int_fock=fock, settings=whole.settings, notes=notes, warnings=[],
+        e_dispersion_change=None if whole.e_dispersion is None else float(corrections[0] - sum(corrections[1:])),
+        e_fragments=np.array([piece.e_alone for piece in pieces]),
     )  # fmt: skip

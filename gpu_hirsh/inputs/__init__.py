@@ -58,6 +58,8 @@ def _read(source: Any, settings: Settings, energies: bool) -> Wavefunction:
 
 
 def read_wavefunction(source: Any, settings: Settings, energies: bool = False) -> Wavefunction:
+    if isinstance(source, Wavefunction):  # one that we made ourselves
+        return source
     named = None if settings.names is None else named_frame(settings.names)
     wavefunction = _read(source, settings, energies)
     if named is None:

@@ -57,3 +57,19 @@ def cartesian(moments: Host, rank: int) -> Host:
     """[centre, 3, 3, ...], with the trace left in."""
     places = [_PLACES[axes.count(0), axes.count(1), axes.count(2)] for axes in product(range(3), repeat=rank)]
     return moments[:, places].reshape(len(moments), *[3] * rank)
+
+
+def interactions(one: Host, others: Host, offsets: Host) -> Host:
+    """Of one centre's moments with those of others [centre, monomial] that lie at these offsets from it.
+
+    The expansion runs to 1 / R^5. Returns [rank, centre], the rank being the sum of both multipoles'.
+    """
+    relative = others @ ((one * (-1.0) ** POWERS.sum(axis=1))[_LEFT_OVER] * _BINOMIALS).T
+    return potentials(TO_SPHERICAL @ relative.T, -offsets)
+
+
+def potentials(multipoles: Host, offsets: Host) -> Host:
+    """Of spherical multipoles [component, 1 or point] at offsets [point, 3] from them, [rank, point]."""
+    terms = multipoles * (TO_SPHERICAL @ monomial_values(np, offsets.T))
+    sums = np.add.reduceat(terms, np.searchsorted(RANKS, range(RANK + 1)))
+    return sums / np.linalg.norm(offsets, axis=1) ** (2 * np.arange(RANK + 1)[:, None] + 1)

@@ -43,9 +43,9 @@ def _volume_elements(partition: Partition) -> Array:
     return job.backend.to_device(volumes * np.interp(heights, _STEPS * softness, _INSIDE))
 
 
-def _integrated(partition: Partition) -> tuple[Host, Host, Host, Host]:
-    """The moments of the monomials [atom, monomial], those of r and of r^3, and the volumes."""
-    job, density, within = partition.job, partition.density, _volume_elements(partition)
+def _integrated(partition: Partition, within: Array) -> tuple[Host, Host, Host, Host]:
+    """The moments of the monomials [atom, monomial], those of r and of r^3, and the shares of `within`."""
+    job, density = partition.job, partition.density
     xp, centres = job.backend.xp, job.wavefunction.centres
     on_device = job.backend.to_device(centres)
 
@@ -70,6 +70,11 @@ def _integrated(partition: Partition) -> tuple[Host, Host, Host, Host]:
     return sums[:, :-3], sums[:, -3], sums[:, -2], sums[:, -1]
 
 
+def monomial_moments(partition: Partition) -> Host:
+    """Of the electrons, [atom, monomial]."""
+    return _integrated(partition, partition.density.grid.volumes)[0]
+
+
 def _free_third_moments(job: Job) -> Host:
     """Of the neutral atoms. Their tables are evenly spaced in the root of r."""
     shells = 4 * np.pi * TABLE_RADII**2 * 2 * np.sqrt(TABLE_RADII) * TABLE_STEP
@@ -78,7 +83,7 @@ def _free_third_moments(job: Job) -> Host:
 
 
 def atomic_moments(partition: Partition, charges: Host) -> Moments:
-    job, (moments, first, third, volumes) = partition.job, _integrated(partition)
+    job, (moments, first, third, volumes) = partition.job, _integrated(partition, _volume_elements(partition))
     second, fourth = np.einsum("aii->a", cartesian(moments, 2)), np.einsum("aiijj->a", cartesian(moments, 4))
     return Moments(
         multipoles=np.c_[charges, -moments @ TO_SPHERICAL[1:].T],

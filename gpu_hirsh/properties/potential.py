@@ -13,7 +13,7 @@ from ..job import Job
 from ..space.grid import sphere
 from ..support.arrays import Host
 from ..wavefunction import atomic_number
-from .harmonics import RANK, RANKS, TO_SPHERICAL, monomial_values
+from .harmonics import potentials
 
 _LAYERS = (1.4, 1.6, 1.8, 2.0)  # times the van der Waals radii, as Merz and Kollman have them
 _DIRECTIONS = 110
@@ -40,18 +40,10 @@ def surface(job: Job) -> tuple[Host, Host]:
     return np.concatenate(points), np.concatenate(areas) / sum(map(np.sum, areas))
 
 
-def _by_rank(multipoles: Host, centre: Host, points: Host) -> Host:
-    """[rank, point]"""
-    offsets = (points - centre).T
-    terms = multipoles[:, None] * (TO_SPHERICAL @ monomial_values(np, offsets))
-    sums = np.add.reduceat(terms, np.searchsorted(RANKS, range(RANK + 1)))
-    return sums / np.linalg.norm(offsets, axis=0) ** (2 * np.arange(RANK + 1)[:, None] + 1)
-
-
 def potential_errors(job: Job, multipoles: Host) -> PotentialErrors:
     wavefunction, (points, areas) = job.wavefunction, surface(job)
     exact = (1 / cdist(points, wavefunction.centres)) @ wavefunction.charges
     for spin, orbitals in zip(wavefunction.spins, job.orbitals):
         exact -= spin.electrons * job.backend.potentials(job.basis, orbitals, points)[0]
-    expanded = sum(_by_rank(own, centre, points) for own, centre in zip(multipoles, wavefunction.centres))
+    expanded = sum(potentials(own[:, None], points - centre) for own, centre in zip(multipoles, wavefunction.centres))
     return PotentialErrors(np.sqrt((np.cumsum(expanded, axis=0) - exact) ** 2 @ areas), float(exact**2 @ areas) ** 0.5)

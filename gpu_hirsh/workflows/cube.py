@@ -1,5 +1,7 @@
-"""Gaussian cube files of one atom's weight or density."""
+"""Gaussian cube files, and those of one atom's weight or density."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -7,17 +9,59 @@ import numpy as np
 from ..api import start_job
 from ..energy.checks.diagnosis import check_stationary
 from ..errors import InputError
+from ..job import Job
 from ..memory import reserve_memory
 from ..settings import GridChoice, Settings, WeightChoice, choice, is_integer, is_number
 from ..space.density import total_density
-from ..support.arrays import slices
+from ..support.arrays import Array, Host, slices
 from ..support.text_files import PathLike, check_writable, write_whole
-from ..wavefunction import atomic_number
+from ..wavefunction import Wavefunction, atomic_number
 from ..weights import partition_space
 
 QUANTITIES = ("density", "weight")
 _MARGIN = 5.0  # bohr beyond the outermost nuclei
-_MOST_POINTS = 3e7
+_SPACING = 0.2
+_USUAL_POINTS, _MOST_POINTS = 2e6, 3e7
+
+
+@dataclass(frozen=True)
+class Box:
+    corner: Host
+    counts: Host
+    spacing: float
+
+    @classmethod
+    def around(cls, wavefunction: Wavefunction, spacing: float | None) -> "Box":
+        """With no spacing, the usual one, or as much wider as keeps a large molecule's file small."""
+        edges = np.ptp(wavefunction.centres, axis=0) + 2 * _MARGIN
+        spacing = spacing or max(_SPACING, round(float(edges.prod() / _USUAL_POINTS) ** (1 / 3), 2))
+        return cls(wavefunction.centres.min(axis=0) - _MARGIN, np.ceil(edges / spacing).astype(int) + 1, spacing)
+
+    @property
+    def size(self) -> float:
+        return float(self.counts.prod(dtype=float))
+
+    def filled(self, job: Job, values_at: Callable[[Array], Array], rows: int) -> Host:
+        """[row, point], with z running fastest."""
+        values = np.empty((rows, int(self.size)))
+        for part in job.backend.chunks(int(self.size), len(job.wavefunction.nuclei) + 4 * rows):
+            steps = np.array(np.unravel_index(np.arange(part.start, part.stop), self.counts)).T
+            values[:, part] = job.backend.to_host(values_at(job.backend.to_device(self.corner + self.spacing * steps)))
+        return values
+
+
+def save_cube_file(path: PathLike, title: str, job: Job, box: Box, values: Host) -> None:
+    def numbers(first: int, *rest: float) -> str:
+        return f"{first:5d}" + "".join(f" {value:11.6f}" for value in rest)
+
+    wavefunction, depth = job.wavefunction, box.counts[2]
+    lines = [f"gpu_hirsh: {title}", "atomic units, z fastest", numbers(len(wavefunction.nuclei), *box.corner)]
+    lines += [numbers(count, *step) for count, step in zip(box.counts, box.spacing * np.eye(3))]
+    for nucleus, charge, centre in zip(wavefunction.nuclei, wavefunction.charges, wavefunction.centres):
+        lines.append(numbers(atomic_number(wavefunction.mol, nucleus), charge, *centre))
+    layout = "\n".join("%13.5E" * (run.stop - run.start) for run in slices(depth, 6))
+    values = np.where(np.abs(values) < 1e-99, 0, values)  # a longer exponent would break the columns
+    write_whole(path, "\n".join([*lines, *(layout % tuple(column) for column in values.reshape(-1, depth)), ""]))
 
 
 def write_cube(
@@ -26,7 +70,7 @@ def write_cube(
     path: PathLike,
     *,
     quantity: str = "density",
-    spacing: float = 0.2,
+    spacing: float = _SPACING,
     weights: WeightChoice = "hirshfeld-i",
     backend: str = "auto",
     grid: GridChoice = "default",
@@ -47,40 +91,22 @@ def save_cube(source: Any, settings: Settings, atom: int, path: PathLike, quanti
         raise InputError(f"spacing must be at least 0.001 bohr, not {spacing!r}")
     check_writable(path)
     with start_job(source, settings) as job:
-        wavefunction, device = job.wavefunction, job.backend
+        wavefunction = job.wavefunction
         if not is_integer(atom) or atom not in wavefunction.nuclei:
             raise InputError(
                 f"there is no atom with a nucleus at that place: the molecule has {wavefunction.mol.natm} atoms"
             )
-        row, corner = (
-            int(np.searchsorted(wavefunction.nuclei, atom)),
-            wavefunction.centres.min(axis=0) - _MARGIN,
-        )
-        counts = np.ceil((wavefunction.centres.max(axis=0) + _MARGIN - corner) / spacing).astype(int) + 1
-        if (total := counts.prod(dtype=float)) > _MOST_POINTS:
+        row, box = int(np.searchsorted(wavefunction.nuclei, atom)), Box.around(wavefunction, spacing)
+        if box.size > _MOST_POINTS:
             raise InputError(
-                f"a spacing of {spacing} bohr gives {total:.1e} points, past the limit of {_MOST_POINTS:.0e}"
+                f"a spacing of {spacing} bohr gives {box.size:.1e} points, past the limit of {_MOST_POINTS:.0e}"
             )
-        reserve_memory(job, 50 * total)
+        reserve_memory(job, 60 * box.size)
         check_stationary(job)
-        partition, values = partition_space(job, kinetic=False), np.empty(int(total))
-        for part in device.chunks(len(values), len(wavefunction.nuclei)):
-            steps = np.array(np.unravel_index(np.arange(part.start, part.stop), counts)).T
-            points = device.to_device(corner + spacing * steps)
+        partition = partition_space(job, kinetic=False)
+
+        def values_at(points: Array) -> Array:
             weight = partition.weights_at(points)[row]
-            values[part] = device.to_host(weight if quantity == "weight" else weight * total_density(job, points)[0])
-    values[values < 1e-99] = 0  # a longer exponent would break the columns
+            return weight if quantity == "weight" else weight * total_density(job, points)[0]
 
-    def numbers(first: int, *rest: float) -> str:
-        return f"{first:5d}" + "".join(f" {value:11.6f}" for value in rest)
-
-    lines = [f"gpu_hirsh: {quantity} of {wavefunction.label(row)}", "atomic units, z fastest"]
-    lines += [
-        numbers(len(wavefunction.nuclei), *corner),
-        *(numbers(n, *step) for n, step in zip(counts, spacing * np.eye(3))),
-    ]
-    for nucleus, charge, centre in zip(wavefunction.nuclei, wavefunction.charges, wavefunction.centres):
-        lines.append(numbers(atomic_number(wavefunction.mol, nucleus), charge, *centre))
-    layout = "\n".join("%13.5E" * (run.stop - run.start) for run in slices(counts[2], 6))
-    lines += [layout % tuple(column) for column in values.reshape(-1, counts[2])]
-    write_whole(path, "\n".join([*lines, ""]))
+        save_cube_file(path, f"{quantity} of {wavefunction.label(row)}", job, box, box.filled(job, values_at, 1)[0])

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyscf.data.elements import ELEMENTS
 
 from ..analysis.fragments import atom_ranges, grouping_of
 from ..api import start_job
 from ..assemble import assemble_populations
 from ..energy.checks import check_shares
-from ..inputs.structures.connectivity import molecules
+from ..inputs.structures.connectivity import METALS, molecules
 from ..inputs.structures.geometry import ScfOptions, split_keywords
 from ..memory import reserve_memory
 from ..output.layout import Printable, Printout
@@ -26,8 +25,6 @@ from .geometry_scf import single_source
 
 WEIGHTS = "tfvc"
 _DOUBTFUL = 60.0  # percent
-_NON_METALS = "H He B C N O F Ne Si P S Cl Ar Ge As Se Br Kr Sb Te I Xe At Rn"
-_METALS = tuple(symbol for symbol in ELEMENTS[1:] if symbol not in _NON_METALS.split())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,8 +48,8 @@ class OxidationStates(Printable):
 
 
 def _default_groups(found: Populations) -> list[list[int]]:
-    has_metal = any(element in _METALS for element in found.elements)
-    return molecules(found.elements, found.coordinates, _METALS if has_metal else tuple(found.elements))
+    has_metal = any(element in METALS for element in found.elements)
+    return molecules(found.elements, found.coordinates, METALS if has_metal else tuple(found.elements))
 
 
 def run_oxidation_states(source: Any, fragments: Any, options: ScfOptions, settings: Settings) -> OxidationStates:

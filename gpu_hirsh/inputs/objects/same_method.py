@@ -1,6 +1,7 @@
 """Solves another molecule with the method and the settings of a PySCF object."""
 
 import copy
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from .on_gpu import is_gpu4pyscfs, release_integrals, solve_on_gpu, to_host
 
 _GIVE_THEM = "solve the fragments yourself, and give their objects or files as the fragments"
 _SETTINGS = "xc", "nlc", "disp", "gcp", "max_memory", "direct_scf_tol", "small_rho_cutoff"
+_DEGENERATE = 2e-4  # hartree; a functional's grid parts such states by less
 _MIXED = 0.25  # of an active orbital, on a fragment that it does not belong to
 
 
@@ -45,7 +47,9 @@ def _moved(owned: Any, mol: gto.Mole) -> Any:
     return moved.reset(mol)
 
 
-def _mean_field(model: Any, mol: gto.Mole, restricted: bool, solvent: Any, gpu: bool = False) -> Any:
+def _mean_field(
+    model: Any, mol: gto.Mole, restricted: bool, solvent: Any, gpu: bool = False, guess: Host | None = None
+) -> Any:
     model = model.remove_soscf()
     if unknown := [t.name for t in extra_terms(model) if t in (FIELD, HUBBARD_U, SEMINUMERICAL)]:
         raise UnsupportedError(f"{unknown[0]} cannot be carried over to the fragments: {_GIVE_THEM}")
@@ -73,10 +77,37 @@ def _mean_field(model: Any, mol: gto.Mole, restricted: bool, solvent: Any, gpu: 
     if solved is not None:
         release_integrals(solved)  # the next fragment needs the room
         return solved
-    made.kernel(start)
+    made.kernel(guess if start is None else start)
     if not made.converged and not (made := made.newton().run()).converged:
         raise ConvergenceError(f"a fragment's SCF did not converge: {_GIVE_THEM}")
     return made.remove_soscf()
+
+
+def _as_in_the_complex(model: Any, mol: gto.Mole, atoms: list[int]) -> Host:
+    """The complex's density on these atoms' functions, for both spins."""
+    density, slices = np.asarray(on_host(model.make_rdm1())), model.mol.aoslice_by_atom()[atoms, 2:]
+    own, guess = np.concatenate([np.arange(*each) for each in slices]), np.zeros((mol.nao, mol.nao))
+    guess[: len(own), : len(own)] = (density.sum(axis=0) if density.ndim == 3 else density)[np.ix_(own, own)]
+    return np.multiply.outer(mol.nelec, guess / np.vdot(guess, mol.intor_symmetric("int1e_ovlp")))
+
+
+def _oriented(model: Any, mol: gto.Mole, atoms: list[int], restricted: bool, solvent: Any, gpu: bool = False) -> Any:
+    """Of a radical's degenerate states, the one that is ready for its bond, as that of F whose hole points at H."""
+    plain = _mean_field(model, mol, restricted, solvent, gpu)
+    if gpu or not mol.spin or mol.nelectron == 1 or not getattr(model, "converged", False):
+        return plain
+    with suppress(ConvergenceError):
+        turned = _mean_field(model, mol, restricted, solvent, guess=_as_in_the_complex(model, mol, atoms))
+        return turned if abs(turned.e_tot - plain.e_tot) < _DEGENERATE else plain
+    return plain
+
+
+def mean_field_of(source: Any) -> Any:
+    """The source itself, or the SCF beneath a correlated one. That is run if it never was."""
+    if not is_correlated_object(source):
+        return source
+    reference = getattr(source, "_scf", None) or scf.RHF(source.mol)
+    return reference if reference.converged else _mean_field(reference, reference.mol, True, None)
 
 
 def _frozen(model: Any, mol: gto.Mole) -> int | None:
@@ -133,13 +164,13 @@ def solve_like(model: Any, mol: gto.Mole, atoms: list[int]) -> Any:
     """atoms: those of the model that `mol` holds. An SCF from the GPU is followed there."""
     gpu, model = is_gpu4pyscfs(model), to_host(model)
     if not is_correlated_object(model):
-        return _mean_field(model, mol, False, getattr(model, "with_solvent", None), gpu)
+        return _oriented(model, mol, atoms, False, getattr(model, "with_solvent", None), gpu)
     method, reference = correlated_method(model), getattr(model, "_scf", None) or scf.RHF(model.mol)
     if method in ("ccd", "cc2"):
         raise UnsupportedError(f"{method.upper()} is not run for the fragments: {_GIVE_THEM}")
     has_amplitudes = method in ("mp2", "ccsd")
     solvent = getattr(reference if has_amplitudes else model, "with_solvent", None)
-    mean_field = _mean_field(reference, mol, not has_amplitudes, solvent)
+    mean_field = _oriented(reference, mol, atoms, not has_amplitudes, solvent)
     if mol.nelectron == 1:
         return mean_field
     if method == "fci":

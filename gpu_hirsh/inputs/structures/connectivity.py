@@ -9,6 +9,8 @@ from ...support.arrays import Host
 from ...support.units import BOHR
 
 _SLACK = 0.4  # angstrom beyond the sum of the radii
+_NON_METALS = "H He B C N O F Ne Si P S Cl Ar Ge As Se Br Kr Sb Te I Xe At Rn"
+METALS = tuple(symbol for symbol in elements.ELEMENTS[1:] if symbol not in _NON_METALS.split())
 
 
 def covalent_radii(symbols: list[str]) -> Host:

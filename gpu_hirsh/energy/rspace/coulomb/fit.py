@@ -121,7 +121,12 @@ def _solved(
 
 def fit_coulomb(partition: Partition, density: Density, auxiliary: AuxiliaryTable) -> CoulombFit:
     """The auxiliary basis must have the nuclei."""
-    job, moments = partition.job, coulomb_moments(partition, density, auxiliary)
+    job = partition.job
+    return fit_moments(job, auxiliary, coulomb_moments(partition, density, auxiliary, job.wavefunction.charges))
+
+
+def fit_moments(job: Job, auxiliary: AuxiliaryTable, moments: Host) -> CoulombFit:
+    """It uses the moments up."""
     natom, direct, entries = len(moments), np.zeros((len(moments),) * 2), []
     over_distance = moments[:, auxiliary.first[:natom]].T
     moments[:, auxiliary.first[:natom]] = 0

@@ -45,12 +45,11 @@ def _add(job: Job, moments: Array, auxiliary: AuxiliaryTable, centres: Host, cha
 
 
 def _of_region(
-    partition: Partition, density: Density, whole: AuxiliaryTable, region: slice
+    partition: Partition, density: Density, whole: AuxiliaryTable, nuclei: Host, region: slice
 ) -> tuple[tuple[Host, Host], Array]:
     """The atoms and the functions that reach it, and their moments [function, atom]."""
     job, grid = partition.job, density.grid
     backend, xp, cut = job.backend, job.backend.xp, thresholds.PROXY_CUT * job.block_cut
-    nuclei = np.r_[job.wavefunction.charges, np.ones(len(whole.centres))][: len(whole.centres)]
 
     def charges(part: slice) -> tuple[tuple[slice, Host, Array], Array]:
         atoms, weights = partition.near(grid, part)
@@ -88,12 +87,12 @@ def _of_region(
     return (everyone, functions), moments
 
 
-def coulomb_moments(partition: Partition, density: Density, auxiliary: AuxiliaryTable) -> Host:
-    """[atom, function]"""
-    backend = partition.job.backend
+def coulomb_moments(partition: Partition, density: Density, auxiliary: AuxiliaryTable, charges: Host) -> Host:
+    """[atom, function]. charges: of the nuclei at the auxiliary basis's first centres."""
+    backend, nuclei = partition.job.backend, np.r_[charges, np.ones(len(auxiliary.centres) - len(charges))]
     moments = np.zeros((len(partition.job.wavefunction.nuclei), auxiliary.size))
     regions = list(slices(len(density.charge), _REGION * PATCH * BLOCK * backend.block_scale))
-    task = partial(_of_region, partition, density, auxiliary)
+    task = partial(_of_region, partition, density, auxiliary, nuclei)
     for (atoms, functions), own in progress("classical terms", backend.staged(task, regions), len(regions)):
         for atom, column in zip(atoms, np.ascontiguousarray(own.T)):
             moments[atom, functions] += column
