@@ -13,6 +13,7 @@ from .wavefunction.atom_names import NAME_FIELDS, AtomName, Names
 
 if TYPE_CHECKING:
     from .analysis.fragments import Fragments
+    from .analysis.site import Site
 
 Groups = Sequence[Sequence[int] | str] | str
 
@@ -178,6 +179,15 @@ class Result(Populations):
 
         return group_atoms(self, groups)
 
+    def site(self, ligand: Sequence[int] | str) -> "Site":
+        """Each residue's interaction with a ligand; without residue names, each molecule's.
+
+        ligand: its residue, such as "LIG" or "A:999", or its atoms counted from 0.
+        """
+        from .analysis.site import site_of
+
+        return site_of(self, ligand)
+
     def summary(self, unit: str = "kcal/mol") -> str:
         """The atoms, bonds and strongest contacts on one screen. Those that are alike by symmetry appear once."""
         from .analysis.fragments import natural_groups
@@ -185,16 +195,20 @@ class Result(Populations):
 
         return summary_of(self, natural_groups(self, small_pieces=False), unit).to_text()
 
-    def save_html(self, path: PathLike, *, unit: str | None = None, fragments: Groups | None = None) -> None:
+    def save_html(
+        self, path: PathLike, *, unit: str | None = None, fragments: Groups | None = None, ligand: Any = None
+    ) -> None:
         """An interactive report in one file, which works offline.
 
         unit: the one that it opens with; by default that in which the result prints.
         fragments: groups, as for `fragments`, to open on; by default the residues, or pieces of a large molecule.
+        ligand: as for `site`, whose chart then opens the page.
         """
         from .analysis.fragments import page_groups
         from .output.pages.report import save_report
 
-        save_report(self, page_groups(self, fragments), path, unit or self._unit)
+        chart = None if ligand is None else self.site(ligand).chart()
+        save_report(self, page_groups(self, fragments), chart, path, unit or self._unit)
 
     def save_figure(self, path: PathLike, kind: str = "pairs", *, term: str = "e_int", unit: str = "hartree") -> None:
         """A PNG, SVG or PDF: the heat map of a pair term ("pairs"), or the "promotion" steps."""

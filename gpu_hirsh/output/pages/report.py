@@ -62,9 +62,11 @@ def _atom_names(result: Populations) -> list[str] | None:
     return [f"{residue_label(name)} {name.atom}" for name in result._names or ()] or None
 
 
-def save_report(result: Result, grouping: Grouping | None, path: PathLike, unit: str) -> None:
+def save_report(
+    result: Result, grouping: Grouping | None, site: dict[str, Any] | None, path: PathLike, unit: str
+) -> None:
     sheet = Sheet.of(result)
-    data: dict[str, Any] = {"molecule": molecule(result), "names": _atom_names(result)}
+    data: dict[str, Any] = {"molecule": molecule(result), "names": _atom_names(result), "site": site}
     data["checks"] = {each: [row for row in checks(result, each) if row[0] != "Warning"] for each in PER_HARTREE}
     cautions = [*projection_caution([result], sheet.typical_pair_term), *result.warnings]
     title = result.title or "Energy partition"

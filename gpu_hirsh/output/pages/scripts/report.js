@@ -143,6 +143,21 @@ async function drawPromotion() {
   }, CHART);
 }
 
+async function drawSite() {
+  if (!data.site) return;
+  const { ligand, labels, parts } = data.site, x = labels.map(plain), hovertemplate = "%{y:.4g}";
+  const bars = Object.entries(parts).map(([name, { values, colour }]) =>
+    ({ x, y: values.map((value) => scaled("e_int", value)), name, type: "bar", marker: { color: colour }, hovertemplate }));
+  const y = x.map((_, row) => bars.reduce((sum, bar) => sum + bar.y[row], 0));
+  const total = { x, y, name: "total", mode: "markers", marker: { color: "black", symbol: "diamond" }, hovertemplate };
+  element("site-section").hidden = false;
+  setHeading(element("site-heading"), `What holds ${ligand}`, "The largest interactions. Click one to pick it below.");
+  await Plotly.react("site", [...bars, total], {
+    barmode: "relative", margin: { l: 55, r: 5, t: 5, b: 30 }, font: FONT, legend: { orientation: "h", y: 1.02, yanchor: "bottom" },
+    xaxis: { type: "category", automargin: true, fixedrange: true }, yaxis: { title: { text: unit() }, fixedrange: true },
+  }, CHART);
+}
+
 // The tables. An entry is one row of the level, or two.
 
 const valueOf = (term, entry) => (entry.length > 1 ? pairValue(view.level, term, ...entry) : view.level.own[term][entry[0]]);
@@ -231,14 +246,6 @@ function fillPairs() {
   fillTable("pairs", "Pair", [...new Set(terms)], entries, listPairs);
 }
 
-function fillPlain(table, rows, hasHead) {
-  table.replaceChildren();
-  rows.forEach((texts, place) => {
-    const row = table.insertRow();
-    for (const text of texts) append(row, hasHead && !place ? "th" : "td", text);
-  });
-}
-
 // What the reader does
 
 function showPicked() {
@@ -267,7 +274,7 @@ async function draw() {
     element("leading-heading").textContent = data.leading[unit()][0];
     fillPlain(element("leading"), data.leading[unit()][1], true);
   }
-  await Promise.all([drawMap(), drawPromotion()]);
+  await Promise.all([drawMap(), drawPromotion(), drawSite()]);
   document.body.dataset.ready = "yes";
 }
 
@@ -300,6 +307,10 @@ async function start() {
   element("all-groups").onclick = allGroups;
   element("all-atoms").onclick = allAtoms;
   await (groups ? allGroups() : allAtoms());
+  element("site").on?.("plotly_click", ({ points: [point] }) => {
+    const rows = [data.site.ligand, data.site.labels[point.pointIndex]].map((label) => view.level.labels.indexOf(label));
+    pick(rows.filter((row) => row >= 0));
+  });
   element("heatmap").on("plotly_click", (event) => pick(rowsOnMap(event)));
   element("heatmap").on("plotly_hover", (event) => (element("pair-meaning").textContent = describe(rowsOnMap(event))));
   element("heatmap").on("plotly_unhover", () => (element("pair-meaning").textContent = words[element("pair-term").value][1]));
