@@ -34,17 +34,15 @@ def _measure(places: Host) -> Host:
     return np.degrees(np.unwrap(np.arctan2(lengths[1] * (bonds[0] * far).sum(axis=1), (near * far).sum(axis=1))))
 
 
-def _axis(frames: Frames, atoms: Any) -> tuple[str, Host]:
+def axis_of(atoms: Any, elements: list[str], coordinates: Host, numbers: Sequence[int]) -> tuple[str, Host]:
+    """Its name, and each frame's position on it. coordinates: [frame, atom, 3]."""
     if atoms is None:
-        return "frame", np.array(frames.numbers, float)
-    labels = frames.results[0].labels
-    listed = list(atoms) if isinstance(atoms, Sequence | np.ndarray) else []
-    if not all(is_integer(a) and 0 <= a < len(labels) for a in listed) or not 2 <= len(set(listed)) == len(listed) <= 4:
-        raise InputError(
-            f"coordinate must be two, three or four different atoms from 0 to {len(labels) - 1}, not {atoms!r}"
-        )
-    name = f"{'-'.join(labels[atom] for atom in listed)} ({'angstrom' if len(listed) == 2 else 'degrees'})"
-    return name, _measure(np.array([result.coordinates[listed] for result in frames.results])).round(9) + 0.0
+        return "frame", np.array(numbers, float)
+    count, listed = len(elements), list(atoms) if isinstance(atoms, Sequence | np.ndarray) else []
+    if not all(is_integer(a) and 0 <= a < count for a in listed) or not 2 <= len(set(listed)) == len(listed) <= 4:
+        raise InputError(f"coordinate must be two, three or four different atoms from 0 to {count - 1}, not {atoms!r}")
+    name = f"{'-'.join(f'{elements[a]}{a + 1}' for a in listed)} ({'angstrom' if len(listed) == 2 else 'degrees'})"
+    return name, _measure(coordinates[:, listed]).round(9) + 0.0
 
 
 def _terms(sheet: Sheet) -> Iterator[tuple[str, str, float]]:
@@ -75,7 +73,8 @@ def _cautions(found: ReactionPath, frames: Frames) -> Iterator[str]:
 
 
 def follow(frames: Frames, coordinate: Any, fragments: Any) -> ReactionPath:
-    axis, positions = _axis(frames, coordinate)
+    places = np.array([result.coordinates for result in frames.results])
+    axis, positions = axis_of(coordinate, frames.results[0].elements, places, frames.numbers)
     order = np.arange(len(positions)) if frames.has_order else np.argsort(positions, kind="stable")
     frames = replace(frames, names=[frames.names[n] for n in order], results=[frames.results[n] for n in order])
     first: Result = frames.results[0]
@@ -91,7 +90,7 @@ def follow(frames: Frames, coordinate: Any, fragments: Any) -> ReactionPath:
         raise InputError("the energy does not change along this path")
     found = ReactionPath(
         title=frames.title or first.title, description=description(first), elements=first.elements, frames=frames.names,
-        coordinates=np.array([result.coordinates for result in frames.results]), axis=axis, positions=positions[order],
+        coordinates=places[order], axis=axis, positions=positions[order],
         energies=energies, terms=[row[0] for row in table[0]], labels=[row[1] for row in table[0]], values=values,
         settings=first.settings | ({"groups": grouping} if grouping else {}), warnings=[],
     )  # fmt: skip

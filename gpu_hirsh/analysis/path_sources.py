@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..output.saved.folder import by_name, failures, result_files
-from ..output.saved.json_file import from_entries, load, read_entries
+from ..output.saved.json_file import OTHER_FORMATS, from_entries, load, read_entries
 from ..result import Result
 from .mismatches import mismatches
 
@@ -29,7 +29,7 @@ class Frames:
 def _from_folder(folder: Path) -> Frames:
     found = {}
     for file in sorted(result_files(folder), key=by_name):
-        entries = read_entries(file, ("gpu_hirsh.path", "gpu_hirsh.binding"))
+        entries = read_entries(file, OTHER_FORMATS)
         if entries["format"] == "gpu_hirsh.result":
             found[file.stem] = from_entries(entries, file)
     matches, failed = [match for name in found if (match := _FRAME.fullmatch(name))], list(failures(folder))

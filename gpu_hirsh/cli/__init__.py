@@ -32,7 +32,8 @@ def _parse(argv: Sequence[str] | None) -> Namespace:
     finally:
         if may_catch:
             signal.signal(signal.SIGINT, signal.default_int_handler)
-    return build_parser().parse_args(argv)
+    words = sys.argv[1:] if argv is None else list(argv)
+    return build_parser().parse_args(words, Namespace(words=words))
 
 
 def _run(argv: Sequence[str] | None) -> int:

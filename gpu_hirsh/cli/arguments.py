@@ -6,7 +6,7 @@ from dataclasses import fields
 from typing import Any
 
 from ..analysis.selection import chosen_groups, split_words
-from ..errors import OutputError, import_extra
+from ..errors import InputError, OutputError, import_extra
 from ..fields import PAIR_FIELDS
 from ..inputs.structures.geometry import ScfOptions
 from ..inputs.structures.naming import named_frame
@@ -39,17 +39,19 @@ def groups_of(arguments: Namespace) -> Any:
 
 def check_fragments(arguments: Namespace) -> None:
     """Before the work, as far as the atoms are known by then."""
-    if not arguments.fragments or (chosen := split_words(arguments.fragments)) is None:
+    ligand, chosen = vars(arguments).get("ligand"), arguments.fragments and split_words(arguments.fragments)
+    if not (chosen or ligand):
         return
     frames = frames_of(arguments.file)
     named = named_frame(arguments.names) if arguments.names else frames[0] if frames else None
-    chosen_groups(chosen, len(frames[0].atoms) if frames else MOST_ATOMS, named.names if named else None)
+    for groups in filter(None, (chosen, ligand and [ligand])):
+        chosen_groups(groups, len(frames[0].atoms) if frames else MOST_ATOMS, named.names if named else None)
 
 
 def check_outputs(arguments: Namespace, tables: tuple[str, ...] = TABLES) -> None:
     """Whatever can fail after the work, and is known now."""
     given = vars(arguments)
-    paths = [given[name] for name in ("json", "html", "figure", "out") if given.get(name) is not None]
+    paths = [given[name] for name in ("json", "html", "figure", "pdb", "out") if given.get(name) is not None]
     paths += [f"{given['csv']}-{table}.csv" for table in tables if given.get("csv")]
     inputs = [
         given.get("file", ""),
@@ -62,6 +64,8 @@ def check_outputs(arguments: Namespace, tables: tuple[str, ...] = TABLES) -> Non
         if os.path.realpath(path) in used:
             raise OutputError(f"{path}: would overwrite the input or another output")
         used.add(os.path.realpath(path))
+    if given.get("pdb") and not given.get("ligand"):
+        raise InputError("--pdb writes each residue's interaction with a ligand: name that with --ligand")
     if given.get("figure"):
         figure_format(arguments.figure)
         choice("--term", given.get("term", "e_int"), PAIR_FIELDS)

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 
 from ..analysis import differences
-from ..analysis.binding import Binding
 from ..analysis.reaction_path import ReactionPath
 from ..analysis.selection import atom_index
 from ..api import run_decomposition, run_populations
@@ -28,7 +27,7 @@ from .arguments import TABLES, check_fragments, check_outputs, groups_of, option
 from .comparisons import deliver_binding, deliver_path
 from .messages import do_all, tell
 
-_FOR_ONE_RESULT = ("json", "csv", "html", "figure", "fragments")
+_FOR_ONE_RESULT = ("json", "csv", "html", "figure", "fragments", "ligand", "pdb")
 
 
 def _writers(result: Populations, arguments: Namespace, unit: str) -> Iterator[Callable[[], None]]:
@@ -38,15 +37,24 @@ def _writers(result: Populations, arguments: Namespace, unit: str) -> Iterator[C
     for table in TABLES if given.get("csv") else ():
         yield partial(result.to_csv, table, f"{arguments.csv}-{table}.csv", unit)
     if isinstance(result, Result) and arguments.html:
-        yield partial(result.save_html, arguments.html, unit=unit, fragments=groups_of(arguments))
-    if isinstance(result, Result) and arguments.figure:
+        yield partial(
+            result.save_html, arguments.html, unit=unit, fragments=groups_of(arguments), ligand=arguments.ligand
+        )
+    if isinstance(result, Result) and arguments.ligand:
+        site = partial(result.site, arguments.ligand)
+        yield from [lambda: site().to_csv(f"{arguments.csv}-residues.csv", unit)] * bool(arguments.csv)
+        yield from [lambda: site().save_figure(arguments.figure, unit=unit)] * bool(arguments.figure)
+        yield from [lambda: site().save_pdb(arguments.pdb)] * bool(arguments.pdb)
+    elif isinstance(result, Result) and arguments.figure:
         yield partial(result.save_figure, arguments.figure, arguments.figure_kind, term=arguments.term, unit=unit)
 
 
 def _deliver(result: Populations, arguments: Namespace, *, tables: bool = True) -> None:
     given, unit = vars(arguments), vars(arguments).get("unit", "hartree")
-    if not isinstance(result, Result) and any(map(given.get, ("html", "figure", "fragments"))):
-        raise InputError(f"{arguments.file} holds populations only; --html, --figure and --fragments need energies")
+    if not isinstance(result, Result) and any(map(given.get, ("html", "figure", "fragments", "ligand"))):
+        raise InputError(
+            f"{arguments.file} holds populations only; --html, --figure, --fragments and --ligand need energies"
+        )
 
     def show() -> None:
         if tables and given.get("summary") and not arguments.all_pairs and isinstance(result, Result):
@@ -55,6 +63,11 @@ def _deliver(result: Populations, arguments: Namespace, *, tables: bool = True) 
             print(result.to_text(unit, all_pairs=arguments.all_pairs), flush=True)
         if isinstance(result, Result) and arguments.fragments:
             print("\n" * tables + result.fragments(groups_of(arguments)).to_text(unit), flush=True)
+        if isinstance(result, Result) and arguments.ligand:
+            print(
+                "\n" * tables + result.site(arguments.ligand).to_text(unit, all_residues=arguments.all_pairs),
+                flush=True,
+            )
 
     do_all([show, *_writers(result, arguments, unit)])
 
@@ -97,16 +110,14 @@ def oxidation_states(arguments: Namespace) -> None:
 
 def report(arguments: Namespace) -> None:
     check_outputs(arguments)
-    asked = arguments.html or arguments.figure or arguments.csv or arguments.fragments
+    asked = arguments.html or arguments.figure or arguments.csv or arguments.fragments or arguments.ligand
     if arguments.file.is_dir():
         raise InputError(f"{arguments.file}: is a folder; name one result in it, or use 'gpu-hirsh export' for all")
     saved = load_any(arguments.file)
     if isinstance(saved, Populations):
         _deliver(saved, arguments, tables=not asked or arguments.summary)
-    elif arguments.fragments or (isinstance(saved, Binding) and (arguments.html or arguments.figure)):
-        raise InputError(
-            f"{arguments.file}: a saved path or binding takes no --fragments, and a binding has no pictures"
-        )
+    elif arguments.fragments or arguments.ligand:
+        raise InputError(f"{arguments.file}: a saved path or binding takes no --fragments or --ligand")
     elif isinstance(saved, ReactionPath):
         deliver_path(saved, arguments)
     else:

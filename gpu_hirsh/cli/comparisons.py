@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
@@ -9,13 +10,19 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis import path_frames
-from ..analysis.binding import TABLES, Binding
+from ..analysis.binding import Binding
+from ..analysis.binding_tables import TABLES
+from ..analysis.fragments import atom_ranges
 from ..analysis.path_sources import gather
 from ..analysis.reaction_path import ReactionPath
 from ..analysis.selection import atom_index, split_words
+from ..analysis.strain_diagram import StrainDiagram
 from ..errors import InputError
+from ..inputs.structures.readers import frames_of
+from ..wavefunction import MOST_ATOMS
 from ..workflows.analyse import on_real_space
-from ..workflows.binding import run_binding
+from ..workflows.binding import Request, run_binding
+from ..workflows.binding.cuts import Cut, UnclearCutError
 from .arguments import check_fragments, check_outputs, groups_of, options_of
 from .messages import do_all
 
@@ -25,21 +32,57 @@ def _deliver(found: Any, text: str, arguments: Namespace, writers: list[Callable
     do_all([partial(print, text, flush=True), *saving, *writers])
 
 
-def deliver_binding(found: Binding, arguments: Namespace) -> None:
-    unit, tables = arguments.unit, TABLES if arguments.csv else ()
-    writers: list[Callable[[], None]] = [partial(found.to_csv, t, f"{arguments.csv}-{t}.csv", unit) for t in tables]
-    _deliver(found, found.to_text(unit, all_pairs=arguments.all_pairs), arguments, writers)
+def _pictures(found: Any, arguments: Namespace) -> list[Callable[[], None]]:
+    names = {"save_figure": arguments.figure, "save_html": arguments.html}
+    return [partial(getattr(found, method), name, unit=arguments.unit) for method, name in names.items() if name]
+
+
+def deliver_binding(found: Binding | StrainDiagram, arguments: Namespace) -> None:
+    unit, stem = arguments.unit, arguments.csv
+    if isinstance(found, StrainDiagram):
+        _check_no_page(arguments)
+        text, tables = found.to_text(unit), [partial(found.to_csv, f"{stem}-steps.csv", unit)]
+    else:
+        text, names = (
+            found.to_text(unit, all_pairs=arguments.all_pairs),
+            TABLES[: 5 + (found.channel_energies is not None)],
+        )
+        tables = [partial(found.to_csv, name, f"{stem}-{name}.csv", unit) for name in names]
+    _deliver(found, text, arguments, [*tables * bool(stem), *_pictures(found, arguments)])
+
+
+def _check_no_page(arguments: Namespace) -> None:
+    if arguments.html:
+        raise InputError("the steps along a path have a figure and no page: use --figure in place of --html")
 
 
 def deliver_path(found: ReactionPath, arguments: Namespace) -> None:
-    table = arguments.csv and f"{arguments.csv}-terms.csv"
-    outputs: list[tuple[Any, Any]] = [
-        (found.to_csv, table),
-        (found.save_figure, arguments.figure),
-        (found.save_html, arguments.html),
-    ]
-    writers: list[Callable[[], None]] = [partial(write, name, unit=arguments.unit) for write, name in outputs if name]
-    _deliver(found, found.to_text(arguments.unit, all_terms=arguments.all_pairs), arguments, writers)
+    tables = [partial(found.to_csv, f"{arguments.csv}-terms.csv", arguments.unit)] * bool(arguments.csv)
+    text = found.to_text(arguments.unit, all_terms=arguments.all_pairs)
+    _deliver(found, text, arguments, [*tables, *_pictures(found, arguments)])
+
+
+def _coordinate(arguments: Namespace, natom: int) -> list[int] | None:
+    if not arguments.coordinate:
+        return None
+    words = re.split(r"[\s,-]+", " ".join(arguments.coordinate).strip())
+    if not 2 <= len(set(words)) <= 4 or not all(re.fullmatch(r"[A-Za-z]{0,2}[0-9]{1,9}", word) for word in words):
+        raise InputError("--coordinate takes two, three or four different atoms, such as 1,4 or O1-H3-O4")
+    return [atom_index(re.sub(r"\D", "", word), natom) for word in words]
+
+
+def _command_with(words: list[str], cut: Cut) -> str:
+    """The user's own, with this cut in place of any other."""
+    flags = {
+        "--fragments": map(atom_ranges, cut.groups),
+        "--charges": map(str, cut.charges),
+        "--spins": map(str, cut.spins),
+    }
+    kept, is_replaced = [], False
+    for word in words:
+        is_replaced = word.partition("=")[0] in flags if word.startswith("--") else is_replaced
+        kept += [word] * (not is_replaced)
+    return shlex.join(["gpu-hirsh", *kept, *(word for flag, values in flags.items() for word in (flag, *values))])
 
 
 def bind(arguments: Namespace) -> None:
@@ -48,11 +91,20 @@ def bind(arguments: Namespace) -> None:
     if fragments and not any(os.path.exists(word) or "." in word for word in fragments):
         check_fragments(arguments)
         fragments = split_words(fragments)
-    options, settings = options_of(arguments)
-    found = run_binding(
-        arguments.file, fragments, options, on_real_space(settings), charges=arguments.charges, spins=arguments.spins,
-        counterpoise=arguments.counterpoise, relaxed=True if arguments.relaxed == [] else arguments.relaxed,
-    )  # fmt: skip
+    if len(frames := frames_of(arguments.file) or []) > 1:
+        _check_no_page(arguments)
+    (options, settings), relaxed = options_of(arguments), True if arguments.relaxed == [] else arguments.relaxed
+    steps, coordinate = (
+        arguments.steps or bool(arguments.cubes),
+        _coordinate(arguments, len(frames[0].atoms) if frames else MOST_ATOMS),
+    )
+    request = Request(
+        fragments, arguments.charges, arguments.spins, arguments.counterpoise, relaxed, steps, arguments.cubes
+    )
+    try:
+        found = run_binding(arguments.file, request, options, on_real_space(settings), coordinate)
+    except UnclearCutError as error:
+        raise InputError(f"{error.problem}; for one way, run: {_command_with(arguments.words, error.cut)}") from None
     deliver_binding(found, arguments)
 
 
@@ -60,10 +112,5 @@ def path(arguments: Namespace) -> None:
     check_outputs(arguments, ("terms",))
     files: list[Path] = arguments.files
     frames = gather(files[0] if len(files) == 1 else files)
-    natom, atoms = len(frames.results[0].elements), None
-    if arguments.coordinate:
-        words = re.split(r"[\s,-]+", " ".join(arguments.coordinate).strip())
-        if not 2 <= len(set(words)) <= 4 or not all(re.fullmatch(r"[A-Za-z]{0,2}[0-9]{1,9}", word) for word in words):
-            raise InputError("--coordinate takes two, three or four different atoms, such as 1,4 or O1-H3-O4")
-        atoms = [atom_index(re.sub(r"\D", "", word), natom) for word in words]
-    deliver_path(path_frames.follow(frames, atoms, groups_of(arguments)), arguments)
+    coordinate = _coordinate(arguments, len(frames.results[0].elements))
+    deliver_path(path_frames.follow(frames, coordinate, groups_of(arguments)), arguments)

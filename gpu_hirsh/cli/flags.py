@@ -149,15 +149,20 @@ def add_output(parser: argparse.ArgumentParser, *, energies: bool, json: bool = 
         group.add_argument("--figure-kind", choices=KINDS, default=KINDS[0])
         group.add_argument("--term", default="e_int", help="the pair term of the figure")
         group.add_argument("--fragments", nargs="+", metavar="ATOMS", help=GROUPS)
+        group.add_argument(
+            "--ligand", metavar="ATOMS", help="its residue or atoms: list, and draw, each residue with it"
+        )
+        group.add_argument("--pdb", metavar="OUT", help="with --ligand, write those values as B-factors")
 
 
-def add_comparison_output(parser: argparse.ArgumentParser, tables: str, everything: str) -> Any:
+def add_comparison_output(parser: argparse.ArgumentParser, tables: str, everything: str) -> None:
     group = parser.add_argument_group("output")
     group.add_argument("--json", metavar="OUT", help="save the result")
     group.add_argument("--csv", metavar="STEM", help=f"write {tables}")
     group.add_argument(everything, dest="all_pairs", action="store_true", help="print every row")
     add_unit(group)
-    return group
+    group.add_argument("--html", metavar="OUT", help="write an interactive page")
+    group.add_argument("--figure", metavar="OUT", help="write a .png, .svg or .pdf")
 
 
 def add_workers(group: Any, *, required: bool) -> None:

@@ -92,7 +92,8 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("out", type=Path, metavar="FILE", help="ending in .h5, .extxyz, .csv or .parquet")
     sub.add_argument("--cutoff", type=float, metavar="ANGSTROM", help="leave out the pairs that lie further apart")
 
-    sub = command("bind", comparisons.bind, "split the binding energy of a complex over its fragments")
+    coordinate = "a distance, angle or dihedral, such as 1,4"
+    sub = command("bind", comparisons.bind, "why fragments bind: electrostatics, Pauli repulsion and the orbital term")
     sub.add_argument("file", type=Path, help=f"the complex: {source}")
     sub.add_argument("--fragments", nargs="+", metavar="ATOMS", help=f"{GROUPS} (the default); or their files")
     sub.add_argument(
@@ -101,16 +102,19 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--spins", nargs="+", type=int, metavar="2S", help="their unpaired electrons, likewise")
     sub.add_argument("--counterpoise", action="store_true", help="solve each fragment in the complex's basis")
     sub.add_argument("--relaxed", nargs="*", metavar="FILE", help="add the strain, from these files or by optimising")
+    sub.add_argument(
+        "--steps", action="store_true", help="add polarisation, charge transfer, channels, and atoms' shares"
+    )
+    sub.add_argument("--cubes", metavar="STEM", help="with those, write the leading channels to STEM-channel-N.cube")
+    sub.add_argument("--coordinate", nargs="+", metavar="ATOMS", help=f"for a file of several frames: {coordinate}")
     add_partition(sub, energies=True, route="r-space")
-    add_comparison_output(sub, "STEM-fragments.csv, and likewise pairs, atoms and atom-pairs", "--all-pairs")
+    add_comparison_output(sub, "STEM-steps.csv, and likewise fragments, pairs, atoms and atom-pairs", "--all-pairs")
 
     sub = command("path", comparisons.path, "rank the terms that follow the energy along a scan or a reaction path")
     sub.add_argument("files", type=Path, nargs="+", metavar="DIR", help="a batch's folder, or saved results in order")
-    sub.add_argument("--coordinate", nargs="+", metavar="ATOMS", help="a distance, angle or dihedral, such as 1,4")
+    sub.add_argument("--coordinate", nargs="+", metavar="ATOMS", help=coordinate)
     sub.add_argument("--fragments", nargs="+", metavar="ATOMS", help=GROUPS)
-    output = add_comparison_output(sub, "STEM-terms.csv", "--all")
-    output.add_argument("--html", metavar="OUT", help="write an interactive page")
-    output.add_argument("--figure", metavar="OUT", help="write a .png, .svg or .pdf")
+    add_comparison_output(sub, "STEM-terms.csv", "--all")
 
     sub = command("report", commands.report, "tables, fragments, HTML, CSV or figures from a saved result")
     sub.add_argument("file", type=Path, metavar="RESULT.json")

@@ -5,13 +5,14 @@ from typing import Any
 
 from ..analysis.binding import Binding
 from ..analysis.reaction_path import ReactionPath
+from ..analysis.strain_diagram import StrainDiagram
 from ..output.saved.json_file import from_entries, read_entries
 from ..output.saved.records import read_record
 from ..support.text_files import PathLike
 from .long_tables import DataSet
 from .survey import survey
 
-_RECORDS: dict[str, type] = {Binding.FORMAT: Binding, ReactionPath.FORMAT: ReactionPath}
+_RECORDS: dict[str, type] = {kind.FORMAT: kind for kind in (Binding, ReactionPath, StrainDiagram)}
 
 
 def load(path: PathLike) -> Any:

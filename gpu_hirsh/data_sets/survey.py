@@ -14,14 +14,12 @@ from ..fields import FIELDS
 from ..inputs.structures.connectivity import bonded
 from ..inputs.structures.readers.xyz import keys_in
 from ..output.saved.folder import SUMMARY, by_name, failures, result_files
-from ..output.saved.json_file import from_entries, read_entries
+from ..output.saved.json_file import OTHER_FORMATS, from_entries, read_entries
 from ..result import Populations
 from ..support.arrays import Host
 from ..support.progress import progress
 from ..wavefunction.atom_names import NAME_FIELDS
 from .methods import OneMethod, method_of
-
-_OTHER_FORMATS = ("gpu_hirsh.path", "gpu_hirsh.binding")  # which people keep beside their results
 
 Source = str | Populations  # a file's name takes less memory than its Path
 
@@ -72,8 +70,8 @@ class Entry:
 def _entry(source: Source, number: int) -> Entry | None:
     if isinstance(source, Populations):
         return Entry(f"result-{number + 1:04d}", source, {})
-    entries = read_entries(path := Path(source), _OTHER_FORMATS)
-    if entries["format"] in _OTHER_FORMATS:
+    entries = read_entries(path := Path(source), OTHER_FORMATS)
+    if entries["format"] in OTHER_FORMATS:
         return None
     stamp = entries.get("batch")
     return Entry(path.stem, from_entries(entries, path), stamp if isinstance(stamp, dict) else {})
@@ -100,7 +98,7 @@ def _in_folder(folder: Path) -> list[str]:
     if failed := sum(1 for _ in failures(folder)):
         message = f"{failed} of the batch's structures failed, and are left out: see {folder / SUMMARY}"
         warnings.warn(message, GpuHirshWarning, stacklevel=5)
-    elif files and not (folder / SUMMARY).exists() and "batch" in read_entries(Path(files[0]), _OTHER_FORMATS):
+    elif files and not (folder / SUMMARY).exists() and "batch" in read_entries(Path(files[0]), OTHER_FORMATS):
         message = f"{folder} has no {SUMMARY}, so its batch has not finished: run that again to complete it"
         warnings.warn(message, GpuHirshWarning, stacklevel=5)
     return files

@@ -11,8 +11,9 @@ from ..fields import FIELDS, PAIR_FIELDS, factor
 from ..result import Result
 from ..settings import choice
 from ..support.text_files import PathLike, write_whole
-from ..support.units import unit_name
+from ..support.units import DECIMALS, PER_HARTREE, unit_name
 
+ATTRACTIVE, REPULSIVE = "#14539a", "#b8202e"
 KINDS = ("pairs", "promotion")
 PROMOTION_STEPS = {
     "e_charge_transfer": "#0072b2",
@@ -83,4 +84,21 @@ def save_figure(result: Result, path: PathLike, kind: str, term: str, unit: str)
         _pairs(figure, result, term, unit)
     else:
         _promotion(figure, result, unit)
+    write_figure(figure, path)
+
+
+def save_waterfall(steps: dict[str, float], title: str, path: PathLike, unit: str) -> None:
+    """Each step starts where the one before it ended."""
+    figure, values = new_figure(path), np.array(list(steps.values())) * PER_HARTREE[unit]
+    figure.set_size_inches(1.15 * len(values) + 2.5, 4)
+    axes, ends = figure.subplots(), np.cumsum(values)
+    colours = [*np.where(values < 0, ATTRACTIVE, REPULSIVE), "#39404d"]
+    bars = axes.bar(range(len(values) + 1), [*values, ends[-1]], 0.7, bottom=[0, *ends[:-1], 0], color=colours)
+    axes.bar_label(bars, [f"{value:+.{DECIMALS[unit]}f}" for value in (*values, ends[-1])], padding=2)
+    axes.hlines(ends, np.arange(len(ends)) + 0.35, np.arange(len(ends)) + 0.65, "black", linewidth=0.7)
+    axes.axhline(0, color="black", linewidth=0.5)
+    axes.use_sticky_edges = False
+    axes.set(ylabel=f"energy ({unit})", ymargin=0.12)
+    axes.set_title(title, parse_math=False)
+    _ticks(axes.xaxis, [name.replace(" ", "\n") for name in (*steps, "binding energy")])
     write_figure(figure, path)

@@ -31,6 +31,7 @@ _DECIMALS = {
     "length": 3,
     "order": 2,
     "percent": 1,
+    "electrons": 3,
     "volumes": 2,
     **dict.fromkeys(("dipole", "quadrupole", "octupole", "hexadecapole", "local_spin"), 3),
     "before": 4,
@@ -43,6 +44,13 @@ _OTHER_LABELS = {
     "local_spin": "the atom's own part of <S^2>",
     "e_self_classical": "its kinetic and electrostatic part",
     "e_self_dispersion": "dispersion correction within it",
+    "e_electrostatic": "electrostatics of the free fragments",
+    "e_of_charges": "its part from the atoms' charges",
+    "e_of_multipoles": "that from their multipoles",
+    "e_penetration": "that from overlap",
+    "e_pauli": "Pauli repulsion",
+    "e_polarisation": "polarisation",
+    "e_transfer": "charge transfer",
     "e_deformation": "rise in its own energy",
     "e_strain": "cost of the complex's geometry",
     "charge_transfer": "change of its charge in the complex",
@@ -67,8 +75,11 @@ def cells(table: Table, unit: str) -> list[list[str]]:
 
 def legend(names: Iterable[str]) -> list[str]:
     """["sedi: bond order", ...], for those of the names that need words."""
-    labels = {name: field.label for name, field in FIELDS.items()} | _OTHER_LABELS
-    return [f"{name}: {labels[name]}" for name in dict.fromkeys(names) if name in labels]
+    return [f"{name}: {words}" for name in dict.fromkeys(names) if (words := words_for(name))]
+
+
+def words_for(name: str) -> str | None:
+    return FIELDS[name].label if name in FIELDS else _OTHER_LABELS.get(name)
 
 
 def _table_legend(table: Table) -> list[str]:

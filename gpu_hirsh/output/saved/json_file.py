@@ -17,6 +17,7 @@ from ...support.text_files import PathLike, read_text, write_whole
 from ...wavefunction.atom_names import NAME_FIELDS
 
 FORMAT_VERSION = 1
+OTHER_FORMATS = ("gpu_hirsh.path", "gpu_hirsh.binding", "gpu_hirsh.strain_diagram")  # which lie beside results
 _KINDS = {"gpu_hirsh.result": Result, "gpu_hirsh.populations": Populations}
 
 

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import fields
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from ...errors import InputError
 from ...support.arrays import Host
@@ -14,6 +14,7 @@ Record = TypeVar("Record")
 
 def save_record(record: Any, path: PathLike) -> None:
     entries = {"format": record.FORMAT, "format_version": FORMAT_VERSION, **vars(record)}
+    entries = {name: value for name, value in entries.items() if value is not None}
     lines = [
         f" {json.dumps(k)}: {json.dumps(v, default=lambda a: a.tolist(), allow_nan=False)}" for k, v in entries.items()
     ]
@@ -21,17 +22,23 @@ def save_record(record: Any, path: PathLike) -> None:
 
 
 def _conformed(value: Any, kind: Any) -> Any:
-    if kind is Host:
+    if type(None) in get_args(kind):  # optional, but here
+        kind = get_args(kind)[0]
+    if kind == Host:
         return checked_array(value)
     plain = getattr(kind, "__origin__", kind)
     if not isinstance(value, float | int if plain is float else plain):
         raise TypeError(kind)
+    if kind == dict[str, Host]:
+        return {name: checked_array(item) for name, item in value.items()}
     return [_conformed(item, kind.__args__[0]) for item in value] if isinstance(value, list) else value
 
 
 def read_record(kind: type[Record], entries: dict[str, Any], where: object) -> Record:
     values = {}
     for field in fields(kind):  # type: ignore[arg-type]
+        if field.default is None and field.name not in entries:
+            continue
         try:
             values[field.name] = _conformed(entries[field.name], field.type)
         except (KeyError, TypeError, ValueError) as error:

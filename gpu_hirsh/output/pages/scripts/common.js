@@ -44,3 +44,11 @@ function makePickable(row, pick) {
   row.onclick = pick;
   row.onkeydown = (event) => event.key === "Enter" && pick();
 }
+
+function fillPlain(table, rows, hasHead) {
+  table.replaceChildren();
+  rows.forEach((texts, place) => {
+    const row = table.insertRow();
+    for (const text of texts) append(row, hasHead && !place ? "th" : "td", text);
+  });
+}
