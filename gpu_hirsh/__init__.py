@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .front_door import analyse
     from .result import Populations, Result
     from .workflows.binding import binding
+    from .workflows.critical import critical_points
     from .workflows.cube import write_cube
     from .workflows.oxidation import oxidation_states
 
@@ -32,6 +33,7 @@ __all__ = [
     "batch",
     "binding",
     "compare",
+    "critical_points",
     "decompose",
     "export",
     "load",
@@ -48,6 +50,7 @@ _HOMES = {
     "batch": "batching.driver",
     "binding": "workflows.binding",
     "compare": "analysis.differences",
+    "critical_points": "workflows.critical",
     "decompose": "api",
     "export": "data_sets.export",
     "load": "data_sets.loading",

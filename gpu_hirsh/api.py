@@ -53,7 +53,7 @@ def run_pipeline(source: Any, settings: Settings, also: Callable[[Partition], ob
         properties = measure_properties(partition, shares)
         also(partition)
         verdict = check_split(partition, shares, split)
-        return Decomposition(assemble_result(partition, shares, split, verdict, *properties), verdict.lacks_energy)
+        return Decomposition(assemble_result(partition, shares, split, properties, verdict), verdict.lacks_energy)
 
 
 def run_decomposition(source: Any, settings: Settings) -> Result:
@@ -66,7 +66,7 @@ def run_populations(source: Any, settings: Settings) -> Populations:
         partition = partition_space(job, kinetic=False)
         shares = share_orbitals(partition, energies=False)
         properties = measure_properties(partition, shares)
-        return assemble_populations(partition, shares, check_shares(partition, shares), *properties)
+        return assemble_populations(partition, shares, properties, check_shares(partition, shares))
 
 
 def decompose(
@@ -89,6 +89,7 @@ def decompose(
     names: Any = None,
     moments: bool = False,
     potential_error: bool = False,
+    attractors: str = "nearest",
 ) -> Result:
     """Split the energy of a wavefunction into atomic self-energies and pair interactions.
 
@@ -111,6 +112,7 @@ def decompose(
     names: a PDB, mmCIF or MOL2 file of the same atoms, whose residue, chain and atom names the result then keeps.
     moments: also give each atom's multipoles to rank 4, its radial moments, its volume and its volume ratio.
     potential_error: with those, how well they give the electrostatic potential around the molecule.
+    attractors: with QTAIM, a non-nuclear one's basin goes to the "nearest" nuclei, or is an atom of its "own".
     """
     keywords = {name: value for name, value in locals().items() if name != "source"}
     return run_decomposition(source, Settings(**keywords))
@@ -131,6 +133,7 @@ def populations(
     names: Any = None,
     moments: bool = False,
     potential_error: bool = False,
+    attractors: str = "nearest",
 ) -> Populations:
     """Charges, spin populations, atomic dipoles and SEDI, with no molecular two-electron integrals.
 

@@ -13,10 +13,12 @@ from .energy.checks import Verdict
 from .energy.split import Split
 from .fields import FIELDS
 from .job import Job
+from .properties import Properties
 from .result import Populations, Result
 from .shares import Shares
 from .support.arrays import Host
 from .support.units import BOHR
+from .topology import CriticalPoints
 from .version import __version__
 from .wavefunction import element_label
 from .wavefunction.atom_names import name_fields
@@ -38,7 +40,7 @@ def _basis_digests(job: Job) -> dict[str, str]:
     """By element, so that two results can tell whether they share a basis that has no name."""
     mol = job.wavefunction.mol
     kinds: dict[str, set[str]] = {}
-    for atom in job.wavefunction.nuclei:
+    for atom in job.wavefunction.without_attractors.nuclei:
         kinds.setdefault(element_label(mol, atom), set()).add(fingerprint(isolated_atom(mol, atom), ""))
     return {element: hashlib.sha256(repr(sorted(own)).encode()).hexdigest()[:12] for element, own in kinds.items()}
 
@@ -75,40 +77,50 @@ def _settings(job: Job) -> dict[str, Any]:
         "basis_digests": _basis_digests(job),
         "cartesian": bool(mol.cart),
         "functions": int(mol.nao),
+        **({"attractors": settings.attractors} if settings.weights == "qtaim" else {}),
         "charge": wavefunction.net_charge,
         "spin": round(sum(spin.sign * spin.count for spin in wavefunction.spins)),
     }
 
 
-def _assemble(kind: type[Kind], partition: Partition, verdict: Verdict, *stages: object, **others: Any) -> Kind:
+def _provenance(job: Job) -> dict[str, Any]:
+    mol, versions = job.wavefunction.mol, {"gpu_hirsh": __version__, "python": platform.python_version()}
+    versions |= {module.__name__: module.__version__ for module in (pyscf, np, job.backend.xp)}
+    return {
+        "title": job.wavefunction.origin.name, "elements": job.wavefunction.elements,
+        "coordinates": mol.atom_coords() * BOHR, "settings": _settings(job), "versions": versions,
+        "warnings": list(job.warnings), "notes": list(job.notes),
+    }  # fmt: skip
+
+
+def assemble_points(job: Job, points: dict[str, Any]) -> CriticalPoints:
+    about, natom = _provenance(job), job.wavefunction.without_attractors.mol.natm
+    return CriticalPoints(**about | {name: about[name][:natom] for name in ("elements", "coordinates")}, **points)
+
+
+def _assemble(
+    kind: type[Kind], partition: Partition, verdict: Verdict, properties: Properties, *stages: object, **others: Any
+) -> Kind:
     """A Result or Populations from the stages' dataclasses, whose members are named as its fields."""
-    job, mol = partition.job, partition.job.wavefunction.mol
-    versions = {
-        "gpu_hirsh": __version__,
-        "python": platform.python_version(),
-        "pyscf": pyscf.__version__,
-        "numpy": np.__version__,
-    }
-    versions[job.backend.xp.__name__] = job.backend.xp.__version__
+    job, about = partition.job, _provenance(partition.job)
+    if properties.points is not None:
+        others["critical_points"] = points = assemble_points(job, properties.points)
+        others["bond_density"] = points.bond_densities(job.wavefunction.mol.natm)
+    if partition.sharp_grids and partition.sharp_grids.attractor_owners:
+        about["settings"]["attractor_owners"] = partition.sharp_grids.attractor_owners
     fields: dict[str, Any] = {
         name: _with_ghosts(job, name, value) if isinstance(value, np.ndarray) else value
-        for stage in (*stages, *verdict.measures)
+        for stage in (*stages, *properties.stages, *verdict.measures)
         for name, value in vars(stage).items()
     }
     return kind(
-        title=job.wavefunction.origin.name,
-        elements=[element_label(mol, atom) for atom in range(mol.natm)],
-        coordinates=mol.atom_coords() * BOHR,
+        **about,
         sum_rule_residual=verdict.residual,
         sweeps=partition.sweeps,
-        settings=_settings(job),
         backend=job.backend.name,
         hardware=job.backend.describe(),
-        versions=versions,
         timings=dict(job.timings),
         flops={stage: float(count) for stage, count in job.flops.items() if count > 1},
-        warnings=list(job.warnings),
-        notes=list(job.notes),
         input_keys=dict(job.settings.preamble.input_keys) or None,
         **name_fields(job.wavefunction.origin.names),
         **fields,
@@ -116,12 +128,12 @@ def _assemble(kind: type[Kind], partition: Partition, verdict: Verdict, *stages:
     )
 
 
-def assemble_populations(partition: Partition, shares: Shares, verdict: Verdict, *properties: object) -> Populations:
-    return _assemble(Populations, partition, verdict, shares.counts, *properties)
+def assemble_populations(partition: Partition, shares: Shares, properties: Properties, verdict: Verdict) -> Populations:
+    return _assemble(Populations, partition, verdict, properties, shares.counts)
 
 
 def assemble_result(
-    partition: Partition, shares: Shares, split: Split, verdict: Verdict, *properties: object
+    partition: Partition, shares: Shares, split: Split, properties: Properties, verdict: Verdict
 ) -> Result:
     stages = shares.counts, shares.on_grid, split.energies, split.promotion, split.bonds, split.surroundings
-    return _assemble(Result, partition, verdict, *stages, *properties, matrices=shares.matrices)
+    return _assemble(Result, partition, verdict, properties, *stages, matrices=shares.matrices)

@@ -73,6 +73,8 @@ _TABLE = (
           "The classical part of the interaction: the two nuclei and the two electron clouds, with each other."),
     Field("e_int_fock", "pair", "exchange (covalent) part",
           "The exchange part of the interaction; with a functional, exchange and correlation."),
+    Field("bond_density", "pair", "density at the bond point", "In atomic units; zero where there is no bond path.",
+          is_energy=False, optional=True, unit="bohr ** -3"),
     Field("e_bond", "pair", "bond energy", "The interaction, with its share of both atoms' promotion energies."),
     Field("e_int_nuclear", "pair", "nuclear part", "Each nucleus with the other's electrons, and the two nuclei."),
     Field("e_int_repulsion", "pair", "repulsion of the nuclei", "The nucleus-nucleus term within the nuclear part."),

@@ -9,6 +9,7 @@ import numpy as np
 from .atomic_matrices import AtomicMatrices
 from .support.arrays import Host
 from .support.text_files import PathLike
+from .topology import CriticalPoints
 from .wavefunction.atom_names import NAME_FIELDS, AtomName, Names
 
 if TYPE_CHECKING:
@@ -56,6 +57,8 @@ class Populations:
     valence_widths: Host | None = None
     potential_errors: Host | None = None
     potential_size: float | None = None
+    critical_points: CriticalPoints | None = None  # with QTAIM atoms
+    bond_density: Host | None = None
     input_keys: dict[str, str] | None = None  # the structure's own data fields
     # By atom, where the structure had them
     atom_names: list[str] | None = None

@@ -9,8 +9,9 @@ from tests.support.molecules import ROOT
 PACKAGE = ROOT / "gpu_hirsh"
 ORDER = (
     "errors", "version", "support", "settings", "backends", "fields", "wavefunction", "inputs", "atoms", "job",
-    "space", "memory", "weights", "atomic_matrices", "shares", "properties", "energy", "result", "assemble", "output",
-    "analysis", "data_sets", "api", "workflows", "batching", "front_door", "cli", "__init__", "__main__",
+    "space", "memory", "weights", "atomic_matrices", "shares", "topology", "properties", "energy", "result",
+    "assemble", "output", "analysis", "data_sets", "api", "workflows", "batching", "front_door", "cli", "__init__",
+    "__main__",
 )  # fmt: skip
 
 
@@ -27,7 +28,8 @@ def imports():
                     module = f"{base}.{alias.name}".lstrip(".")
                     options = module, f"{module}.__init__", base, f"{base}.__init__".lstrip(".")
                     found[name].add(next(option for option in options if option in files))
-    found["result"] = {name for name in found["result"] if not name.startswith(("output.", "analysis."))}
+    for holder in ("result", "topology"):  # their convenience methods import late
+        found[holder] = {name for name in found[holder] if not name.startswith(("output.", "analysis."))}
     return found
 
 

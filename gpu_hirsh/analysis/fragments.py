@@ -20,6 +20,7 @@ from ..output.text import description, projection_caution
 from ..result import Populations, Result
 from ..support.arrays import Host
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
+from ..wavefunction import ATTRACTOR
 from ..wavefunction.atom_names import residues
 from .selection import complete_groups
 
@@ -64,10 +65,12 @@ class Fragments(Printable):
 
 
 def formula(elements: list[str]) -> str:
-    counts = Counter(element for element in elements if not element.startswith("ghost"))
+    counts = Counter(element for element in elements if not element.startswith(("ghost", ATTRACTOR)))
     first = ["C", "H"] if "C" in counts else []
     order = [*(symbol for symbol in first if symbol in counts), *sorted(set(counts) - set(first))]
-    return "".join(symbol + (str(counts[symbol]) if counts[symbol] > 1 else "") for symbol in order) or "ghosts"
+    return "".join(symbol + (str(counts[symbol]) if counts[symbol] > 1 else "") for symbol in order) or (
+        ATTRACTOR if ATTRACTOR in elements else "ghosts"
+    )
 
 
 def _labels(result: Populations, groups: list[list[int]]) -> list[str]:

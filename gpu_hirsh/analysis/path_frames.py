@@ -61,6 +61,12 @@ def _cautions(found: ReactionPath, frames: Frames) -> Iterator[str]:
     if doubted := [name for name, result in zip(frames.names, frames.results) if result.warnings]:
         first = next(result.warnings[0] for result in frames.results if result.warnings)
         yield f"{len(doubted)} of the results have warnings, such as {doubted[0]}: {first}"
+    owners = [result.settings.get("attractor_owners", []) for result in frames.results]
+    if jumps := [name for name, before, after in zip(frames.names[1:], owners, owners[1:]) if before != after]:
+        yield (
+            f"the non-nuclear attractors, or the atoms that their basins go to, change at {', '.join(jumps[:5])}: "
+            "terms jump there for that reason alone; --attractors own keeps each basin apart"
+        )
     missed = found.energies - found.values.sum(axis=0)
     for number, segment in enumerate(found.segments, 1):
         run = slice(segment.first, segment.last + 1)

@@ -10,6 +10,8 @@ from ..errors import InputError
 from ..output.saved.folder import by_name, failures, result_files
 from ..output.saved.json_file import OTHER_FORMATS, from_entries, load, read_entries
 from ..result import Result
+from ..topology import CriticalPoints
+from ..wavefunction import ATTRACTOR
 from .mismatches import mismatches
 
 _FRAME = re.compile(r"(.*)-(\d{4,})(-[0-9a-f]{8})?")  # as a batch names the frames of one file
@@ -29,7 +31,7 @@ class Frames:
 def _from_folder(folder: Path) -> Frames:
     found = {}
     for file in sorted(result_files(folder), key=by_name):
-        entries = read_entries(file, OTHER_FORMATS)
+        entries = read_entries(file, (*OTHER_FORMATS, CriticalPoints.FORMAT))
         if entries["format"] == "gpu_hirsh.result":
             found[file.stem] = from_entries(entries, file)
     matches, failed = [match for name in found if (match := _FRAME.fullmatch(name))], list(failures(folder))
@@ -74,6 +76,8 @@ def _check_alike(frames: Frames) -> None:
         if not isinstance(result, Result):
             raise InputError(f"{name} holds no energies")
         faults = ["the results differ in their atoms, or in the order of these"] * (result.elements != first.elements)
+        if result.elements.count(ATTRACTOR) != first.elements.count(ATTRACTOR):
+            faults = ["only one has a non-nuclear attractor as an atom; redo them with --attractors nearest"]
         faults += mismatches(first, result).values()
         faults += [
             f"the results differ in {key} ({first.settings.get(key)} and {result.settings.get(key)})"

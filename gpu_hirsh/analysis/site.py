@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pyscf.data.elements import ELEMENTS
 
 from ..errors import InputError
 from ..fields import PAIR_PARTS
@@ -104,7 +105,7 @@ class Site(Printable):
         for number, (name, element, place, value) in enumerate(
             zip(names, result.elements, result.coordinates, values), 1
         ):
-            if "-" not in element:  # a ghost
+            if element in ELEMENTS:  # and no ghost
                 lines.append(_pdb_line(number, name, element, place, value, (name.chain, name.number) in backbones))
         write_whole(path, "\n".join([*lines, "END", ""]))
 

@@ -33,7 +33,7 @@ class FreeAtoms:
 
     def ion(self, nucleus: int, electrons: int) -> Ion | None:
         """None if the atom's basis has no room for that many electrons."""
-        if electrons == 0:
+        if electrons == 0 or not self.wavefunction.charges[nucleus]:  # a non-nuclear attractor has no free form
             return BARE_NUCLEUS
         if nucleus not in self._atoms:
             atom = isolated_atom(self.wavefunction.mol, self.wavefunction.nuclei[nucleus])

@@ -89,6 +89,7 @@ def _spelled_out(options: ScfOptions | None, recipe: Recipe) -> str:
     files += [repr(options.point_charges)] if options and options.point_charges else []
     files += [repr((settings.names, settings.names.names))] if settings.names else []
     files += ["moments"] * settings.moments + ["potential"] * settings.potential_error
+    files += ["own attractors"] * (weights == "qtaim" and settings.attractors == "own")
     files += ["populations"] * (not recipe.energies) + [settings.density] * (settings.density != "scf")
     return repr((options, replace(settings, weights=weights, backend="auto", device=None, max_memory=None), files))
 

@@ -20,7 +20,9 @@ from ..inputs.structures.readers import frames_of
 from ..output.saved.folder import SUMMARY
 from ..output.saved.json_file import load
 from ..result import Populations, Result
+from ..topology import CriticalPoints
 from ..workflows.analyse import for_structures, on_real_space, run_analysis
+from ..workflows.critical import run_critical_points
 from ..workflows.cube import save_cube
 from ..workflows.oxidation import run_oxidation_states
 from .arguments import TABLES, check_fragments, check_outputs, groups_of, options_of, source_of
@@ -36,6 +38,8 @@ def _writers(result: Populations, arguments: Namespace, unit: str) -> Iterator[C
         yield partial(result.save, arguments.json)
     for table in TABLES if given.get("csv") else ():
         yield partial(result.to_csv, table, f"{arguments.csv}-{table}.csv", unit)
+    if given.get("csv") and result.critical_points:
+        yield partial(result.critical_points.to_csv, f"{arguments.csv}-points.csv")
     if isinstance(result, Result) and arguments.html:
         yield partial(
             result.save_html, arguments.html, unit=unit, fragments=groups_of(arguments), ligand=arguments.ligand
@@ -103,6 +107,17 @@ def populations(arguments: Namespace) -> None:
     _deliver(replace(run_populations(source, settings), title=title), arguments)
 
 
+def _deliver_points(found: CriticalPoints, arguments: Namespace) -> None:
+    outputs: list[Callable[[], None]] = [partial(print, found.to_text(all_points=arguments.all_pairs), flush=True)]
+    outputs += [partial(found.save, arguments.json)] if vars(arguments).get("json") else []
+    do_all(outputs + [partial(found.to_csv, f"{arguments.csv}-points.csv")] * bool(arguments.csv))
+
+
+def critical_points(arguments: Namespace) -> None:
+    check_outputs(arguments, ("points",))
+    _deliver_points(run_critical_points(arguments.file, *options_of(arguments)), arguments)
+
+
 def oxidation_states(arguments: Namespace) -> None:
     check_fragments(arguments)
     print(run_oxidation_states(arguments.file, groups_of(arguments), *options_of(arguments)))
@@ -117,7 +132,11 @@ def report(arguments: Namespace) -> None:
     if isinstance(saved, Populations):
         _deliver(saved, arguments, tables=not asked or arguments.summary)
     elif arguments.fragments or arguments.ligand:
-        raise InputError(f"{arguments.file}: a saved path or binding takes no --fragments or --ligand")
+        raise InputError(f"{arguments.file}: only the result of one structure takes --fragments or --ligand")
+    elif isinstance(saved, CriticalPoints):
+        if arguments.html or arguments.figure:
+            raise InputError("critical points alone have no pictures: the page of a QTAIM analysis draws them")
+        _deliver_points(saved, arguments)
     elif isinstance(saved, ReactionPath):
         deliver_path(saved, arguments)
     else:

@@ -93,7 +93,7 @@ def add_partition(
     *,
     energies: bool,
     route: str = "matrix",
-    weights: str = settings.WEIGHTS[0],
+    weights: str | None = settings.WEIGHTS[0],
     has_default_scf: bool = False,
 ) -> None:
     _add_scf(parser, has_default_scf)
@@ -103,10 +103,11 @@ def add_partition(
         group.add_argument(flag, type=str.lower, choices=allowed, default=allowed[0], help=about)
 
     grids = f"{', '.join(settings.GRIDS)}, or RADIAL,ANGULAR"
-    one_of("--weights", tuple(dict.fromkeys((weights, *settings.WEIGHTS))), "the definition of an atom")
+    if weights:
+        one_of("--weights", tuple(dict.fromkeys((weights, *settings.WEIGHTS))), "the definition of an atom")
+        group.add_argument("--grid", type=_grid, default="default", help=grids)
     one_of("--backend", settings.BACKENDS, "where to compute")
     group.add_argument("--device", type=int, metavar="N", help="the GPU, counted from 0")
-    group.add_argument("--grid", type=_grid, default="default", help=grids)
     group.add_argument("--screening", type=float, default=settings.SCREENING, metavar="T", help="default %(default)g")
     group.add_argument("--max-memory", type=float, metavar="MB", help="default: four fifths of what is free")
     group.add_argument("--auxbasis", action=_ByElement, metavar="NAME", help="for fitted integrals; a name or autoaux")
@@ -122,10 +123,20 @@ def add_partition(
         group.add_argument("--matrices", action="store_true", help="also save the full AOMs")
 
 
-def add_moments(parser: argparse.ArgumentParser) -> None:
+def add_moments(parser: argparse.ArgumentParser, attractors: str = settings.ATTRACTORS[0]) -> None:
     group = parser.add_argument_group("properties")
+    about = (
+        "with QTAIM, a non-nuclear attractor goes to the nearest nuclei or is an atom of its own; default %(default)s"
+    )
+    group.add_argument("--attractors", type=str.lower, choices=settings.ATTRACTORS, default=attractors, help=about)
     group.add_argument("--moments", action="store_true", help="atomic multipoles to rank 4, radial moments and volumes")
     group.add_argument("--potential-error", action="store_true", help="also how well those give the potential outside")
+
+
+def add_density(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--density", type=str.lower, choices=settings.DENSITIES, default="scf", help="which of an fchk's"
+    )
 
 
 def add_unit(parser: Any, default: str = "hartree") -> None:

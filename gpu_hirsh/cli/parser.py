@@ -4,17 +4,26 @@ import argparse
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .. import settings
 from ..version import __version__
 from ..workflows import oxidation
 from ..workflows.cube import QUANTITIES
 from . import commands, comparisons, info
-from .flags import GROUPS, add_comparison_output, add_moments, add_output, add_partition, add_unit, add_workers
+from .flags import (
+    GROUPS,
+    add_comparison_output,
+    add_density,
+    add_moments,
+    add_output,
+    add_partition,
+    add_unit,
+    add_workers,
+)
 
 EXAMPLES = {
     "analyse": "examples/water_dimer.xyz --json dimer.json --html dimer.html",
     "run": "examples/water.xyz --basis cc-pvtz --json water.json",
     "populations": "examples/water.xyz --basis def2-svp --weights mbis",
+    "critical-points": "examples/water_dimer.xyz --basis def2-svp --csv dimer",
     "oxidation-states": "examples/hcooh.xyz --basis def2-svp",
     "batch": "examples/hf_scan.xyz --basis 6-31g --route r-space --out scan",
     "export": "scan scan.h5",
@@ -58,7 +67,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub = command("analyse", commands.analyse, "start here: which atoms and bonds an energy belongs to", "analyze")
     sub.add_argument("files", type=Path, nargs="+", metavar="INPUT", help=source)
     add_partition(sub, energies=True, route="r-space", has_default_scf=True)
-    add_moments(sub)
+    add_moments(sub, attractors="own")
     add_output(sub, energies=True, unit="kcal/mol")
     add_workers(sub.add_argument_group("for several inputs or frames"), required=False)
     sub.set_defaults(summary=True)
@@ -72,7 +81,15 @@ def build_parser() -> argparse.ArgumentParser:
         add_partition(sub, energies=name == "run")
         add_moments(sub)
         add_output(sub, energies=name == "run")
-    sub.add_argument("--density", type=str.lower, choices=settings.DENSITIES, default="scf", help="which of an fchk's")
+    add_density(sub)
+
+    sub = command("critical-points", commands.critical_points, "bond, ring and cage points of the density")
+    sub.add_argument("file", type=Path, help=source)
+    add_partition(sub, energies=False, weights=None)
+    add_density(sub)
+    sub.add_argument("--json", metavar="OUT", help="save them")
+    sub.add_argument("--csv", metavar="STEM", help="write STEM-points.csv")
+    sub.add_argument("--all", dest="all_pairs", action="store_true", help="print every point")
 
     sub = command("oxidation-states", commands.oxidation_states, "effective oxidation states of fragments")
     sub.add_argument("file", type=Path, help=source)

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..result import Populations
 from ..settings import is_number
 from ..support.text_files import PathLike, check_writable
 from .extended_xyz import write_extended_xyz
@@ -33,5 +32,5 @@ def export(results: Any, path: PathLike, *, cutoff: float | None = None) -> list
     if cutoff is not None and not (is_number(cutoff) and cutoff >= 0):
         raise InputError(f"cutoff must be a distance in angstrom, not {cutoff!r}")
     check_writable(path)
-    is_single = isinstance(results, str | os.PathLike | Populations) or not hasattr(results, "__iter__")
+    is_single = isinstance(results, str | os.PathLike) or not hasattr(results, "__iter__")
     return write(survey([results] if is_single else results), Path(path), math.inf if cutoff is None else float(cutoff))

@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pyscf.data.elements import ELEMENTS
 
 from ..fields import FIELDS
+from ..output.properties.points import point_columns
 from ..support.text_files import whole_file
 from ..wavefunction.atom_names import NAME_FIELDS
 from .long_tables import input_name
@@ -30,11 +32,19 @@ def _frame(found: Survey, entry: Entry) -> str:
     values = {name: entry.values(name) * (_EV if FIELDS[name].is_energy else 1) for name in found.fields}
     arrays = {"pos": result.coordinates} | {n: v for n, v in values.items() if FIELDS[n].shape in ("atom", "vector")}
     arrays |= {"local_spin": values["local_spins"].diagonal()} if "local_spins" in values else {}
-    names = {column: getattr(result, name) for column, name in zip(_NAME_COLUMNS, NAME_FIELDS) if result._names}
+    names = {
+        column: getattr(result, name)
+        for column, name in zip(_NAME_COLUMNS, NAME_FIELDS)
+        if getattr(result, "_names", None)
+    }
     listed = ["species:S:1", *(f"{n}:R:{v.size // count}" for n, v in arrays.items()), *(f"{n}:S:1" for n in names)]
     info: dict[str, Any] = {"structure": entry.name, **entry.provenance, "units": _UNITS}
     info |= {n: v for n, v in values.items() if FIELDS[n].shape == "number" and np.isfinite(v).all()}
     info |= {"energy": info.get("e_source", info["e_total"])} if "e_total" in info else {}
+    if points := entry.points:
+        columns = point_columns(points)
+        info |= {"point_kinds": " ".join(points.kinds), "point_positions": points.positions, "point_ends": points.ends}
+        info |= {f"point_{name}": values for name, values in list(columns.items())[6:]}
     if "properties=" in result.title.lower():
         del info["title"]  # all that it says is in the keys
     info |= {input_name(re.sub(r"[^\w.-]", "_", key), (*info, *_TAKEN)): text for key, text in entry.keys.items()}
@@ -43,7 +53,7 @@ def _frame(found: Survey, entry: Entry) -> str:
     layout, lines = "%-2s" + " %.10f" * table.shape[1] + " %s" * len(names), []
     for atom, (element, row) in enumerate(zip(result.elements, table.tolist())):
         words = ("_".join(own[atom].split()) or "-" for own in names.values())
-        lines.append(layout % ("X" if "-" in element else element, *row, *words))
+        lines.append(layout % (element if element in ELEMENTS else "X", *row, *words))
     return "\n".join([str(count), f'Properties={":".join(listed)} pbc="F F F" {comment}', *lines, ""])
 
 

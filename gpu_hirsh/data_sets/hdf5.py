@@ -27,6 +27,11 @@ _OF_THE_WEIGHTS = (
     "charges", "spin_populations", "dipoles", "quadrupoles", "octupoles", "multipoles", "radial_moments", "volumes",
     "volume_ratios", "core_charges", "valence_charges", "valence_widths",
 )  # fmt: skip
+_OF_POINTS = {
+    "positions": "bohr", "ends": "", "density": "bohr ** -3", "laplacian": "bohr ** -5", "eigenvalues": "bohr ** -5",
+    "ellipticity": "", "path_lengths": "bohr",
+    **dict.fromkeys(("kinetic_density", "potential_density", "energy_density"), "hartree * bohr ** -3"),
+}  # fmt: skip
 _TEXTS = {"title": "titles", "input": "inputs", "versions": "versions", "warnings": "warnings"}
 
 Arrays = dict[str, tuple[Any, str]]  # with their units
@@ -77,6 +82,17 @@ def _by_pair(found: Survey, entries: list[Entry], first: int, cutoff: float) -> 
     return arrays
 
 
+def _by_point(entries: list[Entry], first: int) -> Arrays:
+    every = [entry.points for entry in entries if entry.points]
+    owners = np.repeat(np.arange(first, first + len(every), dtype=np.int32), [len(each.kinds) for each in every])
+    arrays: Arrays = {"point_conformations": (owners, "")}
+    arrays["point_kinds"] = _texts([kind for each in every for kind in each.kinds]), ""
+    for name, unit in _OF_POINTS.items():
+        values = np.concatenate([getattr(each, name) for each in every])
+        arrays[f"point_{name}"] = values / BOHR if unit == "bohr" else values, unit
+    return arrays
+
+
 def _append(group: h5py.Group, arrays: Arrays, grows: bool) -> None:
     for name, (values, unit) in arrays.items():
         if grows and name in group:
@@ -118,7 +134,7 @@ def _write_molecule(file: h5py.File, found: Survey, places: list[int], cutoff: f
         if not part.start:
             _append(group := file.create_group(_name(entries, uses)), _of_molecule(first), False)
         arrays = _by_conformation(found, entries, cutoff) | _by_pair(found, entries, part.start, cutoff)
-        _append(group, arrays, len(parts) > 1)
+        _append(group, arrays | (_by_point(entries, part.start) if found.has_points else {}), len(parts) > 1)
 
 
 def write_hdf5(found: Survey, path: Path, cutoff: float) -> list[Path]:

@@ -9,10 +9,11 @@ from ..analysis.strain_diagram import StrainDiagram
 from ..output.saved.json_file import from_entries, read_entries
 from ..output.saved.records import read_record
 from ..support.text_files import PathLike
+from ..topology import CriticalPoints
 from .long_tables import DataSet
 from .survey import survey
 
-_RECORDS: dict[str, type] = {kind.FORMAT: kind for kind in (Binding, ReactionPath, StrainDiagram)}
+_RECORDS: dict[str, type] = {kind.FORMAT: kind for kind in (Binding, ReactionPath, StrainDiagram, CriticalPoints)}
 
 
 def load(path: PathLike) -> Any:

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import import_extra
+from ..errors import InputError, import_extra
 from ..fields import FIELDS, PAIR_FIELDS, factor
+from ..output.properties.points import point_columns
 from ..output.tables import Table, atom_columns, csv_bytes, csv_mark
 from ..settings import choice
 from ..support.text_files import whole_file
@@ -20,7 +21,7 @@ from ..support.units import unit_name
 from ..wavefunction.atom_names import NAME_FIELDS
 from .survey import Entry, Survey
 
-TABLES = ("structures", "atoms", "pairs")
+TABLES = ("structures", "atoms", "pairs", "points")
 UNITS = "energies as the column unit says; x, y, z and distance in angstrom; all else in atomic units"
 _ROWS_AT_ONCE = 50_000
 
@@ -44,7 +45,9 @@ def _of_structure(found: Survey, entry: Entry, unit: str, cutoff: float) -> Colu
 
 
 def _of_atoms(found: Survey, entry: Entry, unit: str, cutoff: float) -> Columns:
-    columns, count = atom_columns(entry.result, unit), len(entry.result.elements)
+    result, count = entry.result, len(entry.result.elements)
+    bare = {"atom": result.labels[:count], "element": result.elements, **dict(zip("xyz", result.coordinates.T))}
+    columns = bare if result is entry.points else atom_columns(result, unit)
     last = {name: entry.values(name) * factor(name, unit) for name in found.fields if FIELDS[name].shape == "atom"}
     last |= {"local_spin": entry.values("local_spins").diagonal()} if "local_spins" in found.fields else {}
     for name in NAME_FIELDS if found.has_names else ():
@@ -63,10 +66,19 @@ def _of_pairs(found: Survey, entry: Entry, unit: str, cutoff: float) -> Columns:
     return columns | terms
 
 
+def _of_points(found: Survey, entry: Entry, unit: str, cutoff: float) -> Columns:
+    if entry.points is None:
+        raise InputError("these results have no critical points: they come with weights='qtaim'")
+    return point_columns(entry.points)
+
+
 def _columns(table: str, found: Survey, entry: Entry, unit: str, cutoff: float) -> Columns:
     if table == "structures":
         return _of_structure(found, entry, unit, cutoff)
-    own, made = (_of_atoms if table == "atoms" else _of_pairs)(found, entry, unit, cutoff), entry.provenance
+    own, made = (
+        {"atoms": _of_atoms, "pairs": _of_pairs, "points": _of_points}[table](found, entry, unit, cutoff),
+        entry.provenance,
+    )
     count, same = len(next(iter(own.values()))), {name: made[name] for name in ("method", "basis", "weights")}
     return {"structure": [entry.name] * count} | own | {n: [v] * count for n, v in (same | {"unit": unit}).items()}
 
@@ -90,20 +102,20 @@ def _chunks(found: Survey, tables: tuple[str, ...], unit: str, cutoff: float) ->
             parts, rows = [], 0
 
 
-def table_files(path: Path) -> dict[str, Path]:
-    return {table: path.with_name(f"{path.stem}-{table}{path.suffix}") for table in TABLES}
+def _files(found: Survey, path: Path) -> dict[str, Path]:
+    return {table: path.with_name(f"{path.stem}-{table}{path.suffix}") for table in TABLES[: 3 + found.has_points]}
 
 
 def write_csv(found: Survey, path: Path, cutoff: float) -> list[Path]:
     with ExitStack() as stack:
-        drafts = {table: stack.enter_context(whole_file(file)) for table, file in table_files(path).items()}
+        drafts = {table: stack.enter_context(whole_file(file)) for table, file in _files(found, path).items()}
         streams = {table: stack.enter_context(draft.open("wb")) for table, draft in drafts.items()}
-        for chunk in _chunks(found, TABLES, "hartree", cutoff):
+        for chunk in _chunks(found, tuple(drafts), "hartree", cutoff):
             for table, columns in chunk.items():
                 if not streams[table].tell():
                     streams[table].write(csv_mark(found.is_ascii) + csv_bytes([columns]))
                 streams[table].write(csv_bytes(Table.of(columns).rows))
-    return list(table_files(path).values())
+    return list(_files(found, path).values())
 
 
 def write_parquet(found: Survey, path: Path, cutoff: float) -> list[Path]:
@@ -114,14 +126,14 @@ def write_parquet(found: Survey, path: Path, cutoff: float) -> list[Path]:
         return arrow.table(arrays, metadata={"units": UNITS})
 
     with ExitStack() as stack:
-        drafts = {table: stack.enter_context(whole_file(file)) for table, file in table_files(path).items()}
+        drafts = {table: stack.enter_context(whole_file(file)) for table, file in _files(found, path).items()}
         writers: dict[str, Any] = {}
-        for chunk in _chunks(found, TABLES, "hartree", cutoff):
+        for chunk in _chunks(found, tuple(drafts), "hartree", cutoff):
             for table, columns in zip(chunk, map(as_table, chunk.values())):
                 if table not in writers:
                     writers[table] = stack.enter_context(parquet.ParquetWriter(drafts[table], columns.schema))
                 writers[table].write_table(columns)
-    return list(table_files(path).values())
+    return list(_files(found, path).values())
 
 
 class DataSet:
@@ -131,7 +143,7 @@ class DataSet:
         self._found = found
 
     def to_pandas(self, table: str, unit: str = "hartree", *, cutoff: float = math.inf) -> Any:
-        """The table "structures", "atoms" or "pairs". cutoff: in angstrom, beyond which pairs are left out."""
+        """The table "structures", "atoms", "pairs" or "points". cutoff: for the pairs, in angstrom."""
         pandas, table = import_extra("pandas", "report", "a data frame"), choice("table", table, TABLES)
         chunks = _chunks(self._found, (table,), unit_name(unit), cutoff)
         return pandas.concat([pandas.DataFrame(chunk[table]) for chunk in chunks], ignore_index=True)

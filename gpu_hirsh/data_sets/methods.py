@@ -6,7 +6,7 @@ from typing import Any
 _SAME = {
     "weights": "weights", "cartesian": "cartesian functions", "fitted_source": "density fitting of the SCF",
     "xc_definition": "the functional's definition", "grid": "grid", "screening": "screening",
-    "surroundings": "surroundings",
+    "surroundings": "surroundings", "attractors": "attractors",
 }  # fmt: skip
 _SAME_WITH_ENERGIES = ("route", "pair_grid", "xc_split")
 
@@ -15,7 +15,8 @@ def method_of(entries: Mapping[str, Any], stamp: Mapping[str, Any]) -> dict[str,
     """From a result's fields, and a batch's stamp on it. What an earlier release did not save is left out."""
     settings, has_energies = entries["settings"], "e_total" in entries
     found = {
-        "kind": "energies" if has_energies else "populations",
+        "kind": "energies" if has_energies else "populations" if "charges" in entries else "critical points",
+        "critical points": entries.get("critical_points") is not None,
         "method": settings.get("method", settings.get("xc")),
         "basis": str(settings.get("basis")).lower(),
         "moments": entries.get("multipoles") is not None,

@@ -15,33 +15,41 @@ from ..inputs.structures.connectivity import bonded
 from ..inputs.structures.readers.xyz import keys_in
 from ..output.saved.folder import SUMMARY, by_name, failures, result_files
 from ..output.saved.json_file import OTHER_FORMATS, from_entries, read_entries
+from ..output.saved.records import read_record
 from ..result import Populations
 from ..support.arrays import Host
 from ..support.progress import progress
+from ..topology import CriticalPoints
 from ..wavefunction.atom_names import NAME_FIELDS
 from .methods import OneMethod, method_of
 
-Source = str | Populations  # a file's name takes less memory than its Path
+_READ = (*OTHER_FORMATS, CriticalPoints.FORMAT)
+
+Source = str | Populations | CriticalPoints  # a file's name takes less memory than its Path
 
 
 @dataclass(frozen=True)
 class Entry:
     name: str  # its file's
-    result: Populations
+    result: Any  # a Populations, or CriticalPoints alone
     stamp: dict[str, Any]
 
     @property
     def keys(self) -> dict[str, str]:
         """The input's own, as text."""
-        return keys_in(self.result.title) | (self.result.input_keys or {})
+        return keys_in(self.result.title) | (getattr(self.result, "input_keys", None) or {})
+
+    @property
+    def points(self) -> CriticalPoints | None:
+        return self.result if isinstance(self.result, CriticalPoints) else self.result.critical_points
 
     @property
     def provenance(self) -> dict[str, Any]:
-        result, settings = self.result, self.result._settings
+        result, settings = self.result, self.result.settings
         return {
             "title": result.title, "input": str(self.stamp.get("input") or ""), "frame": self.stamp.get("frame") or 1,
             "charge": settings.get("charge") or 0, "multiplicity": abs(settings.get("spin") or 0) + 1,
-            "method": str(settings["method"]), "basis": str(settings.get("basis")),
+            "method": str(settings.get("method", settings.get("xc"))), "basis": str(settings.get("basis")),
             "weights": str(settings.get("weights")),
             "route": str(settings.get("route")) if hasattr(result, "e_total") else "",
             "versions": ", ".join(f"{name} {number}" for name, number in result.versions.items()),
@@ -68,9 +76,11 @@ class Entry:
 
 
 def _entry(source: Source, number: int) -> Entry | None:
-    if isinstance(source, Populations):
+    if not isinstance(source, str):
         return Entry(f"result-{number + 1:04d}", source, {})
-    entries = read_entries(path := Path(source), OTHER_FORMATS)
+    entries = read_entries(path := Path(source), _READ)
+    if entries["format"] == CriticalPoints.FORMAT:
+        return Entry(path.stem, read_record(CriticalPoints, entries, path), {})
     if entries["format"] in OTHER_FORMATS:
         return None
     stamp = entries.get("batch")
@@ -84,6 +94,7 @@ class Survey:
     fields: list[str] = field(default_factory=list)  # that any has
     keys: dict[str, None] = field(default_factory=dict)
     has_names: bool = False
+    has_points: bool = False
     is_ascii: bool = True  # all its text
     renamed: dict[int, str] = field(default_factory=dict)  # where files of several folders share a name
 
@@ -98,7 +109,7 @@ def _in_folder(folder: Path) -> list[str]:
     if failed := sum(1 for _ in failures(folder)):
         message = f"{failed} of the batch's structures failed, and are left out: see {folder / SUMMARY}"
         warnings.warn(message, GpuHirshWarning, stacklevel=5)
-    elif files and not (folder / SUMMARY).exists() and "batch" in read_entries(Path(files[0]), OTHER_FORMATS):
+    elif files and not (folder / SUMMARY).exists() and "batch" in read_entries(Path(files[0]), _READ):
         message = f"{folder} has no {SUMMARY}, so its batch has not finished: run that again to complete it"
         warnings.warn(message, GpuHirshWarning, stacklevel=5)
     return files
@@ -110,7 +121,7 @@ def _sources(given: Iterable[Any]) -> Iterator[Source]:
             continue
         if isinstance(item, str | os.PathLike):
             yield from _in_folder(Path(item)) if os.path.isdir(item) else [os.fspath(item)]
-        elif isinstance(item, Populations):
+        elif isinstance(item, Populations | CriticalPoints):
             yield item
         else:
             raise InputError(f"a data set is made of results, their files or folders, not of {type(item).__name__}")
@@ -138,8 +149,9 @@ def survey(given: Iterable[Any]) -> Survey:
         found.sources.append(source)
         found.molecules.setdefault(_identity(entry), []).append(place)
         found.keys |= dict.fromkeys(entry.keys)
-        found.has_names |= entry.result.residue_names is not None
-        texts = entry.name, entry.provenance, entry.keys, [getattr(entry.result, name) for name in NAME_FIELDS]
+        found.has_names |= getattr(entry.result, "residue_names", None) is not None
+        found.has_points |= entry.points is not None
+        texts = entry.name, entry.provenance, entry.keys, [getattr(entry.result, name, None) for name in NAME_FIELDS]
         found.is_ascii &= repr(texts).isascii()
         present |= {name for name in FIELDS.keys() - present if getattr(entry.result, name, None) is not None}
     if not found.sources:

@@ -31,6 +31,8 @@ _DECIMALS = {
     "length": 3,
     "order": 2,
     "percent": 1,
+    **dict.fromkeys(("density", "laplacian", "G", "V", "H"), 5),
+    **dict.fromkeys(("x", "y", "z", "ellipticity", "path_length", "bond density"), 4),
     "electrons": 3,
     "volumes": 2,
     **dict.fromkeys(("dipole", "quadrupole", "octupole", "hexadecapole", "local_spin"), 3),
@@ -41,6 +43,9 @@ _DECIMALS = {
 # Columns that are not fields of a result.
 _OTHER_LABELS = {
     "dipole_x": f"{FIELDS['dipoles'].label} along x",
+    "G": "kinetic energy density",
+    "V": "potential energy density",
+    "H": "their sum",
     "local_spin": "the atom's own part of <S^2>",
     "e_self_classical": "its kinetic and electrostatic part",
     "e_self_dispersion": "dispersion correction within it",

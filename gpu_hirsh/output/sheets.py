@@ -62,6 +62,7 @@ class Sheet:
     def summed(self, grouping: Grouping) -> "Sheet":
         member = np.array([np.isin(np.arange(len(self.labels)), group) for group in grouping.values()], float)
         blocks, own = {name: member @ values @ member.T for name, values in self.pairs.items()}, {}
+        blocks.pop("bond_density", None)  # it is no sum
         for name, within in _OF_GROUPS.items():
             if name in self.own or within in blocks:
                 own[name] = member @ self.own.get(name, np.zeros(len(self.labels)))

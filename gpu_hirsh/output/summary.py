@@ -10,10 +10,11 @@ from ..inputs.structures.connectivity import bonded
 from ..result import Result
 from ..support.arrays import Host
 from ..support.units import PER_HARTREE, unit_name
+from ..wavefunction import ATTRACTOR
 from ..wavefunction.atom_names import residue_label
 from .layout import Printout, Sections
 from .like_terms import AS_ENERGY, kind_of, like_rows
-from .property_tables import property_sections
+from .properties.moments import property_sections
 from .sheets import Grouping, Sheet
 from .tables import Table
 from .text import description, projection_caution
@@ -88,6 +89,11 @@ def summary_of(result: Result, grouping: Grouping, unit: str) -> Printout:
     kinds = np.repeat(np.arange(len(alike)), list(map(len, alike)))[np.argsort(np.concatenate(alike))].tolist()
     is_real, is_bond = result.e_self != 0, bonded(result.elements, result.coordinates)
     is_contact, others = ~is_bond & np.outer(is_real, is_real), {"length": distances, "order": result.sedi}
+    if result.bond_density is not None:
+        is_attractor = np.equal(result.elements, ATTRACTOR)
+        is_bond |= (result.bond_density > 0) & np.logical_or.outer(is_attractor, is_attractor)
+        is_contact &= ~is_bond
+        others["bond density"] = result.bond_density
     sections: Sections = [
         _atoms(result, sheet.labels, alike, scale),
         _pairs("Bonds", sheet, is_bond, kinds, others, _MOST_BONDS, scale),

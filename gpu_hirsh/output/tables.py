@@ -19,7 +19,11 @@ from ..support.text_files import PathLike, write_whole
 from ..support.units import unit_name
 from ..wavefunction.atom_names import NAME_FIELDS
 
-_ADDED_COLUMNS = ("e_int_classical", "local_spins")  # they come last, so that released columns keep their places
+_ADDED_COLUMNS = (
+    "e_int_classical",
+    "local_spins",
+    "bond_density",
+)  # they come last, so that released columns keep their places
 _FORMULA = re.compile(r"\s*(?![-+]\d*\.?\d+([eE][-+]?\d+)?$)[-+=@]")
 
 

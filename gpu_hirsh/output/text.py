@@ -9,7 +9,7 @@ from ..result import Populations, Result
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
 from ..wavefunction.atom_names import residue_label
 from .layout import Printout, Sections, shortened
-from .property_tables import property_sections
+from .properties.moments import property_sections
 from .tables import Table, atom_columns, pair_columns
 
 _SMALL = 0.05  # an error, beside what is shown
@@ -34,6 +34,7 @@ def _sections(result: Populations, unit: str, all_pairs: bool) -> Sections:
         *["local_spins"] * bool(spin),
         "e_int",
         "e_int_fock",
+        "bond_density",
         "e_int_correlation",
         "e_dispersion",
         "e_bond",
@@ -78,14 +79,17 @@ def electronic_state(settings: dict[str, Any]) -> str:
     return f"charge {charge:{'+' * bool(charge)}}, spin {spin}" + f" (multiplicity {spin + 1})" * bool(spin)
 
 
-def description(result: Populations, *, short: bool = False) -> str:
-    settings = result._settings
-    parts = [
+def level_of_theory(settings: dict[str, Any]) -> list[str]:
+    return [
         f"{settings['method']}/{settings.get('basis')}{' (cartesian)' * bool(settings.get('cartesian'))}",
         *(f"with {name}" for name in settings.get("surroundings", ())),
         electronic_state(settings),
-        f"{settings.get('weights')} weights",
     ]
+
+
+def description(result: Populations, *, short: bool = False) -> str:
+    settings = result._settings
+    parts = [*level_of_theory(settings), f"{settings.get('weights')} weights"]
     if isinstance(result, Result):
         parts += [f"{settings.get('route')} route", *[_integrals(settings)] * (not short)]
         parts += ["unscaled pair exchange"] * (settings.get("xc_split") == "unscaled")

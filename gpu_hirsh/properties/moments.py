@@ -91,5 +91,5 @@ def atomic_moments(partition: Partition, charges: Host) -> Moments:
         octupoles=-cartesian(moments, 3),
         radial_moments=np.c_[job.wavefunction.charges - charges, first, second, third, fourth],
         volumes=volumes,
-        volume_ratios=third / _free_third_moments(job),
+        volume_ratios=np.divide(third, free := _free_third_moments(job), out=0 * third, where=free > 0),
     )

@@ -30,7 +30,7 @@ class PotentialErrors:
 def surface(job: Job) -> tuple[Host, Host]:
     """Points, and the share of the area that each stands for."""
     wavefunction, (directions, solid), points, areas = job.wavefunction, sphere(_DIRECTIONS), [], []
-    sizes = radii.VDW[[atomic_number(wavefunction.mol, atom) for atom in wavefunction.nuclei]]
+    sizes = radii.VDW[[max(1, atomic_number(wavefunction.mol, atom)) for atom in wavefunction.nuclei]]
     for layer in _LAYERS:
         for centre, radius in zip(wavefunction.centres, layer * sizes):
             own = centre + radius * directions

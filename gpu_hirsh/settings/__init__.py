@@ -19,6 +19,7 @@ BACKENDS = ("auto", "cuda", "cpu", "numpy")
 GRIDS = ("default", "coarse", "fine", "paper")
 DENSITIES = ("scf", "correlated")
 XC_SPLITS = ("scaled", "unscaled")
+ATTRACTORS = ("nearest", "own")
 MOST_RADIAL_POINTS = 2000
 
 GridChoice = str | tuple[int, int]
@@ -82,6 +83,7 @@ class Settings:
     xc_split: str = field(default="scaled", repr=False)
     density: str = field(default="scf", repr=False)
     names: Any = field(default=None, repr=False)
+    attractors: str = field(default="nearest", repr=False)
     moments: bool = field(default=False, repr=False)
     potential_error: bool = field(default=False, repr=False)
 
@@ -95,6 +97,7 @@ class Settings:
             "backend": choice("backend", self.backend, BACKENDS),
             "density": choice("density", self.density, DENSITIES),
             "xc_split": choice("xc_split", self.xc_split, XC_SPLITS),
+            "attractors": choice("attractors", self.attractors, ATTRACTORS),
             "moments": bool(self.moments or self.potential_error),
             "grid": _grid("grid", self.grid),
             "pair_grid": _grid("pair_grid", self.pair_grid),

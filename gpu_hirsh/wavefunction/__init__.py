@@ -19,6 +19,7 @@ from .environment import Influence
 from .extra_terms import ExtraTerm
 from .functionals import HARTREE_FOCK, Functional
 
+ATTRACTOR = "NNA"  # the element of a non-nuclear one that counts as an atom
 HEAVIEST_ELEMENT = 86
 MOST_ATOMS = 2000
 MOST_FUNCTIONS = 30000
@@ -91,6 +92,16 @@ class Wavefunction:
     functional: Functional = HARTREE_FOCK
     origin: Origin = field(default_factory=Origin)
     correlation: Correlation | None = None
+    source: "Wavefunction | None" = None  # the one to whose centres this adds non-nuclear attractors
+
+    @property
+    def without_attractors(self) -> "Wavefunction":
+        return self.source or self
+
+    @property
+    def elements(self) -> list[str]:
+        count = self.without_attractors.mol.natm
+        return [element_label(self.mol, atom) if atom < count else ATTRACTOR for atom in range(self.mol.natm)]
 
     @cached_property
     def span(self) -> Host:
@@ -107,7 +118,8 @@ class Wavefunction:
     @cached_property
     def nuclei(self) -> Host:
         """Indices of the atoms that are not ghosts. Every array inside the pipeline runs over these."""
-        return np.flatnonzero(self.mol.atom_charges() > 0)
+        is_attractor = np.arange(self.mol.natm) >= self.without_attractors.mol.natm
+        return np.flatnonzero((self.mol.atom_charges() > 0) | is_attractor)
 
     @cached_property
     def charges(self) -> Host:
@@ -132,7 +144,7 @@ class Wavefunction:
 
     def label(self, nucleus: int) -> str:
         atom = self.nuclei[nucleus]
-        return f"{self.mol.atom_pure_symbol(atom)}{atom + 1}"
+        return f"{self.mol.atom_pure_symbol(atom) if self.charges[nucleus] else ATTRACTOR}{atom + 1}"
 
 
 def density_matrix(spins: Iterable[Spin]) -> Host:

@@ -60,5 +60,5 @@ def from_molecule(mol: gto.Mole, keywords: dict[str, Any]) -> tuple[Frame, dict[
 
 
 def split_defaults(keywords: dict[str, Any]) -> tuple[ScfOptions, Settings, bool | None]:
-    options, settings = split_keywords("analyse", {"route": "r-space"} | keywords)
+    options, settings = split_keywords("analyse", {"route": "r-space", "attractors": "own"} | keywords)
     return options, on_real_space(settings), keywords.get("density_fit")

@@ -1,6 +1,6 @@
 """Oxidation states of fragments, from the atomic overlap matrices."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..memory import reserve_memory
 from ..output.layout import Printable, Printout
 from ..output.tables import Table
 from ..output.text import description
+from ..properties import Properties
 from ..properties.oxidation import assign_electrons
 from ..result import Groups, Populations
 from ..settings import Settings
@@ -53,12 +54,12 @@ def _default_groups(found: Populations) -> list[list[int]]:
 
 
 def run_oxidation_states(source: Any, fragments: Any, options: ScfOptions, settings: Settings) -> OxidationStates:
-    source, settings, title = single_source(source, options, settings, energies=False)
+    source, settings, title = single_source(source, options, replace(settings, attractors="nearest"), energies=False)
     with start_job(source, settings) as job:
         reserve_memory(job)
         partition, wavefunction = partition_space(job, kinetic=False), job.wavefunction
         shares = share_orbitals(partition, energies=False)
-        found = assemble_populations(partition, shares, check_shares(partition, shares))
+        found = assemble_populations(partition, shares, Properties(), check_shares(partition, shares))
         grouping = grouping_of(found, _default_groups(found) if fragments is None else fragments)
         rows = [np.flatnonzero(np.isin(wavefunction.nuclei, group)) for group in grouping.values()]
         by_spin = assign_electrons(wavefunction, shares.by_spin, rows)

@@ -59,6 +59,8 @@ def check_stationary(job: Job, energy_agrees: bool | None = None) -> None:
     wavefunction, origin = job.wavefunction, job.wavefunction.origin
     if not origin.is_file or not wavefunction.is_determinant:
         return
+    if wavefunction.source:
+        job, wavefunction = replace(job, wavefunction=wavefunction.source), wavefunction.source
     if any(term.shapes_orbitals and term != VV10 for term in origin.extra_terms):
         return
     with job.stage("stationarity", whole=True), job.backend.own_threads():

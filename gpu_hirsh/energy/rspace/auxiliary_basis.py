@@ -43,7 +43,8 @@ class Richness:
 
 def _even_tempered(mol: gto.Mole, atom: int, richness: Richness) -> tuple[Shell, ...]:
     is_ghost, element = not mol.atom_charge(atom), max(1, atomic_number(mol, atom))
-    own = np.concatenate([mol.bas_exp(shell) for shell in mol.atom_shell_ids(atom)])
+    functions = mol.atom_shell_ids(atom) if mol.atom_nshells(atom) else range(mol.nbas)  # an attractor has none
+    own = np.concatenate([mol.bas_exp(shell) for shell in functions])
     cores = [
         0.0 if is_ghost or element < first else scale * element**2 * max(1, element / 14) for scale, first in _CORE
     ]
@@ -63,7 +64,7 @@ def _even_tempered(mol: gto.Mole, atom: int, richness: Richness) -> tuple[Shell,
 
 
 def _from_user(job: Job, auxbasis: Any) -> list[tuple[Shell, ...]]:
-    auxiliary = named_auxiliary(job.wavefunction.mol, auxbasis)
+    auxiliary = named_auxiliary(job.wavefunction.without_attractors.mol, auxbasis)
     if auxiliary._bas[:, gto.ANG_OF].max() > MOST_ANGULAR_MOMENTUM:
         raise UnsupportedError(f"auxiliary functions above l = {MOST_ANGULAR_MOMENTUM} are not supported")
     return [
@@ -80,8 +81,8 @@ def auxiliary_basis(job: Job, richness: Richness, *, nuclei: bool = False, auxba
     """The atoms come first, in the pipeline's order, and then the ghosts that carry functions."""
     mol, real = job.wavefunction.mol, job.wavefunction.nuclei
     centres = [*real, *(atom for atom in grid_centres(mol) if atom not in real)]
-    given = None if auxbasis is None else _from_user(job, auxbasis)
-    shells = {atom: _even_tempered(mol, atom, richness) if given is None else given[atom] for atom in centres}
+    given = [] if auxbasis is None else _from_user(job, auxbasis)
+    shells = {atom: given[atom] if atom < len(given) else _even_tempered(mol, atom, richness) for atom in centres}
     centres = [atom for atom in centres if shells[atom]]
     elements = tuple(mix_element(shells[atom], nuclei and atom in real) for atom in centres)
     return AuxiliaryTable(elements, mol.atom_coords()[centres], thresholds.POTENTIAL_CUT * job.block_cut)

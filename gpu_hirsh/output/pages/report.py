@@ -17,7 +17,7 @@ from ..figures import PROMOTION_STEPS
 from ..layout import Printout, cells
 from ..sheets import Grouping, Sheet
 from ..text import checks, description, projection_caution
-from .scene import molecule, page
+from .scene import molecular_graph, molecule, page
 
 _STEP, _LARGE_STEP, _LARGE = (
     1e-9,
@@ -67,6 +67,7 @@ def save_report(
 ) -> None:
     sheet = Sheet.of(result)
     data: dict[str, Any] = {"molecule": molecule(result), "names": _atom_names(result), "site": site}
+    data["graph"] = molecular_graph(result)
     data["checks"] = {each: [row for row in checks(result, each) if row[0] != "Warning"] for each in PER_HARTREE}
     cautions = [*projection_caution([result], sheet.typical_pair_term), *result.warnings]
     title = result.title or "Energy partition"

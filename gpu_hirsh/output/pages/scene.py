@@ -19,11 +19,11 @@ _CONTACT = 0.02  # shared electron pairs; a weak hydrogen bond has more
 _MOST_IN_A_NOTEBOOK = 300  # atoms; the picture's data stay in the notebook's file
 
 
-def facing(coordinates: Host) -> Host:
-    """Turned, never mirrored, so that the longest axis is x and the shortest z."""
-    centred = coordinates - coordinates.mean(axis=0)
+def facing(coordinates: Host, others: Host | None = None) -> Host:
+    """Turned, never mirrored, so that the longest axis is x and the shortest z; or others, turned along with them."""
+    centred = coordinates - (middle := coordinates.mean(axis=0))
     axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
-    return centred @ (axes * [1, 1, np.linalg.det(axes)])
+    return (centred if others is None else others - middle) @ (axes * [1, 1, np.linalg.det(axes)])
 
 
 def atoms_for_viewer(elements: list[str]) -> dict[str, Any]:
@@ -48,6 +48,20 @@ def molecule(result: Populations, atoms: list[int] | None = None) -> dict[str, A
     contacts = np.argwhere(np.triu((shared > _CONTACT) & (shared >= best))).tolist()
     drawn = {"xyz": facing(places).round(5).tolist(), "bonds": bonds_of(elements, places), "contacts": contacts}
     return atoms_for_viewer(elements) | drawn
+
+
+def molecular_graph(result: Populations) -> list[dict[str, Any]] | None:
+    """The critical points that are no atoms, the bonds with their paths."""
+    if (points := result.critical_points) is None:
+        return None
+    count, turned = len(result.elements), lambda places: facing(result.coordinates, places).round(4).tolist()
+    return [
+        {"kind": kind, "place": turned(place), "ends": ends, "density": density, "path": turned(path)}
+        for kind, place, ends, density, path in zip(
+            points.kinds, points.positions, points.ends.tolist(), points.density.round(6), points.paths
+        )
+        if kind != "nuclear" and not (kind == "non-nuclear" and ends[0] < count)
+    ]
 
 
 def page(name: str, *, with_charts: bool = True, **values: Any) -> str:

@@ -6,23 +6,22 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...atomic_matrices import AtomicMatrices
 from ...errors import InputError, one_line
 from ...fields import FIELDS
 from ...result import Populations, Result
 from ...settings import is_number
 from ...support.text_files import PathLike, read_text, write_whole
+from ...topology import CriticalPoints
 from ...wavefunction.atom_names import NAME_FIELDS
+from .records import FORMAT_VERSION, checked_array, read_record
 
-FORMAT_VERSION = 1
 OTHER_FORMATS = ("gpu_hirsh.path", "gpu_hirsh.binding", "gpu_hirsh.strain_diagram")  # which lie beside results
 _KINDS = {"gpu_hirsh.result": Result, "gpu_hirsh.populations": Populations}
 
 
 def _plain(value: Any) -> Any:
-    return vars(value) if isinstance(value, AtomicMatrices) else value.tolist()
+    return vars(value) if isinstance(value, AtomicMatrices | CriticalPoints) else value.tolist()
 
 
 def to_json(result: Populations, **extra: Any) -> str:
@@ -39,13 +38,6 @@ def to_json(result: Populations, **extra: Any) -> str:
 
 def save(result: Populations, path: PathLike) -> None:
     write_whole(path, to_json(result))
-
-
-def checked_array(value: Any, shape: tuple[int, ...] | None = None) -> np.ndarray[Any, Any]:
-    array = np.array(value).astype(float, casting="same_kind")
-    if not np.isfinite(array).all() or array.shape != (shape or array.shape):
-        raise ValueError(f"expected finite numbers in shape {shape}")
-    return array
 
 
 def _is_sound(name: str, value: Any) -> bool:
@@ -65,6 +57,8 @@ def _is_sound(name: str, value: Any) -> bool:
 def _field(name: str, value: Any, natom: int) -> Any:
     if name in FIELDS and (dimensions := FIELDS[name].dimensions(natom)):
         return checked_array(value, dimensions)
+    if name == "critical_points":
+        return read_record(CriticalPoints, value, name)
     if name == "matrices":
         arrays = "orbitals", "occupations", "aom"
         return tuple(

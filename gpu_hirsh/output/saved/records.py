@@ -1,15 +1,25 @@
-"""Bindings and paths as versioned JSON: a dataclass of arrays, text and lists, with a key for each member."""
+"""Bindings, paths and critical points as versioned JSON, with a key for each member of their dataclass."""
 
 import json
 from dataclasses import fields
 from typing import Any, TypeVar, get_args
 
+import numpy as np
+
 from ...errors import InputError
 from ...support.arrays import Host
 from ...support.text_files import PathLike, write_whole
-from .json_file import FORMAT_VERSION, checked_array
+
+FORMAT_VERSION = 1
 
 Record = TypeVar("Record")
+
+
+def checked_array(value: Any, shape: tuple[int, ...] | None = None) -> np.ndarray[Any, Any]:
+    array = np.array(value).astype(float, casting="same_kind")
+    if not np.isfinite(array).all() or array.shape != (shape or array.shape):
+        raise ValueError(f"expected finite numbers in shape {shape}")
+    return array
 
 
 def save_record(record: Any, path: PathLike) -> None:

@@ -10,11 +10,13 @@ import numpy as np
 from ...backends.base import BLOCK
 from ...job import Job
 from ...space.cores import FilledDensity, with_cores
-from ...space.density import sample_density
+from ...space.density import Density, sample_density
 from ...space.grid import Grid
 from ...support.arrays import Array, Host
+from ...support.units import BOHR
+from ...wavefunction.attractors import with_attractors
 from ..partition import Partition, SharpGrids
-from .attractors import find_attractors
+from .attractors import Attractors, find_attractors
 from .basin_grid import Points, beyond_spheres, joined, spheres
 from .levels import for_grid, for_pair_grid, tolerances
 from .matching import matched, moments
@@ -32,12 +34,37 @@ def _core_flux(filled: FilledDensity, inner: list[Points], outer: list[Points]) 
     return flux
 
 
+def _tell_of_attractors(job: Job, attractors: Attractors, density: Density) -> list[list[int]]:
+    """Returns the atoms that each one's basin goes to, unless it is an atom itself."""
+    wavefunction, natom, found = job.wavefunction, len(job.wavefunction.without_attractors.nuclei), []
+    if len(attractors.table.traps) == natom:
+        return []
+    populations = np.bincount(job.backend.to_host(density.grid.basins), job.backend.to_host(density.charge))
+    for trap, shares, electrons in zip(
+        attractors.table.traps[natom:], attractors.shares.T[natom:], populations[natom:]
+    ):
+        where = ", ".join(f"{value:.2f}" for value in np.round(trap[:3] * BOHR, 2) + 0.0)
+        what = f"the density has a non-nuclear attractor at ({where}) angstrom, with {electrons:.3f} electrons"
+        owners = " and ".join(wavefunction.label(int(atom)) for atom in np.flatnonzero(shares))
+        if wavefunction.source:
+            job.notes.append(f"{what}: it is the atom {owners}")
+            continue
+        found.append(wavefunction.nuclei[shares > 0].tolist())
+        job.warn(
+            f"{what}: its basin goes {'in equal parts ' * (len(found[-1]) > 1)}to {owners}, a rule that can jump with "
+            "the geometry; attractors='own' or --attractors own keeps it as an atom"
+        )
+    return found
+
+
 def qtaim(job: Job, kinetic: bool) -> Partition:
     """The kinetic energy densities are always sampled, as their difference measures each basin's error."""
     backend, settings = job.backend, job.settings
     fine, coarse = for_grid(settings.grid), for_pair_grid(settings.pair_grid)
     with backend.own_threads():
         attractors = find_attractors(filled := with_cores(job), *tolerances(settings.grid))
+        if len(added := attractors.table.traps[len(job.wavefunction.nuclei) : len(attractors.shares), :3]):
+            job.wavefunction = with_attractors(job.wavefunction, added)
         inner, outer = spheres(job, attractors, fine), beyond_spheres(job, attractors, fine)
         grid = joined(job, attractors, inner, outer, BLOCK)
 
@@ -62,5 +89,6 @@ def qtaim(job: Job, kinetic: bool) -> Partition:
     def for_exchange() -> Grid:
         return joined(job, attractors, inner, coarse_outer(), BLOCK)
 
-    sharp_grids = SharpGrids(for_pairs, for_exchange, attractors.shares @ _core_flux(filled, inner, outer))
-    return Partition(job, sample_density(job, True, grid), weights_at, sharp_grids=sharp_grids, filled=filled)
+    density, flux = sample_density(job, True, grid), attractors.shares @ _core_flux(filled, inner, outer)
+    sharp_grids = SharpGrids(for_pairs, for_exchange, flux, _tell_of_attractors(job, attractors, density))
+    return Partition(job, density, weights_at, sharp_grids=sharp_grids, filled=filled)

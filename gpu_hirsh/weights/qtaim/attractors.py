@@ -105,15 +105,10 @@ def find_attractors(filled: FilledDensity, table_tolerance: float, path_toleranc
     traps = np.c_[centres, [_nuclear_trap(filled, atom, spacing) for atom, spacing in enumerate(spacings)]]
     shares = list(np.eye(len(centres)))
     table = tabulate_density(filled, traps, table_tolerance)
-    others = _other_maxima(filled, table)
+    others = sorted(_other_maxima(filled, table), key=lambda trap: trap[:3].round(1).tolist())
     for trap in others:
         distances = np.linalg.norm(centres - trap[:3], axis=1)
         nearest = distances <= _EQUALLY_NEAR * distances.min()
         shares.append(nearest / nearest.sum())
-        where = ", ".join(f"{value:.2f}" for value in np.round(trap[:3] * BOHR, 2) + 0.0)
-        owners = " and ".join(wavefunction.label(int(atom)) for atom in np.flatnonzero(nearest))
-        job.warn(
-            f"the density has a non-nuclear attractor at ({where}) angstrom: its basin goes "
-            f"{'in equal parts ' * (int(nearest.sum()) > 1)}to {owners}"
-        )
-    return Attractors(with_traps(table, np.array([*traps, *others])), np.array(shares).T, path_tolerance)
+    owners = np.eye(len(shares)) if job.settings.attractors == "own" else np.array(shares).T
+    return Attractors(with_traps(table, np.array([*traps, *others])), owners, path_tolerance)

@@ -55,7 +55,7 @@ def spheres(job: Job, attractors: Attractors, resolution: Resolution) -> list[Po
 def beyond_spheres(job: Job, attractors: Attractors, resolution: Resolution) -> list[Points]:
     survey, basins = Survey(job, attractors, resolution.slack), len(attractors.table.traps)
     if isinstance(resolution.rays, Patches):
-        is_heavy = np.r_[job.wavefunction.charges > 1, np.ones(basins - len(job.wavefunction.charges), bool)]
+        is_heavy = np.r_[job.wavefunction.charges != 1, np.ones(basins - len(job.wavefunction.charges), bool)]
         divisions = np.where(is_heavy, resolution.rays.heavier, resolution.rays.hydrogen)
         chosen = adaptive_rays(survey, divisions, resolution.rays.tolerance)
     else:

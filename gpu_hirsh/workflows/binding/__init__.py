@@ -244,6 +244,8 @@ def run_binding(
     source: Any, request: Request, options: ScfOptions, settings: Settings, coordinate: Any = None
 ) -> Binding | StrainDiagram:
     sources = list(source) if isinstance(source, list | tuple) else frames_of(source) or []
+    if settings.attractors == "own":
+        raise UnsupportedError("a binding needs the same atoms in the complex and alone: leave attractors='own' out")
     if not options.basis and sources and frames_of(sources[0]):
         options, settings = for_structures(options, settings, options.density_fit or None)
     if len(sources) < 2:

@@ -3,7 +3,7 @@
 
 const PAGE = 100, MOST_TICKS = 70, MOST_BARS = 120;
 const OWN_COLUMNS = ["charges", "spin_populations", "e_self", "e_promotion", "e_environment", "e_additive"];
-const PAIR_COLUMNS = ["e_int_classical", "e_int_fock", "e_int_correlation", "e_int", "e_dispersion", "sedi", "e_bond"];
+const PAIR_COLUMNS = ["e_int_classical", "e_int_fock", "bond_density", "e_int_correlation", "e_int", "e_dispersion", "sedi", "e_bond"];
 const { molecule, atoms, groups } = data;
 const words = { ...data.words, distance: ["distance", "Between the nuclei; for groups, their nearest."] };
 
@@ -71,6 +71,19 @@ const viewer = new Viewer(element("molecule"), (found, event) => {
   pick(event.shiftKey && rows.length === 1 ? [...new Set([...view.picked.slice(0, 1), ...rows])] : rows);
 }, (found) => describe(rowsAt(found)));
 
+const POINT_COLOURS = { bond: "#1fa94a", ring: "#f2c200", cage: "#9a4fd1", "non-nuclear": "#ff7bd5" }, WEAK_BOND = 0.05;
+
+// A bond point belongs to its path, so that a click on either picks the pair.
+function graphScene(balls, painted) {
+  const joinsAtoms = ({ kind, ends }) => kind === "bond" && ends.every((end) => end >= 0 && end < balls.length);
+  const bead = ({ kind, place, density }) => ({ place, colour: rgb(POINT_COLOURS[kind]), density, kind });
+  const sticks = data.graph.filter(joinsAtoms).map((point) =>
+    ({ ...painted({ a: point.ends[0], b: point.ends[1] }), path: point.path, dashed: point.density < WEAK_BOND, bead: bead(point) }));
+  const others = data.graph.filter((point) => !joinsAtoms(point));
+  const loose = others.filter(({ path }) => path.length).map(({ path }) => ({ path, colour: rgb("#c8ccd2") }));
+  return { balls: balls.map((ball) => ({ ...ball, radius: 0.62 * ball.radius })), sticks, loose, beads: others.map(bead) };
+}
+
 function drawMolecule() {
   const [ownTerm, pairTerm] = [element("atom-term").value, element("pair-term").value];
   const picked = new Set(view.picked.flatMap(atomsOf)), own = view.level.own[ownTerm];
@@ -85,7 +98,8 @@ function drawMolecule() {
   if (!isGrouped() && view.picked.length > 1 && !sticks.some(isPicked)) sticks.push({ a: view.picked[0], b: view.picked[1], dashed: true });
   const value = ({ a, b }) => pairValue(atoms, pairTerm, a, b);
   const limit = largest(sticks.filter(({ a, b }) => shown.has(a) && shown.has(b)).map(value));
-  viewer.show({ balls, sticks: sticks.map((stick) => ({ ...stick, colour: colourAt(value(stick) / limit), marked: isPicked(stick) })) });
+  const painted = (stick) => ({ ...stick, colour: colourAt(value(stick) / limit), marked: isPicked(stick) });
+  viewer.show(data.graph && element("as-graph").checked ? graphScene(balls, painted) : { balls, sticks: sticks.map(painted) });
   showScale(element("bond-scale"), `Bonds and dashed contacts by ${caption(pairTerm)}`, scaled(pairTerm, limit));
   showScale(element("atom-scale"), `Atoms by ${caption(ownTerm)}`, scaled(ownTerm, ownLimit));
   element("atom-scale").hidden = !byTerm;
@@ -298,9 +312,10 @@ async function start() {
   const allGroups = () => enter(groups, `${groups.labels.length} groups: pick one, or a pair, to go down into it`);
   const allAtoms = () => enter(atoms, `All ${atoms.labels.length} atoms`);
   offer("unit", Object.keys(data.units), [data.unit]);
+  element("graph-choice").hidden = !data.graph;
   element("levels").hidden = !groups;
   element("leading-section").hidden = !data.leading;
-  for (const id of ["atom-term", "pair-term", "unit", "saturate", "every-column", "by-term"]) element(id).onchange = draw;
+  for (const id of ["atom-term", "pair-term", "unit", "saturate", "every-column", "by-term", "as-graph"]) element(id).onchange = draw;
   element("filter").oninput = listPairs;
   element("more").onclick = () => fillPairs(view.shown += 4 * PAGE);
   element("open").onclick = () => openGroups(view.picked);

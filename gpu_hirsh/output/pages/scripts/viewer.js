@@ -10,9 +10,10 @@ const ALKALI = [3, 11, 19, 37, 55], EARTH = [4, 12, 20, 38, 56];
 const elementColour = (number) =>
   rgb(ELEMENT_COLOURS[number] ?? (ALKALI.includes(number) ? "#ab5cf2" : EARTH.includes(number) ? "#5fd35f" : "#8f9cc0"));
 const MARK = rgb("#ffc400"), LIGHT = [-0.36, -0.48, 0.8], GLINT = [-0.19, -0.253, 0.949];
-const MOST_LABELS = 60, DASH = 0.24;
+const MOST_LABELS = 60, DASH = 0.24, BEAD = 0.085;
 
 // A scene has balls {place, radius, colour, label, marked, faint} and sticks {a, b, colour, dashed, marked}.
+// In a molecular graph a stick has a path and a bead, and there are beads and loose paths that cannot be picked.
 const ballOf = (molecule, atom, place, label) =>
   ({ place, label, radius: 0.17 + 0.26 * Math.min(molecule.radii[atom], 1.6), colour: elementColour(molecule.numbers[atom]) });
 
@@ -116,12 +117,16 @@ class Viewer {
     this.owners = new Int32Array(width * height).fill(-1);
     this.scale = this.zoom * Math.min(width / 2.15 / this.reach[0], height / 2.15 / this.reach[1], height / 4);
     const { balls, sticks } = this.scene, middle = [width / 2, height / 2, 0];
-    this.spots = balls.map((ball) => this.turned(ball.place).map((value, axis) => value * this.scale + middle[axis]));
+    this.spotOf = (place) => this.turned(place).map((value, axis) => value * this.scale + middle[axis]);
+    this.spots = balls.map((ball) => this.spotOf(ball.place));
+    for (const each of this.scene.loose ?? []) this.paintPath(each, -1);
+    for (const bead of this.scene.beads ?? []) this.paintBall(this.spotOf(bead.place), BEAD * this.scale, bead, -1);
     const size = (ball) => ball.radius * this.scale * (ball.faint ? 0.3 : 1);
     balls.forEach((ball, atom) => this.paintBall(this.spots[atom], size(ball), ball, atom));
     sticks.forEach((stick, index) => {
       const faint = balls[stick.a].faint || balls[stick.b].faint;
       if (faint && stick.dashed) return;
+      if (stick.path) return this.paintPath({ ...stick, faint }, balls.length + index);
       const radius = (faint ? 0.035 : stick.dashed ? 0.06 : 0.115) * (stick.marked ? 1.35 : 1) * this.scale;
       this.paintStick(this.spots[stick.a], this.spots[stick.b], Math.max(radius, 0.7), { ...stick, faint }, balls.length + index);
     });
@@ -161,6 +166,15 @@ class Viewer {
       const z = Math.sqrt(radius * radius - x * x - y * y);
       if (z >= 0) this.paint(pixel, centre[2] + z, x / radius, y / radius, z / radius, ball, owner);
     });
+  }
+
+  paintPath(stick, owner) {
+    const spots = stick.path.map(this.spotOf), radius = (stick.dashed ? 0.025 : 0.05) * (stick.marked ? 1.5 : 1) * this.scale;
+    spots.forEach((spot, step) => {
+      this.paintBall(spot, radius, stick, owner);
+      if (step) this.paintStick(spots[step - 1], spot, Math.max(radius, 0.7), { ...stick, dashed: false }, owner);
+    });
+    if (stick.bead) this.paintBall(this.spotOf(stick.bead.place), BEAD * this.scale, { ...stick.bead, faint: stick.faint }, owner);
   }
 
   paintStick(start, end, radius, stick, owner) {

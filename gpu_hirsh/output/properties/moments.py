@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..properties.harmonics import RANKS
-from ..result import Populations
-from ..support.units import PER_HARTREE
-from .layout import Sections, shortened
-from .tables import Table
+from ...properties.harmonics import RANKS
+from ...result import Populations
+from ...support.units import PER_HARTREE
+from ..layout import Sections, shortened
+from ..tables import Table
 
 RANK_NAMES = ("charge", "dipole", "quadrupole", "octupole", "hexadecapole")
 _OWN = ("volumes", "volume_ratios", "core_charges", "valence_charges", "valence_widths")

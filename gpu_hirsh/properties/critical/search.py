@@ -1,0 +1,126 @@
+"""Eigenvector following on the logarithm of the exact density. A point's kind counts its positive curvatures."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...backends.base import BLOCK, FIELD_LAPLACIAN, FIELD_TAU
+from ...space.cores import FilledDensity
+from ...support.arrays import Host, spatial_order
+
+MAXIMUM, BOND, RING, CAGE = range(4)
+NO_DENSITY = 1e-9
+_LONGEST_STEP, _LAST_STEP, _SAME_POINT = 0.35, 2e-6, 2e-3  # bohr
+_MOST_STEPS = 40
+_SAME_WAY = 0.03  # bohr; seeds of a kind that come this close go on as one
+_WITHIN_CORE = 0.1  # bohr from a nucleus, where there is no other critical point than its maximum
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The density's derivatives. The Hessian is by differences of the analytic gradient."""
+
+    filled: FilledDensity
+
+    @cached_property
+    def nuclei(self) -> KDTree:
+        return KDTree(self.filled.job.wavefunction.without_attractors.centres)
+
+    def slopes(self, points: Host) -> Host:
+        """The density and its gradient, [point, copy, 4], from [point, copy, 3]."""
+        order, found = spatial_order(points[:, 0], max(1, BLOCK // points.shape[1])), np.empty((*points.shape[:2], 4))
+        found[order] = self.filled.at(points[order].reshape(-1, 3), gradient=True).T.reshape(found.shape)
+        return found
+
+    def second_order(self, points: Host, *, exactly: bool = False) -> tuple[Host, Host, Host]:
+        """The density, its gradient and its Hessian."""
+        widths = np.clip(0.002 * self.nuclei.query(points)[0], 1e-6, 2e-4)[:, None, None]
+        stencil = np.r_[np.zeros((1, 3)), np.eye(3), -np.eye(3)][: 7 if exactly else 4]
+        found = self.slopes(points[:, None] + widths * stencil)
+        slopes = (found[:, 1:4, 1:] - found[:, 4:, 1:]) / 2 if exactly else found[:, 1:4, 1:] - found[:, :1, 1:]
+        return found[:, 0, 0], found[:, 0, 1:], (slopes + slopes.swapaxes(1, 2)) / (2 * widths)
+
+    def energies(self, points: Host) -> Host:
+        """The density, its Laplacian and G, [3, point]. The core that an ECP replaces has no part in G."""
+        job, order, found = self.filled.job, spatial_order(points, BLOCK), np.zeros((3, len(points)))
+        for spin, orbitals in zip(job.wavefunction.spins, job.orbitals):
+            fields = job.backend.density_fields(job.basis, orbitals, job.backend.to_device(points[order]), True)
+            density, tau, other = spin.electrons * job.backend.to_host(fields)[[0, FIELD_TAU, FIELD_LAPLACIAN]]
+            found[:, order] += density, 4 * (tau - other), tau
+        for core in range(len(self.filled.atoms)):
+            found[:2] += self.filled.core_fields(core, points)[[0, 4]]
+        return found
+
+
+def _steps(density: Host, gradient: Host, hessian: Host, kinds: Host) -> Host:
+    """Uphill along the lowest curvatures, and downhill along as many as the kind says."""
+    slopes = gradient / density[:, None]
+    curvatures, axes = np.linalg.eigh(hessian / density[:, None, None] - slopes[:, :, None] * slopes[:, None])
+    along, signs = np.einsum("px,pxk->pk", slopes, axes), np.where(np.arange(3) < 3 - kinds[:, None], 1, -1)
+    sizes = np.hypot(curvatures, along / _LONGEST_STEP) + 1e-12
+    return np.einsum("pxk,pk->px", axes, signs * along / sizes)
+
+
+@dataclass
+class Found:
+    shape: Shape
+    points: Host = field(default_factory=lambda: np.empty((0, 3)))
+    kinds: Host = field(default_factory=lambda: np.empty(0, int))
+    curvatures: Host = field(default_factory=lambda: np.empty((0, 3)))  # rising
+    axes: Host = field(default_factory=lambda: np.empty((0, 3, 3)))  # [point, x, curvature]
+
+    def of(self, kind: int) -> Host:
+        return np.flatnonzero(self.kinds == kind)
+
+    @property
+    def poincare_hopf(self) -> int:
+        return int(((-1) ** self.kinds).sum())
+
+    def _add(self, points: Host) -> None:
+        if not len(points):
+            return
+        curvatures, axes = np.linalg.eigh(self.shape.second_order(points, exactly=True)[2])
+        kinds = (curvatures > 0).sum(axis=1)
+        every = np.r_[np.c_[self.points, self.kinds], np.c_[points, kinds]]
+        is_new = np.ones(len(every), bool)
+        is_new[KDTree(every).query_pairs(_SAME_POINT, output_type="ndarray").max(axis=1, initial=0)] = False
+        kept = is_new[len(self.points) :]
+        self.points, self.kinds = np.r_[self.points, points[kept]], np.r_[self.kinds, kinds[kept]]
+        self.curvatures, self.axes = np.r_[self.curvatures, curvatures[kept]], np.r_[self.axes, axes[kept]]
+
+    def _is_worth_following(self, points: Host, kinds: Host) -> Host:
+        worth = np.zeros(len(points), bool)
+        worth[np.unique(np.c_[np.round(points / _SAME_WAY), kinds], axis=0, return_index=True)[1]] = True
+        if len(self.points):
+            worth &= KDTree(np.c_[self.points, self.kinds]).query(np.c_[points, kinds])[0] > _SAME_WAY
+        return worth & (self.shape.nuclei.query(points)[0] > _WITHIN_CORE)
+
+    def search(self, points: Host, kinds: Host, *, from_nuclei: bool = False) -> None:
+        """From each seed, for a point of its kind."""
+        arrived, last, shrink = [np.empty((0, 3))], np.zeros_like(points), np.ones((len(points), 1))
+        for _ in range(_MOST_STEPS):
+            if not from_nuclei and len(points):
+                kept = self._is_worth_following(points, kinds)
+                points, kinds, last, shrink = points[kept], kinds[kept], last[kept], shrink[kept]
+            if not len(points):
+                break
+            density, gradient, hessian = self.shape.second_order(points)
+            steps = _steps(np.maximum(density, NO_DENSITY), gradient, hessian, kinds)
+            sizes = np.linalg.norm(steps, axis=1)
+            # A seed that swings to and fro takes shorter steps; one that cannot settle has no such point near it.
+            swings = ((steps * last).sum(axis=1) < -0.5 * (last * last).sum(axis=1))[:, None]
+            shrink = np.where(swings, shrink / 2, np.minimum(1.3 * shrink, 1))
+            points, last = points + shrink * steps, steps
+            arrived.append(points[(sizes < _LAST_STEP) & (density > NO_DENSITY)])
+            kept = (sizes >= _LAST_STEP) & (density > NO_DENSITY) & (shrink[:, 0] > 0.03)
+            points, kinds, last, shrink = points[kept], kinds[kept], last[kept], shrink[kept]
+        self._add(np.concatenate(arrived))
+
+    def add_nuclei(self) -> None:
+        """Only a hydrogen's maximum lies noticeably off its nucleus. An ECP's is put right on it."""
+        centres, has_ecp = self.shape.nuclei.data, np.isin(range(self.shape.nuclei.n), self.shape.filled.atoms)
+        self._add(centres[has_ecp])
+        self.kinds[:] = MAXIMUM
+        self.search(centres[~has_ecp], np.full((~has_ecp).sum(), MAXIMUM), from_nuclei=True)
