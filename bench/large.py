@@ -82,7 +82,9 @@ def _samples(path: Path) -> tuple[int, int]:
 def threads(arguments: argparse.Namespace) -> Iterator[list[str]]:
     """Serial is whatever lies outside tasks and kernels, and whatever holds Python's lock within them."""
     spy = [str(Path(sys.executable).with_name("py-spy")), "record", "-r", _SAMPLES_PER_SECOND, "-f", "raw"]
-    both = '"$@" & sleep 0.5; for lock in "" --gil; do {} --nonblocking -p $! $lock -o {}$lock >&2 & done; wait'
+    both = (
+        '"$@" & job=$!; for lock in "" --gil; do sleep 0.3; {} --nonblocking -p $job $lock -o {}$lock >&2 & done; wait'
+    )
     for case in (small_case("caffeine/def2-tzvp"), *map(protein, arguments.proteins[:1])):
         under = ["sh", "-c", both.format(" ".join(spy), OUT / "samples"), "sh"]
         alone, (every, shared) = run(case, threads=1, under=under), _samples(OUT / "samples")

@@ -1,15 +1,20 @@
-"""QTAIM atoms: against AIMAll, on the next finer grids, and their cost beside Hirshfeld-I atoms."""
+"""QTAIM atoms: against AIMAll, on the next finer grids, their cost, and that of the critical points."""
 
 import argparse
 import json
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from measure import decomposed, largest_difference, print_table
+from large import protein, waters
+from measure import decomposed, largest_difference, print_table, timed
+from one_run import restored
 from scf_store import BENCH, converged
+from versions import BASELINE, run, stored
+
+import gpu_hirsh
 
 FITTED = {"route": "r-space", "eri": "df", "backend": "cpu"}
 ENERGIES = ("e_self", "e_int", "e_int_fock", "iqa_e_self", "iqa_e_int", "iqa_e_int_fock")
@@ -43,18 +48,36 @@ def convergence_rows(_: object) -> Iterator[list[str]]:
         yield [name, *(f"{value:.0e}" for value in changes), *(f"{a:.0e}, {b:.0e}" for a, b in zip(*errors))]
 
 
-def speed_rows(folder: Path | None) -> Iterator[list[str]]:
-    cases: list[Any] = [("sn2.wfn", folder / "sn2.wfn", {"xc": "b3lyp"})] if folder else []
-    for case in ("glycine/def2-tzvp", "caffeine/def2-svp"):
-        cases.append((case, converged(*case.split("/"), fitted=True, stored_integrals=False), {}))
-    for label, source, keywords in cases:
-        runs = [
-            [decomposed(source, weights=w, **FITTED, **keywords) for w in ("hirshfeld-i", "qtaim")] for _ in range(3)
-        ]
-        result, (smooth, sharp) = runs[-1][1][0], np.median([[seconds for _, seconds in run] for run in runs], axis=0)
-        heavy = ", ".join(f"{stage} {spent:.1f}" for stage, spent in result.timings.items() if spent > sharp / 15)
-        errors = f"{result.e_remainder:.0e}, {result.missing_electrons:.0e}, {np.abs(result.zero_flux_error).max():.0e}"
-        yield [label, f"{smooth:.1f}", f"{sharp:.1f}", f"{sharp / smooth:.1f}", heavy, errors]
+def _case(name: str) -> Path:
+    return stored(name, partial(converged, *name.split("/"), fitted=True, stored_integrals=False))
+
+
+def speed_rows(_: object) -> Iterator[list[str]]:
+    for name in ("glycine/def2-tzvp", "caffeine/def2-svp"):
+        smooth, new, old = (
+            run(_case(name)),
+            *(run(_case(name), commit=each, weights="qtaim") for each in (None, BASELINE)),
+        )
+        errors = (f"{r.missing_electrons:.0e}, {np.abs(r.zero_flux_error).max():.0e}" for r in (new.result, old.result))
+        heavy = ", ".join(f"{stage} {s:.1f}" for stage, s in new.result.timings.items() if s > new.seconds / 15)
+        times = f"{smooth.seconds:.1f}", f"{new.seconds:.1f}", f"{new.seconds / old.seconds:.2f} of {old.seconds:.1f}"
+        yield [name, *times, f"{largest_difference(new.result, old.result, ENERGIES):.0e}", *errors, heavy]
+
+
+def growth_rows(_: object) -> Iterator[list[str]]:
+    for name in ("caffeine/6-31g", "ala10/6-31g"):
+        found = run(_case(name), weights="qtaim")
+        figures = found.seconds, found.figures["gigabytes"], found.figures["estimate"]
+        errors = f"{found.result.missing_electrons:.0e}, {np.abs(found.result.zero_flux_error).max():.0e}"
+        yield [name, *(f"{figure:.2f}" for figure in figures), errors]
+
+
+def point_rows(proteins: list[str]) -> Iterator[list[str]]:
+    cases = [_case("caffeine/def2-svp"), _case("ala10/6-31g"), *map(waters, (33, 100)), *map(protein, proteins)]
+    for case in cases:
+        found, seconds = timed(gpu_hirsh.critical_points, restored(str(case)))
+        counts = ", ".join(str(found.kinds.count(kind)) for kind in ("nuclear", "bond", "ring", "cage"))
+        yield [case.stem, f"{seconds:.1f}", counts, str(found.poincare_hopf)]
 
 
 TABLES = {
@@ -64,16 +87,28 @@ TABLES = {
         convergence_rows,
     ),
     "speed": (
-        ["case", "Hirshfeld-I, s", "QTAIM, s", "ratio", "largest stages", "remainder, missing, zero flux"],
+        [
+            "case",
+            "Hirshfeld-I, s",
+            "QTAIM, s",
+            "the baseline",
+            "terms differ",
+            "missing, zero flux",
+            "the baseline's",
+            "stages",
+        ],
         speed_rows,
     ),
+    "growth": (["case", "s", "GB", "its estimate", "missing, zero flux"], growth_rows),
+    "points": (["case", "s", "nuclear, bond, ring and cage points", "Poincaré-Hopf"], point_rows),
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=TABLES)
+    parser.add_argument("--only", nargs="+", choices=TABLES, default=list(TABLES))
     parser.add_argument("--files", type=Path, help="a folder with water.wfn and sn2.wfn; see tests/data/peers")
+    parser.add_argument("--proteins", nargs="*", default=[], metavar="PDB", help="for the critical points")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    for header, rows in [TABLES[arguments.only]] if arguments.only else TABLES.values():
-        print_table(header, rows(arguments.files))
+    for name in arguments.only:
+        print_table(TABLES[name][0], TABLES[name][1](arguments.proteins if name == "points" else arguments.files))

@@ -6,7 +6,7 @@ from pyscf import gto
 
 import gpu_hirsh
 from gpu_hirsh.errors import InputError
-from tests.support.molecules import METHYL, TINY, WATER, assert_fields, quietly, solve
+from tests.support.molecules import METHYL, TINY, WATER, assert_fields, ferrocene, quietly, solve
 
 HI = {"atom": "H 0 0 0; I 0 0 1.61", "basis": "def2-svp", "ecp": "def2-svp"}
 SYSTEMS = {
@@ -23,14 +23,6 @@ SYSTEMS = {
 def sulfate():
     corners = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) * 1.49 / 3**0.5
     return "S 0 0 0; " + "; ".join(f"O {x} {y} {z}" for x, y, z in corners)
-
-
-def ferrocene():
-    turns = np.arange(5) * 2 * np.pi / 5
-    rings = [
-        (s, r * np.cos(t), r * np.sin(t), z) for z in (1.65, -1.65) for s, r in (("C", 1.22), ("H", 2.3)) for t in turns
-    ]
-    return "Fe 0 0 0; " + "; ".join("{} {:.8f} {:.8f} {:.8f}".format(*atom) for atom in rings)
 
 
 @pytest.mark.parametrize("route", ["matrix", "r-space"])

@@ -4,6 +4,7 @@ M_A[f] = int w_A rho f(r - R_A)        V_A = int w_A [rho > 0.001]
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr
@@ -11,14 +12,15 @@ from scipy.special import ndtr
 from ..backends.base import TABLE_RADII, TABLE_STEP
 from ..job import Job
 from ..space.cores import with_cores
+from ..space.grid import count_points
 from ..support.arrays import Array, Host
 from ..weights.partition import Partition
 from .harmonics import POWERS, TO_SPHERICAL, cartesian, monomial_values, shifted
 
 SURFACE = 0.001  # the density that bounds a volume
-# A sharp surface would fall between a grid's shells. It is spread over so much of log(rho), with fuzzy weights and on
-# basins' sparser rays, in a way that leaves the volume of an exponential tail as it is.
-_SOFTNESS, _SOFTNESS_ON_RAYS = 0.3, 0.55
+# A sharp surface would fall between a grid's shells. It is spread over so much of log(rho), in a way that leaves the
+# volume of an exponential tail as it is.
+_SOFTNESS, _COARSE_SOFTNESS, _SOFTNESS_ON_RAYS = 0.55, 0.8, 0.35
 _STEPS = np.linspace(-6, 6, 601)
 _INSIDE = ndtr(_STEPS) + _STEPS * np.exp(-(_STEPS**2) / 2) / (8 * np.pi) ** 0.5
 
@@ -33,14 +35,19 @@ class Moments:
     volume_ratios: Host
 
 
+def _inside(densities: Host, softness: float) -> Host:
+    return np.interp(np.log(np.maximum(densities, 1e-30) / SURFACE), _STEPS * softness, _INSIDE)
+
+
 def _volume_elements(partition: Partition) -> Array:
     """The grid's volumes within the surface. The hole that an ECP leaves counts as within."""
-    job, density = partition.job, partition.density
+    job, density, mol = partition.job, partition.density, partition.job.wavefunction.mol
     filled = (partition.filled or with_cores(job, "for the volumes only")).on(density)
     charge, volumes = job.backend.to_host(filled.charge), job.backend.to_host(density.grid.volumes)
-    heights = np.log(np.maximum(charge / (volumes + 1e-300), 1e-30) / SURFACE)
-    softness = _SOFTNESS_ON_RAYS if partition.sharp_grids else _SOFTNESS
-    return job.backend.to_device(volumes * np.interp(heights, _STEPS * softness, _INSIDE))
+    is_coarse = count_points(mol, job.settings.grid) < 0.8 * count_points(mol, "default")
+    return job.backend.to_device(
+        volumes * _inside(charge / (volumes + 1e-300), _COARSE_SOFTNESS if is_coarse else _SOFTNESS)
+    )
 
 
 def _integrated(partition: Partition, within: Array) -> tuple[Host, Host, Host, Host]:
@@ -83,7 +90,10 @@ def _free_third_moments(job: Job) -> Host:
 
 
 def atomic_moments(partition: Partition, charges: Host) -> Moments:
-    job, (moments, first, third, volumes) = partition.job, _integrated(partition, _volume_elements(partition))
+    job, sharp = partition.job, partition.sharp_grids
+    within = partition.density.grid.volumes if sharp else _volume_elements(partition)
+    moments, first, third, volumes = _integrated(partition, within)
+    volumes = sharp.integrate_densely(partial(_inside, softness=_SOFTNESS_ON_RAYS)) if sharp else volumes
     second, fourth = np.einsum("aii->a", cartesian(moments, 2)), np.einsum("aiijj->a", cartesian(moments, 4))
     return Moments(
         multipoles=np.c_[charges, -moments @ TO_SPHERICAL[1:].T],

@@ -23,6 +23,7 @@ class SharpGrids:
 
     for_pairs: Callable[[int], Grid]  # in compact runs of so many points
     for_exchange: Callable[[], Grid]
+    integrate_densely: Callable[[Callable[[Host], Host]], Host]  # a function of the density that has a steep step
     core_flux: Host  # what the cores of ECPs add to each atom's zero-flux integral
     attractor_owners: list[list[int]]  # the atoms that each non-nuclear basin goes to
 

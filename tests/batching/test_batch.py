@@ -1,11 +1,7 @@
-import contextlib
-import csv
 import os
 import shutil
-import signal
 import subprocess
 import sys
-import time
 
 import psutil
 import pytest
@@ -14,78 +10,8 @@ import gpu_hirsh
 from gpu_hirsh.batching.cluster import visible_gpus, worker_environments
 from gpu_hirsh.cli import main
 from gpu_hirsh.settings import Settings
+from tests.support.batches import FLAGS, FRAMES, assert_whole_scan, finished, frame, summary, wait_for
 from tests.support.files import FILES
-
-FRAMES = 14
-FLAGS = ["--basis", "6-31g*", "--backend", "cpu"]
-LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-
-
-def frame(distance):
-    return f"2\n=r {distance}\nF 0 0 0\nH 0 0 {distance}\n"
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "scan.xyz").write_text("".join(frame(0.85 + n / 100) for n in range(FRAMES)))
-
-
-@pytest.fixture
-def spawn():
-    started = []
-
-    def start(*arguments, **keywords):
-        started.append(
-            psutil.Popen(
-                [sys.executable, "-m", *arguments],
-                start_new_session=True,
-                stderr=subprocess.DEVNULL,
-                **keywords,
-            )
-        )
-        return started[-1]
-
-    yield start
-    for process in started:
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-@pytest.fixture
-def cluster(spawn, tmp_path):
-    """A real scheduler and two workers, which run where the inputs' relative paths mean nothing."""
-    from distributed import Client
-
-    (elsewhere := tmp_path / "elsewhere").mkdir()
-    file = str(tmp_path / "scheduler.json")
-    spawn("distributed.cli.dask_scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", file, cwd=elsewhere)
-    options = [*LOOPBACK, "--scheduler-file", file, "--nthreads", "1", "--no-nanny"]
-    workers = [spawn("distributed.cli.dask_worker", *options, cwd=elsewhere) for _ in range(2)]
-    with Client(scheduler_file=file, timeout=120, set_as_default=False) as client:
-        client.wait_for_workers(2, 120)
-        return client.scheduler.address, workers
-
-
-def finished(tmp_path):
-    return {path: path.stat().st_mtime_ns for path in (tmp_path / "out").glob("*.json")}
-
-
-def summary(tmp_path):
-    return list(csv.DictReader((tmp_path / "out" / "summary.csv").read_text().splitlines()))
-
-
-def assert_whole_scan(tmp_path):
-    distances = [gpu_hirsh.load(path).coordinates[1, 2] for path in sorted(finished(tmp_path))]
-    assert distances == pytest.approx([0.85 + n / 100 for n in range(FRAMES)])
 
 
 def test_a_mixed_batch_and_its_reruns(cluster, tmp_path, capsys):

@@ -72,3 +72,24 @@ def require(present, what):
     """A user's machine may lack a tool; CI may not."""
     if not present:
         (pytest.fail if os.environ.get("GPU_HIRSH_REQUIRE_TOOLS") else pytest.skip)(f"needs {what}")
+
+
+@cache
+def peer(name):
+    """Another program's figures, and the SCF that they belong to."""
+    theirs = json.loads((DATA / "peers" / f"{name}.json").read_text())
+    given, xc = theirs["input"], theirs["input"].get("xc", "hf")
+    keywords = {"charge": given["charge"], "spin": given["spin"], "cart": given.get("cart", False)}
+    if xc == "hf":
+        return theirs, solve(given["atom"], given["basis"], given.get("method", "RHF"), **keywords)
+    mean_field = gto.M(atom=given["atom"], basis=given["basis"], verbose=0, **keywords).RKS(xc=xc)
+    mean_field.grids.level = 4
+    return theirs, mean_field.run(conv_tol=1e-11)
+
+
+def ferrocene():
+    turns = np.arange(5) * 2 * np.pi / 5
+    rings = [
+        (s, r * np.cos(t), r * np.sin(t), z) for z in (1.65, -1.65) for s, r in (("C", 1.22), ("H", 2.3)) for t in turns
+    ]
+    return "Fe 0 0 0; " + "; ".join("{} {:.8f} {:.8f} {:.8f}".format(*atom) for atom in rings)

@@ -23,7 +23,8 @@ _BAND = 384
 
 def auxiliary_molecule(job: Job) -> gto.Mole | None:
     """None where the SCF holds factors that name no basis."""
-    mol, chosen, fitting = job.wavefunction.mol, job.settings.auxbasis, job.wavefunction.origin.fitting
+    mol, chosen = job.wavefunction.without_attractors.mol, job.settings.auxbasis
+    fitting = job.wavefunction.origin.fitting
     if chosen is None and fitting is not None:
         if fitting.auxmol is not None or getattr(fitting, "_cderi", None) is not None:
             return fitting.auxmol

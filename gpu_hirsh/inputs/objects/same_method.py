@@ -83,21 +83,22 @@ def _mean_field(
     return made.remove_soscf()
 
 
-def _as_in_the_complex(model: Any, mol: gto.Mole, atoms: list[int]) -> Host:
-    """The complex's density on these atoms' functions, for both spins."""
-    density, slices = np.asarray(on_host(model.make_rdm1())), model.mol.aoslice_by_atom()[atoms, 2:]
-    own, guess = np.concatenate([np.arange(*each) for each in slices]), np.zeros((mol.nao, mol.nao))
-    guess[: len(own), : len(own)] = (density.sum(axis=0) if density.ndim == 3 else density)[np.ix_(own, own)]
-    return np.multiply.outer(mol.nelec, guess / np.vdot(guess, mol.intor_symmetric("int1e_ovlp")))
+def _as_in_the_complex(model: Any, mol: gto.Mole) -> Host:
+    """Each spin's density, from the orbitals in the fragment's basis that the complex fills most."""
+    is_real = np.repeat(mol.atom_charges() > 0, np.diff(mol.aoslice_by_atom()[:, 2:]).ravel())  # ghosts bring nothing
+    span = np.eye(mol.nao)[:, is_real] @ orthonormal_span(mol.intor("int1e_ovlp")[np.ix_(is_real, is_real)])
+    density, own = np.asarray(on_host(model.make_rdm1())), span.T @ gto.intor_cross("int1e_ovlp", mol, model.mol)
+    fullest = span @ np.linalg.eigh(own @ (density.sum(axis=0) if density.ndim == 3 else density) @ own.T)[1][:, ::-1]
+    return np.array([fullest[:, :count] @ fullest[:, :count].T for count in mol.nelec])
 
 
-def _oriented(model: Any, mol: gto.Mole, atoms: list[int], restricted: bool, solvent: Any, gpu: bool = False) -> Any:
+def _oriented(model: Any, mol: gto.Mole, restricted: bool, solvent: Any, gpu: bool = False) -> Any:
     """Of a radical's degenerate states, the one that is ready for its bond, as that of F whose hole points at H."""
     plain = _mean_field(model, mol, restricted, solvent, gpu)
     if gpu or not mol.spin or mol.nelectron == 1 or not getattr(model, "converged", False):
         return plain
     with suppress(ConvergenceError):
-        turned = _mean_field(model, mol, restricted, solvent, guess=_as_in_the_complex(model, mol, atoms))
+        turned = _mean_field(model, mol, restricted, solvent, guess=_as_in_the_complex(model, mol))
         return turned if abs(turned.e_tot - plain.e_tot) < _DEGENERATE else plain
     return plain
 
@@ -164,13 +165,13 @@ def solve_like(model: Any, mol: gto.Mole, atoms: list[int]) -> Any:
     """atoms: those of the model that `mol` holds. An SCF from the GPU is followed there."""
     gpu, model = is_gpu4pyscfs(model), to_host(model)
     if not is_correlated_object(model):
-        return _oriented(model, mol, atoms, False, getattr(model, "with_solvent", None), gpu)
+        return _oriented(model, mol, False, getattr(model, "with_solvent", None), gpu)
     method, reference = correlated_method(model), getattr(model, "_scf", None) or scf.RHF(model.mol)
     if method in ("ccd", "cc2"):
         raise UnsupportedError(f"{method.upper()} is not run for the fragments: {_GIVE_THEM}")
     has_amplitudes = method in ("mp2", "ccsd")
     solvent = getattr(reference if has_amplitudes else model, "with_solvent", None)
-    mean_field = _oriented(reference, mol, atoms, not has_amplitudes, solvent)
+    mean_field = _oriented(reference, mol, not has_amplitudes, solvent)
     if mol.nelectron == 1:
         return mean_field
     if method == "fci":

@@ -112,8 +112,8 @@ class Found:
             # A seed that swings to and fro takes shorter steps; one that cannot settle has no such point near it.
             swings = ((steps * last).sum(axis=1) < -0.5 * (last * last).sum(axis=1))[:, None]
             shrink = np.where(swings, shrink / 2, np.minimum(1.3 * shrink, 1))
+            arrived.append((points + steps)[(sizes < _LAST_STEP) & (density > NO_DENSITY)])
             points, last = points + shrink * steps, steps
-            arrived.append(points[(sizes < _LAST_STEP) & (density > NO_DENSITY)])
             kept = (sizes >= _LAST_STEP) & (density > NO_DENSITY) & (shrink[:, 0] > 0.03)
             points, kinds, last, shrink = points[kept], kinds[kept], last[kept], shrink[kept]
         self._add(np.concatenate(arrived))

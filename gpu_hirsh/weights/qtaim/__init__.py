@@ -3,6 +3,7 @@
 Sharp edges defeat an ordinary grid, so each basin has its own, along rays from its attractor.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -12,14 +13,17 @@ from ...job import Job
 from ...space.cores import FilledDensity, with_cores
 from ...space.density import Density, sample_density
 from ...space.grid import Grid
-from ...support.arrays import Array, Host
+from ...support.arrays import Array, Host, slices
 from ...support.units import BOHR
 from ...wavefunction.attractors import with_attractors
 from ..partition import Partition, SharpGrids
 from .attractors import Attractors, find_attractors
-from .basin_grid import Points, beyond_spheres, joined, spheres
+from .basin_grid import Points, beyond_spheres, joined, spheres, trace_rays
 from .levels import for_grid, for_pair_grid, tolerances
 from .matching import matched, moments
+from .rays import nodes_on
+
+_DENSE_NODES = (3, 20)
 
 
 def _core_flux(filled: FilledDensity, inner: list[Points], outer: list[Points]) -> Host:
@@ -64,8 +68,9 @@ def qtaim(job: Job, kinetic: bool) -> Partition:
     with backend.own_threads():
         attractors = find_attractors(filled := with_cores(job), *tolerances(settings.grid))
         if len(added := attractors.table.traps[len(job.wavefunction.nuclei) : len(attractors.shares), :3]):
-            job.wavefunction = with_attractors(job.wavefunction, added)
-        inner, outer = spheres(job, attractors, fine), beyond_spheres(job, attractors, fine)
+            job.wavefunction = job.free_atoms.wavefunction = with_attractors(job.wavefunction, added)
+        inner, stretches = spheres(job, attractors, fine), trace_rays(job, attractors, fine)
+        outer = beyond_spheres(stretches, fine.outer_nodes)
         grid = joined(job, attractors, inner, outer, BLOCK)
 
     def weights_at(points: Array) -> Array:
@@ -78,10 +83,18 @@ def qtaim(job: Job, kinetic: bool) -> Partition:
     @cache
     def coarse_outer() -> list[Points]:
         with backend.own_threads():
+            fewer = beyond_spheres(trace_rays(job, attractors, coarse), coarse.outer_nodes)
             return [
                 matched(*with_density(few), trap[:3], moments(*with_density(many), trap[:3]))
-                for few, many, trap in zip(beyond_spheres(job, attractors, coarse), outer, attractors.table.traps)
+                for few, many, trap in zip(fewer, outer, attractors.table.traps)
             ]
+
+    def integrate_densely(function: Callable[[Host], Host]) -> Host:
+        sums = np.array([function(attractors.density(job, points[:, :3])) @ points[:, 3] for points in inner])
+        for part in map(stretches.only, slices(len(stretches.rays), 4096)):
+            rows, points, volumes = nodes_on(part, _DENSE_NODES)
+            sums += np.bincount(part.owners[rows], function(attractors.density(job, points)) * volumes, len(sums))
+        return attractors.shares @ sums
 
     def for_pairs(block: int) -> Grid:
         return joined(job, attractors, spheres(job, attractors, coarse), coarse_outer(), block)
@@ -90,5 +103,7 @@ def qtaim(job: Job, kinetic: bool) -> Partition:
         return joined(job, attractors, inner, coarse_outer(), BLOCK)
 
     density, flux = sample_density(job, True, grid), attractors.shares @ _core_flux(filled, inner, outer)
-    sharp_grids = SharpGrids(for_pairs, for_exchange, flux, _tell_of_attractors(job, attractors, density))
+    sharp_grids = SharpGrids(
+        for_pairs, for_exchange, integrate_densely, flux, _tell_of_attractors(job, attractors, density)
+    )
     return Partition(job, density, weights_at, sharp_grids=sharp_grids, filled=filled)

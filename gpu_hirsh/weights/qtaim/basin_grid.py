@@ -10,7 +10,7 @@ from ...space.grid import Grid, period, sphere
 from ...support.arrays import Host, spatial_order
 from ...wavefunction import atomic_number
 from .attractors import Attractors
-from .crossings import Survey
+from .crossings import Stretches, Survey
 from .rays import adaptive_rays, gauss, lebedev_rays, nodes_on
 
 _ZONES = (0.15, 0.5)  # of a sphere's radius
@@ -52,7 +52,7 @@ def spheres(job: Job, attractors: Attractors, resolution: Resolution) -> list[Po
     return found
 
 
-def beyond_spheres(job: Job, attractors: Attractors, resolution: Resolution) -> list[Points]:
+def trace_rays(job: Job, attractors: Attractors, resolution: Resolution) -> Stretches:
     survey, basins = Survey(job, attractors, resolution.slack), len(attractors.table.traps)
     if isinstance(resolution.rays, Patches):
         is_heavy = np.r_[job.wavefunction.charges != 1, np.ones(basins - len(job.wavefunction.charges), bool)]
@@ -60,8 +60,12 @@ def beyond_spheres(job: Job, attractors: Attractors, resolution: Resolution) -> 
         chosen = adaptive_rays(survey, divisions, resolution.rays.tolerance)
     else:
         chosen = lebedev_rays(survey, [resolution.rays[_period_of(job, basin) > 1] for basin in range(basins)])
-    rays, points, volumes = nodes_on(survey, chosen, resolution.outer_nodes)
-    order = np.argsort(owners := survey.owners[rays], kind="stable")
+    return survey.stretches(chosen)
+
+
+def beyond_spheres(stretches: Stretches, nodes: tuple[float, float]) -> list[Points]:
+    rows, points, volumes = nodes_on(stretches, nodes)
+    order = np.argsort(owners := stretches.owners[rows], kind="stable")
     return np.split(np.c_[points, volumes][order], np.cumsum(np.bincount(owners))[:-1])
 
 

@@ -5,6 +5,8 @@ holds for a change between two other basins too, as a thin sheet of the ray's ow
 probes step over, other rays have seen: their findings say where to probe again.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -19,6 +21,22 @@ _ROUNDS = 12
 _NEIGHBOURS = 8
 _ROUGHNESS = 0.5  # the power of an interval's excess by which the paths from it may be less exact
 _BESIDE = 0.04  # bohr from a boundary, for a point that is to lie clearly on one side
+
+
+@dataclass(frozen=True)
+class Stretches:
+    """The parts of rays that lie in their basins and outside the traps."""
+
+    rays: Host
+    owners: Host
+    origins: Host
+    directions: Host
+    solid_angles: Host
+    starts: Host
+    ends: Host
+
+    def only(self, rows: Host | slice) -> "Stretches":
+        return Stretches(*(each[rows] for each in vars(self).values()))
 
 
 class Survey:
@@ -145,12 +163,13 @@ class Survey:
         kept = self._excess(rays, radii, gaps, self._density(rays, radii)) > 1
         return rays[kept], radii[kept]
 
-    def stretches(self) -> tuple[Host, Host, Host]:
-        """Every part of a ray that lies in its basin and outside the trap: the rays, the starts and the ends."""
+    def stretches(self, chosen: Host) -> Stretches:
         inside, same_ray = self.labels == self.owners[self.rays], self.rays[1:] == self.rays[:-1]
         middles = (self.radii[1:] + self.radii[:-1]) / 2
         first = inside & ~np.r_[False, inside[:-1] & same_ray]
         last = inside & ~np.r_[inside[1:] & same_ray, False]
         starts = np.r_[self.radii[0], np.where(same_ray, middles, self.radii[1:])]
         ends = np.r_[np.where(same_ray, middles, self.radii[:-1]), self.radii[-1]]
-        return self.rays[first], starts[first], ends[last]
+        rays, origins = self.rays[first], self.attractors.table.traps[self.owners[self.rays[first]], :3]
+        along = self.directions[rays], self.solid_angles[rays], starts[first], ends[last]
+        return Stretches(rays, self.owners[rays], origins, *along).only(np.isin(rays, chosen))

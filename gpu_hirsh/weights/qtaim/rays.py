@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from ...space.grid import sphere
 from ...support.arrays import Host
-from .crossings import Survey
+from .crossings import Stretches, Survey
 
 # Rules have rays in the mirror planes of most inputs, where boundaries run too.
 _TILT = Rotation.from_rotvec([0.37, 0.61, 0.83])
@@ -29,13 +29,12 @@ def gauss(count: int) -> tuple[Host, Host]:
     return (nodes + 1) / 2, weights / 2
 
 
-def nodes_on(survey: Survey, chosen: Host, nodes: tuple[float, float]) -> tuple[Host, Host, Host]:
-    """The ray, the position and the volume of each point on these rays.
+def nodes_on(stretches: Stretches, nodes: tuple[float, float]) -> tuple[Host, Host, Host]:
+    """The stretch, the position and the volume of each point.
 
     nodes: so many on each stretch, and so many more for each factor e in its radius.
     """
-    rays, starts, ends = survey.stretches()
-    rays, starts, ends = (each[np.isin(rays, chosen)] for each in (rays, starts, ends))
+    rays, starts, ends = stretches.rays, stretches.starts, stretches.ends
     spans = np.log(ends / starts)
     counts = np.ceil(nodes[0] + nodes[1] * spans).astype(int)
     stretch, firsts = np.repeat(np.arange(len(rays)), counts), np.cumsum(counts) - counts
@@ -44,8 +43,8 @@ def nodes_on(survey: Survey, chosen: Host, nodes: tuple[float, float]) -> tuple[
         places = firsts[counts == count, None] + np.arange(count)
         along[places], weights[places] = gauss(int(count))
     radii = starts[stretch] * np.exp(spans[stretch] * along)
-    volumes = radii**3 * weights * (spans * survey.solid_angles[rays])[stretch]
-    return rays[stretch], survey.points(rays[stretch], radii), volumes
+    volumes = radii * radii * radii * weights * (spans * stretches.solid_angles)[stretch]
+    return stretch, stretches.origins.take(stretch, 0) + radii[:, None] * stretches.directions.take(stretch, 0), volumes
 
 
 def lebedev_rays(survey: Survey, sizes: list[int]) -> Host:
@@ -71,7 +70,8 @@ def _trace(survey: Survey, patches: Host) -> Host:
 
 def _errors(survey: Survey, rays: Host) -> Host:
     """Of each patch's electrons, from how slowly their Legendre series falls off."""
-    on, points, volumes = nodes_on(survey, rays, (3, 3))
+    rows, points, volumes = nodes_on(stretches := survey.stretches(rays), (3, 3))
+    on = stretches.rays[rows]
     electrons = np.bincount(on, survey.attractors.density(survey.job, points) * volumes, len(survey.owners))[rays]
     polynomials = np.polynomial.legendre.legvander(2 * gauss(_SIDE)[0] - 1, _SIDE - 1) * np.sqrt(
         2 * np.arange(_SIDE) + 1

@@ -135,7 +135,7 @@ def _solve(source: Any, request: Request, settings: Settings, for_files: Setting
     are_given, relaxed = _are_calculations(request.fragments), _relaxed(request.relaxed, len(request.fragments))
     states = None if are_given else given_states(source.mol, request.fragments, request.charges, request.spins)
     analyser = _analyser(source, request, (for_files if are_given else settings).for_a_part())
-    first = run_pipeline(source, settings)
+    first = run_pipeline(source, settings, analyser.free.borrow_grid if analyser.free else id)
     whole, analyser.settings = first.result, replace(analyser.settings, eri=first.result.settings["eri"])
     if states is None:
         pieces = given_pieces(whole, request.fragments, relaxed, analyser)

@@ -1,15 +1,17 @@
 """What the steps need of the free fragments. Each is taken down while it is at hand, and then let go."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from pyscf import gto
 from scipy.spatial.distance import cdist
 
 from ...api import start_job
+from ...backends.base import BLOCK
 from ...energy.rspace.auxiliary_basis import auxiliary_basis
 from ...energy.rspace.coulomb.fit import fit_moments
 from ...energy.rspace.coulomb.moments import coulomb_moments
+from ...energy.rspace.fitting import block_sums
 from ...energy.rspace.levels import level
 from ...errors import UnsupportedError
 from ...job import Job
@@ -17,13 +19,17 @@ from ...memory import reserve_memory
 from ...properties.harmonics import POWERS, interactions
 from ...properties.moments import monomial_moments
 from ...settings import Settings
-from ...support.arrays import Host
+from ...space.density import Density, sample_density
+from ...space.grid import Grid, cells, molecular_grid
+from ...space.samples import only_blocks
+from ...support.arrays import Array, Host
 from ...wavefunction import Wavefunction
 from ...weights import partition_space
 from ...weights.partition import Partition
 from .hamiltonian import Hamiltonian, fitting_for, occupied_of, stated_gas_energy
 
 _SAME_PLACE = 0.01  # bohr
+_NO_CHARGE = 1e-12  # electrons on a block
 _LOST = 1e-5  # of an orbital's norm
 
 
@@ -68,6 +74,7 @@ class FreeFragments:
     settings: Settings
     trusts_energies: bool  # or else all are evaluated anew, in one way
     each: list[Free] = field(default_factory=list)
+    _grid: tuple[Host, ...] | None = None
 
     def __post_init__(self) -> None:
         with start_job(self.whole, self.settings, quiet=True) as job:
@@ -83,6 +90,37 @@ class FreeFragments:
 
     def add_bare_nucleus(self) -> None:
         self.each.append(Free([np.zeros((self.whole.mol.nao, 0))] * 2))
+
+    def borrow_grid(self, partition: Partition) -> None:
+        """The complex's, unless that is made of basins."""
+        if (grid := partition.density.grid).basins is None:
+            self._grid = tuple(map(partition.job.backend.to_host, (grid.points, grid.volumes)))
+
+    def _resolved(self, partition: Partition, atoms: Host) -> list[Density]:
+        """A fragment's density, in parts. Its own grid has no points at the other fragments' nuclei."""
+        job, backend, own = partition.job, partition.job.backend, partition.density
+        if self._grid is None:
+            made = molecular_grid(self.whole.mol, self.settings.grid, backend)
+            self._grid = tuple(map(backend.to_host, (made.points, made.volumes)))
+        shared = sample_density(job, False, Grid(*map(backend.to_device, self._grid)))
+        blocks = np.flatnonzero(block_sums(backend, backend.xp.abs(shared.fields))[:, 0] > _NO_CHARGE)
+        charge = backend.xp.take(shared.fields.reshape(1, -1, BLOCK), backend.to_device(blocks), axis=1)
+        shared = Density(only_blocks(backend, shared.grid, blocks), charge.reshape(1, -1))
+        if own.grid.basins is None:
+            return [shared]
+        fuzzy, is_own = cells(self.whole.mol, self.whole.nuclei, 0.5), np.isin(self.whole.nuclei, atoms)
+
+        def within(grid: Grid) -> Array:
+            """Sharp edges need the basins' grid, which serves within the fragment's own cells."""
+            parts = (grid.points[part] for part in backend.chunks(len(grid.volumes), len(is_own)))
+            return backend.xp.concatenate(
+                [backend.to_device(is_own * 1.0) @ backend.cell_weights(fuzzy, p) for p in parts]
+            )
+
+        return [
+            replace(own, fields=own.fields[:1] * within(own.grid)),
+            replace(shared, fields=shared.fields * (1 - within(shared.grid))),
+        ]
 
     def add(self, part: Wavefunction, partition: Partition) -> None:
         """partition: of the same density."""
@@ -100,7 +138,8 @@ class FreeFragments:
         )
         self.each.append(Free(found, self.gas_energy(part), len(part.nuclei) < part.mol.natm, is_restricted))
         with partition.job.stage("electrostatics"):
-            self._potentials[rows] = coulomb_moments(partition, partition.density, self._auxiliary, self.whole.charges)
+            for density in self._resolved(partition, homes[part.nuclei]):
+                self._potentials[rows] += coulomb_moments(partition, density, self._auxiliary, self.whole.charges)
             self._moments[rows] = monomial_moments(partition)
 
     def add_alone(self, part: Wavefunction) -> None:

@@ -19,7 +19,7 @@ import gpu_hirsh
 from gpu_hirsh.cli import main
 from gpu_hirsh.wavefunction.atom_names import AtomName
 from tests.support.browser import DESK, PHONE, made_up, open_browser, resize, settle
-from tests.support.molecules import DATA, ROOT, require
+from tests.support.molecules import DATA, ROOT, quietly, require
 
 KCAL = 627.5094740631
 
@@ -229,3 +229,28 @@ def test_the_page_of_a_path(browser, tmp_path, width):
     click(browser, browser.find_element(By.CSS_SELECTOR, "#ranking td"))
     assert "-".join(marked(browser)) == path.segments[-1].terms[0].label
     assert browser.title == hostile and not browser.find_elements(By.TAG_NAME, "img") and not browser.get_log("browser")
+
+
+@pytest.mark.parametrize("width", [DESK, PHONE])
+def test_the_page_of_a_binding(browser, tmp_path, width):
+    found = gpu_hirsh.binding(ROOT / "examples" / "water_dimer.xyz", basis="6-31g", steps=True)
+    show(browser, replace(found, labels=["<b>one", "two"]), tmp_path, width)
+    assert browser.execute_script("return element('waterfall').data[0].y.at(-1)") == pytest.approx(
+        found.e_binding * KCAL
+    )
+    Select(find(browser, "step")).select_by_visible_text("Pauli repulsion")
+    click_between(browser, 3)
+    assert marked(browser) == ["O4"] and cells(browser, "tables", 0, "tr.marked") == ["O4"]
+    assert "<b>one" in cells(browser, "tables", 0, "tr")
+    assert_drawn(browser, "binding", width, ["waterfall", "molecule"])
+
+
+def test_a_qtaim_page_draws_the_molecular_graph_and_a_ligand_has_its_chart(browser, tmp_path):
+    coarse = {"weights": "qtaim", "grid": "coarse", "pair_grid": "coarse"}
+    found = quietly(ROOT / "examples" / "water_dimer.pdb", gpu_hirsh.analyse, basis="6-31g", **coarse)
+    show(browser, found, tmp_path, ligand=[0, 1, 2])
+    assert browser.execute_script("return viewer.scene.sticks.map(s => s.dashed && s.path.length > 9)").count(True) == 1
+    click(browser, find(browser, "all-atoms"))
+    click_between(browser, 2, 3)
+    assert marked(browser) == ["H3", "O4"] and "bond_density" in "".join(cells(browser, "pairs", 4, "thead tr"))
+    assert_drawn(browser, "graph", DESK, ["site", "molecule"])

@@ -1,0 +1,75 @@
+"""What a binding's steps cost, beside a Fock build, the analyses, and the binding itself."""
+
+import argparse
+import time
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from typing import Any
+
+from large_cases import water_cluster
+from measure import print_table, timed
+from pyscf import gto, lib
+from scf_store import geometry
+
+import gpu_hirsh
+from gpu_hirsh.workflows import binding
+from gpu_hirsh.workflows.binding import free, hamiltonian, pieces
+
+spent = Counter[str]()
+
+
+def clocked(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
+    def run(*arguments: Any, **keywords: Any) -> Any:
+        start, found = time.perf_counter(), function(*arguments, **keywords)
+        spent.update({name: time.perf_counter() - start, f"{name} calls": 1})  # type: ignore[dict-item]
+        return found
+
+    return run
+
+
+def stacked(name: str) -> list[Any]:
+    mol = gto.M(atom=str(geometry(name)))
+    return [
+        (s, place + shift) for shift in (0, [0.4, 0.9, 3.6]) for s, place in zip(mol.elements, mol.atom_coords("ang"))
+    ]
+
+
+def rows(basis: str) -> Iterator[list[str]]:
+    waters = water_cluster(6).mol
+    cases = {"6 waters": list(zip(waters.elements, waters.atom_coords("ang"))), "2 benzenes": stacked("benzene")}
+    clocks = {
+        "fock": [(hamiltonian.Hamiltonian, "of_density")],
+        "totals": [(binding, "add_steps"), (binding, "_analyser"), (free.FreeFragments, "add")],
+        "within": [(free.FreeFragments, "add")],
+        "analyses": [(binding, "run_pipeline"), (pieces, "run_pipeline")],
+    }
+    for name, atoms in cases.items():
+        mean_field, scf = timed(gto.M(atom=atoms, basis=basis, verbose=0).RHF().density_fit().run, conv_tol=1e-10)
+        gpu_hirsh.populations(mean_field)  # the free atoms
+        spent.clear()
+        with ExitStack() as stack:
+            for clock, places in clocks.items():
+                for owner, member in places:
+                    stack.enter_context(lib.temporary_env(owner, **{member: clocked(clock, getattr(owner, member))}))
+            plain, first = timed(gpu_hirsh.binding, mean_field)[1], spent.copy()
+            steps = timed(gpu_hirsh.binding, mean_field, steps=True)[1] - plain
+        share = (first["totals"] - first["fock"]) / (first["analyses"] - first["within"])
+        builds = spent["fock calls"] - 2 * first["fock calls"]
+        yield [
+            name,
+            f"{scf + plain:.1f}",
+            str(first["fock calls"]),
+            f"{share:.2f}",
+            f"{steps / (scf + plain):.2f}",
+            str(builds),
+        ]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--basis", default="def2-svp")
+    warnings.simplefilter("ignore")
+    header = ["case", "the binding, with its SCFs, s", "Fock builds for the totals", "the rest, over the analyses"]
+    print_table([*header, "the steps add, over the binding", "their Fock builds"], rows(parser.parse_args().basis))

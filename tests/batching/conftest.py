@@ -1,0 +1,1 @@
+from tests.support.batches import cluster, folder, spawn  # noqa: F401
