@@ -48,7 +48,7 @@ def run_pipeline(source: Any, settings: Settings, also: Callable[[Partition], ob
     with start_job(source, settings, energies=True) as job:
         plan_route(job)
         partition = partition_space(job, kinetic=True)
-        shares = share_orbitals(partition, energies=True)
+        shares = share_orbitals(partition)
         split = split_energy(partition, shares)
         properties = measure_properties(partition, shares)
         also(partition)
@@ -64,7 +64,7 @@ def run_populations(source: Any, settings: Settings) -> Populations:
     with start_job(source, settings) as job:
         reserve_memory(job)
         partition = partition_space(job, kinetic=False)
-        shares = share_orbitals(partition, energies=False)
+        shares = share_orbitals(partition)
         properties = measure_properties(partition, shares)
         return assemble_populations(partition, shares, properties, check_shares(partition, shares))
 

@@ -14,18 +14,13 @@ _WIDER = 1.25  # an atom has so many times the orbitals of a block of points
 _SORTING = 5  # doubles for each point, while a grid is built
 
 
-def _is_sampled(job: Job) -> bool:
-    """Whether the AOMs come from sampled orbitals, rather than from projections on the whole basis."""
-    return job.is_large or (job.settings.fits_potentials if job.energies else not job.wavefunction.is_determinant)
-
-
 def _resident(job: Job) -> float:
     """Bytes that cannot be blocked."""
     wavefunction, settings = job.wavefunction, job.settings
     mol, natom = wavefunction.mol, len(wavefunction.nuclei)
     occupied = sum(int(spin.filled.sum()) for spin in wavefunction.spins)
     per_point = {"isa": 22, "qtaim": 55}.get(settings.weights_name, 14)
-    if not _is_sampled(job):
+    if job.needs_projection:
         doubles = 12 * mol.nao**2 + 3 * natom * occupied * mol.nao  # the projections, and two working copies
     else:
         doubles = 4 * mol.nao**2 + sum(natom * int(_WIDER * count) ** 2 for count in orbitals_per_block(job))

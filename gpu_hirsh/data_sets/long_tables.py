@@ -48,7 +48,9 @@ def _of_atoms(found: Survey, entry: Entry, unit: str, cutoff: float) -> Columns:
     result, count = entry.result, len(entry.result.elements)
     bare = {"atom": result.labels[:count], "element": result.elements, **dict(zip("xyz", result.coordinates.T))}
     columns = bare if result is entry.points else atom_columns(result, unit)
-    last = {name: entry.values(name) * factor(name, unit) for name in found.fields if FIELDS[name].shape == "atom"}
+    last: Columns = {
+        name: entry.values(name) * factor(name, unit) for name in found.fields if FIELDS[name].shape == "atom"
+    }
     last |= {"local_spin": entry.values("local_spins").diagonal()} if "local_spins" in found.fields else {}
     for name in NAME_FIELDS if found.has_names else ():
         last[name.removesuffix("s")] = getattr(entry.result, name) or [""] * count

@@ -47,6 +47,14 @@ class Job:
         return not self.energies and mol.natm * mol.nao > thresholds.LARGE_POPULATIONS
 
     @property
+    def needs_projection(self) -> bool:
+        """On the whole basis. Small populations take it too, and so have every digit of the matrix route's."""
+        mol = self.wavefunction.mol
+        if self.energies:
+            return not self.settings.fits_potentials
+        return self.wavefunction.is_determinant and mol.natm * mol.nao <= thresholds.PROJECTED_POPULATIONS
+
+    @property
     def block_cut(self) -> float:
         """Hartree that the fitted r-space route may drop from a term on a block of points."""
         screening = self.settings.screening if self.backend.screens else 0.0

@@ -19,7 +19,7 @@ class Properties:
 
 def measure_properties(partition: Partition, shares: Shares) -> Properties:
     job, found = partition.job, list[object]()
-    with job.stage("local_spins", whole=True):
+    with job.stage("populations", whole=True):
         found.append(local_spins(partition, shares.counts.spin_populations))
     if job.settings.moments:
         with job.stage("moments"):

@@ -44,6 +44,7 @@ SINGLE_PRECISION_FROM = 2e-9
 HEAVIEST_IN_SINGLE = 18
 LARGEST_COEFFICIENT_IN_SINGLE = 10  # of an orbital; larger ones cancel each other, as diffuse functions do
 
+PROJECTED_POPULATIONS = 2000  # atoms times functions; beyond, the occupied AOMs alone move a charge by about 1e-6
 LARGE_POPULATIONS = 8000  # atoms times functions, from which `populations` screens in this way; sedi then errs by 3e-4
 
 # Correlation terms. What they miss together is measured, and warned of beyond a hundredth of their energy.

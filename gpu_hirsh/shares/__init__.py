@@ -24,10 +24,7 @@ class Shares:
         return [share for share in self.by_spin if isinstance(share, Projection)]
 
 
-def share_orbitals(partition: Partition, *, energies: bool) -> Shares:
-    wavefunction, settings = partition.job.wavefunction, partition.job.settings
-    needs_projection = (
-        not settings.fits_potentials if energies else wavefunction.is_determinant and not partition.job.is_large
-    )
-    by_spin: Sequence[Overlaps] = project(partition) if needs_projection else occupied_overlaps(partition)
+def share_orbitals(partition: Partition) -> Shares:
+    job, settings = partition.job, partition.job.settings
+    by_spin: Sequence[Overlaps] = project(partition) if job.needs_projection else occupied_overlaps(partition)
     return Shares(by_spin, *count_electrons(partition, by_spin), full_matrices(partition) if settings.matrices else ())

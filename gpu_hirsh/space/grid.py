@@ -16,6 +16,7 @@ from ..settings import GridChoice, thresholds
 from ..support.arrays import Array, Host, slices
 from ..support.units import BOHR
 from ..wavefunction import atomic_number
+from ..wavefunction.attractors import ATTRACTOR_LABEL
 
 _PERIOD_ENDS = (2, 10, 18, 36, 54)
 _TILE = 8  # points whose cells are screened together
@@ -102,12 +103,12 @@ def _mura_knowles(count: int, element: int) -> tuple[Host, Host]:
 
 
 def grid_centres(mol: gto.Mole) -> list[int]:
-    """The nuclei, and then each ghost that has functions and a place of its own."""
+    """The nuclei, and then each ghost that has functions and a place of its own, and each attractor that is an atom."""
     coordinates, real = mol.atom_coords(), mol.atom_charges() > 0
     centres = np.flatnonzero(real).tolist()
     for ghost in np.flatnonzero(~real):
         apart = np.linalg.norm(coordinates[centres] - coordinates[ghost], axis=1).min()
-        if mol.atom_nshells(ghost) and apart > 0.1:
+        if (mol.atom_nshells(ghost) or mol.atom_symbol(ghost) == ATTRACTOR_LABEL) and apart > 0.1:
             centres.append(int(ghost))
     return centres
 

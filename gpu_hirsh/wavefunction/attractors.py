@@ -9,6 +9,8 @@ from ..support.arrays import Host
 from . import ATTRACTOR, Wavefunction
 from .atom_names import AtomName
 
+ATTRACTOR_LABEL = "X000"  # in the molecule, to which it is a bare centre
+
 
 def with_attractors(wavefunction: Wavefunction, places: Host) -> Wavefunction:
     mol, origin, count = wavefunction.mol.copy(), wavefunction.origin, len(places)
@@ -16,7 +18,7 @@ def with_attractors(wavefunction: Wavefunction, places: Host) -> Wavefunction:
     rows[:, gto.PTR_COORD], rows[:, gto.NUC_MOD_OF] = len(mol._env) + 4 * np.arange(count), gto.NUC_POINT
     rows[:, gto.PTR_ZETA] = rows[:, gto.PTR_COORD] + 3
     mol._atm, mol._env = np.r_[mol._atm, rows], np.r_[mol._env, np.c_[places, np.zeros(count)].ravel()]
-    mol.atom = mol._atom = [*mol._atom, *(("X", place) for place in places.tolist())]
+    mol.atom = mol._atom = [*mol._atom, *((ATTRACTOR_LABEL, place) for place in places.tolist())]
     mol.unit = "bohr"
     origin = replace(
         origin,

@@ -58,7 +58,7 @@ def run_oxidation_states(source: Any, fragments: Any, options: ScfOptions, setti
     with start_job(source, settings) as job:
         reserve_memory(job)
         partition, wavefunction = partition_space(job, kinetic=False), job.wavefunction
-        shares = share_orbitals(partition, energies=False)
+        shares = share_orbitals(partition)
         found = assemble_populations(partition, shares, Properties(), check_shares(partition, shares))
         grouping = grouping_of(found, _default_groups(found) if fragments is None else fragments)
         rows = [np.flatnonzero(np.isin(wavefunction.nuclei, group)) for group in grouping.values()]

@@ -120,7 +120,8 @@ def test_ctrl_c_is_one_line(spawn, tmp_path, results):
 
 
 def test_killing_anything_at_random_loses_nothing(spawn, tmp_path):
-    Path("long.xyz").write_text("".join(frame(0.8 + n / 200) for n in range(count := 90)))
+    count = 90
+    Path("long.xyz").write_text("".join(frame(0.8 + n / 200) for n in range(count)))
     words = ["batch", "long.xyz", "--basis", "sto-3g", "--grid", "coarse", "--populations", "--out"]
     chance, kept = random.Random(0), {}
     address, workers, scheduler = start_cluster(spawn, tmp_path, 2)

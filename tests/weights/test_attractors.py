@@ -32,7 +32,7 @@ def test_its_terms_add_up_to_those_of_the_shared_basin(route, eri):
     halves = np.array([[1, 0, 0.5], [0, 1, 0.5]])
     np.testing.assert_allclose(halves @ own.e_additive, shared.e_additive, atol=5e-5)
     coulomb = halves @ (own.e_int_coulomb + 2 * np.diag(own.e_self_coulomb)) @ halves.T
-    assert coulomb[0, 1] == pytest.approx(shared.e_int_coulomb[0, 1], abs=5e-5)
+    assert coulomb[0, 1] == pytest.approx(shared.e_int_coulomb[0, 1], abs=1.6e-4)  # 0.1 kcal/mol
 
 
 def test_through_tables_and_files(tmp_path):

@@ -177,7 +177,7 @@ def test_the_command_and_its_files(tmp_path, capsys):
     assert main(["bind", DIMER_FILE, "--basis", "6-31g", "--json", str(out), "--csv", str(tmp_path / "t")]) == 0
     printed = capsys.readouterr().out
     assert "H3-O4" in printed.split("Pairs of atoms")[1].splitlines()[3] and "rounded from the complex's" in printed
-    assert str(gpu_hirsh.load(out)) == printed.strip() and len(list(tmp_path.glob("t-*.csv"))) == 4
+    assert str(gpu_hirsh.load(out)) == printed.strip() and len(list(tmp_path.glob("t-*.csv"))) == 5
     assert main(["report", str(out), "--unit", "kcal/mol"]) == 0 and "Binding energy    -7." in capsys.readouterr().out
     out.write_text(json.dumps(json.loads(out.read_text()) | {"e_int": [1.0]}))
     with pytest.raises(InputError, match="do not fit together"):

@@ -39,7 +39,7 @@ def _conformed(value: Any, kind: Any) -> Any:
     plain = getattr(kind, "__origin__", kind)
     if not isinstance(value, float | int if plain is float else plain):
         raise TypeError(kind)
-    if kind == dict[str, Host]:
+    if isinstance(value, dict) and kind == dict[str, Host]:
         return {name: checked_array(item) for name, item in value.items()}
     return [_conformed(item, kind.__args__[0]) for item in value] if isinstance(value, list) else value
 

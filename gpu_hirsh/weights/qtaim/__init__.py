@@ -69,6 +69,7 @@ def qtaim(job: Job, kinetic: bool) -> Partition:
         attractors = find_attractors(filled := with_cores(job), *tolerances(settings.grid))
         if len(added := attractors.table.traps[len(job.wavefunction.nuclei) : len(attractors.shares), :3]):
             job.wavefunction = job.free_atoms.wavefunction = with_attractors(job.wavefunction, added)
+            job.kept.pop("product grid", None)  # it has no points for them
         inner, stretches = spheres(job, attractors, fine), trace_rays(job, attractors, fine)
         outer = beyond_spheres(stretches, fine.outer_nodes)
         grid = joined(job, attractors, inner, outer, BLOCK)

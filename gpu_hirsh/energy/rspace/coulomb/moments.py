@@ -89,7 +89,7 @@ def _of_region(
 
 def coulomb_moments(partition: Partition, density: Density, auxiliary: AuxiliaryTable, charges: Host) -> Host:
     """[atom, function]. charges: of the nuclei at the auxiliary basis's first centres."""
-    backend, nuclei = partition.job.backend, np.r_[charges, np.ones(len(auxiliary.centres) - len(charges))]
+    backend, nuclei = partition.job.backend, np.pad(charges, (0, len(auxiliary.centres) - len(charges))).clip(1)
     moments = np.zeros((len(partition.job.wavefunction.nuclei), auxiliary.size))
     regions = list(slices(len(density.charge), _REGION * PATCH * BLOCK * backend.block_scale))
     task = partial(_of_region, partition, density, auxiliary, nuclei)
