@@ -121,6 +121,7 @@ def test_large_populations_are_those_of_the_whole_projection(monkeypatch):
     mean_field = solve(f"{CHAIN}; O 0 3 0; H 0 3.97 0", "6-31g", "UHF", spin=1)
     whole = quietly(mean_field, gpu_hirsh.populations)
     monkeypatch.setattr(thresholds, "LARGE_POPULATIONS", 0)
+    monkeypatch.setattr(thresholds, "PROJECTED_POPULATIONS", 0)
     monkeypatch.setattr("gpu_hirsh.shares.project", lambda _: pytest.fail("projected"))
     local = quietly(mean_field, gpu_hirsh.populations)
     assert_fields(local, {name: getattr(whole, name) for name in ("charges", "spin_populations", "dipoles")}, 2e-5)
