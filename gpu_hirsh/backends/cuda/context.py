@@ -28,7 +28,5 @@ class Gpu(Protocol):
     def on_device(self, work: Callable[[float], Value]) -> Value:
         """Run work(bytes that it may take), and again with fewer if it runs out."""
 
-    def synchronize(self) -> None: ...
-
     def waiting(self) -> AbstractContextManager[None]:
         """Enclose a wait of the host for the device, so that it is counted."""

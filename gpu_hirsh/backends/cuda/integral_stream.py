@@ -108,7 +108,9 @@ def exact_pairs(backend: Gpu, mol: gto.Mole, densities: Host, memory: float) -> 
         for _ in range(2)
     ]
     width = next(width for width in (4, 8, 16, 32) if width >= min(count, 32))
-    backend.synchronize()  # the two streams do not wait for the default one
+    prepared = xp.cuda.get_current_stream().record()
+    for _, _, stream in slots:
+        stream.wait_event(prepared)
     try:
         for turn, blocks in enumerate(maker.batches(capacity)):
             pinned, on_device, stream = slots[turn % 2]
