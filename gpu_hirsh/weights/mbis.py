@@ -24,7 +24,8 @@ from .fixed_point import Solver
 from .partition import Partition, Valence, stockholder_moments, stockholder_partition
 
 SOLVER = Solver("MBIS", 1e-8, most_sweeps=60, history=12, longest_leap=0.5, has_saddles=True, passable=np.inf)
-_SETTLED = 2e-5  # electrons that a sweep may still move, where rounding in the divergence ends the descent
+# Rounding in the divergence ends the descent, at a slope that grows as the root of the number of electrons.
+_SETTLED = 2e-5  # electrons that a sweep may still move, for ten electrons
 _SHELL_SIZES = (2, 8, 8, 18, 18, 32)
 _SAME_WIDTH, _EMPTY = 0.02, 1e-5  # a relative difference; electrons
 _TRIAL_WIDTHS = np.geomspace(2e-3, 4.0, 60)  # bohr
@@ -102,7 +103,7 @@ class Fit:
         bounds = np.outer(scale, [1, 1]) * np.repeat(np.log([[1e-12, 200], [1e-4, 10]]), len(start.owners), axis=0)
         options = {"maxcor": 60, "ftol": 0, "gtol": 1e-6, "maxfun": 1500}
         found = minimize(with_slope, start.logs * scale, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
-        if not np.abs(found.jac).max() < _SETTLED:
+        if not np.abs(found.jac).max() < _SETTLED * max(1, np.sqrt(start.populations.sum() / 10)):
             raise ConvergenceError(
                 f"MBIS did not converge in {found.nfev} sweeps; a very coarse grid, or very diffuse functions on an "
                 "anion, can cause this: try other weights"
