@@ -112,7 +112,10 @@ class Found:
             # A seed that swings to and fro takes shorter steps; one that cannot settle has no such point near it.
             swings = ((steps * last).sum(axis=1) < -0.5 * (last * last).sum(axis=1))[:, None]
             shrink = np.where(swings, shrink / 2, np.minimum(1.3 * shrink, 1))
-            arrived.append((points + steps)[(sizes < _LAST_STEP) & (density > NO_DENSITY)])
+            # Symmetry can lead a seed to a point of another kind, so the last step is Newton's own.
+            there = (sizes < _LAST_STEP) & (density > NO_DENSITY)
+            own_kinds = (np.linalg.eigvalsh(hessian[there]) > 0).sum(axis=1)
+            arrived.append(points[there] + _steps(density[there], gradient[there], hessian[there], own_kinds))
             points, last = points + shrink * steps, steps
             kept = (sizes >= _LAST_STEP) & (density > NO_DENSITY) & (shrink[:, 0] > 0.03)
             points, kinds, last, shrink = points[kept], kinds[kept], last[kept], shrink[kept]
