@@ -11,20 +11,21 @@ typedef float real;
 typedef int32_t real_bits;
 #define REAL_LANES (2 * LANES)
 #define NAMED(name) name##_single
-#define FMA_INSTRUCTION "vfmadd231ps"
+#define PACKED "ps"
+#define SCALAR "ss"
 #else
 typedef double real;
 typedef int64_t real_bits;
 #define REAL_LANES LANES
 #define NAMED(name) name##_double
-#define FMA_INSTRUCTION "vfmadd231pd"
+#define PACKED "pd"
+#define SCALAR "sd"
 #endif
 
 #define REAL_TILE (REAL_LANES * TILE_VECTORS)
 typedef real rvec __attribute__((vector_size(8 * LANES), aligned(4), may_alias));
 typedef real_bits rmask __attribute__((vector_size(8 * LANES), aligned(4), may_alias));
 typedef uint32_t runsigned __attribute__((vector_size(8 * LANES)));
-typedef double wide __attribute__((vector_size(8 * REAL_LANES), aligned(8), may_alias));
 typedef real narrowed __attribute__((vector_size(sizeof(real) * LANES), aligned(4), may_alias));
 typedef rvec RealTile[PANEL][TILE_VECTORS];
 
@@ -62,7 +63,17 @@ INLINE rvec real_exp(rvec x)
 /* from[:] - origin, rounded only afterwards */
 INLINE rvec real_offsets(const double *from, double origin)
 {
-    return __builtin_convertvector(*(const wide *)from - origin, rvec);
+    const vec *halves = (const vec *)from;
+#if !defined(SINGLE)
+    return halves[0] - origin;
+#elif LANES == 8 /* a vector twice as wide as a register would go through the stack, and stall there */
+    return _mm512_insertf32x8(_mm512_castps256_ps512(_mm512_cvtpd_ps(halves[0] - origin)), _mm512_cvtpd_ps(halves[1] - origin), 1);
+#elif LANES == 4
+    return _mm256_set_m128(_mm256_cvtpd_ps(halves[1] - origin), _mm256_cvtpd_ps(halves[0] - origin));
+#else
+    const vec low = halves[0] - origin, high = halves[1] - origin;
+    return (rvec){low[0], low[1], high[0], high[1]};
+#endif
 }
 
 /* A factor within a few roundings of one, that varies at random with `seed`. A constant that is multiplied by it
@@ -87,19 +98,26 @@ INLINE void widen(double *to, const rvec *tile, int count)
 /* sum[m][:] += left[m * row_step] right[:] */
 INLINE void real_update(const int vectors, RealTile sum, const real *left, int64_t row_step, const rvec *right)
 {
+#if LANES == 4
+    /* A tile takes 15 of AVX2's 16 registers. Unless it is one statement, the compiler spills the sums. */
+#define ROW_UPDATE(address, a, b) \
+    "vbroadcast" SCALAR " " address ", %%ymm15\n vfmadd231" PACKED " %%ymm13, %%ymm15, %" #a "\n vfmadd231" PACKED " %%ymm14, %%ymm15, %" #b "\n"
+#define ROW_SUMS(m) "+x"(sum[m][0]), "+x"(sum[m][1])
+    if (vectors == 2) {
+        __asm__("vmovups (%12), %%ymm13\n vmovups 32(%12), %%ymm14\n"
+                ROW_UPDATE("(%13)", 0, 1) ROW_UPDATE("(%13, %15)", 2, 3) ROW_UPDATE("(%13, %15, 2)", 4, 5)
+                ROW_UPDATE("(%14)", 6, 7) ROW_UPDATE("(%14, %15)", 8, 9) ROW_UPDATE("(%14, %15, 2)", 10, 11)
+                : ROW_SUMS(0), ROW_SUMS(1), ROW_SUMS(2), ROW_SUMS(3), ROW_SUMS(4), ROW_SUMS(5)
+                : "r"(right), "r"(left), "r"(left + 3 * row_step), "r"(row_step * sizeof(real))
+                : "xmm13", "xmm14", "xmm15", "memory");
+        return;
+    }
+#endif
     rvec column[TILE_VECTORS];
     SOME_VECTORS(v, vectors) column[v] = right[v];
     EACH_ROW(m) {
         const rvec factor = real_splat(left[m * row_step]);
-#if LANES == 4 /* as ADD_PRODUCT in simd.h */
-        SOME_VECTORS(v, vectors) {
-            rvec total = sum[m][v];
-            __asm__ volatile(FMA_INSTRUCTION " %2, %1, %0" : "+x"(total) : "x"(factor), "x"(column[v]));
-            sum[m][v] = total;
-        }
-#else
         SOME_VECTORS(v, vectors) sum[m][v] += factor * column[v];
-#endif
     }
 }
 

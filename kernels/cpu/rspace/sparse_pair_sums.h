@@ -61,16 +61,26 @@ static void local_points(real xyz[3][SIDE], const SparseGrid *grid, int64_t bloc
         UNROLL for (int axis = 0; axis < 3; axis++) xyz[axis][g] = grid->points[3 * (block * SIDE + g) + axis] - origin[axis];
 }
 
+/* For so few bytes, memcpy takes longer to start than to copy. */
+INLINE void copy_row(real *to, const real *from)
+{
+    for (int v = 0; v < SIDE / REAL_LANES; v++) {
+        rvec values = ((const rvec *)from)[v];
+        __asm__("" : "+r"(v)); /* or the compiler would call it after all */
+        ((rvec *)to)[v] = values;
+    }
+}
+
 static void pack(Work *work, const SparseGrid *grid, int64_t own, int64_t other)
 {
     for (int n = 0; n < work->norbital; n++) {
         const real *from = row_of(grid->orbitals, own, work->orbitals[n]);
         for (int g = 0; g < SIDE; g += REAL_TILE)
             memcpy(work->own + g * work->norbital + n * REAL_TILE, from + g, sizeof(real) * REAL_TILE);
-        memcpy(work->other + n * OTHER_ROW, row_of(grid->orbitals, other, work->orbitals[n]), sizeof(real) * SIDE);
+        copy_row(work->other + n * OTHER_ROW, row_of(grid->orbitals, other, work->orbitals[n]));
     }
     for (int n = 0; n < work->natom; n++)
-        memcpy(work->weights + n * SIDE, row_of(grid->weights, other, work->atoms[n]), sizeof(real) * SIDE);
+        copy_row(work->weights + n * SIDE, row_of(grid->weights, other, work->atoms[n]));
     local_points(work->other_xyz, grid, other, grid->centres + 3 * own);
 }
 
@@ -103,7 +113,13 @@ static void weigh(Work *work, int g, real scale)
     for (int first = 0; first < work->natom; first += PANEL) {
         RealTile sum, kept;
         clear_real_tile(sum);
-        real_product(TILE_VECTORS, sum, work->weights + first * SIDE, SIDE, 1, work->kernel[0], SIDE);
+        if (work->natom - first > 1) {
+            real_product(TILE_VECTORS, sum, work->weights + first * SIDE, SIDE, 1, work->kernel[0], SIDE);
+        } else { /* as within a basin: the rows take turns at the points */
+            for (int h = 0; h < SIDE; h += PANEL)
+                EACH_ROW(m) EACH_VECTOR(v) sum[m][v] += work->weights[first * SIDE + h + m] * work->kernel[h + m][v];
+            EACH_ROW(m) EACH_VECTOR(v) if (m) sum[0][v] += sum[m][v];
+        }
         EACH_ROW(m) EACH_VECTOR(v) kept[m][v] = scale * sum[m][v];
         for (int m = 0; m < MIN(PANEL, work->natom - first); m++) {
             double *to = work->potentials + work->atoms[first + m] * SIDE + g;
