@@ -7,7 +7,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..atoms.core import own_core, stated_core
-from ..backends.base import TABLE_RADII, ProAtoms
+from ..backends.base import BLOCK, TABLE_RADII, ProAtoms
+from ..backends.operands.basis_table import Relevance
 from ..job import Job
 from ..support.arrays import Array, Host
 from ..wavefunction import atomic_number
@@ -45,10 +46,11 @@ class FilledDensity:
     def _of_cores(self, points: Array) -> Array:
         return self.job.backend.xp.exp(self.job.backend.log_promolecule(self.cores, points))
 
-    def at(self, points: Host, *, gradient: bool = False) -> Host:
-        """[1, point], or [4, point] with the gradient."""
+    def at(self, points: Host, *, gradient: bool = False, errors: Host | None = None) -> Host:
+        """[1, point], or [4, point] with the gradient. errors: by how much each point's density may be off."""
         backend = self.job.backend
-        fields = total_density(self.job, on_device := backend.to_device(points), gradient=gradient)
+        relevance = None if errors is None else Relevance(backend.to_device(1 / errors), 1 / BLOCK)
+        fields = total_density(self.job, on_device := backend.to_device(points), gradient=gradient, relevance=relevance)
         if gradient:
             return backend.to_host(fields) + sum(self.core_fields(core, points)[:4] for core in range(len(self.atoms)))
         return backend.to_host(fields + self._of_cores(on_device) if len(self.atoms) else fields)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..backends.base import FIELD_LAPLACIAN, FIELD_TAU
+from ..backends.operands.basis_table import Relevance
 from ..job import Job
 from ..support.arrays import Array, Host, slices
 from ..support.progress import progress
@@ -27,10 +28,10 @@ class Density:
         return self.fields[0]
 
 
-def total_density(job: Job, points: Array, *, gradient: bool = False) -> Array:
+def total_density(job: Job, points: Array, *, gradient: bool = False, relevance: Relevance | None = None) -> Array:
     """[1, point], or [4, point] with the gradient."""
     return sum(
-        spin.electrons * job.backend.density_fields(job.basis, orbitals, points, gradient)[:4]
+        spin.electrons * job.backend.density_fields(job.basis, orbitals, points, gradient, relevance)[:4]
         for spin, orbitals in zip(job.wavefunction.spins, job.orbitals)
     )
 

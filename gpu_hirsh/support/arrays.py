@@ -1,6 +1,6 @@
 """Array types, and the index arithmetic that every stage shares."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -53,3 +53,10 @@ def on_host(array: Any) -> Any:
     if isinstance(array, tuple | list):
         return [on_host(part) for part in array]
     return array.get() if hasattr(array, "get") else array
+
+
+def cache_aligned(shape: tuple[int, ...], make: Callable[..., Host] = np.zeros, dtype: type = np.float64) -> Host:
+    """An array that starts on a cache line, so that no vector load straddles two."""
+    size = int(np.prod(shape))
+    memory = make(size + 16, dtype)
+    return memory[-memory.ctypes.data % 64 // memory.itemsize :][:size].reshape(shape)

@@ -17,7 +17,7 @@ from pyscf import gto
 from threadpoolctl import ThreadpoolController
 
 from ...settings.thresholds import QUARTET_MARGIN
-from ...support.arrays import Host, slices
+from ...support.arrays import Host, cache_aligned, slices
 from ...support.progress import progress
 from ..base import BLOCK, TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, Task, Value, WeightedPoints
 from ..operands.auxiliary_table import AuxiliaryTable
@@ -33,7 +33,7 @@ from . import rspace as cpu_rspace
 from .fitted import NativeCrossedExchange, NativeHalfTransform, NativeMixedExchange
 from .integrals import Integrals, block_norms, schwarz_bounds
 from .metric import native_metric
-from .native import PANEL, Structure, become_worker, cache_aligned, load_kernels
+from .native import PANEL, Structure, become_worker, load_kernels
 
 _PAIR_ROWS = 192  # as in pair_sums.c
 _TURN_SECONDS = 0.25
@@ -68,9 +68,7 @@ def _pro_atoms(atoms: ProAtoms) -> Structure:
 
 def _density_table(table: DensityTable) -> Structure:
     rule = NO_DENSITY, ascent.SOFTNESS, ascent.FIRST_STEP, ascent.LONGEST_MOVE, ascent.AT_REST, ascent.MOST_STEPS
-    return Structure(
-        *rule, table.root, table.boxes, table.coefficients, table.traps, table.children, table.nearest_trap
-    )
+    return Structure(*rule, table.root, table.coefficients, table.traps, table.children, table.nearest_trap)
 
 
 class CpuBackend(Backend):
@@ -318,11 +316,12 @@ class CpuBackend(Backend):
 
     def ascend(self, table: DensityTable, points: Host, tolerances: Host) -> tuple[Host, Host]:
         ends, labels = np.array(points, order="C"), np.empty(len(points), np.int32)
-        for part in slices(len(points), 2**15 * self.workers):
-            self.kernel("ascend", _density_table(table), ends[part], tolerances[part], len(ends[part]), labels[part])
+        name = cpu_rspace.named("ascend", table.coefficients.dtype.type)
+        for part in slices(len(points), 2**16 * self.workers):
+            self.kernel(name, _density_table(table), ends[part], tolerances[part], len(ends[part]), labels[part])
         return labels, ends
 
     def log_density(self, table: DensityTable, points: Host) -> Host:
-        logs = np.empty(len(points))
-        self.kernel("log_density", _density_table(table), np.ascontiguousarray(points), len(points), logs)
+        logs, name = np.empty(len(points)), cpu_rspace.named("log_density", table.coefficients.dtype.type)
+        self.kernel(name, _density_table(table), np.ascontiguousarray(points), len(points), logs)
         return logs

@@ -4,9 +4,9 @@ from itertools import chain
 
 import numpy as np
 
-from ...support.arrays import Host
+from ...support.arrays import Host, cache_aligned
 from ..operands.fitted import Crossing, FunctionPairs, OrbitalPairs
-from .native import PANEL, Kernels, Structure, cache_aligned
+from .native import PANEL, Kernels, Structure
 
 _SIDE = 24  # as in half_transform.c
 

@@ -3,7 +3,7 @@
 import ctypes
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from ctypes import c_double, c_int, c_int64, c_void_p
 from functools import cache
@@ -15,7 +15,6 @@ import numpy as np
 from pyscf import lib
 
 from ...errors import BackendError, MemoryLimitError, one_line
-from ...support.arrays import Host
 
 INSTRUCTION_SETS = {"avx512": 8, "avx2": 4, "portable": 2}  # doubles in a vector
 PANEL = 6  # as in simd.h
@@ -82,8 +81,10 @@ _SIGNATURES = {
     "half_transform": "SSllSl",
     "crossed_exchange": "SDlDD",
     "mixed_exchange": "SSDD",
-    "ascend": "SDDlI",
-    "log_density": "SDlD",
+    "ascend_single": "SDDlI",
+    "ascend_double": "SDDlI",
+    "log_density_single": "SDlD",
+    "log_density_double": "SDlD",
     "auxiliary_moments_single": "SSlDD",
     "auxiliary_moments_double": "SSlDD",
     "fitted_potential_single": "SSFDD",
@@ -91,13 +92,6 @@ _SIGNATURES = {
     "sparse_pair_sums_single": "SllDDD",
     "sparse_pair_sums_double": "SllDDD",
 }
-
-
-def cache_aligned(shape: tuple[int, ...], make: Callable[[int], Host] = np.zeros) -> Host:
-    """An array that starts on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape))
-    memory = make(size + 8)
-    return memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(shape)
 
 
 class Structure:

@@ -17,7 +17,7 @@ from ...version import __version__
 from ..base import BLOCK, TABLE_RADII, Backend, Cells, PairPoints, ProAtoms, WeightedPoints
 from ..operands.auxiliary_table import AuxiliaryTable, mix_element
 from ..operands.basis_table import Relevance, tabulate
-from ..operands.density_table import ORDER, DensityTable
+from ..operands.density_table import EMPTY, ORDER, DensityTable
 from ..operands.lagrange import Lattice
 from ..operands.pair_points import SIDE, SparsePairPoints
 from ..operands.products import Products
@@ -31,12 +31,13 @@ _IN_SINGLE = " in single precision"
 _PASSED = "passed"
 
 
-def _bowl() -> DensityTable:
-    """One cell for all octants, in which the log density falls off from a trap in the middle."""
-    coefficients = np.zeros((1, ORDER, ORDER, ORDER))
+def _bowl(dtype: type) -> DensityTable:
+    """One cell, in which the log density falls off from a trap in the middle."""
+    coefficients = np.zeros((1, ORDER, ORDER, ORDER), dtype)
     coefficients[0, [2, 0, 0, 1], [0, 2, 0, 1], [0, 0, 2, 1]] = -30, -20, -10, 1
     box, trap = np.array([[0, 0, 0, 6.0]]), np.array([[0, 0, 0, 0.5]])
-    return DensityTable(box[0], np.full((1, 8), -2, np.int32), box, coefficients, trap, np.zeros(1, np.int32))
+    root, children = np.array([-6, -6, -6, 12.0]), np.array([[EMPTY] * 7 + [-2]], np.int32)
+    return DensityTable(root, children, box, coefficients, trap, np.zeros(1, np.int32))
 
 
 def _cases(backend: Backend) -> dict[str, Callable[[], Any]]:
@@ -81,6 +82,7 @@ def _cases(backend: Backend) -> dict[str, Callable[[], Any]]:
             ),
             "fitted potentials": lambda: fit(dtype),
             "sampled orbitals": lambda: on_samples(dtype),
+            "tabulated density": lambda: [backend.log_density(_bowl(dtype), places)],
             "interpolation": lambda: [backend.lagrange_shares(Lattice(np.zeros(3), np.full(3, 4.0), 3), points, dtype)],
         }
 
@@ -98,7 +100,7 @@ def _cases(backend: Backend) -> dict[str, Callable[[], Any]]:
         ],
         "exact integrals": lambda: backend.exact_pairs(mol, densities),
         "double sum": lambda: backend.pair_sums(PairPoints(points, volumes, [values], weights)),
-        "gradient paths": lambda: [backend.ascend(_bowl(), places, np.full(count, 1e-4))[1]],
+        "gradient paths": lambda: [backend.ascend(_bowl(np.float64), places, np.full(count, 1e-4))[1]],
     }
 
 

@@ -16,7 +16,7 @@ class DensityTable:
     root: Host  # (x, y, z, half the edge) of the cube that holds all cells
     children: Host  # [node, octant], int32: a node, EMPTY, or -2 - cell. An octant's bits say x, y and z are high.
     boxes: Host  # [cell, (x, y, z, half the edge)]
-    coefficients: Host  # [cell, i, j, k] of x^i y^j z^k, each running from -1 to 1 across the cell
+    coefficients: Host  # [cell, i, j, k] of x^i y^j z^k, each running from -1 to 1 across the cell; either precision
     traps: Host  # spheres that no ascending path leaves, [trap, (x, y, z, radius)]
     nearest_trap: Host  # [cell], int32
 

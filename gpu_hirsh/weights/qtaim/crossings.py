@@ -1,7 +1,7 @@
 """Every place where a ray from an attractor enters or leaves its basin.
 
 A few probes on each ray are labelled with their basins, and each change of label is narrowed down by bisection. That
-holds for a change between two other basins too, as a thin sheet of the ray's own may lie between them. What the
+holds for a change between two other basins too, if a thin sheet of the ray's own may lie between them. What the
 probes step over, other rays have seen: their findings say where to probe again.
 """
 
@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from ...job import Job
 from ...support.arrays import Host
@@ -20,6 +21,8 @@ _LONGEST_RAY = 64.0  # bohr
 _ROUNDS = 12
 _NEIGHBOURS = 8
 _ROUGHNESS = 0.5  # the power of an interval's excess by which the paths from it may be less exact
+_BETWEEN = 1.7  # the way from one attractor to another through a third, over the direct one
+_FOREIGN = 300  # how much more roughly a change is placed if the ray's own basin cannot lie in it
 _BESIDE = 0.04  # bohr from a boundary, for a point that is to lie clearly on one side
 
 
@@ -45,6 +48,7 @@ class Survey:
     def __init__(self, job: Job, attractors: Attractors, slack: float) -> None:
         """slack: the electrons by which all the crossings of one basin together may err."""
         self.job, self.attractors, self.slack = job, attractors, slack
+        self._apart = cdist(*[attractors.table.traps[:, :3]] * 2)
         self.owners, self.directions = np.empty(0, int), np.empty((0, 3))
         self.solid_angles, self.starts, self.ends = np.empty((3, 0))
         self.rays, self.radii, self.labels = np.empty(0, int), np.empty(0), np.empty(0, int)
@@ -108,13 +112,20 @@ class Survey:
         at = np.flatnonzero((self.labels[1:] != self.labels[:-1]) & (self.rays[1:] == self.rays[:-1]))
         return at[np.isin(self.rays[at], rays)]
 
+    def _leniency(self, rays: Host, labels: Host) -> Host:
+        """A thin sheet of a basin parts two others only if its attractor lies between theirs."""
+        own = self.owners[rays]
+        detour = self._apart[own, labels[0]] + self._apart[own, labels[1]]
+        return np.where(detour < _BETWEEN * self._apart[labels[0], labels[1]], 1, _FOREIGN)
+
     def _narrow(self, rays: Host) -> Host:
         """Bisect each change of label on these rays. Returns the rays that needed it."""
         at = self._changes(rays)
         rays, radii, labels = self.rays[at], self.radii[[at, at + 1]], self.labels[[at, at + 1]]
         densities, found = np.array([self._density(rays, side) for side in radii]), []
         while len(rays):
-            wide = self._excess(rays, radii[1], radii[1] - radii[0], densities.max(axis=0)) > 1
+            wide = self._excess(rays, radii[1], radii[1] - radii[0], densities.max(axis=0))
+            wide = wide > self._leniency(rays, labels)
             found.append((np.tile(rays[~wide], 2), radii[:, ~wide].ravel(), labels[:, ~wide].ravel()))
             rays, radii, labels, densities = rays[wide], radii[:, wide], labels[:, wide], densities[:, wide]
             middle = radii.mean(axis=0)

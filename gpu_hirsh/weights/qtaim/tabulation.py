@@ -11,10 +11,11 @@ from scipy.spatial.distance import cdist
 from ...backends.operands.density_table import EMPTY, ORDER, DensityTable
 from ...space.cores import FilledDensity
 from ...space.grid import sphere
-from ...support.arrays import Host, slices
+from ...support.arrays import Host, cache_aligned, slices
 
 EDGE_OF_MOLECULE = 1e-9  # a density
 _LARGEST_HALF, _SMALLEST_HALF = 2.4, 0.03  # of a cell's edge, in bohr
+_SAMPLING_SHARE = 0.05
 _OFF_CENTRE = np.array([0.31, 0.47, 0.19])  # or cells would meet in the planes of symmetry, where boundaries run
 _OCTANTS = np.array(list(product((-1.0, 1.0), repeat=3)))
 _NODES = chebyshev.chebpts2(ORDER)  # with both ends, so that like neighbours agree on their face
@@ -35,13 +36,23 @@ def _reach(filled: FilledDensity, atoms: KDTree) -> float:
     return 1.2 * float(atoms.query(points[filled.at(points)[0] > EDGE_OF_MOLECULE])[0].max(initial=3))
 
 
-def _sample(filled: FilledDensity, centres: Host, half: float) -> Host:
-    """The log density at each cell's nodes."""
-    nodes = half * np.array(list(product(_NODES, repeat=3)))
-    density = np.concatenate(
-        [filled.at((centres[part, None] + nodes).reshape(-1, 3))[0] for part in slices(len(centres), 1024)]
-    )
-    return np.log(np.abs(density) + EDGE_OF_MOLECULE**2).reshape(-1, ORDER, ORDER, ORDER)
+def _sample(filled: FilledDensity, centres: Host, half: float, errors: Host | None) -> Host:
+    """The log density at each cell's nodes. errors: by how much the density may be off in each."""
+    nodes = half * np.array(list(product(_NODES, repeat=3))).ravel()
+
+    def logs(part: slice) -> Host:
+        points = (np.tile(centres[part], ORDER**3) + nodes).reshape(-1, 3)
+        density = filled.at(points, errors=None if errors is None else np.repeat(errors[part], ORDER**3))[0]
+        return np.log(np.abs(density) + EDGE_OF_MOLECULE**2).reshape(-1, ORDER, ORDER, ORDER)
+
+    backend = filled.job.backend
+    return np.concatenate(list(backend.map(logs, slices(len(centres), 64 * backend.block_scale**2))))
+
+
+def _allowed_errors(logs: Host, tolerance: float) -> Host:
+    """For each octant of these cells: a small share of what `_is_rough` lets pass."""
+    lowest = logs.reshape(-1, *(2, ORDER // 2) * 3).min(axis=(2, 4, 6))
+    return _SAMPLING_SHARE * tolerance * np.exp(lowest.ravel() / 2)
 
 
 def _is_rough(logs: Host, half: float, tolerance: float) -> Host:
@@ -64,24 +75,28 @@ def tabulate_density(filled: FilledDensity, traps: Host, tolerance: float) -> De
     root = np.r_[(atoms.maxes + atoms.mins) / 2 + _OFF_CENTRE, half]
     parents, nodes, cells = root[None, :3], 1, 0
     children, boxes, coefficients = [], [], []
+    is_rounded, errors = filled.job.allows_single_precision, None
+    precision = np.float32 if is_rounded else np.float64
     while len(parents):
         half /= 2
         centres = (parents[:, None] + half * _OCTANTS).reshape(-1, 3)
         split, entries = atoms.query(centres)[0] < reach + half * 3**0.5, np.full(len(centres), EMPTY)
         if half < 1.01 * _LARGEST_HALF:
             near = np.flatnonzero(split)
-            logs = _sample(filled, centres[near], half)
+            logs = _sample(filled, centres[near], half, None if errors is None else errors[near])
             corners = np.abs(centres[near, None] - traps[:, :3]) + half
             trapped = (np.linalg.norm(corners, axis=2) < traps[:, 3]).any(axis=1)
             dense = logs.max(axis=(1, 2, 3)) > np.log(EDGE_OF_MOLECULE / 100)
             split[near] = dense & ~trapped & _is_rough(logs, half, tolerance) & (half > 2 * _SMALLEST_HALF)
+            errors = _allowed_errors(logs[split[near]], tolerance) if is_rounded else None
             kept = dense & ~split[near]
             entries[near[kept]] = -2 - cells - np.arange(kept.sum())
             cells += kept.sum()
             boxes.append(np.c_[centres[near[kept]], np.full(kept.sum(), half)])
-            coefficients.append(_along_each_axis(_TO_POWERS, logs[kept]))
+            coefficients.append(_along_each_axis(_TO_POWERS, logs[kept]).astype(precision))
         entries[split] = nodes + np.arange(split.sum())
         parents, nodes = centres[split], nodes + split.sum()
         children.append(entries.reshape(-1, 8).astype(np.int32))
-    tree = np.concatenate(children), np.concatenate(boxes), np.concatenate(coefficients)
+    aligned = cache_aligned((cells, ORDER, ORDER, ORDER), np.empty, precision)
+    tree = np.concatenate(children), np.concatenate(boxes), np.concatenate(coefficients, out=aligned)
     return with_traps(DensityTable(root, *tree, traps, np.empty(0)), traps)

@@ -3,13 +3,13 @@
 // gpu_hirsh/backends/plain/ascent.py states the rule, and density_table.py the layout. One thread is one whole path.
 // ends[g] is where it ended and its trap, or -1; with `only_values`, the first of these is the log density instead.
 //
-// For each gradient: about 2,300 flops on a cell's 4 kB, which neighbouring paths share through the caches.
+// For each gradient: about 2,300 flops on a cell's 512 numbers, which neighbouring paths share through the caches.
 // Paths differ in length, so a warp waits for its longest.
 
 constexpr int ORDER = 8;
 
 struct Vector { double x, y, z; };
-struct Table { const double *root, *boxes, *coefficients; const int *children; };
+struct Table { const double *root, *boxes; const real *coefficients; const int *children; };
 
 __device__ inline Vector plus(Vector a, double factor, Vector b) { return {a.x + factor * b.x, a.y + factor * b.y, a.z + factor * b.z}; }
 __device__ inline double length(Vector a) { return sqrt(a.x * a.x + a.y * a.y + a.z * a.z); }
@@ -34,22 +34,24 @@ __device__ inline double evaluate(const Table &table, Vector at, int cell, Vecto
 {
     gradient = {0, 0, 0};
     if (cell < 0) return 0;
-    const double *c = table.coefficients + (Index)cell * ORDER * ORDER * ORDER, scale = 1 / table.boxes[4 * cell + 3];
-    const Vector u = plus({0, 0, 0}, scale, from(table.boxes + 4 * cell, at));
-    double value = 0;
+    const real *c = table.coefficients + (Index)cell * ORDER * ORDER * ORDER;
+    const double scale = 1 / table.boxes[4 * cell + 3];
+    const Vector within = plus({0, 0, 0}, scale, from(table.boxes + 4 * cell, at));
+    const real u = within.x, v = within.y, w = within.z;
+    real value = 0, dx = 0, dy = 0, dz = 0;
 #pragma unroll 1
     for (int i = ORDER - 1; i >= 0; i--) {
-        double plane = 0, by_y = 0, by_z = 0;
+        real plane = 0, by_y = 0, by_z = 0;
 #pragma unroll 2
         for (int j = ORDER - 1; j >= 0; j--) {
-            double line = 0, slope = 0;
+            real line = 0, slope = 0;
 #pragma unroll
-            for (int k = ORDER - 1; k >= 0; k--) slope = slope * u.z + line, line = line * u.z + c[(i * ORDER + j) * ORDER + k];
-            by_y = by_y * u.y + plane, plane = plane * u.y + line, by_z = by_z * u.y + slope;
+            for (int k = ORDER - 1; k >= 0; k--) slope = slope * w + line, line = line * w + c[(i * ORDER + j) * ORDER + k];
+            by_y = by_y * v + plane, plane = plane * v + line, by_z = by_z * v + slope;
         }
-        gradient = plus({value, by_y, by_z}, u.x, gradient), value = value * u.x + plane;
+        dx = dx * u + value, dy = dy * u + by_y, dz = dz * u + by_z, value = value * u + plane;
     }
-    gradient = plus({0, 0, 0}, scale, gradient);
+    gradient = {dx * scale, dy * scale, dz * scale};
     return value;
 }
 
@@ -65,7 +67,7 @@ extern "C" __global__ void ascend(
     const double *__restrict__ root,          // [4]
     const int *__restrict__ children,         // [*, 8]
     const double *__restrict__ boxes,         // [ncell, 4]
-    const double *__restrict__ coefficients,  // [ncell, 8, 8, 8]
+    const real *__restrict__ coefficients,    // [ncell, 8, 8, 8]
     const double *__restrict__ traps,         // [*, 4]
     const int *__restrict__ nearest_trap,     // [ncell]
     double *__restrict__ ends,                // [npoint, 4]
