@@ -19,7 +19,7 @@ from ...wavefunction.attractors import with_attractors
 from ..partition import Partition, SharpGrids
 from .attractors import Attractors, find_attractors
 from .basin_grid import Points, beyond_spheres, joined, spheres, trace_rays
-from .levels import for_grid, for_pair_grid, tolerances
+from .levels import for_exchange_grid, for_grid, for_pair_grid, tolerances
 from .matching import matched, moments
 from .rays import nodes_on
 
@@ -81,14 +81,15 @@ def qtaim(job: Job, kinetic: bool) -> Partition:
     def with_density(points: Points) -> tuple[Points, Host]:
         return points, attractors.density(job, points[:, :3])
 
+    def like_fine(basin: tuple[Points, Points, Host]) -> Points:
+        few, many, centre = basin
+        return matched(*with_density(few), centre, moments(*with_density(many), centre))
+
     @cache
     def coarse_outer() -> list[Points]:
         with backend.own_threads():
             fewer = beyond_spheres(trace_rays(job, attractors, coarse), coarse.outer_nodes)
-            return [
-                matched(*with_density(few), trap[:3], moments(*with_density(many), trap[:3]))
-                for few, many, trap in zip(fewer, outer, attractors.table.traps)
-            ]
+            return list(backend.map(like_fine, zip(fewer, outer, attractors.table.traps[:, :3])))
 
     def integrate_densely(function: Callable[[Host], Host]) -> Host:
         sums = np.array([function(attractors.density(job, points[:, :3])) @ points[:, 3] for points in inner])
@@ -101,7 +102,9 @@ def qtaim(job: Job, kinetic: bool) -> Partition:
         return joined(job, attractors, spheres(job, attractors, coarse), coarse_outer(), block)
 
     def for_exchange() -> Grid:
-        return joined(job, attractors, inner, coarse_outer(), BLOCK)
+        return joined(
+            job, attractors, spheres(job, attractors, for_exchange_grid(settings.grid)), coarse_outer(), BLOCK
+        )
 
     density, flux = sample_density(job, True, grid), attractors.shares @ _core_flux(filled, inner, outer)
     sharp_grids = SharpGrids(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...job import Job
 from ...space.grid import Grid, period, sphere
-from ...support.arrays import Host, spatial_order
+from ...support.arrays import Host
 from ...wavefunction import atomic_number
 from .attractors import Attractors
 from .crossings import Stretches, Survey
@@ -71,10 +71,11 @@ def beyond_spheres(stretches: Stretches, nodes: tuple[float, float]) -> list[Poi
 
 def joined(job: Job, attractors: Attractors, inner: Sequence[Points], outer: Sequence[Points], block: int) -> Grid:
     """One basin after the other, each in compact runs of `block` points. Points of no volume fill its last run."""
-    basins = []
-    for parts in zip(inner, outer):
-        points = np.concatenate(parts)
-        points = points[spatial_order(points[:, :3], block)]
-        basins.append(np.r_[points, np.tile(points[-1] * [1, 1, 1, 0], (-len(points) % block, 1))])
+
+    def in_runs(parts: tuple[Points, Points]) -> Points:
+        points = job.backend.sorted_points(np.concatenate(parts), block)
+        return np.r_[points, np.tile(points[-1] * [1, 1, 1, 0], (-len(points) % block, 1))]
+
+    basins = list(job.backend.map(in_runs, zip(inner, outer)))
     table, labels = np.concatenate(basins), np.repeat(np.arange(len(basins)), [len(each) for each in basins])
     return Grid(*map(job.backend.to_device, (table[:, :3], table[:, 3], labels, attractors.shares)))

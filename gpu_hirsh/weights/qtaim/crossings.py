@@ -6,6 +6,7 @@ probes step over, other rays have seen: their findings say where to probe again.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -51,7 +52,7 @@ class Survey:
         self._apart = cdist(*[attractors.table.traps[:, :3]] * 2)
         self.owners, self.directions = np.empty(0, int), np.empty((0, 3))
         self.solid_angles, self.starts, self.ends = np.empty((3, 0))
-        self.rays, self.radii, self.labels = np.empty(0, int), np.empty(0), np.empty(0, int)
+        (self.rays, self.labels), (self.radii, self._keys) = np.empty((2, 0), np.int32), np.empty((2, 0))
 
     def add(self, owners: Host, directions: Host, solid_angles: Host) -> Host:
         """Trace more rays, and return their numbers."""
@@ -100,9 +101,17 @@ class Survey:
         return self.attractors.basins(self.job, points, densities / roughness**2), densities
 
     def _insert(self, rays: Host, radii: Host, labels: Host) -> None:
-        rays, radii, labels = np.r_[self.rays, rays], np.r_[self.radii, radii], np.r_[self.labels, labels]
-        order = np.argsort(rays * _LONGEST_RAY + radii, kind="stable")
-        self.rays, self.radii, self.labels = rays[order], radii[order], labels[order]
+        order = np.argsort(keys := rays * _LONGEST_RAY + radii, kind="stable")
+        is_old = np.ones(len(self._keys) + len(keys), bool)
+        is_old[places := np.searchsorted(self._keys, keys[order], "right") + np.arange(len(keys))] = False
+
+        def merged(pair: tuple[Host, Host]) -> Host:
+            both = np.empty(len(is_old), pair[0].dtype)
+            both[is_old], both[places] = pair[0], pair[1][order]
+            return both
+
+        pairs = (self._keys, keys), (self.rays, rays), (self.radii, radii), (self.labels, labels)
+        self._keys, self.rays, self.radii, self.labels = self.job.backend.map(merged, pairs)
 
     def _probe(self, rays: Host, radii: Host, width: float) -> None:
         self._insert(rays, radii, self._label(rays, radii, width)[0])
@@ -124,17 +133,20 @@ class Survey:
         rays, radii, labels = self.rays[at], self.radii[[at, at + 1]], self.labels[[at, at + 1]]
         densities, found = np.array([self._density(rays, side) for side in radii]), []
         while len(rays):
-            wide = self._excess(rays, radii[1], radii[1] - radii[0], densities.max(axis=0))
-            wide = wide > self._leniency(rays, labels)
-            found.append((np.tile(rays[~wide], 2), radii[:, ~wide].ravel(), labels[:, ~wide].ravel()))
-            rays, radii, labels, densities = rays[wide], radii[:, wide], labels[:, wide], densities[:, wide]
-            middle = radii.mean(axis=0)
-            label, density = self._label(rays, middle, middle - radii[0])
+            excess = self._excess(rays, radii[1], radii[1] - radii[0], np.maximum(*densities))
+            wide = excess > self._leniency(rays, labels)
+            done, going = np.flatnonzero(~wide), np.flatnonzero(wide)
+            found.append((np.tile(rays[done], 2), radii.take(done, 1).ravel(), labels.take(done, 1).ravel()))
+            low, high = radii.take(going, 1)
+            label, density = self._label(rays[going], middle := (low + high) / 2, middle - low)
             # A third label keeps both halves.
-            which, side = np.nonzero((labels != label).T)
-            rays, radii, labels, densities = rays[which], radii[:, which], labels[:, which], densities[:, which]
+            which, side = np.nonzero((labels.take(going, 1) != label).T)
+            rays, radii, labels, densities = (
+                array.take(going[which], -1) for array in (rays, radii, labels, densities)
+            )
+            places = (1 - side) * len(which) + np.arange(len(which))
             for array, values in ((radii, middle), (labels, label), (densities, density)):
-                array[1 - side, np.arange(len(which))] = values[which]
+                array.put(places, values[which])
         if len(found) < 2:
             return rays
         rays, radii, labels = map(np.concatenate, zip(*found[1:]))
@@ -145,17 +157,17 @@ class Survey:
         """Rays, radii on them, and whether what the `seers` found suggests that these lie in the ray's basin."""
         at = self._changes(seers)
         rays, radii, before, after = self.rays[at], self.radii[at], self.labels[at], self.labels[at + 1]
-        owners, found = self.owners[rays], []
+        owners, found, nearest_to = self.owners[rays], [], partial(tree.query, workers=self.job.backend.workers)
         # A stretch or a gap between two changes goes on, if shorter, on the next rays.
         run = np.flatnonzero((rays[1:] == rays[:-1]) & ((before == owners) | (after == owners))[:-1])
-        for neighbour in tree.query(tree.data[rays[run]], [*range(2, min(_NEIGHBOURS + 1, tree.n) + 1)])[1].T:
+        for neighbour in nearest_to(tree.data[rays[run]], [*range(2, min(_NEIGHBOURS + 1, tree.n) + 1)])[1].T:
             found.append((neighbour, (radii[run] + radii[run + 1]) / 2, after[run] == owners[run]))
         # Each side of a boundary, as the basin beyond it should see it.
         run = np.flatnonzero(before == owners)
         for shift in (-_BESIDE, _BESIDE):
             offsets = self.points(rays[run], radii[run] + shift) - self.attractors.table.traps[after[run], :3]
             distances = np.linalg.norm(offsets, axis=1)
-            nearest = tree.query(np.c_[offsets / distances[:, None], 10 * after[run]])[1]
+            nearest = nearest_to(np.c_[offsets / distances[:, None], 10 * after[run]])[1]
             found.append((nearest, distances, np.full(len(run), shift > 0)))
         rays, radii, inside = map(np.concatenate, zip(*found))
         return rays, radii, inside
@@ -165,9 +177,7 @@ class Survey:
         within = (radii > self.starts[rays]) & (radii < self.ends[rays])
         first = np.unique(np.round((rays * _LONGEST_RAY + radii)[within] / _BESIDE), return_index=True)[1]
         rays, radii, inside = rays[within][first], radii[within][first], inside[within][first]
-        at = np.searchsorted(self.rays * _LONGEST_RAY + self.radii, rays * _LONGEST_RAY + radii).clip(
-            1, len(self.rays) - 1
-        )
+        at = np.searchsorted(self._keys, rays * _LONGEST_RAY + radii).clip(1, len(self.rays) - 1)
         gaps = np.minimum(radii - self.radii[at - 1], self.radii[at] - radii)
         doubted = ((self.labels[at] == self.owners[rays]) != inside) & (gaps > _BESIDE / 2)
         rays, radii, gaps = rays[doubted], radii[doubted], gaps[doubted]

@@ -1,11 +1,13 @@
 """What `grid` and `pair_grid` stand for with QTAIM atoms. bench/qtaim.py measures their errors."""
 
+from dataclasses import replace
+
 from ...settings import GridChoice
 from .basin_grid import Patches, Resolution
 
 _GRIDS = {
     "coarse": Resolution(Patches(1, 2, 1e-3), (3, 3.5), (26, 50, 110), (26, 20), 1e-4),
-    "default": Resolution(Patches(2, 2, 1.5e-4), (3, 5.5), (50, 86, 146), (44, 30), 1.5e-5),
+    "default": Resolution(Patches(2, 2, 1.5e-4), (3, 4.5), (50, 86, 146), (44, 30), 1.5e-5),
     "fine": Resolution(Patches(2, 3, 2e-5), (3, 7), (86, 170, 302), (60, 50), 4e-6),
 }
 # With 434 rays, the exchange within sulphur in SO2 errs by 5e-4 and that within silicon in SiH3F by 4e-4.
@@ -29,6 +31,11 @@ def _resolution(choice: GridChoice, named: dict[str, Resolution]) -> Resolution:
 
 def for_grid(choice: GridChoice) -> Resolution:
     return _resolution(choice, _GRIDS)
+
+
+def for_exchange_grid(choice: GridChoice) -> Resolution:
+    """Its spheres alone are used. At the default, fewer nodes than the kinetic energy needs move a term by 2e-6."""
+    return replace(_GRIDS["coarse"], inner_nodes=(12, 16), inner_power=3) if choice == "default" else for_grid(choice)
 
 
 def for_pair_grid(choice: GridChoice) -> Resolution:

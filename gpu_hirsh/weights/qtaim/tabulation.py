@@ -24,9 +24,8 @@ _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
 
 
 def _along_each_axis(matrix: Host, values: Host) -> Host:
-    for _ in range(3):
-        values = np.moveaxis((values.reshape(-1, ORDER) @ matrix.T).reshape(values.shape), 3, 1)
-    return np.ascontiguousarray(values)
+    along_yz = (values.reshape(-1, ORDER**2) @ np.kron(matrix, matrix).T).reshape(-1, ORDER, ORDER**2)
+    return (matrix @ along_yz).reshape(values.shape)
 
 
 def _reach(filled: FilledDensity, atoms: KDTree) -> float:
