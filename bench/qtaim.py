@@ -53,11 +53,10 @@ def _case(name: str) -> Path:
 
 
 def speed_rows(_: object) -> Iterator[list[str]]:
+    """The middle one of three turns."""
     for name in ("glycine/def2-tzvp", "caffeine/def2-svp"):
-        smooth, new, old = (
-            run(_case(name)),
-            *(run(_case(name), commit=each, weights="qtaim") for each in (None, BASELINE)),
-        )
+        pairs = [[run(_case(name), commit=each, weights="qtaim") for each in (None, BASELINE)] for _ in range(3)]
+        smooth, (new, old) = run(_case(name)), sorted(pairs, key=lambda pair: pair[0].seconds / pair[1].seconds)[1]
         errors = (f"{r.missing_electrons:.0e}, {np.abs(r.zero_flux_error).max():.0e}" for r in (new.result, old.result))
         heavy = ", ".join(f"{stage} {s:.1f}" for stage, s in new.result.timings.items() if s > new.seconds / 15)
         times = f"{smooth.seconds:.1f}", f"{new.seconds:.1f}", f"{new.seconds / old.seconds:.2f} of {old.seconds:.1f}"

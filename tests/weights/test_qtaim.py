@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -95,7 +96,7 @@ def test_the_table_is_the_density_and_every_back_end_follows_it(tuned):
     with start_job(solve(SKEWED_WATER), Settings(backend="cpu")) as job:
         table, exact = find_attractors(with_cores(job), 2e-5, 2e-5).table, total_density(job, points)[0]
     outside = (cdist(points, table.traps[:, :3]) > table.traps[:, 3]).all(axis=1)
-    found = []
+    found, rounded = [], replace(table, coefficients=table.coefficients.astype(np.float32))
     for name in (tuned, "numpy"):
         backend = choose_backend(name, 0.0)[0]
         np.testing.assert_allclose(np.exp(backend.log_density(table, points))[outside], exact[outside], atol=2e-6)
@@ -103,6 +104,11 @@ def test_the_table_is_the_density_and_every_back_end_follows_it(tuned):
     assert set(found[0][0]) == {-1, 0, 1, 2}
     for ours, plain in zip(*found):
         np.testing.assert_allclose(ours, plain, atol=1e-7)
+    backend = choose_backend(tuned, 0.0)[0]
+    labels, ends = backend.ascend(rounded, points, np.full(300, 1e-4))
+    assert (labels == found[1][0][:-1]).all()
+    assert np.median(np.abs(ends - found[1][1][:-1])) < 1e-5  # a tenth of one step's tolerance
+    np.testing.assert_allclose(backend.log_density(rounded, points), backend.log_density(table, points), atol=1e-5)
 
 
 @pytest.mark.parametrize(

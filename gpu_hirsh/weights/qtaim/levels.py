@@ -7,7 +7,7 @@ from .basin_grid import Patches, Resolution
 
 _GRIDS = {
     "coarse": Resolution(Patches(1, 2, 1e-3), (3, 3.5), (26, 50, 110), (26, 20), 1e-4),
-    "default": Resolution(Patches(2, 2, 1.5e-4), (3, 4.5), (50, 86, 146), (44, 30), 1.5e-5),
+    "default": Resolution(Patches(2, 2, 1.5e-4), (3, 5.5), (50, 86, 146), (44, 30), 1.5e-5),
     "fine": Resolution(Patches(2, 3, 2e-5), (3, 7), (86, 170, 302), (60, 50), 4e-6),
 }
 # With 434 rays, the exchange within sulphur in SO2 errs by 5e-4 and that within silicon in SiH3F by 4e-4.

@@ -74,7 +74,7 @@ def tabulate_density(filled: FilledDensity, traps: Host, tolerance: float) -> De
     root = np.r_[(atoms.maxes + atoms.mins) / 2 + _OFF_CENTRE, half]
     parents, nodes, cells = root[None, :3], 1, 0
     children, boxes, coefficients = [], [], []
-    is_rounded, errors = filled.job.allows_single_precision, None
+    is_rounded, errors = filled.job.is_local and filled.job.allows_single_precision, None
     precision = np.float32 if is_rounded else np.float64
     while len(parents):
         half /= 2
