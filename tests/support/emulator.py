@@ -17,7 +17,7 @@ class SanitizedEmulator:
         self.folder, self.built = folder, {}
         self.flags = (
             "-O1",
-            "-g",
+            "-g1",
             "-pthread",
             "-DREAL_THREADS",
             f"-fsanitize={sanitizers}",
@@ -27,11 +27,14 @@ class SanitizedEmulator:
         fixed = ["setarch", platform.machine(), "-R"]
         works = shutil.which("setarch") and not subprocess.run([*fixed, "true"], capture_output=True).returncode
         self.prefix = fixed if works else []
+        # The header is most of each build, so it is compiled once.
+        (folder / "all.h").write_text(f'#include "{HEADER}"\n')
+        subprocess.run(["g++", "-std=c++20", *self.flags, "-x", "c++-header", folder / "all.h"], check=True)
 
     def build(self, source, name):
         if source not in self.built:
             path = self.folder / f"{name}-{len(self.built)}"
-            text = f'#include "{HEADER}"\n{source}\nint main() {{ return replay({name}); }}\n'
+            text = f'#include "{self.folder / "all.h"}"\n{source}\nint main() {{ return replay({name}); }}\n'
             subprocess.run(
                 ["g++", "-std=c++20", *self.flags, "-x", "c++", "-", "-o", path], input=text, text=True, check=True
             )
