@@ -44,13 +44,13 @@ def check_valence_bases(mol: gto.Mole) -> None:
 
 def atoms_without_core(wavefunction: Wavefunction) -> list[int]:
     """Atoms that claim all their electrons, though the orbitals hold no 1s there, or the basis could not."""
-    mol, missing = wavefunction.mol, []
+    mol, missing, occupied = wavefunction.mol, [], [spin.occupied for spin in wavefunction.spins]
     for atom in _all_electron_atoms(mol):
         # The one Gaussian that is most like a hydrogenic 1s overlaps it by 0.98.
         shell = [[0, [0.27 * (atomic_number(mol, atom) - 0.3) ** 2, 1.0]]]
         probe = gto.M(atom=[("He", mol.atom_coord(atom))], unit="bohr", basis={"He": shell}, cart=mol.cart)
         overlaps = gto.intor_cross("int1e_ovlp", probe, mol)[0]
-        held = max(np.sum((overlaps @ spin.occupied) ** 2) for spin in wavefunction.spins)
+        held = max(np.sum((overlaps @ orbitals) ** 2) for orbitals in occupied)
         if held < 0.4 or not can_hold_core(mol, atom):
             missing.append(atom)
     return missing

@@ -6,7 +6,7 @@ IOData knows each program's normalisation, and tells them apart by the orbitals'
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import pairwise, product
 from math import prod
 from typing import Any
 
@@ -85,14 +85,21 @@ def _shells(body: str) -> Iterator[Shell]:
             yield atom, _LETTERS.index(letter), table[:, 0] * (scale or 1.0) ** 2, table[:, column]
 
 
+def _headed(text: str) -> Iterator[tuple[str, str]]:
+    """Each run of lines with an equals sign, and what follows it. A search for the sign is the quick one."""
+    runs = re.finditer(r"=.*\n(?:[ \t]*\n|[^\n=]*=.*\n)*", text)
+    spans = [(text.rfind("\n", 0, run.start()) + 1, run.end()) for run in runs]
+    for (start, end), (following, _) in pairwise([*spans, (len(text), 0)]):
+        yield text[start:end], text[end:following]
+
+
 def _orbitals(body: str) -> Iterator[_Orbital]:
-    pieces = re.split(r"((?:^[^\n=]*=.*\n(?:[ \t]*\n)*)+)", body + "\n", flags=re.MULTILINE)
-    for heading, listing in zip(pieces[1::2], pieces[2::2]):
+    for heading, listing in _headed(body + "\n"):
         said = {key[:3].lower(): value for key, value in re.findall(r"(\w+)[ \t]*=[ \t]*(\S*)", heading)}
         if "occ" not in said:
             raise InputError("an orbital has no occupation: the file is cut off, or lists orbitals for drawing only")
         # From 1000 on, a narrow column overflows.
-        entries = numbers(re.sub(r"\*+", " 0 ", listing)).reshape(-1, 2).T
+        entries = numbers(re.sub(r"\*+", " 0 ", listing) if "*" in listing else listing).reshape(-1, 2).T
         for place in np.flatnonzero(entries[0] == 0):
             entries[0, place] = entries[0, place - 1] + 1
         energy = said.get("ene") or "0"
@@ -137,7 +144,7 @@ def _plain_text(head: str, shells: list[Shell], spherical: set[int], orbitals: l
         dense = np.zeros(size)
         dense[orbital.entries[0].astype(int) - 1] = orbital.entries[1]
         lines.append(f"Ene={orbital.energy}\nSpin={'Beta' if orbital.is_beta else 'Alpha'}\nOccup={orbital.occupation}")
-        lines += [f"1 {value}" for value in dense.tolist()]
+        lines.append("1 " + "\n1 ".join(map(repr, dense.tolist())))
     return "\n".join(lines)
 
 
