@@ -73,7 +73,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("site", type=Path, metavar="SITE.pdb")
     parser.add_argument("ligand", type=Path, metavar="LIGAND.sdf")
-    parser.add_argument("--atoms", type=int, default=40, help="of the protein, in the real SCF")
+    parser.add_argument("--atoms", type=int, default=28, help="of the protein, in the real SCF")
     parser.add_argument("--basis", default="sto-3g")
     parser.add_argument("--whole", action="store_true", help="instead: all of the site, as a Hückel determinant")
     given = parser.parse_args()
