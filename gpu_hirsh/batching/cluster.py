@@ -21,6 +21,13 @@ from ..support.machine import usable_cores
 _CONNECT_SECONDS = 20
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _CORES_PER_WORKER = 4
+_LOCAL_CONFIG = {
+    "distributed.nanny.pre-spawn-environ": {},  # or Dask sets its own thread counts, in this process too
+    # These only feed a dashboard, and would interrupt each task a hundred times a second.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+}
 
 
 def visible_gpus(settings: Settings) -> list[str]:
@@ -142,10 +149,7 @@ def connect(
             return
         environments = worker_environments(visible_gpus(settings), workers, tasks, lib.num_threads())
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="gpu_hirsh-"))
-        # Dask would otherwise set its own thread counts, in this process's environment too.
-        stack.enter_context(
-            import_extra("dask", "batch", "a batch").config.set({"distributed.nanny.pre-spawn-environ": {}})
-        )
+        stack.enter_context(import_extra("dask", "batch", "a batch").config.set(_LOCAL_CONFIG))
         # Hidden, so that new processes do not run the user's script again; its functions travel by value.
         stack.enter_context(lib.temporary_env(sys.modules["__main__"], __file__=None, __spec__=None))
         with _deaf_to_ctrl_c():
