@@ -33,7 +33,7 @@ _PASSED = "passed"
 
 def _bowl(dtype: type) -> DensityTable:
     """One cell, in which the log density falls off from a trap in the middle."""
-    coefficients = np.zeros((1, ORDER, ORDER, ORDER), dtype)
+    coefficients: Host = np.zeros((1, ORDER, ORDER, ORDER), dtype)
     coefficients[0, [2, 0, 0, 1], [0, 2, 0, 1], [0, 0, 2, 1]] = -30, -20, -10, 1
     box, trap = np.array([[0, 0, 0, 6.0]]), np.array([[0, 0, 0, 0.5]])
     root, children = np.array([-6, -6, -6, 12.0]), np.array([[EMPTY] * 7 + [-2]], np.int32)

@@ -52,7 +52,10 @@ class Survey:
         self._apart = cdist(*[attractors.table.traps[:, :3]] * 2)
         self.owners, self.directions = np.empty(0, int), np.empty((0, 3))
         self.solid_angles, self.starts, self.ends = np.empty((3, 0))
-        (self.rays, self.labels), (self.radii, self._keys) = np.empty((2, 0), np.int32), np.empty((2, 0))
+        self.rays: Host = np.empty(0, np.int32)
+        self.labels: Host = np.empty(0, np.int32)
+        self.radii: Host = np.empty(0)
+        self._keys: Host = np.empty(0)  # of their order
 
     def add(self, owners: Host, directions: Host, solid_angles: Host) -> Host:
         """Trace more rays, and return their numbers."""
