@@ -2,6 +2,8 @@ import gc
 import os
 import re
 import shutil
+import signal
+import threading
 from pathlib import Path
 
 import pytest
@@ -17,6 +19,8 @@ def pytest_configure(config):
     # For the workers of `-n`, which share the cores: their idle threads must not spin.
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if threading.current_thread() is threading.main_thread():  # a shell's background job starts deaf to Ctrl-C
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     config.mock_device = None
     if not re.match(r"\s*gpu\b", config.getoption("markexpr")):
         os.environ["CUDA_VISIBLE_DEVICES"] = ""
