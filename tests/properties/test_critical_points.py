@@ -92,6 +92,11 @@ def test_none_is_missing(name):
     assert_true_points(found, mean_field.mol, mean_field.make_rdm1())
 
 
+@pytest.mark.parametrize("atoms", ["Li 0 0 0; F 0 0 1.556", "Li 0 0 0; F 0.9 0.9 0.9"])
+def test_a_circle_of_points_in_the_tail_is_left_out(atoms):
+    assert counts(gpu_hirsh.critical_points(solve(atoms, "cc-pvdz"))) == (1, 0, 0)
+
+
 def test_a_ring_point_about_to_merge_with_a_bond_point():
     def opened(angle):
         """H3+, whose long side loses its bond."""

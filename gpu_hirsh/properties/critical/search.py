@@ -14,6 +14,8 @@ MAXIMUM, BOND, RING, CAGE = range(4)
 NO_DENSITY = 1e-9
 _LONGEST_STEP, _LAST_STEP, _SAME_POINT = 0.35, 2e-6, 2e-3  # bohr
 _MOST_STEPS = 40
+_FLAT = 1e-5  # a curvature, over the largest
+_MOST_POINTS = 50  # for each nucleus; molecules have two to six
 _SAME_WAY = 0.03  # bohr; seeds of a kind that come this close go on as one
 _WITHIN_CORE = 0.1  # bohr from a nucleus, where there is no other critical point than its maximum
 
@@ -82,6 +84,9 @@ class Found:
         if not len(points):
             return
         curvatures, axes = np.linalg.eigh(self.shape.second_order(points, exactly=True)[2])
+        # The tail of a linear molecule can have whole circles of them, which have no kind and add nothing to the sum.
+        is_isolated = np.abs(curvatures).min(axis=1) >= _FLAT * np.abs(curvatures).max(axis=1)
+        points, curvatures, axes = points[is_isolated], curvatures[is_isolated], axes[is_isolated]
         kinds = (curvatures > 0).sum(axis=1)
         every = np.r_[np.c_[self.points, self.kinds], np.c_[points, kinds]]
         is_new = np.ones(len(every), bool)
@@ -99,6 +104,8 @@ class Found:
 
     def search(self, points: Host, kinds: Host, *, from_nuclei: bool = False) -> None:
         """From each seed, for a point of its kind."""
+        if len(self.points) > _MOST_POINTS * self.shape.nuclei.n:
+            return
         arrived, last, shrink = [np.empty((0, 3))], np.zeros_like(points), np.ones((len(points), 1))
         for _ in range(_MOST_STEPS):
             if not from_nuclei and len(points):
