@@ -1,5 +1,6 @@
 """D3, D4 and gCP corrections by pair, from the libraries that PySCF computes them with."""
 
+import copy
 import ctypes
 import importlib
 import inspect
@@ -14,7 +15,7 @@ from scipy.spatial import KDTree
 
 from ..support.arrays import Host, off_diagonal
 from ..wavefunction import Wavefunction
-from ..wavefunction.extra_terms import COUNTERPOISE, DISPERSION
+from ..wavefunction.extra_terms import COUNTERPOISE, DISPERSION, GHOST_DISPERSION
 
 _SAME_ENERGY = 1e-9
 _COUNTERPOISE_REACH = 14.0  # bohr; a pair further apart adds less than 1e-10 hartree
@@ -24,6 +25,23 @@ Pairs = tuple[Host, str]  # [atom, atom], and the parameters' name
 
 def _bare(atoms: list[tuple[str, Host]]) -> gto.Mole:
     return gto.M(atom=atoms, unit="bohr", basis={"default": [[0, [1.0, 1.0]]]}, spin=None, verbose=0)
+
+
+def _nuclei_of(mol: gto.Mole) -> gto.Mole:
+    bare = _bare([(mol.atom_pure_symbol(atom), mol.atom_coord(atom)) for atom in np.flatnonzero(mol.atom_charges())])
+    bare.charge = mol.charge
+    return bare
+
+
+def without_ghost_dispersion(solved: Any) -> Any:
+    """For an SCF of our own. PySCF before 2.15.1 lets ghost atoms into the correction, and so into the energy."""
+    if "dispersion" in solved.scf_summary and not solved.mol.atom_charges().all():
+        stand_in = copy.copy(solved)
+        stand_in.mol, stand_in.scf_summary = _nuclei_of(solved.mol), {}
+        right = float(stand_in.get_dispersion())
+        solved.e_tot += right - solved.scf_summary["dispersion"]
+        solved.scf_summary["dispersion"] = right
+    return solved
 
 
 def _model(module: Any, mol: gto.Mole, method: str, version: str, three_body: bool) -> Any:
@@ -101,6 +119,9 @@ def with_dispersion(wavefunction: Wavefunction, xc: str, mean_field: Any = None)
             pairs[np.ix_(nuclei, nuclei)] += found[0]
             split = replace(term, is_split=True, parameters=found[1])
             terms = tuple(split if each == term else each for each in origin.extra_terms)
+            if term == DISPERSION and stated is not None and len(nuclei) < mol.natm:
+                excess = float(stated - found[0].sum() / 2)
+                terms += (replace(GHOST_DISPERSION, energy=excess),) * (abs(excess) > _SAME_ENERGY)
             origin = replace(origin, extra_terms=terms, dispersion=pairs)
             origin = origin.adding(notes=["e_dispersion includes the gCP correction"] * (term == COUNTERPOISE))
     return replace(wavefunction, origin=origin)

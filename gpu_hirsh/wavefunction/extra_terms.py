@@ -21,6 +21,7 @@ class ExtraTerm:
 
 
 DISPERSION = ExtraTerm("a dispersion correction", "dispersion")
+GHOST_DISPERSION = ExtraTerm("the share of ghost atoms in it, a fault of PySCF before 2.15.1", "dispersion")
 COUNTERPOISE = ExtraTerm("a geometrical counterpoise (gCP) correction", "counterpoise")
 VV10 = ExtraTerm("non-local (VV10) correlation", "vv10")
 SOLVENT = ExtraTerm("a solvent model", "solvent")

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pyscf import dft, gto, mcscf, mp, qmmm, scf
+from pyscf.scf import dispersion
 
 import gpu_hirsh
 from gpu_hirsh.cli import main
@@ -83,9 +84,26 @@ def test_dispersion_by_pair(xc, correction):
 def test_a_files_dispersion_is_split_once_it_is_named(tmp_path):
     mean_field = dft.RKS(water(f"{SKEWED_WATER}; ghost-O 0 0 3"), xc="b3lyp-d3bj").run()
     result = gpu_hirsh.decompose(checkpoint(mean_field, tmp_path), xc="b3lyp-d3bj")
-    assert np.triu(result.e_dispersion).sum() == pytest.approx(mean_field.get_dispersion(), abs=1e-12)
+    ghostless = dft.RKS(water(), xc="b3lyp-d3bj").get_dispersion()
+    assert np.triu(result.e_dispersion).sum() == pytest.approx(ghostless, abs=1e-12)
     result.save(tmp_path / "saved.json")
     assert_fields(gpu_hirsh.load(tmp_path / "saved.json"), result, 0)
+
+
+def test_ghost_atoms_have_no_dispersion_in_any_pyscf(monkeypatch):
+    monkeypatch.setattr(dispersion, "_get_dispersion_mol", lambda mol: (mol, np.arange(mol.natm)), raising=False)
+    haunted = scf.RHF(water(f"{SKEWED_WATER}; ghost-O 0 0 3")).set(disp="d4").run()
+    with pytest.warns(gpu_hirsh.GpuHirshWarning, match="ghost atoms in it, a fault of PySCF") as caught:
+        gpu_hirsh.decompose(haunted, grid="coarse")
+    assert "unknown" not in str(caught[0].message)
+
+    dimer, options = ROOT / "examples" / "water_dimer.xyz", {"basis": "sto-3g", "counterpoise": True, "grid": "coarse"}
+    plain, corrected = (gpu_hirsh.binding(dimer, xc=xc, **options) for xc in ("hf", "hf-d4"))
+    atoms = gto.M(atom=str(dimer))._atom
+    whole, *free = (
+        scf.RHF(water(part, unit="bohr")).set(disp="d4").get_dispersion() for part in (atoms, atoms[:3], atoms[3:])
+    )
+    assert corrected.e_binding - plain.e_binding == pytest.approx(whole - sum(free), abs=1e-8)
 
 
 def test_what_is_left_is_warned_of():

@@ -14,6 +14,7 @@ from ...errors import ConvergenceError, UnsupportedError
 from ...support.arrays import Host, matrix_power, on_host
 from ...wavefunction import orthonormal_span
 from ...wavefunction.extra_terms import FIELD, HUBBARD_U, SEMINUMERICAL
+from ..dispersion import without_ghost_dispersion
 from .correlated import correlated_method, is_correlated_object
 from .mean_field import extra_terms
 from .on_gpu import is_gpu4pyscfs, release_integrals, solve_on_gpu, to_host
@@ -76,11 +77,11 @@ def _mean_field(
     solved, start, _ = solve_on_gpu(made) if gpu else (None, None, "")
     if solved is not None:
         release_integrals(solved)  # the next fragment needs the room
-        return solved
+        return without_ghost_dispersion(solved)
     made.kernel(guess if start is None else start)
     if not made.converged and not (made := made.newton().run()).converged:
         raise ConvergenceError(f"a fragment's SCF did not converge: {_GIVE_THEM}")
-    return made.remove_soscf()
+    return without_ghost_dispersion(made.remove_soscf())
 
 
 def _as_in_the_complex(model: Any, mol: gto.Mole) -> Host:

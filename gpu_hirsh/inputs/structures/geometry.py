@@ -23,6 +23,7 @@ from ..bases.basis_files import read_basis_file
 from ..bases.cores import check_valence_bases
 from ..bases.names import auxiliary_for, basis_of, by_symbol, check_basis_names, files_in, find_ecp, loading
 from ..bases.valence_bases import own_ecp
+from ..dispersion import without_ghost_dispersion
 from ..objects.on_gpu import has_gpu4pyscf, release_integrals, solve_on_gpu, to_host
 from .frame import Frame, Stated, electronic_state, noted
 from .point_charges import point_charges_of
@@ -239,7 +240,7 @@ def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings, gpu: bool = 
             release_integrals(solved)
             return correlated.run(to_host(solved), options.frozen_core), (note,)
         if solved is not None:
-            return solved, (note,)
+            return without_ghost_dispersion(solved), (note,)
         notes = (note,)
     with progress("SCF") as bar:
         mean_field.callback = lambda _: bar.update()
@@ -248,4 +249,6 @@ def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings, gpu: bool = 
             mean_field = mean_field.newton().run()
     if not mean_field.converged:
         raise ConvergenceError("the SCF did not converge; converge it in PySCF and pass the object to decompose")
-    return correlated.run(mean_field, options.frozen_core) if correlated else mean_field, notes
+    return correlated.run(mean_field, options.frozen_core) if correlated else without_ghost_dispersion(
+        mean_field
+    ), notes
