@@ -26,6 +26,7 @@ from .operands.sampled import Region
 from .plain.ascent import follow_gradient
 
 BLOCK = 256  # grid points that are screened together
+SCATTERED_BLOCK = 32  # likewise, for points that are no grid
 TABLE_STEP = 1 / 128
 TABLE_RADII = (np.arange(1024) * TABLE_STEP) ** 2  # out to 64 bohr, dense at the nucleus
 LOG_ZERO = -1e4

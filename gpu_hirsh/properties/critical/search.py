@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...backends.base import BLOCK, FIELD_LAPLACIAN, FIELD_TAU
+from ...backends.base import FIELD_LAPLACIAN, FIELD_TAU, SCATTERED_BLOCK
 from ...space.cores import FilledDensity
 from ...support.arrays import Host, spatial_order
 
@@ -32,7 +32,8 @@ class Shape:
 
     def slopes(self, points: Host) -> Host:
         """The density and its gradient, [point, copy, 4], from [point, copy, 3]."""
-        order, found = spatial_order(points[:, 0], max(1, BLOCK // points.shape[1])), np.empty((*points.shape[:2], 4))
+        order = spatial_order(points[:, 0], SCATTERED_BLOCK // points.shape[1], nested=True)
+        found = np.empty((*points.shape[:2], 4))
         found[order] = self.filled.at(points[order].reshape(-1, 3), gradient=True).T.reshape(found.shape)
         return found
 
@@ -46,7 +47,7 @@ class Shape:
 
     def energies(self, points: Host) -> Host:
         """The density, its Laplacian and G, [3, point]. The core that an ECP replaces has no part in G."""
-        job, order, found = self.filled.job, spatial_order(points, BLOCK), np.zeros((3, len(points)))
+        job, order, found = self.filled.job, spatial_order(points, SCATTERED_BLOCK), np.zeros((3, len(points)))
         for spin, orbitals in zip(job.wavefunction.spins, job.orbitals):
             fields = job.backend.density_fields(job.basis, orbitals, job.backend.to_device(points[order]), True)
             density, tau, other = spin.electrons * job.backend.to_host(fields)[[0, FIELD_TAU, FIELD_LAPLACIAN]]

@@ -9,18 +9,18 @@
 #define SAMPLES MAX(16, REAL_TILE)
 
 typedef struct {
-    Terms *panels;  /* [panel] */
-    int *lists;     /* for each panel [2][nao] */
-    double *sizes;  /* [active shell], then [panel] */
+    Terms *panels;      /* [panel] */
+    int *lists;         /* for each panel [2][nao] */
+    double *amplitudes; /* [panel] */
 } Selection;
 
 static inline Selection new_selection(const Basis *basis, int npanel, int *failed)
 {
     return (Selection){uncleared(npanel * sizeof(Terms) / 8, failed), uncleared((npanel + 1) * basis->nao, failed),
-                       uncleared(basis->nshell + npanel, failed)};
+                       uncleared(npanel, failed)};
 }
 
-static inline void free_selection(Selection *selection) { free(selection->panels), free(selection->lists), free(selection->sizes); }
+static inline void free_selection(Selection *selection) { free(selection->panels), free(selection->lists), free(selection->amplitudes); }
 
 /* A bound on a shell's functions over the block; with `curvature` 1, roughly on their Laplacians too. */
 static double shell_size(const Basis *basis, const Active *active, int n, const Block *block, double curvature)
@@ -38,24 +38,50 @@ static double shell_size(const Basis *basis, const Active *active, int n, const 
     return value;
 }
 
-/* Keep, whole, the panels whose squared amplitude may come within `cut` of the block's largest. */
-static void select_panels(Selection *selection, const Basis *basis, const Active *active, const Block *block,
-                          const real *orbitals, int npanel, double cut)
+/* peaks[shell][panel] is the largest coefficient. */
+static void bound_panels(double *amplitudes, const Basis *basis, const Active *active, const Block *block, const double *peaks, int npanel)
 {
-    double *sizes = selection->sizes, *bounds = sizes + basis->nshell, top = 0;
-    for (int n = 0; n < active->nshell; n++) sizes[n] = shell_size(basis, active, n, block, 0);
-    for (int panel = 0; panel < npanel; panel++) {
-        double sum[PANEL] = {0};
-        for (int n = 0, p = 0; n < active->nshell; n++)
-            for (int f = 0; f < basis->shells[active->shells[n]].functions; f++, p++)
-                EACH_ROW(m) sum[m] += sizes[n] * fabs(orbitals[(panel * basis->nao + active->functions[p]) * PANEL + m]);
-        bounds[panel] = 0;
-        EACH_ROW(m) bounds[panel] = MAX(bounds[panel], sum[m] * sum[m]);
-        top = MAX(top, bounds[panel]);
+    memset(amplitudes, 0, sizeof(double) * npanel);
+    for (int n = 0; n < active->nshell; n++) {
+        const double size = shell_size(basis, active, n, block, 0), *own = peaks + (int64_t)active->shells[n] * npanel;
+        for (int panel = 0; panel < npanel; panel++) amplitudes[panel] += size * own[panel];
     }
-    for (int p = 0; p < active->nao; p++) selection->lists[p] = p;
-    for (int panel = 0; panel < npanel; panel++)
-        selection->panels[panel] = (Terms){bounds[panel] >= cut * MIN(top, 1.0) ? active->nao : 0, active->functions, selection->lists};
+}
+
+/* Keep the terms that exceed one, times `total` and their panel's amplitude. Shells that no panel needs leave `active`. */
+static void keep_terms(Selection *selection, Active *active, const Basis *basis, const Block *block, const double *peaks, int npanel, double total)
+{
+    const double *amplitudes = selection->amplitudes;
+    for (int panel = 0; panel < npanel; panel++) {
+        int *list = selection->lists + 2 * panel * basis->nao;
+        selection->panels[panel] = (Terms){0, list, list + basis->nao};
+    }
+    int nshell = 0, nao = 0;
+    for (int n = 0; n < active->nshell; n++) {
+        const int s = active->shells[n];
+        const Shell shell = basis->shells[s];
+        const double size = total * shell_size(basis, active, n, block, 1);
+        int needed = 0;
+        for (int panel = 0; panel < npanel; panel++) {
+            if (!(size * amplitudes[panel] * peaks[s * npanel + panel] > 1)) continue;
+            int *list = selection->lists + 2 * panel * basis->nao + selection->panels[panel].count;
+            for (int f = 0; f < shell.functions; f++) list[f] = shell.first_function + f, list[basis->nao + f] = nao + f;
+            selection->panels[panel].count += shell.functions, needed = 1;
+        }
+        if (!needed) continue;
+        active->shells[nshell] = s, active->primitives[nshell++] = active->primitives[n];
+        for (int f = 0; f < shell.functions; f++) active->functions[nao++] = shell.first_function + f;
+    }
+    active->nshell = nshell, active->nao = nao;
+}
+
+/* Keep the terms whose share of the density may come within `cut` of the block's largest. Bounds hold on scattered points too. */
+static void select_by_bounds(Selection *selection, Active *active, const Basis *basis, const Block *block, const double *peaks, int npanel, double cut)
+{
+    double top = 0;
+    bound_panels(selection->amplitudes, basis, active, block, peaks, npanel);
+    for (int panel = 0; panel < npanel; panel++) top = MAX(top, selection->amplitudes[panel]);
+    keep_terms(selection, active, basis, block, peaks, npanel, 1 / MAX(cut * MIN(top * top, 1.0), 1e-280));
 }
 
 /* Each panel's largest value on a few of the block's points. A bound would be far too high, as large coefficients cancel,
@@ -80,42 +106,19 @@ static void sample_panels(double *amplitudes, rvec *values, const Basis *basis, 
     }
 }
 
-/* peaks[shell][panel] is the largest coefficient. Shells that no panel needs leave `active`. */
 static void select_terms(Selection *selection, Active *active, rvec *values, const Basis *basis, const Block *block,
                          const real *orbitals, const double *peaks, int npanel, const double *relevance)
 {
-    double *amplitudes = selection->sizes + basis->nshell, total = 0;
+    double *amplitudes = selection->amplitudes, total = 0;
     for (int g = 0; g < block->count; g++) total += fabs(relevance[g]);
-    memset(amplitudes, 0, sizeof(double) * npanel);
-    for (int n = 0; n < active->nshell; n++) {
-        const double size = shell_size(basis, active, n, block, 0), *own = peaks + (int64_t)active->shells[n] * npanel;
-        for (int panel = 0; panel < npanel; panel++) amplitudes[panel] += size * own[panel];
-    }
+    bound_panels(amplitudes, basis, active, block, peaks, npanel);
     for (int panel = 0; panel < npanel; panel++) amplitudes[panel] = total * amplitudes[panel] * amplitudes[panel] < 0.01 ? 0 : 1e-100;
     sample_panels(amplitudes, values, basis, active, block, orbitals, npanel);
     for (int panel = 0; panel < npanel; panel++) {
-        int *list = selection->lists + 2 * panel * basis->nao;
-        selection->panels[panel] = (Terms){0, list, list + basis->nao};
         /* A small orbital may be so by cancellation, as in an ECP's core. Dropping some of its terms would then make it
          * larger, by their square. So it goes whole, or keeps each term whose own square matters. */
         const double whole = total * amplitudes[panel] * amplitudes[panel];
         amplitudes[panel] = whole < 0.01 ? 0 : MAX(amplitudes[panel], 1 / sqrt(total));
     }
-    int nshell = 0, nao = 0;
-    for (int n = 0; n < active->nshell; n++) {
-        const int s = active->shells[n];
-        const Shell shell = basis->shells[s];
-        const double size = total * shell_size(basis, active, n, block, 1);
-        int needed = 0;
-        for (int panel = 0; panel < npanel; panel++) {
-            if (!(size * amplitudes[panel] * peaks[s * npanel + panel] > 1)) continue;
-            int *list = selection->lists + 2 * panel * basis->nao + selection->panels[panel].count;
-            for (int f = 0; f < shell.functions; f++) list[f] = shell.first_function + f, list[basis->nao + f] = nao + f;
-            selection->panels[panel].count += shell.functions, needed = 1;
-        }
-        if (!needed) continue;
-        active->shells[nshell] = s, active->primitives[nshell++] = active->primitives[n];
-        for (int f = 0; f < shell.functions; f++) active->functions[nao++] = shell.first_function + f;
-    }
-    active->nshell = nshell, active->nao = nao;
+    keep_terms(selection, active, basis, block, peaks, npanel, total);
 }

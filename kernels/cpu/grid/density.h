@@ -11,6 +11,8 @@ typedef struct {
     const double *peaks;        /* [shell][panel] */
 } Orbitals;
 
+#define SCATTERED_BLOCK 32
+
 enum Output { VALUES, DENSITY, DERIVATIVES };
 
 INLINE void one_tile(const enum Output output, double *out, int64_t stride, const int *rows, rvec *values, const Basis *basis,
@@ -45,6 +47,8 @@ EXPORT int NAMED(orbital_fields)(int threads, const Basis *basis, const Orbitals
     int failed = 0, used = 0;
     double work = 0;
     const int npanel = orbitals->npanel;
+    /* Exact derivatives are wanted on scattered points, of which a whole block would reach every function. */
+    const int step = !relevance && output == DERIVATIVES && orbitals->cut ? SCATTERED_BLOCK : BLOCK;
 #pragma omp parallel num_threads(rows ? 1 : threads) reduction(+ : work)
     {
         const unsigned mode = flush_denormals();
@@ -54,12 +58,12 @@ EXPORT int NAMED(orbital_fields)(int threads, const Basis *basis, const Orbitals
         Block block;
 #pragma omp barrier
 #pragma omp for schedule(dynamic)
-        for (int64_t first = 0; first < npoint; first += BLOCK) {
+        for (int64_t first = 0; first < npoint; first += step) {
             if (failed) continue;
-            load_block(&block, points, first, npoint);
+            load_block(&block, points, first, MIN(first + step, npoint));
             select_shells(&active, basis, &block);
             if (relevance) select_terms(&selection, &active, values, basis, &block, orbitals->coefficients, orbitals->peaks, npanel, relevance + first);
-            else select_panels(&selection, basis, &active, &block, orbitals->coefficients, npanel, orbitals->cut);
+            else select_by_bounds(&selection, &active, basis, &block, orbitals->peaks, npanel, orbitals->cut);
             for (int n = 0; n < npanel; n++) work += 2.0 * (output == DERIVATIVES ? 5 : 1) * PANEL * selection.panels[n].count * block.count;
             for (int n = 0; rows && n < npanel; n++)
                 if (rows[n] < 0 && selection.panels[n].count) memset(out + (rows[n] = used++) * PANEL * stride, 0, 8 * PANEL * stride);
