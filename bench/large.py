@@ -11,7 +11,7 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-from large_cases import huckel, water_cluster
+from large_cases import huckel, water_cluster, write_fchk
 from locality import ERRORS, errors
 from measure import OUT, flop_shares, matmul_rate, print_table, timed
 from one_run import restored
@@ -107,16 +107,20 @@ def busy(_: argparse.Namespace) -> Iterator[list[str]]:
 def files(arguments: argparse.Namespace) -> Iterator[list[str]]:
     """With all its empty orbitals. A Hückel determinant fails the check, so the cause is searched for too."""
     for case in map(protein, arguments.proteins[-1:]):
-        mean_field, path = restored(str(case)), OUT / f"{case.stem}.molden"
-        lower, count = np.linalg.cholesky(mean_field.get_ovlp()), len(mean_field.mo_occ)
+        mean_field = restored(str(case))
+        mol, lower, count = mean_field.mol, np.linalg.cholesky(mean_field.get_ovlp()), len(mean_field.mo_occ)
         empty = np.linalg.solve(lower.T, np.linalg.qr(lower.T @ mean_field.mo_coeff, mode="complete")[0][:, count:])
-        occupations = np.r_[mean_field.mo_occ, np.zeros(empty.shape[1])]
-        molden.from_mo(mean_field.mol, path, np.c_[mean_field.mo_coeff, empty], occ=occupations, ene=0 * occupations)
-        found = run(path, "populations")
-        stages = found.result.timings
-        reading = found.seconds + stages["free_atoms"] - sum(stages.values())
-        figures = path.stat().st_size / 1e6, reading, stages["stationarity"], found.figures["gigabytes"]
-        yield [case.stem, *(f"{figure:.1f}" for figure in figures)]
+        orbitals, occupations = np.c_[mean_field.mo_coeff, empty], np.r_[mean_field.mo_occ, np.zeros(empty.shape[1])]
+        for path in (OUT / f"{case.stem}.{kind}" for kind in arguments.formats):
+            if path.suffix == ".fchk":
+                write_fchk(mol, orbitals, path)
+            else:
+                molden.from_mo(mol, path, orbitals, occ=occupations, ene=0 * occupations)
+            found = run(path, "populations")
+            stages = found.result.timings
+            reading = found.seconds + stages["free_atoms"] - sum(stages.values())
+            figures = path.stat().st_size / 1e6, reading, stages["stationarity"], found.figures["gigabytes"]
+            yield [path.name, *(f"{figure:.1f}" for figure in figures)]
 
 
 TABLES = {
@@ -127,7 +131,7 @@ TABLES = {
     ]),
     "threads": (threads, ["one thread, s", "outside tasks and kernels", "holding the lock within them"]),
     "busy": (busy, ["alone, s", "beside a copy, times as long"]),
-    "files": (files, ["Molden file, MB", "reading, s", "checking, s", "GB"]),
+    "files": (files, ["MB", "reading, s", "checking, s", "GB"]),
 }  # fmt: skip
 
 if __name__ == "__main__":
@@ -135,6 +139,7 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", choices=TABLES, default=list(TABLES))
     parser.add_argument("--proteins", nargs="*", default=[], metavar="PDB")
     parser.add_argument("--waters", nargs="*", type=int, default=[100, 333])
+    parser.add_argument("--formats", nargs="+", choices=["molden", "fchk"], default=["molden", "fchk"])
     given = parser.parse_args()
     for rows, header in map(TABLES.__getitem__, given.only):
         print_table(["case", *header], rows(given))

@@ -56,3 +56,34 @@ def water_cluster(count: int, basis: str = "def2-svp") -> Any:
     atoms = [atom for place, kind in sites for atom in zip("OHH", place + shapes[kind])]
     occupied = scipy.linalg.block_diag(*(monomers[kind].mo_coeff[:, :5] for _, kind in sites))
     return _determinant(gto.M(atom=atoms, basis=basis, verbose=0), occupied)
+
+
+def write_fchk(mol: gto.Mole, orbitals: np.ndarray, path: Path) -> None:
+    """A closed shell in a segmented basis of s and p shells, whose functions have Gaussian's order already."""
+    shells, occupied = range(mol.nbas), orbitals[:, : mol.nelectron // 2]
+    counts = {
+        "Number of atoms": mol.natm, "Charge": mol.charge, "Multiplicity": 1, "Number of electrons": mol.nelectron,
+        "Number of alpha electrons": mol.nelec[0], "Number of beta electrons": mol.nelec[1],
+        "Number of basis functions": mol.nao, "Number of independent functions": mol.nao,
+    }  # fmt: skip
+    arrays = {
+        "Atomic numbers": mol.atom_charges(),
+        "Nuclear charges": 1.0 * mol.atom_charges(),
+        "Current cartesian coordinates": mol.atom_coords().ravel(),
+        "Shell types": np.array([mol.bas_angular(shell) for shell in shells]),
+        "Number of primitives per shell": np.array([mol.bas_nprim(shell) for shell in shells]),
+        "Shell to atom map": np.array([mol.bas_atom(shell) + 1 for shell in shells]),
+        "Primitive exponents": np.concatenate([mol.bas_exp(shell) for shell in shells]),
+        "Contraction coefficients": np.concatenate([mol.bas_ctr_coeff(shell).ravel() for shell in shells]),
+        "Alpha Orbital Energies": np.zeros(mol.nao),
+        "Alpha MO coefficients": orbitals.T.ravel(),
+        "Total SCF Density": (2 * occupied @ occupied.T)[np.tril_indices(mol.nao)],
+    }
+    with path.open("w") as stream:
+        stream.write(f"{path.stem}\n{'SP':10}{'RHF':60}Gen\n")
+        stream.writelines(f"{name:43}I{count:17}\n" for name, count in counts.items())
+        for name, values in arrays.items():
+            kind, form, width = ("I", "%12d", 6) if values.dtype.kind == "i" else ("R", "%16.8E", 5)
+            stream.write(f"{name:43}{kind}   N={len(values):12}\n")
+            rows = (values[first : first + width] for first in range(0, len(values), width))
+            stream.writelines(form * len(row) % tuple(row) + "\n" for row in rows)
