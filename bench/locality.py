@@ -7,10 +7,11 @@ import argparse
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from large_cases import huckel_determinant, water_cluster
+from large_cases import huckel, huckel_determinant, water_cluster
 from measure import largest_difference, print_table
 from pyscf import gto
 from scf_store import converged, geometry
@@ -103,6 +104,12 @@ CASES: dict[str, tuple[Callable[[], Any], dict[str, str]]] = {
 }
 
 
+def protein_row(path: str) -> list[str]:
+    """Against our own fine grids, as the baseline's would take hours."""
+    case = stored(Path(path).stem, partial(huckel, path))
+    return [case.stem, *errors(run(case).result, run(case, keep=True, grid="fine").result)]
+
+
 def rows(words: list[str]) -> Iterator[list[str]]:
     for name, (make, keywords) in CASES.items():
         if not words or any(word in name for word in words):
@@ -114,4 +121,6 @@ def rows(words: list[str]) -> Iterator[list[str]]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*", help="only the cases that have one of these in their name")
-    print_table(["case", *ERRORS], rows(parser.parse_args().words))
+    parser.add_argument("--proteins", nargs="+", metavar="PDB", help="these instead")
+    given = parser.parse_args()
+    print_table(["case", *ERRORS], map(protein_row, given.proteins) if given.proteins else rows(given.words))
