@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 from large_cases import projected, water_cluster
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from measure import OUT, decomposed, print_table
 from scf_store import PAPER_MOLECULES, converged
 
@@ -118,8 +119,8 @@ def plot(rows: list[dict[str, Any]], path: Path) -> None:
     ratios.axhline(1, color=SERIES["fitted"][1])
     for axes, label in ((times, "seconds"), (ratios, "time over the fitted matrix route's")):
         axes.set(xlabel="atoms", ylabel=label, xscale="log", yscale="log")
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_major_formatter("{x:g}")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter="")
     figure.legend(fontsize=8, frameon=False, loc="outside lower center", ncols=3)
     figure.savefig(path, dpi=110)
 
