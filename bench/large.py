@@ -11,8 +11,8 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-from large_cases import huckel, water_cluster, write_fchk
-from locality import ERRORS, errors
+from large_cases import water_cluster, write_fchk
+from locality import ERRORS, errors, protein
 from measure import OUT, flop_shares, matmul_rate, print_table, timed
 from one_run import restored
 from pyscf.tools import molden
@@ -26,10 +26,6 @@ now = cache(run)
 
 def small_case(name: str) -> Path:
     return stored(name, partial(converged, *name.split("/"), fitted=True, stored_integrals=False))
-
-
-def protein(path: str) -> Path:
-    return stored(Path(path).stem, partial(huckel, path))
 
 
 def waters(count: int) -> Path:

@@ -104,9 +104,13 @@ CASES: dict[str, tuple[Callable[[], Any], dict[str, str]]] = {
 }
 
 
+def protein(path: str) -> Path:
+    return stored(Path(path).stem, partial(huckel, path))
+
+
 def protein_row(path: str) -> list[str]:
     """Against our own fine grids, as the baseline's would take hours."""
-    case = stored(Path(path).stem, partial(huckel, path))
+    case = protein(path)
     return [case.stem, *errors(run(case).result, run(case, keep=True, grid="fine").result)]
 
 

@@ -75,11 +75,6 @@ def product_density(job: Job) -> Density:
     return job.kept["product density"]
 
 
-def sample_orbitals(job: Job, orbitals: Host, grid: Grid, part: slice) -> Array:
-    """[orbital, point] on a run of the grid's points"""
-    return job.backend.orbital_values(job.basis, orbitals, grid.points[part], job.relevance(grid.volumes[part]))
-
-
 def spin_fields(job: Job, grid: Grid, part: slice, variables: int) -> Host:
     """What a functional depends on: [variable, point] for a closed shell, or else [spin, variable, point]."""
     spins, points = job.wavefunction.spins, grid.points[part]

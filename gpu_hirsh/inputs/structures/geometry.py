@@ -249,6 +249,6 @@ def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings, gpu: bool = 
             mean_field = mean_field.newton().run()
     if not mean_field.converged:
         raise ConvergenceError("the SCF did not converge; converge it in PySCF and pass the object to decompose")
-    return correlated.run(mean_field, options.frozen_core) if correlated else without_ghost_dispersion(
-        mean_field
-    ), notes
+    if correlated:
+        return correlated.run(mean_field, options.frozen_core), notes
+    return without_ghost_dispersion(mean_field), notes
