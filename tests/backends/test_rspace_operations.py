@@ -19,7 +19,7 @@ CENTRES = np.array([[0.1, 0.2, -0.3], [1.0, -0.9, 1.2], [30.0, 2.0, 1.0]])
 RICH = (*((degree, (0.3 * 3.0**n,), (1.0,)) for degree in range(8) for n in range(3 if degree < 3 else 1)),)
 CONTRACTED = ((0, (5.0, 1.1), (0.4, 0.7)), (0, (0.4,), (1.0,)), (1, (0.9, 0.3), (0.5, 0.6)))
 AUXILIARY = AuxiliaryTable((mix_element(RICH, True), mix_element(CONTRACTED), mix_element(RICH)), CENTRES, 1e-11)
-PRECISIONS = [(np.float64, 1e-7), (np.float32, 2e-5)]
+PRECISIONS = [(np.float64, 1e-9), (np.float32, 2e-5)]
 
 
 @pytest.mark.parametrize("omega", [0.0, 0.4])

@@ -19,8 +19,8 @@ from ...support import lapack
 from ...support.arrays import Host
 from .basis_table import MOST_ANGULAR_MOMENTUM
 
-FIRST_LOG, LOG_STEP = -18.0, 1 / 48
-RADII = np.exp(FIRST_LOG + LOG_STEP * np.arange(1152))  # out to 400 bohr
+FIRST_LOG, LOG_STEP = -18.0, 1 / 96  # interpolation errs as the step's sixth power; here by about 2e-11 in a term
+RADII = np.exp(FIRST_LOG + LOG_STEP * np.arange(2304))  # out to 400 bohr
 _RIDGE = 1e-11  # on the metric of normalised Gaussians: above the rounding of its integrals, below all that matters
 
 Shell = tuple[int, tuple[float, ...], tuple[float, ...]]  # l, exponents, coefficients of normalised primitives
