@@ -122,6 +122,12 @@ def test_a_harder_search_and_then_a_warning(monkeypatch):
         gpu_hirsh.critical_points(mean_field)
 
 
+def test_a_search_that_finds_too_many_stops_and_says_so(monkeypatch):
+    monkeypatch.setattr("gpu_hirsh.properties.critical.search._MOST_POINTS", 1.5)
+    with pytest.warns(gpu_hirsh.GpuHirshWarning, match="stopped at 18 critical points"):
+        assert counts(gpu_hirsh.critical_points(solve(CYCLOPROPANE, "sto-3g"))) == (9, 0, 0)
+
+
 def test_an_attractor_an_ecp_and_a_correlated_density():
     found = gpu_hirsh.critical_points(solve("Li 0 0 0; Li 0 0 2.7", "6-31g*"))
     assert found.kinds[2:] == ["non-nuclear", "bond", "bond"] and found.ends[3:].tolist() == [[0, 2], [1, 2]]

@@ -78,7 +78,12 @@ def _owners(job: Job, maxima: Host) -> Host:
 def find_critical_points(filled: FilledDensity) -> dict[str, Any]:
     """The members of a CriticalPoints that are by point."""
     job, (found, bonds, expected) = filled.job, _complete_search(filled)
-    if found.poincare_hopf != expected:
+    if found.is_swamped:
+        job.warn(
+            f"the search stopped at {len(found.points)} critical points, far more than {found.shape.nuclei.n} nuclei "
+            "should have: some may be missing, and those of lowest density may be only noise"
+        )
+    elif found.poincare_hopf != expected:
         job.warn(
             f"nuclei - bonds + rings - cages is {found.poincare_hopf} and not {expected}, even after a harder search: "
             "a critical point is missing, or lies where the density is too flat to tell its kind"

@@ -81,6 +81,11 @@ class Found:
     def poincare_hopf(self) -> int:
         return int(((-1) ** self.kinds).sum())
 
+    @property
+    def is_swamped(self) -> bool:
+        """A density that is only noise somewhere has no end of such points."""
+        return len(self.points) > _MOST_POINTS * self.shape.nuclei.n
+
     def _add(self, points: Host) -> None:
         if not len(points):
             return
@@ -105,7 +110,7 @@ class Found:
 
     def search(self, points: Host, kinds: Host, *, from_nuclei: bool = False) -> None:
         """From each seed, for a point of its kind."""
-        if len(self.points) > _MOST_POINTS * self.shape.nuclei.n:
+        if self.is_swamped:
             return
         arrived, last, shrink = [np.empty((0, 3))], np.zeros_like(points), np.ones((len(points), 1))
         for _ in range(_MOST_STEPS):
