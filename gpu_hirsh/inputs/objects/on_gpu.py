@@ -6,6 +6,7 @@ from typing import Any
 
 from ...errors import GpuHirshWarning, one_line
 from ...support.arrays import Host, on_host
+from ..dispersion import without_ghost_dispersion
 
 _UNSETTLED = "the SCF did not converge in gpu4pyscf, and goes on from that density on the host, which is slower"
 
@@ -44,7 +45,7 @@ def solve_on_gpu(mean_field: Any) -> tuple[Any, Host | None, str]:
         solved = _with_omega_of(mean_field, mean_field.to_gpu())
         solved.kernel()
         if solved.converged:
-            return solved, None, "the SCF ran on the GPU, in gpu4pyscf"
+            return without_ghost_dispersion(solved), None, "the SCF ran on the GPU, in gpu4pyscf"
         density, note = on_host(solved.make_rdm1()), _UNSETTLED
     except Exception as error:  # what it lacks, and its memory running out, raise all kinds
         density, note = None, f"the SCF runs on the host, as gpu4pyscf failed ({one_line(error)})"

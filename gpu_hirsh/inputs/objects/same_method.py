@@ -14,10 +14,10 @@ from ...errors import ConvergenceError, UnsupportedError
 from ...support.arrays import Host, matrix_power, on_host
 from ...wavefunction import orthonormal_span
 from ...wavefunction.extra_terms import FIELD, HUBBARD_U, SEMINUMERICAL
-from ..dispersion import without_ghost_dispersion
 from .correlated import correlated_method, is_correlated_object
 from .mean_field import extra_terms
 from .on_gpu import is_gpu4pyscfs, release_integrals, solve_on_gpu, to_host
+from .on_host import solve_on_host
 
 _GIVE_THEM = "solve the fragments yourself, and give their objects or files as the fragments"
 _SETTINGS = "xc", "nlc", "disp", "gcp", "max_memory", "direct_scf_tol", "small_rho_cutoff"
@@ -75,13 +75,12 @@ def _mean_field(
         made = _attach_solvent._for_scf(made, _moved(solvent, mol))
     made.set(chkfile=None, conv_tol=min(model.conv_tol, 1e-9), max_cycle=100)
     solved, start, _ = solve_on_gpu(made) if gpu else (None, None, "")
-    if solved is not None:
-        release_integrals(solved)  # the next fragment needs the room
-        return without_ghost_dispersion(solved)
-    made.kernel(guess if start is None else start)
-    if not made.converged and not (made := made.newton().run()).converged:
-        raise ConvergenceError(f"a fragment's SCF did not converge: {_GIVE_THEM}")
-    return without_ghost_dispersion(made.remove_soscf())
+    if solved is None:
+        return solve_on_host(
+            made, guess if start is None else start, f"a fragment's SCF did not converge: {_GIVE_THEM}"
+        )
+    release_integrals(solved)  # the next fragment needs the room
+    return solved
 
 
 def _as_in_the_complex(model: Any, mol: gto.Mole) -> Host:

@@ -12,10 +12,9 @@ from pyscf.scf import dispersion
 from scipy.spatial import KDTree
 
 from ...backends.cuda.device import count_devices, import_cupy
-from ...errors import ConvergenceError, InputError, UnsupportedError, import_extra
+from ...errors import InputError, UnsupportedError, import_extra
 from ...settings import Settings, is_integer
 from ...support.arrays import Host
-from ...support.progress import progress
 from ...support.units import BOHR
 from ...wavefunction import HEAVIEST_ELEMENT, check_molecule
 from ...wavefunction.functionals import parse_functional, plain_method
@@ -23,8 +22,8 @@ from ..bases.basis_files import read_basis_file
 from ..bases.cores import check_valence_bases
 from ..bases.names import auxiliary_for, basis_of, by_symbol, check_basis_names, files_in, find_ecp, loading
 from ..bases.valence_bases import own_ecp
-from ..dispersion import without_ghost_dispersion
 from ..objects.on_gpu import has_gpu4pyscf, release_integrals, solve_on_gpu, to_host
+from ..objects.on_host import solve_on_host
 from .frame import Frame, Stated, electronic_state, noted
 from .point_charges import point_charges_of
 from .post_scf import post_scf
@@ -232,23 +231,11 @@ def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings, gpu: bool = 
         mean_field = mean_field.PCM()
         mean_field.with_solvent.method, mean_field.with_solvent.eps = "IEF-PCM", permittivity(options.solvent)
     mean_field.chkfile, mean_field.conv_tol = None, _ENERGY_TOLERANCE
-    notes: tuple[str, ...] = ()
-    start = None
-    if gpu:
-        solved, start, note = _on_gpu(mean_field, settings)
-        if solved is not None and correlated:
-            release_integrals(solved)
-            return correlated.run(to_host(solved), options.frozen_core), (note,)
-        if solved is not None:
-            return without_ghost_dispersion(solved), (note,)
-        notes = (note,)
-    with progress("SCF") as bar:
-        mean_field.callback = lambda _: bar.update()
-        mean_field.kernel(start)
-        if not mean_field.converged:
-            mean_field = mean_field.newton().run()
-    if not mean_field.converged:
-        raise ConvergenceError("the SCF did not converge; converge it in PySCF and pass the object to decompose")
+    solved, start, note = _on_gpu(mean_field, settings) if gpu else (None, None, "")
+    if solved is None:
+        failure = "the SCF did not converge; converge it in PySCF and pass the object to decompose"
+        solved = solve_on_host(mean_field, start, failure)
     if correlated:
-        return correlated.run(mean_field, options.frozen_core), notes
-    return without_ghost_dispersion(mean_field), notes
+        release_integrals(solved)
+        solved = correlated.run(to_host(solved), options.frozen_core)
+    return solved, (note,) * gpu
