@@ -14,7 +14,6 @@ from gpu_hirsh.backends.operands.products import Products
 from gpu_hirsh.backends.operands.sampled import Region, Sampled
 from gpu_hirsh.backends.plain.backend import auxiliary_potentials
 
-RANDOM = np.random.default_rng(7)
 CENTRES = np.array([[0.1, 0.2, -0.3], [1.0, -0.9, 1.2], [30.0, 2.0, 1.0]])
 RICH = (*((degree, (0.3 * 3.0**n,), (1.0,)) for degree in range(8) for n in range(3 if degree < 3 else 1)),)
 CONTRACTED = ((0, (5.0, 1.1), (0.4, 0.7)), (0, (0.4,), (1.0,)), (1, (0.9, 0.3), (0.5, 0.6)))
@@ -22,8 +21,13 @@ AUXILIARY = AuxiliaryTable((mix_element(RICH, True), mix_element(CONTRACTED), mi
 PRECISIONS = [(np.float64, 1e-9), (np.float32, 2e-5)]
 
 
+@pytest.fixture
+def random():
+    return np.random.default_rng(7)
+
+
 @pytest.mark.parametrize("omega", [0.0, 0.4])
-def test_potentials_and_metric_are_pyscfs(omega):
+def test_potentials_and_metric_are_pyscfs(random, omega):
     basis = AUXILIARY.only(np.array([1, 2]))
     shells = {
         f"H{n}": [[degree, *map(list, zip(a, c))] for degree, a, c in element.shells]
@@ -32,7 +36,7 @@ def test_potentials_and_metric_are_pyscfs(omega):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(gto.mole, "NORMALIZE_GTO", False)
         mol = gto.M(atom=list(zip(shells, basis.centres)), basis=shells, unit="bohr")
-    points = np.r_[RANDOM.normal(size=(20, 3)), RANDOM.normal(size=(20, 3)) + CENTRES[2]]
+    points = np.r_[random.normal(size=(20, 3)), random.normal(size=(20, 3)) + CENTRES[2]]
     charges = gto.fakemol_for_charges(points)
     with mol.with_range_coulomb(omega), charges.with_range_coulomb(omega):
         expected = basis._mixed(gto.intor_cross("int2c2e", mol, charges))
@@ -42,11 +46,11 @@ def test_potentials_and_metric_are_pyscfs(omega):
 
 @pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)
 @pytest.mark.parametrize("omega", [0.0, 0.4])
-def test_moments_and_fitted_potential(backend, dtype, tolerance, omega):
+def test_moments_and_fitted_potential(random, backend, dtype, tolerance, omega):
     auxiliary, count = replace(AUXILIARY, omega=omega), 600
-    points = RANDOM.normal(size=(count, 3)) * np.geomspace(1e-3, 3, count)[:, None] + CENTRES[0]
-    pairs, coefficients = RANDOM.integers(0, 5, (37, 2)), RANDOM.normal(size=(auxiliary.size, 37))
-    arrays = points, RANDOM.normal(size=(5, count)), RANDOM.normal(size=(6, count)), RANDOM.random(count)
+    points = random.normal(size=(count, 3)) * np.geomspace(1e-3, 3, count)[:, None] + CENTRES[0]
+    pairs, coefficients = random.integers(0, 5, (37, 2)), random.normal(size=(auxiliary.size, 37))
+    arrays = points, random.normal(size=(5, count)), random.normal(size=(6, count)), random.random(count)
     found = []
     for each in (choose_backend("numpy", 0.0)[0], backend):
         products = Products(*map(each.to_device, arrays), pairs, np.ones((3, 37), bool), dtype)
@@ -67,10 +71,10 @@ def sampled(backend, values):
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)
-def test_sparse_pair_sums(backend, dtype, tolerance):
-    points = RANDOM.normal(size=(3, SIDE, 3))
+def test_sparse_pair_sums(random, backend, dtype, tolerance):
+    points = random.normal(size=(3, SIDE, 3))
     points[2, -2:] = points[0, 0]  # coincident points add nothing
-    arrays = RANDOM.normal(size=(3, 7, SIDE)).astype(dtype), RANDOM.random((3, 8, SIDE)).astype(dtype)
+    arrays = random.normal(size=(3, 7, SIDE)).astype(dtype), random.random((3, 8, SIDE)).astype(dtype)
     found = []
     for each in (choose_backend("numpy", 0.0)[0], backend):
         grid = SparsePairPoints(each.to_device(points), *(sampled(each, array) for array in arrays), 0.0)
@@ -81,9 +85,9 @@ def test_sparse_pair_sums(backend, dtype, tolerance):
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)
-def test_local_overlaps(backend, dtype, tolerance):
-    values, volumes = RANDOM.normal(size=(5, 23, BLOCK)).astype(dtype), RANDOM.random((7, BLOCK))
-    shares, blocks = RANDOM.random((5, 1, BLOCK)).astype(dtype), np.array([6, 0, 2, 3, 5])
+def test_local_overlaps(random, backend, dtype, tolerance):
+    values, volumes = random.normal(size=(5, 23, BLOCK)).astype(dtype), random.random((7, BLOCK))
+    shares, blocks = random.random((5, 1, BLOCK)).astype(dtype), np.array([6, 0, 2, 3, 5])
     dense, own = (sampled(choose_backend("numpy", 0.0)[0], each).dense(np, slice(None)) for each in (values, shares))
     region = Region(sampled(backend, values), sampled(backend, shares), blocks, backend.to_device(volumes))
     found, weights = backend.to_host(backend.local_overlaps(region, 0.0)), own * volumes[blocks].ravel()
@@ -97,8 +101,8 @@ def test_the_metric_within_and_between_sets_of_centres(backend):
         np.testing.assert_allclose(backend.to_host(backend.metric(*tables)), expected, rtol=0, atol=1e-8)
 
 
-def test_sorted_points_are_the_same_points_in_compact_runs(backend):
-    rows = RANDOM.random((5000, 4))
+def test_sorted_points_are_the_same_points_in_compact_runs(random, backend):
+    rows = random.random((5000, 4))
     found = backend.sorted_points(rows.copy(), 64)
     np.testing.assert_array_equal(found[np.argsort(found[:, 3])], rows[np.argsort(rows[:, 3])])
     for run in (64, 256, 1024):

@@ -53,6 +53,14 @@ def test_on_every_back_end(tuned, weights, route):
     assert_fields(found, expected, 1e-9)
 
 
+def test_a_fit_on_a_poor_grid_does_not_magnify_the_error_of_the_tabulated_potentials(tuned):
+    mean_field, grids = solve("F 0 0 0; H 0.2 0.5 0.8", "6-31g"), {"grid": (24, 26), "pair_grid": (10, 14)}
+    found, expected = (
+        quietly(mean_field, backend=name, weights="becke", route="r-space", **grids) for name in (tuned, "numpy")
+    )
+    assert_fields(found, expected, 1e-10)
+
+
 @pytest.mark.parametrize("weights", ["isa", "mbis"])
 def test_heavy_atoms_and_ecps(weights):
     for system in ({"atom": "H 0 0 0; I 0 0 1.61", "ecp": "def2-svp"}, {"atom": "H 0 0 0; Br 0 0 1.41"}):
