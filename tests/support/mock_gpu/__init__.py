@@ -22,6 +22,7 @@ VERSION = "14.3.0"  # as the extra mock-gpu pins it
 _TYPES = {"PyObject *": ctypes.py_object, "int": ctypes.c_int, "size_t": ctypes.c_size_t, "unsigned int": ctypes.c_uint}
 _ATTRIBUTES = {1: 1024, 8: 49152, 10: 32, 16: 108, 39: 2048, 75: 8, 76: 0}  # an A100's, by cudaDeviceAttr
 _CALLBACKS = []  # C holds their addresses
+ctypes.pythonapi.Py_IncRef(ctypes.py_object(_CALLBACKS))  # CuPy still calls them while Python shuts down
 # A callback cannot leave a Python error set, so C asks CuPy to raise its own.
 _FAILING_MALLOC = """
 extern "C" {
