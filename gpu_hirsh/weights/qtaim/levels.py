@@ -13,7 +13,7 @@ _GRIDS = {
 # With 434 rays, the exchange within sulphur in SO2 errs by 5e-4 and that within silicon in SiH3F by 4e-4.
 _PAIR_GRIDS = {
     "coarse": Resolution((194, 194), (3, 2), (6, 26, 50), (4, 5), 1e-3, 2),
-    "default": Resolution((434, 770), (3, 3.5), (14, 26, 86), (5, 6), 5e-4, 2),
+    "default": Resolution((434, 974), (3, 3.5), (14, 26, 86), (5, 6), 5e-4, 2),
     "fine": Resolution((974, 1454), (4, 3.5), (26, 50, 146), (7, 8), 1e-4, 2),
 }
 _TOLERANCES = {"coarse": (1e-4, 1e-4), "default": (2e-5, 3e-5), "fine": (4e-6, 5e-6)}
