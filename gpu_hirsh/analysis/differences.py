@@ -11,13 +11,14 @@ import numpy as np
 
 from ..errors import GpuHirshWarning, InputError
 from ..fields import DIMENSIONLESS, ZERO_IF_ABSENT, factor
+from ..output.accuracy import projection_caution
 from ..output.layout import Printable, Printout, Sections
 from ..output.leading_changes import largest_term, leading_changes, leading_charges, leading_orders
 from ..output.pages.report import save_difference
 from ..output.saved.json_file import load
 from ..output.sheets import Grouping, Sheet
 from ..output.tables import Table, save_csv
-from ..output.text import description, projection_caution
+from ..output.text import description
 from ..result import Groups, Populations, Result
 from ..settings import is_integer
 from ..support.text_files import PathLike

@@ -13,10 +13,11 @@ import numpy as np
 
 from ..errors import GpuHirshWarning
 from ..inputs.structures.connectivity import bonded, molecules
+from ..output.accuracy import projection_caution, sum_accuracy, sum_errors
 from ..output.layout import Printable, Printout
 from ..output.sheets import Grouping, Sheet
 from ..output.tables import Table
-from ..output.text import description, projection_caution
+from ..output.text import description
 from ..result import Populations, Result
 from ..support.arrays import Host
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
@@ -52,6 +53,7 @@ class Fragments(Printable):
     e_dispersion: Host | None = None
     description: str = ""
     warnings: tuple[str, ...] = ()
+    _error: float = 0.0  # of e_int, at most
 
     @property
     def e_total(self) -> float:
@@ -136,7 +138,7 @@ def group_atoms(result: Result, chosen: Any) -> Fragments:
     for caution in cautions:
         warnings.warn(caution, GpuHirshWarning, stacklevel=3)
     said: dict[str, Any] = {"description": description(result, short=True), "warnings": tuple(cautions), **terms}
-    return Fragments(list(grouping.values()), sheet.labels, **said)
+    return Fragments(list(grouping.values()), sheet.labels, _error=sum_errors(result, grouping.values()).max(), **said)
 
 
 def atom_ranges(atoms: list[int]) -> str:
@@ -166,5 +168,6 @@ def _printout(fragments: Fragments, unit: str) -> Printout:
         (f"Between fragments ({unit})", Table(["pair", *names], between)),
     ]
     foot = [("Total", f"{fragments.e_total * scale:.{DECIMALS[unit] + 3}f} {unit}")]
+    foot += sum_accuracy(fragments._error, unit)
     foot += [("Warning", text) for text in fragments.warnings]
     return Printout([fragments.description], sections, foot, unit, 6)

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import GpuHirshWarning, InputError
+from ..output.accuracy import projection_caution
 from ..output.sheets import Sheet
-from ..output.text import description, projection_caution
+from ..output.text import description
 from ..result import Result
 from ..settings import is_integer
 from ..support.arrays import Host

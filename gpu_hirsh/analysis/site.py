@@ -8,11 +8,12 @@ from pyscf.data.elements import ELEMENTS
 
 from ..errors import InputError
 from ..fields import PAIR_PARTS
+from ..output.accuracy import projection_caution, sum_accuracy, sum_errors
 from ..output.figures import new_figure, write_figure
 from ..output.layout import Printable, Printout, shortened
 from ..output.sheets import Sheet
 from ..output.tables import Table, save_csv
-from ..output.text import description, projection_caution
+from ..output.text import description
 from ..result import Result
 from ..settings import choice
 from ..support.arrays import Host
@@ -53,6 +54,8 @@ class Site(Printable):
         )
         foot = [("All together", f"{self.total.sum() * PER_HARTREE[unit]:.{DECIMALS[unit]}f} {unit}")]
         foot += [("Note", "these are interactions in the complex; what both partners pay to deform is not in them")]
+        ligand = sorted({*range(len(self._result.elements))}.difference(*self.groups))
+        foot += sum_accuracy(sum_errors(self._result, [ligand, *self.groups])[0].max(), unit)
         foot += [("Warning", text) for text in self.warnings]
         return Printout([description(self._result, short=True)], [section], foot, unit, 13)
 

@@ -12,16 +12,15 @@ from ..support.arrays import Host
 from ..support.units import PER_HARTREE, unit_name
 from ..wavefunction import ATTRACTOR
 from ..wavefunction.atom_names import residue_label
+from .accuracy import projection_caution, sum_accuracy, sum_errors, term_accuracy
 from .layout import Printout, Sections
 from .like_terms import AS_ENERGY, kind_of, like_rows
 from .properties.moments import property_sections
 from .sheets import Grouping, Sheet
 from .tables import Table
-from .text import description, projection_caution
+from .text import description
 
 _MOST_ATOMS, _MOST_BONDS, _MOST_CONTACTS, _MOST_GROUP_PAIRS = 12, 12, 6, 4
-# Kcal/mol, in any term, by the grid (docs/validation.md).
-_TERM_ERRORS = {"default": 0.1, "fine": 0.02}
 
 
 def _counted(heading: str, shown: Sequence[Host], count: int, choice: str) -> str:
@@ -64,20 +63,6 @@ def _pairs(
     return _counted(heading, shown, len(first), "strongest"), Table(["pair", "count", *others, *names, "= total"], rows)
 
 
-def _accuracy(result: Result, unit: str) -> str:
-    settings, scale, said = result.settings, PER_HARTREE[unit], []
-    if result.e_unexplained is not None:
-        source = "fitted SCF" if settings.get("fitted_source") else "source"
-        said.append(f"the parts miss the {source}'s energy by {abs(result.e_unexplained) * scale:.1g} {unit}")
-    if result.projection_error is not None:
-        said.append(f"single terms err by up to {result.projection_error * scale:.3g} {unit}")
-    elif result.zero_flux_error is not None:
-        said.append(f"the worst basin errs by about {np.abs(result.zero_flux_error).max() * scale:.1g} {unit}")
-    elif isinstance(grid := settings.get("grid"), str) and grid in _TERM_ERRORS and settings.get("route") == "r-space":
-        said.append(f"single terms are good to about {_TERM_ERRORS[grid] * scale / PER_HARTREE['kcal/mol']:.1g}")
-    return "; ".join(said) or f"the grid misses the sum rule by {result.sum_rule_residual:.0e}"
-
-
 def summary_of(result: Result, grouping: Grouping, unit: str) -> Printout:
     unit, sheet = unit_name(unit), Sheet.of(result)
     if names := result._names:
@@ -99,15 +84,18 @@ def summary_of(result: Result, grouping: Grouping, unit: str) -> Printout:
         _pairs("Bonds", sheet, is_bond, kinds, others, _MOST_BONDS, scale),
         _pairs("Contacts that are not bonds", sheet, is_contact, kinds, others, _MOST_CONTACTS, scale),
     ]
+    error_of_sums = 0.0
     if 1 < len(grouping) < len(sheet.labels):
         groups, homes = sheet.summed(grouping), list(grouping.values())
         member = np.array([np.isin(range(len(is_bond)), atoms) for atoms in homes], float)
         apart = member @ is_bond @ member.T == 0
+        error_of_sums = sum_errors(result, homes)[apart].max(initial=0)
         heading = f"Between {'residues that are not bonded' if names else 'molecules'}"
         sections.append(_pairs(heading, groups, apart, list(map(kind_of, grouping)), {}, _MOST_GROUP_PAIRS, scale))
     sections += property_sections(result, unit, False)
     cautions = projection_caution([result], sheet.typical_pair_term)
-    foot = [("Accuracy", _accuracy(result, unit)), *(("Note", note) for note in result.notes)]
+    foot = [("Accuracy", term_accuracy(result, unit)), *sum_accuracy(error_of_sums, unit)]
+    foot += [("Note", note) for note in result.notes]
     foot += [("Warning", text) for text in (*cautions, *result.warnings)]
     energy = f"Total energy {result.e_source or sheet.total:.6f} hartree. The terms are in {unit}, lengths in angstrom."
     return Printout([result.title, description(result, short=True), energy], sections, foot, unit, 9)

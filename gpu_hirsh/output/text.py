@@ -1,6 +1,5 @@
 """Tables for people: in a terminal, or in a notebook."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,11 +7,11 @@ import numpy as np
 from ..result import Populations, Result
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
 from ..wavefunction.atom_names import residue_label
+from .accuracy import roughly
 from .layout import Printout, Sections, shortened
 from .properties.moments import property_sections
 from .tables import Table, atom_columns, pair_columns
 
-_SMALL = 0.05  # an error, beside what is shown
 _STEPS = ("e_free_atom", "e_charge_transfer", "e_spin_averaging", "e_reorganization", "e_promotion")
 
 
@@ -96,10 +95,6 @@ def description(result: Populations, *, short: bool = False) -> str:
     return ", ".join([*parts, *[result.hardware] * (not short)])
 
 
-def _roughly(energy: float, unit: str) -> str:
-    return f"{float(f'{energy * PER_HARTREE[unit]:.2g}'):g} {unit}"
-
-
 def checks(result: Populations, unit: str) -> list[tuple[str, str]]:
     """How far the numbers can be trusted."""
     rows = []
@@ -118,7 +113,7 @@ def checks(result: Populations, unit: str) -> list[tuple[str, str]]:
         if split and result.e_unexplained is not None:
             rows.append(("Unexplained", f"{result.e_unexplained * scale:.1e} {unit}"))
         if result.projection_error is not None:
-            size = _roughly(result.projection_error, unit)
+            size = roughly(result.projection_error, unit)
             remedy = "'gpu-hirsh analyse' removes it"
             rows.append(("Projection error", f"{size} in the worst term, {result.projection_error_term} ({remedy})"))
         if result.settings.get("route") == "matrix":
@@ -141,16 +136,3 @@ def result_printout(result: Populations, unit: str, all_pairs: bool) -> Printout
     unit = unit_name(unit)
     sections = _sections(result, unit, all_pairs) + property_sections(result, unit, all_pairs)
     return Printout([result.title, description(result)], sections, checks(result, unit), unit)
-
-
-def projection_caution(results: Iterable[Populations], shown: float) -> list[str]:
-    """A warning, if the matrix route's error is not small beside terms of this size, in hartree."""
-    errors = [r.projection_error for r in results if isinstance(r, Result) and r.settings.get("route") == "matrix"]
-    if not errors or not shown or all(error is not None and error < _SMALL * shown for error in errors):
-        return []
-    error, size = (_roughly(value, "kcal/mol") for value in (max(each or 0 for each in errors), shown))
-    return [
-        f"the matrix route's terms {'err' if None in errors else f'err by up to {error}'}, which is not small "
-        f"beside the {size} shown here and does not cancel, so even signs may be wrong: "
-        "'gpu-hirsh analyse' or gpu_hirsh.analyse gives terms without that error"
-    ]

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -71,3 +73,17 @@ def test_unlike_settings_warn(water, system, keywords, word):
     other = gpu_hirsh.decompose(solve(**system), **keywords)
     with pytest.warns(gpu_hirsh.GpuHirshWarning, match=f"differ in {word}"):
         gpu_hirsh.compare(water, other)
+
+
+def test_sums_over_many_close_pairs_say_how_far_they_may_err():
+    propane = (
+        "C 0 0 .59; C 0 1.27 -.26; C 0 -1.27 -.26; H .87 0 1.25; H -.87 0 1.25; H 0 2.17 .36; H 0 -2.17 .36; "
+        "H .88 1.31 -.9; H -.88 1.31 -.9; H .88 -1.31 -.9; H -.88 -1.31 -.9"
+    )
+    default, fine = (gpu_hirsh.analyse(solve(propane, "3-21g"), grid=grid) for grid in ("default", "fine"))
+    half = [0, 1, 3, 5, 7]
+    found, better = default.fragments([half]), fine.fragments([half])
+    stated = re.search(r"Sums .* about (\S+) hartree", found.to_text())[1]
+    assert abs(found.e_int - better.e_int).max() < float(stated) < 5e-4
+    assert "Sums" in default.site(half).to_text()
+    assert "Sums" not in better.to_text() and "Sums" not in default.fragments([[5]]).to_text()

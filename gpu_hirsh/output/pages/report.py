@@ -13,10 +13,11 @@ from ...support.arrays import Host
 from ...support.text_files import PathLike, write_whole
 from ...support.units import DECIMALS, PER_HARTREE, unit_name
 from ...wavefunction.atom_names import residue_label
+from ..accuracy import projection_caution, sum_accuracy, sum_errors
 from ..figures import PROMOTION_STEPS
 from ..layout import Printout, cells
 from ..sheets import Grouping, Sheet
-from ..text import checks, description, projection_caution
+from ..text import checks, description
 from .scene import molecular_graph, molecule, page
 
 _STEP, _LARGE_STEP, _LARGE = (
@@ -68,7 +69,11 @@ def save_report(
     sheet = Sheet.of(result)
     data: dict[str, Any] = {"molecule": molecule(result), "names": _atom_names(result), "site": site}
     data["graph"] = molecular_graph(result)
-    data["checks"] = {each: [row for row in checks(result, each) if row[0] != "Warning"] for each in PER_HARTREE}
+    error = sum_errors(result, grouping.values()).max() if grouping else 0.0
+    data["checks"] = {
+        each: [row for row in checks(result, each) if row[0] != "Warning"] + sum_accuracy(error, each)
+        for each in PER_HARTREE
+    }
     cautions = [*projection_caution([result], sheet.typical_pair_term), *result.warnings]
     title = result.title or "Energy partition"
     _save(sheet, grouping, path, unit, data, title=title, description=description(result), warnings=cautions)
