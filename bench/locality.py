@@ -18,29 +18,42 @@ from scf_store import converged, geometry
 from scipy.spatial.distance import cdist
 from versions import BASELINE, run, stored
 
+from gpu_hirsh.inputs.structures.readers import read_frames
+from gpu_hirsh.output.accuracy import sum_errors
 from gpu_hirsh.support.arrays import slices, spatial_order
+from gpu_hirsh.wavefunction.atom_names import residues
 
 TERMS = (
     "e_self", "e_int", "iqa_e_self", "iqa_e_int", "kinetic", "e_self_nuclear", "e_self_coulomb", "e_self_fock",
     "e_int_nuclear", "e_int_coulomb", "e_int_fock",
 )  # fmt: skip
-ERRORS = ["worst term", "pairs beyond 5 angstrom", "pairs of residues", "two halves", "total, for each atom"]
+ERRORS = [
+    "worst term", "pairs beyond 5 angstrom", "pairs of groups", "two halves", "total, for each atom",
+    "sums over their stated error",
+]  # fmt: skip
 _RESIDUE = 14  # atoms
 
 
-def errors(result: Any, reference: Any) -> list[str]:
-    """Compact groups of atoms stand for the residues. They cut more bonds than true ones."""
+def errors(result: Any, reference: Any, groups: list[list[int]] | None = None) -> list[str]:
+    """Without groups, they and the halves are compact in space. Those cut more bonds than residues do."""
     wrong, places = result.e_int - reference.e_int, result.coordinates
-    order, half = spatial_order(places, _RESIDUE), spatial_order(places, len(places) // 2)[: len(places) // 2]
-    groups = np.array([np.isin(range(len(places)), order[part]) for part in slices(len(places), _RESIDUE)], float)
+    if groups:
+        order, middle = np.concatenate(groups), sum(map(len, groups[: len(groups) // 2]))
+    else:
+        groups = [spatial_order(places, _RESIDUE)[part].tolist() for part in slices(len(places), _RESIDUE)]
+        order = spatial_order(places, middle := len(places) // 2)
+    sums, stated = [], []
+    for each in (groups, [order[:middle].tolist(), order[middle:].tolist()]):
+        member = np.array([np.isin(range(len(places)), group) for group in each], float)
+        sums.append(np.abs(np.triu(member @ wrong @ member.T, 1)).max())
+        stated.append(sum_errors(result, each).max())
     found = (
         largest_difference(result, reference, TERMS),
         np.abs(wrong[cdist(places, places) > 5]).max(initial=0),
-        np.abs(np.triu(groups @ wrong @ groups.T, 1)).max(),
-        wrong[half].sum() - wrong[np.ix_(half, half)].sum(),
+        *sums,
         (result.e_total - reference.e_total) / len(places),
     )
-    return [f"{value:.1e}" for value in found]
+    return [*(f"{value:.1e}" for value in found), f"{np.max(np.divide(sums, np.maximum(stated, 1e-5))):.2f}"]
 
 
 def with_hydrogens(carbons: np.ndarray) -> list[Any]:
@@ -108,10 +121,12 @@ def protein(path: str) -> Path:
     return stored(Path(path).stem, partial(huckel, path))
 
 
-def protein_row(path: str) -> list[str]:
+def protein_rows(paths: list[str]) -> Iterator[list[str]]:
     """Against our own fine grids, as the baseline's would take hours."""
-    case = protein(path)
-    return [case.stem, *errors(run(case).result, run(case, keep=True, grid="fine").result)]
+    for path, case in zip(paths, map(protein, paths)):
+        both, names = (run(case).result, run(case, keep=True, grid="fine").result), read_frames(Path(path))[0].names
+        yield [f"{Path(path).stem}, by residue", *errors(*both, list(residues(names or ()).values()))]
+        yield [f"{Path(path).stem}, by place", *errors(*both)]
 
 
 def rows(words: list[str]) -> Iterator[list[str]]:
@@ -127,4 +142,4 @@ if __name__ == "__main__":
     parser.add_argument("words", nargs="*", help="only the cases that have one of these in their name")
     parser.add_argument("--proteins", nargs="+", metavar="PDB", help="these instead")
     given = parser.parse_args()
-    print_table(["case", *ERRORS], map(protein_row, given.proteins) if given.proteins else rows(given.words))
+    print_table(["case", *ERRORS], protein_rows(given.proteins) if given.proteins else rows(given.words))
