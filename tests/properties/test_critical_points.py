@@ -163,3 +163,9 @@ def test_they_print_save_and_go_into_tables_and_data_sets(tmp_path, capsys):
         with h5py.File(tmp_path / "set.h5") as file:
             assert next(iter(file.values()))["point_density"][:] == pytest.approx(found.density)
         assert len((tmp_path / "set-points.csv").read_text().splitlines()) == 6
+
+
+def test_screening_does_not_leak_into_the_curvatures():
+    chain = "; ".join(f"F {0.3 * n**2} 0 {2.7 * n}; H {0.3 * n**2} 0.1 {2.7 * n + 0.92}" for n in range(6))
+    whole, screened = (gpu_hirsh.critical_points(solve(chain, "6-31g"), screening=cut) for cut in (0, 1e-8))
+    np.testing.assert_allclose(screened.ellipticity, whole.ellipticity, rtol=0, atol=2e-7)

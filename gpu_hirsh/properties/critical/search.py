@@ -40,9 +40,10 @@ class Shape:
     def second_order(self, points: Host, *, exactly: bool = False) -> tuple[Host, Host, Host]:
         """The density, its gradient and its Hessian."""
         widths = np.clip(0.002 * self.nuclei.query(points)[0], 1e-6, 2e-4)[:, None, None]
-        stencil = np.r_[np.zeros((1, 3)), np.eye(3), -np.eye(3)][: 7 if exactly else 4]
+        # Its size divides a block's, so that all its points are screened alike.
+        stencil = np.r_[np.zeros((1, 3)), np.eye(3), -np.eye(3), np.zeros((1, 3))][: 8 if exactly else 4]
         found = self.slopes(points[:, None] + widths * stencil)
-        slopes = (found[:, 1:4, 1:] - found[:, 4:, 1:]) / 2 if exactly else found[:, 1:4, 1:] - found[:, :1, 1:]
+        slopes = (found[:, 1:4, 1:] - found[:, 4:7, 1:]) / 2 if exactly else found[:, 1:4, 1:] - found[:, :1, 1:]
         return found[:, 0, 0], found[:, 0, 1:], (slopes + slopes.swapaxes(1, 2)) / (2 * widths)
 
     def energies(self, points: Host) -> Host:
