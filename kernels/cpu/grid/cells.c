@@ -21,6 +21,7 @@ typedef struct {
 } Cells;
 
 typedef struct { vec radius[TILE_VECTORS], presence[TILE_VECTORS], cell[TILE_VECTORS]; } Neighbour;
+typedef struct { double radius; int atom; } Ranked;
 
 INLINE vec smoothed(vec mu)
 {
@@ -64,28 +65,49 @@ static int candidates(int *kept, const Cells *cells, const Block *block)
     return count;
 }
 
+/* Of the listed atoms, the places of those within the reach and its margin on the tile. They get their radius. */
+static int within_reach(int *places, vec *least, Neighbour *all, const int *listed, int count, const Cells *cells, const Block *block, int start)
+{
+    vec limit[TILE_VECTORS];
+    EACH_VECTOR(v) least[v] = splat(INFINITY);
+    for (int n = 0; n < count; n++) EACH_VECTOR(v)
+        least[v] = vmin(least[v], all[listed[n]].radius[v] = distance_squared(block, start / LANES + v, cells->centres + 3 * listed[n]));
+    EACH_VECTOR(v) least[v] = vsqrt(least[v]), limit[v] = least[v] + cells->reach + MARGIN, limit[v] *= limit[v];
+    int near = 0;
+    for (int n = 0; n < count; n++) {
+        vec room = splat(-INFINITY);
+        EACH_VECTOR(v) room = vmax(room, limit[v] - all[listed[n]].radius[v]);
+        places[near] = n, near += lane_max(room) >= 0;
+    }
+    for (int n = 0; n < near; n++) EACH_VECTOR(v) all[listed[places[n]]].radius[v] = vsqrt(all[listed[places[n]]].radius[v]);
+    return near;
+}
+
+/* Sorts the atoms at those places of the list among themselves, by insertion: the last tile's order is nearly right. */
+static void nearest_first(int *listed, const int *places, int count, const Neighbour *all, Ranked *ranked)
+{
+    for (int n = 0; n < count; n++) {
+        const Ranked moving = {all[listed[places[n]]].radius[0][0], listed[places[n]]};
+        int k = n;
+        for (; k && ranked[k - 1].radius > moving.radius; k--) ranked[k] = ranked[k - 1];
+        ranked[k] = moving;
+    }
+    for (int n = 0; n < count; n++) listed[places[n]] = ranked[n].atom;
+}
+
 /* Of the listed atoms, those that are present on the tile: the nearest first, and with their u. */
-static int neighbours(int *present, Neighbour *all, int *listed, int count, const Cells *cells, const Block *block, int start)
+static int neighbours(int *present, Neighbour *all, Ranked *ranked, int *listed, int count, const Cells *cells, const Block *block, int start)
 {
     vec least[TILE_VECTORS], sum[TILE_VECTORS] = {0};
-    EACH_VECTOR(v) least[v] = splat(INFINITY);
-    for (int n = 0; n < count; n++) EACH_VECTOR(v) {
-        all[listed[n]].radius[v] = vsqrt(distance_squared(block, start / LANES + v, cells->centres + 3 * listed[n]));
-        least[v] = vmin(least[v], all[listed[n]].radius[v]);
-    }
-    for (int n = 1; n < count; n++) { /* insertion sort: the last tile's order is nearly right */
-        int moving = listed[n], k = n;
-        for (; k && all[listed[k - 1]].radius[0][0] > all[moving].radius[0][0]; k--) listed[k] = listed[k - 1];
-        listed[k] = moving;
-    }
-    const int is_local = cells->reach < INFINITY;
+    const int near = within_reach(present, least, all, listed, count, cells, block, start), is_local = cells->reach < INFINITY;
+    nearest_first(listed, present, near, all, ranked);
     int kept = 0;
-    for (int n = 0; n < count; n++) {
+    for (int n = 0; n < near; n++) {
+        const vec *radius = all[ranked[n].atom].radius;
         vec closest = splat(-INFINITY);
-        EACH_VECTOR(v) closest = vmax(closest, least[v] - all[listed[n]].radius[v]);
-        if (-lane_max(closest) > cells->reach + MARGIN) continue;
-        if (-lane_max(closest) < cells->reach) present[kept++] = listed[n];
-        if (is_local) EACH_VECTOR(v) sum[v] += vexp(SHARPNESS * (least[v] - all[listed[n]].radius[v]));
+        EACH_VECTOR(v) closest = vmax(closest, least[v] - radius[v]);
+        if (-lane_max(closest) < cells->reach) present[kept++] = ranked[n].atom;
+        if (is_local) EACH_VECTOR(v) sum[v] += vexp(SHARPNESS * (least[v] - radius[v]));
     }
     if (is_local) EACH_VECTOR(v) least[v] -= vlog(sum[v]) * (1 / SHARPNESS);
     for (int n = 0; n < kept; n++) EACH_VECTOR(v) {
@@ -119,6 +141,7 @@ EXPORT int becke_cells(int threads, const Cells *cells, const double *points, in
 #pragma omp parallel num_threads(threads)
     {
         Neighbour *all = uncleared(natom * sizeof(Neighbour) / 8, &failed);
+        Ranked *ranked = uncleared(natom * sizeof(Ranked) / 8, &failed);
         int *listed = uncleared(natom, &failed), *present = uncleared(natom, &failed);
         Block block;
 #pragma omp barrier
@@ -128,7 +151,7 @@ EXPORT int becke_cells(int threads, const Cells *cells, const double *points, in
             load_block(&block, points, first, npoint);
             const int nlisted = candidates(listed, cells, &block);
             for (int start = 0; start < block.count; start += TILE) {
-                const int count = neighbours(present, all, listed, nlisted, cells, &block, start);
+                const int count = neighbours(present, all, ranked, listed, nlisted, cells, &block, start);
                 vec total[TILE_VECTORS] = {0};
                 const int *own = owners ? owners + first + start : NULL;
                 if (own && has_vanished(all, own, MIN(TILE, block.count - start), present, count, cells)) continue;
@@ -147,7 +170,7 @@ EXPORT int becke_cells(int threads, const Cells *cells, const double *points, in
                 }
             }
         }
-        free(all), free(listed), free(present);
+        free(all), free(ranked), free(listed), free(present);
     }
     return failed;
 }
