@@ -63,7 +63,8 @@ def _in_order(rows: Host) -> Host:
 
 
 def _pro_atoms(atoms: ProAtoms) -> Structure:
-    return Structure(*atoms.tables.shape, TABLE_STEP, atoms.centres, atoms.tables, *atoms.envelopes)
+    highest = atoms.envelopes[0].max(axis=0, initial=-np.inf)
+    return Structure(*atoms.tables.shape, TABLE_STEP, atoms.centres, atoms.tables, *atoms.envelopes, highest)
 
 
 def _density_table(table: DensityTable) -> Structure:

@@ -10,20 +10,39 @@ typedef struct {
     double step;
     const double *centres, *tables;
     const double *ceilings, *floors; /* each table's maximum outwards and minimum inwards of a node */
+    const double *highest;           /* [node], of all ceilings */
 } ProAtoms;
 
+/* The squared radius from which every table lies below `level`. */
+static double beyond_all(const ProAtoms *atoms, double level)
+{
+    int64_t low = 0, high = atoms->nodes - 4;
+    if (atoms->highest[high] >= level) return INFINITY;
+    while (low < high) {
+        const int64_t middle = (low + high) / 2;
+        if (atoms->highest[middle] >= level) low = middle + 1;
+        else high = middle;
+    }
+    return pow((high + 2) * atoms->step, 4);
+}
+
+/* Reading a table misses the cache, so distance alone rules out most atoms of a large molecule. */
 static int select_atoms(int *kept, const ProAtoms *atoms, const Block *block, double log_cut)
 {
-    double least_total = -INFINITY;
+    double least_total = -INFINITY, limit = INFINITY;
     for (int a = 0; a < atoms->natom; a++) {
         const double far = furthest_squared(block, atoms->centres + 3 * a);
-        int64_t node = MIN(sqrt(sqrt(far)) / atoms->step + 2, atoms->nodes - 1);
-        least_total = MAX(least_total, atoms->floors[a * atoms->nodes + node]);
+        if (far > limit) continue;
+        const int64_t node = MIN(sqrt(sqrt(far)) / atoms->step + 2, atoms->nodes - 1);
+        const double least = atoms->floors[a * atoms->nodes + node];
+        if (least > least_total) least_total = least, limit = beyond_all(atoms, least);
     }
+    limit = beyond_all(atoms, least_total + log_cut);
     int count = 0;
     for (int a = 0; a < atoms->natom; a++) {
-        double u = sqrt(sqrt(nearest_squared(block, atoms->centres + 3 * a))) / atoms->step;
-        int64_t node = MAX(0, MIN(u - 1, atoms->nodes - 4));
+        const double near = nearest_squared(block, atoms->centres + 3 * a);
+        if (near > limit) continue;
+        const int64_t node = MAX(0, MIN(sqrt(sqrt(near)) / atoms->step - 1, atoms->nodes - 4));
         if (atoms->ceilings[a * atoms->nodes + node] >= least_total + log_cut) kept[count++] = a;
     }
     return count;
