@@ -93,7 +93,19 @@ def coulomb_moments(partition: Partition, density: Density, auxiliary: Auxiliary
     moments = np.zeros((len(partition.job.wavefunction.nuclei), auxiliary.size))
     regions = list(slices(len(density.charge), _REGION * PATCH * BLOCK * backend.block_scale))
     task = partial(_of_region, partition, density, auxiliary, nuclei)
-    for (atoms, functions), own in progress("classical terms", backend.staged(task, regions), len(regions)):
-        for atom, column in zip(atoms, np.ascontiguousarray(own.T)):
-            moments[atom, functions] += column
+    # Every region adds to every multipole. Side by side, those are far quicker to add to than in their own places.
+    multipoles = auxiliary.multipoles_of(np.ones(len(auxiliary.centres), bool))[1]
+    order = np.r_[multipoles, np.setdiff1d(np.arange(auxiliary.size), multipoles)]
+    places = np.argsort(order)
+
+    def by_atom(found: tuple[Host, Host], own: Host) -> tuple[Host, Host, Host]:
+        rows = np.argsort(places[found[1]])
+        return found[0], places[found[1][rows[len(multipoles) :]]], np.ascontiguousarray(own.take(rows, axis=0).T)
+
+    for atoms, others, own in progress("classical terms", backend.staged(task, regions, by_atom), len(regions)):
+        for atom, row in zip(atoms, own):
+            moments[atom, : len(multipoles)] += row[: len(multipoles)]
+            moments[atom, others] += row[len(multipoles) :]
+    for row in moments:
+        row[:] = row[places]
     return moments
