@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pyscf import gto
 from scipy import sparse
-from scipy.linalg.lapack import dpstrf
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
 from scipy.spatial import KDTree
 
 from ..settings.thresholds import LARGEST_COEFFICIENT_IN_SINGLE
@@ -54,11 +54,26 @@ def _tightened(dipoles: list[Host], each: Callable[..., Iterable[Host]]) -> tupl
     return rotation.T, centroids
 
 
+def _roughly(orbitals: Host) -> Host:
+    """Any rotation will do, so single precision may choose it, unless large coefficients cancel."""
+    return orbitals.astype(np.float32 if np.abs(orbitals).max() < LARGEST_COEFFICIENT_IN_SINGLE else float)
+
+
+def _between(orbitals: Host, symmetric: Host) -> Host:
+    """C^T M C, from one triangle of M, which is half the work."""
+    triangle = symmetric.astype(orbitals.dtype, order="F")
+    triangle[np.diag_indices_from(triangle)] /= 2
+    half = get_blas_funcs("trmm", [orbitals])(1.0, triangle, orbitals.T, side=1) @ orbitals
+    return (half + half.T).astype(np.float32)
+
+
 def _selected_columns(overlap: Host, occupied: Host) -> Host:
     """The orbitals that are nearest to the most independent columns of the density matrix."""
-    columns = overlap @ occupied / np.sqrt(overlap.diagonal())[:, None]
-    pivots = dpstrf((columns @ columns.T).T, lower=1, overwrite_a=1)[1][: occupied.shape[1]] - 1
-    left, _, right = np.linalg.svd(columns[pivots].T)
+    rough = _roughly(occupied)
+    columns = overlap.astype(rough.dtype, copy=False) @ rough
+    columns /= np.sqrt(overlap.diagonal())[:, None]
+    pivots = get_lapack_funcs("pstrf", [rough])((columns @ columns.T).T, lower=1, overwrite_a=1)[1]
+    left, _, right = np.linalg.svd(columns[pivots[: occupied.shape[1]] - 1].T.astype(float))
     return occupied @ (left @ right)
 
 
@@ -70,8 +85,7 @@ def localised(mol: gto.Mole, overlap: Host, spins: list[Host], each: Callable[..
     result = []
     for orbitals in starts:
         if orbitals.shape[1] > 1:
-            own = orbitals.astype(np.float32 if np.abs(orbitals).max() < LARGEST_COEFFICIENT_IN_SINGLE else float)
-            dipoles = [(own.T @ (axis.astype(own.dtype) @ own)).astype(np.float32) for axis in position]
+            dipoles = list(map(partial(_between, _roughly(orbitals)), position))
             rotation, centroids = _tightened(dipoles, each)
             orbitals = orbitals @ rotation[:, spatial_order(centroids, CLUSTER)]
         result.append(np.ascontiguousarray(orbitals))
