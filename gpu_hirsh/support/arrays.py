@@ -41,6 +41,12 @@ def matrix_power(symmetric: Host, power: float) -> Host:
     return (vectors * values**power) @ vectors.T
 
 
+def with_balanced_rows(matrix: Host) -> Host:
+    """The symmetric part, with the diagonal that makes each row add up to zero."""
+    between = off_diagonal(matrix)
+    return between - np.diag(between.sum(axis=1))
+
+
 def off_diagonal(matrix: Host) -> Host:
     """The symmetric part with a zero diagonal: the form of every pair field."""
     pairs = (matrix + matrix.T) / 2

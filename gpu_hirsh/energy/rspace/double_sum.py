@@ -14,7 +14,7 @@ from ...backends.operands.sampled import Sampled
 from ...settings import thresholds
 from ...space.grid import Grid
 from ...space.samples import whole
-from ...support.arrays import Host, off_diagonal
+from ...support.arrays import Host, with_balanced_rows
 from ...weights.partition import Partition
 
 
@@ -35,5 +35,4 @@ def screened_sums(partition: Partition, grid: Grid, factors: Sampled) -> Host:
         SparsePairPoints(grid.points.reshape(-1, SIDE, 3), factors, weights, cut)
     )
     # Each row of T adds up to zero. That gives the diagonal, whose two parts are large and cancel.
-    between = 2 * off_diagonal(partition.pairs_of(grid, totals.ravel()) - cross)
-    return between - np.diag(between.sum(axis=1))
+    return 2 * with_balanced_rows(partition.pairs_of(grid, totals.ravel()) - cross)

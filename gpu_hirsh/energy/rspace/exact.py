@@ -9,7 +9,7 @@ from ...job import Job
 from ...settings import thresholds
 from ...space.density import Density, charge_on, total_density
 from ...space.grid import Grid
-from ...support.arrays import Array, Host, off_diagonal
+from ...support.arrays import Array, Host, with_balanced_rows
 from ...weights.partition import Partition
 from .auxiliary_basis import auxiliary_basis
 from .coulomb.fit import fit_coulomb, fitted_double_sum
@@ -65,8 +65,7 @@ def _sharp_coulomb(partition: Partition, pair_grid: Grid, local: Host, subtracte
     if partition.sharp_grids:
         # In the fit, an electron that a basin's grid loses also stops repelling, which offsets its lost attraction.
         return fit.coulomb - missed / 2
-    between = off_diagonal(missed + fitted_double_sum(partition, partition.density, fit))
-    return local - (between - np.diag(between.sum(axis=1))) / 2
+    return local - with_balanced_rows(missed + fitted_double_sum(partition, partition.density, fit)) / 2
 
 
 def exact_integrals(partition: Partition, omegas: Sequence[float]) -> GridIntegrals:

@@ -59,6 +59,13 @@ def test_sharp_weights_converge_with_either_kind_of_potential(weights):
         assert_fields(gpu_hirsh.decompose(solve(), route="r-space", eri=eri, weights=weights), fine, 2e-4)
 
 
+def test_sharp_weights_lose_none_of_a_heavy_atoms_repulsion():
+    mean_field = solve(**HARD["all-electron iodine"])
+    smooth, sharp = (quietly(mean_field, weights=weights, **FITTED) for weights in ("hirshfeld", "becke"))
+    assert sharp.e_total == pytest.approx(smooth.e_total, abs=5e-5)
+    assert abs(quietly(mean_field, weights="qtaim", route="r-space", eri="exact").e_remainder) < 1.5e-4
+
+
 @pytest.mark.parametrize("weights", ["hirshfeld", "becke"])
 def test_on_every_back_end(tuned, weights):
     mean_field = solve(SKEWED_WATER, "6-31g", "UKS", "camb3lyp", charge=1, spin=1)

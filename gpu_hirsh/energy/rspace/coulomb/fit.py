@@ -21,7 +21,7 @@ from ....settings import thresholds
 from ....space.density import Density
 from ....space.grid import neighbour_distances
 from ....space.samples import patches, whole
-from ....support.arrays import Array, Host, slices, spatial_order
+from ....support.arrays import Array, Host, slices, spatial_order, with_balanced_rows
 from ....weights.partition import Partition
 from ..fitting import block_sums
 from .moments import coulomb_moments
@@ -159,4 +159,5 @@ def fitted_double_sum(partition: Partition, density: Density, fit: CoulombFit) -
         backend.add_fitted_potential(energy[part], fit.auxiliary, products, total)
 
     list(backend.map(fill, patches(backend, whole(grid))))
-    return 2 * (partition.pairs_of(grid, energy) - fit.coulomb)
+    # Its own diagonal would keep the ridge's share of an atom's whole repulsion, which is large in a heavy atom.
+    return 2 * with_balanced_rows(partition.pairs_of(grid, energy) - fit.coulomb)
