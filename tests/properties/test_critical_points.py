@@ -11,7 +11,7 @@ from gpu_hirsh.cli import main
 from gpu_hirsh.properties.critical import seeds
 from gpu_hirsh.support.units import BOHR
 from gpu_hirsh.topology import KINDS
-from tests.support.molecules import ROOT, ferrocene, peer, quietly, solve
+from tests.support.molecules import CHAIN, ROOT, ferrocene, peer, quietly, solve
 
 CYCLOPROPANE = "C 0 0.87 0; C 0.7534 -0.435 0; C -0.7534 -0.435 0; " + "; ".join(
     f"H {x} {y} {z}" for x, y in ((0, 1.46), (1.2644, -0.73), (-1.2644, -0.73)) for z in (0.91, -0.91)
@@ -166,6 +166,5 @@ def test_they_print_save_and_go_into_tables_and_data_sets(tmp_path, capsys):
 
 
 def test_screening_does_not_leak_into_the_curvatures():
-    chain = "; ".join(f"F {0.3 * n**2} 0 {2.7 * n}; H {0.3 * n**2} 0.1 {2.7 * n + 0.92}" for n in range(6))
-    whole, screened = (gpu_hirsh.critical_points(solve(chain, "6-31g"), screening=cut) for cut in (0, 1e-8))
+    whole, screened = (gpu_hirsh.critical_points(solve(CHAIN, "6-31g"), screening=cut) for cut in (0, 1e-8))
     np.testing.assert_allclose(screened.ellipticity, whole.ellipticity, rtol=0, atol=2e-7)

@@ -10,11 +10,10 @@ from gpu_hirsh.energy.rspace.coulomb.proxies import Box
 from gpu_hirsh.errors import InputError
 from gpu_hirsh.settings import thresholds
 from gpu_hirsh.wavefunction import Wavefunction
-from tests.support.molecules import METHYL, SKEWED_WATER, TINY, assert_fields, case, numbers, quietly, solve
+from tests.support.molecules import CHAIN, METHYL, SKEWED_WATER, TINY, assert_fields, case, numbers, quietly, solve
 
 FITTED = {"route": "r-space", "eri": "df"}
 GHOSTS = "F 0 0 0; H 0 0 0.92; ghost-F 0.3 0 2.7; ghost-H 1.1 0 3.1"
-CHAIN = "; ".join(f"F {0.3 * n**2} 0 {2.7 * n}; H {0.3 * n**2} 0.1 {2.7 * n + 0.92}" for n in range(6))
 HARD = {
     "anion": {"atom": "O 0 0 0; H 0 0 0.97", "basis": "aug-cc-pvdz", "charge": -1},
     "diffuse anion": {"atom": "Be 0 0 0; H 0 0 1.4", "basis": "aug-cc-pvdz", "charge": -1},
