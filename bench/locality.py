@@ -20,7 +20,7 @@ from versions import BASELINE, run, stored
 
 from gpu_hirsh.inputs.structures.readers import read_frames
 from gpu_hirsh.output.accuracy import sum_errors
-from gpu_hirsh.support.arrays import slices, spatial_order
+from gpu_hirsh.support.arrays import membership, slices, spatial_order
 from gpu_hirsh.wavefunction.atom_names import residues
 
 TERMS = (
@@ -40,11 +40,12 @@ def errors(result: Any, reference: Any, groups: list[list[int]] | None = None) -
     if groups:
         order, middle = np.concatenate(groups), sum(map(len, groups[: len(groups) // 2]))
     else:
-        groups = [spatial_order(places, _RESIDUE)[part].tolist() for part in slices(len(places), _RESIDUE)]
+        compact = spatial_order(places, _RESIDUE)
+        groups = [compact[part].tolist() for part in slices(len(places), _RESIDUE)]
         order = spatial_order(places, middle := len(places) // 2)
     sums, stated = [], []
     for each in (groups, [order[:middle].tolist(), order[middle:].tolist()]):
-        member = np.array([np.isin(range(len(places)), group) for group in each], float)
+        member = membership(each, len(places))
         sums.append(np.abs(np.triu(member @ wrong @ member.T, 1)).max())
         stated.append(sum_errors(result, each).max())
     found = (

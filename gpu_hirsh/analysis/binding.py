@@ -16,7 +16,7 @@ from ..output.tables import Table, save_csv
 from ..output.text import description
 from ..result import Result
 from ..settings import choice
-from ..support.arrays import Host
+from ..support.arrays import Host, membership
 from ..support.text_files import PathLike
 from ..support.units import unit_name
 from .binding_tables import TABLES, columns_of, printout_of, save_binding_figure, save_binding_page
@@ -168,7 +168,7 @@ def _own_energies(result: Result, atoms: list[int]) -> Host:
 
 def split_binding(whole: Result, pieces: Sequence[Piece], notes: list[str]) -> Binding:
     groups, natom = [piece.group for piece in pieces], len(whole.elements)
-    member, changes = np.array([np.isin(np.arange(natom), group) for group in groups], float), np.zeros((3, natom))
+    member, changes = membership(groups, natom), np.zeros((3, natom))
     for piece in pieces:
         changes[:, piece.group] = _own_energies(whole, piece.group)
         if piece.result is None:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..result import Populations, Result
-from ..support.arrays import Host, off_diagonal
+from ..support.arrays import Host, membership, off_diagonal
 from ..support.units import PER_HARTREE
 
 _SMALL = 0.05  # an error, beside what is shown
@@ -16,8 +16,8 @@ _TERM_ERRORS = {"default": 0.1, "fine": 0.02}
 _NEAR, _RANDOM_ERROR, _SIGNED_ERROR = 3.5, 5e-5, 1e-6  # bench/locality.py holds these against the true errors
 
 
-def roughly(energy: float, unit: str) -> str:
-    return f"{float(f'{energy * PER_HARTREE[unit]:.2g}'):g} {unit}"
+def roughly(energy: float, unit: str, digits: int = 2) -> str:
+    return f"{float(f'{energy * PER_HARTREE[unit]:.{digits}g}'):g} {unit}"
 
 
 def term_accuracy(result: Result, unit: str) -> str:
@@ -36,18 +36,19 @@ def term_accuracy(result: Result, unit: str) -> str:
 
 def sum_errors(result: Result, groups: Iterable[list[int]]) -> Host:
     """About the most that e_int errs between two groups, [group, group]. Zero for settings that were not measured."""
-    member = np.array([np.isin(range(len(result.elements)), group) for group in groups], float)
-    near = off_diagonal(member @ (cdist(result.coordinates, result.coordinates) < _NEAR) @ member.T)
+    member = membership(groups, len(result.elements))
     chosen = [result.settings.get(name) for name in ("route", "eri", "grid")]
-    is_measured = chosen == ["r-space", "df", "default"] and result.zero_flux_error is None
-    return is_measured * (_RANDOM_ERROR * np.sqrt(near) + _SIGNED_ERROR * near)
+    if chosen != ["r-space", "df", "default"] or result.zero_flux_error is not None:
+        return np.zeros((len(member),) * 2)
+    near = off_diagonal(member @ (cdist(result.coordinates, result.coordinates) < _NEAR) @ member.T)
+    return _RANDOM_ERROR * np.sqrt(near) + _SIGNED_ERROR * near
 
 
 def sum_accuracy(error: float, unit: str) -> list[tuple[str, str]]:
     """A line for the foot of a table of sums, if they are notably worse than single terms."""
     if error * PER_HARTREE["kcal/mol"] < 1.5 * _TERM_ERRORS["default"]:
         return []
-    size = f"{float(f'{error * PER_HARTREE[unit]:.1g}'):g} {unit}"
+    size = roughly(error, unit, digits=1)
     return [("Sums", f"those between groups that touch can err by up to about {size}; --grid fine lessens that")]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..fields import ATOM_FIELDS, OWN_PARTS, PAIR_FIELDS, PAIR_PARTS
 from ..result import Populations
-from ..support.arrays import Host, off_diagonal
+from ..support.arrays import Host, membership, off_diagonal
 
 Grouping = dict[str, list[int]]  # each group's atoms, by its label
 
@@ -60,7 +60,7 @@ class Sheet:
         return Sheet([self.labels[row] for row in rows], own, pairs)
 
     def summed(self, grouping: Grouping) -> "Sheet":
-        member = np.array([np.isin(np.arange(len(self.labels)), group) for group in grouping.values()], float)
+        member = membership(grouping.values(), len(self.labels))
         blocks, own = {name: member @ values @ member.T for name, values in self.pairs.items()}, {}
         blocks.pop("bond_density", None)  # it is no sum
         for name, within in _OF_GROUPS.items():

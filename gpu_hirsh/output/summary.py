@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from ..fields import PAIR_PARTS
 from ..inputs.structures.connectivity import bonded
 from ..result import Result
-from ..support.arrays import Host
+from ..support.arrays import Host, membership
 from ..support.units import PER_HARTREE, unit_name
 from ..wavefunction import ATTRACTOR
 from ..wavefunction.atom_names import residue_label
@@ -87,7 +87,7 @@ def summary_of(result: Result, grouping: Grouping, unit: str) -> Printout:
     error_of_sums = 0.0
     if 1 < len(grouping) < len(sheet.labels):
         groups, homes = sheet.summed(grouping), list(grouping.values())
-        member = np.array([np.isin(range(len(is_bond)), atoms) for atoms in homes], float)
+        member = membership(homes, len(is_bond))
         apart = member @ is_bond @ member.T == 0
         error_of_sums = sum_errors(result, homes)[apart].max(initial=0)
         heading = f"Between {'residues that are not bonded' if names else 'molecules'}"

@@ -1,6 +1,6 @@
 """Array types, and the index arithmetic that every stage shares."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,11 @@ def matrix_power(symmetric: Host, power: float) -> Host:
     """A real power of a positive definite matrix."""
     values, vectors = np.linalg.eigh(symmetric)
     return (vectors * values**power) @ vectors.T
+
+
+def membership(groups: Iterable[Sequence[int]], count: int) -> Host:
+    """One where an atom is in a group, [group, atom]."""
+    return np.array([np.isin(np.arange(count), group) for group in groups], float)
 
 
 def with_balanced_rows(matrix: Host) -> Host:

@@ -15,7 +15,7 @@ from ...api import run_decomposition, run_pipeline
 from ...errors import UnsupportedError
 from ...result import Result
 from ...settings import Settings
-from ...support.arrays import Host
+from ...support.arrays import Host, membership
 from ...wavefunction import Wavefunction
 from ...weights.partition import Partition
 from ..cube import Box, save_cube_file
@@ -42,7 +42,7 @@ def _spin_signs(whole: Result, pieces: Sequence[Piece], total: int) -> list[int]
     spins, signs = np.array([piece.spin for piece in pieces]), np.array([piece.sign for piece in pieces])
     if abs(signs @ spins) == abs(total) and signs.min() < 0:
         return list(signs * (1 if signs @ spins == total else -1))
-    member = np.array([np.isin(range(len(whole.elements)), piece.group) for piece in pieces]) * (spins > 0)[:, None]
+    member = membership((piece.group for piece in pieces), len(whole.elements)) * (spins > 0)[:, None]
     populations, bonds = member @ whole.spin_populations, member @ whole.sedi @ member.T
     options = [(1, -1) if spin else (1,) for spin in spins] if np.count_nonzero(spins) <= _MOST_RADICALS else []
     trials = [np.where(populations < 0, -1, 1), *(map(np.array, product(*options)) if options else ())]
