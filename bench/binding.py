@@ -14,8 +14,8 @@ from pyscf import gto, lib
 from scf_store import geometry
 
 import gpu_hirsh
-from gpu_hirsh.workflows import binding
 from gpu_hirsh.workflows.binding import free, hamiltonian, pieces
+from gpu_hirsh.workflows.binding import run as binding
 
 spent = Counter[str]()
 

@@ -9,9 +9,9 @@ from pyscf import scf
 from scf_store import converged
 
 from gpu_hirsh.api import start_job
-from gpu_hirsh.settings import Settings
+from gpu_hirsh.settings.keywords import Settings
 from gpu_hirsh.shares.projection import project
-from gpu_hirsh.weights import partition_space
+from gpu_hirsh.weights.schemes import partition_space
 
 CASES = (("benzene", "cc-pvtz", 1.3, 1.6), ("caffeine", "def2-svp", 1.6, 2.3))
 

@@ -11,9 +11,9 @@ from measure import GRID_STAGES, decomposed, largest_difference, print_table, se
 from scf_store import converged
 
 from gpu_hirsh import GpuHirshError
-from gpu_hirsh.backends import choose_backend
+from gpu_hirsh.backends.choose import choose_backend
 from gpu_hirsh.backends.cuda.self_check import require_sound
-from gpu_hirsh.settings import SCREENING
+from gpu_hirsh.settings.thresholds import SCREENING
 
 
 def gpu4pyscf_seconds(mol: Any, densities: Any) -> float:

@@ -35,7 +35,7 @@ from gpu_hirsh.backends.cuda.runs import Runs
 from gpu_hirsh.backends.operands.basis_table import Relevance
 from gpu_hirsh.backends.operands.sampled import Region, Sampled
 from gpu_hirsh.energy.matrix import fitted
-from gpu_hirsh.job import Job
+from gpu_hirsh.job.job import Job
 from gpu_hirsh.support.arrays import on_host
 
 sys.path.insert(0, str(BENCH.parent))

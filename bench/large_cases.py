@@ -9,8 +9,8 @@ import scipy.linalg
 from pyscf import gto, scf
 
 from gpu_hirsh.inputs.structures.geometry import ScfOptions, build_molecule
-from gpu_hirsh.inputs.structures.readers import read_frames
-from gpu_hirsh.settings import Settings
+from gpu_hirsh.inputs.structures.readers.frames import read_frames
+from gpu_hirsh.settings.keywords import Settings
 from gpu_hirsh.support.arrays import matrix_power
 
 _OXYGEN_DISTANCE, _BOND = 2.76, 0.96  # angstrom

@@ -18,8 +18,8 @@ import gpu_hirsh
 from gpu_hirsh.inputs.structures.connectivity import bonded
 from gpu_hirsh.inputs.structures.frame import Frame, Stated, atoms_at
 from gpu_hirsh.inputs.structures.geometry import ScfOptions, build_molecule
-from gpu_hirsh.inputs.structures.readers import read_frames
-from gpu_hirsh.settings import Settings
+from gpu_hirsh.inputs.structures.readers.frames import read_frames
+from gpu_hirsh.settings.keywords import Settings
 from gpu_hirsh.wavefunction.atom_names import AtomName
 
 LIGAND, _CAP = "LIG", 1.09  # angstrom

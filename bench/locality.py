@@ -18,7 +18,7 @@ from scf_store import converged, geometry
 from scipy.spatial.distance import cdist
 from versions import BASELINE, run, stored
 
-from gpu_hirsh.inputs.structures.readers import read_frames
+from gpu_hirsh.inputs.structures.readers.frames import read_frames
 from gpu_hirsh.output.accuracy import sum_errors
 from gpu_hirsh.support.arrays import membership, slices, spatial_order
 from gpu_hirsh.wavefunction.atom_names import residues

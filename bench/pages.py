@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import gpu_hirsh
-from gpu_hirsh.inputs.structures.readers import read_frames
+from gpu_hirsh.inputs.structures.readers.frames import read_frames
 from gpu_hirsh.wavefunction.atom_names import AtomName
 
 sys.path.append(str(ROOT := Path(__file__).parents[1]))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from measure import decomposed, largest_difference, print_table
 from scf_store import converged
 
-from gpu_hirsh.settings import WEIGHTS
+from gpu_hirsh.settings.keywords import WEIGHTS
 
 BASIS = "cc-pvtz"
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from measure import decomposed, largest_difference, print_table
 from scf_store import fitted_case
 
-from gpu_hirsh.settings import SCREENING
+from gpu_hirsh.settings.thresholds import SCREENING
 
 CASES = ["benzene/cc-pvqz", "caffeine/def2-tzvp", "ala4/def2-svp", "ala10/6-31g"]
 TERMS = ("kinetic", "e_self", "e_int", "e_int_fock", "e_int_coulomb")

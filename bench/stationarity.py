@@ -15,7 +15,7 @@ from scf_store import converged, geometry
 import gpu_hirsh
 from gpu_hirsh.api import start_job
 from gpu_hirsh.energy.checks.stationarity import measure_misfit
-from gpu_hirsh.settings import Settings
+from gpu_hirsh.settings.keywords import Settings
 
 
 def checkpoint(mean_field: Any, folder: Path, decimals: int = 15) -> Path:

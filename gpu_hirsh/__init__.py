@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .data_sets.loading import load
     from .front_door import analyse
     from .result import Populations, Result
-    from .workflows.binding import binding
+    from .workflows.binding.run import binding
     from .workflows.critical import critical_points
     from .workflows.cube import write_cube
     from .workflows.oxidation import oxidation_states
@@ -48,7 +48,7 @@ _HOMES = {
     "Result": "result",
     "analyse": "front_door",
     "batch": "batching.driver",
-    "binding": "workflows.binding",
+    "binding": "workflows.binding.run",
     "compare": "analysis.differences",
     "critical_points": "workflows.critical",
     "decompose": "api",

@@ -6,18 +6,19 @@ from dataclasses import dataclass
 from typing import Any
 
 from .assemble import assemble_populations, assemble_result
-from .backends import choose_backend
-from .energy.checks import check_shares, check_split
+from .backends.choose import choose_backend
+from .energy.checks.verdict import check_shares, check_split
 from .energy.split import plan_route, split_energy
-from .inputs import read_wavefunction
-from .job import Job
+from .inputs.reading import read_wavefunction
+from .job.job import Job
 from .memory import reserve_memory
-from .properties import measure_properties
+from .properties.measure import measure_properties
 from .result import Populations, Result
-from .settings import SCREENING, GridChoice, Settings, WeightChoice
-from .shares import share_orbitals
-from .weights import partition_space
+from .settings.keywords import GridChoice, Settings, WeightChoice
+from .settings.thresholds import SCREENING
+from .shares.sharing import share_orbitals
 from .weights.partition import Partition
+from .weights.schemes import partition_space
 
 _WORTH_BLAS_THREADS = 3000  # atoms times functions; in smaller jobs their idle spinning costs more than they give
 

@@ -9,19 +9,19 @@ import pyscf
 
 from .atoms.cache import fingerprint
 from .atoms.isolate import isolated_atom
-from .energy.checks import Verdict
+from .energy.checks.verdict import Verdict
 from .energy.split import Split
 from .fields import FIELDS
-from .job import Job
-from .properties import Properties
+from .job.job import Job
+from .properties.measure import Properties
 from .result import Populations, Result
-from .shares import Shares
+from .shares.sharing import Shares
 from .support.arrays import Host
 from .support.units import BOHR
 from .topology import CriticalPoints
 from .version import __version__
-from .wavefunction import element_label
 from .wavefunction.atom_names import name_fields
+from .wavefunction.molecule import element_label
 from .weights.partition import Partition
 
 Kind = TypeVar("Kind", bound=Populations)

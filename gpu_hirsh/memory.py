@@ -3,7 +3,7 @@
 import math
 
 from .errors import MemoryLimitError
-from .job import Job
+from .job.job import Job
 from .space.grid import count_points, for_pairs
 from .space.samples import orbitals_per_block
 from .support.arrays import MEGABYTE

@@ -7,7 +7,7 @@ import numpy as np
 
 from .support.arrays import Host
 from .support.text_files import PathLike
-from .wavefunction import ATTRACTOR
+from .wavefunction.molecule import ATTRACTOR
 
 KINDS = ("nuclear", "non-nuclear", "bond", "ring", "cage")
 

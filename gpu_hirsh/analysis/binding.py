@@ -15,10 +15,10 @@ from ..output.saved.records import save_record
 from ..output.tables import Table, save_csv
 from ..output.text import description
 from ..result import Result
-from ..settings import choice
 from ..support.arrays import Host, membership
 from ..support.text_files import PathLike
 from ..support.units import unit_name
+from ..support.validation import choice
 from .binding_tables import TABLES, columns_of, printout_of, save_binding_figure, save_binding_page
 from .fragments import grouping_of
 

@@ -20,9 +20,9 @@ from ..output.sheets import Grouping, Sheet
 from ..output.tables import Table, save_csv
 from ..output.text import description
 from ..result import Groups, Populations, Result
-from ..settings import is_integer
 from ..support.text_files import PathLike
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
+from ..support.validation import is_integer
 from .fragments import grouping_of, page_groups
 from .mismatches import mismatches
 

@@ -21,8 +21,8 @@ from ..output.text import description
 from ..result import Populations, Result
 from ..support.arrays import Host
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
-from ..wavefunction import ATTRACTOR
 from ..wavefunction.atom_names import residues
+from ..wavefunction.molecule import ATTRACTOR
 from .selection import complete_groups
 
 _MANY_ATOMS, _PIECE, _SCRAP = 100, 20, 6  # beyond the first, a page opens on pieces of about the second size

@@ -13,8 +13,8 @@ from ..output.accuracy import projection_caution
 from ..output.sheets import Sheet
 from ..output.text import description
 from ..result import Result
-from ..settings import is_integer
 from ..support.arrays import Host
+from ..support.validation import is_integer
 from .fragments import grouping_of
 from .path_sources import Frames, gather
 from .reaction_path import FLAT, ReactionPath

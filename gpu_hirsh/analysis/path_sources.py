@@ -11,7 +11,7 @@ from ..output.saved.folder import by_name, failures, result_files
 from ..output.saved.json_file import OTHER_FORMATS, from_entries, load, read_entries
 from ..result import Result
 from ..topology import CriticalPoints
-from ..wavefunction import ATTRACTOR
+from ..wavefunction.molecule import ATTRACTOR
 from .mismatches import mismatches
 
 _FRAME = re.compile(r"(.*)-(\d{4,})(-[0-9a-f]{8})?")  # as a batch names the frames of one file

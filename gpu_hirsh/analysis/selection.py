@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..errors import InputError
-from ..settings import is_integer
+from ..support.validation import is_integer
 from ..wavefunction.atom_names import Names, residues
 
 _ATOMS = re.compile(r"[A-Za-z]{0,2}(\d{1,9})(?:-[A-Za-z]{0,2}(\d{1,9}))?", re.ASCII)

@@ -15,10 +15,10 @@ from ..output.sheets import Sheet
 from ..output.tables import Table, save_csv
 from ..output.text import description
 from ..result import Result
-from ..settings import choice
 from ..support.arrays import Host
 from ..support.text_files import PathLike, write_whole
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
+from ..support.validation import choice
 from ..wavefunction.atom_names import AtomName
 from .fragments import grouping_of, natural_groups
 from .selection import complete_groups

@@ -10,7 +10,7 @@ from ..backends.base import LOG_ZERO, TABLE_RADII
 from ..backends.operands.basis_table import tabulate
 from ..support.arrays import Host
 from ..support.progress import progress
-from ..wavefunction import atomic_number
+from ..wavefunction.molecule import atomic_number
 from .configurations import candidates
 from .rohf import AtomSolver
 

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from ..errors import UnsupportedError
 from ..support.arrays import Host
-from ..wavefunction import Wavefunction
+from ..wavefunction.orbitals import Wavefunction
 from .cache import fingerprint, read_ion, write_ion
 from .ion import BARE_NUCLEUS, Ion, ground_state
 from .isolate import isolated_atom

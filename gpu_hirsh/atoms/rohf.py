@@ -16,8 +16,8 @@ from pyscf import dft, gto, scf
 from ..backends.operands.basis_table import tabulate
 from ..errors import ConvergenceError
 from ..support.arrays import Host
-from ..wavefunction import orthonormal_span
 from ..wavefunction.functionals import HARTREE_FOCK, Functional
+from ..wavefunction.orbitals import orthonormal_span
 from .configurations import Configuration, capacity
 from .repulsion import Repulsion
 

@@ -15,7 +15,7 @@ from pyscf import lib
 
 from ..backends.cuda.device import check_index, count_devices, import_cupy
 from ..errors import BackendError, import_extra, one_line
-from ..settings import Settings
+from ..settings.keywords import Settings
 from ..support.machine import usable_cores
 
 _CONNECT_SECONDS = 20

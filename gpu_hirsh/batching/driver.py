@@ -16,9 +16,9 @@ from ..inputs.structures.geometry import check_names, split_keywords
 from ..inputs.structures.naming import named_frame
 from ..inputs.structures.readers.ase_atoms import is_ase_atoms
 from ..output.saved.folder import SUMMARY
-from ..settings import is_integer
 from ..support.progress import progress
 from ..support.text_files import PathLike
+from ..support.validation import is_integer
 from .cluster import connect
 from .corrections import REVISION
 from .dispatch import ClusterLostError, Dispatcher

@@ -14,9 +14,9 @@ from ..inputs.bases.names import files_in
 from ..inputs.formats import STRUCTURES, SUFFIXES, file_format
 from ..inputs.structures.frame import Frame
 from ..inputs.structures.geometry import ScfOptions, settled
-from ..inputs.structures.readers import unread_frames
 from ..inputs.structures.readers.ase_atoms import from_ase, is_ase_atoms
-from ..settings import Settings
+from ..inputs.structures.readers.frames import unread_frames
+from ..settings.keywords import Settings
 from ..support.text_files import PathLike
 from .corrections import misread_files
 

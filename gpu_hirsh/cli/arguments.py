@@ -10,11 +10,12 @@ from ..errors import InputError, OutputError, import_extra
 from ..fields import PAIR_FIELDS
 from ..inputs.structures.geometry import ScfOptions
 from ..inputs.structures.naming import named_frame
-from ..inputs.structures.readers import frames_of
+from ..inputs.structures.readers.frames import frames_of
 from ..output.figures import figure_format
-from ..settings import Settings, choice
+from ..settings.keywords import Settings
 from ..support.text_files import check_writable
-from ..wavefunction import MOST_ATOMS
+from ..support.validation import choice
+from ..wavefunction.molecule import MOST_ATOMS
 from ..workflows.geometry_scf import single_source
 
 TABLES = ("atoms", "pairs")

@@ -16,7 +16,7 @@ from ..batching.tasks import Recipe
 from ..data_sets.export import export as export_all
 from ..data_sets.loading import load as load_any
 from ..errors import InputError
-from ..inputs.structures.readers import frames_of
+from ..inputs.structures.readers.frames import frames_of
 from ..output.saved.folder import SUMMARY
 from ..output.saved.json_file import load
 from ..result import Populations, Result

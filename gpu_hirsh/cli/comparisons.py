@@ -18,11 +18,11 @@ from ..analysis.reaction_path import ReactionPath
 from ..analysis.selection import atom_index, split_words
 from ..analysis.strain_diagram import StrainDiagram
 from ..errors import InputError
-from ..inputs.structures.readers import frames_of
-from ..wavefunction import MOST_ATOMS
+from ..inputs.structures.readers.frames import frames_of
+from ..wavefunction.molecule import MOST_ATOMS
 from ..workflows.analyse import on_real_space
-from ..workflows.binding import Request, run_binding
 from ..workflows.binding.cuts import Cut, UnclearCutError
+from ..workflows.binding.run import Request, run_binding
 from .arguments import check_fragments, check_outputs, groups_of, options_of
 from .messages import do_all
 

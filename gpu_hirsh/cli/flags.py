@@ -8,9 +8,9 @@ from typing import Any
 
 from pyscf.data.elements import ELEMENTS
 
-from .. import settings
 from ..errors import InputError
 from ..output.figures import KINDS
+from ..settings import keywords
 from ..support.units import PER_HARTREE, unit_name
 from ..workflows.analyse import BASIS
 
@@ -40,7 +40,7 @@ class _ByElement(argparse.Action):
         setattr(namespace, self.dest, found.get("default") if set(found) <= {"default"} else found)
 
 
-def _grid(text: str) -> settings.GridChoice:
+def _grid(text: str) -> keywords.GridChoice:
     counts = re.fullmatch(r"\(?(\d{1,6})\s*[,x]\s*(\d{1,6})\)?", text)
     return (int(counts[1]), int(counts[2])) if counts else text
 
@@ -93,7 +93,7 @@ def add_partition(
     *,
     energies: bool,
     route: str = "matrix",
-    weights: str | None = settings.WEIGHTS[0],
+    weights: str | None = keywords.WEIGHTS[0],
     has_default_scf: bool = False,
 ) -> None:
     _add_scf(parser, has_default_scf)
@@ -102,40 +102,40 @@ def add_partition(
     def one_of(flag: str, allowed: tuple[str, ...], about: str) -> None:
         group.add_argument(flag, type=str.lower, choices=allowed, default=allowed[0], help=about)
 
-    grids = f"{', '.join(settings.GRIDS)}, or RADIAL,ANGULAR"
+    grids = f"{', '.join(keywords.GRIDS)}, or RADIAL,ANGULAR"
     if weights:
-        one_of("--weights", tuple(dict.fromkeys((weights, *settings.WEIGHTS))), "the definition of an atom")
+        one_of("--weights", tuple(dict.fromkeys((weights, *keywords.WEIGHTS))), "the definition of an atom")
         group.add_argument("--grid", type=_grid, default="default", help=grids)
-    one_of("--backend", settings.BACKENDS, "where to compute")
+    one_of("--backend", keywords.BACKENDS, "where to compute")
     group.add_argument("--device", type=int, metavar="N", help="the GPU, counted from 0")
-    group.add_argument("--screening", type=float, default=settings.SCREENING, metavar="T", help="default %(default)g")
+    group.add_argument("--screening", type=float, default=keywords.SCREENING, metavar="T", help="default %(default)g")
     group.add_argument("--max-memory", type=float, metavar="MB", help="default: four fifths of what is free")
     group.add_argument("--auxbasis", action=_ByElement, metavar="NAME", help="for fitted integrals; a name or autoaux")
     if energies:
-        one_of("--route", tuple(dict.fromkeys((route, *settings.ROUTES))), "analytic in the basis, or by integration")
+        one_of("--route", tuple(dict.fromkeys((route, *keywords.ROUTES))), "analytic in the basis, or by integration")
         one_of(
             "--eri",
-            settings.ERIS,
+            keywords.ERIS,
             "two-electron terms: as the SCF did (r-space also fits when large), exact, or fitted",
         )
-        one_of("--xc-split", settings.XC_SPLITS, "how a functional's energy is shared; unscaled is AIMAll's way")
+        one_of("--xc-split", keywords.XC_SPLITS, "how a functional's energy is shared; unscaled is AIMAll's way")
         group.add_argument("--pair-grid", type=_grid, default="default", help=f"for the r-space double sum: {grids}")
         group.add_argument("--matrices", action="store_true", help="also save the full AOMs")
 
 
-def add_moments(parser: argparse.ArgumentParser, attractors: str = settings.ATTRACTORS[0]) -> None:
+def add_moments(parser: argparse.ArgumentParser, attractors: str = keywords.ATTRACTORS[0]) -> None:
     group = parser.add_argument_group("properties")
     about = (
         "with QTAIM, a non-nuclear attractor goes to the nearest nuclei or is an atom of its own; default %(default)s"
     )
-    group.add_argument("--attractors", type=str.lower, choices=settings.ATTRACTORS, default=attractors, help=about)
+    group.add_argument("--attractors", type=str.lower, choices=keywords.ATTRACTORS, default=attractors, help=about)
     group.add_argument("--moments", action="store_true", help="atomic multipoles to rank 4, radial moments and volumes")
     group.add_argument("--potential-error", action="store_true", help="also how well those give the potential outside")
 
 
 def add_density(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--density", type=str.lower, choices=settings.DENSITIES, default="scf", help="which of an fchk's"
+        "--density", type=str.lower, choices=keywords.DENSITIES, default="scf", help="which of an fchk's"
     )
 
 

@@ -4,13 +4,13 @@ import platform
 from argparse import Namespace
 from importlib import metadata
 
-from ..backends import choose_backend
+from ..backends.choose import choose_backend
 from ..backends.cuda import self_check
 from ..backends.cuda.backend import CudaBackend
 from ..backends.cuda.device import count_devices, describe_device, import_cupy
 from ..backends.plain.backend import NumpyBackend
 from ..errors import BackendError
-from ..settings import SCREENING
+from ..settings.thresholds import SCREENING
 from ..support.cache_folder import cache_directory
 from ..version import __version__
 

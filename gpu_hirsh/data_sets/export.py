@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..settings import is_number
 from ..support.text_files import PathLike, check_writable
+from ..support.validation import is_number
 from .extended_xyz import write_extended_xyz
 from .hdf5 import write_hdf5
 from .long_tables import write_csv, write_parquet

@@ -15,9 +15,9 @@ from ..errors import InputError, import_extra
 from ..fields import FIELDS, PAIR_FIELDS, factor
 from ..output.properties.points import point_columns
 from ..output.tables import Table, atom_columns, csv_bytes, csv_mark
-from ..settings import choice
 from ..support.text_files import whole_file
 from ..support.units import unit_name
+from ..support.validation import choice
 from ..wavefunction.atom_names import NAME_FIELDS
 from .survey import Entry, Survey
 

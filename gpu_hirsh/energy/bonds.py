@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..job import Job
+from ..job.job import Job
 from ..support.arrays import Host
 
 _NO_INTERACTION = 1e-4  # hartree

@@ -15,15 +15,15 @@ import scipy.linalg
 
 from ..backends.operands.auxiliary_table import AuxiliaryTable
 from ..backends.operands.products import Products
-from ..job import Job
+from ..job.job import Job
 from ..job.localise import localised
 from ..settings import thresholds
 from ..shares.overlaps import Overlaps
 from ..space.grid import Grid, count_points, molecular_grid
 from ..support.arrays import Array, Host, slices
 from ..support.progress import progress
-from ..wavefunction import atomic_number
 from ..wavefunction.correlation import Correlation, ProductSet
+from ..wavefunction.molecule import atomic_number
 from ..weights.partition import Partition
 from .rspace.auxiliary_basis import auxiliary_basis
 from .rspace.fitting import RIDGE, block_sums

@@ -1,6 +1,6 @@
 """What eri="auto" chooses."""
 
-from ..job import Job
+from ..job.job import Job
 
 _FUNCTIONS_WORTH_FITTING = 300  # on the matrix route; below this, a pass over exact integrals takes seconds
 _SIZE_WORTH_FITTING = 600  # atoms times functions, on the r-space route; from here on the fit is several times faster

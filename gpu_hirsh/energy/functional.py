@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..job import Job
+from ..job.job import Job
 from ..space.density import spin_fields
 from ..space.grid import Grid, sorted_grid
 from ..support.arrays import Host, slices

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from ..job import Job
+from ..job.job import Job
 from ..memory import reserve_memory
-from ..shares import Shares
+from ..shares.sharing import Shares
 from ..weights.partition import Partition
 from .bonds import Bonds, share_promotion
 from .correlation import add_correlation, correlation_memory

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 from ..support.arrays import Host, off_diagonal
-from ..wavefunction import Wavefunction
+from ..wavefunction.orbitals import Wavefunction
 from .terms import Terms
 
 

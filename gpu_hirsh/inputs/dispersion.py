@@ -14,8 +14,8 @@ from pyscf.scf import dispersion
 from scipy.spatial import KDTree
 
 from ..support.arrays import Host, off_diagonal
-from ..wavefunction import Wavefunction
 from ..wavefunction.extra_terms import COUNTERPOISE, DISPERSION, GHOST_DISPERSION
+from ..wavefunction.orbitals import Wavefunction
 
 _SAME_ENERGY = 1e-9
 _COUNTERPOISE_REACH = 14.0  # bohr; a pair further apart adds less than 1e-10 hartree

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError, UnsupportedError
 from ..support.arrays import Host
-from ..wavefunction import Spin, orthonormal_span
+from ..wavefunction.orbitals import Spin, orthonormal_span
 
 _WHOLE = 1e-6
 _EMPTY = 1e-9

@@ -9,9 +9,9 @@ import numpy as np
 from ..errors import InputError, import_extra
 from ..fields import FIELDS, PAIR_FIELDS, factor
 from ..result import Result
-from ..settings import choice
 from ..support.text_files import PathLike, write_whole
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
+from ..support.validation import choice
 
 ATTRACTIVE, REPULSIVE = "#14539a", "#b8202e"
 KINDS = ("pairs", "promotion")

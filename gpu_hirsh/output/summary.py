@@ -10,8 +10,8 @@ from ..inputs.structures.connectivity import bonded
 from ..result import Result
 from ..support.arrays import Host, membership
 from ..support.units import PER_HARTREE, unit_name
-from ..wavefunction import ATTRACTOR
 from ..wavefunction.atom_names import residue_label
+from ..wavefunction.molecule import ATTRACTOR
 from .accuracy import projection_caution, sum_accuracy, sum_errors, term_accuracy
 from .layout import Printout, Sections
 from .like_terms import AS_ENERGY, kind_of, like_rows

@@ -14,9 +14,9 @@ import numpy as np
 from ..errors import import_extra
 from ..fields import ATOM_FIELDS, MULTIPOLES, PAIR_FIELDS, factor
 from ..result import Populations
-from ..settings import choice
 from ..support.text_files import PathLike, write_whole
 from ..support.units import unit_name
+from ..support.validation import choice
 from ..wavefunction.atom_names import NAME_FIELDS
 
 _ADDED_COLUMNS = (

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..backends.base import TABLE_RADII, TABLE_STEP
-from ..job import Job
+from ..job.job import Job
 from ..space.cores import with_cores
 from ..space.grid import count_points
 from ..support.arrays import Array, Host

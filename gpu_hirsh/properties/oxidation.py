@@ -13,7 +13,7 @@ from scipy import sparse
 from ..errors import UnsupportedError
 from ..shares.overlaps import Overlaps
 from ..support.arrays import Host
-from ..wavefunction import Wavefunction
+from ..wavefunction.orbitals import Wavefunction
 
 _TIED = 0.005  # orbitals whose eigenvalues lie this near the last filled one share its electrons
 

@@ -9,10 +9,10 @@ import numpy as np
 from pyscf.data import radii
 from scipy.spatial.distance import cdist
 
-from ..job import Job
+from ..job.job import Job
 from ..space.grid import sphere
 from ..support.arrays import Host
-from ..wavefunction import atomic_number
+from ..wavefunction.molecule import atomic_number
 from .harmonics import potentials
 
 _LAYERS = (1.4, 1.6, 1.8, 2.0)  # times the van der Waals radii, as Merz and Kollman have them

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..shares.overlaps import orbital_overlaps
 from ..support.arrays import Host
-from ..wavefunction import Wavefunction
+from ..wavefunction.orbitals import Wavefunction
 from ..weights.partition import Partition
 
 _PAIRED = 3e-4  # an eigenvalue below which an orbital is left out; <S^2> loses half of its square

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..atomic_matrices import AtomicMatrices
 from ..support.arrays import Host, matrix_power
-from ..wavefunction import Spin, Wavefunction
+from ..wavefunction.orbitals import Spin, Wavefunction
 from ..weights.partition import Partition
 from .overlaps import normaliser
 from .projection import atomic_overlaps

@@ -6,7 +6,7 @@ import numpy as np
 from pyscf import gto
 
 from ..support.arrays import Array, Host
-from ..wavefunction import Wavefunction
+from ..wavefunction.orbitals import Wavefunction
 from ..weights.partition import Partition
 from .overlaps import Overlaps
 from .projection import Projection

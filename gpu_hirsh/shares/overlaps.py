@@ -13,7 +13,7 @@ from scipy import sparse
 from ..backends.base import BLOCK
 from ..backends.operands.sampled import Region, Sampled
 from ..errors import InputError
-from ..job import Job
+from ..job.job import Job
 from ..settings import thresholds
 from ..space.grid import Grid
 from ..space.levels import product_grid

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..job import Job
+from ..job.job import Job
 from ..support.arrays import Array, Host, off_diagonal
 from ..weights.partition import Partition
 from .overlaps import Overlaps, orbital_overlaps, overlap_grid

@@ -9,9 +9,9 @@ from scipy.interpolate import CubicSpline
 from ..atoms.core import own_core, stated_core
 from ..backends.base import BLOCK, TABLE_RADII, ProAtoms
 from ..backends.operands.basis_table import Relevance
-from ..job import Job
+from ..job.job import Job
 from ..support.arrays import Array, Host
-from ..wavefunction import atomic_number
+from ..wavefunction.molecule import atomic_number
 from .density import Density, total_density
 
 _TIGHT_F = 8.0  # an exponent that only a 4f orbital needs

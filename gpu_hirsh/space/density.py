@@ -6,7 +6,7 @@ import numpy as np
 
 from ..backends.base import FIELD_LAPLACIAN, FIELD_TAU
 from ..backends.operands.basis_table import Relevance
-from ..job import Job
+from ..job.job import Job
 from ..support.arrays import Array, Host, slices
 from ..support.progress import progress
 from .grid import Grid, molecular_grid

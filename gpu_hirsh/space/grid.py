@@ -10,13 +10,13 @@ from pyscf.dft.LebedevGrid import MakeAngularGrid
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from ..backends import Backend
-from ..backends.base import BLOCK, Cells
-from ..settings import GridChoice, thresholds
+from ..backends.base import BLOCK, Backend, Cells
+from ..settings import thresholds
+from ..settings.keywords import GridChoice
 from ..support.arrays import Array, Host, slices
 from ..support.units import BOHR
-from ..wavefunction import atomic_number
 from ..wavefunction.attractors import ATTRACTOR_LABEL
+from ..wavefunction.molecule import atomic_number
 
 _PERIOD_ENDS = (2, 10, 18, 36, 54)
 _TILE = 8  # points whose cells are screened together

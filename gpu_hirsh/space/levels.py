@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ..job import Job
+from ..job.job import Job
 from .grid import Grid, Resolution, count_points, molecular_grid
 
 _FINE_GRID = Resolution(

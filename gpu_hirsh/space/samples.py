@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..backends import Backend
-from ..backends.base import BLOCK
+from ..backends.base import BLOCK, Backend
 from ..backends.operands.sampled import Sampled
-from ..job import Job
+from ..job.job import Job
 from ..settings import thresholds
 from ..support.arrays import Array, Host, slices
 from .grid import Grid

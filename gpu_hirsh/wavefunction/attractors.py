@@ -6,8 +6,9 @@ import numpy as np
 from pyscf import gto
 
 from ..support.arrays import Host
-from . import ATTRACTOR, Wavefunction
 from .atom_names import AtomName
+from .molecule import ATTRACTOR
+from .orbitals import Wavefunction
 
 ATTRACTOR_LABEL = "X000"  # in the molecule, to which it is a bare centre
 

@@ -3,7 +3,7 @@
 from functools import partial
 
 from ..backends.base import Cells
-from ..job import Job
+from ..job.job import Job
 from ..space.density import sample_density
 from ..space.grid import cells
 from .partition import Partition

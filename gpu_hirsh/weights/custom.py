@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import InputError
-from ..job import Job
+from ..job.job import Job
 from ..space.density import sample_density
 from ..support.arrays import Array, Host
 from .partition import Partition

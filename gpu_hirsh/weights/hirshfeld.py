@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..backends.base import ProAtoms
-from ..job import Job
+from ..job.job import Job
 from ..space.density import sample_density
 from ..support.arrays import Host
 from .partition import Partition, stockholder_partition

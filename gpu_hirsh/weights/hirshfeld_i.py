@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ..job import Job
+from ..job.job import Job
 from ..settings import thresholds
 from ..space.density import Density, product_density, sample_density
 from ..support.arrays import Host

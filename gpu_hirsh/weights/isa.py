@@ -7,11 +7,11 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..backends.base import BLOCK, TABLE_RADII, ProAtoms
-from ..job import Job
+from ..job.job import Job
 from ..space.density import sample_density, total_density
 from ..space.grid import period, sphere
 from ..support.arrays import Host, spatial_order
-from ..wavefunction import atomic_number
+from ..wavefunction.molecule import atomic_number
 from .fixed_point import Solver
 from .partition import Partition, stockholder_partition
 

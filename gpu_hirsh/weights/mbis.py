@@ -14,12 +14,12 @@ from scipy.optimize import minimize
 
 from ..backends.base import TABLE_RADII, ProAtoms
 from ..errors import ConvergenceError
-from ..job import Job
+from ..job.job import Job
 from ..space.cores import with_cores
 from ..space.density import Density, sample_density
 from ..space.grid import period
 from ..support.arrays import Host
-from ..wavefunction import atomic_number
+from ..wavefunction.molecule import atomic_number
 from .fixed_point import Solver
 from .partition import Partition, Valence, stockholder_moments, stockholder_partition
 

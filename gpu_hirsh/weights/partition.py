@@ -8,8 +8,8 @@ import numpy as np
 
 from ..backends.base import BLOCK, ProAtoms, WeightedPoints
 from ..backends.operands.sampled import Sampled
-from ..job import Job
-from ..settings import GridChoice
+from ..job.job import Job
+from ..settings.keywords import GridChoice
 from ..space.cores import FilledDensity
 from ..space.density import Density
 from ..space.grid import Grid, Resolution, for_pairs, molecular_grid

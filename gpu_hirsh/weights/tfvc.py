@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 from scipy.spatial import KDTree
 
 from ..backends.base import Cells
-from ..job import Job
+from ..job.job import Job
 from ..space.cores import FilledDensity, with_cores
 from ..support.arrays import Host
 from .becke import cell_partition

@@ -9,11 +9,11 @@ from ..api import run_decomposition
 from ..errors import InputError
 from ..inputs.structures.frame import Frame, atoms_at
 from ..inputs.structures.geometry import ScfOptions, split_keywords
-from ..inputs.structures.readers import frames_of
+from ..inputs.structures.readers.frames import frames_of
 from ..result import Analysis
-from ..settings import Settings
+from ..settings.keywords import Settings
 from ..support.units import BOHR
-from ..wavefunction import element_label
+from ..wavefunction.molecule import element_label
 from .geometry_scf import single_source
 
 BASIS = "def2-svp"

@@ -7,8 +7,8 @@ from ..api import start_job
 from ..assemble import assemble_points
 from ..energy.checks.diagnosis import check_stationary
 from ..inputs.structures.geometry import ScfOptions, split_keywords
-from ..properties.critical import find_critical_points
-from ..settings import Settings
+from ..properties.critical.graph import find_critical_points
+from ..settings.keywords import Settings
 from ..space.cores import with_cores
 from ..topology import CriticalPoints
 from .geometry_scf import single_source

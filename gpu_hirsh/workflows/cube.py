@@ -9,14 +9,16 @@ import numpy as np
 from ..api import start_job
 from ..energy.checks.diagnosis import check_stationary
 from ..errors import InputError
-from ..job import Job
+from ..job.job import Job
 from ..memory import reserve_memory
-from ..settings import GridChoice, Settings, WeightChoice, choice, is_integer, is_number
+from ..settings.keywords import GridChoice, Settings, WeightChoice
 from ..space.density import total_density
 from ..support.arrays import Array, Host, slices
 from ..support.text_files import PathLike, check_writable, write_whole
-from ..wavefunction import Wavefunction, atomic_number
-from ..weights import partition_space
+from ..support.validation import choice, is_integer, is_number
+from ..wavefunction.molecule import atomic_number
+from ..wavefunction.orbitals import Wavefunction
+from ..weights.schemes import partition_space
 
 QUANTITIES = ("density", "weight")
 _MARGIN = 5.0  # bohr beyond the outermost nuclei

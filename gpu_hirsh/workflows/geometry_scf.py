@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from pyscf import gto
 
-from ..backends import Backend, choose_backend
+from ..backends.base import Backend
+from ..backends.choose import choose_backend
 from ..energy.eri import choose_eri
 from ..errors import InputError
 from ..inputs.bases.names import named_auxiliary, spelled
@@ -16,11 +17,11 @@ from ..inputs.objects.on_gpu import release_integrals
 from ..inputs.structures.frame import Frame
 from ..inputs.structures.geometry import ScfOptions, build_molecule, run_scf, settled
 from ..inputs.structures.naming import named_frame, names_for
-from ..inputs.structures.readers import frames_of
-from ..job import Job
+from ..inputs.structures.readers.frames import frames_of
+from ..job.job import Job
 from ..memory import reserve_memory
-from ..settings import Preamble, Settings
-from ..wavefunction import Spin, Wavefunction
+from ..settings.keywords import Preamble, Settings
+from ..wavefunction.orbitals import Spin, Wavefunction
 
 
 def _rehearse(mol: gto.Mole, settings: Settings, backend: Backend, energies: bool) -> None:

@@ -8,20 +8,20 @@ import numpy as np
 from ..analysis.fragments import atom_ranges, grouping_of
 from ..api import start_job
 from ..assemble import assemble_populations
-from ..energy.checks import check_shares
+from ..energy.checks.verdict import check_shares
 from ..inputs.structures.connectivity import METALS, molecules
 from ..inputs.structures.geometry import ScfOptions, split_keywords
 from ..memory import reserve_memory
 from ..output.layout import Printable, Printout
 from ..output.tables import Table
 from ..output.text import description
-from ..properties import Properties
+from ..properties.measure import Properties
 from ..properties.oxidation import assign_electrons
 from ..result import Groups, Populations
-from ..settings import Settings
-from ..shares import share_orbitals
+from ..settings.keywords import Settings
+from ..shares.sharing import share_orbitals
 from ..support.arrays import Host
-from ..weights import partition_space
+from ..weights.schemes import partition_space
 from .geometry_scf import single_source
 
 WEIGHTS = "tfvc"

@@ -1,6 +1,6 @@
 import pytest
 
-from gpu_hirsh.backends import choose_backend
+from gpu_hirsh.backends.choose import choose_backend
 from gpu_hirsh.backends.cpu import native
 
 

@@ -5,7 +5,7 @@ import pytest
 from opt_einsum import contract
 from pyscf import lib
 
-from gpu_hirsh.backends import choose_backend
+from gpu_hirsh.backends.choose import choose_backend
 from gpu_hirsh.backends.operands.fitted import Crossing, FunctionPairs, OrbitalPairs
 
 

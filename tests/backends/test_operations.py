@@ -8,7 +8,7 @@ import pytest
 from pyscf import dft, gto
 
 import gpu_hirsh
-from gpu_hirsh.backends import choose_backend
+from gpu_hirsh.backends.choose import choose_backend
 from gpu_hirsh.backends.cpu import native
 from gpu_hirsh.backends.operands.basis_table import tabulate
 from gpu_hirsh.errors import BackendError

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from pyscf import gto
 
-from gpu_hirsh.backends import choose_backend
 from gpu_hirsh.backends.base import BLOCK
+from gpu_hirsh.backends.choose import choose_backend
 from gpu_hirsh.backends.operands.auxiliary_table import AuxiliaryTable, mix_element
 from gpu_hirsh.backends.operands.pair_points import SIDE, SparsePairPoints
 from gpu_hirsh.backends.operands.products import Products

@@ -7,6 +7,7 @@ from pyscf.scf import dispersion
 
 import gpu_hirsh
 from gpu_hirsh.cli import main
+from gpu_hirsh.job.job import Job
 from tests.support.files import checkpoint
 from tests.support.molecules import METHYL, ROOT, SKEWED_WATER, assert_fields, quietly
 
@@ -64,7 +65,7 @@ def test_a_far_ion_takes_borns_energy_alone():
         return gpu_hirsh.decompose(scf.RHF(water(atoms, charge=1)).PCM().run(), weights="becke").e_environment
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(gpu_hirsh.job.Job, "warn", lambda *_: None)  # that the two atoms do not interact
+        patch.setattr(Job, "warn", lambda *_: None)  # that the two atoms do not interact
         np.testing.assert_allclose(solvated("Li 0 0 0; He 0 0 30"), [solvated("Li 0 0 0")[0], 0], atol=1e-5)
 
 

@@ -117,7 +117,7 @@ def test_a_harder_search_and_then_a_warning(monkeypatch):
     mean_field, usual = solve(CYCLOPROPANE, "sto-3g"), seeds.from_points
     monkeypatch.setattr(seeds, "from_points", lambda *given: [a[usual(*given)[1] == 1] for a in usual(*given)])
     assert counts(gpu_hirsh.critical_points(mean_field)) == (9, 1, 0)
-    monkeypatch.setattr("gpu_hirsh.properties.critical._HARDER", ())
+    monkeypatch.setattr("gpu_hirsh.properties.critical.graph._HARDER", ())
     with pytest.warns(gpu_hirsh.GpuHirshWarning, match="is 0 and not 1"):
         gpu_hirsh.critical_points(mean_field)
 

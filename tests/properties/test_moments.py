@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 
 import gpu_hirsh
 from gpu_hirsh.properties.harmonics import POWERS, RANKS, TO_SPHERICAL, interactions, monomial_values, shifted
-from gpu_hirsh.settings import WEIGHTS
+from gpu_hirsh.settings.keywords import WEIGHTS
 from gpu_hirsh.support.units import BOHR
 from tests.support.molecules import SKEWED_WATER, TINY, from_command, peer, quietly, solve
 

@@ -10,8 +10,8 @@ from gpu_hirsh.atoms.ion import log_radial_density
 from gpu_hirsh.backends.base import TABLE_RADII
 from gpu_hirsh.inputs.files.dialects import wfx
 from gpu_hirsh.inputs.objects.mean_field import from_mean_field
-from gpu_hirsh.job import Job
-from gpu_hirsh.settings import Settings
+from gpu_hirsh.job.job import Job
+from gpu_hirsh.settings.keywords import Settings
 from gpu_hirsh.space.cores import with_cores
 from tests.support.molecules import quietly, solve
 

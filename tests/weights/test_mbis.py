@@ -8,10 +8,10 @@ import pytest
 
 import gpu_hirsh
 from gpu_hirsh.api import start_job
-from gpu_hirsh.settings import Settings
+from gpu_hirsh.settings.keywords import Settings
 from gpu_hirsh.space.cores import with_cores
 from gpu_hirsh.space.density import sample_density
-from gpu_hirsh.wavefunction import atomic_number
+from gpu_hirsh.wavefunction.molecule import atomic_number
 from gpu_hirsh.weights.mbis import Fit, first_guess
 from tests.support.molecules import DATA, quietly, solve
 

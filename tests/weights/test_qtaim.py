@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 
 import gpu_hirsh
 from gpu_hirsh.api import start_job
-from gpu_hirsh.backends import choose_backend
-from gpu_hirsh.settings import Settings
+from gpu_hirsh.backends.choose import choose_backend
+from gpu_hirsh.settings.keywords import Settings
 from gpu_hirsh.space.cores import with_cores
 from gpu_hirsh.space.density import total_density
 from gpu_hirsh.weights.qtaim.attractors import find_attractors

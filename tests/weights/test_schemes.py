@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 import gpu_hirsh
 from gpu_hirsh.errors import ConvergenceError, InputError
-from gpu_hirsh.settings import WEIGHTS
+from gpu_hirsh.settings.keywords import WEIGHTS
 from gpu_hirsh.weights import hirshfeld_i, isa, mbis
 from gpu_hirsh.weights.fixed_point import Solver
 from tests.support.molecules import DATA, METHYL, ROOT, assert_fields, paper_geometry, quietly, solve

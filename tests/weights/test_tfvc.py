@@ -3,6 +3,7 @@ import pytest
 from pyscf import gto
 
 import gpu_hirsh
+from gpu_hirsh.job.job import Job
 from gpu_hirsh.weights import tfvc
 from tests.support.molecules import paper_geometry, solve
 
@@ -24,7 +25,7 @@ def test_triplet_water_as_apost_3d_has_it(monkeypatch):
 )
 def test_charges_are_like_qtaims(system):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(gpu_hirsh.job.Job, "warn", lambda *_: None)  # of the ECP's basin
+        patch.setattr(Job, "warn", lambda *_: None)  # of the ECP's basin
         basins = gpu_hirsh.populations(solve(**system), weights="qtaim", grid="coarse")
     np.testing.assert_allclose(gpu_hirsh.populations(solve(**system), weights="tfvc").charges, basins.charges, atol=0.2)
 

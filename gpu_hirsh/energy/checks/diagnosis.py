@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ...inputs.bases.cores import empty_atoms, ghost_advice
-from ...job import Job
+from ...job.job import Job
 from ...wavefunction.extra_terms import VV10
 from ...wavefunction.functionals import parse_functional
 from .stationarity import Misfit, Stationarity, measure_misfit

@@ -13,12 +13,11 @@ from itertools import chain
 import numpy as np
 from pyscf import lib
 
-from ...backends import Backend
-from ...backends.base import BLOCK
+from ...backends.base import BLOCK, Backend
 from ...backends.operands.auxiliary_table import AuxiliaryTable
 from ...backends.operands.basis_table import tabulate
 from ...backends.operands.products import Products
-from ...job import Job
+from ...job.job import Job
 from ...space.density import spin_fields
 from ...space.grid import molecular_grid
 from ...space.samples import patches, sampled_orbitals, whole

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...job import Job
+from ...job.job import Job
 from ...shares.overlaps import Overlaps
 from ...shares.populations import GridKinetic
 from ...support.arrays import Host

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from pyscf import scf
 
-from ...job import Job
-from ...wavefunction import Wavefunction, density_matrix
+from ...job.job import Job
 from ...wavefunction.extra_terms import ExtraTerm
+from ...wavefunction.orbitals import Wavefunction, density_matrix
 from ..sums import Energies
 from .diagnosis import check_stationary
 

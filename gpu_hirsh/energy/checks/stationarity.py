@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from ...job import Job
+from ...job.job import Job
 from ...support.arrays import Host
-from ...wavefunction import Spin, Wavefunction, orthonormal_span
 from ...wavefunction.extra_terms import VV10
 from ...wavefunction.functionals import Functional
+from ...wavefunction.orbitals import Spin, Wavefunction, orthonormal_span
 from ..rspace.levels import LEVELS
 from .fock_probe import FockProbe
 

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ...job import Job
+from ...job.job import Job
 from ...shares.projection import Projection
 from ...support.arrays import Host, spatial_order
 

@@ -12,7 +12,7 @@ import numpy as np
 from opt_einsum import contract
 from pyscf import gto, lib
 
-from ...job import Job
+from ...job.job import Job
 from ...shares.projection import Projection
 from ...support.arrays import Host, slices
 from ...support.scratch import scratch

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...backends import Backend
+from ...backends.base import Backend
 from ...backends.operands.fitted import DENSE_CLUSTER
 from ...support.arrays import Host, slices
 from ...support.progress import progress

@@ -12,7 +12,7 @@ from pyscf import df, gto
 from pyscf.df import incore
 
 from ...inputs.bases.names import named_auxiliary
-from ...job import Job
+from ...job.job import Job
 from ...support.arrays import Host, on_host, slices
 from ...support.progress import progress
 from ...support.scratch import Scratch

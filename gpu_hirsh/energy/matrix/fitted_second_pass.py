@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...backends import Backend
+from ...backends.base import Backend
 from ...backends.operands.fitted import FunctionPairs, OrbitalPairs
 from ...support.arrays import Array, Host, slices
 from ...support.progress import progress

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ...backends import Backend
-from ...job import Job
+from ...backends.base import Backend
+from ...job.job import Job
 from ...support.arrays import Array, Host, on_host
 from ...support.scratch import Scratch
 

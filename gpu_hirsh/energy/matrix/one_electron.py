@@ -5,7 +5,7 @@ from functools import partial
 from ...shares.operators import ecp_energies, traces
 from ...shares.projection import Projection
 from ...support.arrays import Host
-from ...wavefunction import Wavefunction
+from ...wavefunction.orbitals import Wavefunction
 
 
 def nuclear_attraction(wavefunction: Wavefunction, projections: list[Projection]) -> Host:

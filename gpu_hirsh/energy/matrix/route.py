@@ -3,7 +3,7 @@
 import numpy as np
 from pyscf import df, gto, scf
 
-from ...job import Job
+from ...job.job import Job
 from ...shares.operators import traces
 from ...shares.projection import Projection
 from ...support.arrays import Host

@@ -14,10 +14,10 @@ from ...backends.operands.auxiliary_table import AuxiliaryTable, Shell, mix_elem
 from ...backends.operands.basis_table import MOST_ANGULAR_MOMENTUM
 from ...errors import UnsupportedError
 from ...inputs.bases.names import named_auxiliary
-from ...job import Job
+from ...job.job import Job
 from ...settings import thresholds
 from ...space.grid import grid_centres, period
-from ...wavefunction import atomic_number
+from ...wavefunction.molecule import atomic_number
 
 # By l, in units of Z^2: the tightest exponent that products of the core's orbitals need, and the first element that
 # has such products (1s 1s; 1s 2p; 2p 2p; 2p 3d; 3d 3d; 3d 4f; 4f 4f).

@@ -7,8 +7,7 @@ The integrand vanishes at r = r', so one coarse grid serves for both points.
 
 import numpy as np
 
-from ...backends import Backend
-from ...backends.base import PairPoints
+from ...backends.base import Backend, PairPoints
 from ...backends.operands.pair_points import SIDE, SparsePairPoints
 from ...backends.operands.sampled import Sampled
 from ...settings import thresholds

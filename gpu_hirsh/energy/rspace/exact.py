@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...backends.base import PairPoints
-from ...job import Job
+from ...job.job import Job
 from ...settings import thresholds
 from ...space.density import Density, charge_on, total_density
 from ...space.grid import Grid

@@ -11,7 +11,7 @@ import numpy as np
 from ...backends.base import BLOCK
 from ...backends.operands.pair_points import SIDE
 from ...backends.operands.sampled import Sampled
-from ...job import Job
+from ...job.job import Job
 from ...shares.overlaps import Overlaps
 from ...space.density import Density, charge_on, product_density
 from ...space.grid import Grid, count_points, for_pairs

@@ -16,7 +16,7 @@ from ...backends.base import BLOCK
 from ...backends.operands.auxiliary_table import AuxiliaryTable
 from ...backends.operands.products import Products
 from ...backends.operands.sampled import Sampled
-from ...job import Job
+from ...job.job import Job
 from ...settings import thresholds
 from ...shares.overlaps import Overlaps
 from ...space.grid import Grid

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...backends import Backend
-from ...backends.base import BLOCK
+from ...backends.base import BLOCK, Backend
 from ...backends.operands.auxiliary_table import AuxiliaryTable
 from ...support.arrays import Array, Host
 

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-from ...job import Job
-from ...settings import GridChoice
+from ...job.job import Job
+from ...settings.keywords import GridChoice
 from ...space.grid import Resolution, for_pairs
 from ...space.levels import PRODUCT_GRIDS, level_name
-from ...wavefunction import atomic_number
+from ...wavefunction.molecule import atomic_number
 from .auxiliary_basis import Richness
 
 

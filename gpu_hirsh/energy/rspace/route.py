@@ -10,7 +10,7 @@ from functools import partial
 from pyscf import gto
 
 from ...errors import UnsupportedError
-from ...job import Job
+from ...job.job import Job
 from ...shares.operators import ecp_energies, operator_shares
 from ...shares.overlaps import Overlaps
 from ...support.arrays import Host

@@ -6,7 +6,8 @@ import numpy as np
 from pyscf import gto
 
 from ...errors import InputError
-from ...wavefunction import Wavefunction, atomic_number
+from ...wavefunction.molecule import atomic_number
+from ...wavefunction.orbitals import Wavefunction
 from .names import basis_of
 from .valence_bases import can_hold_core, likely_bases, own_ecp
 

@@ -9,7 +9,8 @@ from pyscf import gto
 from pyscf.data.elements import ELEMENTS
 
 from ...errors import InputError
-from ...wavefunction import HEAVIEST_ELEMENT, atomic_number, orthonormal_span
+from ...wavefunction.molecule import HEAVIEST_ELEMENT, atomic_number
+from ...wavefunction.orbitals import orthonormal_span
 from .names import find_ecp, loading
 
 # Patterns for a name without its punctuation. PySCF keeps a family's ECP with only some of its members.

@@ -15,8 +15,11 @@ from pyscf import gto
 
 from ...backends.operands.basis_table import MOST_ANGULAR_MOMENTUM
 from ...errors import InputError, UnsupportedError, one_line
-from ...settings import Settings, is_integer, is_number
-from ...wavefunction import Origin, Wavefunction, build_wavefunction, check_size
+from ...settings.keywords import Settings
+from ...support.validation import is_integer, is_number
+from ...wavefunction.building import build_wavefunction
+from ...wavefunction.molecule import check_size
+from ...wavefunction.orbitals import Origin, Wavefunction
 from ..bases.cores import check_cores
 from ..bases.names import loading
 from ..methods import method_of_file

@@ -13,14 +13,16 @@ from pyscf import lib
 from pyscf.data.elements import ELEMENTS
 
 from ...errors import InputError, UnsupportedError, import_extra, one_line
-from ...settings import Settings
+from ...settings.keywords import Settings
 from ...support.arrays import Host
-from ...wavefunction import HEAVIEST_ELEMENT, Origin, Wavefunction, build_wavefunction, check_size
+from ...wavefunction.building import build_wavefunction
 from ...wavefunction.extra_terms import ExtraTerm
+from ...wavefunction.molecule import HEAVIEST_ELEMENT, check_size
+from ...wavefunction.orbitals import Origin, Wavefunction
 from ..bases.cores import atoms_without_core, check_cores, empty_atoms, missing_ecp
 from ..bases.valence_bases import disguised_element
 from ..methods import Method, is_correlated, is_multireference, method_of_file
-from .dialects import normalise
+from .dialects.by_format import normalise
 from .dialects.statement import Statement
 from .foreign_basis import convert_basis, overlap_matrix, without_contaminants
 from .foreign_doubts import check_not_semi_empirical, doubts

@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 
 from ...errors import UnsupportedError
 from ...support.arrays import matrix_power
-from ...wavefunction import Wavefunction
+from ...wavefunction.orbitals import Wavefunction
 from .dialects.statement import Statement
 
 _LIKE_SLATER = 0.9997  # STO-3G overlaps its Slater function by 0.9998

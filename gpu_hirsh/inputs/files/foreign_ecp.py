@@ -8,7 +8,7 @@ from pyscf.data.elements import ELEMENTS
 
 from ...errors import InputError
 from ...support.arrays import Host
-from ...wavefunction import Wavefunction
+from ...wavefunction.orbitals import Wavefunction
 from ..bases.names import find_ecp
 from .dialects.statement import Statement
 

@@ -8,7 +8,7 @@ from pyscf import lib, scf
 
 from ...errors import InputError
 from ...support.arrays import Host
-from ...wavefunction import Spin, Wavefunction, density_matrix, orthonormal_span
+from ...wavefunction.orbitals import Spin, Wavefunction, density_matrix, orthonormal_span
 from ..occupations import diagonalised, split_spins
 from .dialects.statement import Statement
 

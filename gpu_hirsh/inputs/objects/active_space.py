@@ -8,8 +8,8 @@ from pyscf import ao2mo, fci, scf
 
 from ...errors import ConvergenceError, InputError, UnsupportedError
 from ...support.arrays import Host
-from ...wavefunction import Spin
 from ...wavefunction.correlation import Correlation, ProductSet
+from ...wavefunction.orbitals import Spin
 from ..occupations import natural_spins
 
 _SAME_SPINS = 1e-6

@@ -10,8 +10,8 @@ from pyscf import scf
 
 from ...errors import ConvergenceError, InputError, UnsupportedError
 from ...support.arrays import Host, on_host
-from ...wavefunction import Spin
 from ...wavefunction.correlation import Correlation, ProductSet
+from ...wavefunction.orbitals import Spin
 from ..occupations import split_spins
 
 _CONVERGED_GRADIENT = 1e-3

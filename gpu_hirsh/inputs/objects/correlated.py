@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, UnsupportedError
-from ...settings import Settings
+from ...settings.keywords import Settings
 from ...support.arrays import Host, on_host
-from ...wavefunction import Origin, Wavefunction, build_wavefunction
+from ...wavefunction.building import build_wavefunction
 from ...wavefunction.extra_terms import COUNTERPOISE, DISPERSION, VV10
 from ...wavefunction.functionals import HARTREE_FOCK
+from ...wavefunction.orbitals import Origin, Wavefunction
 from ..dispersion import with_dispersion
 from .active_space import from_active_space, from_full_ci
 from .amplitudes import from_amplitudes

@@ -12,9 +12,9 @@ from scipy.spatial.distance import cdist
 from scipy.special import erf
 
 from ...support.arrays import Host, on_host, slices
-from ...wavefunction import Wavefunction, density_matrix
 from ...wavefunction.environment import Influence
 from ...wavefunction.extra_terms import FIELD, POINT_CHARGES, SOLVENT, X2C
+from ...wavefunction.orbitals import Wavefunction, density_matrix
 from .on_gpu import to_host
 
 _POINT = 1e8  # the inverse width of a charge that has none

@@ -6,9 +6,9 @@ import numpy as np
 from pyscf import df, gto
 
 from ...errors import ConvergenceError, InputError, UnsupportedError
-from ...settings import Settings
+from ...settings.keywords import Settings
 from ...support.arrays import Host, on_host
-from ...wavefunction import Origin, Wavefunction, build_wavefunction, check_molecule
+from ...wavefunction.building import build_wavefunction
 from ...wavefunction.extra_terms import (
     COUNTERPOISE,
     DISPERSION,
@@ -22,6 +22,8 @@ from ...wavefunction.extra_terms import (
     ExtraTerm,
 )
 from ...wavefunction.functionals import parse_functional
+from ...wavefunction.molecule import check_molecule
+from ...wavefunction.orbitals import Origin, Wavefunction
 from ..bases.cores import check_valence_bases
 from ..dispersion import with_dispersion
 from ..methods import functional_notes

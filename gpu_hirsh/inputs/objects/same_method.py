@@ -12,8 +12,8 @@ from pyscf.solvent import _attach_solvent
 
 from ...errors import ConvergenceError, UnsupportedError
 from ...support.arrays import Host, matrix_power, on_host
-from ...wavefunction import orthonormal_span
 from ...wavefunction.extra_terms import FIELD, HUBBARD_U, SEMINUMERICAL
+from ...wavefunction.orbitals import orthonormal_span
 from .correlated import correlated_method, is_correlated_object
 from .mean_field import extra_terms
 from .on_gpu import is_gpu4pyscfs, release_integrals, solve_on_gpu, to_host

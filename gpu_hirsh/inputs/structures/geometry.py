@@ -13,11 +13,12 @@ from scipy.spatial import KDTree
 
 from ...backends.cuda.device import count_devices, import_cupy
 from ...errors import InputError, UnsupportedError, import_extra
-from ...settings import Settings, is_integer
+from ...settings.keywords import Settings
 from ...support.arrays import Host
 from ...support.units import BOHR
-from ...wavefunction import HEAVIEST_ELEMENT, check_molecule
+from ...support.validation import is_integer
 from ...wavefunction.functionals import parse_functional, plain_method
+from ...wavefunction.molecule import HEAVIEST_ELEMENT, check_molecule
 from ..bases.basis_files import read_basis_file
 from ..bases.cores import check_valence_bases
 from ..bases.names import auxiliary_for, basis_of, by_symbol, check_basis_names, files_in, find_ecp, loading

@@ -8,11 +8,11 @@ from scipy.spatial.distance import cdist
 
 from ...errors import InputError
 from ...support.units import BOHR
-from ...wavefunction import element_label
 from ...wavefunction.atom_names import AtomName, Names
+from ...wavefunction.molecule import element_label
 from .connectivity import bonded
 from .frame import Frame
-from .readers import frames_of
+from .readers.frames import frames_of
 
 _SAME_PLACE = 0.02  # angstrom
 _CHANGED_BONDS = 4  # a reaction may make and break so many; more means another order of the atoms

@@ -10,8 +10,8 @@ from ...atomic_matrices import AtomicMatrices
 from ...errors import InputError, one_line
 from ...fields import FIELDS
 from ...result import Populations, Result
-from ...settings import is_number
 from ...support.text_files import PathLike, read_text, write_whole
+from ...support.validation import is_number
 from ...topology import CriticalPoints
 from ...wavefunction.atom_names import NAME_FIELDS
 from .records import FORMAT_VERSION, checked_array, read_record

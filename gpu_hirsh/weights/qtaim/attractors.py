@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ...backends.operands.density_table import DensityTable
-from ...job import Job
+from ...job.job import Job
 from ...space.cores import FilledDensity
 from ...space.grid import neighbour_distances, sphere
 from ...support.arrays import Host

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...job import Job
+from ...job.job import Job
 from ...space.grid import Grid, period, sphere
 from ...support.arrays import Host
-from ...wavefunction import atomic_number
+from ...wavefunction.molecule import atomic_number
 from .attractors import Attractors
 from .crossings import Stretches, Survey
 from .rays import adaptive_rays, gauss, lebedev_rays, nodes_on

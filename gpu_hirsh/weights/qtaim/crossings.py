@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ...job import Job
+from ...job.job import Job
 from ...support.arrays import Host
 from .attractors import Attractors
 from .tabulation import EDGE_OF_MOLECULE

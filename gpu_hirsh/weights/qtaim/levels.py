@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ...settings import GridChoice
+from ...settings.keywords import GridChoice
 from .basin_grid import Patches, Resolution
 
 _GRIDS = {

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...job import Job
+from ...job.job import Job
 from ...support.arrays import Array, Host
 from ...weights.partition import Partition
 from .hamiltonian import Hamiltonian, State

@@ -16,8 +16,8 @@ from ...analysis.selection import complete_groups
 from ...errors import InputError
 from ...inputs.structures.connectivity import METALS, bonded, covalent_radii, molecules
 from ...result import Result
-from ...settings import is_integer
 from ...support.arrays import Host
+from ...support.validation import is_integer
 from ...wavefunction.atom_names import Names
 
 _IONS = ("Li", "Na", "K", "Rb", "Cs", "Be", "Mg", "Ca", "Sr", "Ba")  # their ligands are as close as bonded atoms

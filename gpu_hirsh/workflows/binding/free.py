@@ -14,18 +14,18 @@ from ...energy.rspace.coulomb.moments import coulomb_moments
 from ...energy.rspace.fitting import block_sums
 from ...energy.rspace.levels import level
 from ...errors import UnsupportedError
-from ...job import Job
+from ...job.job import Job
 from ...memory import reserve_memory
 from ...properties.harmonics import POWERS, interactions
 from ...properties.moments import monomial_moments
-from ...settings import Settings
+from ...settings.keywords import Settings
 from ...space.density import Density, sample_density
 from ...space.grid import Grid, cells, molecular_grid
 from ...space.samples import only_blocks
 from ...support.arrays import Array, Host
-from ...wavefunction import Wavefunction
-from ...weights import partition_space
+from ...wavefunction.orbitals import Wavefunction
 from ...weights.partition import Partition
+from ...weights.schemes import partition_space
 from .hamiltonian import Hamiltonian, fitting_for, occupied_of, stated_gas_energy
 
 _SAME_PLACE = 0.01  # bohr

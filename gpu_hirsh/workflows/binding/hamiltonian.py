@@ -8,8 +8,8 @@ import numpy as np
 from pyscf import df, dft, lib, scf
 
 from ...support.arrays import Host, matrix_power
-from ...wavefunction import Origin, Spin, Wavefunction, density_matrix
 from ...wavefunction.extra_terms import VV10
+from ...wavefunction.orbitals import Origin, Spin, Wavefunction, density_matrix
 
 _WORTH_FITTING = 400  # functions, in a file; fitting moves a step by up to about 5e-5 hartree
 _FILE_GRID = 4  # PySCF's level

@@ -12,11 +12,11 @@ from scipy.spatial.distance import cdist
 from ...analysis.binding import Piece, mean_field_shares
 from ...api import run_decomposition, run_pipeline
 from ...errors import ConvergenceError, GpuHirshError, InputError, UnsupportedError
-from ...inputs import read_wavefunction
 from ...inputs.objects.same_method import mean_field_of, part_of, solve_like
-from ...inputs.structures.readers import frames_of
+from ...inputs.reading import read_wavefunction
+from ...inputs.structures.readers.frames import frames_of
 from ...result import Result
-from ...settings import Settings
+from ...settings.keywords import Settings
 from ...support.units import BOHR
 from ...weights.partition import Partition
 from .free import FreeFragments

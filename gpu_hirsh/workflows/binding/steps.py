@@ -14,9 +14,9 @@ from ...analysis.binding import Binding, Piece, mean_field_shares
 from ...api import run_decomposition, run_pipeline
 from ...errors import UnsupportedError
 from ...result import Result
-from ...settings import Settings
+from ...settings.keywords import Settings
 from ...support.arrays import Host, membership
-from ...wavefunction import Wavefunction
+from ...wavefunction.orbitals import Wavefunction
 from ...weights.partition import Partition
 from ..cube import Box, save_cube_file
 from .channels import Channels, find_channels

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gpu_hirsh
-from gpu_hirsh.backends import choose_backend
+from gpu_hirsh.backends.choose import choose_backend
 from gpu_hirsh.backends.cuda import backend as cuda_backend
 from gpu_hirsh.backends.cuda import device as cuda_device
 from gpu_hirsh.backends.cuda import integral_stream, transfer

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from gpu_hirsh.backends import choose_backend
+from gpu_hirsh.backends.choose import choose_backend
 from gpu_hirsh.backends.cuda import self_check
 from tests.support import operations
 from tests.support.emulator import SanitizedEmulator

@@ -7,7 +7,7 @@ import pytest
 from pyscf import lib
 
 import gpu_hirsh
-from gpu_hirsh.backends import choose_backend
+from gpu_hirsh.backends.choose import choose_backend
 from gpu_hirsh.backends.cpu.native import Kernels
 from gpu_hirsh.backends.cuda.device import is_spoiled
 from gpu_hirsh.energy.matrix import fitted_integrals, fitted_store

@@ -8,7 +8,7 @@ import gpu_hirsh
 from gpu_hirsh.api import start_job
 from gpu_hirsh.energy.checks import fock_probe
 from gpu_hirsh.energy.checks.stationarity import Stationarity
-from gpu_hirsh.settings import Settings
+from gpu_hirsh.settings.keywords import Settings
 from tests.support.files import FILES, MADE, checkpoint, written_by_pyscf
 from tests.support.molecules import METHYL, WATER, paper_geometry, quietly, solve
 

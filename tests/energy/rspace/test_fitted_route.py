@@ -9,7 +9,7 @@ from gpu_hirsh.energy.rspace import fitted_exchange
 from gpu_hirsh.energy.rspace.coulomb.proxies import Box
 from gpu_hirsh.errors import InputError
 from gpu_hirsh.settings import thresholds
-from gpu_hirsh.wavefunction import Wavefunction
+from gpu_hirsh.wavefunction.orbitals import Wavefunction
 from tests.support.molecules import CHAIN, METHYL, SKEWED_WATER, TINY, assert_fields, case, numbers, quietly, solve
 
 FITTED = {"route": "r-space", "eri": "df"}
@@ -85,7 +85,7 @@ def test_screening_and_local_fits_save_work_and_move_little(monkeypatch):
 
 
 def test_nothing_is_projected_on_the_whole_basis(monkeypatch):
-    monkeypatch.setattr("gpu_hirsh.shares.project", lambda _: pytest.fail("projected"))
+    monkeypatch.setattr("gpu_hirsh.shares.sharing.project", lambda _: pytest.fail("projected"))
     monkeypatch.setattr(Wavefunction, "span", property(lambda _: pytest.fail("inverted the overlap matrix")))
     assert gpu_hirsh.decompose(solve(), **FITTED).projection_error is None
 
@@ -128,7 +128,7 @@ def test_large_populations_are_those_of_the_whole_projection(monkeypatch):
     whole = quietly(mean_field, gpu_hirsh.populations)
     monkeypatch.setattr(thresholds, "LARGE_POPULATIONS", 0)
     monkeypatch.setattr(thresholds, "PROJECTED_POPULATIONS", 0)
-    monkeypatch.setattr("gpu_hirsh.shares.project", lambda _: pytest.fail("projected"))
+    monkeypatch.setattr("gpu_hirsh.shares.sharing.project", lambda _: pytest.fail("projected"))
     local = quietly(mean_field, gpu_hirsh.populations)
     assert_fields(local, {name: getattr(whole, name) for name in ("charges", "spin_populations", "dipoles")}, 2e-5)
     assert_fields(local, {"sedi": whole.sedi}, 3e-4)

@@ -6,7 +6,7 @@ from pyscf import gto
 from gpu_hirsh.cli import main
 from gpu_hirsh.inputs.structures.frame import Frame
 from gpu_hirsh.inputs.structures.geometry import ScfOptions, build_molecule
-from gpu_hirsh.settings import Settings
+from gpu_hirsh.settings.keywords import Settings
 from tests.support.molecules import FIELD, from_command, paper_geometry
 
 IODIDE = Frame("", (("H", (0, 0, 0)), ("I", (0, 0, 1.61))))

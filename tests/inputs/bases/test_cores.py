@@ -7,7 +7,7 @@ import gpu_hirsh
 from gpu_hirsh.errors import InputError
 from gpu_hirsh.inputs.structures.frame import Frame
 from gpu_hirsh.inputs.structures.geometry import ScfOptions, build_molecule
-from gpu_hirsh.settings import Settings
+from gpu_hirsh.settings.keywords import Settings
 from tests.support.files import MADE, ecp_sections, fchk, triangle
 from tests.support.molecules import ROOT, quietly, solve
 

@@ -1,7 +1,7 @@
 import pytest
 
 from gpu_hirsh.errors import InputError
-from gpu_hirsh.inputs.structures.readers import read_frames
+from gpu_hirsh.inputs.structures.readers.frames import read_frames
 
 BODY = "O 0.0 0.0 0.1\nH 0.0 0.75 -0.5\nCl 0.0 -1.5 2.0\n"
 CLEAN = f"3\ncafé\n{BODY}"

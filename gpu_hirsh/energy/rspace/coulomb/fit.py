@@ -16,7 +16,7 @@ from scipy.spatial.distance import cdist
 
 from ....backends.operands.auxiliary_table import AuxiliaryTable
 from ....backends.operands.products import Products
-from ....job import Job
+from ....job.job import Job
 from ....settings import thresholds
 from ....space.density import Density
 from ....space.grid import neighbour_distances

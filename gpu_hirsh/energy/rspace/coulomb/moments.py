@@ -12,7 +12,7 @@ import numpy as np
 from ....backends.base import BLOCK
 from ....backends.operands.auxiliary_table import AuxiliaryTable
 from ....backends.operands.products import Products
-from ....job import Job
+from ....job.job import Job
 from ....settings import thresholds
 from ....space.density import Density
 from ....space.samples import PATCH, patches

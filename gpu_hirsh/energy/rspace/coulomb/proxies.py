@@ -5,7 +5,7 @@ Any potential that is smooth over the box then has the same energy with both, so
 
 import numpy as np
 
-from ....backends import Backend
+from ....backends.base import Backend
 from ....backends.operands.lagrange import Lattice
 from ....support.arrays import Array, Host
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ....errors import InputError
 from ....support.arrays import Host
-from ....wavefunction import check_size
 from ....wavefunction.extra_terms import DISPERSION, SOLVENT, ExtraTerm
+from ....wavefunction.molecule import check_size
 from .statement import Statement, check_promise, numbers
 
 _HEADING = re.compile(r"^([A-Za-z].{0,60}?)[ \t]+([IRCLH])[ \t]+(?:N= *(\d+)|(\S+))[ \t]*$", re.MULTILINE)

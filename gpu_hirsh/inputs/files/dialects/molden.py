@@ -17,7 +17,7 @@ from pyscf.data.elements import ELEMENTS
 from ....errors import InputError, UnsupportedError
 from ....support.arrays import Host
 from ....support.units import BOHR
-from ....wavefunction import check_size
+from ....wavefunction.molecule import check_size
 from ..foreign_basis import contraction_norm
 from .statement import Precision, Statement, numbers
 from .wfx import element_of

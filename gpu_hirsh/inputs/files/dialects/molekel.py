@@ -2,7 +2,7 @@
 
 import re
 
-from ....wavefunction import check_size
+from ....wavefunction.molecule import check_size
 from .statement import Statement
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ....errors import InputError
 from ....support.arrays import Host
-from ....wavefunction import ORTHONORMALITY
 from ....wavefunction.extra_terms import ExtraTerm
+from ....wavefunction.orbitals import ORTHONORMALITY
 
 
 @dataclass(frozen=True)

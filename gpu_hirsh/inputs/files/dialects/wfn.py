@@ -9,7 +9,7 @@ import numpy as np
 
 from ....errors import InputError
 from ....support.arrays import Host
-from ....wavefunction import check_size
+from ....wavefunction.molecule import check_size
 from .statement import Statement, check_promise, numbers
 from .wfx import element_of, wfx_text
 

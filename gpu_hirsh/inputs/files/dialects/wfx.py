@@ -8,7 +8,7 @@ from pyscf.data import elements
 
 from ....errors import InputError
 from ....support.arrays import Host
-from ....wavefunction import check_size
+from ....wavefunction.molecule import check_size
 from .statement import Statement, check_promise, numbers
 
 _COEFFICIENTS = "Molecular Orbital Primitive Coefficients"

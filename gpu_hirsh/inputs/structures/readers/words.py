@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from ....errors import InputError
 from ....support.arrays import Host
-from ....wavefunction import MOST_ATOMS
+from ....wavefunction.molecule import MOST_ATOMS
 from ..connectivity import covalent_radii
 from ..frame import Doubt, Stated, noted
 

@@ -1,0 +1,35 @@
+"""Chooses the back end of a job: numpy, cpu or cuda."""
+
+from ..errors import BackendError
+from .base import Backend
+from .cpu.backend import CpuBackend
+from .cuda import self_check
+from .cuda.backend import CudaBackend
+from .cuda.device import is_gpu_present
+from .plain.backend import NumpyBackend
+
+
+def _host_backend(screening: float) -> tuple[Backend, str | None]:
+    try:
+        return CpuBackend(screening), None
+    except BackendError as error:
+        return NumpyBackend(screening), f"the slow NumPy path is in use, as {error}"
+
+
+def choose_backend(name: str, screening: float, device: int | None = None) -> tuple[Backend, str | None]:
+    """The back end, and what to warn of if a slow path stands in for the native kernels."""
+    if name == "numpy":
+        return NumpyBackend(screening), None
+    if name == "cpu":
+        return CpuBackend(screening), None
+
+    host, warning = _host_backend(screening)
+    try:
+        return self_check.require_sound(CudaBackend(host, device)), warning
+    except BackendError as error:
+        if name == "cuda" or device is not None:
+            raise
+        if is_gpu_present():
+            unused = f"there is a GPU, but the {host.name} back end runs instead (--backend cpu silences this). {error}"
+            return host, "; ".join(filter(None, (unused, warning)))
+    return host, warning

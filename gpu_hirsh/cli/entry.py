@@ -1,0 +1,73 @@
+"""The gpu-hirsh command. Results go to standard output; progress, warnings and errors to standard error."""
+
+import os
+import signal
+import sys
+import threading
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+
+from ..errors import GpuHirshError, GpuHirshWarning
+from .messages import tell
+
+_INTERRUPTED = 130
+
+
+def _stop_now(*_: object) -> None:
+    tell("error", "interrupted")
+    os._exit(_INTERRUPTED)
+
+
+def _parse(argv: Sequence[str] | None) -> Namespace:
+    """Loading the libraries takes a second, and some turn Ctrl-C into errors of their own."""
+    may_catch = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if may_catch:
+        signal.signal(signal.SIGINT, _stop_now)
+    try:
+        from .parser import build_parser
+    finally:
+        if may_catch:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+    words = sys.argv[1:] if argv is None else list(argv)
+    return build_parser().parse_args(words, Namespace(words=words))
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    try:
+        arguments = _parse(argv)
+        if getattr(arguments, "device", None) is not None and not getattr(arguments, "scheduler", None):
+            from ..backends.cuda.device import confine_to
+
+            arguments.device = confine_to(arguments.device)  # nothing else keeps gpu4pyscf off the other GPUs
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(errors="replace")  # a title may not fit the terminal's encoding
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", GpuHirshWarning)
+            warnings.showwarning = lambda message, *_, **__: tell("warning", message)
+            return int(arguments.action(arguments) or 0)
+    finally:
+        if sys.stdout:
+            sys.stdout.flush()
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        return _run(argv)
+    except GpuHirshError as error:
+        tell("error", error)
+    except MemoryError:
+        tell("error", "out of memory: lower --max-memory so that the work is blocked to fit")
+    except KeyboardInterrupt:
+        tell("error", "interrupted")
+        return _INTERRUPTED
+    except OSError as error:
+        if sys.stdout is sys.__stdout__:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would try again as it exits
+        if isinstance(error, BrokenPipeError):
+            return 141
+        tell("error", f"{error.filename or 'the output cannot be written'}: {error.strerror or error}")
+    return 1

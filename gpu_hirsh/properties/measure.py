@@ -1,0 +1,34 @@
+"""What is measured on the density and is no energy."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..shares.sharing import Shares
+from ..weights.partition import Partition
+from .critical.graph import find_critical_points
+from .moments import atomic_moments
+from .potential import potential_errors
+from .spin import local_spins
+
+
+@dataclass(frozen=True)
+class Properties:
+    stages: list[object] = field(default_factory=list)  # dataclasses whose members are fields of a result
+    points: dict[str, Any] | None = None  # the critical ones, which basins come with
+
+
+def measure_properties(partition: Partition, shares: Shares) -> Properties:
+    job, found = partition.job, list[object]()
+    with job.stage("populations", whole=True):
+        found.append(local_spins(partition, shares.counts.spin_populations))
+    if job.settings.moments:
+        with job.stage("moments"):
+            found.append(moments := atomic_moments(partition, shares.counts.charges))
+        found += [partition.valence] if partition.valence else []
+    if job.settings.potential_error:
+        with job.stage("potential"):
+            found.append(potential_errors(job, moments.multipoles))
+    if not partition.sharp_grids or partition.filled is None:
+        return Properties(found)
+    with job.stage("critical_points"):
+        return Properties(found, find_critical_points(partition.filled))

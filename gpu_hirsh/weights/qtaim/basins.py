@@ -1,0 +1,113 @@
+"""Bader's atoms: w_A = 1 where the steepest ascent of the density ends at A, and 0 elsewhere.
+
+Sharp edges defeat an ordinary grid, so each basin has its own, along rays from its attractor.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from ...backends.base import BLOCK
+from ...job.job import Job
+from ...space.cores import FilledDensity, with_cores
+from ...space.density import Density, sample_density
+from ...space.grid import Grid
+from ...support.arrays import Array, Host, slices
+from ...support.units import BOHR
+from ...wavefunction.attractors import with_attractors
+from ..partition import Partition, SharpGrids
+from .attractors import Attractors, find_attractors
+from .basin_grid import Points, beyond_spheres, joined, spheres, trace_rays
+from .levels import for_exchange_grid, for_grid, for_pair_grid, tolerances
+from .matching import matched, moments
+from .rays import nodes_on
+
+_DENSE_NODES = (3, 20)
+
+
+def _core_flux(filled: FilledDensity, inner: list[Points], outer: list[Points]) -> Host:
+    """-1/4 int lap(cores) over each basin. A core's own basin gets what the others do not, as the whole is zero."""
+    flux = np.zeros(len(outer))
+    for core, own in enumerate(filled.atoms):
+        for basin, points in enumerate(map(np.concatenate, zip(inner, outer))):
+            if basin != own:
+                crossing = filled.core_fields(core, points[:, :3])[4] @ points[:, 3] / 4
+                flux[basin] -= crossing
+                flux[own] += crossing
+    return flux
+
+
+def _tell_of_attractors(job: Job, attractors: Attractors, density: Density) -> list[list[int]]:
+    """Returns the atoms that each one's basin goes to, unless it is an atom itself."""
+    wavefunction, natom, found = job.wavefunction, len(job.wavefunction.without_attractors.nuclei), []
+    if len(attractors.table.traps) == natom:
+        return []
+    populations = np.bincount(job.backend.to_host(density.grid.basins), job.backend.to_host(density.charge))
+    for trap, shares, electrons in zip(
+        attractors.table.traps[natom:], attractors.shares.T[natom:], populations[natom:]
+    ):
+        where = ", ".join(f"{value:.2f}" for value in np.round(trap[:3] * BOHR, 2) + 0.0)
+        what = f"the density has a non-nuclear attractor at ({where}) angstrom, with {electrons:.3f} electrons"
+        owners = " and ".join(wavefunction.label(int(atom)) for atom in np.flatnonzero(shares))
+        if wavefunction.source:
+            job.notes.append(f"{what}: it is the atom {owners}")
+            continue
+        found.append(wavefunction.nuclei[shares > 0].tolist())
+        job.warn(
+            f"{what}: its basin goes {'in equal parts ' * (len(found[-1]) > 1)}to {owners}, a rule that can jump with "
+            "the geometry; attractors='own' or --attractors own keeps it as an atom"
+        )
+    return found
+
+
+def qtaim(job: Job, kinetic: bool) -> Partition:
+    """The kinetic energy densities are always sampled, as their difference measures each basin's error."""
+    backend, settings = job.backend, job.settings
+    fine, coarse = for_grid(settings.grid), for_pair_grid(settings.pair_grid)
+    with backend.own_threads():
+        attractors = find_attractors(filled := with_cores(job), *tolerances(settings.grid))
+        if len(added := attractors.table.traps[len(job.wavefunction.nuclei) : len(attractors.shares), :3]):
+            job.wavefunction = job.free_atoms.wavefunction = with_attractors(job.wavefunction, added)
+            job.kept.pop("product grid", None)  # it has no points for them
+        inner, stretches = spheres(job, attractors, fine), trace_rays(job, attractors, fine)
+        outer = beyond_spheres(stretches, fine.outer_nodes)
+        grid = joined(job, attractors, inner, outer, BLOCK)
+
+    def weights_at(points: Array) -> Array:
+        host = backend.to_host(points)
+        return backend.to_device(attractors.shares[:, attractors.basins(job, host, attractors.density(job, host))])
+
+    def with_density(points: Points) -> tuple[Points, Host]:
+        return points, attractors.density(job, points[:, :3])
+
+    def like_fine(basin: tuple[Points, Points, Host]) -> Points:
+        few, many, centre = basin
+        return matched(*with_density(few), centre, moments(*with_density(many), centre))
+
+    @cache
+    def coarse_outer() -> list[Points]:
+        with backend.own_threads():
+            fewer = beyond_spheres(trace_rays(job, attractors, coarse), coarse.outer_nodes)
+            return list(backend.map(like_fine, zip(fewer, outer, attractors.table.traps[:, :3])))
+
+    def integrate_densely(function: Callable[[Host], Host]) -> Host:
+        sums = np.array([function(attractors.density(job, points[:, :3])) @ points[:, 3] for points in inner])
+        for part in map(stretches.only, slices(len(stretches.rays), 4096)):
+            rows, points, volumes = nodes_on(part, _DENSE_NODES)
+            sums += np.bincount(part.owners[rows], function(attractors.density(job, points)) * volumes, len(sums))
+        return attractors.shares @ sums
+
+    def for_pairs(block: int) -> Grid:
+        return joined(job, attractors, spheres(job, attractors, coarse), coarse_outer(), block)
+
+    def for_exchange() -> Grid:
+        return joined(
+            job, attractors, spheres(job, attractors, for_exchange_grid(settings.grid)), coarse_outer(), BLOCK
+        )
+
+    density, flux = sample_density(job, True, grid), attractors.shares @ _core_flux(filled, inner, outer)
+    sharp_grids = SharpGrids(
+        for_pairs, for_exchange, integrate_densely, flux, _tell_of_attractors(job, attractors, density)
+    )
+    return Partition(job, density, weights_at, sharp_grids=sharp_grids, filled=filled)
