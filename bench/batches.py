@@ -17,10 +17,10 @@ from scf_store import geometry
 
 import gpu_hirsh
 from gpu_hirsh.batching.tasks import Plan, Recipe
-from gpu_hirsh.inputs.structures.geometry import ScfOptions
 from gpu_hirsh.inputs.structures.readers.frames import read_frames
 from gpu_hirsh.output.saved.folder import MORE, spread
 from gpu_hirsh.output.saved.json_file import to_json
+from gpu_hirsh.scf.options import ScfOptions
 from gpu_hirsh.settings.keywords import Settings
 from gpu_hirsh.support.machine import usable_cores
 

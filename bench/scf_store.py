@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from pyscf import scf
 
-from gpu_hirsh.inputs.structures.geometry import ScfOptions, build_molecule
 from gpu_hirsh.inputs.structures.readers.frames import read_frames
+from gpu_hirsh.scf.molecule import build_molecule
+from gpu_hirsh.scf.options import ScfOptions
 from gpu_hirsh.settings.keywords import Settings
 from gpu_hirsh.support.text_files import write_whole
 

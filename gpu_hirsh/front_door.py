@@ -7,8 +7,9 @@ from pyscf import gto
 from .batching.driver import batch_items
 from .batching.tasks import Recipe
 from .errors import InputError
+from .scf.defaults import for_structures
 from .support.text_files import PathLike
-from .workflows.analyse import for_structures, from_molecule, run_analysis, split_defaults
+from .workflows.analyse import from_molecule, run_analysis, split_defaults
 
 
 def analyse(

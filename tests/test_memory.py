@@ -114,7 +114,7 @@ def test_the_default_follows_the_machine_unless_the_source_sets_it(monkeypatch):
 
 @pytest.mark.parametrize("command", ["analyse", "populations"])
 def test_a_large_structure_is_sized_before_its_scf(command, monkeypatch, capsys):
-    monkeypatch.setattr("gpu_hirsh.workflows.geometry_scf.run_scf", lambda *_: sys.exit("the SCF began"))
+    monkeypatch.setattr("gpu_hirsh.scf.sources.run_scf", lambda *_: sys.exit("the SCF began"))
     words = [command, str(ROOT / "bench" / "molecules" / "ala10.xyz"), "--basis", "def2-tzvp", "--max-memory"]
     assert main([*words, "100"]) == 1 and "needs at least" in capsys.readouterr().err
     with pytest.raises(SystemExit, match="the SCF began"):

@@ -12,10 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import GpuHirshWarning, InputError, OutputError, import_extra
-from ..inputs.structures.geometry import check_names, split_keywords
 from ..inputs.structures.naming import named_frame
 from ..inputs.structures.readers.ase_atoms import is_ase_atoms
 from ..output.saved.folder import SUMMARY
+from ..scf.molecule import check_names
+from ..scf.options import split_keywords
 from ..support.progress import progress
 from ..support.text_files import PathLike
 from ..support.validation import is_integer

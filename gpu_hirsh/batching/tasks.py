@@ -13,9 +13,9 @@ from ..errors import GpuHirshError, InputError
 from ..inputs.bases.names import files_in
 from ..inputs.formats import STRUCTURES, SUFFIXES, file_format
 from ..inputs.structures.frame import Frame
-from ..inputs.structures.geometry import ScfOptions, settled
 from ..inputs.structures.readers.ase_atoms import from_ase, is_ase_atoms
 from ..inputs.structures.readers.frames import unread_frames
+from ..scf.options import ScfOptions, settled
 from ..settings.keywords import Settings
 from ..support.text_files import PathLike
 from .corrections import misread_files

@@ -17,9 +17,9 @@ from ..errors import GpuHirshError, GpuHirshWarning, import_extra, one_line
 from ..inputs.bases.names import bare_name, spelled
 from ..inputs.structures.frame import Frame
 from ..output.saved.json_file import to_json
+from ..scf.sources import solved
 from ..settings.keywords import Preamble
 from ..support.machine import default_max_memory, usable_cores
-from ..workflows.geometry_scf import solved
 from .tasks import Recipe
 
 _MOST_STARTS = 2  # a worker may die of something else, but not two in a row

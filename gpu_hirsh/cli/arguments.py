@@ -8,15 +8,15 @@ from typing import Any
 from ..analysis.selection import chosen_groups, split_words
 from ..errors import InputError, OutputError, import_extra
 from ..fields import PAIR_FIELDS
-from ..inputs.structures.geometry import ScfOptions
 from ..inputs.structures.naming import named_frame
 from ..inputs.structures.readers.frames import frames_of
 from ..output.figures import figure_format
+from ..scf.options import ScfOptions
+from ..scf.sources import single_source
 from ..settings.keywords import Settings
 from ..support.text_files import check_writable
 from ..support.validation import choice
 from ..wavefunction.molecule import MOST_ATOMS
-from ..workflows.geometry_scf import single_source
 
 TABLES = ("atoms", "pairs")
 

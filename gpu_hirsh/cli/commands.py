@@ -20,8 +20,9 @@ from ..inputs.structures.readers.frames import frames_of
 from ..output.saved.folder import SUMMARY
 from ..output.saved.json_file import load
 from ..result import Populations, Result
+from ..scf.defaults import for_structures
 from ..topology import CriticalPoints
-from ..workflows.analyse import for_structures, on_real_space, run_analysis
+from ..workflows.analyse import on_real_space, run_analysis
 from ..workflows.critical import run_critical_points
 from ..workflows.cube import save_cube
 from ..workflows.oxidation import run_oxidation_states

@@ -10,9 +10,9 @@ from pyscf.data.elements import ELEMENTS
 
 from ..errors import InputError
 from ..output.figures import KINDS
+from ..scf.defaults import BASIS
 from ..settings import keywords
 from ..support.units import PER_HARTREE, unit_name
-from ..workflows.analyse import BASIS
 
 GROUPS = (
     "groups of atoms counted from 1, such as 1-3 4,5,6; or of residues, such as A:ASP189,A:190-195; "

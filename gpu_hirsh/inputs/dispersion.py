@@ -1,6 +1,5 @@
 """D3, D4 and gCP corrections by pair, from the libraries that PySCF computes them with."""
 
-import copy
 import ctypes
 import importlib
 import inspect
@@ -27,21 +26,10 @@ def _bare(atoms: list[tuple[str, Host]]) -> gto.Mole:
     return gto.M(atom=atoms, unit="bohr", basis={"default": [[0, [1.0, 1.0]]]}, spin=None, verbose=0)
 
 
-def _nuclei_of(mol: gto.Mole, charge: int) -> gto.Mole:
+def nuclei_of(mol: gto.Mole, charge: int) -> gto.Mole:
     bare = _bare([(mol.atom_pure_symbol(atom), mol.atom_coord(atom)) for atom in np.flatnonzero(mol.atom_charges())])
     bare.charge = charge
     return bare
-
-
-def without_ghost_dispersion(solved: Any) -> Any:
-    """For an SCF of our own. PySCF before 2.15.1 lets ghost atoms into the correction, and so into the energy."""
-    if "dispersion" in solved.scf_summary and not solved.mol.atom_charges().all():
-        stand_in = copy.copy(solved)
-        stand_in.mol, stand_in.scf_summary = _nuclei_of(solved.mol, solved.mol.charge), {}
-        right = float(stand_in.get_dispersion())
-        solved.e_tot += right - solved.scf_summary["dispersion"]
-        solved.scf_summary["dispersion"] = right
-    return solved
 
 
 def _model(module: Any, mol: gto.Mole, method: str, version: str, three_body: bool) -> Any:
@@ -105,7 +93,7 @@ def with_dispersion(wavefunction: Wavefunction, xc: str, mean_field: Any = None)
         COUNTERPOISE: lambda bare: _counterpoise(bare, xc, getattr(mean_field, "gcp", None)),
     }
     for term in filter(makers.__contains__, origin.extra_terms):
-        bare = _nuclei_of(mol, wavefunction.net_charge)
+        bare = nuclei_of(mol, wavefunction.net_charge)
         try:
             found = makers[term](bare)
         except ImportError:

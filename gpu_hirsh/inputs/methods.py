@@ -5,9 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from ..errors import InputError, UnsupportedError
+from ..wavefunction.correlated_methods import post_scf
 from ..wavefunction.extra_terms import DISPERSION, ExtraTerm
 from ..wavefunction.functionals import HARTREE_FOCK, Functional, parse_functional
-from .structures.post_scf import post_scf
 
 _SPIN = r"(?:RO|R|U)?"
 _HARTREE_FOCK = re.compile(_SPIN + r"(HF|SCF|HARTREE-FOCK)")

@@ -8,33 +8,19 @@ from pyscf import gto
 from ..api import run_decomposition
 from ..errors import InputError
 from ..inputs.structures.frame import Frame, atoms_at
-from ..inputs.structures.geometry import ScfOptions, split_keywords
 from ..inputs.structures.readers.frames import frames_of
 from ..result import Analysis
+from ..scf.defaults import for_structures
+from ..scf.options import ScfOptions, split_keywords
+from ..scf.sources import single_source
 from ..settings.keywords import Settings
 from ..support.units import BOHR
 from ..wavefunction.molecule import element_label
-from .geometry_scf import single_source
-
-BASIS = "def2-svp"
 
 
 def on_real_space(settings: Settings) -> Settings:
     """Real space is fitted, unless something else was asked for."""
     return replace(settings, eri="df") if settings.route == "r-space" and settings.eri == "auto" else settings
-
-
-def for_structures(options: ScfOptions, settings: Settings, density_fit: bool | None) -> tuple[ScfOptions, Settings]:
-    """The default SCF, with a note on what of it was chosen for the user."""
-    basis = options.basis or BASIS
-    if isinstance(basis, dict) and "default" not in basis:
-        basis = {"default": BASIS, **basis}
-    chosen = ["density-fitted"] * (density_fit is None) + ["Hartree-Fock"] * (settings.xc is None)
-    chosen += ["in def2-SVP" + " for the other elements" * bool(options.basis)] * (basis != options.basis)
-    hint = "; --method and --basis choose others" * (not options.basis or settings.xc is None)
-    notes = (f"by default the SCF is {' '.join(chosen)}{hint}",) * bool(chosen)
-    options = replace(options, basis=basis, density_fit=density_fit is not False)
-    return options, replace(settings, preamble=replace(settings.preamble, notes=notes))
 
 
 def run_analysis(source: Any, options: ScfOptions, settings: Settings, density_fit: bool | None) -> Analysis:

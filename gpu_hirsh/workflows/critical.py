@@ -6,12 +6,12 @@ from typing import Any
 from ..api import start_job
 from ..assemble import assemble_points
 from ..energy.checks.diagnosis import check_stationary
-from ..inputs.structures.geometry import ScfOptions, split_keywords
 from ..properties.critical.graph import find_critical_points
+from ..scf.options import ScfOptions, split_keywords
+from ..scf.sources import single_source
 from ..settings.keywords import Settings
 from ..space.cores import with_cores
 from ..topology import CriticalPoints
-from .geometry_scf import single_source
 
 
 def run_critical_points(source: Any, options: ScfOptions, settings: Settings) -> CriticalPoints:

@@ -10,7 +10,6 @@ from ..api import start_job
 from ..assemble import assemble_populations
 from ..energy.checks.verdict import check_shares
 from ..inputs.structures.connectivity import METALS, molecules
-from ..inputs.structures.geometry import ScfOptions, split_keywords
 from ..memory import reserve_memory
 from ..output.layout import Printable, Printout
 from ..output.tables import Table
@@ -18,11 +17,12 @@ from ..output.text import description
 from ..properties.measure import Properties
 from ..properties.oxidation import assign_electrons
 from ..result import Groups, Populations
+from ..scf.options import ScfOptions, split_keywords
+from ..scf.sources import single_source
 from ..settings.keywords import Settings
 from ..shares.sharing import share_orbitals
 from ..support.arrays import Host
 from ..weights.schemes import partition_space
-from .geometry_scf import single_source
 
 WEIGHTS = "tfvc"
 _DOUBTFUL = 60.0  # percent

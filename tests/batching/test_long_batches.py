@@ -16,7 +16,7 @@ from gpu_hirsh.batching import dispatch, store
 from gpu_hirsh.batching.tasks import Plan, Recipe
 from gpu_hirsh.errors import BackendError
 from gpu_hirsh.inputs import formats
-from gpu_hirsh.inputs.structures.geometry import ScfOptions
+from gpu_hirsh.scf.options import ScfOptions
 from gpu_hirsh.settings.keywords import Settings
 from tests.support.batches import FLAGS, finished, frame, start_cluster, summary, wait_for
 from tests.support.molecules import ROOT

@@ -11,7 +11,7 @@ import pytest
 
 import gpu_hirsh
 from gpu_hirsh.cli import main
-from gpu_hirsh.workflows import geometry_scf
+from gpu_hirsh.scf import sources
 from tests.support.molecules import METHYL, ROOT, assert_fields, case
 
 
@@ -138,7 +138,7 @@ def test_bad_input_gets_one_line(line, cause, capsys):
     ],
 )
 def test_faults_are_found_before_the_work(flags, monkeypatch):
-    monkeypatch.setattr(geometry_scf, "run_scf", lambda *_: pytest.fail("the SCF began"))
+    monkeypatch.setattr(sources, "run_scf", lambda *_: pytest.fail("the SCF began"))
     assert command(f"run water.xyz --basis sto-3g {flags}") == 1
 
 
@@ -149,8 +149,8 @@ def test_lda_says_that_it_is_exchange_only(capsys):
 
 def test_a_file_that_fails_at_the_end_loses_nothing(monkeypatch, capsys):
     os.mkdir("gone")
-    run_scf = geometry_scf.run_scf
-    monkeypatch.setattr(geometry_scf, "run_scf", lambda *given: os.rmdir("gone") or run_scf(*given))
+    run_scf = sources.run_scf
+    monkeypatch.setattr(sources, "run_scf", lambda *given: os.rmdir("gone") or run_scf(*given))
     assert command("run water.xyz --basis sto-3g --json gone/out.json --csv kept") == 1
     shown = capsys.readouterr()
     assert "O1-H2" in shown.out and "gone/out.json" in shown.err and os.path.exists("kept-pairs.csv")

@@ -15,7 +15,7 @@ from ...support.arrays import Host, on_host, slices
 from ...wavefunction.environment import Influence
 from ...wavefunction.extra_terms import FIELD, POINT_CHARGES, SOLVENT, X2C
 from ...wavefunction.orbitals import Wavefunction, density_matrix
-from .on_gpu import to_host
+from .from_gpu import to_host
 
 _POINT = 1e8  # the inverse width of a charge that has none
 _ROUNDING = 1e-10

@@ -12,10 +12,10 @@ from scipy.spatial.distance import cdist
 from ...analysis.binding import Piece, mean_field_shares
 from ...api import run_decomposition, run_pipeline
 from ...errors import ConvergenceError, GpuHirshError, InputError, UnsupportedError
-from ...inputs.objects.same_method import mean_field_of, part_of, solve_like
 from ...inputs.reading import read_wavefunction
 from ...inputs.structures.readers.frames import frames_of
 from ...result import Result
+from ...scf.same_method import mean_field_of, part_of, solve_like
 from ...settings.keywords import Settings
 from ...support.units import BOHR
 from ...weights.partition import Partition

@@ -13,19 +13,20 @@ from ...analysis.mismatches import mismatches
 from ...analysis.strain_diagram import StrainDiagram, strain_diagram
 from ...api import run_pipeline
 from ...errors import GpuHirshError, GpuHirshWarning, InputError, MemoryLimitError, UnsupportedError
-from ...inputs.objects.same_method import mean_field_of
 from ...inputs.reading import read_wavefunction
-from ...inputs.structures.geometry import ScfOptions, settled, split_keywords
 from ...inputs.structures.naming import named_frame
 from ...inputs.structures.readers.frames import frames_of
 from ...result import Result
+from ...scf.defaults import for_structures
+from ...scf.options import ScfOptions, settled, split_keywords
+from ...scf.same_method import mean_field_of
+from ...scf.sources import single_source
 from ...settings.keywords import Settings
 from ...support.progress import progress
 from ...support.text_files import PathLike, check_writable
 from ...support.units import BOHR
 from ...wavefunction.molecule import element_label
-from ..analyse import for_structures, on_real_space
-from ..geometry_scf import single_source
+from ..analyse import on_real_space
 from .cuts import UnclearCutError, find_groups, given_states, settled_cut
 from .free import FreeFragments
 from .hamiltonian import stated_gas_energy

@@ -12,7 +12,7 @@ from pyscf import dft, scf
 import gpu_hirsh
 from gpu_hirsh.backends.cuda import device
 from gpu_hirsh.cli import main
-from gpu_hirsh.inputs.objects.same_method import part_of, solve_like
+from gpu_hirsh.scf.same_method import part_of, solve_like
 from tests.support.molecules import ROOT, TINY, quietly, solve
 
 WATER = ROOT / "examples" / "water.xyz"
@@ -132,7 +132,7 @@ def test_the_command_hides_the_other_gpus_before_cuda_starts(monkeypatch, tmp_pa
     )
     monkeypatch.delitem(sys.modules, "cupy", raising=False)
     seen = []
-    monkeypatch.setattr("gpu_hirsh.workflows.geometry_scf.choose_backend", lambda *a: seen.append(a[2]) or sys.exit())
+    monkeypatch.setattr("gpu_hirsh.scf.sources.choose_backend", lambda *a: seen.append(a[2]) or sys.exit())
     with pytest.raises(SystemExit):
         main(["populations", str(WATER), "--basis", "sto-3g", "--device", str(asked)])
     assert (environment["CUDA_VISIBLE_DEVICES"], seen) == (left, [index])

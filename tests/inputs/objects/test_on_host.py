@@ -2,7 +2,7 @@ import pytest
 from pyscf import gto
 
 from gpu_hirsh.errors import ConvergenceError
-from gpu_hirsh.inputs.objects.on_host import solve_on_host
+from gpu_hirsh.scf.on_host import solve_on_host
 from tests.support.molecules import WATER, solve
 
 

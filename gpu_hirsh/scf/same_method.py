@@ -10,13 +10,14 @@ from pyscf import cc, dft, gto, mcscf, mp, qmmm, scf
 from pyscf.data import elements
 from pyscf.solvent import _attach_solvent
 
-from ...errors import ConvergenceError, UnsupportedError
-from ...support.arrays import Host, matrix_power, on_host
-from ...wavefunction.extra_terms import FIELD, HUBBARD_U, SEMINUMERICAL
-from ...wavefunction.orbitals import orthonormal_span
-from .correlated import correlated_method, is_correlated_object
-from .mean_field import extra_terms
-from .on_gpu import is_gpu4pyscfs, release_integrals, solve_on_gpu, to_host
+from ..errors import ConvergenceError, UnsupportedError
+from ..inputs.objects.correlated import correlated_method, is_correlated_object
+from ..inputs.objects.from_gpu import is_gpu4pyscfs, to_host
+from ..inputs.objects.mean_field import extra_terms
+from ..support.arrays import Host, matrix_power, on_host
+from ..wavefunction.extra_terms import FIELD, HUBBARD_U, SEMINUMERICAL
+from ..wavefunction.orbitals import orthonormal_span
+from .on_gpu import release_integrals, solve_on_gpu
 from .on_host import solve_on_host
 
 _GIVE_THEM = "solve the fragments yourself, and give their objects or files as the fragments"

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ...errors import ConvergenceError
-from ...support.arrays import Host
-from ...support.progress import progress
-from ..dispersion import without_ghost_dispersion
+from ..errors import ConvergenceError
+from ..support.arrays import Host
+from ..support.progress import progress
+from .dispersion import without_ghost_dispersion
 
 
 def solve_on_host(mean_field: Any, start: Host | None, failure: str) -> Any:

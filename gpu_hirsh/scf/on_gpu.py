@@ -4,30 +4,16 @@ import importlib.util
 import warnings
 from typing import Any
 
-from ...errors import GpuHirshWarning, one_line
-from ...support.arrays import Host, on_host
-from ..dispersion import without_ghost_dispersion
+from ..errors import GpuHirshWarning, one_line
+from ..inputs.objects.from_gpu import is_gpu4pyscfs, with_omega_of
+from ..support.arrays import Host, on_host
+from .dispersion import without_ghost_dispersion
 
 _UNSETTLED = "the SCF did not converge in gpu4pyscf, and goes on from that density on the host, which is slower"
 
 
 def has_gpu4pyscf() -> bool:
     return importlib.util.find_spec("gpu4pyscf") is not None
-
-
-def is_gpu4pyscfs(model: Any) -> bool:
-    return any(kind.__module__.startswith("gpu4pyscf") for kind in type(model).__mro__)
-
-
-def _with_omega_of(original: Any, moved: Any) -> Any:
-    """Some versions drop it on the way."""
-    if (omega := getattr(getattr(original, "_numint", None), "omega", None)) is not None:
-        moved._numint.omega = omega
-    return moved
-
-
-def to_host(model: Any) -> Any:
-    return _with_omega_of(model, model.to_cpu()) if is_gpu4pyscfs(model) else model
 
 
 def release_integrals(mean_field: Any) -> None:
@@ -42,7 +28,7 @@ def solve_on_gpu(mean_field: Any) -> tuple[Any, Host | None, str]:
     """The converged gpu4pyscf object, or else None and the density that it reached, if any; and a note."""
     solved = None
     try:
-        solved = _with_omega_of(mean_field, mean_field.to_gpu())
+        solved = with_omega_of(mean_field, mean_field.to_gpu())
         solved.kernel()
         if solved.converged:
             return without_ghost_dispersion(solved), None, "the SCF ran on the GPU, in gpu4pyscf"

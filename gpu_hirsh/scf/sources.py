@@ -13,15 +13,17 @@ from ..backends.choose import choose_backend
 from ..energy.eri import choose_eri
 from ..errors import InputError
 from ..inputs.bases.names import named_auxiliary, spelled
-from ..inputs.objects.on_gpu import release_integrals
 from ..inputs.structures.frame import Frame
-from ..inputs.structures.geometry import ScfOptions, build_molecule, run_scf, settled
 from ..inputs.structures.naming import named_frame, names_for
 from ..inputs.structures.readers.frames import frames_of
 from ..job.job import Job
 from ..memory import reserve_memory
 from ..settings.keywords import Preamble, Settings
 from ..wavefunction.orbitals import Spin, Wavefunction
+from .molecule import build_molecule
+from .on_gpu import release_integrals
+from .options import ScfOptions, settled
+from .solve import run_scf
 
 
 def _rehearse(mol: gto.Mole, settings: Settings, backend: Backend, energies: bool) -> None:

@@ -1,0 +1,82 @@
+"""The keywords that say which SCF to run for a structure."""
+
+import difflib
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from ..errors import InputError
+from ..inputs.bases.basis_files import read_basis_file
+from ..inputs.bases.names import files_in
+from ..inputs.structures.frame import Frame, Stated, electronic_state, noted
+from ..inputs.structures.point_charges import point_charges_of
+from ..settings.keywords import Settings
+from ..support.validation import is_integer
+
+_SOLVENT_NAMES = {
+    "h2o": "water", "dmso": "dimethylsulfoxide", "thf": "tetrahydrofuran", "dcm": "dichloromethane",
+    "dmf": "n,n-dimethylformamide", "hexane": "n-hexane",
+}  # fmt: skip
+
+
+def permittivity(solvent: str | float) -> float:
+    """From a solvent's name, or the number itself."""
+    from pyscf.solvent.smd import solvent_db
+
+    known, text = {name.lower(): values[5] for name, values in solvent_db.items() if name}, str(solvent).strip().lower()
+    text = _SOLVENT_NAMES.get(text, text)
+    with suppress(ValueError):
+        if 1 <= (value := known.get(text) or float(text)) < 1e9:
+            return value
+    hint = " or ".join(difflib.get_close_matches(text, known)) or "water, methanol or toluene"
+    raise InputError(f"unknown solvent {solvent!r}: give a name such as {hint}, or a permittivity of 1 or more")
+
+
+@dataclass(frozen=True)
+class ScfOptions:
+    basis: Any = None
+    cart: bool = False
+    charge: int | None = None  # as the structure states, or else zero
+    spin: int | None = None  # 2S; likewise
+    restricted: bool = False  # for an open shell
+    density_fit: bool = False
+    frozen_core: bool = field(default=False, repr=False)  # out of the repr, as in Settings
+    solvent: str | float | None = field(default=None, repr=False)
+    point_charges: Any = field(default=None, repr=False)  # read at once, so that they travel by value
+
+    def __post_init__(self) -> None:
+        if self.point_charges is not None:
+            object.__setattr__(self, "point_charges", point_charges_of(self.point_charges))
+        if not all(each is None or is_integer(each) for each in (self.charge, self.spin)) or (self.spin or 0) < 0:
+            raise InputError("the charge and the spin (2S) must be integers, and the spin not negative")
+        if self.solvent is not None:
+            permittivity(self.solvent)
+
+    @property
+    def asks_nothing(self) -> bool:
+        return replace(self, charge=self.charge or None, spin=self.spin or None) == ScfOptions()
+
+
+def settled(frame: Frame, options: ScfOptions) -> tuple[ScfOptions, Stated]:
+    """The options with what the structure and a basis file state, and what to tell the user of that."""
+    state = electronic_state(frame, options.charge, options.spin)
+    kinds = {read_basis_file(path).is_cartesian for path in files_in(options.basis)}
+    if kinds >= {True, False} and not options.cart:
+        raise InputError("one basis file says CARTESIAN and another SPHERICAL: make them agree, or give --cart")
+    state |= noted("the functions are cartesian, as the basis file says", True in kinds and not options.cart)
+    state |= noted(
+        "the functions are cartesian as asked, though the basis file says SPHERICAL", False in kinds and options.cart
+    )
+    return replace(options, charge=state.charge, spin=state.spin, cart=options.cart or True in kinds), state
+
+
+def split_keywords(function: str, keywords: dict[str, Any]) -> tuple[ScfOptions, Settings]:
+    """Those for a geometry's SCF, and those of `decompose`."""
+    for_scf, others = (
+        {f.name: keywords[f.name] for f in fields(kind) if f.name in keywords and f.compare}
+        for kind in (ScfOptions, Settings)
+    )
+    if unknown := sorted(keywords.keys() - for_scf.keys() - others.keys()):
+        hint = ": xc= names any method, such as xc='mp2'" * (unknown[0] == "method")
+        raise InputError(f"{function} has no keyword {unknown[0]!r}{hint}")
+    return ScfOptions(**for_scf), Settings(**others)
