@@ -16,9 +16,9 @@ from measure import AddedMemory, print_table, timed
 from scf_store import geometry
 
 import gpu_hirsh
-from gpu_hirsh.batching.tasks import Plan, Recipe
+from gpu_hirsh.features.batch.folder import MORE, spread
+from gpu_hirsh.features.batch.tasks import Plan, Recipe
 from gpu_hirsh.inputs.structures.readers.frames import read_frames
-from gpu_hirsh.output.saved.folder import MORE, spread
 from gpu_hirsh.output.saved.json_file import to_json
 from gpu_hirsh.scf.options import ScfOptions
 from gpu_hirsh.settings.keywords import Settings

@@ -14,8 +14,9 @@ from pyscf import gto, lib
 from scf_store import geometry
 
 import gpu_hirsh
-from gpu_hirsh.workflows.binding import free, hamiltonian, pieces
-from gpu_hirsh.workflows.binding import run as binding
+from gpu_hirsh.features.binding import pieces
+from gpu_hirsh.features.binding import run as binding
+from gpu_hirsh.features.binding.steps import free, hamiltonian
 
 spent = Counter[str]()
 

@@ -10,18 +10,18 @@ from .errors import GpuHirshError, GpuHirshWarning
 from .version import __version__
 
 if TYPE_CHECKING:
-    from .analysis.differences import compare
-    from .analysis.path_frames import path
     from .api import decompose, populations
-    from .batching.driver import batch
-    from .data_sets.export import export
-    from .data_sets.loading import load
+    from .features.batch.driver import batch
+    from .features.binding.run import binding
+    from .features.compare.difference import compare
+    from .features.critical_points.run import critical_points
+    from .features.cubes.atom_cube import write_cube
+    from .features.data_sets.export import export
+    from .features.data_sets.loading import load
+    from .features.oxidation.states import oxidation_states
+    from .features.paths.following import path
     from .front_door import analyse
     from .result import Populations, Result
-    from .workflows.binding.run import binding
-    from .workflows.critical import critical_points
-    from .workflows.cube import write_cube
-    from .workflows.oxidation import oxidation_states
 
 __all__ = [
     "GpuHirshError",
@@ -47,17 +47,17 @@ _HOMES = {
     "Populations": "result",
     "Result": "result",
     "analyse": "front_door",
-    "batch": "batching.driver",
-    "binding": "workflows.binding.run",
-    "compare": "analysis.differences",
-    "critical_points": "workflows.critical",
+    "batch": "features.batch.driver",
+    "binding": "features.binding.run",
+    "compare": "features.compare.difference",
+    "critical_points": "features.critical_points.run",
     "decompose": "api",
-    "export": "data_sets.export",
-    "load": "data_sets.loading",
-    "oxidation_states": "workflows.oxidation",
-    "path": "analysis.path_frames",
+    "export": "features.data_sets.export",
+    "load": "features.data_sets.loading",
+    "oxidation_states": "features.oxidation.states",
+    "path": "features.paths.following",
     "populations": "api",
-    "write_cube": "workflows.cube",
+    "write_cube": "features.cubes.atom_cube",
 }
 
 

@@ -4,12 +4,12 @@ from typing import Any
 
 from pyscf import gto
 
-from .batching.driver import batch_items
-from .batching.tasks import Recipe
 from .errors import InputError
+from .features.analyse import from_molecule, run_analysis, split_defaults
+from .features.batch.driver import batch_items
+from .features.batch.tasks import Recipe
 from .scf.defaults import for_structures
 from .support.text_files import PathLike
-from .workflows.analyse import from_molecule, run_analysis, split_defaults
 
 
 def analyse(

@@ -13,8 +13,8 @@ from .topology import CriticalPoints
 from .wavefunction.atom_names import NAME_FIELDS, AtomName, Names
 
 if TYPE_CHECKING:
-    from .analysis.fragments import Fragments
-    from .analysis.site import Site
+    from .features.fragments.fragments import Fragments
+    from .features.fragments.site import Site
 
 Groups = Sequence[Sequence[int] | str] | str
 
@@ -178,7 +178,7 @@ class Result(Populations):
 
         groups: "residues"; or a list, each a list of atoms counted from 0 or residues such as "A:ASP189,A:190-195".
         """
-        from .analysis.fragments import group_atoms
+        from .features.fragments.fragments import group_atoms
 
         return group_atoms(self, groups)
 
@@ -187,13 +187,13 @@ class Result(Populations):
 
         ligand: its residue, such as "LIG" or "A:999", or its atoms counted from 0.
         """
-        from .analysis.site import site_of
+        from .features.fragments.site import site_of
 
         return site_of(self, ligand)
 
     def summary(self, unit: str = "kcal/mol") -> str:
         """The atoms, bonds and strongest contacts on one screen. Those that are alike by symmetry appear once."""
-        from .analysis.fragments import natural_groups
+        from .features.fragments.grouping import natural_groups
         from .output.summary import summary_of
 
         return summary_of(self, natural_groups(self, small_pieces=False), unit).to_text()
@@ -207,7 +207,7 @@ class Result(Populations):
         fragments: groups, as for `fragments`, to open on; by default the residues, or pieces of a large molecule.
         ligand: as for `site`, whose chart then opens the page.
         """
-        from .analysis.fragments import page_groups
+        from .features.fragments.grouping import page_groups
         from .output.pages.report import save_report
 
         chart = None if ligand is None else self.site(ligand).chart()
@@ -229,7 +229,7 @@ class Analysis(Result):
         return self.summary()
 
     def _repr_html_(self) -> str:
-        from .analysis.fragments import natural_groups
+        from .features.fragments.grouping import natural_groups
         from .output.pages.scene import picture
         from .output.summary import summary_of
 

@@ -5,8 +5,8 @@ from argparse import Namespace
 from dataclasses import fields
 from typing import Any
 
-from ..analysis.selection import chosen_groups, split_words
 from ..errors import InputError, OutputError, import_extra
+from ..features.fragments.selection import chosen_groups, split_words
 from ..fields import PAIR_FIELDS
 from ..inputs.structures.naming import named_frame
 from ..inputs.structures.readers.frames import frames_of

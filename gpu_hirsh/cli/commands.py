@@ -6,26 +6,26 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
-from ..analysis import differences
-from ..analysis.reaction_path import ReactionPath
-from ..analysis.selection import atom_index
 from ..api import run_decomposition, run_populations
-from ..batching.driver import run_batch
-from ..batching.summary import BatchItem
-from ..batching.tasks import Recipe
-from ..data_sets.export import export as export_all
-from ..data_sets.loading import load as load_any
 from ..errors import InputError
+from ..features.analyse import on_real_space, run_analysis
+from ..features.batch.driver import run_batch
+from ..features.batch.folder import SUMMARY
+from ..features.batch.summary import BatchItem
+from ..features.batch.tasks import Recipe
+from ..features.compare import difference as differences
+from ..features.critical_points.run import run_critical_points
+from ..features.cubes.atom_cube import save_cube
+from ..features.data_sets.export import export as export_all
+from ..features.data_sets.loading import load as load_any
+from ..features.fragments.selection import atom_index
+from ..features.oxidation.states import run_oxidation_states
+from ..features.paths.reaction_path import ReactionPath
 from ..inputs.structures.readers.frames import frames_of
-from ..output.saved.folder import SUMMARY
 from ..output.saved.json_file import load
 from ..result import Populations, Result
 from ..scf.defaults import for_structures
 from ..topology import CriticalPoints
-from ..workflows.analyse import on_real_space, run_analysis
-from ..workflows.critical import run_critical_points
-from ..workflows.cube import save_cube
-from ..workflows.oxidation import run_oxidation_states
 from .arguments import TABLES, check_fragments, check_outputs, groups_of, options_of, source_of
 from .comparisons import deliver_binding, deliver_path
 from .messages import do_all, tell

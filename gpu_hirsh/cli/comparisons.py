@@ -9,20 +9,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..analysis import path_frames
-from ..analysis.binding import Binding
-from ..analysis.binding_tables import TABLES
-from ..analysis.fragments import atom_ranges
-from ..analysis.path_sources import gather
-from ..analysis.reaction_path import ReactionPath
-from ..analysis.selection import atom_index, split_words
-from ..analysis.strain_diagram import StrainDiagram
 from ..errors import InputError
+from ..features.analyse import on_real_space
+from ..features.binding.binding import Binding
+from ..features.binding.cuts import Cut, UnclearCutError
+from ..features.binding.run import Request, run_binding
+from ..features.binding.shown.tables import TABLES
+from ..features.binding.strain_diagram import StrainDiagram
+from ..features.fragments.grouping import atom_ranges
+from ..features.fragments.selection import atom_index, split_words
+from ..features.paths import following as path_frames
+from ..features.paths.frames import gather
+from ..features.paths.reaction_path import ReactionPath
 from ..inputs.structures.readers.frames import frames_of
 from ..wavefunction.molecule import MOST_ATOMS
-from ..workflows.analyse import on_real_space
-from ..workflows.binding.cuts import Cut, UnclearCutError
-from ..workflows.binding.run import Request, run_binding
 from .arguments import check_fragments, check_outputs, groups_of, options_of
 from .messages import do_all
 

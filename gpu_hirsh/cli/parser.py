@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any, NoReturn
 
+from ..features.cubes.atom_cube import QUANTITIES
+from ..features.oxidation import states as oxidation
 from ..version import __version__
-from ..workflows import oxidation
-from ..workflows.cube import QUANTITIES
 from . import commands, comparisons, info
 from .flags import (
     GROUPS,

@@ -7,9 +7,9 @@ import pytest
 from pyscf import gto
 
 import gpu_hirsh
-from gpu_hirsh.analysis.reaction_path import turning_points
 from gpu_hirsh.cli import main
 from gpu_hirsh.errors import InputError
+from gpu_hirsh.features.paths.reaction_path import turning_points
 from gpu_hirsh.inputs.structures.readers.frames import read_frames
 from tests.support.molecules import DATA, ROOT, quietly, solve
 

@@ -7,8 +7,8 @@ import psutil
 import pytest
 
 import gpu_hirsh
-from gpu_hirsh.batching.cluster import visible_gpus, worker_environments
 from gpu_hirsh.cli import main
+from gpu_hirsh.features.batch.workers.cluster import visible_gpus, worker_environments
 from gpu_hirsh.settings.keywords import Settings
 from tests.support.batches import FLAGS, FRAMES, assert_whole_scan, finished, frame, summary, wait_for
 from tests.support.files import FILES

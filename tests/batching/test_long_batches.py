@@ -12,9 +12,10 @@ import pandas
 import pytest
 
 import gpu_hirsh
-from gpu_hirsh.batching import dispatch, store
-from gpu_hirsh.batching.tasks import Plan, Recipe
 from gpu_hirsh.errors import BackendError
+from gpu_hirsh.features.batch import store
+from gpu_hirsh.features.batch.tasks import Plan, Recipe
+from gpu_hirsh.features.batch.workers import dispatch
 from gpu_hirsh.inputs import formats
 from gpu_hirsh.scf.options import ScfOptions
 from gpu_hirsh.settings.keywords import Settings

@@ -10,8 +10,8 @@ import pytest
 
 import gpu_hirsh
 from gpu_hirsh.cli import main
-from gpu_hirsh.data_sets import hdf5, long_tables
 from gpu_hirsh.errors import InputError
+from gpu_hirsh.features.data_sets import hdf5, long_tables
 from gpu_hirsh.support.units import BOHR
 from tests.support.molecules import DATA, METHYL, SKEWED_WATER, WATER, quietly, solve
 

@@ -1,8 +1,7 @@
-"""One self-contained HTML page for a result, or for the difference of two. scripts/report.js holds its logic."""
+"""One self-contained HTML page for a result, or for the difference of two. report.js holds its logic."""
 
 import base64
 import zlib
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,10 +14,10 @@ from ...support.units import DECIMALS, PER_HARTREE, unit_name
 from ...wavefunction.atom_names import residue_label
 from ..accuracy import projection_caution, sum_accuracy, sum_errors
 from ..figures import PROMOTION_STEPS
-from ..layout import Printout, cells
 from ..sheets import Grouping, Sheet
 from ..text import checks, description
-from .scene import molecular_graph, molecule, page
+from .rendering import render_page
+from .scene import molecular_graph, molecule
 
 _STEP, _LARGE_STEP, _LARGE = (
     1e-9,
@@ -48,7 +47,7 @@ def _level(sheet: Sheet) -> dict[str, Any]:
     }
 
 
-def _save(
+def save_sheet_page(
     sheet: Sheet, grouping: Grouping | None, path: PathLike, unit: str, data: dict[str, Any], **texts: Any
 ) -> None:
     groups = grouping and _level(sheet.summed(grouping)) | {"members": list(grouping.values())}
@@ -56,7 +55,7 @@ def _save(
         "atoms": _level(sheet), "groups": groups, "words": WORDS, "steps": PROMOTION_STEPS, "unit": unit_name(unit),
         "units": PER_HARTREE, "decimals": DECIMALS, "dimensionless": DIMENSIONLESS,
     }  # fmt: skip
-    write_whole(path, page("report", data=data, **texts))
+    write_whole(path, render_page("report", data=data, **texts))
 
 
 def _atom_names(result: Populations) -> list[str] | None:
@@ -76,28 +75,4 @@ def save_report(
     }
     cautions = [*projection_caution([result], sheet.typical_pair_term), *result.warnings]
     title = result.title or "Energy partition"
-    _save(sheet, grouping, path, unit, data, title=title, description=description(result), warnings=cautions)
-
-
-def save_difference(
-    sheets: list[Sheet],
-    grouping: Grouping | None,
-    second: Populations,
-    atoms: list[int],
-    printout: Callable[[str], Printout],
-    path: PathLike,
-    unit: str,
-) -> None:
-    """sheets: before and after, over these atoms of the second result. printout: in a unit."""
-    before, after = sheets
-    own, pairs = (
-        {n: new[n] - old[n] for n in old} for old, new in ((before.own, after.own), (before.pairs, after.pairs))
-    )
-    printouts = {each: printout(each) for each in PER_HARTREE}
-    leading = {u: [[*p.head, p.sections[0][0]][0], cells(p.sections[0][1], u)] for u, p in printouts.items()}
-    foot = printouts["hartree"].foot
-    data: dict[str, Any] = {"molecule": molecule(second, atoms), "leading": leading}
-    data["checks"] = dict.fromkeys(PER_HARTREE, tuple(row for row in foot if row[0] != "Warning"))
-    texts = {"title": "What changed", "description": "Every number is the second result's less the first's."}
-    cautions = [text for kind, text in foot if kind == "Warning"]
-    _save(Sheet(before.labels, own, pairs), grouping, path, unit, data, warnings=cautions, **texts)
+    save_sheet_page(sheet, grouping, path, unit, data, title=title, description=description(result), warnings=cautions)

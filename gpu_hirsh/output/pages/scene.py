@@ -1,19 +1,19 @@
 """What every page is made with: its template, and a molecule for viewer.js."""
 
 from html import escape
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pyscf.data import elements as periodic_table
 from scipy import sparse
 
-from ...errors import BackendError, import_extra
+from ...errors import BackendError
 from ...fields import FIELDS
 from ...inputs.structures.connectivity import bonded, covalent_radii
 from ...result import Populations
 from ...support.arrays import Host
 from ...support.units import PER_HARTREE
+from .rendering import render_page
 
 _CONTACT = 0.02  # shared electron pairs; a weak hydrogen bond has more
 _MOST_IN_A_NOTEBOOK = 300  # atoms; the picture's data stay in the notebook's file
@@ -64,16 +64,6 @@ def molecular_graph(result: Populations) -> list[dict[str, Any]] | None:
     ]
 
 
-def page(name: str, *, with_charts: bool = True, **values: Any) -> str:
-    """From the template and the script of that name."""
-    jinja, folder = import_extra("jinja2", "report", "the HTML report"), Path(__file__).parent
-    scripts = [import_extra("plotly.offline", "report", "the HTML report").get_plotlyjs()] if with_charts else []
-    scripts += [(folder / "scripts" / f"{each}.js").read_text(encoding="utf-8") for each in ("common", "viewer", name)]
-    templates = jinja.Environment(loader=jinja.FileSystemLoader(folder), autoescape=True)
-    templates.policies["json.dumps_kwargs"] = {"sort_keys": False, "separators": (",", ":")}
-    return templates.get_template(f"{name}.html").render(scripts=scripts, **values)
-
-
 def picture(result: Populations) -> str:
     """For a notebook: the molecule alone, in a frame of its own. Nothing without the extra that draws it."""
     if len(result.elements) > _MOST_IN_A_NOTEBOOK:
@@ -85,7 +75,7 @@ def picture(result: Populations) -> str:
     ]
     caption = FIELDS[term].label + " (kcal/mol)" * FIELDS[term].is_energy
     try:
-        text = page(
+        text = render_page(
             "picture",
             with_charts=False,
             title="",

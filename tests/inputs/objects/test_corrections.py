@@ -9,8 +9,8 @@ from pyscf.gw import rpa
 from pyscf.solvent import pcm
 
 import gpu_hirsh
-from gpu_hirsh.analysis.mismatches import mismatches
 from gpu_hirsh.errors import UnsupportedError
+from gpu_hirsh.features.compare.mismatches import mismatches
 from tests.support.molecules import WATER, quietly
 
 MOL = gto.M(atom=WATER, basis="sto-3g", verbose=0)

@@ -1,1 +1,0 @@
-"""Tools that start from a Result, saved or fresh, and need no wavefunction."""

@@ -1,0 +1,125 @@
+"""The results in a batch's folder: which are done, where new ones go, and what a rerun sets aside."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from ...errors import GpuHirshError, GpuHirshWarning, OutputError
+from ...output.saved.json_file import from_entries, read_entries
+from ...result import Populations
+from ...support.progress import progress
+from ...support.text_files import check_writable, write_whole
+from .corrections import is_outdated
+from .folder import MORE, MOST_ON_TOP, SUMMARY, SUPERSEDED, json_files, result_files, spread
+from .one_method import OneMethod, method_of
+from .tasks import Task, origin_of, tagged
+
+
+@dataclass(frozen=True)
+class Saved:
+    path: Path
+    result: Populations
+    stamp: dict[str, Any]
+
+    def is_of(self, task: Task) -> bool:
+        is_same = task.error is None and self.stamp.get("key") == task.key
+        return is_same and not is_outdated(self.result, self.stamp.get("revision"))
+
+
+def saved_from(entries: dict[str, Any], path: Path) -> Saved:
+    stamp = entries.get("batch")
+    return Saved(path, from_entries(entries, path), stamp if isinstance(stamp, dict) else {})
+
+
+def _read(path: Path | None) -> Saved | None:
+    try:
+        return saved_from(read_entries(path), path) if path else None
+    except GpuHirshError:
+        return None
+
+
+def _move(source: Path, target: Path) -> Path:
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        return source.replace(target)
+    except OSError as error:
+        raise OutputError(f"{source}: cannot be moved to {target.parent}: {error.strerror}") from error
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise OutputError(f"{folder}: cannot be made into a folder: {error.strerror}") from error
+        check_writable(folder / SUMMARY)
+        self.folder, self._on_top = folder, sum(1 for _ in islice(json_files(folder), MOST_ON_TOP))
+        self._others: list[tuple[dict[str, str], Path]] = []  # the methods of other inputs' results
+
+    def _file(self, name: str) -> Path | None:
+        places = self.folder / f"{name}.json", spread(self.folder / MORE, f"{name}.json")
+        return next((path for path in places if path.exists()), None)
+
+    def _new_file(self, name: str) -> Path:
+        self._on_top += 1
+        return (
+            self.folder / f"{name}.json" if self._on_top <= MOST_ON_TOP else spread(self.folder / MORE, f"{name}.json")
+        )
+
+    def _aside(self, task: Task, key: object) -> Path:
+        return spread(self.folder / SUPERSEDED, f"{task.name}.{''.join(filter(str.isalnum, str(key)))[:16]}.old")
+
+    def _placed(self, task: Task) -> tuple[Task, Saved | None]:
+        """The task under a name that overwrites no other input's result, and what lies there."""
+        task = tagged(task) if self._file(tagged(task).name) else task
+        saved = _read(self._file(task.name))
+        if saved and saved.stamp.get("key") != task.key and saved.stamp.get("origin") != origin_of(task):
+            return self._placed(tagged(task))
+        return task, saved
+
+    def forget_summary(self) -> None:
+        """It would describe a run that the folder no longer holds."""
+        (self.folder / SUMMARY).unlink(missing_ok=True)
+
+    def set_aside(self, tasks: Iterable[Task], count: int) -> None:
+        """All that is to be redone, before any of it is: an interruption then leaves no mixture."""
+        if next(result_files(self.folder), None) is None:
+            return
+        ours = set()
+        for task, saved in map(self._placed, progress("earlier results", tasks, count)):
+            if saved and saved.is_of(task):
+                ours.add(hash(saved.path))
+            elif saved:
+                self.forget_summary()
+                self._on_top -= saved.path.parent == self.folder
+                _move(saved.path, self._aside(task, saved.stamp.get("key")))
+        others = filter(None, (_read(path) for path in result_files(self.folder) if hash(path) not in ours))
+        methods = ((method_of(vars(each.result), each.stamp), each.path) for each in others)
+        self._others = list({repr(method): (method, path) for method, path in methods}.values())
+
+    def finished(self, task: Task) -> tuple[Task, Saved | None]:
+        """The task under its name, and its result if an earlier run made it. One that was set aside comes back."""
+        task, saved = self._placed(task)
+        if not saved and (earlier := _read(self._aside(task, task.key))) and earlier.is_of(task):
+            saved = _read(_move(earlier.path, self._file(task.name) or self._new_file(task.name)))
+        return task, saved if saved and saved.is_of(task) else None
+
+    def save(self, task: Task, text: str) -> Path:
+        path = self._file(task.name) or self._new_file(task.name)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(path, text)
+        return path
+
+    def warn_of_others(self, ours: Saved) -> None:
+        """Once, for the first result of a run."""
+        others, self._others = self._others, []
+        for method, path in others:
+            (one := OneMethod()).difference(method_of(vars(ours.result), ours.stamp), ours.path.name)
+            if difference := one.difference(method, path.name):
+                advice = "it cannot be exported as one data set until they are redone or moved"
+                message = f"{self.folder} also holds results of other inputs, and {difference}: {advice}"
+                warnings.warn(message, GpuHirshWarning, stacklevel=2)
+                return

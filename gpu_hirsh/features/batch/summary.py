@@ -1,0 +1,56 @@
+"""A batch's summary.csv. Rows come in any order, wait in a nameless file, and are written in that of the inputs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ...output.tables import csv_bytes, csv_mark
+from ...result import Populations, Result
+from ...support.text_files import whole_file
+from .folder import SUMMARY
+
+_COLUMNS = (
+    "input", "frame", "status", "output", "title", "atoms", "e_total", "e_self", "e_int", "e_promotion", "e_remainder",
+    "sum_rule_residual", "warnings", "error",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, slots=True)
+class BatchItem:
+    """What became of one structure."""
+
+    input: Path
+    frame: int | None  # from 1, in a file of several
+    status: str  # "done", "skipped" (done by an earlier run) or "failed"
+    output: Path | None
+    error: str | None
+
+
+def _figures(result: Populations | None) -> list[Any]:
+    if result is None:
+        return [None] * 9
+    energies: list[Any] = [None] * 5
+    if isinstance(result, Result):
+        sums = map(float, (result.e_self.sum(), result.e_int.sum() / 2, result.e_promotion.sum()))
+        energies = [result.e_total, *sums, result.e_remainder]
+    return [result.title, len(result.elements), *energies, result.sum_rule_residual, " | ".join(result.warnings)]
+
+
+class Summary:
+    def __init__(self, folder: Path, count: int, spool: IO[bytes]) -> None:
+        self._folder, self._spool, self._places, self._is_ascii = folder, spool, np.zeros((count, 2), np.int64), True
+
+    def add(self, index: int, item: BatchItem, result: Populations | None) -> None:
+        output = item.output and item.output.relative_to(self._folder).as_posix()
+        row = csv_bytes([[str(item.input), item.frame, item.status, output, *_figures(result), item.error]])
+        self._places[index] = self._spool.tell(), self._spool.write(row)
+        self._is_ascii &= row.isascii()
+
+    def save(self) -> None:
+        with whole_file(self._folder / SUMMARY) as draft, draft.open("wb") as stream:
+            stream.write(csv_mark(self._is_ascii) + csv_bytes([_COLUMNS]))
+            for start, length in self._places:
+                self._spool.seek(start)
+                stream.write(self._spool.read(length))

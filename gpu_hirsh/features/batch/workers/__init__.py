@@ -1,0 +1,1 @@
+"""Running a batch's tasks on Dask's workers."""

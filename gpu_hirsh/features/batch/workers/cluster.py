@@ -1,0 +1,158 @@
+"""The Dask client for a batch: a scheduler that the user runs, or local workers on loopback."""
+
+import logging
+import os
+import signal
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
+from typing import Any
+
+from pyscf import lib
+
+from ....backends.cuda.device import check_index, count_devices, import_cupy
+from ....errors import BackendError, import_extra, one_line
+from ....settings.keywords import Settings
+from ....support.machine import usable_cores
+
+_CONNECT_SECONDS = 20
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_CORES_PER_WORKER = 4
+_LOCAL_CONFIG = {
+    "distributed.nanny.pre-spawn-environ": {},  # or Dask sets its own thread counts, in this process too
+    # These only feed a dashboard, and would interrupt each task a hundred times a second.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+}
+
+
+def visible_gpus(settings: Settings) -> list[str]:
+    """As CUDA_VISIBLE_DEVICES names them; empty if the job will not run on one.
+
+    It only counts them: a context of this process would lock a worker out of a GPU in exclusive mode.
+    """
+    if settings.backend not in ("auto", "cuda"):
+        return []
+    try:
+        count = count_devices(import_cupy())
+    except BackendError:
+        if settings.backend == "cuda" or settings.device is not None:
+            raise
+        return []
+    check_index(settings.device, count)
+    listed = os.environ.get("CUDA_VISIBLE_DEVICES")
+    names = [name.strip() for name in listed.split(",")][:count] if listed else [str(n) for n in range(count)]
+    return names if settings.device is None else [names[settings.device]]
+
+
+def worker_environments(gpus: list[str], workers: int | None, tasks: int, cores: int) -> list[dict[str, str]]:
+    """One worker for each GPU, or for every few cores; together they use no more cores than there are."""
+    count = min(workers or len(gpus) or max(1, cores // _CORES_PER_WORKER), tasks, max(cores, len(gpus)))
+    threads = dict.fromkeys(_THREAD_VARIABLES, str(max(1, cores // count)))
+    return [threads | ({"CUDA_VISIBLE_DEVICES": gpus[n % len(gpus)]} if gpus else {}) for n in range(count)]
+
+
+def _local_cluster(distributed: Any, environments: list[dict[str, str]], folder: str) -> Any:
+    loopback = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    # A task holds the GIL for long stretches, and keeps to max_memory by itself.
+    worker = {
+        **loopback,
+        "nthreads": 1,
+        "memory_limit": 0,
+        "local_directory": folder,
+        "silence_logs": logging.CRITICAL,
+    }
+    return distributed.SpecCluster(
+        scheduler={
+            "cls": distributed.Scheduler,
+            "options": {**loopback, "port": 0, "worker_ttl": "100 days"},
+        },
+        workers={
+            n: {"cls": distributed.Nanny, "options": {**worker, "env": env}} for n, env in enumerate(environments)
+        },
+        silence_logs=logging.CRITICAL,
+    )
+
+
+def _worker_cores() -> tuple[int, bool]:
+    """Runs on a worker: the cores that it may use, and whether they are its own alone."""
+    cores = usable_cores()
+    return cores, cores < (os.cpu_count() or 1) and "SLURM_JOB_ID" in os.environ
+
+
+def threads_per_task(client: Any) -> int | None:
+    """On the user's cluster: each host's cores, shared among the tasks that can run there at once."""
+    workers = client.scheduler_info(n_workers=-1)["workers"]
+    tasks_on = Counter[str]()
+    for info in workers.values():
+        tasks_on[info["host"]] += info["nthreads"]
+    shares = [
+        cores // (workers[address]["nthreads"] if own else tasks_on[workers[address]["host"]])
+        for address, (cores, own) in client.run(_worker_cores).items()
+        if address in workers
+    ]
+    return max(1, min(shares)) if shares else None
+
+
+def replace_worker(client: Any, address: str) -> None:
+    """One that has no nanny to start another is only closed."""
+    if info := client.scheduler_info(n_workers=-1)["workers"].get(address):
+        if info["nanny"]:
+            client.restart_workers([address], raise_for_error=False)
+        else:
+            client.retire_workers([address], close_workers=True)
+
+
+def _check_installed(client: Any, scheduler: str) -> None:
+    def is_missing() -> bool:  # it travels by value, and so needs nothing of ours
+        from importlib.util import find_spec
+
+        return find_spec("gpu_hirsh") is None
+
+    lacking = [f"the Dask scheduler at {scheduler}"] if client.run_on_scheduler(is_missing) else []
+    lacking += [f"the worker at {address}" for address, missing in client.run(is_missing).items() if missing]
+    if lacking:
+        raise BackendError(f"{lacking[0]} has no gpu_hirsh: start it from an environment in which that is installed")
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Threads and processes that start within stay so. The driver alone then hears it, and closes the others."""
+    resource_tracker.ensure_running()  # or its start would undo this
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
+def connect(
+    scheduler: str | None, workers: int | None, tasks: int, settings: Settings
+) -> Iterator[tuple[Any, int | None]]:
+    """A client, and the threads that a task may use (None: as its worker's environment says)."""
+    distributed = import_extra("distributed", "batch", "a batch")
+    with ExitStack() as stack:
+        if scheduler is not None:
+            try:
+                client = stack.enter_context(
+                    distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+                )
+            except (OSError, ValueError) as error:
+                raise BackendError(f"no Dask scheduler answers at {scheduler} ({one_line(error)})") from error
+            _check_installed(client, scheduler)
+            yield client, threads_per_task(client)
+            return
+        environments = worker_environments(visible_gpus(settings), workers, tasks, lib.num_threads())
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="gpu_hirsh-"))
+        stack.enter_context(import_extra("dask", "batch", "a batch").config.set(_LOCAL_CONFIG))
+        # Hidden, so that new processes do not run the user's script again; its functions travel by value.
+        stack.enter_context(lib.temporary_env(sys.modules["__main__"], __file__=None, __spec__=None))
+        with _deaf_to_ctrl_c():
+            cluster = stack.enter_context(_local_cluster(distributed, environments, folder))
+            client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
+        yield client, int(environments[0]["OMP_NUM_THREADS"])

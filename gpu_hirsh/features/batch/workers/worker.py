@@ -1,0 +1,103 @@
+"""What a worker does with one task. Everything comes and goes by value, so it needs no shared disk."""
+
+import os
+import tempfile
+import warnings
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pyscf import lib
+from threadpoolctl import ThreadpoolController
+
+from ....api import run_decomposition, run_populations
+from ....backends.cuda.device import is_spoiled
+from ....errors import GpuHirshError, GpuHirshWarning, import_extra, one_line
+from ....inputs.bases.names import bare_name, spelled
+from ....inputs.structures.frame import Frame
+from ....output.saved.json_file import to_json
+from ....scf.sources import solved
+from ....settings.keywords import Preamble
+from ....support.machine import default_max_memory, usable_cores
+from ..tasks import Recipe
+
+_MOST_STARTS = 2  # a worker may die of something else, but not two in a row
+KILLED = "its worker died each time that it was tried (out of memory?)"
+
+_thread_pools = cache(ThreadpoolController)
+
+
+class SpoiledWorkerError(Exception):
+    """Holds the address of a worker whose CUDA context an earlier task has spoiled. Only a new process gets another."""
+
+
+@dataclass(frozen=True)
+class Parcel:
+    file_name: str
+    content: Frame | bytes
+    recipe: Recipe
+    basis_files: dict[str, bytes]  # by the names that the user gave them
+    stamp: dict[str, Any]  # saved with the result
+    threads: int | None
+
+
+def _analysed(parcel: Parcel, folder: Path, copies: dict[str, Path]) -> Any:
+    def local(name: Any) -> Any:
+        if isinstance(name, dict):
+            return {key: local(value) for key, value in name.items()}
+        path = next((path for path in copies if isinstance(name, str) and path in (name, bare_name(name))), None)
+        return name if path is None else name.replace(path, str(copies[path]))
+
+    options, given, energies = parcel.recipe.options, parcel.recipe.settings, parcel.recipe.energies
+    run = run_decomposition if energies else run_populations
+    settings = replace(given, auxbasis=local(given.auxbasis), ecp=local(given.ecp))
+    if isinstance(parcel.content, Frame):
+        settings = replace(settings, preamble=replace(given.preamble, basis=spelled(options.basis)))
+        result = run(*solved(parcel.content, replace(options, basis=local(options.basis)), settings, energies))
+        result = replace(result, title=parcel.content.title or parcel.file_name)
+    else:
+        (folder / "input").mkdir()
+        (folder / "input" / parcel.file_name).write_bytes(parcel.content)
+        result = run(folder / "input" / parcel.file_name, replace(settings, preamble=Preamble()))
+    if isinstance(given.auxbasis, str) and result.settings["auxbasis"] == settings.auxbasis:
+        result.settings["auxbasis"] = given.auxbasis
+    return result
+
+
+def _attempt(parcel: Parcel) -> tuple[str | None, str | None]:
+    threads, settings = parcel.threads or lib.num_threads(), parcel.recipe.settings
+    memory = settings.max_memory or default_max_memory(share=min(1.0, threads / usable_cores()))
+    parcel = replace(parcel, recipe=replace(parcel.recipe, settings=replace(settings, max_memory=memory)))
+    with tempfile.TemporaryDirectory(prefix="gpu_hirsh-") as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", GpuHirshWarning)  # they travel in the result
+        copies = {path: Path(folder, f"basis-{number}.txt") for number, path in enumerate(parcel.basis_files)}
+        try:
+            for path, content in parcel.basis_files.items():
+                copies[path].write_bytes(content)
+            with _thread_pools().limit(limits=threads):
+                return to_json(_analysed(parcel, Path(folder), copies), batch=parcel.stamp), None
+        except GpuHirshError as error:
+            text = str(error).replace(os.path.join(folder, "input", parcel.file_name) + ": ", "")
+            for path, copy in copies.items():
+                text = text.replace(str(copy), path)
+            return None, text
+        except Exception as error:  # one input must never stop the others
+            return None, f"{type(error).__name__}: {one_line(error)}"
+
+
+def process(parcel: Parcel, tally: list[str]) -> tuple[str | None, str | None]:
+    """The result as JSON, or why there is none.
+
+    tally: where the scheduler counts this task's unfinished starts, as a worker that it kills can tell nobody.
+    """
+    distributed = import_extra("distributed", "batch", "a batch")
+    if parcel.recipe.settings.backend in ("auto", "cuda") and is_spoiled():
+        raise SpoiledWorkerError(distributed.get_worker().address)
+    client, key = distributed.get_client(), parcel.stamp["key"]
+    if (starts := client.get_metadata(tally, {}).get(key, 0)) >= _MOST_STARTS:
+        return None, KILLED
+    client.set_metadata(tally, {key: starts + 1})
+    outcome = _attempt(parcel)
+    client.set_metadata(tally, {})
+    return outcome

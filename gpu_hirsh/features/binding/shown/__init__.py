@@ -1,0 +1,1 @@
+"""A binding's tables, and the page that is made from them."""

@@ -1,0 +1,1 @@
+"""A binding step by step: electrostatics, Pauli repulsion, polarisation and charge transfer."""

@@ -1,0 +1,62 @@
+"""The orbital step by channels (ETS-NOCV; Mitoraj, Michalak and Ziegler, 2009).
+
+The frozen and the final orbitals can be turned so that each overlaps only one of the others. Each such pair is a
+channel. Its density, final^2 - frozen^2, has the eigenvalues +v and -v, with v the sine of the angle between them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....job.job import Job
+from ....support.arrays import Array, Host
+from ....weights.partition import Partition
+from .hamiltonian import Hamiltonian, State
+
+_NO_CHANGE = 1e-5  # a sine
+
+
+@dataclass(frozen=True)
+class Channels:
+    """The largest v first. The spins' channels are added in that order."""
+
+    energies: Host
+    charges: Host  # the electrons that each moves: v, for each spin
+    orbitals: list[tuple[Host, Host]]  # for each spin, the final and the frozen ones
+
+    def densities(self, job: Job, points: Array, count: int) -> Array:
+        """Of the first few, [channel, point]."""
+        total = job.backend.xp.zeros((count, len(points)))
+        for pair in self.orbitals:
+            for sign, own in zip((1, -1), pair):
+                if own.size:
+                    values = job.backend.orbital_values(job.basis, np.ascontiguousarray(own[:, :count]), points)
+                    total[: len(values)] += sign * 2 / len(self.orbitals) * values * values
+        return total
+
+    def by_atom(self, partition: Partition, count: int) -> Host:
+        """The change of each atom's charge, [channel, atom]."""
+        job, grid = partition.job, partition.density.grid
+        return -partition.integrate(
+            grid, count, lambda part: self.densities(job, grid.points[part], count) * grid.volumes[part]
+        )
+
+
+def _mean_focks(hamiltonian: Hamiltonian, frozen: State, final: State) -> list[Host]:
+    """Along the straight line between the densities: exactly for Hartree-Fock, and by Simpson's rule otherwise."""
+    ends = [(one + other) / 2 for one, other in zip(frozen.focks, final.focks)]
+    if hamiltonian.wavefunction.functional.is_hartree_fock:
+        return ends
+    middles = hamiltonian.of_density([np.hstack(pair) / 2**0.5 for pair in zip(frozen.orbitals, final.orbitals)])[1]
+    return [(end + 2 * middle) / 3 for end, middle in zip(ends, middles)]
+
+
+def find_channels(hamiltonian: Hamiltonian, frozen: State, final: State) -> Channels:
+    sums, pairs = np.zeros((2, max(own.shape[1] for own in final.orbitals))), []
+    for after, before, fock in zip(final.orbitals, frozen.orbitals, _mean_focks(hamiltonian, frozen, final)):
+        left, cosines, right = np.linalg.svd(after.T @ hamiltonian.wavefunction.overlap @ before)
+        pairs.append((after @ left[:, ::-1], before @ right[::-1].T))
+        energies = np.subtract(*((fock @ own * own).sum(axis=0) for own in pairs[-1]))
+        sums[:, : len(cosines)] += energies, np.sqrt(np.maximum(1 - cosines[::-1] ** 2, 0))
+    energies, charges = 2 / len(pairs) * sums[:, sums[1] > _NO_CHANGE]
+    return Channels(energies, charges, pairs)

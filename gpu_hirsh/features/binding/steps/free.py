@@ -1,0 +1,166 @@
+"""What the steps need of the free fragments. Each is taken down while it is at hand, and then let go."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from pyscf import gto
+from scipy.spatial.distance import cdist
+
+from ....api import start_job
+from ....backends.base import BLOCK
+from ....energy.rspace.auxiliary_basis import auxiliary_basis
+from ....energy.rspace.coulomb.fit import fit_moments
+from ....energy.rspace.coulomb.moments import coulomb_moments
+from ....energy.rspace.fitting import block_sums
+from ....energy.rspace.levels import level
+from ....errors import UnsupportedError
+from ....job.job import Job
+from ....memory import reserve_memory
+from ....properties.harmonics import POWERS, interactions
+from ....properties.moments import monomial_moments
+from ....settings.keywords import Settings
+from ....space.density import Density, sample_density
+from ....space.grid import Grid, cells, molecular_grid
+from ....space.samples import only_blocks
+from ....support.arrays import Array, Host
+from ....wavefunction.orbitals import Wavefunction
+from ....weights.partition import Partition
+from ....weights.schemes import partition_space
+from .hamiltonian import Hamiltonian, fitting_for, occupied_of, stated_gas_energy
+
+_SAME_PLACE = 0.01  # bohr
+_NO_CHARGE = 1e-12  # electrons on a block
+_LOST = 1e-5  # of an orbital's norm
+
+
+@dataclass(frozen=True)
+class Electrostatics:
+    """Each is [atom, atom] over the nuclei, and zero within a fragment."""
+
+    whole: Host
+    of_charges: Host
+    of_multipoles: Host  # what the higher ones add
+
+
+@dataclass
+class Free:
+    """A fragment in its mean field."""
+
+    orbitals: list[Host]  # of alpha and of beta, over the complex's functions
+    energy: float = 0.0  # in the gas phase
+    has_ghosts: bool = False
+    is_restricted: bool = True  # the spins share their orbitals
+
+
+def _in_complex(whole: gto.Mole, part: gto.Mole, homes: Host, orbitals: Host) -> Host:
+    """Centre by centre, so that nothing spreads to other atoms' functions."""
+    moved, found = (
+        part.set_geom_(whole.atom_coords()[homes], "bohr", inplace=False),
+        np.zeros((whole.nao, orbitals.shape[1])),
+    )
+    for ours, theirs in zip(whole.aoslice_by_atom()[homes], moved.aoslice_by_atom()):
+        if theirs[1] > theirs[0] and ours[1] > ours[0]:
+            own = whole.intor("int1e_ovlp", shls_slice=(*ours[:2], *ours[:2]))
+            one, other = whole.copy(deep=False), moved.copy(deep=False)
+            one._bas, other._bas = whole._bas[slice(*ours[:2])], moved._bas[slice(*theirs[:2])]
+            cross = gto.intor_cross("int1e_ovlp", one, other) @ orbitals[slice(*theirs[2:])]
+            found[slice(*ours[2:])] += np.linalg.lstsq(own, cross, rcond=1e-13)[0]
+    return found
+
+
+@dataclass
+class FreeFragments:
+    whole: Wavefunction  # the complex, in its mean field
+    settings: Settings
+    trusts_energies: bool  # or else all are evaluated anew, in one way
+    each: list[Free] = field(default_factory=list)
+    _grid: tuple[Host, ...] | None = None
+
+    def __post_init__(self) -> None:
+        with start_job(self.whole, self.settings, quiet=True) as job:
+            self._auxiliary = auxiliary_basis(job, level(job).coulomb, nuclei=True)
+        natom = len(self.whole.nuclei)
+        self._potentials, self._moments = np.zeros((natom, self._auxiliary.size)), np.zeros((natom, len(POWERS)))
+
+    def gas_energy(self, wavefunction: Wavefunction) -> float:
+        if self.trusts_energies and (stated := stated_gas_energy(wavefunction)) is not None:
+            return stated
+        orbitals = occupied_of(wavefunction, bool(wavefunction.spins[0].sign))
+        return Hamiltonian(wavefunction, fitting_for(self.whole)).of_density(orbitals)[0]
+
+    def add_bare_nucleus(self) -> None:
+        self.each.append(Free([np.zeros((self.whole.mol.nao, 0))] * 2))
+
+    def borrow_grid(self, partition: Partition) -> None:
+        """The complex's, unless that is made of basins."""
+        if (grid := partition.density.grid).basins is None:
+            self._grid = tuple(map(partition.job.backend.to_host, (grid.points, grid.volumes)))
+
+    def _resolved(self, partition: Partition, atoms: Host) -> list[Density]:
+        """A fragment's density, in parts. Its own grid has no points at the other fragments' nuclei."""
+        job, backend, own = partition.job, partition.job.backend, partition.density
+        if self._grid is None:
+            made = molecular_grid(self.whole.mol, self.settings.grid, backend)
+            self._grid = tuple(map(backend.to_host, (made.points, made.volumes)))
+        shared = sample_density(job, False, Grid(*map(backend.to_device, self._grid)))
+        blocks = np.flatnonzero(block_sums(backend, backend.xp.abs(shared.fields))[:, 0] > _NO_CHARGE)
+        charge = backend.xp.take(shared.fields.reshape(1, -1, BLOCK), backend.to_device(blocks), axis=1)
+        shared = Density(only_blocks(backend, shared.grid, blocks), charge.reshape(1, -1))
+        if own.grid.basins is None:
+            return [shared]
+        fuzzy, is_own = cells(self.whole.mol, self.whole.nuclei, 0.5), np.isin(self.whole.nuclei, atoms)
+
+        def within(grid: Grid) -> Array:
+            """Sharp edges need the basins' grid, which serves within the fragment's own cells."""
+            parts = (grid.points[part] for part in backend.chunks(len(grid.volumes), len(is_own)))
+            return backend.xp.concatenate(
+                [backend.to_device(is_own * 1.0) @ backend.cell_weights(fuzzy, p) for p in parts]
+            )
+
+        return [
+            replace(own, fields=own.fields[:1] * within(own.grid)),
+            replace(shared, fields=shared.fields * (1 - within(shared.grid))),
+        ]
+
+    def add(self, part: Wavefunction, partition: Partition) -> None:
+        """partition: of the same density."""
+        distances = cdist(part.mol.atom_coords(), self.whole.mol.atom_coords())
+        homes, orbitals = distances.argmin(axis=1), occupied_of(part, True)
+        orbitals.sort(key=lambda own: -own.shape[1])
+        found = [_in_complex(self.whole.mol, part.mol, homes, own) for own in orbitals]
+        norms = np.concatenate([((self.whole.overlap @ own) * own).sum(axis=0) for own in found])
+        if distances.min(axis=1).max() > _SAME_PLACE or np.abs(norms - 1).max() > _LOST + distances.min(axis=1).max():
+            raise UnsupportedError("a fragment's orbitals do not lie in the complex's basis: use one basis for all")
+        shared = np.linalg.norm(orbitals[0].T @ part.overlap @ orbitals[1]) ** 2
+        is_restricted, rows = (
+            orbitals[1].shape[1] - shared < 1e-7,
+            np.searchsorted(self.whole.nuclei, homes[part.nuclei]),
+        )
+        self.each.append(Free(found, self.gas_energy(part), len(part.nuclei) < part.mol.natm, is_restricted))
+        with partition.job.stage("electrostatics"):
+            for density in self._resolved(partition, homes[part.nuclei]):
+                self._potentials[rows] += coulomb_moments(partition, density, self._auxiliary, self.whole.charges)
+            self._moments[rows] = monomial_moments(partition)
+
+    def add_alone(self, part: Wavefunction) -> None:
+        """One whose energy is not analysed."""
+        with start_job(part, self.settings, quiet=True) as job:
+            reserve_memory(job)
+            self.add(part, partition_space(job, kinetic=False))
+
+    def _exact(self, job: Job) -> Host:
+        charges, fit = self.whole.charges, fit_moments(job, self._auxiliary, self._potentials)
+        attraction, apart = charges[:, None] * fit.over_distance, cdist(self.whole.centres, self.whole.centres)
+        return np.outer(charges, charges) / (apart + np.eye(len(apart))) - attraction - attraction.T + fit.coulomb
+
+    def electrostatics(self, homes: Host) -> Electrostatics:
+        """Once, when all are there. homes: each nucleus's fragment."""
+        centres, moments = self.whole.centres, -self._moments
+        moments[:, 0] += self.whole.charges
+        by_rank = np.zeros((2, len(homes), len(homes)))
+        for atom, home in enumerate(homes):
+            ranks = interactions(moments[atom], moments[homes != home], centres[homes != home] - centres[atom])
+            by_rank[:, atom, homes != home] = ranks[0], ranks[1:].sum(axis=0)
+        with start_job(self.whole, self.settings, quiet=True) as job:
+            exact = self._exact(job)
+        return Electrostatics((exact + exact.T) / 2 * (homes[:, None] != homes), *by_rank)

@@ -1,0 +1,105 @@
+"""The mean-field energy and Fock matrices of any determinant, by a wavefunction's method and in the gas phase."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pyscf import df, dft, lib, scf
+
+from ....support.arrays import Host, matrix_power
+from ....wavefunction.extra_terms import VV10
+from ....wavefunction.orbitals import Origin, Spin, Wavefunction, density_matrix
+
+_WORTH_FITTING = 400  # functions, in a file; fitting moves a step by up to about 5e-5 hartree
+_FILE_GRID = 4  # PySCF's level
+
+Occupied = Sequence[Host]  # orbitals [function, orbital] of a closed shell, or of alpha and of beta
+
+
+@dataclass(frozen=True)
+class State:
+    orbitals: list[Host]  # as in Occupied, but orthonormal
+    energy: float
+    focks: list[Host]
+
+
+def occupied_of(wavefunction: Wavefunction, is_open: bool) -> list[Host]:
+    none = np.zeros((wavefunction.mol.nao, 0))
+    return [
+        next((spin.occupied for spin in wavefunction.spins if spin.sign in (0, sign)), none)
+        for sign in ((1, -1) if is_open else (0,))
+    ]
+
+
+def stated_gas_energy(wavefunction: Wavefunction) -> float | None:
+    """Without dispersion and the environment; None if the source does not say enough to take those out."""
+    origin = wavefunction.origin
+    if origin.is_file or origin.energy is None or not all(term.is_split for term in origin.extra_terms):
+        return None
+    outside = sum(o.nuclear.sum() + np.vdot(o.operator, density_matrix(wavefunction.spins)) for o in origin.influences)
+    return float(origin.energy - outside - (0 if origin.dispersion is None else origin.dispersion.sum() / 2))
+
+
+def fitting_for(wavefunction: Wavefunction) -> Any:
+    """The auxiliary basis that the complex and its fragments are to share: None for PySCF's, False for no fitting."""
+    origin = wavefunction.origin
+    if origin.fitting is not None:
+        return origin.fitting.auxbasis
+    return None if origin.is_file and wavefunction.mol.nao > _WORTH_FITTING else False
+
+
+class Hamiltonian:
+    def __init__(self, wavefunction: Wavefunction, auxbasis: Any, integrals: Host | None = None) -> None:
+        """auxbasis: as `fitting_for` gives it. integrals: the exact ones, if the SCF has kept them."""
+        self.wavefunction, mol, origin = wavefunction, wavefunction.mol, wavefunction.origin
+        self._core, self._fitting, self._integrals = scf.hf.get_hcore(mol), None, integrals
+        if auxbasis is not False:
+            self._fitting = origin.fitting if isinstance(origin.fitting, df.DF) else df.DF(mol, auxbasis)
+        self._solvers: dict[int, Any] = {}
+
+    def _solver(self, spins: int) -> Any:
+        mol, functional, origin = self.wavefunction.mol, self.wavefunction.functional, self.wavefunction.origin
+        if functional.is_hartree_fock:
+            solver = (scf.hf.RHF, scf.uhf.UHF)[spins - 1](mol)
+        else:
+            # A redefined functional ignores the name, but PySCF asks the name whether there is exact exchange.
+            solver = (dft.rks.RKS, dft.uks.UKS)[spins - 1](
+                mol, "pbe0" if functional.name == "custom" else functional.name
+            )
+            solver._numint, solver.grids.level, solver.small_rho_cutoff = functional.numint, _FILE_GRID, 0
+            if VV10 not in origin.extra_terms or not solver.do_nlc():
+                solver.nlc = "vv10" if VV10 in origin.extra_terms else False
+            if origin.xc_grid is not None:
+                solver.grids.coords, solver.grids.weights = origin.xc_grid
+                solver.grids.non0tab = solver.grids.screen_index = solver.grids.make_mask(mol, origin.xc_grid[0])
+        solver._eri = self._integrals
+        return solver if self._fitting is None else solver.density_fit(with_df=self._fitting)
+
+    def of_density(self, factors: Occupied) -> tuple[float, list[Host]]:
+        """Each spin's density is the product of its factor with itself."""
+        if len(factors) not in self._solvers:
+            self._solvers[len(factors)] = self._solver(len(factors))
+        solver, mol, width = self._solvers[len(factors)], self.wavefunction.mol, max(f.shape[1] for f in factors)
+        padded = np.array([np.pad(factor, ((0, 0), (0, width - factor.shape[1]))) for factor in factors])
+        numbers = np.array([(np.arange(width) < factor.shape[1]) * 2 / len(factors) for factor in factors])
+        orbitals, numbers = (padded, numbers) if len(factors) > 1 else (padded[0], numbers[0])
+        density = lib.tag_array(
+            orbitals * numbers[..., None, :] @ orbitals.swapaxes(-1, -2), mo_coeff=orbitals, mo_occ=numbers
+        )
+        potential = solver.get_veff(mol, density)
+        energy = solver.energy_elec(density, self._core, potential)[0] + mol.energy_nuc()
+        return float(energy), list(self._core + np.asarray(potential).reshape(-1, mol.nao, mol.nao))
+
+    def state(self, orbitals: Occupied) -> State:
+        """The determinant of orbitals that may overlap."""
+        apart = [own @ matrix_power(own.T @ self.wavefunction.overlap @ own, -0.5) for own in orbitals]
+        return State(apart, *self.of_density(apart))
+
+    def as_wavefunction(self, state: State) -> Wavefunction:
+        """For the pipeline."""
+        signs, origin = (0,) if len(state.orbitals) == 1 else (1, -1), self.wavefunction.origin
+        spins = tuple(Spin(own, np.ones(own.shape[1], bool), s) for own, s in zip(state.orbitals, signs) if own.size)
+        terms = tuple(term for term in origin.extra_terms if term == VV10)
+        made = Origin(energy=state.energy, extra_terms=terms, fitting=self._fitting, xc_grid=origin.xc_grid)
+        return replace(self.wavefunction, spins=spins, origin=replace(made, core_densities=origin.core_densities))

@@ -1,0 +1,36 @@
+"""The page of a difference between two results. It is a result's report, drawn with the changes."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ...output.layout import Printout, cells
+from ...output.pages.report import save_sheet_page
+from ...output.pages.scene import molecule
+from ...output.sheets import Grouping, Sheet
+from ...result import Populations
+from ...support.text_files import PathLike
+from ...support.units import PER_HARTREE
+
+
+def save_difference(
+    sheets: list[Sheet],
+    grouping: Grouping | None,
+    second: Populations,
+    atoms: list[int],
+    printout: Callable[[str], Printout],
+    path: PathLike,
+    unit: str,
+) -> None:
+    """sheets: before and after, over these atoms of the second result. printout: in a unit."""
+    before, after = sheets
+    own, pairs = (
+        {n: new[n] - old[n] for n in old} for old, new in ((before.own, after.own), (before.pairs, after.pairs))
+    )
+    printouts = {each: printout(each) for each in PER_HARTREE}
+    leading = {u: [[*p.head, p.sections[0][0]][0], cells(p.sections[0][1], u)] for u, p in printouts.items()}
+    foot = printouts["hartree"].foot
+    data: dict[str, Any] = {"molecule": molecule(second, atoms), "leading": leading}
+    data["checks"] = dict.fromkeys(PER_HARTREE, tuple(row for row in foot if row[0] != "Warning"))
+    texts = {"title": "What changed", "description": "Every number is the second result's less the first's."}
+    cautions = [text for kind, text in foot if kind == "Warning"]
+    save_sheet_page(Sheet(before.labels, own, pairs), grouping, path, unit, data, warnings=cautions, **texts)

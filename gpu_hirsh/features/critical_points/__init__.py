@@ -1,0 +1,1 @@
+"""The critical points of a density alone, with no basins integrated."""

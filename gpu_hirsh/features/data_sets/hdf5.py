@@ -1,0 +1,151 @@
+"""HDF5 in the layout and the units of SPICE. docs/data-sets.md describes it, and tests hold each version to that."""
+
+import json
+import math
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from pyscf.data.elements import ELEMENTS
+
+from ...fields import FIELDS, PAIR_FIELDS
+from ...support.arrays import Host, slices
+from ...support.progress import progress
+from ...support.text_files import whole_file
+from ...support.units import BOHR
+from ...version import __version__
+from ..fragments.grouping import formula
+from .survey import Entry, Survey
+
+FORMAT, FORMAT_VERSION = "gpu_hirsh.data_set", 1
+_NUMBERS_AT_ONCE = 2**21
+# Named after the weights, as mbis_charges is.
+_OF_THE_WEIGHTS = (
+    "charges", "spin_populations", "dipoles", "quadrupoles", "octupoles", "multipoles", "radial_moments", "volumes",
+    "volume_ratios", "core_charges", "valence_charges", "valence_widths",
+)  # fmt: skip
+_OF_POINTS = {
+    "positions": "bohr", "ends": "", "density": "bohr ** -3", "laplacian": "bohr ** -5", "eigenvalues": "bohr ** -5",
+    "ellipticity": "", "path_lengths": "bohr",
+    **dict.fromkeys(("kinetic_density", "potential_density", "energy_density"), "hartree * bohr ** -3"),
+}  # fmt: skip
+_TEXTS = {"title": "titles", "input": "inputs", "versions": "versions", "warnings": "warnings"}
+
+Arrays = dict[str, tuple[Any, str]]  # with their units
+
+
+def _unit(name: str) -> str:
+    return "hartree" if FIELDS[name].is_energy else FIELDS[name].unit
+
+
+def _texts(texts: list[str]) -> Host:
+    return np.array([text.replace("\0", " ").encode(errors="replace") for text in texts], h5py.string_dtype())
+
+
+def _by_conformation(found: Survey, entries: list[Entry], cutoff: float) -> Arrays:
+    made, keys = [entry.provenance for entry in entries], [entry.keys for entry in entries]
+    prefix = re.sub(r"\W", "_", made[0]["weights"].partition(":")[0])
+    arrays: Arrays = {"conformations": (np.array([entry.result.coordinates for entry in entries]) / BOHR, "bohr")}
+    for name in found.fields:
+        if name not in PAIR_FIELDS:
+            values = np.array([entry.values(name) for entry in entries])
+            own = f"{prefix}_{name}" if name in _OF_THE_WEIGHTS else {"e_source": "dft_total_energy"}.get(name, name)
+            arrays[own] = values[:, :, None] if name == "charges" else values, _unit(name)
+    if "local_spins" in found.fields:
+        arrays["local_spin"] = np.array([entry.values("local_spins").diagonal() for entry in entries]), ""
+    if cutoff < math.inf and "e_int" in found.fields:
+        arrays["e_int_beyond_cutoff"] = np.array([entry.beyond(cutoff) for entry in entries]), "hartree"
+    arrays["names"], arrays["frames"] = (
+        (_texts([e.name for e in entries]), ""),
+        (np.array([m["frame"] for m in made]), ""),
+    )
+    arrays |= {plural: (_texts([each[name] for each in made]), "") for name, plural in _TEXTS.items()}
+    for key in found.keys:
+        arrays["input_" + key.replace("%", "%25").replace("/", "%2F")] = _texts([own.get(key, "") for own in keys]), ""
+    return arrays
+
+
+def _by_pair(found: Survey, entries: list[Entry], first: int, cutoff: float) -> Arrays:
+    pairs = [entry.pairs(cutoff) for entry in entries]
+    owners = np.repeat(np.arange(first, first + len(entries), dtype=np.int32), [len(each[0]) for each in pairs])
+    arrays: Arrays = {
+        "pair_conformations": (owners, ""),
+        "pair_atoms": (np.concatenate([np.c_[each[:2]] for each in pairs]).astype(np.int16), ""),
+        "pair_distances": (np.concatenate([each[2] for each in pairs]) / BOHR, "bohr"),
+    }
+    for name in (name for name in found.fields if name in PAIR_FIELDS):
+        values = np.concatenate([entry.values(name)[each[:2]] for entry, each in zip(entries, pairs)])
+        arrays[f"pair_{name}"] = values, _unit(name)
+    return arrays
+
+
+def _by_point(entries: list[Entry], first: int) -> Arrays:
+    every = [entry.points for entry in entries if entry.points]
+    owners = np.repeat(np.arange(first, first + len(every), dtype=np.int32), [len(each.kinds) for each in every])
+    arrays: Arrays = {"point_conformations": (owners, "")}
+    arrays["point_kinds"] = _texts([kind for each in every for kind in each.kinds]), ""
+    for name, unit in _OF_POINTS.items():
+        values = np.concatenate([getattr(each, name) for each in every])
+        arrays[f"point_{name}"] = values / BOHR if unit == "bohr" else values, unit
+    return arrays
+
+
+def _append(group: h5py.Group, arrays: Arrays, grows: bool) -> None:
+    for name, (values, unit) in arrays.items():
+        if grows and name in group:
+            (dataset := group[name]).resize(len(dataset) + len(values), axis=0)
+            dataset[len(dataset) - len(values) :] = values
+            continue
+        dataset = group.create_dataset(name, data=values, maxshape=(None, *values.shape[1:]) if grows else None)
+        if unit:
+            dataset.attrs["units"] = unit
+
+
+def _name(entries: list[Entry], uses: Counter[str]) -> str:
+    """The conformations' title, if they share one; or else their formula."""
+    titles = {entry.result.title for entry in entries}
+    title = titles.pop() if len(titles) == 1 else ""
+    is_name = 0 < len(title) <= 100 and title.isprintable() and "=" not in title and title.strip(".")
+    stem = name = title.replace("/", "_") if is_name else formula(entries[0].result.elements)
+    while uses[name]:
+        uses[stem] += 1
+        name = f"{stem}-{uses[stem]}"
+    uses[name] += 1
+    return name
+
+
+def _of_molecule(entry: Entry) -> Arrays:
+    numbers = [ELEMENTS.index(element) if element in ELEMENTS else 0 for element in entry.result.elements]
+    arrays: Arrays = {"atomic_numbers": (np.array(numbers, np.int16), "")}
+    arrays |= {name: (np.array([entry.provenance[name]]), "") for name in ("charge", "multiplicity")}
+    smiles = [text for key, text in entry.keys.items() if key.lower() == "smiles"]
+    return arrays | {"smiles": (_texts(smiles[:1]), "")} if smiles else arrays
+
+
+def _write_molecule(file: h5py.File, found: Survey, places: list[int], cutoff: float, uses: Counter[str]) -> None:
+    (first,) = found.entries(places[:1])
+    count = len(first.result.elements)
+    parts = list(slices(len(places), max(1, _NUMBERS_AT_ONCE // (count * (15 * count + 100) + 2000))))
+    for part in parts:
+        entries = [first] * (not part.start) + list(found.entries(places[max(1, part.start) : part.stop]))
+        if not part.start:
+            _append(group := file.create_group(_name(entries, uses)), _of_molecule(first), False)
+        arrays = _by_conformation(found, entries, cutoff) | _by_pair(found, entries, part.start, cutoff)
+        _append(group, arrays | (_by_point(entries, part.start) if found.has_points else {}), len(parts) > 1)
+
+
+def write_hdf5(found: Survey, path: Path, cutoff: float) -> list[Path]:
+    (first,), uses = found.entries([0]), Counter[str]()
+    shared = {
+        k: v for k, v in first.result.settings.items() if k not in ("charge", "spin", "functions", "basis_digests")
+    }
+    with whole_file(path) as draft, h5py.File(draft, "w") as file:
+        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, written_by=f"gpu_hirsh {__version__}")
+        file.attrs.update({name: first.provenance[name] for name in ("method", "basis", "weights", "route")})
+        file.attrs.update(settings=json.dumps(shared), cutoff=cutoff / BOHR)
+        for places in progress("export", found.molecules.values()):
+            _write_molecule(file, found, places, cutoff, uses)
+    return [path]

@@ -1,0 +1,160 @@
+"""A first pass over many results: that they belong together, and what they hold. A writer then reads each again."""
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import GpuHirshWarning, InputError
+from ...fields import FIELDS
+from ...inputs.structures.connectivity import bonded
+from ...inputs.structures.readers.xyz import keys_in
+from ...output.saved.json_file import OTHER_FORMATS, from_entries, read_entries
+from ...output.saved.records import read_record
+from ...result import Populations
+from ...support.arrays import Host
+from ...support.progress import progress
+from ...topology import CriticalPoints
+from ...wavefunction.atom_names import NAME_FIELDS
+from ..batch.folder import SUMMARY, by_name, failures, result_files
+from ..batch.one_method import OneMethod, method_of
+
+_READ = (*OTHER_FORMATS, CriticalPoints.FORMAT)
+
+Source = str | Populations | CriticalPoints  # a file's name takes less memory than its Path
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str  # its file's
+    result: Any  # a Populations, or CriticalPoints alone
+    stamp: dict[str, Any]
+
+    @property
+    def keys(self) -> dict[str, str]:
+        """The input's own, as text."""
+        return keys_in(self.result.title) | (getattr(self.result, "input_keys", None) or {})
+
+    @property
+    def points(self) -> CriticalPoints | None:
+        return self.result if isinstance(self.result, CriticalPoints) else self.result.critical_points
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        result, settings = self.result, self.result.settings
+        return {
+            "title": result.title, "input": str(self.stamp.get("input") or ""), "frame": self.stamp.get("frame") or 1,
+            "charge": settings.get("charge") or 0, "multiplicity": abs(settings.get("spin") or 0) + 1,
+            "method": str(settings.get("method", settings.get("xc"))), "basis": str(settings.get("basis")),
+            "weights": str(settings.get("weights")),
+            "route": str(settings.get("route")) if hasattr(result, "e_total") else "",
+            "versions": ", ".join(f"{name} {number}" for name, number in result.versions.items()),
+            "warnings": " | ".join(result.warnings),
+        }  # fmt: skip
+
+    def values(self, name: str) -> Host:
+        """Of a field. A closed shell has no local spins, and a file may state no energy."""
+        if (values := getattr(self.result, name, None)) is not None:
+            return np.asarray(values)
+        shape = FIELDS[name].dimensions(len(self.result.elements))
+        return np.full(shape, 0.0 if name == "local_spins" and not self.result.spin_populations.any() else np.nan)
+
+    def pairs(self, cutoff: float) -> tuple[Host, Host, Host]:
+        """The first atoms, the second atoms, and their distances."""
+        first, second = np.triu_indices(len(self.result.elements), 1)
+        distances = np.linalg.norm(self.result.coordinates[first] - self.result.coordinates[second], axis=1)
+        return first[distances <= cutoff], second[distances <= cutoff], distances[distances <= cutoff]
+
+    def beyond(self, cutoff: float) -> float:
+        """The interactions that a cut-off leaves out."""
+        pairs = self.values("e_int")
+        return float(pairs.sum() / 2 - pairs[self.pairs(cutoff)[:2]].sum())
+
+
+def _entry(source: Source, number: int) -> Entry | None:
+    if not isinstance(source, str):
+        return Entry(f"result-{number + 1:04d}", source, {})
+    entries = read_entries(path := Path(source), _READ)
+    if entries["format"] == CriticalPoints.FORMAT:
+        return Entry(path.stem, read_record(CriticalPoints, entries, path), {})
+    if entries["format"] in OTHER_FORMATS:
+        return None
+    stamp = entries.get("batch")
+    return Entry(path.stem, from_entries(entries, path), stamp if isinstance(stamp, dict) else {})
+
+
+@dataclass
+class Survey:
+    sources: list[Source] = field(default_factory=list)
+    molecules: dict[int, list[int]] = field(default_factory=dict)  # the places of each one's conformations
+    fields: list[str] = field(default_factory=list)  # that any has
+    keys: dict[str, None] = field(default_factory=dict)
+    has_names: bool = False
+    has_points: bool = False
+    is_ascii: bool = True  # all its text
+    renamed: dict[int, str] = field(default_factory=dict)  # where files of several folders share a name
+
+    def entries(self, places: Iterable[int] | None = None) -> Iterator[Entry]:
+        for place in progress("export", range(len(self.sources))) if places is None else places:
+            if entry := _entry(self.sources[place], place):
+                yield Entry(self.renamed.get(place, entry.name), entry.result, entry.stamp)
+
+
+def _in_folder(folder: Path) -> list[str]:
+    files = sorted(map(str, result_files(folder)), key=lambda name: (by_name(Path(name)), name))
+    if failed := sum(1 for _ in failures(folder)):
+        message = f"{failed} of the batch's structures failed, and are left out: see {folder / SUMMARY}"
+        warnings.warn(message, GpuHirshWarning, stacklevel=5)
+    elif files and not (folder / SUMMARY).exists() and "batch" in read_entries(Path(files[0]), _READ):
+        message = f"{folder} has no {SUMMARY}, so its batch has not finished: run that again to complete it"
+        warnings.warn(message, GpuHirshWarning, stacklevel=5)
+    return files
+
+
+def _sources(given: Iterable[Any]) -> Iterator[Source]:
+    for item in given:
+        if (item := getattr(item, "output", item)) is None:  # a batch's item that failed
+            continue
+        if isinstance(item, str | os.PathLike):
+            yield from _in_folder(Path(item)) if os.path.isdir(item) else [os.fspath(item)]
+        elif isinstance(item, Populations | CriticalPoints):
+            yield item
+        else:
+            raise InputError(f"a data set is made of results, their files or folders, not of {type(item).__name__}")
+
+
+def _identity(entry: Entry) -> int:
+    """Conformations of one molecule have the same atoms in the same order, with the same bonds, charge and spin."""
+    result, keys = entry.result, {key.lower(): value for key, value in entry.keys.items()}
+    state = result.settings.get("charge"), result.settings.get("spin"), keys.get("smiles")
+    return hash((*result.elements, bonded(result.elements, result.coordinates).tobytes(), repr(state)))
+
+
+def survey(given: Iterable[Any]) -> Survey:
+    found, one, present, names = Survey(), OneMethod(), set[str](), set[str]()
+    for source in progress("survey", list(_sources(given))):
+        if (entry := _entry(source, place := len(found.sources))) is None:
+            continue
+        if difference := one.difference(method_of(vars(entry.result), entry.stamp), entry.name):
+            raise InputError(
+                f"{difference}, so they cannot stand in one data set: redo one kind, or name the files of each apart"
+            )
+        if entry.name in names:
+            found.renamed[place] = f"{entry.name}.{place + 1}"
+        names.add(entry.name)
+        found.sources.append(source)
+        found.molecules.setdefault(_identity(entry), []).append(place)
+        found.keys |= dict.fromkeys(entry.keys)
+        found.has_names |= getattr(entry.result, "residue_names", None) is not None
+        found.has_points |= entry.points is not None
+        texts = entry.name, entry.provenance, entry.keys, [getattr(entry.result, name, None) for name in NAME_FIELDS]
+        found.is_ascii &= repr(texts).isascii()
+        present |= {name for name in FIELDS.keys() - present if getattr(entry.result, name, None) is not None}
+    if not found.sources:
+        raise InputError("there are no results to make a data set of")
+    found.fields = [name for name in FIELDS if name in present and name != "coordinates"]
+    return found

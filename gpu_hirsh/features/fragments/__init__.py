@@ -1,0 +1,1 @@
+"""Sums over groups of atoms: molecules, residues, and the site around a ligand."""

@@ -1,0 +1,81 @@
+"""Divides a result's atoms into groups, and labels each group."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from ...inputs.structures.connectivity import bonded, molecules
+from ...output.sheets import Grouping
+from ...result import Populations
+from ...wavefunction.atom_names import residues
+from ...wavefunction.molecule import ATTRACTOR
+from .selection import complete_groups
+
+_MANY_ATOMS, _PIECE, _SCRAP = 100, 20, 6  # beyond the first, a page opens on pieces of about the second size
+
+
+def formula(elements: list[str]) -> str:
+    counts = Counter(element for element in elements if not element.startswith(("ghost", ATTRACTOR)))
+    first = ["C", "H"] if "C" in counts else []
+    order = [*(symbol for symbol in first if symbol in counts), *sorted(set(counts) - set(first))]
+    return "".join(symbol + (str(counts[symbol]) if counts[symbol] > 1 else "") for symbol in order) or (
+        ATTRACTOR if ATTRACTOR in elements else "ghosts"
+    )
+
+
+def _labels(result: Populations, groups: list[list[int]]) -> list[str]:
+    """A group of a few whole residues is called by them, and any other by its formula."""
+    homes = {atom: (label, atoms) for label, atoms in residues(result._names or ()).items() for atom in atoms}
+    labels = []
+    for number, group in enumerate(groups, 1):
+        own = dict(homes[atom] for atom in group if atom in homes)
+        is_whole = 0 < len(own) <= 3 and sum(map(len, own.values())) == len(group)
+        labels.append("+".join(own) if is_whole else f"F{number} {formula([result.elements[atom] for atom in group])}")
+    return labels
+
+
+def grouping_of(result: Populations, chosen: Any) -> Grouping:
+    """chosen: as `Result.fragments` takes it."""
+    if chosen is None or (isinstance(chosen, str) and chosen.lower() == "auto"):
+        groups = molecules(result.elements, result.coordinates)
+    else:
+        groups = complete_groups(result.labels, chosen, result._names)
+    return dict(zip(_labels(result, groups), groups))
+
+
+def _pieces(result: Populations) -> list[list[int]]:
+    """Connected, with as few bonds of high order cut as a greedy rule finds. A terminal atom is never cut off."""
+    bonds, homes = bonded(result.elements, result.coordinates), [[atom] for atom in range(len(result.elements))]
+    is_terminal = bonds.sum(axis=1) == 1
+    ordered = sorted(
+        np.argwhere(np.triu(bonds)), key=lambda pair: (~is_terminal[pair].any(), -result.sedi[tuple(pair)])
+    )
+    for takes_scraps in (False, True):
+        for one, other in ((homes[a], homes[b]) for a, b in ordered):
+            fits = min(len(one), len(other)) < _SCRAP if takes_scraps else len(one) + len(other) <= _PIECE
+            if one is not other and fits:
+                one += other
+                for atom in other:
+                    homes[atom] = one
+    return sorted(map(sorted, {id(home): home for home in homes}.values()))
+
+
+def natural_groups(result: Populations, *, small_pieces: bool) -> Grouping:
+    """The residues, or else the molecules, which may be cut into pieces."""
+    if len(residues(result._names or ())) > 1:
+        return grouping_of(result, "residues")
+    return grouping_of(result, _pieces(result) if small_pieces else None)
+
+
+def page_groups(result: Populations, chosen: Any) -> Grouping | None:
+    """Those that a page opens on, if any."""
+    if chosen is not None:
+        return grouping_of(result, chosen)
+    is_large = len(result.elements) > _MANY_ATOMS or len(residues(result._names or ())) > 1
+    return natural_groups(result, small_pieces=True) if is_large else None
+
+
+def atom_ranges(atoms: list[int]) -> str:
+    runs = np.split(np.sort(atoms) + 1, np.flatnonzero(np.diff(np.sort(atoms)) > 1) + 1)
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

@@ -1,0 +1,92 @@
+"""Groups of atoms as users name them: by index, by number from 1, or by residue."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from ...errors import InputError
+from ...support.validation import is_integer
+from ...wavefunction.atom_names import Names, residues
+
+_ATOMS = re.compile(r"[A-Za-z]{0,2}(\d{1,9})(?:-[A-Za-z]{0,2}(\d{1,9}))?", re.ASCII)
+_SPAN = re.compile(r"[A-Za-z]*(-?\d{1,9})-[A-Za-z]*(\d{1,9})", re.ASCII)
+_NO_NAMES = "it has no residue names: start from a PDB, mmCIF or MOL2 file, or give one with --names or names="
+
+
+def atom_index(number: str, natom: int) -> int:
+    if not 1 <= int(number) <= natom:
+        raise InputError(f"there is no atom {number}: they are numbered from 1 to {natom}")
+    return int(number) - 1
+
+
+def _residue_atoms(item: str, names: Names) -> list[int]:
+    """A:ASP189, ASP189, A:189, A:189-195, every WAT, or all of the chain A:"""
+    chain, has_chain, wanted = item.rpartition(":")
+    span, found = _SPAN.fullmatch(wanted), {}
+    for label, atoms in residues(names).items():
+        name = names[atoms[0]]
+        number = re.match(r"-?\d+", name.number)
+        is_within = span and number and int(span[1]) <= int(number[0]) <= int(span[2])
+        spellings = [label.rpartition(":")[2], name.residue + name.number, name.residue, name.number, ""]
+        if chain in ("", name.chain) and (is_within or wanted.upper() in map(str.upper, spellings)):
+            found[label] = atoms
+    if not found or not (wanted or chain):
+        known = list(residues(names))
+        raise InputError(f"there is no residue {item!r}: they are {', '.join(known[:8])}{', ...' * (len(known) > 8)}")
+    first, *others = (names[atoms[0]] for atoms in found.values())
+    if not has_chain and wanted.upper() != first.residue.upper() and any(o.chain != first.chain for o in others):
+        raise InputError(f"{item!r} is in several chains: write one of {', '.join(list(found)[:4])}")
+    return [atom for atoms in found.values() for atom in atoms]
+
+
+def _items(text: str, natom: int, names: Names | None) -> list[int]:
+    atoms: list[int] = []
+    for item in text.split(","):
+        is_residue = item[:2].isalpha() and any(item == n.residue + n.number for n in names or ())  # ZN301, not Zn301
+        if not is_residue and (span := _ATOMS.fullmatch(item)):
+            first, last = sorted(atom_index(number, natom) for number in (span[1], span[2] or span[1]))
+            atoms += range(first, last + 1)
+        elif names is None:
+            raise InputError(
+                f"--fragments: {item!r} is not an atom or a range; write groups like 1-3 4,5,6"
+                + f" (for a residue, {_NO_NAMES})" * bool(re.match("[A-Za-z]{3}|.*:", item))
+            )
+        else:
+            atoms += _residue_atoms(item, names)
+    return atoms
+
+
+def split_words(words: Sequence[str]) -> list[str] | str | None:
+    """The words of --fragments, as `chosen_groups` takes them."""
+    if [word.lower() for word in words] in (["auto"], ["residues"]):
+        return None if words[0].lower() == "auto" else "residues"
+    return re.split(r"[\s;/]+", re.sub(r"\s*([,-])\s*", r"\1", " ".join(words)).strip(" ;/"))
+
+
+def chosen_groups(chosen: Any, natom: int, names: Names | None) -> list[list[Any]]:
+    """chosen: "residues", or for each group its atoms' indices or a text such as "1-3,A:ASP189"."""
+    if isinstance(chosen, str) and chosen.lower() == "residues":
+        if names is None:
+            raise InputError(f"the atoms cannot be grouped by residue, as {_NO_NAMES}")
+        return list(residues(names).values())
+    try:
+        if not isinstance(chosen, str):
+            return [_items(group, natom, names) if isinstance(group, str) else list(group) for group in chosen]
+    except TypeError:
+        pass
+    raise InputError("fragments must be 'residues', or lists of atom indices, such as [[0, 1, 2], [3, 4, 5]]")
+
+
+def complete_groups(labels: list[str], chosen: Any, names: Names | None = None) -> list[list[int]]:
+    """Atoms that no group names form one more, so that the total stays the same."""
+    seen, listed = set(), chosen_groups(chosen, len(labels), names)
+    if not listed or not all(listed):
+        raise InputError("a fragment needs at least one atom")
+    for atom in (atom for group in listed for atom in group):
+        if not is_integer(atom) or not 0 <= atom < len(labels):
+            raise InputError(f"there is no atom {atom!r}: indices run from 0 to {len(labels) - 1}")
+        if atom in seen:
+            raise InputError(f"atom {labels[atom]} is named twice in the fragments")
+        seen.add(atom)
+    rest = [atom for atom in range(len(labels)) if atom not in seen]
+    return [[int(atom) for atom in group] for group in (*listed, rest) if group]

@@ -1,0 +1,1 @@
+"""Effective oxidation states of fragments."""

@@ -1,0 +1,87 @@
+"""Oxidation states of fragments, from the atomic overlap matrices."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...api import start_job
+from ...assemble import assemble_populations
+from ...energy.checks.verdict import check_shares
+from ...inputs.structures.connectivity import METALS, molecules
+from ...memory import reserve_memory
+from ...output.layout import Printable, Printout
+from ...output.tables import Table
+from ...output.text import description
+from ...properties.measure import Properties
+from ...result import Groups, Populations
+from ...scf.options import ScfOptions, split_keywords
+from ...scf.sources import single_source
+from ...settings.keywords import Settings
+from ...shares.sharing import share_orbitals
+from ...support.arrays import Host
+from ...weights.schemes import partition_space
+from ..fragments.grouping import atom_ranges, grouping_of
+from .assignment import assign_electrons
+
+WEIGHTS = "tfvc"
+_DOUBTFUL = 60.0  # percent
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OxidationStates(Printable):
+    title: str
+    description: str
+    groups: list[list[int]]
+    labels: list[str]
+    states: Host  # whole numbers, unless fragments have an equal claim to an electron
+    reliability: float  # in percent, from 50 to 100
+    charges: Host
+    notes: list[str]
+    warnings: list[str]
+
+    def _printout(self, unit: str, everything: bool) -> Printout:
+        columns = {"fragment": self.labels, "atoms": list(map(atom_ranges, self.groups)), "charge": self.charges}
+        columns["oxidation state"] = [f"{state:+.3g}" if state else "0" for state in self.states]
+        foot = [("Reliability", f"{self.reliability:.1f}% (50 is a tie, and 100 leaves no doubt)")]
+        foot += [*(("Note", note) for note in self.notes), *(("Warning", text) for text in self.warnings)]
+        return Printout([self.title, self.description], [("Fragments", Table.of(columns))], foot, unit, 12)
+
+
+def _default_groups(found: Populations) -> list[list[int]]:
+    has_metal = any(element in METALS for element in found.elements)
+    return molecules(found.elements, found.coordinates, METALS if has_metal else tuple(found.elements))
+
+
+def run_oxidation_states(source: Any, fragments: Any, options: ScfOptions, settings: Settings) -> OxidationStates:
+    source, settings, title = single_source(source, options, replace(settings, attractors="nearest"), energies=False)
+    with start_job(source, settings) as job:
+        reserve_memory(job)
+        partition, wavefunction = partition_space(job, kinetic=False), job.wavefunction
+        shares = share_orbitals(partition)
+        found = assemble_populations(partition, shares, Properties(), check_shares(partition, shares))
+        grouping = grouping_of(found, _default_groups(found) if fragments is None else fragments)
+        rows = [np.flatnonzero(np.isin(wavefunction.nuclei, group)) for group in grouping.values()]
+        by_spin = assign_electrons(wavefunction, shares.by_spin, rows)
+        if (reliability := min(each.reliability for each in by_spin)) < _DOUBTFUL:
+            job.warn(
+                f"the oxidation states are only {reliability:.0f}% reliable: two fragments have nearly the same claim "
+                "to an electron, as across a bond that is hardly polar; where it is the same, they share it"
+            )
+    states = np.array([wavefunction.charges[own].sum() for own in rows]) - sum(each.electrons for each in by_spin)
+    groups = list(grouping.values())
+    return OxidationStates(
+        title, description(found, short=True), groups, list(grouping), states.round(9) + 0.0, reliability,
+        np.array([found.charges[group].sum() for group in groups]), job.notes, job.warnings,
+    )  # fmt: skip
+
+
+def oxidation_states(source: Any, fragments: Groups | None = None, **keywords: Any) -> OxidationStates:
+    """Effective oxidation states, with their reliability, as APOST-3D has them.
+
+    source: whatever `populations` takes, or a structure with the keywords for its SCF.
+    fragments: lists of atoms counted from 0, or residues. By default each metal and each ligand, or with no metal
+        each atom.
+    keywords: those of `populations`. The default weights are "tfvc".
+    """
+    return run_oxidation_states(source, fragments, *split_keywords("oxidation_states", {"weights": WEIGHTS} | keywords))

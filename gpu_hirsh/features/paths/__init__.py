@@ -1,0 +1,1 @@
+"""Which terms follow the energy along a scan or a reaction path."""

@@ -1,1 +1,0 @@
-"""The pages' JavaScript. It is a package so that it is installed."""

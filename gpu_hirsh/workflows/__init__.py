@@ -1,1 +1,0 @@
-"""Jobs that run the pipeline, and so stand above api.py."""
