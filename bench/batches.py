@@ -17,7 +17,7 @@ from scf_store import geometry
 
 import gpu_hirsh
 from gpu_hirsh.features.batch.folder import MORE, spread
-from gpu_hirsh.features.batch.tasks import Plan, Recipe
+from gpu_hirsh.features.batch.tasks import Recipe, TaskList
 from gpu_hirsh.inputs.structures.readers.frames import read_frames
 from gpu_hirsh.output.saved.json_file import to_json
 from gpu_hirsh.scf.options import ScfOptions
@@ -78,7 +78,7 @@ def frames(folder: Path, count: int = 10**6) -> Iterator[list[str]]:
     with (path := folder / "long.xyz").open("w") as stream:
         stream.writelines([text] * (count // 1000))
     with AddedMemory() as added:
-        plan, seconds = timed(Plan, [path], Recipe(ScfOptions("sto-3g"), Settings()))
+        plan, seconds = timed(TaskList, [path], Recipe(ScfOptions("sto-3g"), Settings()))
         each = timed(lambda: sum(1 for _ in islice(plan, 5000)))[1] / 5000
     yield [
         f"counting {len(plan)} frames",

@@ -8,7 +8,7 @@ from measure import decomposed, print_table, timed
 from pyscf import scf
 from scf_store import converged
 
-from gpu_hirsh.api import start_job
+from gpu_hirsh.pipeline.run import start_job
 from gpu_hirsh.settings.keywords import Settings
 from gpu_hirsh.shares.projection import project
 from gpu_hirsh.weights.schemes import partition_space

@@ -35,7 +35,7 @@ from gpu_hirsh.backends.cuda.runs import Runs
 from gpu_hirsh.backends.operands.basis_table import Relevance
 from gpu_hirsh.backends.operands.sampled import Region, Sampled
 from gpu_hirsh.energy.matrix import fitted
-from gpu_hirsh.job.job import Job
+from gpu_hirsh.job.clock import Clock
 from gpu_hirsh.support.arrays import on_host
 
 sys.path.insert(0, str(BENCH.parent))
@@ -121,13 +121,13 @@ class Ledger:
 
     @contextmanager
     def watching(self) -> Iterator[None]:
-        cuda, stage, launch = sys.modules["cupy"].cuda, Job.stage, Kernel.__call__
+        cuda, stage, launch = sys.modules["cupy"].cuda, Clock.stage, Kernel.__call__
 
         @contextmanager
-        def counted_stage(job: Job, name: str, **keywords: Any) -> Iterator[None]:
+        def counted_stage(clock: Clock, name: str, **keywords: Any) -> Iterator[None]:
             self.settle()
             self._names.append(name)
-            with stage(job, name, **keywords):
+            with stage(clock, name, **keywords):
                 yield
             self.settle()
             self._names.pop()
@@ -145,7 +145,7 @@ class Ledger:
                 DEVICE.counts["bytes allocated"] += size
 
         with (
-            lib.temporary_env(Job, stage=counted_stage),
+            lib.temporary_env(Clock, stage=counted_stage),
             lib.temporary_env(Kernel, __call__=counted_launch),
             Allocations(),
         ):

@@ -21,8 +21,8 @@ from measure import print_table
 from scf_store import BENCH, converged
 
 import gpu_hirsh
-from gpu_hirsh.api import start_job
 from gpu_hirsh.backends.base import TABLE_RADII
+from gpu_hirsh.pipeline.run import start_job
 from gpu_hirsh.settings.keywords import Settings
 from gpu_hirsh.space.density import total_density
 

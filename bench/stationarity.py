@@ -13,8 +13,8 @@ from pyscf import dft, gto, scf
 from scf_store import converged, geometry
 
 import gpu_hirsh
-from gpu_hirsh.api import start_job
 from gpu_hirsh.energy.checks.stationarity import measure_misfit
+from gpu_hirsh.pipeline.run import start_job
 from gpu_hirsh.settings.keywords import Settings
 
 

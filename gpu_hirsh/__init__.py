@@ -10,7 +10,6 @@ from .errors import GpuHirshError, GpuHirshWarning
 from .version import __version__
 
 if TYPE_CHECKING:
-    from .api import decompose, populations
     from .features.batch.driver import batch
     from .features.binding.run import binding
     from .features.compare.difference import compare
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
     from .features.oxidation.states import oxidation_states
     from .features.paths.following import path
     from .front_door import analyse
+    from .pipeline.run import decompose, populations
     from .result import Populations, Result
 
 __all__ = [
@@ -51,12 +51,12 @@ _HOMES = {
     "binding": "features.binding.run",
     "compare": "features.compare.difference",
     "critical_points": "features.critical_points.run",
-    "decompose": "api",
+    "decompose": "pipeline.run",
     "export": "features.data_sets.export",
     "load": "features.data_sets.loading",
     "oxidation_states": "features.oxidation.states",
     "path": "features.paths.following",
-    "populations": "api",
+    "populations": "pipeline.run",
     "write_cube": "features.cubes.atom_cube",
 }
 

@@ -1,6 +1,8 @@
 """Every error that a user can cause, and the one kind of warning."""
 
 import importlib
+import inspect
+import warnings
 from types import ModuleType
 
 
@@ -34,6 +36,20 @@ class OutputError(GpuHirshError):
 
 class GpuHirshWarning(UserWarning):
     """The result stands, but needs care. Each is also kept in the result's `warnings`."""
+
+
+def warn_caller(message: str) -> None:
+    """Issue a GpuHirshWarning that points at the user's own line, however deep in the package it arose."""
+    frame = inspect.currentframe()
+    level = 1
+    while frame is not None and frame.f_back is not None and _is_ours_or_plumbing(frame.f_globals):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, GpuHirshWarning, stacklevel=level)
+
+
+def _is_ours_or_plumbing(namespace: dict[str, object]) -> bool:
+    return str(namespace.get("__name__")).partition(".")[0] in (__package__, "contextlib")
 
 
 def printable(text: str) -> str:

@@ -52,7 +52,7 @@ def starved(monkeypatch, tmp_path):
     def reserve(job, *_):
         job.backend.memory = 4e5
 
-    monkeypatch.setattr("gpu_hirsh.energy.split.reserve_memory", reserve)
+    monkeypatch.setattr("gpu_hirsh.pipeline.run.reserve_memory", reserve)
     monkeypatch.setattr(lib.param, "TMPDIR", str(tmp_path))
     spilled, empty = [], Scratch.empty
     monkeypatch.setattr(Scratch, "empty", lambda *a: spilled.append(empty(*a)) or spilled[-1])

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
-from ..api import run_decomposition, run_populations
 from ..errors import InputError
 from ..features.analyse import on_real_space, run_analysis
 from ..features.batch.driver import run_batch
@@ -23,6 +22,7 @@ from ..features.oxidation.states import run_oxidation_states
 from ..features.paths.reaction_path import ReactionPath
 from ..inputs.structures.readers.frames import frames_of
 from ..output.saved.json_file import load
+from ..pipeline.run import run_decomposition, run_populations
 from ..result import Populations, Result
 from ..scf.defaults import for_structures
 from ..topology import CriticalPoints

@@ -15,55 +15,40 @@ import scipy.linalg
 
 from ..backends.operands.auxiliary_table import AuxiliaryTable
 from ..backends.operands.products import Products
+from ..grids.atomic import count_points
+from ..grids.molecular import Grid, molecular_grid
 from ..job.job import Job
 from ..job.localise import localised
-from ..settings import thresholds
 from ..shares.overlaps import Overlaps
-from ..space.grid import Grid, count_points, molecular_grid
 from ..support.arrays import Array, Host, slices
 from ..support.progress import progress
 from ..wavefunction.correlation import Correlation, ProductSet
-from ..wavefunction.molecule import atomic_number
 from ..weights.partition import Partition
 from .rspace.auxiliary_basis import auxiliary_basis
 from .rspace.fitting import RIDGE, block_sums
-from .rspace.levels import LEVELS, LIGHT_CORRELATION, Level, level
 from .terms import Terms
 
 _PRODUCTS_AT_ONCE = 1400  # about as many as a core's cache holds on a block of points
 _POOR_FIT = 0.01  # of the energy
 
 
-def _is_large(job: Job, correlation: Correlation) -> bool:
-    products = sum(math.prod(each.shape) for each in correlation.sets)
-    return job.backend.screens and products * len(job.wavefunction.nuclei) > thresholds.MANY_PRODUCTS
-
-
-def _level(job: Job) -> Level:
-    wavefunction = job.wavefunction
-    if not job.settings.has_smooth_weights:
-        return LEVELS["fine"]
-    is_light = max(atomic_number(wavefunction.mol, atom) for atom in wavefunction.nuclei) <= 10
-    is_large = wavefunction.correlation is not None and _is_large(job, wavefunction.correlation)
-    return LIGHT_CORRELATION if is_light and is_large and level(job) is not LEVELS["fine"] else level(job)
-
-
-def _precision(job: Job, correlation: Correlation) -> type:
-    return np.float32 if _is_large(job, correlation) and job.allows_single_precision else np.float64
-
-
 def correlation_memory(job: Job) -> float:
-    """Bytes for d, for each worker's copies of a part of it, for the metric, and for the orbitals on the grid."""
-    wavefunction, correlation = job.wavefunction, job.wavefunction.correlation
+    """Return the bytes that the correlation terms need at once."""
+    correlation = job.wavefunction.correlation
     if correlation is None or not correlation.sets:
         return 0.0
-    natom, chosen, shapes = len(wavefunction.nuclei), _level(job), [each.shape for each in correlation.sets]
-    functions, products = auxiliary_basis(job, chosen.exchange).size, list(map(math.prod, shapes))
-    kept = natom * sum(products) * np.dtype(_precision(job, correlation)).itemsize
+    fit = job.plan.correlation
+    natom = len(job.wavefunction.nuclei)
+    shapes = [each.shape for each in correlation.sets]
+    products = [math.prod(shape) for shape in shapes]
+    functions = auxiliary_basis(job, fit.basis).size
+    # For each auxiliary function: d, each worker's copies of a part of it, a batch of moments, and the metric.
+    kept = natom * sum(products) * np.dtype(fit.precision).itemsize
     working = 8 * job.backend.workers * max(*products, *(3 * natom * width for _, width in shapes))
-    grid = chosen.exchange_grid if job.settings.has_smooth_weights else job.settings.grid
-    on_grid = 8 * count_points(wavefunction.mol, grid) * (max(map(sum, shapes)) + natom)
-    return float(functions * (kept + working + 8 * _PRODUCTS_AT_ONCE + 24 * functions) + on_grid)
+    per_function = kept + working + 8 * _PRODUCTS_AT_ONCE + 24 * functions
+    grid = fit.grid if job.plan.has_smooth_weights else job.plan.grids.density
+    orbitals_on_grid = 8 * count_points(job.wavefunction.mol, grid) * (max(map(sum, shapes)) + natom)
+    return float(functions * per_function + orbitals_on_grid)
 
 
 def _fitted(
@@ -140,24 +125,20 @@ def add_correlation(partition: Partition, shares: Sequence[Overlaps], terms: Ter
     job.notes.append(
         "the free atoms are Hartree-Fock's, so e_promotion and e_reorganization include e_self_correlation"
     )
-    with job.stage("correlation"):
-        chosen, natom = _level(job), len(job.wavefunction.nuclei)
-        smooth, dtype = job.settings.has_smooth_weights, _precision(job, correlation)
-        grid = (
-            molecular_grid(job.wavefunction.mol, chosen.exchange_grid, job.backend)
-            if smooth
-            else partition.exchange_grid()
-        )
-        auxiliary = auxiliary_basis(job, chosen.exchange)
-        cut = job.block_cut * (
-            thresholds.LARGE_CORRELATION_CUT if _is_large(job, correlation) else thresholds.CORRELATION_CUT
-        )
-        fitted = [
-            _fitted(partition, grid, auxiliary, own, dtype, cut)
-            if all(own.shape)
-            else job.backend.xp.zeros((natom, auxiliary.size, *own.shape), dtype)
-            for own in correlation.sets
-        ]
+    with job.clock.stage("correlation"):
+        fit = job.plan.correlation
+        if partition.is_smooth:
+            grid = molecular_grid(job.wavefunction.mol, fit.grid, job.backend)
+        else:
+            grid = partition.exchange_grid()
+        auxiliary = auxiliary_basis(job, fit.basis)
+        fitted = []
+        for products in correlation.sets:
+            if all(products.shape):
+                fitted.append(_fitted(partition, grid, auxiliary, products, fit.precision, fit.cut))
+            else:
+                shape = len(job.wavefunction.nuclei), auxiliary.size, *products.shape
+                fitted.append(job.backend.xp.zeros(shape, fit.precision))
         pairs = _contracted(job, correlation, fitted)
     deficit, sizes = correlation.energy - pairs.sum(), np.abs(pairs).sum(axis=1) + 1e-300
     if abs(deficit) > _POOR_FIT * sizes.sum() + 1e-4:

@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..grids.molecular import Grid, sorted_grid
 from ..job.job import Job
 from ..space.density import spin_fields
-from ..space.grid import Grid, sorted_grid
 from ..support.arrays import Host, slices
 from ..weights.partition import Partition
 from .terms import Terms
@@ -51,7 +51,7 @@ def scale_exchange(partition: Partition, terms: Terms) -> Terms:
     job = partition.job
     if job.wavefunction.functional.is_hartree_fock:
         return terms
-    with job.stage("functional"):
+    with job.clock.stage("functional"):
         full = terms.fock.sum(axis=1)
         wanted = _semilocal(partition)
         for omega, share in job.wavefunction.functional.exact_exchange.items():

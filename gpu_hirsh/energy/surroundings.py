@@ -42,7 +42,7 @@ def share_surroundings(partition: Partition, shares: Sequence[Overlaps]) -> Surr
     job = partition.job
     origin, nuclei, environment = job.wavefunction.origin, job.wavefunction.nuclei, None
     if origin.influences:
-        with job.stage("environment"):
+        with job.clock.stage("environment"):
             each = [_of_electrons(partition, shares, one) + one.nuclear[nuclei] for one in origin.influences]
             environment = np.sum(each, axis=0)
     return Surroundings(environment, None if origin.dispersion is None else origin.dispersion[np.ix_(nuclei, nuclei)])

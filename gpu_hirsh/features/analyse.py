@@ -5,10 +5,10 @@ from typing import Any
 
 from pyscf import gto
 
-from ..api import run_decomposition
 from ..errors import InputError
 from ..inputs.structures.frame import Frame, atoms_at
 from ..inputs.structures.readers.frames import frames_of
+from ..pipeline.run import run_decomposition
 from ..result import Analysis
 from ..scf.defaults import for_structures
 from ..scf.options import ScfOptions, split_keywords

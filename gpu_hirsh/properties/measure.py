@@ -19,16 +19,16 @@ class Properties:
 
 def measure_properties(partition: Partition, shares: Shares) -> Properties:
     job, found = partition.job, list[object]()
-    with job.stage("populations", whole=True):
+    with job.clock.stage("populations", whole=True):
         found.append(local_spins(partition, shares.counts.spin_populations))
     if job.settings.moments:
-        with job.stage("moments"):
+        with job.clock.stage("moments"):
             found.append(moments := atomic_moments(partition, shares.counts.charges))
         found += [partition.valence] if partition.valence else []
     if job.settings.potential_error:
-        with job.stage("potential"):
+        with job.clock.stage("potential"):
             found.append(potential_errors(job, moments.multipoles))
     if not partition.sharp_grids or partition.filled is None:
         return Properties(found)
-    with job.stage("critical_points"):
+    with job.clock.stage("critical_points"):
         return Properties(found, find_critical_points(partition.filled))

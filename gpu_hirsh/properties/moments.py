@@ -10,9 +10,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..backends.base import TABLE_RADII, TABLE_STEP
+from ..grids.atomic import count_points
 from ..job.job import Job
+from ..plan.levels import DEFAULT
 from ..space.cores import with_cores
-from ..space.grid import count_points
 from ..support.arrays import Array, Host
 from ..weights.partition import Partition
 from .harmonics import POWERS, TO_SPHERICAL, cartesian, monomial_values, shifted
@@ -22,6 +23,7 @@ SURFACE = 0.001  # the density that bounds a volume
 # volume of an exponential tail as it is.
 _SOFTNESS, _COARSE_SOFTNESS, _SOFTNESS_ON_RAYS = 0.55, 0.8, 0.35
 _STEPS = np.linspace(-6, 6, 601)
+_COARSE = 0.8  # of the default grid's points
 _INSIDE = ndtr(_STEPS) + _STEPS * np.exp(-(_STEPS**2) / 2) / (8 * np.pi) ** 0.5
 
 
@@ -44,7 +46,7 @@ def _volume_elements(partition: Partition) -> Array:
     job, density, mol = partition.job, partition.density, partition.job.wavefunction.mol
     filled = (partition.filled or with_cores(job, "for the volumes only")).on(density)
     charge, volumes = job.backend.to_host(filled.charge), job.backend.to_host(density.grid.volumes)
-    is_coarse = count_points(mol, job.settings.grid) < 0.8 * count_points(mol, "default")
+    is_coarse = count_points(mol, job.plan.grids.density) < _COARSE * count_points(mol, DEFAULT.density_grid)
     return job.backend.to_device(
         volumes * _inside(charge / (volumes + 1e-300), _COARSE_SOFTNESS if is_coarse else _SOFTNESS)
     )

@@ -9,8 +9,8 @@ import numpy as np
 from pyscf.data import radii
 from scipy.spatial.distance import cdist
 
+from ..grids.atomic import sphere
 from ..job.job import Job
-from ..space.grid import sphere
 from ..support.arrays import Host
 from ..wavefunction.molecule import atomic_number
 from .harmonics import potentials

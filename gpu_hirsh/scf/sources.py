@@ -10,14 +10,13 @@ from pyscf import gto
 
 from ..backends.base import Backend
 from ..backends.choose import choose_backend
-from ..energy.eri import choose_eri
 from ..errors import InputError
 from ..inputs.bases.names import named_auxiliary, spelled
 from ..inputs.structures.frame import Frame
 from ..inputs.structures.naming import named_frame, names_for
 from ..inputs.structures.readers.frames import frames_of
 from ..job.job import Job
-from ..memory import reserve_memory
+from ..pipeline.memory import reserve_memory
 from ..settings.keywords import Preamble, Settings
 from ..wavefunction.orbitals import Spin, Wavefunction
 from .molecule import build_molecule
@@ -31,8 +30,7 @@ def _rehearse(mol: gto.Mole, settings: Settings, backend: Backend, energies: boo
     nothing = np.empty((mol.nao, 0))
     counts = dict(zip((1, -1), mol.nelec)) if mol.spin else {0: mol.nelec[0]}
     spins = tuple(Spin(nothing, np.ones(count, bool), sign) for sign, count in counts.items())
-    job = Job(Wavefunction(mol, spins, nothing, None), settings, backend, energies)
-    job.settings = replace(settings, eri=choose_eri(job))
+    job = Job.planned(Wavefunction(mol, spins, nothing, None), settings, backend, energies=energies)
     if settings.auxbasis is not None:
         named_auxiliary(mol, settings.auxbasis)
     reserve_memory(job)

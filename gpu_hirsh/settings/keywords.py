@@ -109,15 +109,6 @@ class Settings:
         return replace(self, names=None, preamble=Preamble(basis=self.preamble.basis), **changes)
 
     @property
-    def fits_potentials(self) -> bool:
-        return self.route == "r-space" and self.eri == "df"
-
-    @property
-    def has_smooth_weights(self) -> bool:
-        """A stockholder's weights change no faster than the density does."""
-        return self.weights in ("hirshfeld-i", "hirshfeld", "isa", "mbis")
-
-    @property
     def weights_name(self) -> str:
         if isinstance(self.weights, str):
             return self.weights

@@ -1,7 +1,7 @@
 """The thresholds that trade accuracy for time, each with the error that it allows. Energies are in hartree.
 
-What a named grid stands for is in space/grid.py, energy/rspace/levels.py and weights/qtaim/levels.py.
-bench/screening.py measures the matrix route's errors, and bench/accuracy.py those of real space.
+plan/levels.py says what a named grid stands for, and plan/cuts.py turns the multiples below into a job's cuts.
+bench/accuracy/screening.py measures the matrix route's errors, and bench/accuracy/rspace.py those of real space.
 """
 
 SCREENING = 1e-12  # the keyword's default: work with a smaller estimated effect is skipped
@@ -17,9 +17,8 @@ INNER_TERM_SHARE = 0.03  # of either, for single terms of the inner sums
 NEGLIGIBLE_CHARGE = 1e-13
 NEGLIGIBLE_CHARGE_IN_PAIRS = 1e-11
 
-# Fitted r-space. The block cut is what one block of points may drop from a term. The fit itself errs by about 1e-5,
-# so the cut can be a large multiple of `screening`. With all that follows, terms stay within 2e-4 (fine: 3e-5).
-BLOCK_CUT, FINE_BLOCK_CUT = 3000, 300
+# Fitted r-space. The block cut is what one block of points may drop from a term: `screening` times the level's
+# multiple.
 LARGEST_BLOCK_CUT = 1e-8  # unless `screening` itself is larger
 # As multiples of the block cut:
 POTENTIAL_CUT = 10  # an auxiliary potential, or its distance from a multipole's, that counts as zero
@@ -27,6 +26,7 @@ WEIGHT_CUT = 30  # a stockholder's weight that counts as zero, among light atoms
 SWEEP_TOLERANCE = 100  # electrons, at which the sweeps of the weights stop
 ORBITAL_CUT = 1 / 3  # an orbital's electrons on a block; these all have one sign, so what is dropped adds up
 OVERLAP_CUT = 30  # a block's part of an atomic overlap, and an orbital's electrons on an atom
+NONLOCAL_OVERLAP_CUT = 0.1  # the same where every atom sees the whole molecule
 OVERLAP_ELEMENT_CUT = 300  # an element of the finished matrices, which sedi has the square of
 CHARGE_CUT = 1 / 30  # an atom's electrons on a block, likewise of one sign
 PROXY_CUT = 1000  # a bound on the error of a patch's interpolated charges in one centre's potential; it runs high
@@ -35,7 +35,12 @@ PRODUCT_TIERS = (1e6, 1e4)  # the same, between products that are batched apart
 GRADE_CUTS = (3e7, 6e5, 2e3)  # a batch's products on an atom, from which it has rich, medium and light functions
 PRODUCT_BLOCK_CUT = 60  # a bound on a product's exchange energy on one block
 BLOCK_PAIR_CUT = 10  # the double sum between two blocks, whose bound runs high
-COARSE_SWEEPS = 3e-4  # not a multiple: electrons, at which the sweeps on a coarse grid measure its error
+# These cuts shrink as a power of the largest nuclear charge over oxygen's. An atom's energy grows nearly as the first
+# power, and its core's energy density as the second.
+WEIGHT_HEAVINESS_POWER = 2.5
+DENSITY_HEAVINESS_POWER = 4
+
+COARSE_SWEEPS = 3e-4  # electrons, at which the sweeps on a coarse grid measure its error
 # The nearest so many functions fit a few atoms' electrons, with smooth and sharp weights. J errs by the misfit squared.
 FIT_FUNCTIONS, SHARP_FIT_FUNCTIONS = 1500, 4000
 CELL_FADE, CELL_REACH = 2.5, 6.0  # bohr: a grid's cell fades out between these, beyond the nearest atom
@@ -50,4 +55,4 @@ LARGE_POPULATIONS = 8000  # atoms times functions, from which `populations` scre
 # Correlation terms. What they miss together is measured, and warned of beyond a hundredth of their energy.
 MANY_PRODUCTS = 10000  # times atoms; from here on, the fifth decimal is traded for time
 CORRELATION_CUT = 0.1  # times the block cut: the norm of w_A left_i times that of all right orbitals, on a block
-LARGE_CORRELATION_CUT = 1e-4 / 3e-9  # the same with many products: 1e-4 at the default
+LARGE_CORRELATION_CUT = 1e5 / 3  # the same with many products, where terms give up their fifth decimal

@@ -3,6 +3,7 @@
 Each atom has them over the localised orbitals that reach it.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,15 +14,19 @@ from scipy import sparse
 from ..backends.base import BLOCK
 from ..backends.operands.sampled import Region, Sampled
 from ..errors import InputError
+from ..grids.molecular import Grid
 from ..job.job import Job
-from ..settings import thresholds
-from ..space.grid import Grid
-from ..space.levels import product_grid
-from ..space.samples import PATCH, kept_orbitals, sampled_orbitals, whole
+from ..space.density import product_grid
+from ..space.samples import PATCH, orbitals_on, sampled_orbitals, whole
 from ..support.arrays import Array, Host, matrix_power, slices
 from ..support.progress import progress
 from ..weights.partition import Partition
 
+# For sizing the runs of points whose samples are held at once
+_MOST_ORBITALS_ON_A_PATCH = 600
+_MOST_ATOMS_ON_A_PATCH = 100
+_BYTES_PER_SAMPLE = 24  # with its working copies
+_MOST_PATCHES = 32
 Block = tuple[Host, Host]  # an atom's orbitals, in order, and its matrix over them
 
 
@@ -57,14 +62,13 @@ def normaliser(summed_overlaps: Host) -> Host:
 
 
 def overlap_grid(partition: Partition) -> Grid:
-    """That of exchange, where both can use the same samples of the orbitals."""
+    """Return the grid on which the atomic overlaps are integrated."""
     job = partition.job
-    is_shared = job.is_local and job.settings.has_smooth_weights and (job.wavefunction.is_determinant or job.is_large)
-    return product_grid(job) if is_shared else partition.density.grid
+    return product_grid(job) if job.plan.locality.overlaps_on_product_grid else partition.density.grid
 
 
 def _of_atom(job: Job, orbitals: Sampled, weights: Sampled, volumes: Array, atom: int) -> tuple[Host, Array]:
-    backend, cut = job.backend, (thresholds.OVERLAP_CUT if job.is_local else 0.1) * job.block_cut
+    backend, cut = job.backend, job.plan.cuts.overlap
     blocks = np.flatnonzero(weights.rows[:, atom])
     bounds = weights.sizes[blocks, atom, None] * orbitals.sizes[blocks] ** 2
     blocks, chosen = blocks[bounds.sum(axis=1) > cut / 10], np.flatnonzero(bounds.sum(axis=0) > cut)
@@ -84,28 +88,42 @@ def _added(one: Block, other: Block) -> Block:
     return both, total
 
 
-def _raw_overlaps(partition: Partition, orbitals: Host) -> list[Block]:
-    job, grid, natom = partition.job, overlap_grid(partition), len(partition.job.wavefunction.nuclei)
-    blocks, dtype = [(np.zeros(0, int), np.zeros((0, 0)))] * natom, job.precision if job.is_local else np.float64
-    is_kept = job.settings.fits_potentials and grid is not partition.density.grid
-    room = job.backend.block_memory(job.backend.memory) / (24 * (min(orbitals.shape[1], 600) + min(natom, 100)))
-    step = PATCH * BLOCK * int(np.clip(room / (PATCH * BLOCK), 1, 32 * job.backend.block_scale))
-    for part in [whole(grid)] if is_kept else slices(len(grid.volumes), step):
-        values = kept_orbitals(job, orbitals, grid) if is_kept else sampled_orbitals(job, orbitals, grid, part, dtype)
-        task = partial(
-            _of_atom, job, values, partition.sampled(grid, part, dtype), grid.volumes[part].reshape(-1, BLOCK)
-        )
+def _samples_in_runs(job: Job, orbitals: Host, grid: Grid) -> Iterator[tuple[slice, Sampled]]:
+    """Yield runs of the grid's points that fit the memory, each with the orbitals sampled on it."""
+    rows = min(orbitals.shape[1], _MOST_ORBITALS_ON_A_PATCH) + min(len(job.wavefunction.nuclei), _MOST_ATOMS_ON_A_PATCH)
+    points_that_fit = job.backend.block_memory(job.backend.memory) / (_BYTES_PER_SAMPLE * rows)
+    patches = int(np.clip(points_that_fit / (PATCH * BLOCK), 1, _MOST_PATCHES * job.backend.block_scale))
+    for part in slices(len(grid.volumes), patches * PATCH * BLOCK):
+        yield part, sampled_orbitals(job, orbitals, grid, part, job.plan.precision.overlaps)
+
+
+def _raw_overlaps(partition: Partition, orbitals: Host, samples: Sampled | None) -> list[Block]:
+    """Return each atom's overlap matrix as the grid gives it. samples: the orbitals on the whole grid, if at hand."""
+    job = partition.job
+    grid = overlap_grid(partition)
+    natom = len(job.wavefunction.nuclei)
+    blocks = [(np.zeros(0, int), np.zeros((0, 0)))] * natom
+    runs = _samples_in_runs(job, orbitals, grid) if samples is None else [(whole(grid), samples)]
+    for part, values in runs:
+        weights = partition.sampled(grid, part, job.plan.precision.overlaps)
+        task = partial(_of_atom, job, values, weights, grid.volumes[part].reshape(-1, BLOCK))
         blocks = list(map(_added, blocks, progress("overlaps", job.backend.staged(task, range(natom)), natom)))
     return blocks
 
 
-def orbital_overlaps(partition: Partition, orbitals: Host, scales: Host) -> tuple[Any, float]:
-    """The AOMs of orthonormal orbitals, made to add up and then scaled, as `flat`; and the grid's error in that sum."""
+def orbital_overlaps(
+    partition: Partition, orbitals: Host, scales: Host, samples: Sampled | None = None
+) -> tuple[Any, float]:
+    """Return the AOMs of orthonormal orbitals, as `Overlaps.flat` holds them, and the grid's error in their sum rule.
+
+    The AOMs are made to add up to the identity, and each orbital is then multiplied by its entry of `scales`.
+    samples: the orbitals on the whole `overlap_grid`, if they are at hand.
+    """
     job, count = partition.job, orbitals.shape[1]
-    blocks, total = _raw_overlaps(partition, orbitals), np.zeros((count, count))
+    blocks, total = _raw_overlaps(partition, orbitals, samples), np.zeros((count, count))
     for chosen, matrix in blocks:
         total[np.ix_(chosen, chosen)] += matrix
-    scale, cut = scales[:, None] * normaliser(total), thresholds.OVERLAP_ELEMENT_CUT * job.block_cut * job.is_local
+    scale, cut = scales[:, None] * normaliser(total), job.plan.cuts.overlap_element
 
     def finished(atom: int) -> tuple[Host, Host]:
         (chosen, matrix), blocks[atom] = blocks[atom], (np.zeros(0), np.zeros(0))
@@ -121,12 +139,19 @@ def orbital_overlaps(partition: Partition, orbitals: Host, scales: Host) -> tupl
 
 
 def occupied_overlaps(partition: Partition) -> list[Overlaps]:
-    """All that real space needs of the shares. It costs far less than the projection on the whole basis."""
-    job, found = partition.job, []
-    with job.stage("overlaps"):
-        for spin, orbitals in zip(job.wavefunction.spins, job.orbitals):
+    """Return each spin's AOMs over its occupied orbitals, which is all that real space needs of the shares.
+
+    This costs far less than the projection on the whole basis.
+    """
+    job = partition.job
+    by_spin = []
+    with job.clock.stage("overlaps"):
+        for index, (spin, orbitals) in enumerate(zip(job.wavefunction.spins, job.orbitals)):
             normalised = orbitals if spin.fractions is None else orbitals / spin.roots
-            found.append(
-                Overlaps(spin.electrons, spin.sign, orbitals, *orbital_overlaps(partition, normalised, spin.roots))
-            )
-    return found
+            samples = None
+            if job.plan.locality.keeps_orbital_samples:
+                samples = orbitals_on(job, normalised, product_grid(job))
+                job.workspace.orbital_samples[index] = samples
+            flat, residual = orbital_overlaps(partition, normalised, spin.roots, samples)
+            by_spin.append(Overlaps(spin.electrons, spin.sign, orbitals, flat, residual))
+    return by_spin

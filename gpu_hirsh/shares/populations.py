@@ -11,8 +11,7 @@ from scipy import sparse
 from ..job.job import Job
 from ..support.arrays import Array, Host, off_diagonal
 from ..weights.partition import Partition
-from .overlaps import Overlaps, orbital_overlaps, overlap_grid
-from .projection import Projection
+from .overlaps import Overlaps, orbital_overlaps
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,8 @@ def _for_sedi(job: Job, shares: Sequence[Overlaps]) -> Iterator[tuple[Overlaps, 
 
 def _counted(partition: Partition, shares: Sequence[Overlaps], on_grid: Host) -> tuple[Host, Host]:
     """Each atom's electrons, and its spin. on_grid: the same from the density, whose grid may be the finer."""
-    if overlap_grid(partition) is partition.density.grid or isinstance(shares[0], Projection):
+    plan = partition.job.plan
+    if plan.projects_on_basis or not plan.locality.overlaps_on_product_grid:
         traces = np.array([share.electrons * share.populations.sum(axis=1) for share in shares])
         return traces.sum(axis=0), np.array([share.sign for share in shares]) @ traces + 0.0
     total, unpaired = on_grid[0], on_grid[1] if shares[0].sign else 0 * on_grid[0]
@@ -92,7 +92,7 @@ def count_electrons(partition: Partition, shares: Sequence[Overlaps]) -> tuple[C
 
     if not (wavefunction.is_determinant or wavefunction.correlation):
         job.notes.append("natural orbitals give no pair density, so sedi is Müller's approximation")
-    with job.stage("populations"):
+    with job.clock.stage("populations"):
         sums = partition.integrate(density.grid, 4 + len(density.fields), integrands)
         electrons, unpaired = _counted(partition, shares, sums[3:5])
         counts = Counts(

@@ -46,9 +46,9 @@ def project(partition: Partition) -> list[Projection]:
     for spin, scaled in zip(wavefunction.spins, job.orbitals):
         roots = spin.roots
         orbitals = scaled / roots
-        with job.stage("overlaps"):
+        with job.clock.stage("overlaps"):
             parts = atomic_overlaps(partition, orbitals)
-        with job.stage("projection"):
+        with job.clock.stage("projection"):
             total, exact = parts.sum(axis=0), orbitals.T @ wavefunction.overlap
             error = (total - exact) @ wavefunction.span
             residual = float((np.linalg.norm(error, axis=1) * roots**2).max())

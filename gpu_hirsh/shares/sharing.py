@@ -26,5 +26,5 @@ class Shares:
 
 def share_orbitals(partition: Partition) -> Shares:
     job, settings = partition.job, partition.job.settings
-    by_spin: Sequence[Overlaps] = project(partition) if job.needs_projection else occupied_overlaps(partition)
+    by_spin: Sequence[Overlaps] = project(partition) if job.plan.projects_on_basis else occupied_overlaps(partition)
     return Shares(by_spin, *count_electrons(partition, by_spin), full_matrices(partition) if settings.matrices else ())

@@ -1,1 +1,1 @@
-"""Integration grids, and the density on them."""
+"""The density and the orbitals on a job's grids."""

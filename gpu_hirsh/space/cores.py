@@ -9,10 +9,11 @@ from scipy.interpolate import CubicSpline
 from ..atoms.core import own_core, stated_core
 from ..backends.base import BLOCK, TABLE_RADII, ProAtoms
 from ..backends.operands.basis_table import Relevance
+from ..grids.molecular import Density
 from ..job.job import Job
 from ..support.arrays import Array, Host
 from ..wavefunction.molecule import atomic_number
-from .density import Density, total_density
+from .density import total_density
 
 _TIGHT_F = 8.0  # an exponent that only a 4f orbital needs
 _NO_DENSITY = -35.0  # a logarithm

@@ -1,31 +1,21 @@
 """The electron density and the kinetic energy densities on a grid."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..backends.base import FIELD_LAPLACIAN, FIELD_TAU
 from ..backends.operands.basis_table import Relevance
+from ..grids.molecular import Density, Grid, molecular_grid
 from ..job.job import Job
 from ..support.arrays import Array, Host, slices
 from ..support.progress import progress
-from .grid import Grid, molecular_grid
-from .levels import product_grid
 
 _SLAB = 2**14  # points
 
 
-@dataclass(frozen=True)
-class Density:
-    """Each field is already multiplied by the grid's volumes."""
-
-    grid: Grid
-    fields: Array  # [(charge, kinetic_laplacian, kinetic_gradient), point]
-    spin: Array | None = None  # alpha less beta, [point]
-
-    @property
-    def charge(self) -> Array:
-        return self.fields[0]
+def relevance_of(job: Job, volumes: Array) -> Relevance | None:
+    """Tell the back end how much the density matters at points of these volumes; None if it is wanted in full."""
+    scale = job.plan.cuts.density_scale
+    return None if scale is None else Relevance(volumes, scale)
 
 
 def total_density(job: Job, points: Array, *, gradient: bool = False, relevance: Relevance | None = None) -> Array:
@@ -45,17 +35,17 @@ def sample_density(job: Job, kinetic: bool, grid: Grid | None = None) -> Density
     """On `grid`, or on the molecular grid of the settings. Without `kinetic`, the charge only."""
     backend = job.backend
     if grid is None:
-        with job.stage("grid"):
-            grid = molecular_grid(job.wavefunction.mol, job.settings.grid, backend)
-    with job.stage("localisation"):
+        with job.clock.stage("grid"):
+            grid = molecular_grid(job.wavefunction.mol, job.plan.grids.density, backend)
+    with job.clock.stage("localisation"):
         spins = list(zip(job.wavefunction.spins, job.orbitals))
-    with job.stage("density"):
+    with job.clock.stage("density"):
         fields = backend.xp.zeros((3 if kinetic else 1, len(grid.volumes)))
         unpaired = backend.xp.zeros(len(grid.volumes)) if spins[0][0].sign else None
 
         def fill(part: slice) -> None:
             for spin, orbitals in spins:
-                relevance = job.relevance(grid.volumes[part])
+                relevance = relevance_of(job, grid.volumes[part])
                 values = backend.density_fields(job.basis, orbitals, grid.points[part], kinetic, relevance)
                 values *= spin.electrons * grid.volumes[part]
                 for row, source in enumerate((0, FIELD_LAPLACIAN, FIELD_TAU)[: len(fields)]):
@@ -68,17 +58,25 @@ def sample_density(job: Job, kinetic: bool, grid: Grid | None = None) -> Density
     return Density(grid, fields, unpaired)
 
 
+def product_grid(job: Job) -> Grid:
+    """Return the job's grid for products of orbitals, which is built once."""
+    if job.workspace.product_grid is None:
+        with job.clock.stage("grid"):
+            job.workspace.product_grid = molecular_grid(job.wavefunction.mol, job.plan.grids.products, job.backend)
+    return job.workspace.product_grid
+
+
 def product_density(job: Job) -> Density:
-    """The charge on the grid for products of orbitals."""
-    if "product density" not in job.kept:
-        job.kept["product density"] = sample_density(job, False, product_grid(job))
-    return job.kept["product density"]
+    """Return the electrons on the grid for products of orbitals, which are sampled once."""
+    if job.workspace.product_density is None:
+        job.workspace.product_density = sample_density(job, False, product_grid(job))
+    return job.workspace.product_density
 
 
 def spin_fields(job: Job, grid: Grid, part: slice, variables: int) -> Host:
     """What a functional depends on: [variable, point] for a closed shell, or else [spin, variable, point]."""
     spins, points = job.wavefunction.spins, grid.points[part]
-    fields, relevance = np.zeros((2, variables, len(points))), job.relevance(grid.volumes[part])
+    fields, relevance = np.zeros((2, variables, len(points))), relevance_of(job, grid.volumes[part])
     for spin, orbitals in zip(spins, job.orbitals):
         values = job.backend.density_fields(job.basis, orbitals, points, variables > 1, relevance)
         fields[int(spin.sign < 0)] += spin.electrons * job.backend.to_host(values[:variables])

@@ -6,14 +6,14 @@ import numpy as np
 
 from ..backends.base import BLOCK, Backend
 from ..backends.operands.sampled import Sampled
+from ..grids.molecular import Grid
 from ..job.job import Job
-from ..settings import thresholds
 from ..support.arrays import Array, Host, slices
-from .grid import Grid
-from .levels import product_grid
+from .density import product_grid, relevance_of
 
 PATCH = 16  # blocks; a power of two, so that a patch is compact
 _SURVEYED_BLOCKS = 64
+_FEWEST_LOCAL_ORBITALS = 64  # so many reach a block even in a thin chain
 
 # For a run of points: the functions that may matter, their values [function, point], and their sizes [function, block].
 Local = Callable[[slice], tuple[Host, Array, Array]]
@@ -63,49 +63,44 @@ def sample(backend: Backend, local: Local, count: int, points: slice, block: int
 def sampled_orbitals(
     job: Job, orbitals: Host, grid: Grid, points: slice, dtype: type, block: int = BLOCK, factor: Array = None
 ) -> Sampled:
-    """Their sizes are norms. factor: [point], to multiply them by; it then holds the roots of the volumes."""
-    backend, xp = job.backend, job.backend.xp
+    """Sample orbitals on a run of a grid's points. Their sizes on each block are norms.
 
-    def local(part: slice) -> tuple[Host, Array, Array]:
-        chosen, values = backend.local_orbitals(
-            job.basis, orbitals, grid.points[part], job.relevance(grid.volumes[part])
-        )
-        if factor is not None:
+    factor: [point], to multiply the values by. If given, it holds the roots of the volumes.
+    """
+    backend = job.backend
+    xp = backend.xp
+
+    def on_patch(part: slice) -> tuple[Host, Array, Array]:
+        relevance = relevance_of(job, grid.volumes[part])
+        chosen, values = backend.local_orbitals(job.basis, orbitals, grid.points[part], relevance)
+        if factor is None:
+            squares = values * values * xp.abs(grid.volumes[part])
+        else:
             values *= factor[part]
-        squares = values * values if factor is not None else values * values * xp.abs(grid.volumes[part])
-        return (
-            chosen,
-            values,
-            xp.sqrt(squares.reshape(len(chosen), (part.stop - part.start) // block, block).sum(axis=2)),
-        )
+            squares = values * values
+        blocks = (part.stop - part.start) // block
+        return chosen, values, xp.sqrt(squares.reshape(len(chosen), blocks, block).sum(axis=2))
 
-    return sample(
-        backend, local, orbitals.shape[1], points, block, (thresholds.ORBITAL_CUT * job.block_cut) ** 0.5, dtype
-    )
+    return sample(backend, on_patch, orbitals.shape[1], points, block, job.plan.cuts.orbital**0.5, dtype)
 
 
-def kept_orbitals(job: Job, orbitals: Host, grid: Grid) -> Sampled:
-    """On the whole grid, for the overlaps and then for exchange, which drops them."""
-    if (key := (id(orbitals), id(grid))) not in job.kept:
-        job.kept[key] = orbitals, grid, sampled_orbitals(job, orbitals, grid, whole(grid), job.precision)
-    return job.kept[key][2]
-
-
-def drop_orbitals(job: Job, orbitals: Host, grid: Grid) -> None:
-    job.kept.pop((id(orbitals), id(grid)), None)
+def orbitals_on(job: Job, orbitals: Host, grid: Grid) -> Sampled:
+    """Sample orbitals on a whole grid, in the plan's precision."""
+    return sampled_orbitals(job, orbitals, grid, whole(grid), job.plan.precision.samples)
 
 
 def orbitals_per_block(job: Job) -> list[float]:
-    """For each spin, from a few blocks of the grid. It tells how local the orbitals are, and so what they will take."""
-    if not job.is_local or max(each.filled.sum() for each in job.wavefunction.spins) <= _SURVEYED_BLOCKS:
-        return [float(spin.filled.sum()) for spin in job.wavefunction.spins]
+    """Estimate, for each spin, how many orbitals matter on a block of points, and so what their samples will take."""
+    counts = [float(spin.filled.sum()) for spin in job.wavefunction.spins]
+    if not job.plan.locality.is_local or max(counts) <= _FEWEST_LOCAL_ORBITALS:
+        return counts
     if not job.wavefunction.overlap.size:  # before the SCF, the most local will do
-        return [float(_SURVEYED_BLOCKS)] * len(job.wavefunction.spins)
-    if "orbitals per block" not in job.kept:
+        return [float(_FEWEST_LOCAL_ORBITALS)] * len(counts)
+    if job.workspace.orbitals_per_block is None:
         grid = product_grid(job)
         blocks = np.linspace(0, len(grid.volumes) // BLOCK - 1, _SURVEYED_BLOCKS).astype(int)
-        few = only_blocks(job.backend, grid, blocks)
-        with job.stage("localisation"):
-            samples = (sampled_orbitals(job, each, few, whole(few), job.precision) for each in job.orbitals)
-            job.kept["orbitals per block"] = [np.count_nonzero(each.rows) / len(blocks) for each in samples]
-    return job.kept["orbitals per block"]
+        surveyed = only_blocks(job.backend, grid, blocks)
+        with job.clock.stage("localisation"):
+            samples = [orbitals_on(job, orbitals, surveyed) for orbitals in job.orbitals]
+        job.workspace.orbitals_per_block = [np.count_nonzero(each.rows) / len(blocks) for each in samples]
+    return job.workspace.orbitals_per_block

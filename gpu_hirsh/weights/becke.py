@@ -3,9 +3,9 @@
 from functools import partial
 
 from ..backends.base import Cells
+from ..grids.molecular import cells
 from ..job.job import Job
 from ..space.density import sample_density
-from ..space.grid import cells
 from .partition import Partition
 
 

@@ -4,9 +4,10 @@ from functools import partial
 
 import numpy as np
 
+from ..grids.molecular import Density
 from ..job.job import Job
 from ..settings import thresholds
-from ..space.density import Density, product_density, sample_density
+from ..space.density import product_density, sample_density
 from ..support.arrays import Host
 from .fixed_point import Solver
 from .hirshfeld import free_pro_atoms
@@ -18,7 +19,7 @@ _NOTICEABLY_UNBOUND = -1.1  # from here on, a doubly charged anion is a tenth of
 
 def _populations(job: Job, density: Density) -> tuple[Host, int]:
     """With the sweeps spent. Where it pays, most run on a coarser grid, whose error one sweep on this one measures."""
-    start, solver = job.wavefunction.charges, SOLVER.to_within(job.sweep_tolerance)
+    start, solver = job.wavefunction.charges, SOLVER.to_within(job.plan.cuts.sweep)
     floor = np.zeros_like(start)
 
     def sweep(on: Density, missed: Host | float, populations: Host) -> Host:
@@ -27,8 +28,7 @@ def _populations(job: Job, density: Density) -> tuple[Host, int]:
         floor[:] = np.minimum(image, 1) / 10
         return image
 
-    is_light = start.max() <= thresholds.HEAVIEST_IN_SINGLE and job.settings.grid in ("default", "fine")
-    if not job.is_local or job.backend.has_own_memory or not is_light:
+    if not job.plan.locality.sweeps_on_product_grid:
         return solver.solve(partial(sweep, density, 0.0), start)
     coarse = product_density(job)
     near, first = solver.to_within(thresholds.COARSE_SWEEPS).solve(partial(sweep, coarse, 0.0), start)

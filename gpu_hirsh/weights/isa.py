@@ -7,16 +7,16 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..backends.base import BLOCK, TABLE_RADII, ProAtoms
+from ..grids.atomic import period, sphere
 from ..job.job import Job
+from ..plan.levels import COARSE
 from ..space.density import sample_density, total_density
-from ..space.grid import period, sphere
 from ..support.arrays import Host, spatial_order
 from ..wavefunction.molecule import atomic_number
 from .fixed_point import Solver
 from .partition import Partition, stockholder_partition
 
 SOLVER = Solver("ISA", tolerance=1e-6, most_sweeps=500, history=40, longest_leap=1.0, passable=1e-4)
-_SPHERES = {"coarse": (32, 194), "default": (56, 302), "fine": (90, 590)}
 _FEW_ELECTRONS = 1e-3  # on one sphere
 _OUTERMOST = 12.0  # bohr
 _DENSITY_FLOOR = 1e-30
@@ -26,10 +26,9 @@ class _Spheres:
     """Concentric spheres about each nucleus, evenly spaced in sqrt(r), with the density on them."""
 
     def __init__(self, job: Job) -> None:
-        wavefunction, choice = job.wavefunction, job.settings.grid
-        count, size = _SPHERES.get(choice, _SPHERES["default"]) if isinstance(choice, str) else choice
+        wavefunction = job.wavefunction
         # On fewer points the atoms' averages contradict each other, and the sweeps never settle.
-        count, size = map(max, (count, size), _SPHERES["coarse"])
+        count, size = map(max, job.plan.grids.isa_spheres, COARSE.isa_spheres)
         heaviest = max(period(atomic_number(wavefunction.mol, atom)) for atom in wavefunction.nuclei)
         count = min(count + 12 * max(heaviest - 1, 0), 200)
         self.backend, self.centres = job.backend, wavefunction.centres

@@ -14,10 +14,11 @@ from scipy.optimize import minimize
 
 from ..backends.base import TABLE_RADII, ProAtoms
 from ..errors import ConvergenceError
+from ..grids.atomic import period
+from ..grids.molecular import Density
 from ..job.job import Job
 from ..space.cores import with_cores
-from ..space.density import Density, sample_density
-from ..space.grid import period
+from ..space.density import sample_density
 from ..support.arrays import Host
 from ..wavefunction.molecule import atomic_number
 from .fixed_point import Solver
@@ -117,7 +118,7 @@ class Fit:
             populations, extents = self._moments(replace(start, logs=logs))
             return np.log(np.r_[populations, extents / (3 * populations)])
 
-        solver = SOLVER.to_within(self.job.sweep_tolerance / 3)
+        solver = SOLVER.to_within(self.job.plan.cuts.sweep / 3)
         logs, sweeps = solver.solve(sweep, start.logs, _metric)
         if sweeps < SOLVER.most_sweeps:
             return replace(start, logs=logs), sweeps

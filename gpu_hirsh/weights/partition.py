@@ -8,11 +8,10 @@ import numpy as np
 
 from ..backends.base import BLOCK, ProAtoms, WeightedPoints
 from ..backends.operands.sampled import Sampled
+from ..grids.molecular import Density, Grid, molecular_grid
+from ..grids.resolution import GridRule
 from ..job.job import Job
-from ..settings.keywords import GridChoice
 from ..space.cores import FilledDensity
-from ..space.density import Density
-from ..space.grid import Grid, Resolution, for_pairs, molecular_grid
 from ..space.samples import patches, sample, whole
 from ..support.arrays import Array, Host
 
@@ -48,11 +47,19 @@ class Partition:
     pro_atoms: ProAtoms | None = None  # of a stockholder
     valence: Valence | None = None
 
-    def pair_grid(self, choice: GridChoice | Resolution, block: int = BLOCK) -> Grid:
-        """In compact runs of `block` points."""
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the weights change no faster than the density does, as a stockholder's do."""
+        return self.pro_atoms is not None
+
+    def pair_grid(self, rule: GridRule, block: int = BLOCK) -> Grid:
+        """Build the grid of a double sum, in compact runs of `block` points.
+
+        Basins bring their own, whatever the rule.
+        """
         if self.sharp_grids:
             return self.sharp_grids.for_pairs(block)
-        return molecular_grid(self.job.wavefunction.mol, for_pairs(choice), self.job.backend, block)
+        return molecular_grid(self.job.wavefunction.mol, rule, self.job.backend, block)
 
     def exchange_grid(self) -> Grid:
         """One that resolves these weights well enough for the exchange energy density."""
@@ -69,8 +76,10 @@ class Partition:
     def near(self, grid: Grid, part: slice) -> tuple[Host, Array]:
         """The atoms that reach a run of the points, in any order, and their weights there."""
         if self.pro_atoms is not None:
-            return self.job.backend.local_stockholder_weights(self.pro_atoms, grid.points[part], self.job.weight_cut)
-        return self.job.backend.rows_above(self.on(grid).weights(part), self.job.weight_cut / 100)
+            return self.job.backend.local_stockholder_weights(
+                self.pro_atoms, grid.points[part], self.job.plan.cuts.weight
+            )
+        return self.job.backend.rows_above(self.on(grid).weights(part), self.job.plan.cuts.weight / 100)
 
     def sampled(self, grid: Grid, points: slice, dtype: type, block: int = BLOCK) -> Sampled:
         """Their sizes are peaks."""
@@ -80,7 +89,13 @@ class Partition:
             return atoms, weights, weights.reshape(len(atoms), -1, block).max(axis=2)
 
         return sample(
-            self.job.backend, local, len(self.job.wavefunction.nuclei), points, block, self.job.weight_cut / 100, dtype
+            self.job.backend,
+            local,
+            len(self.job.wavefunction.nuclei),
+            points,
+            block,
+            self.job.plan.cuts.weight / 100,
+            dtype,
         )
 
     def on_patches(self, grid: Grid, work: Callable[[slice, Host, Array], Array]) -> Iterator[tuple[Host, Host]]:
@@ -126,5 +141,5 @@ def stockholder_partition(job: Job, density: Density, atoms: ProAtoms, sweeps: i
 
 def stockholder_moments(job: Job, density: Density, atoms: ProAtoms, core_electrons: int = 0) -> Host:
     """Populations and first radial moments, [2, atom], scaled to the exact electron count, with that of any cores."""
-    moments = job.backend.stockholder_moments(atoms, density.grid.points, density.charge, job.weight_cut)
+    moments = job.backend.stockholder_moments(atoms, density.grid.points, density.charge, job.plan.cuts.weight)
     return moments * ((job.wavefunction.electrons + core_electrons) / np.sum(moments[0]))

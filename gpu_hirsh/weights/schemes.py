@@ -21,5 +21,5 @@ _SCHEMES: dict[str, Scheme] = {
 def partition_space(job: Job, *, kinetic: bool) -> Partition:
     chosen = job.settings.weights
     scheme = _SCHEMES[chosen] if isinstance(chosen, str) else partial(custom.custom, chosen)
-    with job.stage("weights"):
+    with job.clock.stage("weights"):
         return scheme(job, kinetic)

@@ -12,7 +12,7 @@ from gpu_hirsh.backends.choose import choose_backend
 from gpu_hirsh.backends.cpu import native
 from gpu_hirsh.backends.operands.basis_table import tabulate
 from gpu_hirsh.errors import BackendError
-from gpu_hirsh.space.grid import cells
+from gpu_hirsh.grids.molecular import cells
 from tests.support import operations
 from tests.support.molecules import METHYL, ROOT, SKEWED_WATER, TINY, assert_fields, quietly, solve
 

@@ -14,7 +14,7 @@ import pytest
 import gpu_hirsh
 from gpu_hirsh.errors import BackendError
 from gpu_hirsh.features.batch import store
-from gpu_hirsh.features.batch.tasks import Plan, Recipe
+from gpu_hirsh.features.batch.tasks import Recipe, TaskList
 from gpu_hirsh.features.batch.workers import dispatch
 from gpu_hirsh.inputs import formats
 from gpu_hirsh.scf.options import ScfOptions
@@ -79,7 +79,7 @@ def test_frames_are_read_as_they_are_needed(monkeypatch):
     monkeypatch.setattr(formats, "_FIRST_LINES", 100)
     Path("long.xyz").write_text(frame(0.9) * 20_000)
     tracemalloc.start()
-    plan = Plan(["long.xyz"], Recipe(ScfOptions("sto-3g"), Settings()))
+    plan = TaskList(["long.xyz"], Recipe(ScfOptions("sto-3g"), Settings()))
     first, peak = next(iter(plan)), tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert (len(plan), first.name) == (20_000, "long-0001") and peak < Path("long.xyz").stat().st_size

@@ -8,6 +8,7 @@ import gpu_hirsh
 from gpu_hirsh.atoms.core import own_core
 from gpu_hirsh.atoms.ion import log_radial_density
 from gpu_hirsh.backends.base import TABLE_RADII
+from gpu_hirsh.backends.plain.backend import NumpyBackend
 from gpu_hirsh.inputs.files.dialects import wfx
 from gpu_hirsh.inputs.objects.mean_field import from_mean_field
 from gpu_hirsh.job.job import Job
@@ -69,7 +70,7 @@ def test_a_files_core_density_is_used_if_it_holds_the_core(electrons, source):
     text = "".join(f"<EDF Primitive {name}>\n{value}\n</EDF Primitive {name}>\n" for name, value in sections.items())
     wavefunction = from_mean_field(solve("Cl 0 0 0; H 0 0 1.28", "lanl2dz", ecp="lanl2dz"), Settings())
     wavefunction.origin.core_densities.update(wfx._core_densities(text))
-    filled = with_cores(job := Job(wavefunction, Settings(), None))
+    filled = with_cores(job := Job.planned(wavefunction, Settings(), NumpyBackend(0.0), energies=False))
     assert source in job.notes[0]
     assert (filled.core_fields(0, np.array([[0, 0, 1.0]]))[0, 0] == pytest.approx(height * np.exp(-3))) == (
         electrons == 10

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gpu_hirsh
-from gpu_hirsh.api import start_job
+from gpu_hirsh.pipeline.run import start_job
 from gpu_hirsh.settings.keywords import Settings
 from gpu_hirsh.space.cores import with_cores
 from gpu_hirsh.space.density import sample_density

@@ -7,8 +7,8 @@ from pyscf import gto
 from scipy.spatial.distance import cdist
 
 import gpu_hirsh
-from gpu_hirsh.api import start_job
 from gpu_hirsh.backends.choose import choose_backend
+from gpu_hirsh.pipeline.run import start_job
 from gpu_hirsh.settings.keywords import Settings
 from gpu_hirsh.space.cores import with_cores
 from gpu_hirsh.space.density import total_density

@@ -63,7 +63,7 @@ def check_stationary(job: Job, energy_agrees: bool | None = None) -> None:
         job, wavefunction = replace(job, wavefunction=wavefunction.source), wavefunction.source
     if any(term.shapes_orbitals and term != VV10 for term in origin.extra_terms):
         return
-    with job.stage("stationarity", whole=True), job.backend.own_threads():
+    with job.clock.stage("stationarity", whole=True), job.backend.own_threads():
         test, misfit = measure_misfit(job)
         if (replace(misfit, scatter=0.0) if energy_agrees else misfit).size < 1:
             return

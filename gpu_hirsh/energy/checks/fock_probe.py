@@ -17,15 +17,16 @@ from ...backends.base import BLOCK, Backend
 from ...backends.operands.auxiliary_table import AuxiliaryTable
 from ...backends.operands.basis_table import tabulate
 from ...backends.operands.products import Products
+from ...grids.molecular import molecular_grid
 from ...job.job import Job
+from ...plan.levels import LIGHTER_EXCHANGE_BASES, Level
+from ...plan.resolve import make_plan
 from ...space.density import spin_fields
-from ...space.grid import molecular_grid
 from ...space.samples import patches, sampled_orbitals, whole
 from ...support.arrays import Array, Host, slices
 from ...wavefunction.functionals import Functional
 from ..rspace.auxiliary_basis import auxiliary_basis
 from ..rspace.fitting import nearest_atoms
-from ..rspace.levels import LIGHTER_GRADES, Level
 
 _SCREENING, _RIDGE = 1e-7, 1e-6
 _MOST_AT_ONCE = 3000  # auxiliary functions; beyond this, groups of orbitals are fitted by their own atoms
@@ -44,13 +45,13 @@ class _Fit:
 class FockProbe:
     def __init__(self, job: Job, probes: Sequence[Host], level: Level) -> None:
         """probes: for each spin, [function, probe]."""
-        self.job = job = copy.copy(job)
-        job.settings = replace(job.settings, route="r-space", eri="df", screening=_SCREENING)
+        rough = replace(job.settings, route="r-space", eri="df", screening=_SCREENING)
+        self.job = job = job.with_plan(make_plan(job.wavefunction, rough, job.backend, energies=False))
         mol = job.wavefunction.mol
-        self.probes, self.grid = probes, molecular_grid(mol, level.exchange_grid, job.backend)
-        self.auxiliary = rich = auxiliary_basis(job, level.exchange, nuclei=True)
+        self.probes, self.grid = probes, molecular_grid(mol, level.product_grid, job.backend)
+        self.auxiliary = rich = auxiliary_basis(job, level.exchange_basis, nuclei=True)
         if rich.size > _MOST_AT_ONCE:  # each centre twice
-            elements = rich.elements + auxiliary_basis(job, LIGHTER_GRADES[-1]).elements
+            elements = rich.elements + auxiliary_basis(job, LIGHTER_EXCHANGE_BASES[-1]).elements
             self.auxiliary = replace(rich, elements=elements, centres=np.tile(rich.centres, (2, 1)))
         self.dtype = np.float32 if job.wavefunction.charges.max() <= 18 else np.float64
         self.off_grid = mol.intor_symmetric("int1e_kin") + (mol.intor_symmetric("ECPscalar") if mol.has_ecp() else 0)

@@ -50,7 +50,7 @@ def check_sum_rule(job: Job, shares: Sequence[Overlaps]) -> float:
 
 def check_sharp_weights(partition: Partition, kinetic: Host, kinetic_laplacian: Host) -> None:
     job = partition.job
-    if job.settings.has_smooth_weights or job.settings.route == "r-space":
+    if partition.is_smooth or not job.plan.route.is_matrix:
         return
     errors = np.abs(kinetic - kinetic_laplacian)
     if errors.max() > _POOR_PROJECTION:

@@ -11,16 +11,16 @@ import numpy as np
 from pyscf import gto
 
 from ...backends.operands.pair_points import SIDE
+from ...grids.molecular import molecular_grid
+from ...plan.levels import COARSE, DEFAULT, ESTIMATE_BASIS, ESTIMATE_GRID, SPARSEST_PAIR_GRID, Level
 from ...shares.operators import ecp_energies, traces
 from ...shares.projection import Projection
 from ...space.density import charge_on
-from ...space.grid import molecular_grid
 from ...support.arrays import Host
 from ...weights.partition import Partition
 from ..rspace.auxiliary_basis import auxiliary_basis
 from ..rspace.coulomb.fit import fit_coulomb
-from ..rspace.fitted import local_exchange, subtracted_exchange
-from ..rspace.levels import ESTIMATE_BASIS, ESTIMATE_GRID, LEVELS, SPARSE_PAIRS, Level
+from ..rspace.fitted import exchange_bases, local_exchange, subtracted_exchange
 from ..sums import sum_terms
 from ..terms import Terms
 
@@ -50,7 +50,7 @@ def _finite_nuclei(partition: Partition, projections: list[Projection]) -> Host:
 
 def _classical_in_real_space(partition: Partition, projections: list[Projection], terms: Terms) -> Terms:
     job, density, wavefunction = partition.job, partition.density, partition.job.wavefunction
-    if job.settings.has_smooth_weights:
+    if partition.is_smooth:
         density = charge_on(job, molecular_grid(wavefunction.mol, ESTIMATE_GRID, job.backend))
     fit = fit_coulomb(partition, density, auxiliary_basis(job, ESTIMATE_BASIS, nuclei=True))
     attraction = ecp_energies(wavefunction, partial(traces, projections)) + _finite_nuclei(partition, projections)
@@ -61,9 +61,9 @@ def _classical_in_real_space(partition: Partition, projections: list[Projection]
 
 def _fock_in_real_space(partition: Partition, projections: list[Projection], level: Level) -> Host:
     job = partition.job
-    grid = molecular_grid(job.wavefunction.mol, level.exchange_grid, job.backend)
-    local = local_exchange(partition, projections, level, (grid, grid))[0]
-    return local - subtracted_exchange(partition, projections, partition.pair_grid(SPARSE_PAIRS, SIDE)) / 4
+    grid = molecular_grid(job.wavefunction.mol, level.product_grid, job.backend)
+    local = local_exchange(partition, projections, exchange_bases(job, level.exchange_basis), (grid, grid))[0]
+    return local - subtracted_exchange(partition, projections, partition.pair_grid(SPARSEST_PAIR_GRID, SIDE)) / 4
 
 
 def measure_projection_error(
@@ -75,11 +75,11 @@ def measure_projection_error(
         here, there = sum_terms(wavefunction, terms), sum_terms(wavefunction, real)
         return np.abs(np.diag(here.e_self - there.e_self) + np.triu(here.e_int - there.e_int))
 
-    with job.stage("projection_error", whole=True), job.backend.own_threads():
+    with job.clock.stage("projection_error", whole=True), job.backend.own_threads():
         real = _classical_in_real_space(partition, projections, replace(terms, kinetic=kinetic_laplacian))
         errors = distances(real)
-        if errors.max() < _EXCHANGE_SHOWS and job.settings.weights != "qtaim":
-            level = LEVELS["coarse" if errors.max() > _NEEDS_DIGITS else "default"]
+        if errors.max() < _EXCHANGE_SHOWS and partition.sharp_grids is None:
+            level = COARSE if errors.max() > _NEEDS_DIGITS else DEFAULT
             errors = distances(replace(real, fock=_fock_in_real_space(partition, projections, level)))
     # Of several equivalent atoms, the first is named.
     first, second = map(int, np.unravel_index((errors >= 0.99 * errors.max()).argmax(), errors.shape))

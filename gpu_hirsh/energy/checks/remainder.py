@@ -6,6 +6,7 @@ import numpy as np
 from pyscf import scf
 
 from ...job.job import Job
+from ...plan.route import Route
 from ...wavefunction.extra_terms import ExtraTerm
 from ...wavefunction.orbitals import Wavefunction, density_matrix
 from ..sums import Energies
@@ -45,24 +46,28 @@ def _range(term: ExtraTerm, wavefunction: Wavefunction) -> tuple[float, float]:
 
 
 def _noise(job: Job) -> dict[str, float]:
-    """The numerical causes, each with the most that it can explain."""
-    wavefunction, settings = job.wavefunction, job.settings
-    origin, natom, causes = wavefunction.origin, len(wavefunction.nuclei), {}
-    coarseness = 1 if settings.grid in ("default", "fine") else 30
-    if settings.route == "r-space":
-        causes["the grid of the r-space route" + " and its fitted potentials" * settings.fits_potentials] = (
-            _RSPACE_GRID * natom * coarseness
-        )
-    fits_integrals = settings.route == "matrix" and settings.eri == "df"
-    if fits_integrals != (origin.fitting is not None) or settings.auxbasis is not None:
+    """Return the numerical causes of a remainder, each with the most hartree that it can explain."""
+    wavefunction = job.wavefunction
+    origin = wavefunction.origin
+    route = job.plan.route
+    natom = len(wavefunction.nuclei)
+    coarseness = job.plan.grids.error_factor
+    causes = {}
+    if route is Route.RSPACE_FITTED:
+        causes["the grid of the r-space route and its fitted potentials"] = _RSPACE_GRID * natom * coarseness
+    elif route is Route.RSPACE_EXACT:
+        causes["the grid of the r-space route"] = _RSPACE_GRID * natom * coarseness
+    if (route is Route.MATRIX_FITTED) != (origin.fitting is not None) or job.settings.auxbasis is not None:
         causes["density fitting, in which the SCF and the partition differ"] = _KNOWN_FITTING * wavefunction.electrons
     elif origin.is_file:
         causes["density fitting, if the source used it"] = _POSSIBLE_FITTING * wavefunction.electrons
     if wavefunction.functional.variables:
-        heaviness = float(np.maximum(1, wavefunction.charges / 10).sum())
-        causes["the integration grid of the functional"] = (
-            _OWN_XC_GRID * natom if origin.xc_grid else _OTHER_XC_GRID * heaviness * coarseness**0.5
-        )
+        if origin.xc_grid:
+            error = _OWN_XC_GRID * natom
+        else:
+            heaviness = float(np.maximum(1, wavefunction.charges / 10).sum())
+            error = _OTHER_XC_GRID * heaviness * coarseness**0.5
+        causes["the integration grid of the functional"] = error
     return causes
 
 
@@ -70,7 +75,7 @@ def _grid_error(job: Job, energies: Energies, residual: float) -> float:
     """The most that this very grid can explain, from its errors in integrals that are known exactly."""
     wavefunction, mol = job.wavefunction, job.wavefunction.mol
     in_functional = 2 * residual * (wavefunction.functional.variables > 0 and wavefunction.origin.xc_grid is None)
-    if job.settings.route == "matrix":
+    if job.plan.route.is_matrix:
         return in_functional
     density = density_matrix(wavefunction.spins)
     kinetic, both = np.vdot(density, mol.intor_symmetric("int1e_kin")), np.vdot(density, scf.hf.get_hcore(mol))

@@ -10,11 +10,11 @@ import numpy as np
 import scipy.linalg
 
 from ...job.job import Job
+from ...plan.levels import LEVELS
 from ...support.arrays import Host
 from ...wavefunction.extra_terms import VV10
 from ...wavefunction.functionals import Functional
 from ...wavefunction.orbitals import Spin, Wavefunction, orthonormal_span
-from ..rspace.levels import LEVELS
 from .fock_probe import FockProbe
 
 _SEED = 1927

@@ -29,7 +29,7 @@ def check_split(partition: Partition, shares: Shares, split: Split) -> Verdict:
     job, measures = partition.job, list[object]()
     assert shares.on_grid is not None
     kinetic = shares.on_grid.kinetic_laplacian
-    if job.settings.route == "matrix":
+    if job.plan.route.is_matrix:
         measures.append(measure_projection_error(partition, shares.projections, split.terms, kinetic))
     residual = check_sum_rule(job, shares.by_spin)
     check_sharp_weights(partition, split.energies.kinetic, kinetic)

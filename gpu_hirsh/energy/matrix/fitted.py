@@ -18,7 +18,7 @@ from ...support.arrays import Host, slices
 from ...support.scratch import scratch
 from .fitted_first_pass import LEAST_BLOCK, bytes_per_auxiliary, first_pass
 from .fitted_integrals import fitted_integrals, is_stored, make_integrals
-from .fitted_plan import Plan, function_pair_bounds, plan_exchange
+from .fitted_plan import ExchangePlan, function_pair_bounds, plan_exchange
 from .fitted_second_pass import second_pass
 from .fitted_store import FittedIntegrals
 
@@ -60,13 +60,13 @@ def _plain(integrals: FittedIntegrals, projections: list[Projection], memory: fl
     return coulomb, fock
 
 
-def _one_spin(job: Job, integrals: FittedIntegrals, plan: Plan, memory: float) -> tuple[Host, Host]:
+def _one_spin(job: Job, integrals: FittedIntegrals, plan: ExchangePlan, memory: float) -> tuple[Host, Host]:
     """tr(B^P D_A), [atom, P], and sum_P tr(D_A B^P D_B B^P)."""
     with scratch(memory / 2) as space:
         store = space.empty(len(plan.pair_sizes), integrals.size)
-        with job.stage("exchange_pass_1"):
+        with job.clock.stage("exchange_pass_1"):
             first = first_pass(job.backend, integrals, plan, store, job.backend.block_memory(memory - space.in_memory))
-        with job.stage("exchange_pass_2"):
+        with job.clock.stage("exchange_pass_2"):
             both = first.exchange + second_pass(
                 job.backend, integrals, plan, store, job.backend.block_memory(memory - space.in_memory)
             )
@@ -75,10 +75,10 @@ def _one_spin(job: Job, integrals: FittedIntegrals, plan: Plan, memory: float) -
     return first.charges, exchange * (first.total / exchange.sum())
 
 
-def _plans(job: Job, projections: list[Projection]) -> tuple[list[Plan], Host | None]:
+def _plans(job: Job, projections: list[Projection]) -> tuple[list[ExchangePlan], Host | None]:
     """With the packed pairs that a device is to hold."""
     bounds = function_pair_bounds(job.wavefunction.mol)
-    plans = [plan_exchange(projection, bounds, job.settings.screening) for projection in projections]
+    plans = [plan_exchange(projection, bounds, job.plan.cuts.screening) for projection in projections]
     if not job.backend.has_own_memory:
         return plans, None
     needed = np.any([plan.overlapping for plan in plans], axis=0)
@@ -87,7 +87,7 @@ def _plans(job: Job, projections: list[Projection]) -> tuple[list[Plan], Host | 
     return plans, np.flatnonzero(needed[np.tril_indices(len(needed))])
 
 
-def _screened(job: Job, integrals: FittedIntegrals, plans: list[Plan]) -> tuple[Host, Host]:
+def _screened(job: Job, integrals: FittedIntegrals, plans: list[ExchangePlan]) -> tuple[Host, Host]:
     natom = len(job.wavefunction.nuclei)
     charges, fock = np.zeros((natom, integrals.size)), np.zeros((natom, natom))
     for plan in plans:
@@ -110,7 +110,7 @@ def fitted_pair_terms(job: Job, projections: list[Projection], auxiliary: gto.Mo
             return _screened(job, integrals, plans)
 
 
-def _exchange_rows(job: Job, integrals: FittedIntegrals, plan: Plan, memory: float) -> Host:
+def _exchange_rows(job: Job, integrals: FittedIntegrals, plan: ExchangePlan, memory: float) -> Host:
     """tr(K D_A) = sum_ip X_Aip sum_jP O^P_ij H^P_pj, [atom]"""
     backend, (natom, nocc, nao) = job.backend, plan.projection.parts.shape
     transform = backend.half_transform(plan.projection.orbitals, plan.overlapping, integrals.held)

@@ -12,7 +12,7 @@ from ...backends.base import Backend
 from ...backends.operands.fitted import DENSE_CLUSTER
 from ...support.arrays import Host, slices
 from ...support.progress import progress
-from .fitted_plan import Plan
+from .fitted_plan import ExchangePlan
 from .fitted_store import FittedIntegrals
 
 LEAST_BLOCK = 8  # auxiliary functions: whole vectors for the kernels, and as many rows of B as are read at once
@@ -31,7 +31,9 @@ def bytes_per_auxiliary(nao: int, nocc: int, natom: int) -> float:
     return 8.0 * (2 * nao**2 + 3 * nao * nocc + 2 * nocc**2 + cluster * (4 * cluster * natom + nao))
 
 
-def first_pass(backend: Backend, integrals: FittedIntegrals, plan: Plan, store: Any, memory: float) -> FirstSums:
+def first_pass(
+    backend: Backend, integrals: FittedIntegrals, plan: ExchangePlan, store: Any, memory: float
+) -> FirstSums:
     """Also writes O[pair, P] to `store`."""
     xp, put, projection = backend.xp, backend.to_device, plan.projection
     natom, nocc, nao = projection.parts.shape

@@ -126,7 +126,7 @@ def fitted_integrals(
     """held: for a device, the packed pairs that matter."""
     fitting = job.wavefunction.origin.fitting
     with ExitStack() as stack:
-        with job.stage("fitted_integrals") if held is not None or not is_stored(job) else nullcontext():
+        with job.clock.stage("fitted_integrals") if held is not None or not is_stored(job) else nullcontext():
             if not is_stored(job):
                 integrals = make_integrals(job, auxiliary, held, space)
             elif held is not None and _is_gpu4pyscfs(job):

@@ -18,7 +18,7 @@ from ...support.arrays import Host
 
 
 @dataclass(frozen=True)
-class Plan:
+class ExchangePlan:
     projection: Projection
     bounds: Host  # Q_pq, [function, function]
     overlapping: Host  # the function pairs that the first pass keeps, [function, function]
@@ -45,7 +45,7 @@ def function_pair_bounds(mol: gto.Mole) -> Host:
     return schwarz_bounds(mol)[np.ix_(shell, shell)]
 
 
-def plan_exchange(projection: Projection, bounds: Host, screening: float) -> Plan:
+def plan_exchange(projection: Projection, bounds: Host, screening: float) -> ExchangePlan:
     count = projection.orbitals.shape[1]
     cut = screening * (
         thresholds.LARGE_EXCHANGE_SLACK if count > thresholds.MANY_ORBITALS else thresholds.EXCHANGE_SLACK
@@ -61,7 +61,7 @@ def plan_exchange(projection: Projection, bounds: Host, screening: float) -> Pla
     size = np.sqrt(amplitudes.sum(axis=1))
     overlapping = bounds * np.outer(size, size) > screening
     kept = (i, j), pair_sizes[i, j], amplitudes, cut * thresholds.INNER_TERM_SHARE
-    return Plan(
+    return ExchangePlan(
         projection,
         bounds,
         overlapping,

@@ -13,7 +13,7 @@ from ...backends.base import Backend
 from ...backends.operands.fitted import FunctionPairs, OrbitalPairs
 from ...support.arrays import Array, Host, slices
 from ...support.progress import progress
-from .fitted_plan import Plan
+from .fitted_plan import ExchangePlan
 from .fitted_store import FittedIntegrals
 
 _WINDOW = 2048  # columns of B for a core
@@ -26,7 +26,9 @@ def _batches(row_starts: Host, most: int) -> Iterator[slice]:
     return (slice(*ends) for ends in pairwise([*edges, len(row_starts)]))
 
 
-def _over_rows(backend: Backend, integrals: FittedIntegrals, plan: Plan, pairs: OrbitalPairs, memory: float) -> Host:
+def _over_rows(
+    backend: Backend, integrals: FittedIntegrals, plan: ExchangePlan, pairs: OrbitalPairs, memory: float
+) -> Host:
     """memory: for each worker."""
     p, q = plan.function_pairs
     columns = integrals.columns(p * (p + 1) // 2 + q)
@@ -49,7 +51,7 @@ def _over_rows(backend: Backend, integrals: FittedIntegrals, plan: Plan, pairs: 
     return backend.to_host(result)
 
 
-def second_pass(backend: Backend, integrals: FittedIntegrals, plan: Plan, store: Any, memory: float) -> Host:
+def second_pass(backend: Backend, integrals: FittedIntegrals, plan: ExchangePlan, store: Any, memory: float) -> Host:
     """Before it is symmetrised. `store` holds O[pair, P], which is taken in as large slabs as fit."""
     parts, each = plan.projection.parts, memory / (2 * backend.workers)
     most = min(memory / (16 * integrals.size), each / (16 * _KERNEL_COLUMNS))

@@ -4,6 +4,7 @@ import numpy as np
 from pyscf import df, gto, scf
 
 from ...job.job import Job
+from ...plan.route import Route
 from ...shares.operators import traces
 from ...shares.projection import Projection
 from ...support.arrays import Host
@@ -14,8 +15,10 @@ from .one_electron import nuclear_attraction
 
 
 def matrix_memory(job: Job) -> float:
-    """Bytes that the pair terms need."""
-    return fitted.least_memory(job, auxiliary_molecule(job)) if job.settings.eri == "df" else exact.least_memory(job)
+    """Return the bytes that the pair terms need at the least."""
+    if job.plan.route is Route.MATRIX_FITTED:
+        return fitted.least_memory(job, auxiliary_molecule(job))
+    return exact.least_memory(job)
 
 
 def _attenuated_exchange(job: Job, projections: list[Projection], auxiliary: gto.Mole | None, omega: float) -> Host:
@@ -34,16 +37,16 @@ def _attenuated_exchange(job: Job, projections: list[Projection], auxiliary: gto
 
 
 def matrix_terms(job: Job, projections: list[Projection]) -> Terms:
-    auxiliary = auxiliary_molecule(job) if job.settings.eri == "df" else None
-    with job.stage("one_electron"), job.backend.own_threads():
+    auxiliary = auxiliary_molecule(job) if job.plan.route is Route.MATRIX_FITTED else None
+    with job.clock.stage("one_electron"), job.backend.own_threads():
         kinetic = traces(projections, job.wavefunction.mol.intor_symmetric("int1e_kin"))
         attraction = nuclear_attraction(job.wavefunction, projections)
-    with job.stage("pair_terms"):
-        if job.settings.eri == "df":
+    with job.clock.stage("pair_terms"):
+        if job.plan.route is Route.MATRIX_FITTED:
             coulomb, fock = fitted.fitted_pair_terms(job, projections, auxiliary)
         else:
             coulomb, fock = exact.exact_pair_terms(job, projections)
     omegas = filter(None, job.wavefunction.functional.exact_exchange)
-    with job.stage("pair_terms"):
+    with job.clock.stage("pair_terms"):
         attenuated = {omega: _attenuated_exchange(job, projections, auxiliary, omega) for omega in omegas}
     return Terms(kinetic, attraction, coulomb, fock, attenuated=attenuated)

@@ -4,7 +4,6 @@ Published fitting sets are made for the valence, and from Rb on for an ECP. Thes
 products of occupied orbitals, so that they do not grow with the orbital basis.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,10 @@ from pyscf import gto
 from ...backends.operands.auxiliary_table import AuxiliaryTable, Shell, mix_element
 from ...backends.operands.basis_table import MOST_ANGULAR_MOMENTUM
 from ...errors import UnsupportedError
+from ...grids.atomic import grid_centres, period
 from ...inputs.bases.names import named_auxiliary
 from ...job.job import Job
-from ...settings import thresholds
-from ...space.grid import grid_centres, period
+from ...plan.levels import Richness
 from ...wavefunction.molecule import atomic_number
 
 # By l, in units of Z^2: the tightest exponent that products of the core's orbitals need, and the first element that
@@ -31,14 +30,6 @@ _CLOSER = (
     0.64,
     0.64,
 )  # by period, a power of the ratios: a heavy core's energies need more digits
-
-
-@dataclass(frozen=True)
-class Richness:
-    ratios: tuple[float, ...]  # of neighbouring exponents, by l; the last holds for any higher l
-    hydrogen: int  # the highest l
-    heavier: int  # the same; elements with d or f electrons get more
-    tightness: float = 1.0  # scales the tightest exponents
 
 
 def _even_tempered(mol: gto.Mole, atom: int, richness: Richness) -> tuple[Shell, ...]:
@@ -85,4 +76,4 @@ def auxiliary_basis(job: Job, richness: Richness, *, nuclei: bool = False, auxba
     shells = {atom: given[atom] if atom < len(given) else _even_tempered(mol, atom, richness) for atom in centres}
     centres = [atom for atom in centres if shells[atom]]
     elements = tuple(mix_element(shells[atom], nuclei and atom in real) for atom in centres)
-    return AuxiliaryTable(elements, mol.atom_coords()[centres], thresholds.POTENTIAL_CUT * job.block_cut)
+    return AuxiliaryTable(elements, mol.atom_coords()[centres], job.plan.cuts.potential)

@@ -10,8 +10,7 @@ import numpy as np
 from ...backends.base import Backend, PairPoints
 from ...backends.operands.pair_points import SIDE, SparsePairPoints
 from ...backends.operands.sampled import Sampled
-from ...settings import thresholds
-from ...space.grid import Grid
+from ...grids.molecular import Grid
 from ...space.samples import whole
 from ...support.arrays import Host, with_balanced_rows
 from ...weights.partition import Partition
@@ -27,9 +26,9 @@ def subtracted_sums(backend: Backend, grid: PairPoints) -> Host:
 def screened_sums(partition: Partition, grid: Grid, factors: Sampled) -> Host:
     """T for the kernel (f . f')^2 / r, [atom, atom]. factors: f, in blocks of SIDE points."""
     job = partition.job
-    with job.stage("pair_grid"):
+    with job.clock.stage("pair_grid"):
         weights = partition.sampled(grid, whole(grid), factors.values.dtype.type, SIDE)
-    cut = thresholds.BLOCK_PAIR_CUT * job.block_cut
+    cut = job.plan.cuts.block_pair
     cross, totals = job.backend.sparse_pair_sums(
         SparsePairPoints(grid.points.reshape(-1, SIDE, 3), factors, weights, cut)
     )

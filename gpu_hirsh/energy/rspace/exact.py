@@ -5,17 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...backends.base import PairPoints
+from ...grids.molecular import Density, Grid
 from ...job.job import Job
 from ...settings import thresholds
-from ...space.density import Density, charge_on, total_density
-from ...space.grid import Grid
+from ...space.density import charge_on, total_density
 from ...support.arrays import Array, Host, with_balanced_rows
 from ...weights.partition import Partition
 from .auxiliary_basis import auxiliary_basis
 from .coulomb.fit import fit_coulomb, fitted_double_sum
 from .double_sum import subtracted_sums
 from .integrals import GridIntegrals
-from .levels import level
 
 
 def _inner_integrals(job: Job, density: Density, omega: float = 0.0) -> Array:
@@ -59,7 +58,7 @@ def _over_distance(partition: Partition) -> Host:
 def _sharp_coulomb(partition: Partition, pair_grid: Grid, local: Host, subtracted: Host) -> Host:
     """J_AB. The pair grid miscounts the electrons of sharply cut atoms, so it supplies only what a fit misses."""
     job, coarse = partition.job, charge_on(partition.job, pair_grid)
-    auxiliary = auxiliary_basis(job, level(job).coulomb, nuclei=True)
+    auxiliary = auxiliary_basis(job, job.plan.fits.coulomb, nuclei=True)
     fit = fit_coulomb(partition, partition.density, auxiliary)
     missed = subtracted - fitted_double_sum(partition, coarse, fit_coulomb(partition, coarse, auxiliary))
     if partition.sharp_grids:
@@ -72,18 +71,18 @@ def exact_integrals(partition: Partition, omegas: Sequence[float]) -> GridIntegr
     job = partition.job
     density = charge_on(job, partition.exchange_grid()) if partition.sharp_grids else partition.density
     grid = density.grid
-    with job.stage("one_electron"):
+    with job.clock.stage("one_electron"):
         over_distance = _over_distance(partition)
-    with job.stage("potentials"):
+    with job.clock.stage("potentials"):
         inner = _inner_integrals(job, density)
         local = [partition.pairs_of(grid, each) for each in inner]
         long_range = {omega: partition.shares_of(grid, _inner_integrals(job, density, omega)[1]) for omega in omegas}
-    with job.stage("pair_grid"):
-        pair_grid = partition.pair_grid(job.settings.pair_grid)
+    with job.clock.stage("pair_grid"):
+        pair_grid = partition.pair_grid(job.plan.grids.pairs)
         points = _pair_points(partition, pair_grid)
-    with job.stage("double_sum"):
+    with job.clock.stage("double_sum"):
         coulomb, exchange = subtracted_sums(job.backend, points)
-        if job.settings.has_smooth_weights:
+        if partition.is_smooth:
             coulomb = local[0] - coulomb / 2
         else:
             coulomb = _sharp_coulomb(partition, pair_grid, local[0], coulomb)

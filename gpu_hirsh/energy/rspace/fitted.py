@@ -5,57 +5,68 @@ and only T of exchange from a double sum. route.py has the equations that join t
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ...backends.base import BLOCK
+from ...backends.operands.auxiliary_table import AuxiliaryTable
 from ...backends.operands.pair_points import SIDE
 from ...backends.operands.sampled import Sampled
+from ...grids.atomic import count_points
+from ...grids.molecular import Density, Grid
 from ...job.job import Job
+from ...plan.levels import LIGHTER_EXCHANGE_BASES, Richness
 from ...shares.overlaps import Overlaps
-from ...space.density import Density, charge_on, product_density
-from ...space.grid import Grid, count_points, for_pairs
-from ...space.levels import product_grid
+from ...space.density import charge_on, product_density, product_grid
 from ...space.samples import orbitals_per_block, sample, sampled_orbitals, whole
 from ...support.arrays import Array, Host
 from ...weights.partition import Partition
 from .auxiliary_basis import auxiliary_basis
-from .coulomb.fit import fit_coulomb, fit_size, fitted_double_sum
+from .coulomb.fit import fit_coulomb, fitted_double_sum
 from .double_sum import screened_sums
 from .fitted_exchange import BATCH, exchange_densities
 from .integrals import GridIntegrals
-from .levels import LIGHTER_GRADES, Level, level, pair_grid_choice
 
 _DIRAC = -0.75 * (3 / np.pi) ** (1 / 3)
 _ATOMS_PER_BLOCK = 40  # whose weights matter there, within condensed matter
 
 
 def fitted_memory(job: Job) -> float:
-    """Bytes for the samples on the larger grid or for the Coulomb moments, and for each worker's fit."""
-    mol, natom, width = job.wavefunction.mol, len(job.wavefunction.nuclei), np.dtype(job.precision).itemsize
-    functions = auxiliary_basis(job, level(job).coulomb, nuclei=True, auxbasis=job.settings.auxbasis).size
-    at_once, per_block = min(functions, 1.5 * fit_size(job)), orbitals_per_block(job)
-    fits = 8 * min(job.backend.workers, natom) * at_once * (at_once + 3 * BATCH)
-    atoms = min(natom, _ATOMS_PER_BLOCK) if job.is_local else natom
-    tables = 8 * (natom + job.wavefunction.electrons / len(per_block)) / BLOCK  # of each block's rows
-    points = count_points(mol, level(job).exchange_grid)
-    points += 0 if job.settings.has_smooth_weights else count_points(mol, job.settings.grid)
-    for_exchange = points * (width * (sum(per_block) + atoms) + tables + 48)
-    per_pair_point = width * (max(per_block) + atoms) + tables + 8 * (job.backend.workers + 8)
-    in_pairs = per_pair_point * count_points(mol, for_pairs(pair_grid_choice(job)))
-    return float(fits + max(for_exchange, in_pairs, 8.5 * functions * natom))
+    """Return the bytes that the largest step needs at once: exchange, the double sum, or the Coulomb moments."""
+    plan = job.plan
+    mol = job.wavefunction.mol
+    natom = len(job.wavefunction.nuclei)
+    functions = auxiliary_basis(job, plan.fits.coulomb, nuclei=True, auxbasis=job.settings.auxbasis).size
+    functions_in_a_fit = min(functions, 1.5 * plan.fits.functions_per_group)
+    workers_fits = 8 * min(job.backend.workers, natom) * functions_in_a_fit * (functions_in_a_fit + 3 * BATCH)
+
+    # Bytes for each point: of a sample, and of the tables that say which rows a block has.
+    sample = np.dtype(plan.precision.samples).itemsize
+    orbitals = orbitals_per_block(job)
+    atoms = min(natom, _ATOMS_PER_BLOCK) if plan.locality.is_local else natom
+    tables = 8 * (natom + job.wavefunction.electrons / len(orbitals)) / BLOCK
+
+    exchange_points = count_points(mol, plan.grids.products)
+    if not plan.has_smooth_weights:
+        exchange_points += count_points(mol, plan.grids.density)
+    for_exchange = exchange_points * (sample * (sum(orbitals) + atoms) + tables + 48)
+    per_pair_point = sample * (max(orbitals) + atoms) + tables + 8 * (job.backend.workers + 8)
+    for_double_sum = per_pair_point * count_points(mol, plan.grids.pairs)
+    for_moments = 8.5 * functions * natom
+    return float(workers_fits + max(for_exchange, for_double_sum, for_moments))
 
 
 def _classical(partition: Partition, pair_grid: Grid) -> tuple[Host, Host]:
     """int w_B rho / |r - R_A|, and J_AB. What the fit misses of sharp weights comes from a double sum."""
     job = partition.job
-    auxiliary = auxiliary_basis(job, level(job).coulomb, nuclei=True, auxbasis=job.settings.auxbasis)
+    auxiliary = auxiliary_basis(job, job.plan.fits.coulomb, nuclei=True, auxbasis=job.settings.auxbasis)
     fit = fit_coulomb(partition, partition.density, auxiliary)
-    if job.settings.has_smooth_weights:
+    if partition.is_smooth:
         return fit.over_distance, fit.coulomb
     coarse = charge_on(job, pair_grid)
     fitted = fitted_double_sum(partition, coarse, fit_coulomb(partition, coarse, auxiliary))
-    with job.stage("double_sum"):
+    with job.clock.stage("double_sum"):
         roots = job.backend.xp.sqrt(coarse.charge)
 
         def local(part: slice) -> tuple[Host, Array, Array]:
@@ -66,7 +77,7 @@ def _classical(partition: Partition, pair_grid: Grid) -> tuple[Host, Host]:
             )
 
         exact = screened_sums(
-            partition, pair_grid, sample(job.backend, local, 1, whole(pair_grid), SIDE, 0.0, job.precision)
+            partition, pair_grid, sample(job.backend, local, 1, whole(pair_grid), SIDE, 0.0, job.plan.precision.samples)
         )
     return fit.over_distance, fit.coulomb - (exact - fitted) / 2
 
@@ -77,28 +88,36 @@ def subtracted_exchange(partition: Partition, shares: Sequence[Overlaps], grid: 
 
     def factors(share: Overlaps) -> Sampled:
         roots = job.backend.xp.sqrt(grid.volumes * (share.electrons / 2) ** 0.5)
-        with job.stage("pair_grid"):
-            return sampled_orbitals(job, share.orbitals, grid, whole(grid), job.precision, SIDE, roots)
+        with job.clock.stage("pair_grid"):
+            return sampled_orbitals(job, share.orbitals, grid, whole(grid), job.plan.precision.samples, SIDE, roots)
 
     return -np.sum([screened_sums(partition, grid, factors(share)) for share in shares], axis=0)
+
+
+def exchange_bases(job: Job, richness: Richness, auxbasis: Any = None) -> list[AuxiliaryTable]:
+    """Return the auxiliary bases for products of orbitals, the richest first. A user's `auxbasis` stands alone."""
+    if auxbasis is not None:
+        return [auxiliary_basis(job, richness, auxbasis=auxbasis)]
+    return [auxiliary_basis(job, each) for each in (richness, *LIGHTER_EXCHANGE_BASES)]
 
 
 def local_exchange(
     partition: Partition,
     shares: Sequence[Overlaps],
-    level: Level,
+    bases: Sequence[AuxiliaryTable],
     grids: tuple[Grid, Grid],
     omegas: Sequence[float] = (),
 ) -> tuple[Host, dict[float, Host]]:
-    """L_AB, and sum_B L_AB of the long range for each omega. The grids are those of `exchange_densities`."""
-    job, auxbasis = partition.job, partition.job.settings.auxbasis if partition.job.settings.fits_potentials else None
-    richness = (level.exchange, *LIGHTER_GRADES) if auxbasis is None else (level.exchange,)
-    grades = [auxiliary_basis(job, each, auxbasis=auxbasis) for each in richness]
-    inner: Array = sum(exchange_densities(job, share, grades, grids, (0.0, *omegas)) for share in shares)
-    full, *long = inner
-    return partition.pairs_of(grids[1], full), {
-        omega: partition.shares_of(grids[1], m) for omega, m in zip(omegas, long)
-    }
+    """Return L_AB, and for each omega sum_B L_AB of the long range. `exchange_densities` describes the arguments."""
+    job = partition.job
+    densities: Array = 0
+    for index, share in enumerate(shares):
+        samples = job.workspace.orbital_samples.pop(index, None)
+        densities = densities + exchange_densities(job, share, bases, grids, (0.0, *omegas), samples)
+        del samples
+    full_range, *long_ranges = densities
+    pairs = partition.pairs_of(grids[1], full_range)
+    return pairs, {omega: partition.shares_of(grids[1], density) for omega, density in zip(omegas, long_ranges)}
 
 
 def _missed_exchange(partition: Partition) -> Host:
@@ -116,14 +135,17 @@ def _missed_exchange(partition: Partition) -> Host:
 
 def fitted_integrals(partition: Partition, shares: Sequence[Overlaps], omegas: Sequence[float]) -> GridIntegrals:
     job = partition.job
-    with job.stage("exchange"):
-        grids = product_grid(job), product_grid(job) if job.settings.has_smooth_weights else partition.exchange_grid()
-        local, long_range = local_exchange(partition, shares, level(job), grids, omegas)
-        local += _missed_exchange(partition) if job.settings.has_smooth_weights else 0
-    with job.stage("pair_grid"):
-        pair_grid = partition.pair_grid(pair_grid_choice(job), SIDE)
-    with job.stage("classical"):
+    with job.clock.stage("exchange"):
+        bases = exchange_bases(job, job.plan.fits.exchange, job.settings.auxbasis)
+        fitting_grid = product_grid(job)
+        sharing_grid = fitting_grid if partition.is_smooth else partition.exchange_grid()
+        local, long_range = local_exchange(partition, shares, bases, (fitting_grid, sharing_grid), omegas)
+        if partition.is_smooth:
+            local += _missed_exchange(partition)
+    with job.clock.stage("pair_grid"):
+        pair_grid = partition.pair_grid(job.plan.grids.pairs, SIDE)
+    with job.clock.stage("classical"):
         over_distance, coulomb = _classical(partition, pair_grid)
-    with job.stage("double_sum"):
+    with job.clock.stage("double_sum"):
         subtracted = subtracted_exchange(partition, shares, pair_grid)
     return GridIntegrals(over_distance, coulomb, local, subtracted, long_range)

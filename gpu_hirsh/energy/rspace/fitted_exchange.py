@@ -16,11 +16,10 @@ from ...backends.base import BLOCK
 from ...backends.operands.auxiliary_table import AuxiliaryTable
 from ...backends.operands.products import Products
 from ...backends.operands.sampled import Sampled
+from ...grids.molecular import Grid
 from ...job.job import Job
-from ...settings import thresholds
 from ...shares.overlaps import Overlaps
-from ...space.grid import Grid
-from ...space.samples import drop_orbitals, kept_orbitals, only_blocks
+from ...space.samples import only_blocks, orbitals_on
 from ...support.arrays import Array, Host, slices, spatial_order
 from ...support.progress import progress
 from .fitting import RIDGE, nearest_atoms
@@ -36,44 +35,63 @@ class Batch:
 
 
 def _graded(job: Job, grades: Sequence[AuxiliaryTable], lying_on: Host) -> AuxiliaryTable:
-    """lying_on: the batch's products on each atom. A ghost has the grade of its nearest atom."""
-    grade = (lying_on[:, None] < np.multiply(thresholds.GRADE_CUTS, job.block_cut)).sum(axis=1)
-    grade[lying_on.argmax()] = min(grade[lying_on.argmax()], len(thresholds.GRADE_CUTS) - 1)
+    """Return the auxiliary basis of one batch, in which each atom is as rich as its part of the products needs.
+
+    lying_on: the batch's products on each atom. A ghost has the grade of its nearest atom.
+    """
+    cuts = job.plan.cuts.grades
+    left_out = len(cuts)
+    grade = (lying_on[:, None] < np.array(cuts)).sum(axis=1)
+    grade[lying_on.argmax()] = min(grade[lying_on.argmax()], left_out - 1)
     grade = grade[nearest_atoms(grades[0], len(grade))]
-    centres = np.flatnonzero(grade < len(thresholds.GRADE_CUTS))
+    centres = np.flatnonzero(grade < left_out)
     elements = tuple(grades[min(grade[centre], len(grades) - 1)].elements[centre] for centre in centres)
     return replace(grades[0], elements=elements, centres=grades[0].centres[centres])
 
 
 def plan_batches(job: Job, share: Overlaps, grades: Sequence[AuxiliaryTable]) -> list[Batch]:
-    """The costliest first."""
-    populations, batches = np.ascontiguousarray(np.maximum(share.populations, 0).T), []
-    strengths, sizes = populations @ populations.T, np.sqrt(populations) @ np.sqrt(populations).T
-    pairs = np.argwhere(np.triu(strengths >= thresholds.PRODUCT_CUT * job.block_cut))
+    """Sort the products that matter into batches of like strength and place. Return the costliest first."""
+    populations = np.ascontiguousarray(np.maximum(share.populations, 0).T)  # [orbital, atom]
+    strengths = populations @ populations.T
+    sizes = np.sqrt(populations) @ np.sqrt(populations).T
+    pairs = np.argwhere(np.triu(strengths >= job.plan.cuts.product))
+    pair_strengths = strengths[tuple(pairs.T)][:, None]
     moments = [(populations * axis @ populations.T)[tuple(pairs.T)] for axis in job.wavefunction.centres.T]
-    centroids = np.transpose(moments) / (strengths[tuple(pairs.T)][:, None] + 1e-300)
-    tiers = (strengths[tuple(pairs.T)][:, None] < np.multiply(thresholds.PRODUCT_TIERS, job.block_cut)).sum(axis=1)
-    tiers *= len(pairs) > BATCH and len(grades) > 1
-    for own in (np.flatnonzero(tiers == tier) for tier in np.unique(tiers)):
-        step = -(-len(own) // max(1, round(len(own) / (BATCH * job.backend.block_scale**0.5))))
-        own = pairs[own[spatial_order(centroids[own], step)]]
-        for first, second in (own[part].T for part in slices(len(own), step)):
+    centroids = np.transpose(moments) / (pair_strengths + 1e-300)
+    if len(pairs) > BATCH and len(grades) > 1:
+        tiers = (pair_strengths < np.array(job.plan.cuts.product_tiers)).sum(axis=1)
+    else:
+        tiers = np.zeros(len(pairs), int)
+
+    batches = []
+    for tier in np.unique(tiers):
+        members = np.flatnonzero(tiers == tier)
+        count = max(1, round(len(members) / (BATCH * job.backend.block_scale**0.5)))
+        step = -(-len(members) // count)
+        in_order = pairs[members[spatial_order(centroids[members], step)]]
+        for part in slices(len(in_order), step):
+            first, second = in_order[part].T
             auxiliary = _graded(job, grades, (populations[first] * populations[second]).sum(axis=0))
             batches.append(Batch(np.c_[first, second], sizes[first, second].astype(np.float32), auxiliary))
     return sorted(batches, key=lambda batch: -batch.auxiliary.size)
 
 
 def _products(job: Job, orbitals: Sampled, grid: Grid, batch: Batch) -> tuple[Host, Products]:
-    """On the blocks that they reach; with those."""
-    backend, cut = job.backend, thresholds.PRODUCT_BLOCK_CUT * job.block_cut
+    """Return the grid blocks that a batch's orbital products reach, and the products there."""
+    cut = job.plan.cuts.product_block
     used, pairs = np.unique(batch.pairs, return_inverse=True)
-    pairs, norms = pairs.reshape(-1, 2), orbitals.sizes.take(used, axis=1)
+    pairs = pairs.reshape(-1, 2)
+    norms = orbitals.sizes.take(used, axis=1)
     blocks = np.flatnonzero(norms.max(axis=1) ** 2 * batch.sizes.max() > cut)
-    first, second = (norms[blocks].take(own, axis=1) for own in pairs.T)
+    first, second = (norms[blocks].take(factors, axis=1) for factors in pairs.T)
     wanted = first * second * batch.sizes > cut
-    blocks, wanted = blocks[is_reached := wanted.any(axis=1)], wanted[is_reached]
-    own, reached = orbitals.only(blocks, used), only_blocks(backend, grid, blocks)
-    return blocks, Products(reached.points, own, own, reached.volumes, pairs, wanted, job.precision)
+    is_reached = wanted.any(axis=1)
+    blocks = blocks[is_reached]
+    values = orbitals.only(blocks, used)
+    reached = only_blocks(job.backend, grid, blocks)
+    return blocks, Products(
+        reached.points, values, values, reached.volumes, pairs, wanted[is_reached], job.plan.precision.samples
+    )
 
 
 def _of_batch(
@@ -83,9 +101,9 @@ def _of_batch(
     backend, (blocks, products) = job.backend, _products(job, *samples[0], batch)
     moments = backend.xp.zeros((batch.auxiliary.size, len(batch.pairs)))
     backend.add_auxiliary_moments(moments, batch.auxiliary, products)
-    solution = backend.solve_fit(backend.metric(batch.auxiliary), moments, RIDGE[job.precision])
+    solution = backend.solve_fit(backend.metric(batch.auxiliary), moments, RIDGE[job.plan.precision.samples])
     solution *= backend.to_device(np.where(batch.pairs[:, 0] == batch.pairs[:, 1], 1.0, 2.0))
-    solution = solution.astype(job.precision, order="C")
+    solution = solution.astype(job.plan.precision.samples, order="C")
     if samples[-1][1] is not samples[0][1]:
         blocks, products = _products(job, *samples[-1], batch)
     found = backend.xp.zeros((len(omegas), len(products.points)))
@@ -95,21 +113,31 @@ def _of_batch(
 
 
 def exchange_densities(
-    job: Job, share: Overlaps, grades: Sequence[AuxiliaryTable], grids: tuple[Grid, Grid], omegas: Sequence[float]
+    job: Job,
+    share: Overlaps,
+    grades: Sequence[AuxiliaryTable],
+    grids: tuple[Grid, Grid],
+    omegas: Sequence[float],
+    samples: Sampled | None = None,
 ) -> Array:
-    """m(r) of the share's electrons times the volumes, [omega, point]; omega > 0 takes the long range only.
+    """Return m(r) of one spin's electrons times the volumes, [omega, point].
 
-    grades: bases on the same centres, the richest first.
+    grades: auxiliary bases on the same centres, the richest first.
     grids: the one on which the products are fitted, and the one on which m is wanted.
+    omegas: 0 takes the whole Coulomb operator, and a positive value its long range only.
+    samples: the share's orbitals on the first grid, if they are at hand.
     """
-    backend, batches = job.backend, plan_batches(job, share, grades)
-    task = partial(_of_batch, job, [(kept_orbitals(job, share.orbitals, grid), grid) for grid in grids], omegas)
-    densities = backend.xp.zeros((len(omegas), len(grids[1].volumes) // BLOCK, BLOCK))
+    backend = job.backend
+    batches = plan_batches(job, share, grades)
+    fitting_grid, sharing_grid = grids
+    on_grids = [(samples or orbitals_on(job, share.orbitals, fitting_grid), fitting_grid)]
+    if sharing_grid is not fitting_grid:
+        on_grids.append((orbitals_on(job, share.orbitals, sharing_grid), sharing_grid))
+    task = partial(_of_batch, job, on_grids, omegas)
+    densities = backend.xp.zeros((len(omegas), len(sharing_grid.volumes) // BLOCK, BLOCK))
     # A few batches cannot keep every core busy, so then the cores share each batch.
     done = backend.map(task, batches) if len(batches) >= 2 * backend.workers else map(task, batches)
-    for blocks, found in progress("exchange", done, len(batches)):
-        for density, own in zip(densities, found):
-            density[backend.to_device(blocks)] += own.reshape(-1, BLOCK)
-    for grid in grids:
-        drop_orbitals(job, share.orbitals, grid)
+    for blocks, parts in progress("exchange", done, len(batches)):
+        for density, part in zip(densities, parts):
+            density[backend.to_device(blocks)] += part.reshape(-1, BLOCK)
     return densities.reshape(len(omegas), -1) * (-share.electrons / 2)

@@ -7,10 +7,8 @@ J_AB = P_AB of the Coulomb kernel;  F_AB = (P_AB + L_AB) / 2 of exchange, or P_A
 from collections.abc import Sequence
 from functools import partial
 
-from pyscf import gto
-
-from ...errors import UnsupportedError
 from ...job.job import Job
+from ...plan.route import Route
 from ...shares.operators import ecp_energies, operator_shares
 from ...shares.overlaps import Overlaps
 from ...support.arrays import Host
@@ -20,25 +18,20 @@ from .exact import exact_integrals
 from .fitted import fitted_integrals, fitted_memory
 
 
-def check_supported(mol: gto.Mole) -> None:
-    if (mol._atm[:, gto.NUC_MOD_OF] == gto.NUC_GAUSS).any():
-        raise UnsupportedError("the r-space route needs point nuclei; use the matrix route")
-
-
 def rspace_memory(job: Job) -> float:
     """Bytes that the largest step needs at once, beyond what the job holds throughout."""
-    return fitted_memory(job) if job.settings.fits_potentials else 0.0
+    return fitted_memory(job) if job.plan.route is Route.RSPACE_FITTED else 0.0
 
 
 def rspace_terms(partition: Partition, shares: Sequence[Overlaps], kinetic: Host) -> Terms:
     """An ECP is no function of r. Its part is that of the atomic density matrices."""
     job, wavefunction = partition.job, partition.job.wavefunction
     omegas = sorted({abs(omega) for omega in wavefunction.functional.exact_exchange if omega})
-    if job.settings.fits_potentials:
+    if job.plan.route is Route.RSPACE_FITTED:
         integrals = fitted_integrals(partition, shares, omegas)
     else:
         integrals = exact_integrals(partition, omegas)
-    with job.stage("one_electron"):
+    with job.clock.stage("one_electron"):
         ecp = ecp_energies(wavefunction, partial(operator_shares, partition, shares))
     local, subtracted = integrals.local_exchange, integrals.subtracted_exchange
     return Terms(

@@ -23,7 +23,7 @@ from .corrections import REVISION
 from .folder import SUMMARY
 from .store import Saved, Store, saved_from
 from .summary import BatchItem, Summary
-from .tasks import Plan, Recipe, Task, named_files, origin_of
+from .tasks import Recipe, Task, TaskList, named_files, origin_of
 from .workers.cluster import connect
 from .workers.dispatch import ClusterLostError, Dispatcher
 from .workers.worker import Parcel
@@ -48,7 +48,7 @@ def _parcel(task: Task, recipe: Recipe, threads: int | None) -> Parcel:
 
 @dataclass
 class _Run:
-    plan: Plan
+    plan: TaskList
     store: Store
     summary: Summary
     listeners: list[Listener]
@@ -109,7 +109,7 @@ def run_batch(
     import_extra("distributed", "batch", "a batch")
     if recipe.settings.names is not None:  # read once, to travel by value
         recipe = replace(recipe, settings=replace(recipe.settings, names=named_frame(recipe.settings.names)))
-    plan = Plan(inputs, recipe)
+    plan = TaskList(inputs, recipe)
     symbols = {symbol for task in islice(plan, _LOOK_AHEAD) if task.frame for symbol in task.frame.symbols}
     check_names(symbols, recipe.options, recipe.settings)
     (store := Store(out)).set_aside(plan, len(plan))

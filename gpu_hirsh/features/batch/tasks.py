@@ -121,7 +121,7 @@ def _surveyed(path: Path) -> _Input:
         return _Input(path, error=str(error))
 
 
-class Plan:
+class TaskList:
     """The tasks, which are read anew each time that they are gone through.
 
     Inputs that share a stem get a tag made from their path, the same in any order of arguments.

@@ -9,10 +9,10 @@ from pyscf import gto
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from ...api import run_decomposition, run_pipeline
 from ...errors import ConvergenceError, GpuHirshError, InputError, UnsupportedError
 from ...inputs.reading import read_wavefunction
 from ...inputs.structures.readers.frames import frames_of
+from ...pipeline.run import run_decomposition, run_pipeline
 from ...result import Result
 from ...scf.same_method import mean_field_of, part_of, solve_like
 from ...settings.keywords import Settings

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ...api import run_pipeline
 from ...errors import GpuHirshError, GpuHirshWarning, InputError, MemoryLimitError, UnsupportedError
 from ...inputs.reading import read_wavefunction
 from ...inputs.structures.naming import named_frame
 from ...inputs.structures.readers.frames import frames_of
+from ...pipeline.run import run_pipeline
 from ...result import Result
 from ...scf.defaults import for_structures
 from ...scf.options import ScfOptions, settled, split_keywords

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from ...api import start_job
-from ...assemble import assemble_points
 from ...energy.checks.diagnosis import check_stationary
+from ...pipeline.assemble import assemble_points
+from ...pipeline.run import start_job
 from ...properties.critical.graph import find_critical_points
 from ...scf.options import ScfOptions, split_keywords
 from ...scf.sources import single_source

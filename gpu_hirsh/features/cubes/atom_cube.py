@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ...api import start_job
 from ...energy.checks.diagnosis import check_stationary
 from ...errors import InputError
-from ...memory import reserve_memory
+from ...pipeline.memory import reserve_memory
+from ...pipeline.run import start_job
 from ...settings.keywords import GridChoice, Settings, WeightChoice
 from ...space.density import total_density
 from ...support.arrays import Array

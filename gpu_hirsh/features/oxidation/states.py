@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ...api import start_job
-from ...assemble import assemble_populations
 from ...energy.checks.verdict import check_shares
 from ...inputs.structures.connectivity import METALS, molecules
-from ...memory import reserve_memory
 from ...output.layout import Printable, Printout
 from ...output.tables import Table
 from ...output.text import description
+from ...pipeline.assemble import assemble_populations
+from ...pipeline.memory import reserve_memory
+from ...pipeline.run import start_job
 from ...properties.measure import Properties
 from ...result import Groups, Populations
 from ...scf.options import ScfOptions, split_keywords

@@ -7,9 +7,9 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ...backends.operands.density_table import DensityTable
+from ...grids.atomic import neighbour_distances, sphere
 from ...job.job import Job
 from ...space.cores import FilledDensity
-from ...space.grid import neighbour_distances, sphere
 from ...support.arrays import Host
 from ...support.units import BOHR
 from .tabulation import tabulate_density, with_traps

@@ -1,12 +1,13 @@
 """Each basin's own grid: a sphere around its attractor, and Gauss-Legendre rules on the rays' stretches beyond it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from ...grids.atomic import period, sphere
+from ...grids.molecular import Grid
+from ...grids.resolution import BasinResolution, RayPatches
 from ...job.job import Job
-from ...space.grid import Grid, period, sphere
 from ...support.arrays import Host
 from ...wavefunction.molecule import atomic_number
 from .attractors import Attractors
@@ -18,29 +19,12 @@ _ZONES = (0.15, 0.5)  # of a sphere's radius
 Points = Host  # [point, (x, y, z, volume)]
 
 
-@dataclass(frozen=True)
-class Patches:
-    hydrogen: int  # along a cube's edge, before any is split
-    heavier: int
-    tolerance: float  # electrons
-
-
-@dataclass(frozen=True)
-class Resolution:
-    rays: Patches | tuple[int, int]  # or the sizes of Lebedev grids: up to neon, and beyond
-    outer_nodes: tuple[float, float]  # on a stretch: so many, and so many more for each factor e in the radius
-    inner_directions: tuple[int, int, int]  # by zone of the sphere
-    inner_nodes: tuple[int, int]  # for hydrogen, and so many more for each period
-    slack: float  # electrons, for the crossings of one basin
-    inner_power: int = 4  # crowds the nodes at the nucleus
-
-
 def _period_of(job: Job, basin: int) -> int:
     nuclei = job.wavefunction.nuclei
     return period(atomic_number(job.wavefunction.mol, nuclei[basin])) if basin < len(nuclei) else 0
 
 
-def spheres(job: Job, attractors: Attractors, resolution: Resolution) -> list[Points]:
+def spheres(job: Job, attractors: Attractors, resolution: BasinResolution) -> list[Points]:
     power, found = resolution.inner_power, []
     for basin, trap in enumerate(attractors.table.traps):
         row, shells = _period_of(job, basin), []
@@ -52,9 +36,9 @@ def spheres(job: Job, attractors: Attractors, resolution: Resolution) -> list[Po
     return found
 
 
-def trace_rays(job: Job, attractors: Attractors, resolution: Resolution) -> Stretches:
+def trace_rays(job: Job, attractors: Attractors, resolution: BasinResolution) -> Stretches:
     survey, basins = Survey(job, attractors, resolution.slack), len(attractors.table.traps)
-    if isinstance(resolution.rays, Patches):
+    if isinstance(resolution.rays, RayPatches):
         is_heavy = np.r_[job.wavefunction.charges != 1, np.ones(basins - len(job.wavefunction.charges), bool)]
         divisions = np.where(is_heavy, resolution.rays.heavier, resolution.rays.hydrogen)
         chosen = adaptive_rays(survey, divisions, resolution.rays.tolerance)

@@ -9,17 +9,15 @@ from functools import cache
 import numpy as np
 
 from ...backends.base import BLOCK
+from ...grids.molecular import Density, Grid
 from ...job.job import Job
 from ...space.cores import FilledDensity, with_cores
-from ...space.density import Density, sample_density
-from ...space.grid import Grid
+from ...space.density import sample_density
 from ...support.arrays import Array, Host, slices
 from ...support.units import BOHR
-from ...wavefunction.attractors import with_attractors
 from ..partition import Partition, SharpGrids
 from .attractors import Attractors, find_attractors
 from .basin_grid import Points, beyond_spheres, joined, spheres, trace_rays
-from .levels import for_exchange_grid, for_grid, for_pair_grid, tolerances
 from .matching import matched, moments
 from .rays import nodes_on
 
@@ -63,13 +61,15 @@ def _tell_of_attractors(job: Job, attractors: Attractors, density: Density) -> l
 
 def qtaim(job: Job, kinetic: bool) -> Partition:
     """The kinetic energy densities are always sampled, as their difference measures each basin's error."""
-    backend, settings = job.backend, job.settings
-    fine, coarse = for_grid(settings.grid), for_pair_grid(settings.pair_grid)
+    backend = job.backend
+    resolutions = job.plan.grids.basins
+    fine, coarse = resolutions.density, resolutions.pairs
+    filled = with_cores(job)
     with backend.own_threads():
-        attractors = find_attractors(filled := with_cores(job), *tolerances(settings.grid))
-        if len(added := attractors.table.traps[len(job.wavefunction.nuclei) : len(attractors.shares), :3]):
-            job.wavefunction = job.free_atoms.wavefunction = with_attractors(job.wavefunction, added)
-            job.kept.pop("product grid", None)  # it has no points for them
+        attractors = find_attractors(filled, resolutions.table_tolerance, resolutions.path_tolerance)
+        further_atoms = attractors.table.traps[len(job.wavefunction.nuclei) : len(attractors.shares), :3]
+        if len(further_atoms):
+            job.add_attractors(further_atoms)
         inner, stretches = spheres(job, attractors, fine), trace_rays(job, attractors, fine)
         outer = beyond_spheres(stretches, fine.outer_nodes)
         grid = joined(job, attractors, inner, outer, BLOCK)
@@ -102,9 +102,7 @@ def qtaim(job: Job, kinetic: bool) -> Partition:
         return joined(job, attractors, spheres(job, attractors, coarse), coarse_outer(), block)
 
     def for_exchange() -> Grid:
-        return joined(
-            job, attractors, spheres(job, attractors, for_exchange_grid(settings.grid)), coarse_outer(), BLOCK
-        )
+        return joined(job, attractors, spheres(job, attractors, resolutions.exchange), coarse_outer(), BLOCK)
 
     density, flux = sample_density(job, True, grid), attractors.shares @ _core_flux(filled, inner, outer)
     sharp_grids = SharpGrids(

@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...space.grid import sphere
+from ...grids.atomic import sphere
 from ...support.arrays import Host
 from .crossings import Stretches, Survey
 

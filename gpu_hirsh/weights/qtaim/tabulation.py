@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ...backends.operands.density_table import EMPTY, ORDER, DensityTable
+from ...grids.atomic import sphere
 from ...space.cores import FilledDensity
-from ...space.grid import sphere
 from ...support.arrays import Host, cache_aligned, slices
 
 EDGE_OF_MOLECULE = 1e-9  # a density
@@ -73,9 +73,10 @@ def tabulate_density(filled: FilledDensity, traps: Host, tolerance: float) -> De
     half = _LARGEST_HALF * 2 ** np.ceil(np.log2(extent / _LARGEST_HALF))
     root = np.r_[(atoms.maxes + atoms.mins) / 2 + _OFF_CENTRE, half]
     parents, nodes, cells = root[None, :3], 1, 0
-    children, boxes, coefficients = [], [], []
-    is_rounded, errors = filled.job.is_local and filled.job.allows_single_precision, None
-    precision = np.float32 if is_rounded else np.float64
+    children, boxes = [], []
+    coefficients: list[Host] = []
+    precision = filled.job.plan.precision.density_table
+    errors = None
     while len(parents):
         half /= 2
         centres = (parents[:, None] + half * _OCTANTS).reshape(-1, 3)
@@ -87,7 +88,7 @@ def tabulate_density(filled: FilledDensity, traps: Host, tolerance: float) -> De
             trapped = (np.linalg.norm(corners, axis=2) < traps[:, 3]).any(axis=1)
             dense = logs.max(axis=(1, 2, 3)) > np.log(EDGE_OF_MOLECULE / 100)
             split[near] = dense & ~trapped & _is_rough(logs, half, tolerance) & (half > 2 * _SMALLEST_HALF)
-            errors = _allowed_errors(logs[split[near]], tolerance) if is_rounded else None
+            errors = _allowed_errors(logs[split[near]], tolerance) if precision is np.float32 else None
             kept = dense & ~split[near]
             entries[near[kept]] = -2 - cells - np.arange(kept.sum())
             cells += kept.sum()

@@ -5,9 +5,9 @@ import pytest
 from pyscf import gto, scf
 
 import gpu_hirsh
-from gpu_hirsh.api import start_job
 from gpu_hirsh.energy.checks import fock_probe
 from gpu_hirsh.energy.checks.stationarity import Stationarity
+from gpu_hirsh.pipeline.run import start_job
 from gpu_hirsh.settings.keywords import Settings
 from tests.support.files import FILES, MADE, checkpoint, written_by_pyscf
 from tests.support.molecules import METHYL, WATER, paper_geometry, quietly, solve

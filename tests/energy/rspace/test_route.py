@@ -7,7 +7,7 @@ import gpu_hirsh
 from gpu_hirsh.backends.base import PairPoints
 from gpu_hirsh.backends.choose import choose_backend
 from gpu_hirsh.energy.rspace.double_sum import subtracted_sums
-from gpu_hirsh.space.grid import molecular_grid
+from gpu_hirsh.grids.molecular import molecular_grid
 from tests.support.molecules import assert_fields, case
 
 

@@ -16,10 +16,9 @@ from scipy.spatial.distance import cdist
 
 from ....backends.operands.auxiliary_table import AuxiliaryTable
 from ....backends.operands.products import Products
+from ....grids.atomic import neighbour_distances
+from ....grids.molecular import Density
 from ....job.job import Job
-from ....settings import thresholds
-from ....space.density import Density
-from ....space.grid import neighbour_distances
 from ....space.samples import patches, whole
 from ....support.arrays import Array, Host, slices, spatial_order, with_balanced_rows
 from ....weights.partition import Partition
@@ -27,7 +26,7 @@ from ..fitting import block_sums
 from .moments import coulomb_moments
 
 _RIDGE = 1e-7
-_FITTED_TOGETHER, _REPELLING_TOGETHER = 4, 6  # atoms, and centres
+_REPELLING_TOGETHER = 6  # centres
 _BONDED = 1.5  # times the distance of the nearest neighbour
 
 
@@ -48,13 +47,6 @@ class Piece:
     coefficients: Array  # [function, atom]
 
 
-def fit_size(job: Job) -> int:
-    """The functions that fit a group of atoms."""
-    smooth = job.settings.has_smooth_weights and job.settings.grid != "fine"
-    least = thresholds.FIT_FUNCTIONS if smooth and job.block_cut else thresholds.SHARP_FIT_FUNCTIONS
-    return least * min(job.backend.block_scale, 3)
-
-
 def _groups(centres: Host, size: int) -> list[Host]:
     order = spatial_order(centres, size)
     return [order[part] for part in slices(len(order), size)]
@@ -62,12 +54,12 @@ def _groups(centres: Host, size: int) -> list[Host]:
 
 def _domains(job: Job, auxiliary: AuxiliaryTable, natom: int) -> Iterator[tuple[Host, Host]]:
     """Groups of atoms, each with the centres that fit it: their neighbours, and then the nearest others."""
-    centres, least = auxiliary.centres, fit_size(job)
+    centres, least = auxiliary.centres, job.plan.fits.functions_per_group
     if auxiliary.size < 1.5 * least:
         yield np.arange(natom), np.arange(len(centres))
         return
     bonds = _BONDED * neighbour_distances(centres, 5.0)
-    for atoms in _groups(centres[:natom], _FITTED_TOGETHER * least // thresholds.FIT_FUNCTIONS):
+    for atoms in _groups(centres[:natom], job.plan.fits.atoms_per_group):
         distances = cdist(centres[atoms], centres)
         order = np.argsort(distances.min(axis=0))
         nearest = order[: np.searchsorted(np.cumsum(np.diff(auxiliary.first)[order]), least) + 1]

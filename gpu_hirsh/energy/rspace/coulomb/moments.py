@@ -12,9 +12,8 @@ import numpy as np
 from ....backends.base import BLOCK
 from ....backends.operands.auxiliary_table import AuxiliaryTable
 from ....backends.operands.products import Products
+from ....grids.molecular import Density
 from ....job.job import Job
-from ....settings import thresholds
-from ....space.density import Density
 from ....space.samples import PATCH, patches
 from ....support.arrays import Array, Host, slices
 from ....support.progress import progress
@@ -49,7 +48,7 @@ def _of_region(
 ) -> tuple[tuple[Host, Host], Array]:
     """The atoms and the functions that reach it, and their moments [function, atom]."""
     job, grid = partition.job, density.grid
-    backend, xp, cut = job.backend, job.backend.xp, thresholds.PROXY_CUT * job.block_cut
+    backend, xp, cut = job.backend, job.backend.xp, job.plan.cuts.proxy
 
     def charges(part: slice) -> tuple[tuple[slice, Host, Array], Array]:
         atoms, weights = partition.near(grid, part)
@@ -57,7 +56,7 @@ def _of_region(
         return (part, atoms, weights), sums_by_block(xp, xp.abs(weights))
 
     def that_matter(found: tuple[slice, Host, Array], sizes: Host) -> tuple[slice, Host, Array, Host]:
-        kept = np.flatnonzero((sizes > thresholds.CHARGE_CUT * job.block_cut).any(axis=1))
+        kept = np.flatnonzero((sizes > job.plan.cuts.charge).any(axis=1))
         return found[0], found[1][kept], xp.take(found[2], backend.to_device(kept), axis=0), sizes[kept].T
 
     found = [each for each in backend.staged(charges, patches(backend, region), that_matter) if len(each[1])]
@@ -74,10 +73,10 @@ def _of_region(
         points, columns = grid.points[part], np.searchsorted(everyone, atoms)
         patch = Box.around(backend, points, _PATCH_ORDER)
         is_served = patch.serves(whole.centres, nuclei, sizes.sum(), cut)
-        is_wanted = sizes > thresholds.CHARGE_CUT * job.block_cut
+        is_wanted = sizes > job.plan.cuts.charge
         _add(job, moments, auxiliary, ~is_served & ~is_far, Charges(points, values, columns, is_wanted))
         if is_served.any() or is_far.any():
-            proxies = Charges(*patch.proxies(backend, points, values, job.precision), columns)
+            proxies = Charges(*patch.proxies(backend, points, values, job.plan.precision.samples), columns)
             _add(job, moments, auxiliary, is_served & ~is_far, proxies)
         if is_far.any():
             nodes, passed_on = box.proxies(backend, proxies.points, proxies.values, np.float64)

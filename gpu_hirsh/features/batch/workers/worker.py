@@ -11,12 +11,12 @@ from typing import Any
 from pyscf import lib
 from threadpoolctl import ThreadpoolController
 
-from ....api import run_decomposition, run_populations
 from ....backends.cuda.device import is_spoiled
 from ....errors import GpuHirshError, GpuHirshWarning, import_extra, one_line
 from ....inputs.bases.names import bare_name, spelled
 from ....inputs.structures.frame import Frame
 from ....output.saved.json_file import to_json
+from ....pipeline.run import run_decomposition, run_populations
 from ....scf.sources import solved
 from ....settings.keywords import Preamble
 from ....support.machine import default_max_memory, usable_cores

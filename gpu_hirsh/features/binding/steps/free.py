@@ -6,21 +6,20 @@ import numpy as np
 from pyscf import gto
 from scipy.spatial.distance import cdist
 
-from ....api import start_job
 from ....backends.base import BLOCK
 from ....energy.rspace.auxiliary_basis import auxiliary_basis
 from ....energy.rspace.coulomb.fit import fit_moments
 from ....energy.rspace.coulomb.moments import coulomb_moments
 from ....energy.rspace.fitting import block_sums
-from ....energy.rspace.levels import level
 from ....errors import UnsupportedError
+from ....grids.molecular import Density, Grid, cells, molecular_grid
 from ....job.job import Job
-from ....memory import reserve_memory
+from ....pipeline.memory import reserve_memory
+from ....pipeline.run import start_job
 from ....properties.harmonics import POWERS, interactions
 from ....properties.moments import monomial_moments
 from ....settings.keywords import Settings
-from ....space.density import Density, sample_density
-from ....space.grid import Grid, cells, molecular_grid
+from ....space.density import sample_density
 from ....space.samples import only_blocks
 from ....support.arrays import Array, Host
 from ....wavefunction.orbitals import Wavefunction
@@ -78,7 +77,7 @@ class FreeFragments:
 
     def __post_init__(self) -> None:
         with start_job(self.whole, self.settings, quiet=True) as job:
-            self._auxiliary = auxiliary_basis(job, level(job).coulomb, nuclei=True)
+            self._auxiliary = auxiliary_basis(job, job.plan.fits.coulomb, nuclei=True)
         natom = len(self.whole.nuclei)
         self._potentials, self._moments = np.zeros((natom, self._auxiliary.size)), np.zeros((natom, len(POWERS)))
 
@@ -100,7 +99,7 @@ class FreeFragments:
         """A fragment's density, in parts. Its own grid has no points at the other fragments' nuclei."""
         job, backend, own = partition.job, partition.job.backend, partition.density
         if self._grid is None:
-            made = molecular_grid(self.whole.mol, self.settings.grid, backend)
+            made = molecular_grid(self.whole.mol, job.plan.grids.density, backend)
             self._grid = tuple(map(backend.to_host, (made.points, made.volumes)))
         shared = sample_density(job, False, Grid(*map(backend.to_device, self._grid)))
         blocks = np.flatnonzero(block_sums(backend, backend.xp.abs(shared.fields))[:, 0] > _NO_CHARGE)
@@ -137,7 +136,7 @@ class FreeFragments:
             np.searchsorted(self.whole.nuclei, homes[part.nuclei]),
         )
         self.each.append(Free(found, self.gas_energy(part), len(part.nuclei) < part.mol.natm, is_restricted))
-        with partition.job.stage("electrostatics"):
+        with partition.job.clock.stage("electrostatics"):
             for density in self._resolved(partition, homes[part.nuclei]):
                 self._potentials[rows] += coulomb_moments(partition, density, self._auxiliary, self.whole.charges)
             self._moments[rows] = monomial_moments(partition)

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ....api import run_decomposition, run_pipeline
 from ....errors import UnsupportedError
+from ....pipeline.run import run_decomposition, run_pipeline
 from ....result import Result
 from ....settings.keywords import Settings
 from ....support.arrays import Host, membership

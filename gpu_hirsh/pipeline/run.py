@@ -5,32 +5,39 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
+from ..backends.choose import choose_backend
+from ..energy.checks.verdict import check_shares, check_split
+from ..energy.split import energy_memory, split_energy
+from ..inputs.reading import read_wavefunction
+from ..job.job import Job
+from ..properties.measure import measure_properties
+from ..result import Populations, Result
+from ..settings.keywords import GridChoice, Settings, WeightChoice
+from ..settings.thresholds import SCREENING
+from ..shares.sharing import share_orbitals
+from ..weights.partition import Partition
+from ..weights.schemes import partition_space
 from .assemble import assemble_populations, assemble_result
-from .backends.choose import choose_backend
-from .energy.checks.verdict import check_shares, check_split
-from .energy.split import plan_route, split_energy
-from .inputs.reading import read_wavefunction
-from .job.job import Job
 from .memory import reserve_memory
-from .properties.measure import measure_properties
-from .result import Populations, Result
-from .settings.keywords import GridChoice, Settings, WeightChoice
-from .settings.thresholds import SCREENING
-from .shares.sharing import share_orbitals
-from .weights.partition import Partition
-from .weights.schemes import partition_space
 
 _WORTH_BLAS_THREADS = 3000  # atoms times functions; in smaller jobs their idle spinning costs more than they give
 
 
 @contextmanager
 def start_job(source: Any, settings: Settings, energies: bool = False, *, quiet: bool = False) -> Iterator[Job]:
-    """quiet: another job has given the source's warnings."""
+    """Read a wavefunction, choose the back end and make the plan. The job may be used within the `with` block.
+
+    energies: split the energy, and not only the electrons.
+    quiet: keep the source's warnings without issuing them, as another job has done that.
+    """
     wavefunction = read_wavefunction(source, settings, energies)
     backend, slow_path = choose_backend(settings.backend, settings.screening, settings.device)
-    job = Job(wavefunction, settings, backend, energies, notes=[*settings.preamble.notes, *wavefunction.origin.notes])
+    job = Job.planned(wavefunction, settings, backend, energies=energies)
     for message in filter(None, (slow_path, *settings.preamble.warnings, *wavefunction.origin.warnings)):
-        (job.warnings.append if quiet else job.warn)(message)
+        if quiet:
+            job.warnings.append(message)
+        else:
+            job.warn(message)
     is_small = wavefunction.mol.natm * wavefunction.mol.nao < _WORTH_BLAS_THREADS
     with backend.session(), backend.own_threads() if is_small else nullcontext():
         yield job
@@ -47,7 +54,7 @@ class Decomposition:
 def run_pipeline(source: Any, settings: Settings, also: Callable[[Partition], object] = id) -> Decomposition:
     """also: a further use of the atoms, while they are at hand."""
     with start_job(source, settings, energies=True) as job:
-        plan_route(job)
+        reserve_memory(job, energy_memory(job))
         partition = partition_space(job, kinetic=True)
         shares = share_orbitals(partition)
         split = split_energy(partition, shares)

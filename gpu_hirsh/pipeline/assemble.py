@@ -7,22 +7,23 @@ from typing import Any, TypeVar
 import numpy as np
 import pyscf
 
-from .atoms.cache import fingerprint
-from .atoms.isolate import isolated_atom
-from .energy.checks.verdict import Verdict
-from .energy.split import Split
-from .fields import FIELDS
-from .job.job import Job
-from .properties.measure import Properties
-from .result import Populations, Result
-from .shares.sharing import Shares
-from .support.arrays import Host
-from .support.units import BOHR
-from .topology import CriticalPoints
-from .version import __version__
-from .wavefunction.atom_names import name_fields
-from .wavefunction.molecule import element_label
-from .weights.partition import Partition
+from ..atoms.cache import fingerprint
+from ..atoms.isolate import isolated_atom
+from ..energy.checks.verdict import Verdict
+from ..energy.split import Split
+from ..fields import FIELDS
+from ..job.job import Job
+from ..plan.route import Route
+from ..properties.measure import Properties
+from ..result import Populations, Result
+from ..shares.sharing import Shares
+from ..support.arrays import Host
+from ..support.units import BOHR
+from ..topology import CriticalPoints
+from ..version import __version__
+from ..wavefunction.atom_names import name_fields
+from ..wavefunction.molecule import element_label
+from ..weights.partition import Partition
 
 Kind = TypeVar("Kind", bound=Populations)
 
@@ -45,35 +46,39 @@ def _basis_digests(job: Job) -> dict[str, str]:
     return {element: hashlib.sha256(repr(sorted(own)).encode()).hexdigest()[:12] for element, own in kinds.items()}
 
 
+def _as_saved(value: Any) -> Any:
+    """Return a grid or a basis as JSON can hold it: its name, its two counts, or "custom"."""
+    if value is None or isinstance(value, str):
+        return value
+    return list(value) if isinstance(value, tuple) else "custom"
+
+
 def _settings(job: Job) -> dict[str, Any]:
     settings, wavefunction, mol = job.settings, job.wavefunction, job.wavefunction.mol
 
-    def name(value: Any) -> Any:
-        return (
-            value if value is None or isinstance(value, str) else list(value) if isinstance(value, tuple) else "custom"
-        )
-
-    own_auxbasis = (
-        "even-tempered" if settings.fits_potentials else getattr(wavefunction.origin.fitting, "auxbasis", None)
-    )
-    own_basis = mol.basis if isinstance(mol.basis, str) and "\n" not in mol.basis else "custom"
+    eri = job.plan.route.eri or settings.eri
+    if (settings.route, eri) == Route.RSPACE_FITTED.value:
+        default_auxbasis: Any = "even-tempered"
+    else:
+        default_auxbasis = getattr(wavefunction.origin.fitting, "auxbasis", None)
+    basis_name = mol.basis if isinstance(mol.basis, str) and "\n" not in mol.basis else "custom"
     return {
         "weights": settings.weights_name,
         "route": settings.route,
-        "eri": settings.eri,
-        "auxbasis": name(settings.auxbasis or own_auxbasis),
+        "eri": eri,
+        "auxbasis": _as_saved(settings.auxbasis or default_auxbasis),
         "fitted_source": wavefunction.origin.fitting is not None,
-        "grid": name(settings.grid),
-        "pair_grid": name(settings.pair_grid),
+        "grid": _as_saved(settings.grid),
+        "pair_grid": _as_saved(settings.pair_grid),
         "screening": float(settings.screening),
-        "max_memory": job.max_memory,
+        "max_memory": job.plan.max_memory,
         "xc": wavefunction.functional.name,
         "method": wavefunction.correlation.method if wavefunction.correlation else wavefunction.functional.name,
         "xc_definition": wavefunction.functional.definition,
         "parameters": {term.name: term.parameters for term in wavefunction.origin.extra_terms if term.parameters},
         "surroundings": [term.name for term in wavefunction.origin.extra_terms if term.is_split],
         "xc_split": settings.xc_split,
-        "basis": settings.preamble.basis or own_basis,
+        "basis": settings.preamble.basis or basis_name,
         "basis_digests": _basis_digests(job),
         "cartesian": bool(mol.cart),
         "functions": int(mol.nao),
@@ -119,8 +124,8 @@ def _assemble(
         sweeps=partition.sweeps,
         backend=job.backend.name,
         hardware=job.backend.describe(),
-        timings=dict(job.timings),
-        flops={stage: float(count) for stage, count in job.flops.items() if count > 1},
+        timings=dict(job.clock.timings),
+        flops={stage: float(count) for stage, count in job.clock.flops.items() if count > 1},
         input_keys=dict(job.settings.preamble.input_keys) or None,
         **name_fields(job.wavefunction.origin.names),
         **fields,
