@@ -5,6 +5,18 @@ import inspect
 import warnings
 from types import ModuleType
 
+__all__ = [
+    "BackendError",
+    "ConvergenceError",
+    "GpuHirshError",
+    "GpuHirshWarning",
+    "InputError",
+    "KeywordError",
+    "MemoryLimitError",
+    "OutputError",
+    "UnsupportedError",
+]
+
 
 class GpuHirshError(Exception):
     """The base of all errors raised on purpose by this package."""
@@ -16,6 +28,10 @@ class InputError(GpuHirshError, ValueError):
 
 class UnsupportedError(InputError):
     """The input is sound, but of a kind that cannot be partitioned."""
+
+
+class KeywordError(InputError, TypeError):
+    """A function was given a keyword that no function of this package has, such as a mistyped one."""
 
 
 class ConvergenceError(GpuHirshError):

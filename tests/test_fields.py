@@ -5,7 +5,7 @@ from dataclasses import fields
 import numpy as np
 
 import gpu_hirsh
-from gpu_hirsh.fields import FIELDS
+from gpu_hirsh.results.fields import FIELDS
 from gpu_hirsh.wavefunction.atom_names import NAME_FIELDS
 from tests.support.molecules import ROOT, TINY, quietly, solve
 

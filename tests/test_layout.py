@@ -1,4 +1,4 @@
-"""Imports run one way, as docs/contributing.md says."""
+"""Imports run one way, as docs/contributing.md says. Late imports and those for type checking count too."""
 
 import ast
 from graphlib import TopologicalSorter
@@ -8,35 +8,56 @@ from tests.support.molecules import ROOT
 
 PACKAGE = ROOT / "gpu_hirsh"
 ORDER = (
-    "errors", "version", "support", "settings", "backends", "fields", "wavefunction", "inputs", "atoms", "job",
-    "space", "memory", "weights", "atomic_matrices", "shares", "topology", "properties", "energy", "result",
-    "assemble", "output", "analysis", "data_sets", "api", "workflows", "batching", "front_door", "cli", "__init__",
-    "__main__",
+    "errors", "version", "support", "settings", "backends", "wavefunction", "inputs", "atoms", "grids", "plan", "job",
+    "space", "weights", "results", "shares", "properties", "energy", "pipeline", "scf", "output", "features", "api",
+    "cli", "__init__", "__main__",
 )  # fmt: skip
+FEATURES = (
+    "__init__", "fragments", "compare", "batch", "paths", "cubes", "binding", "data_sets", "oxidation",
+    "critical_points",
+)  # fmt: skip
+MODULES = {".".join(path.relative_to(PACKAGE).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
+
+
+def targets_of(node, package):
+    """The package's modules that one import statement names."""
+    if isinstance(node, ast.Import):
+        names = [alias.name for alias in node.names]
+    else:
+        base = resolve_name("." * node.level + (node.module or ""), package)
+        names = [f"{base}.{alias.name}" for alias in node.names]
+    for name in names:
+        top, _, inner = name.partition(".")
+        parent = inner.rpartition(".")[0]
+        if top == "gpu_hirsh":
+            options = inner, f"{inner}.__init__", parent, f"{parent}.__init__", "__init__"
+            yield next(option for option in options if option in MODULES)
 
 
 def imports():
-    """Each module's imports from the package: late ones and those for type checking too."""
-    files = {".".join(path.relative_to(PACKAGE).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
-    found = {name: set() for name in files}
-    for name, path in files.items():
+    graph = {}
+    for name, path in MODULES.items():
         package = ".".join(path.parent.relative_to(ROOT).parts)
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level:
-                base = resolve_name("." * node.level + (node.module or ""), package).partition(".")[2]
-                for alias in node.names:
-                    module = f"{base}.{alias.name}".lstrip(".")
-                    options = module, f"{module}.__init__", base, f"{base}.__init__".lstrip(".")
-                    found[name].add(next(option for option in options if option in files))
-    for holder in ("result", "topology"):  # their convenience methods import late
-        found[holder] = {name for name in found[holder] if not name.startswith(("output.", "analysis."))}
-    return found
+        nodes = [
+            node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Import | ast.ImportFrom)
+        ]
+        graph[name] = {target for node in nodes for target in targets_of(node, package)}
+    return graph
 
 
-def test_a_stage_imports_only_earlier_ones():
-    for name, targets in imports().items():
-        for target in targets:
-            assert ORDER.index(target.split(".")[0]) <= ORDER.index(name.split(".")[0]), (name, target)
+def edges():
+    return [(name.split("."), target.split(".")) for name, targets in imports().items() for target in targets]
+
+
+def test_a_folder_imports_only_earlier_ones():
+    for name, target in edges():
+        assert ORDER.index(target[0]) <= ORDER.index(name[0]), (name, target)
+
+
+def test_a_feature_imports_only_earlier_ones():
+    for name, target in edges():
+        if name[0] == target[0] == "features":
+            assert FEATURES.index(target[1]) <= FEATURES.index(name[1]), (name, target)
 
 
 def test_no_circles():
@@ -44,19 +65,30 @@ def test_no_circles():
     assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
 
 
+def test_the_command_calls_only_the_entry_layer():
+    reached = {target[0] for name, target in edges() if name[0] == "cli"}
+    assert reached == {"cli", "api", "errors", "version", "support"}
+
+
 def test_neither_route_imports_the_other():
-    for name, targets in imports().items():
-        for one, other in (("energy.matrix", "energy.rspace"), ("energy.rspace", "energy.matrix")):
-            assert not (name.startswith(one) and any(target.startswith(other) for target in targets)), name
+    for name, target in edges():
+        assert {tuple(name[:2]), tuple(target[:2])} != {("energy", "matrix"), ("energy", "rspace")}, name
+
+
+def test_the_root_and_the_init_files_hold_next_to_nothing():
+    assert len(list(PACKAGE.glob("*.py"))) <= 6
+    for path in PACKAGE.glob("*/**/__init__.py"):
+        for statement in ast.parse(path.read_text()).body[1:]:
+            assert isinstance(statement, ast.ImportFrom) or ast.unparse(statement).startswith("__all__"), path
 
 
 def test_no_folder_is_a_heap():
-    folders = [path for top in (PACKAGE, ROOT / "kernels", ROOT / "tests") for path in (top, *top.rglob("*/"))]
-    for folder in folders:
+    tops = PACKAGE, ROOT / "kernels", ROOT / "tests"
+    for folder in (path for top in tops for path in (top, *top.rglob("*/")) if "scf_cache" not in path.parts):
         code = [path for path in folder.glob("*.*") if path.suffix in (".py", ".c", ".h", ".cu", ".js", ".html")]
         assert len([path for path in code if path.stem != "__init__"]) <= 11, folder
 
 
 def test_every_folder_of_modules_is_a_package():
     """Or packaging would not find it."""
-    assert all(path.with_name("__init__.py").exists() for path in PACKAGE.rglob("*.py"))
+    assert all(path.with_name("__init__.py").exists() for path in MODULES.values())

@@ -1,75 +1,74 @@
 """From flags to what the functions take, and the checks that can be made before any work."""
 
 import os
+import re
 from argparse import Namespace
-from dataclasses import fields
+from collections.abc import Sequence
 from typing import Any
 
-from ..errors import InputError, OutputError, import_extra
-from ..features.fragments.selection import chosen_groups, split_words
-from ..fields import PAIR_FIELDS
-from ..inputs.structures.naming import named_frame
-from ..inputs.structures.readers.frames import frames_of
-from ..output.figures import figure_format
-from ..scf.options import ScfOptions
-from ..scf.sources import single_source
-from ..settings.keywords import Settings
+from ..api import beforehand
+from ..api.choices import KEYWORDS
+from ..errors import InputError, OutputError
 from ..support.text_files import check_writable
-from ..support.validation import choice
-from ..wavefunction.molecule import MOST_ATOMS
 
-TABLES = ("atoms", "pairs")
+RESULT_TABLES = ("atoms", "pairs")
 
 
-def options_of(arguments: Namespace) -> tuple[ScfOptions, Settings]:
-    def taken(kind: type) -> dict[str, Any]:
-        given = ((field.name, getattr(arguments, field.name, None)) for field in fields(kind))
-        return {name: value for name, value in given if value is not None}
-
-    return ScfOptions(**taken(ScfOptions)), Settings(**taken(Settings))
+def keywords_of(arguments: Namespace) -> dict[str, Any]:
+    """Return the flags that are keywords of the public functions, less those that are unset."""
+    return {name: value for name, value in vars(arguments).items() if name in KEYWORDS and value is not None}
 
 
-def source_of(arguments: Namespace) -> tuple[Any, Settings, str]:
-    return single_source(arguments.file, *options_of(arguments), energies="route" in arguments)
+def groups_of(arguments: Namespace) -> list[str] | str | None:
+    """Return what --fragments names, as the functions take it: "auto", "residues", or a text for each group."""
+    words = arguments.fragments
+    if not words:
+        return None
+    if len(words) == 1 and words[0].lower() in ("auto", "residues"):
+        return str(words[0].lower())
+    text = re.sub(r"\s*([,-])\s*", r"\1", " ".join(words))
+    return re.split(r"[\s;/]+", text.strip(" ;/"))
 
 
-def groups_of(arguments: Namespace) -> Any:
-    """What --fragments names, as the functions take it."""
-    return arguments.fragments and (split_words(arguments.fragments) or "auto")
+def coordinate_of(arguments: Namespace) -> str | None:
+    return " ".join(arguments.coordinate) if arguments.coordinate else None
 
 
 def check_fragments(arguments: Namespace) -> None:
-    """Before the work, as far as the atoms are known by then."""
-    ligand, chosen = vars(arguments).get("ligand"), arguments.fragments and split_words(arguments.fragments)
-    if not (chosen or ligand):
-        return
-    frames = frames_of(arguments.file)
-    named = named_frame(arguments.names) if arguments.names else frames[0] if frames else None
-    for groups in filter(None, (chosen, ligand and [ligand])):
-        chosen_groups(groups, len(frames[0].atoms) if frames else MOST_ATOMS, named.names if named else None)
+    """Refuse --fragments and --ligand before the work, as far as the atoms are known by then."""
+    groups = groups_of(arguments)
+    if groups:
+        beforehand.check_groups(arguments.file, groups, arguments.names)
+    if arguments.ligand:
+        beforehand.check_groups(arguments.file, [arguments.ligand], arguments.names)
 
 
-def check_outputs(arguments: Namespace, tables: tuple[str, ...] = TABLES) -> None:
-    """Whatever can fail after the work, and is known now."""
+def _output_files(given: dict[str, Any], tables: Sequence[str]) -> list[Any]:
+    files = [given[name] for name in ("json", "html", "figure", "pdb", "out") if given.get(name) is not None]
+    if given.get("csv"):
+        files += [f"{given['csv']}-{table}.csv" for table in tables]
+    return files
+
+
+def _input_files(given: dict[str, Any]) -> list[Any]:
+    files = [given.get(name) or "" for name in ("file", "names", "point_charges", "first", "second")]
+    for name in ("files", "fragments", "relaxed"):
+        files += given.get(name) or ()
+    return files
+
+
+def check_outputs(arguments: Namespace, tables: Sequence[str] = RESULT_TABLES) -> None:
+    """Refuse now an output that would fail after the work. tables: those that --csv writes."""
     given = vars(arguments)
-    paths = [given[name] for name in ("json", "html", "figure", "pdb", "out") if given.get(name) is not None]
-    paths += [f"{given['csv']}-{table}.csv" for table in tables if given.get("csv")]
-    inputs = [
-        given.get("file", ""),
-        *(given.get(name) or "" for name in ("names", "point_charges", "first", "second")),
-        *(name for key in ("files", "fragments", "relaxed") for name in given.get(key) or ()),
-    ]
-    used = set(map(os.path.realpath, inputs))
-    for path in paths:
+    taken = set(map(os.path.realpath, _input_files(given)))
+    for path in _output_files(given, tables):
         check_writable(path)
-        if os.path.realpath(path) in used:
+        if os.path.realpath(path) in taken:
             raise OutputError(f"{path}: would overwrite the input or another output")
-        used.add(os.path.realpath(path))
+        taken.add(os.path.realpath(path))
     if given.get("pdb") and not given.get("ligand"):
         raise InputError("--pdb writes each residue's interaction with a ligand: name that with --ligand")
     if given.get("figure"):
-        figure_format(arguments.figure)
-        choice("--term", given.get("term", "e_int"), PAIR_FIELDS)
-        import_extra("matplotlib", "report", "a figure")
-    for module in ("plotly", "jinja2") if given.get("html") else ():
-        import_extra(module, "report", "the HTML report")
+        beforehand.check_figure(arguments.figure, given.get("term", "e_int"))
+    if given.get("html"):
+        beforehand.check_page()

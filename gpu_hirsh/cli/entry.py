@@ -20,7 +20,11 @@ def _stop_now(*_: object) -> None:
 
 
 def _parse(argv: Sequence[str] | None) -> Namespace:
-    """Loading the libraries takes a second, and some turn Ctrl-C into errors of their own."""
+    """Load the commands, and read the command line.
+
+    Loading the libraries takes a second, and some turn Ctrl-C into errors of their own, so meanwhile it ends the
+    process at once.
+    """
     may_catch = (
         threading.current_thread() is threading.main_thread()
         and signal.getsignal(signal.SIGINT) is signal.default_int_handler
@@ -28,21 +32,16 @@ def _parse(argv: Sequence[str] | None) -> Namespace:
     if may_catch:
         signal.signal(signal.SIGINT, _stop_now)
     try:
-        from .parser import build_parser
+        from .parser import parse
     finally:
         if may_catch:
             signal.signal(signal.SIGINT, signal.default_int_handler)
-    words = sys.argv[1:] if argv is None else list(argv)
-    return build_parser().parse_args(words, Namespace(words=words))
+    return parse(sys.argv[1:] if argv is None else list(argv))
 
 
 def _run(argv: Sequence[str] | None) -> int:
     try:
         arguments = _parse(argv)
-        if getattr(arguments, "device", None) is not None and not getattr(arguments, "scheduler", None):
-            from ..backends.cuda.device import confine_to
-
-            arguments.device = confine_to(arguments.device)  # nothing else keeps gpu4pyscf off the other GPUs
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="replace")  # a title may not fit the terminal's encoding
         with warnings.catch_warnings():
@@ -55,6 +54,7 @@ def _run(argv: Sequence[str] | None) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command with these words, or with the process's own, and return its exit status."""
     try:
         return _run(argv)
     except GpuHirshError as error:

@@ -8,39 +8,45 @@ from typing import Any
 
 from pyscf.data.elements import ELEMENTS
 
+from ..api import choices
 from ..errors import InputError
-from ..output.figures import KINDS
-from ..scf.defaults import BASIS
-from ..settings import keywords
 from ..support.units import PER_HARTREE, unit_name
 
 GROUPS = (
     "groups of atoms counted from 1, such as 1-3 4,5,6; or of residues, such as A:ASP189,A:190-195; "
     "or 'residues' for all of them; or 'auto' for the connected molecules"
 )
+_GRIDS = f"{', '.join(choices.GRIDS)}, or RADIAL,ANGULAR"
+# Between the entries of 6-31g(d,p),I=def2-svp. A comma within brackets belongs to the name.
+_BETWEEN_ENTRIES = re.compile(r"\s*[,;](?![^(]*\))\s*|\s+(?=\w+[=:])")
+
+Group = Any  # a parser or a group of its flags, whose common class argparse keeps private
 
 
 class _ByElement(argparse.Action):
-    """A name, or names by element: 6-31g,I=def2-svp. The flag may be repeated."""
+    """Reads a name, or names by element: 6-31g,I=def2-svp. The flag may be repeated."""
 
     def __call__(self, parser: argparse.ArgumentParser, namespace: Any, text: Any, flag: str | None = None) -> None:
         before = getattr(namespace, self.dest)
-        found = {"default": before} if isinstance(before, str) else dict(before or {})
-        # A comma within brackets belongs to the name, as in 6-31g(d,p).
-        entries = [text] if os.path.isfile(text) else re.split(r"\s*[,;](?![^(]*\))\s*|\s+(?=\w+[=:])", text.strip())
+        by_element = {"default": before} if isinstance(before, str) else dict(before or {})
+        entries = [text] if os.path.isfile(text) else _BETWEEN_ENTRIES.split(text.strip())
         if len(entries) > 1 and not re.search("[=:]", text):
             entries = [text]
         for entry in filter(None, entries):
-            key, name = "default", entry
-            if not os.path.isfile(entry) and (match := re.fullmatch(r"(\w+)\s*[=:]\s*(.+)", entry)):
-                key, name = "default" if match[1].lower() == "default" else match[1].capitalize(), match[2]
-                if key not in ("default", *ELEMENTS[1:]):
-                    parser.error(f"argument {flag}: {match[1]!r} is no element")
-            found[key] = name
-        setattr(namespace, self.dest, found.get("default") if set(found) <= {"default"} else found)
+            match = None if os.path.isfile(entry) else re.fullmatch(r"(\w+)\s*[=:]\s*(.+)", entry)
+            if match is None:
+                by_element["default"] = entry
+            elif match[1].lower() == "default":
+                by_element["default"] = match[2]
+            elif match[1].capitalize() in ELEMENTS[1:]:
+                by_element[match[1].capitalize()] = match[2]
+            else:
+                parser.error(f"argument {flag}: {match[1]!r} is no element")
+        names_no_element = set(by_element) <= {"default"}
+        setattr(namespace, self.dest, by_element.get("default") if names_no_element else by_element)
 
 
-def _grid(text: str) -> keywords.GridChoice:
+def _grid(text: str) -> str | tuple[int, int]:
     counts = re.fullmatch(r"\(?(\d{1,6})\s*[,x]\s*(\d{1,6})\)?", text)
     return (int(counts[1]), int(counts[2])) if counts else text
 
@@ -52,30 +58,38 @@ def _unit(text: str) -> str:
         raise argparse.ArgumentTypeError(str(error)) from error
 
 
+def _add_choice(group: Group, flag: str, allowed: tuple[str, ...], about: str, default: str | None = None) -> None:
+    """The help lists the default first. Without one, it is the first that is allowed."""
+    default = default or allowed[0]
+    in_order = (default, *(each for each in allowed if each != default))
+    group.add_argument(flag, type=str.lower, choices=in_order, default=default, help=about)
+
+
 def _add_scf(parser: argparse.ArgumentParser, has_default: bool) -> None:
     group = parser.add_argument_group("the SCF, for a geometry")
-    group.add_argument(
-        "--basis",
-        action=_ByElement,
-        help="a PySCF name, or a file in NWChem's or Gaussian's format; by element as in 6-31g,I=def2-svp"
-        + f"; default {BASIS}" * has_default,
-    )
+    about_basis = "a PySCF name, or a file in NWChem's or Gaussian's format; by element as in 6-31g,I=def2-svp"
+    if has_default:
+        about_basis += f"; default {choices.BASIS}"
+    group.add_argument("--basis", action=_ByElement, help=about_basis)
     group.add_argument("--cart", action="store_true", help="cartesian basis functions")
     group.add_argument("--charge", type=int, metavar="Q", help="default: as the file states, or 0")
     group.add_argument("--spin", type=int, metavar="2S", help="unpaired electrons; default: as the file states, or 0")
     group.add_argument("--restricted", action="store_true", help="ROHF or ROKS for an open shell")
-    fits = f"fit the SCF's integrals{', as by default' * has_default}"
-    group.add_argument(
-        "--density-fit", action=argparse.BooleanOptionalAction if has_default else "store_true", help=fits
-    )
+    if has_default:
+        about_fit = "fit the SCF's integrals, as by default"
+        group.add_argument("--density-fit", action=argparse.BooleanOptionalAction, help=about_fit)
+    else:
+        group.add_argument("--density-fit", action="store_true", help="fit the SCF's integrals")
     group.add_argument("--frozen-core", action="store_true", help="leave the core out of a correlated method")
     group.add_argument("--solvent", metavar="NAME", help="a continuum (IEF-PCM), by name or by its permittivity")
     group.add_argument("--point-charges", metavar="FILE", help="rows under the heading 'x y z q', or ORCA's .pc file")
+
+
+def _add_method(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the method, for a geometry or a file")
     group.add_argument(
         "--method",
         "--xc",
-        dest="xc",
         metavar="NAME",
         help="a functional or hf, by default the file's; for a geometry also mp2, ccsd or 'casscf(ELECTRONS,ORBITALS)'",
     )
@@ -91,92 +105,92 @@ def _add_scf(parser: argparse.ArgumentParser, has_default: bool) -> None:
 def add_partition(
     parser: argparse.ArgumentParser,
     *,
-    energies: bool,
-    route: str = "matrix",
-    weights: str | None = keywords.WEIGHTS[0],
+    route: str | None = None,
+    weights: str | None = choices.WEIGHTS[0],
     has_default_scf: bool = False,
 ) -> None:
+    """Add the flags that say what to solve and how to split it.
+
+    route: the command's default; None if it splits no energy.
+    weights: the command's default; None if it needs no atoms.
+    """
     _add_scf(parser, has_default_scf)
+    _add_method(parser)
     group = parser.add_argument_group("the partition (default first)")
-
-    def one_of(flag: str, allowed: tuple[str, ...], about: str) -> None:
-        group.add_argument(flag, type=str.lower, choices=allowed, default=allowed[0], help=about)
-
-    grids = f"{', '.join(keywords.GRIDS)}, or RADIAL,ANGULAR"
     if weights:
-        one_of("--weights", tuple(dict.fromkeys((weights, *keywords.WEIGHTS))), "the definition of an atom")
-        group.add_argument("--grid", type=_grid, default="default", help=grids)
-    one_of("--backend", keywords.BACKENDS, "where to compute")
+        _add_choice(group, "--weights", choices.WEIGHTS, "the definition of an atom", weights)
+        group.add_argument("--grid", type=_grid, default="default", help=_GRIDS)
+    _add_choice(group, "--backend", choices.BACKENDS, "where to compute")
     group.add_argument("--device", type=int, metavar="N", help="the GPU, counted from 0")
-    group.add_argument("--screening", type=float, default=keywords.SCREENING, metavar="T", help="default %(default)g")
+    group.add_argument("--screening", type=float, default=choices.SCREENING, metavar="T", help="default %(default)g")
     group.add_argument("--max-memory", type=float, metavar="MB", help="default: four fifths of what is free")
     group.add_argument("--auxbasis", action=_ByElement, metavar="NAME", help="for fitted integrals; a name or autoaux")
-    if energies:
-        one_of("--route", tuple(dict.fromkeys((route, *keywords.ROUTES))), "analytic in the basis, or by integration")
-        one_of(
-            "--eri",
-            keywords.ERIS,
-            "two-electron terms: as the SCF did (r-space also fits when large), exact, or fitted",
+    if route:
+        about_eri = "two-electron terms: as the SCF did (r-space also fits when large), exact, or fitted"
+        _add_choice(group, "--route", choices.ROUTES, "analytic in the basis, or by integration", route)
+        _add_choice(group, "--eri", choices.ERIS, about_eri)
+        _add_choice(
+            group, "--xc-split", choices.XC_SPLITS, "how a functional's energy is shared; unscaled is AIMAll's way"
         )
-        one_of("--xc-split", keywords.XC_SPLITS, "how a functional's energy is shared; unscaled is AIMAll's way")
-        group.add_argument("--pair-grid", type=_grid, default="default", help=f"for the r-space double sum: {grids}")
-        group.add_argument("--matrices", action="store_true", help="also save the full AOMs")
+        group.add_argument("--pair-grid", type=_grid, default="default", help=f"for the r-space double sum: {_GRIDS}")
+        group.add_argument("--matrices", action="store_true", default=None, help="also save the full AOMs")
 
 
-def add_moments(parser: argparse.ArgumentParser, attractors: str = keywords.ATTRACTORS[0]) -> None:
+def add_properties(parser: argparse.ArgumentParser, attractors: str = choices.ATTRACTORS[0]) -> None:
     group = parser.add_argument_group("properties")
     about = (
         "with QTAIM, a non-nuclear attractor goes to the nearest nuclei or is an atom of its own; default %(default)s"
     )
-    group.add_argument("--attractors", type=str.lower, choices=keywords.ATTRACTORS, default=attractors, help=about)
+    _add_choice(group, "--attractors", choices.ATTRACTORS, about, attractors)
     group.add_argument("--moments", action="store_true", help="atomic multipoles to rank 4, radial moments and volumes")
     group.add_argument("--potential-error", action="store_true", help="also how well those give the potential outside")
 
 
 def add_density(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--density", type=str.lower, choices=keywords.DENSITIES, default="scf", help="which of an fchk's"
-    )
+    _add_choice(parser, "--density", choices.DENSITIES, "which of an fchk's")
 
 
-def add_unit(parser: Any, default: str = "hartree") -> None:
-    parser.add_argument(
+def add_unit(group: Group, default: str = "hartree") -> None:
+    group.add_argument(
         "--unit", "--units", type=_unit, default=default, help=f"{', '.join(PER_HARTREE)}; default {default}"
     )
 
 
+def add_all(group: Group, *other_names: str) -> None:
+    group.add_argument("--all", *other_names, dest="all", action="store_true", help="print every table and row")
+
+
 def add_output(parser: argparse.ArgumentParser, *, energies: bool, json: bool = True, unit: str = "hartree") -> None:
+    """Add the flags that say what to print and write of one structure's result."""
     group = parser.add_argument_group("output")
     if json:
         group.add_argument("--json", metavar="OUT", help="save the result")
     group.add_argument("--csv", metavar="STEM", help="write STEM-atoms.csv and STEM-pairs.csv")
-    group.add_argument(
-        "--all", "--all-pairs", dest="all_pairs", action="store_true", help="print every table, atom and pair"
-    )
-    if energies:
-        add_unit(group, unit)
-        group.add_argument("--html", metavar="OUT", help="write an interactive report")
-        group.add_argument("--figure", metavar="OUT", help="write a .png, .svg or .pdf")
-        group.add_argument("--figure-kind", choices=KINDS, default=KINDS[0])
-        group.add_argument("--term", default="e_int", help="the pair term of the figure")
-        group.add_argument("--fragments", nargs="+", metavar="ATOMS", help=GROUPS)
-        group.add_argument(
-            "--ligand", metavar="ATOMS", help="its residue or atoms: list, and draw, each residue with it"
-        )
-        group.add_argument("--pdb", metavar="OUT", help="with --ligand, write those values as B-factors")
+    add_all(group, "--all-pairs")
+    if not energies:
+        return
+    add_unit(group, unit)
+    group.add_argument("--html", metavar="OUT", help="write an interactive report")
+    group.add_argument("--figure", metavar="OUT", help="write a .png, .svg or .pdf")
+    group.add_argument("--figure-kind", choices=choices.FIGURE_KINDS, default=choices.FIGURE_KINDS[0])
+    group.add_argument("--term", default="e_int", help="the pair term of the figure")
+    group.add_argument("--fragments", nargs="+", metavar="ATOMS", help=GROUPS)
+    group.add_argument("--ligand", metavar="ATOMS", help="its residue or atoms: list, and draw, each residue with it")
+    group.add_argument("--pdb", metavar="OUT", help="with --ligand, write those values as B-factors")
 
 
-def add_comparison_output(parser: argparse.ArgumentParser, tables: str, everything: str) -> None:
+def add_comparison_output(parser: argparse.ArgumentParser, tables: str, *other_names_of_all: str) -> None:
+    """Add the flags that say what to print and write of a binding or a path. tables: what --csv writes."""
     group = parser.add_argument_group("output")
     group.add_argument("--json", metavar="OUT", help="save the result")
     group.add_argument("--csv", metavar="STEM", help=f"write {tables}")
-    group.add_argument(everything, dest="all_pairs", action="store_true", help="print every row")
+    add_all(group, *other_names_of_all)
     add_unit(group)
     group.add_argument("--html", metavar="OUT", help="write an interactive page")
     group.add_argument("--figure", metavar="OUT", help="write a .png, .svg or .pdf")
 
 
-def add_workers(group: Any, *, required: bool) -> None:
+def add_workers(group: Group, *, required: bool) -> None:
     group.add_argument(
         "--out", type=Path, required=required, metavar="DIR", help="for DIR/STEM.json and DIR/summary.csv"
     )

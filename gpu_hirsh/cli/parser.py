@@ -1,20 +1,22 @@
-"""The commands."""
+"""The commands, and the flags of each."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..features.cubes.atom_cube import QUANTITIES
-from ..features.oxidation import states as oxidation
+from ..api import choices
+from ..api.machine import use_only_gpu
 from ..version import __version__
-from . import commands, comparisons, info
+from . import commands
 from .flags import (
     GROUPS,
+    add_all,
     add_comparison_output,
     add_density,
-    add_moments,
     add_output,
     add_partition,
+    add_properties,
     add_unit,
     add_workers,
 )
@@ -34,6 +36,13 @@ EXAMPLES = {
     "cube": "examples/water.xyz --basis def2-svp --atom 1 --out oxygen.cube",
     "info": "",
 }
+_SOURCE = (
+    "a structure (xyz, PDB, mmCIF, SDF, MOL2, a Gaussian or ORCA input, coord) or a wavefunction "
+    "(PySCF checkpoint, fchk, Molden, mkl, wfn, wfx)"
+)
+_COORDINATE = "a distance, angle or dihedral, such as 1,4"
+
+Commands = Any  # what add_subparsers returns, whose class argparse keeps private
 
 
 class _Parser(argparse.ArgumentParser):
@@ -45,117 +54,149 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"gpu-hirsh: error: {message} (see {self.prog} --help)\n")
 
 
-def build_parser() -> argparse.ArgumentParser:
-    def with_example(name: str) -> dict[str, Any]:
-        example = f"example:\n  gpu-hirsh {name} {EXAMPLES[name]}".rstrip()
-        return {"epilog": example, "formatter_class": argparse.RawDescriptionHelpFormatter}
+def _with_example(name: str) -> dict[str, Any]:
+    example = f"example:\n  gpu-hirsh {name} {EXAMPLES[name]}".rstrip()
+    return {"epilog": example, "formatter_class": argparse.RawDescriptionHelpFormatter}
 
-    about = "Split a molecule's energy exactly over atoms and atom pairs."
-    parser = _Parser(prog="gpu-hirsh", description=about, **with_example("analyse"))
-    parser.add_argument("--version", action="version", version=f"gpu-hirsh {__version__}")
-    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(name: str, action: Any, about: str, *aliases: str) -> argparse.ArgumentParser:
-        sub = subparsers.add_parser(name, help=about, description=about, aliases=aliases, **with_example(name))
-        sub.set_defaults(action=action)
-        return sub
-
-    source = (
-        "a structure (xyz, PDB, mmCIF, SDF, MOL2, a Gaussian or ORCA input, coord) or a wavefunction "
-        "(PySCF checkpoint, fchk, Molden, mkl, wfn, wfx)"
-    )
-    sub = command("analyse", commands.analyse, "start here: which atoms and bonds an energy belongs to", "analyze")
-    sub.add_argument("files", type=Path, nargs="+", metavar="INPUT", help=source)
-    add_partition(sub, energies=True, route="r-space", has_default_scf=True)
-    add_moments(sub, attractors="own")
-    add_output(sub, energies=True, unit="kcal/mol")
-    add_workers(sub.add_argument_group("for several inputs or frames"), required=False)
-    sub.set_defaults(summary=True)
-
-    for name, action, about in (
-        ("run", commands.run, "the same by the paper's method, with every table"),
-        ("populations", commands.populations, "charges, spins, dipoles and bond orders only"),
-    ):
-        sub = command(name, action, about)
-        sub.add_argument("file", type=Path, help=source)
-        add_partition(sub, energies=name == "run")
-        add_moments(sub)
-        add_output(sub, energies=name == "run")
-    add_density(sub)
-
-    sub = command("critical-points", commands.critical_points, "bond, ring and cage points of the density")
-    sub.add_argument("file", type=Path, help=source)
-    add_partition(sub, energies=False, weights=None)
-    add_density(sub)
-    sub.add_argument("--json", metavar="OUT", help="save them")
-    sub.add_argument("--csv", metavar="STEM", help="write STEM-points.csv")
-    sub.add_argument("--all", dest="all_pairs", action="store_true", help="print every point")
-
-    sub = command("oxidation-states", commands.oxidation_states, "effective oxidation states of fragments")
-    sub.add_argument("file", type=Path, help=source)
-    sub.add_argument("--fragments", nargs="+", metavar="ATOMS", help=f"{GROUPS}; default: metals and ligands, or atoms")
-    add_partition(sub, energies=False, weights=oxidation.WEIGHTS)
-
-    sub = command("batch", commands.batch, "partition many files, or the frames of one")
-    sub.add_argument("files", type=Path, nargs="+", metavar="FILE", help=source)
-    add_workers(sub, required=True)
-    add_partition(sub, energies=True)
-    add_moments(sub)
-    sub.add_argument("--populations", action="store_true", help="charges and bond orders only, with no energies")
-    sub.set_defaults(route=None)  # to tell whether it was named
-
-    sub = command("export", commands.export, "many results as one data set")
-    sub.add_argument("sources", type=Path, nargs="+", metavar="DIR", help="a batch's folder, or saved results")
-    sub.add_argument("out", type=Path, metavar="FILE", help="ending in .h5, .extxyz, .csv or .parquet")
-    sub.add_argument("--cutoff", type=float, metavar="ANGSTROM", help="leave out the pairs that lie further apart")
-
-    coordinate = "a distance, angle or dihedral, such as 1,4"
-    sub = command("bind", comparisons.bind, "why fragments bind: electrostatics, Pauli repulsion and the orbital term")
-    sub.add_argument("file", type=Path, help=f"the complex: {source}")
-    sub.add_argument("--fragments", nargs="+", metavar="ATOMS", help=f"{GROUPS} (the default); or their files")
-    sub.add_argument(
-        "--charges", nargs="+", type=int, metavar="Q", help="of each fragment; default: from the populations"
-    )
-    sub.add_argument("--spins", nargs="+", type=int, metavar="2S", help="their unpaired electrons, likewise")
-    sub.add_argument("--counterpoise", action="store_true", help="solve each fragment in the complex's basis")
-    sub.add_argument("--relaxed", nargs="*", metavar="FILE", help="add the strain, from these files or by optimising")
-    sub.add_argument(
-        "--steps", action="store_true", help="add polarisation, charge transfer, channels, and atoms' shares"
-    )
-    sub.add_argument("--cubes", metavar="STEM", help="with those, write the leading channels to STEM-channel-N.cube")
-    sub.add_argument("--coordinate", nargs="+", metavar="ATOMS", help=f"for a file of several frames: {coordinate}")
-    add_partition(sub, energies=True, route="r-space")
-    add_comparison_output(sub, "STEM-steps.csv, and likewise fragments, pairs, atoms and atom-pairs", "--all-pairs")
-
-    sub = command("path", comparisons.path, "rank the terms that follow the energy along a scan or a reaction path")
-    sub.add_argument("files", type=Path, nargs="+", metavar="DIR", help="a batch's folder, or saved results in order")
-    sub.add_argument("--coordinate", nargs="+", metavar="ATOMS", help=coordinate)
-    sub.add_argument("--fragments", nargs="+", metavar="ATOMS", help=GROUPS)
-    add_comparison_output(sub, "STEM-terms.csv", "--all")
-
-    sub = command("report", commands.report, "tables, fragments, HTML, CSV or figures from a saved result")
-    sub.add_argument("file", type=Path, metavar="RESULT.json")
-    sub.add_argument("--summary", action="store_true", help="print one screen, as analyse does")
-    add_output(sub, energies=True, json=False)
-
-    sub = command("compare", commands.compare, "what changed from one saved result to another")
-    sub.add_argument("first", type=Path, metavar="A.json")
-    sub.add_argument("second", type=Path, metavar="B.json")
-    sub.add_argument("--map", metavar="A:B,...", help="corresponding atoms counted from 1, such as 1:1,3:4")
-    sub.add_argument("--all", action="store_true", help="print every term too")
-    sub.add_argument("--fragments", nargs="+", metavar="ATOMS", help=f"of the first result: {GROUPS}")
-    sub.add_argument("--csv", metavar="STEM", help="write STEM-changes.csv")
-    sub.add_argument("--html", metavar="OUT", help="write an interactive page")
-    add_unit(sub)
-
-    sub = command("cube", commands.cube, "a cube file of one atom's density or weight")
-    sub.add_argument("file", type=Path, help=source)
-    sub.add_argument("--atom", type=int, required=True, metavar="N", help="counted from 1")
-    sub.add_argument("--out", required=True, metavar="OUT.cube")
-    sub.add_argument("--quantity", choices=QUANTITIES, default=QUANTITIES[0])
-    sub.add_argument("--spacing", type=float, default=0.2, metavar="BOHR")
-    add_partition(sub, energies=False)
-
-    sub = command("info", info.info, "back ends, devices and versions, and why one is missing")
-    sub.add_argument("--check", action="store_true", help="test every kernel on each GPU against the host")
+def _add_command(
+    group: Commands, name: str, action: Callable[[argparse.Namespace], object], about: str, *aliases: str
+) -> argparse.ArgumentParser:
+    parser = group.add_parser(name, help=about, description=about, aliases=aliases, **_with_example(name))
+    parser.set_defaults(action=action)
     return parser
+
+
+def _add_for_one_structure(group: Commands) -> None:
+    about = "start here: which atoms and bonds an energy belongs to"
+    parser = _add_command(group, "analyse", commands.analyse, about, "analyze")
+    parser.add_argument("files", type=Path, nargs="+", metavar="INPUT", help=_SOURCE)
+    add_partition(parser, route="r-space", has_default_scf=True)
+    add_properties(parser, attractors="own")
+    add_output(parser, energies=True, unit="kcal/mol")
+    add_workers(parser.add_argument_group("for several inputs or frames"), required=False)
+    parser.set_defaults(summary=True)
+
+    parser = _add_command(group, "run", commands.run, "the same by the paper's method, with every table")
+    parser.add_argument("file", type=Path, help=_SOURCE)
+    add_partition(parser, route="matrix")
+    add_properties(parser)
+    add_output(parser, energies=True)
+
+    parser = _add_command(group, "populations", commands.populations, "charges, spins, dipoles and bond orders only")
+    parser.add_argument("file", type=Path, help=_SOURCE)
+    add_partition(parser)
+    add_properties(parser)
+    add_output(parser, energies=False)
+    add_density(parser)
+
+    about = "bond, ring and cage points of the density"
+    parser = _add_command(group, "critical-points", commands.critical_points, about)
+    parser.add_argument("file", type=Path, help=_SOURCE)
+    add_partition(parser, weights=None)
+    add_density(parser)
+    parser.add_argument("--json", metavar="OUT", help="save them")
+    parser.add_argument("--csv", metavar="STEM", help="write STEM-points.csv")
+    add_all(parser)
+
+    about = "effective oxidation states of fragments"
+    parser = _add_command(group, "oxidation-states", commands.oxidation_states, about)
+    parser.add_argument("file", type=Path, help=_SOURCE)
+    parser.add_argument(
+        "--fragments", nargs="+", metavar="ATOMS", help=f"{GROUPS}; default: metals and ligands, or atoms"
+    )
+    add_partition(parser, weights="tfvc")
+    add_all(parser)
+
+
+def _add_for_many_structures(group: Commands) -> None:
+    parser = _add_command(group, "batch", commands.batch, "partition many files, or the frames of one")
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help=_SOURCE)
+    add_workers(parser, required=True)
+    add_partition(parser, route="matrix")
+    add_properties(parser)
+    parser.add_argument("--populations", action="store_true", help="charges and bond orders only, with no energies")
+    parser.set_defaults(route=None)  # to tell whether it was named
+
+    parser = _add_command(group, "export", commands.export, "many results as one data set")
+    parser.add_argument("sources", type=Path, nargs="+", metavar="DIR", help="a batch's folder, or saved results")
+    parser.add_argument("out", type=Path, metavar="FILE", help="ending in .h5, .extxyz, .csv or .parquet")
+    parser.add_argument("--cutoff", type=float, metavar="ANGSTROM", help="leave out the pairs that lie further apart")
+
+
+def _add_for_changes(group: Commands) -> None:
+    about = "why fragments bind: electrostatics, Pauli repulsion and the orbital term"
+    parser = _add_command(group, "bind", commands.bind, about)
+    add = parser.add_argument
+    add("file", type=Path, help=f"the complex: {_SOURCE}")
+    add("--fragments", nargs="+", metavar="ATOMS", help=f"{GROUPS} (the default); or their files")
+    add("--charges", nargs="+", type=int, metavar="Q", help="of each fragment; default: from the populations")
+    add("--spins", nargs="+", type=int, metavar="2S", help="their unpaired electrons, likewise")
+    add("--counterpoise", action="store_true", help="solve each fragment in the complex's basis")
+    add("--relaxed", nargs="*", metavar="FILE", help="add the strain, from these files or by optimising")
+    add("--steps", action="store_true", help="add polarisation, charge transfer, channels, and atoms' shares")
+    add("--cubes", metavar="STEM", help="with those, write the leading channels to STEM-channel-N.cube")
+    add("--coordinate", nargs="+", metavar="ATOMS", help=f"for a file of several frames: {_COORDINATE}")
+    add_partition(parser, route="r-space")
+    add_comparison_output(parser, "STEM-steps.csv, and likewise fragments, pairs, atoms and atom-pairs", "--all-pairs")
+
+    about = "rank the terms that follow the energy along a scan or a reaction path"
+    parser = _add_command(group, "path", commands.path, about)
+    parser.add_argument(
+        "files", type=Path, nargs="+", metavar="DIR", help="a batch's folder, or saved results in order"
+    )
+    parser.add_argument("--coordinate", nargs="+", metavar="ATOMS", help=_COORDINATE)
+    parser.add_argument("--fragments", nargs="+", metavar="ATOMS", help=GROUPS)
+    add_comparison_output(parser, "STEM-terms.csv")
+
+
+def _add_for_saved_results(group: Commands) -> None:
+    about = "tables, fragments, HTML, CSV or figures from a saved result"
+    parser = _add_command(group, "report", commands.report, about)
+    parser.add_argument("file", type=Path, metavar="RESULT.json")
+    parser.add_argument("--summary", action="store_true", help="print one screen, as analyse does")
+    add_output(parser, energies=True, json=False)
+
+    parser = _add_command(group, "compare", commands.compare, "what changed from one saved result to another")
+    parser.add_argument("first", type=Path, metavar="A.json")
+    parser.add_argument("second", type=Path, metavar="B.json")
+    parser.add_argument("--map", metavar="A:B,...", help="corresponding atoms counted from 1, such as 1:1,3:4")
+    add_all(parser)
+    parser.add_argument("--fragments", nargs="+", metavar="ATOMS", help=f"of the first result: {GROUPS}")
+    parser.add_argument("--csv", metavar="STEM", help="write STEM-changes.csv")
+    parser.add_argument("--html", metavar="OUT", help="write an interactive page")
+    add_unit(parser)
+
+
+def _add_others(group: Commands) -> None:
+    parser = _add_command(group, "cube", commands.cube, "a cube file of one atom's density or weight")
+    parser.add_argument("file", type=Path, help=_SOURCE)
+    parser.add_argument("--atom", type=int, required=True, metavar="N", help="counted from 1")
+    parser.add_argument("--out", required=True, metavar="OUT.cube")
+    parser.add_argument("--quantity", choices=choices.QUANTITIES, default=choices.QUANTITIES[0])
+    parser.add_argument("--spacing", type=float, default=choices.USUAL_SPACING, metavar="BOHR")
+    add_partition(parser)
+
+    parser = _add_command(group, "info", commands.info, "back ends, devices and versions, and why one is missing")
+    parser.add_argument("--check", action="store_true", help="test every kernel on each GPU against the host")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    about = "Split a molecule's energy exactly over atoms and atom pairs."
+    parser = _Parser(prog="gpu-hirsh", description=about, **_with_example("analyse"))
+    parser.add_argument("--version", action="version", version=f"gpu-hirsh {__version__}")
+    group = parser.add_subparsers(required=True, metavar="COMMAND")
+    _add_for_one_structure(group)
+    _add_for_many_structures(group)
+    _add_for_changes(group)
+    _add_for_saved_results(group)
+    _add_others(group)
+    return parser
+
+
+def parse(words: list[str]) -> argparse.Namespace:
+    """Read a command line. With --device, the other GPUs are hidden from this process from here on."""
+    arguments = build_parser().parse_args(words, argparse.Namespace(words=words))
+    if getattr(arguments, "device", None) is not None and not getattr(arguments, "scheduler", None):
+        arguments.device = use_only_gpu(arguments.device)
+    return arguments

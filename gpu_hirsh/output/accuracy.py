@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..result import Populations, Result
+from ..results.data import PopulationData, ResultData
 from ..support.arrays import Host, membership, off_diagonal
 from ..support.units import PER_HARTREE
 
@@ -20,7 +20,7 @@ def roughly(energy: float, unit: str, digits: int = 2) -> str:
     return f"{float(f'{energy * PER_HARTREE[unit]:.{digits}g}'):g} {unit}"
 
 
-def term_accuracy(result: Result, unit: str) -> str:
+def term_accuracy(result: ResultData, unit: str) -> str:
     settings, scale, said = result.settings, PER_HARTREE[unit], []
     if result.e_unexplained is not None:
         source = "fitted SCF" if settings.get("fitted_source") else "source"
@@ -34,7 +34,7 @@ def term_accuracy(result: Result, unit: str) -> str:
     return "; ".join(said) or f"the grid misses the sum rule by {result.sum_rule_residual:.0e}"
 
 
-def sum_errors(result: Result, groups: Iterable[list[int]]) -> Host:
+def sum_errors(result: ResultData, groups: Iterable[list[int]]) -> Host:
     """About the most that e_int errs between two groups, [group, group]. Zero for settings that were not measured."""
     member = membership(groups, len(result.elements))
     chosen = [result.settings.get(name) for name in ("route", "eri", "grid")]
@@ -52,9 +52,9 @@ def sum_accuracy(error: float, unit: str) -> list[tuple[str, str]]:
     return [("Sums", f"those between groups that touch can err by up to about {size}; --grid fine lessens that")]
 
 
-def projection_caution(results: Iterable[Populations], shown: float) -> list[str]:
+def projection_caution(results: Iterable[PopulationData], shown: float) -> list[str]:
     """A warning, if the matrix route's error is not small beside terms of this size, in hartree."""
-    errors = [r.projection_error for r in results if isinstance(r, Result) and r.settings.get("route") == "matrix"]
+    errors = [r.projection_error for r in results if isinstance(r, ResultData) and r.settings.get("route") == "matrix"]
     if not errors or not shown or all(error is not None and error < _SMALL * shown for error in errors):
         return []
     error, size = (roughly(value, "kcal/mol") for value in (max(each or 0 for each in errors), shown))

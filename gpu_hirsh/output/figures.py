@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, import_extra
-from ..fields import FIELDS, PAIR_FIELDS, factor
-from ..result import Result
+from ..results.data import ResultData
+from ..results.fields import FIELDS, PAIR_FIELDS, factor
 from ..support.text_files import PathLike, write_whole
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
 from ..support.validation import choice
@@ -38,7 +38,7 @@ def _ticks(axis: Any, labels: list[str], rotation: int = 0) -> None:
     axis.set_ticks(range(len(labels)), labels, fontsize=size, rotation=rotation, parse_math=False)
 
 
-def _pairs(figure: Any, result: Result, term: str, unit: str) -> None:
+def _pairs(figure: Any, result: ResultData, term: str, unit: str) -> None:
     values = getattr(result, choice("term", term, PAIR_FIELDS))
     if values is None:
         raise InputError(
@@ -53,7 +53,7 @@ def _pairs(figure: Any, result: Result, term: str, unit: str) -> None:
     _ticks(axes.yaxis, result.labels)
 
 
-def _promotion(figure: Any, result: Result, unit: str) -> None:
+def _promotion(figure: Any, result: ResultData, unit: str) -> None:
     count = len(result.elements)
     figure.set_size_inches(float(np.clip(count / 7, 6, 14)), 4)
     axes, above, below = figure.subplots(), np.zeros(count), np.zeros(count)
@@ -78,7 +78,7 @@ def write_figure(figure: Any, path: PathLike) -> None:
     write_whole(path, buffer.getvalue())
 
 
-def save_figure(result: Result, path: PathLike, kind: str, term: str, unit: str) -> None:
+def save_figure(result: ResultData, path: PathLike, kind: str, term: str, unit: str) -> None:
     figure, unit = new_figure(path), unit_name(unit)
     if choice("kind", kind, KINDS) == "pairs":
         _pairs(figure, result, term, unit)

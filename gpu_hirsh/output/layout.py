@@ -7,8 +7,8 @@ from html import escape
 from typing import Any
 
 from ..errors import printable
-from ..fields import DIMENSIONLESS, FIELDS
-from ..support.units import DECIMALS
+from ..results.fields import DIMENSIONLESS, FIELDS
+from ..support.units import DECIMALS, unit_name
 from .tables import Table
 
 Sections = list[tuple[str, Table]]
@@ -159,6 +159,10 @@ class Printable:
 
     def _printout(self, unit: str, everything: bool) -> Printout:
         raise NotImplementedError
+
+    def to_text(self, unit: str = "hartree", *, all: bool = False) -> str:
+        """Return the tables in "hartree", "kcal/mol" or "kJ/mol". With `all`, no row is left out."""
+        return self._printout(unit_name(unit), all).to_text()
 
     def __repr__(self) -> str:
         return self._printout("hartree", False).to_text()

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..fields import ATOM_FIELDS, OWN_PARTS, PAIR_FIELDS, PAIR_PARTS
-from ..result import Populations
+from ..results.data import PopulationData
+from ..results.fields import ATOM_FIELDS, OWN_PARTS, PAIR_FIELDS, PAIR_PARTS
 from ..support.arrays import Host, membership, off_diagonal
 
 Grouping = dict[str, list[int]]  # each group's atoms, by its label
@@ -26,7 +26,7 @@ class Sheet:
     pairs: dict[str, Host]
 
     @classmethod
-    def of(cls, result: Populations) -> "Sheet":
+    def of(cls, result: PopulationData) -> "Sheet":
         own, pairs = (
             {name: values for name in names if (values := getattr(result, name, None)) is not None}
             for names in (ATOM_FIELDS, PAIR_FIELDS)

@@ -5,9 +5,9 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..fields import PAIR_PARTS
 from ..inputs.structures.connectivity import bonded
-from ..result import Result
+from ..results.data import ResultData
+from ..results.fields import PAIR_PARTS
 from ..support.arrays import Host, membership
 from ..support.units import PER_HARTREE, unit_name
 from ..wavefunction.atom_names import residue_label
@@ -28,7 +28,7 @@ def _counted(heading: str, shown: Sequence[Host], count: int, choice: str) -> st
     return heading if listed == count else f"{heading}: the {listed} {choice} of {count}"
 
 
-def _atoms(result: Result, labels: list[str], alike: list[Host], scale: float) -> tuple[str, Table]:
+def _atoms(result: ResultData, labels: list[str], alike: list[Host], scale: float) -> tuple[str, Table]:
     shown = sorted(alike[:_MOST_ATOMS], key=min)
     terms = {"charge": result.charges, "spin": result.spin_populations if result.spin_populations.any() else None}
     terms |= {"self-energy": result.e_self * scale, "promotion": result.e_promotion * scale}
@@ -63,7 +63,7 @@ def _pairs(
     return _counted(heading, shown, len(first), "strongest"), Table(["pair", "count", *others, *names, "= total"], rows)
 
 
-def summary_of(result: Result, grouping: Grouping, unit: str) -> Printout:
+def summary_of(result: ResultData, grouping: Grouping, unit: str) -> Printout:
     unit, sheet = unit_name(unit), Sheet.of(result)
     if names := result._names:
         labels = [f"{label} {residue_label(name)}" for label, name in zip(result.labels, names)]

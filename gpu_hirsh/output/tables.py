@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import import_extra
-from ..fields import ATOM_FIELDS, MULTIPOLES, PAIR_FIELDS, factor
-from ..result import Populations
+from ..results.data import PopulationData
+from ..results.fields import ATOM_FIELDS, MULTIPOLES, PAIR_FIELDS, factor
 from ..support.text_files import PathLike, write_whole
 from ..support.units import unit_name
 from ..support.validation import choice
@@ -38,11 +38,11 @@ class Table:
         return cls(list(columns), [list(row) for row in zip(*lists)])
 
 
-def _present(result: Populations, names: tuple[str, ...]) -> list[str]:
+def _present(result: PopulationData, names: tuple[str, ...]) -> list[str]:
     return [name for name in names if getattr(result, name, None) is not None]
 
 
-def _components(result: Populations) -> dict[str, Any]:
+def _components(result: PopulationData) -> dict[str, Any]:
     """A column for each that differs."""
     columns = {} if result.local_spins is None else {"local_spin": result.local_spins.diagonal()}
     if result.multipoles is None or result.radial_moments is None:
@@ -54,7 +54,7 @@ def _components(result: Populations) -> dict[str, Any]:
     return columns | {f"radial_moment_{power}": values for power, values in enumerate(result.radial_moments.T)}
 
 
-def atom_columns(result: Populations, unit: str) -> dict[str, Any]:
+def atom_columns(result: PopulationData, unit: str) -> dict[str, Any]:
     columns: dict[str, Any] = {"atom": result.labels, "element": result.elements}
     columns |= dict(zip("xyz", result.coordinates.T))
     columns |= {name: getattr(result, name) * factor(name, unit) for name in _present(result, ATOM_FIELDS)}
@@ -63,7 +63,7 @@ def atom_columns(result: Populations, unit: str) -> dict[str, Any]:
     return columns | _components(result)
 
 
-def pair_columns(result: Populations, unit: str) -> dict[str, Any]:
+def pair_columns(result: PopulationData, unit: str) -> dict[str, Any]:
     """The strongest pair first."""
     first, second = np.triu_indices(len(result.elements), 1)
     strength = np.abs(getattr(result, "e_int", result.sedi)[first, second])
@@ -78,14 +78,14 @@ def pair_columns(result: Populations, unit: str) -> dict[str, Any]:
     return columns | {name: getattr(result, name)[first, second] * factor(name, unit) for name in names}
 
 
-def tidy_table(result: Populations, table: str, unit: str) -> Table:
+def tidy_table(result: PopulationData, table: str, unit: str) -> Table:
     build = atom_columns if choice("table", table, ("atoms", "pairs")) == "atoms" else pair_columns
     columns = build(result, unit)
     count = len(next(iter(columns.values())))
     return Table.of(columns | {"unit": [unit_name(unit)] * count, "title": [result.title] * count})
 
 
-def data_frame(result: Populations, table: str, unit: str) -> Any:
+def data_frame(result: PopulationData, table: str, unit: str) -> Any:
     tidy = tidy_table(result, table, unit)
     return import_extra("pandas", "report", "a data frame").DataFrame(tidy.rows, columns=tidy.columns)
 

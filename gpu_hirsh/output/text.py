@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..result import Populations, Result
+from ..results.data import PopulationData, ResultData
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
 from ..wavefunction.atom_names import residue_label
 from .accuracy import roughly
@@ -19,7 +19,7 @@ def _pick(columns: dict[str, Any], *names: str) -> Table:
     return Table.of({name: columns[name] for name in names if name in columns})
 
 
-def _sections(result: Populations, unit: str, all_pairs: bool) -> Sections:
+def _sections(result: PopulationData, unit: str, all_pairs: bool) -> Sections:
     atoms, pairs = atom_columns(result, unit), pair_columns(result, unit)
     pairs["pair"] = [f"{first}-{second}" for first, second in zip(pairs["atom_a"], pairs["atom_b"])]
     if names := result._names:
@@ -39,7 +39,7 @@ def _sections(result: Populations, unit: str, all_pairs: bool) -> Sections:
         "e_bond",
         "iqa_e_int",
     )
-    if not isinstance(result, Result):
+    if not isinstance(result, ResultData):
         own = _pick(atoms, "atom", "charges", *spin, "dipole_x", "dipole_y", "dipole_z", "zero_flux_error")
         return [
             (f"Atoms (e, e bohr{f', {unit}' * ('zero_flux_error' in atoms)})", own),
@@ -86,19 +86,19 @@ def level_of_theory(settings: dict[str, Any]) -> list[str]:
     ]
 
 
-def description(result: Populations, *, short: bool = False) -> str:
+def description(result: PopulationData, *, short: bool = False) -> str:
     settings = result._settings
     parts = [*level_of_theory(settings), f"{settings.get('weights')} weights"]
-    if isinstance(result, Result):
+    if isinstance(result, ResultData):
         parts += [f"{settings.get('route')} route", *[_integrals(settings)] * (not short)]
         parts += ["unscaled pair exchange"] * (settings.get("xc_split") == "unscaled")
     return ", ".join([*parts, *[result.hardware] * (not short)])
 
 
-def checks(result: Populations, unit: str) -> list[tuple[str, str]]:
+def checks(result: PopulationData, unit: str) -> list[tuple[str, str]]:
     """How far the numbers can be trusted."""
     rows = []
-    if isinstance(result, Result):
+    if isinstance(result, ResultData):
         scale = PER_HARTREE[unit]
         rows.append(("Recovered energy", f"{result.e_total * scale:.{DECIMALS[unit] + 3}f} {unit}"))
         if result.e_source is None or result.e_remainder is None:
@@ -132,7 +132,7 @@ def checks(result: Populations, unit: str) -> list[tuple[str, str]]:
     return rows + [("Note", note) for note in result.notes] + [("Warning", text) for text in result.warnings]
 
 
-def result_printout(result: Populations, unit: str, all_pairs: bool) -> Printout:
+def result_printout(result: PopulationData, unit: str, all_pairs: bool) -> Printout:
     unit = unit_name(unit)
     sections = _sections(result, unit, all_pairs) + property_sections(result, unit, all_pairs)
     return Printout([result.title, description(result)], sections, checks(result, unit), unit)

@@ -11,21 +11,21 @@ from ..atoms.cache import fingerprint
 from ..atoms.isolate import isolated_atom
 from ..energy.checks.verdict import Verdict
 from ..energy.split import Split
-from ..fields import FIELDS
 from ..job.job import Job
 from ..plan.route import Route
 from ..properties.measure import Properties
-from ..result import Populations, Result
+from ..results.data import PopulationData, ResultData
+from ..results.fields import FIELDS
+from ..results.points import PointData
 from ..shares.sharing import Shares
 from ..support.arrays import Host
 from ..support.units import BOHR
-from ..topology import CriticalPoints
 from ..version import __version__
 from ..wavefunction.atom_names import name_fields
 from ..wavefunction.molecule import element_label
 from ..weights.partition import Partition
 
-Kind = TypeVar("Kind", bound=Populations)
+Kind = TypeVar("Kind", bound=PopulationData)
 
 
 def _with_ghosts(job: Job, name: str, values: Host) -> Host:
@@ -98,9 +98,9 @@ def _provenance(job: Job) -> dict[str, Any]:
     }  # fmt: skip
 
 
-def assemble_points(job: Job, points: dict[str, Any]) -> CriticalPoints:
+def assemble_points(job: Job, points: dict[str, Any]) -> PointData:
     about, natom = _provenance(job), job.wavefunction.without_attractors.mol.natm
-    return CriticalPoints(**about | {name: about[name][:natom] for name in ("elements", "coordinates")}, **points)
+    return PointData(**about | {name: about[name][:natom] for name in ("elements", "coordinates")}, **points)
 
 
 def _assemble(
@@ -133,12 +133,14 @@ def _assemble(
     )
 
 
-def assemble_populations(partition: Partition, shares: Shares, properties: Properties, verdict: Verdict) -> Populations:
-    return _assemble(Populations, partition, verdict, properties, shares.counts)
+def assemble_populations(
+    partition: Partition, shares: Shares, properties: Properties, verdict: Verdict
+) -> PopulationData:
+    return _assemble(PopulationData, partition, verdict, properties, shares.counts)
 
 
 def assemble_result(
     partition: Partition, shares: Shares, split: Split, properties: Properties, verdict: Verdict
-) -> Result:
+) -> ResultData:
     stages = shares.counts, shares.on_grid, split.energies, split.promotion, split.bonds, split.surroundings
-    return _assemble(Result, partition, verdict, properties, *stages, matrices=shares.matrices)
+    return _assemble(ResultData, partition, verdict, properties, *stages, matrices=shares.matrices)

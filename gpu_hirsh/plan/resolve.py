@@ -29,7 +29,7 @@ def _dtype(is_single: bool) -> type:
 
 
 def _fits(level: Level, may_be_small: bool, backend: Backend) -> Fits:
-    """may_be_small: few neighbours' functions will do, as the weights are smooth and the fifth decimal is not wanted."""
+    """Size the fits. With `may_be_small`, the functions of a few neighbours will do for each atom."""
     functions = thresholds.FIT_FUNCTIONS if may_be_small else thresholds.SHARP_FIT_FUNCTIONS
     functions *= min(backend.block_scale, _LARGEST_GROUP_SCALE)
     return Fits(

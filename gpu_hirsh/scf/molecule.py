@@ -59,7 +59,10 @@ def check_names(symbols: set[str], options: ScfOptions, settings: Settings) -> N
 
 def build_molecule(frame: Frame, options: ScfOptions, settings: Settings) -> gto.Mole:
     if not options.basis:
-        raise InputError("a geometry needs a basis: give one, such as --basis cc-pvtz")
+        raise InputError(
+            "this is a structure, not a wavefunction file, so its SCF needs a basis: give one, as with --basis cc-pvtz "
+            "or basis='cc-pvtz', or use 'gpu-hirsh analyse' or gpu_hirsh.analyse, which have a default"
+        )
     check_basis_names(options.basis, "basis")
     options = settled(frame, options)[0]
     charge, spin = options.charge or 0, options.spin or 0

@@ -1,10 +1,9 @@
 """Running an SCF in gpu4pyscf. Importing that claims every visible device, so nothing here does before it must."""
 
 import importlib.util
-import warnings
 from typing import Any
 
-from ..errors import GpuHirshWarning, one_line
+from ..errors import one_line, warn_caller
 from ..inputs.objects.from_gpu import is_gpu4pyscfs, with_omega_of
 from ..support.arrays import Host, on_host
 from .dispersion import without_ghost_dispersion
@@ -36,5 +35,5 @@ def solve_on_gpu(mean_field: Any) -> tuple[Any, Host | None, str]:
     except Exception as error:  # what it lacks, and its memory running out, raise all kinds
         density, note = None, f"the SCF runs on the host, as gpu4pyscf failed ({one_line(error)})"
     release_integrals(solved)
-    warnings.warn(note, GpuHirshWarning, stacklevel=2)
+    warn_caller(note)
     return None, density, note

@@ -2,7 +2,7 @@
 
 import difflib
 from contextlib import suppress
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..errors import InputError
@@ -10,7 +10,6 @@ from ..inputs.bases.basis_files import read_basis_file
 from ..inputs.bases.names import files_in
 from ..inputs.structures.frame import Frame, Stated, electronic_state, noted
 from ..inputs.structures.point_charges import point_charges_of
-from ..settings.keywords import Settings
 from ..support.validation import is_integer
 
 _SOLVENT_NAMES = {
@@ -68,15 +67,3 @@ def settled(frame: Frame, options: ScfOptions) -> tuple[ScfOptions, Stated]:
         "the functions are cartesian as asked, though the basis file says SPHERICAL", False in kinds and options.cart
     )
     return replace(options, charge=state.charge, spin=state.spin, cart=options.cart or True in kinds), state
-
-
-def split_keywords(function: str, keywords: dict[str, Any]) -> tuple[ScfOptions, Settings]:
-    """Those for a geometry's SCF, and those of `decompose`."""
-    for_scf, others = (
-        {f.name: keywords[f.name] for f in fields(kind) if f.name in keywords and f.compare}
-        for kind in (ScfOptions, Settings)
-    )
-    if unknown := sorted(keywords.keys() - for_scf.keys() - others.keys()):
-        hint = ": xc= names any method, such as xc='mp2'" * (unknown[0] == "method")
-        raise InputError(f"{function} has no keyword {unknown[0]!r}{hint}")
-    return ScfOptions(**for_scf), Settings(**others)

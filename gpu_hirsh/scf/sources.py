@@ -1,7 +1,7 @@
-"""A file on the command line or in a batch: a geometry, which needs an SCF, or a wavefunction."""
+"""Turns any source into a finished calculation: a structure is solved, and a wavefunction is taken as it is."""
 
 import os
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,14 @@ from ..backends.base import Backend
 from ..backends.choose import choose_backend
 from ..errors import InputError
 from ..inputs.bases.names import named_auxiliary, spelled
-from ..inputs.structures.frame import Frame
+from ..inputs.structures.frame import Frame, atoms_at
 from ..inputs.structures.naming import named_frame, names_for
 from ..inputs.structures.readers.frames import frames_of
 from ..job.job import Job
 from ..pipeline.memory import reserve_memory
 from ..settings.keywords import Preamble, Settings
+from ..support.units import BOHR
+from ..wavefunction.molecule import element_label
 from ..wavefunction.orbitals import Spin, Wavefunction
 from .molecule import build_molecule
 from .on_gpu import release_integrals
@@ -54,13 +56,23 @@ def solved(frame: Frame, options: ScfOptions, settings: Settings, energies: bool
     return source, replace(remaining, preamble=Preamble(notes, state.warnings, basis, frame.keys))
 
 
-def single_source(source: Any, options: ScfOptions, settings: Settings, energies: bool) -> tuple[Any, Settings, str]:
-    """What to decompose, with which settings, and under which title. A structure is solved first."""
-    frames, name = frames_of(source), Path(source).name if isinstance(source, str | os.PathLike) else ""
+@dataclass(frozen=True)
+class Calculation:
+    """A source that the pipeline can read."""
+
+    source: Any  # a solved PySCF object, or the path of a wavefunction file
+    settings: Settings  # less what the SCF has used up, and with what it has to tell
+    title: str
+
+
+def prepare_source(source: Any, options: ScfOptions, settings: Settings, *, energies: bool) -> Calculation:
+    """Run the SCF if the source is a structure. energies: whether the job that follows splits the energy."""
+    frames = frames_of(source)
+    file_name = Path(source).name if isinstance(source, str | os.PathLike) else ""
     if frames is None:
         if options.asks_nothing:
-            return source, settings, name
-        if not name:
+            return Calculation(source, settings, file_name)
+        if not file_name:
             raise InputError("basis, charge and the SCF's other keywords are for a geometry, not for a PySCF object")
         raise InputError(
             f"{source} already holds a wavefunction: leave out --basis, --cart, --charge, --spin, "
@@ -68,5 +80,22 @@ def single_source(source: Any, options: ScfOptions, settings: Settings, energies
             "(for fitted pair terms, use --eri df)"
         )
     if len(frames) > 1:
-        raise InputError(f"{source}: holds {len(frames)} geometries; 'gpu-hirsh batch' takes those")
-    return *solved(frames[0], options, settings, energies), frames[0].title or name
+        raise InputError(f"{source}: holds {len(frames)} geometries; 'gpu-hirsh batch' or gpu_hirsh.batch takes those")
+    solution, remaining = solved(frames[0], options, settings, energies)
+    return Calculation(solution, remaining, frames[0].title or file_name)
+
+
+def structure_of(mol: gto.Mole) -> tuple[Frame, dict[str, Any]]:
+    """Return a PySCF molecule as a structure, and the keywords for what it says of its basis, charge and spin."""
+    labels = [label for table in (mol.basis, mol.ecp) if isinstance(table, dict) for label in table]
+    if not mol.natm or mol.nucmod or mol.pseudo or any(not str(label).isalpha() for label in labels):
+        raise InputError("this molecule is not built, or has special atoms: run its SCF in PySCF, and pass that object")
+    symbols = [element_label(mol, atom).replace("ghost", "GHOST") for atom in range(mol.natm)]
+    keywords = {
+        "basis": mol.basis,
+        "ecp": mol.ecp or None,
+        "cart": mol.cart,
+        "charge": mol.charge,
+        "spin": abs(mol.spin),
+    }
+    return Frame("", atoms_at(symbols, mol.atom_coords() * BOHR)), keywords

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..atomic_matrices import AtomicMatrices
+from ..results.atomic_matrices import AtomicMatrices
 from ..support.arrays import Host, matrix_power
 from ..wavefunction.orbitals import Spin, Wavefunction
 from ..weights.partition import Partition

@@ -90,6 +90,9 @@ def _added(one: Block, other: Block) -> Block:
 
 def _samples_in_runs(job: Job, orbitals: Host, grid: Grid) -> Iterator[tuple[slice, Sampled]]:
     """Yield runs of the grid's points that fit the memory, each with the orbitals sampled on it."""
+    if job.plan.locality.keeps_orbital_samples:  # the memory for the whole grid is reserved
+        yield whole(grid), orbitals_on(job, orbitals, grid)
+        return
     rows = min(orbitals.shape[1], _MOST_ORBITALS_ON_A_PATCH) + min(len(job.wavefunction.nuclei), _MOST_ATOMS_ON_A_PATCH)
     points_that_fit = job.backend.block_memory(job.backend.memory) / (_BYTES_PER_SAMPLE * rows)
     patches = int(np.clip(points_that_fit / (PATCH * BLOCK), 1, _MOST_PATCHES * job.backend.block_scale))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..atomic_matrices import AtomicMatrices
+from ..results.atomic_matrices import AtomicMatrices
 from ..weights.partition import Partition
 from .full import full_matrices
 from .overlaps import Overlaps, occupied_overlaps

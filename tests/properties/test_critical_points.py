@@ -9,8 +9,8 @@ from pyscf import dft, mcscf
 import gpu_hirsh
 from gpu_hirsh.cli import main
 from gpu_hirsh.properties.critical import seeds
+from gpu_hirsh.results.points import KINDS
 from gpu_hirsh.support.units import BOHR
-from gpu_hirsh.topology import KINDS
 from tests.support.molecules import CHAIN, ROOT, ferrocene, peer, quietly, solve
 
 CYCLOPROPANE = "C 0 0.87 0; C 0.7534 -0.435 0; C -0.7534 -0.435 0; " + "; ".join(

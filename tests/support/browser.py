@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from selenium import webdriver
 from selenium.webdriver.support.ui import WebDriverWait
 
-from gpu_hirsh.fields import FIELDS
+from gpu_hirsh.results.fields import FIELDS
 from gpu_hirsh.support.units import BOHR
 from gpu_hirsh.wavefunction.atom_names import name_fields
 

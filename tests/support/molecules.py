@@ -12,7 +12,7 @@ from pyscf import dft, gto, scf
 
 import gpu_hirsh
 from gpu_hirsh.cli import main
-from gpu_hirsh.fields import ATOM_FIELDS, PAIR_FIELDS
+from gpu_hirsh.results.fields import ATOM_FIELDS, PAIR_FIELDS
 
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"

@@ -10,7 +10,7 @@ import numpy as np
 from pyscf.data.elements import ELEMENTS
 
 from ...inputs.bases.basis_files import read_basis_file
-from ...result import Populations, Result
+from ...results.data import PopulationData, ResultData
 
 REVISION = 2  # stamped on each result; the first release wrote none
 _NEON = 10  # up to here an atom has two MBIS shells at most, which do not merge
@@ -25,8 +25,8 @@ def misread_files(paths: list[str], symbols: list[str]) -> str:
     return ""
 
 
-def is_outdated(result: Populations, revision: object) -> bool:
-    if revision is not None or not isinstance(result, Result):
+def is_outdated(result: PopulationData, revision: object) -> bool:
+    if revision is not None or not isinstance(result, ResultData):
         return False
     numbers = np.array([ELEMENTS.index(symbol) if symbol in ELEMENTS else 0 for symbol in result.elements])
     # Without its core, a free atom has less than half of its energy, which is near -Z^2.4 / 2.

@@ -1,15 +1,14 @@
 """The results in a batch's folder: which are done, where new ones go, and what a rerun sets aside."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ...errors import GpuHirshError, GpuHirshWarning, OutputError
+from ...errors import GpuHirshError, OutputError, warn_caller
 from ...output.saved.json_file import from_entries, read_entries
-from ...result import Populations
+from ...results.data import PopulationData
 from ...support.progress import progress
 from ...support.text_files import check_writable, write_whole
 from .corrections import is_outdated
@@ -21,7 +20,7 @@ from .tasks import Task, origin_of, tagged
 @dataclass(frozen=True)
 class Saved:
     path: Path
-    result: Populations
+    result: PopulationData
     stamp: dict[str, Any]
 
     def is_of(self, task: Task) -> bool:
@@ -121,5 +120,5 @@ class Store:
             if difference := one.difference(method, path.name):
                 advice = "it cannot be exported as one data set until they are redone or moved"
                 message = f"{self.folder} also holds results of other inputs, and {difference}: {advice}"
-                warnings.warn(message, GpuHirshWarning, stacklevel=2)
+                warn_caller(message)
                 return

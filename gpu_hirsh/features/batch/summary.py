@@ -7,7 +7,7 @@ from typing import IO, Any
 import numpy as np
 
 from ...output.tables import csv_bytes, csv_mark
-from ...result import Populations, Result
+from ...results.data import PopulationData, ResultData
 from ...support.text_files import whole_file
 from .folder import SUMMARY
 
@@ -28,11 +28,11 @@ class BatchItem:
     error: str | None
 
 
-def _figures(result: Populations | None) -> list[Any]:
+def _figures(result: PopulationData | None) -> list[Any]:
     if result is None:
         return [None] * 9
     energies: list[Any] = [None] * 5
-    if isinstance(result, Result):
+    if isinstance(result, ResultData):
         sums = map(float, (result.e_self.sum(), result.e_int.sum() / 2, result.e_promotion.sum()))
         energies = [result.e_total, *sums, result.e_remainder]
     return [result.title, len(result.elements), *energies, result.sum_rule_residual, " | ".join(result.warnings)]
@@ -42,7 +42,7 @@ class Summary:
     def __init__(self, folder: Path, count: int, spool: IO[bytes]) -> None:
         self._folder, self._spool, self._places, self._is_ascii = folder, spool, np.zeros((count, 2), np.int64), True
 
-    def add(self, index: int, item: BatchItem, result: Populations | None) -> None:
+    def add(self, index: int, item: BatchItem, result: PopulationData | None) -> None:
         output = item.output and item.output.relative_to(self._folder).as_posix()
         row = csv_bytes([[str(item.input), item.frame, item.status, output, *_figures(result), item.error]])
         self._places[index] = self._spool.tell(), self._spool.write(row)

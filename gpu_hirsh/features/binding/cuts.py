@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 
 from ...errors import InputError
 from ...inputs.structures.connectivity import METALS, bonded, covalent_radii, molecules
-from ...result import Result
+from ...results.data import ResultData
 from ...support.arrays import Host
 from ...support.validation import is_integer
 from ...wavefunction.atom_names import Names
@@ -115,7 +115,7 @@ def given_states(
 
 
 def settled_cut(
-    whole: Result, mol: gto.Mole, groups: list[list[int]], charges: list[int] | None, spins: list[int] | None
+    whole: ResultData, mol: gto.Mole, groups: list[list[int]], charges: list[int] | None, spins: list[int] | None
 ) -> tuple[Cut, list[str]]:
     """With a note on the charges and spins that were not given."""
     labels, notes, protons = list(grouping_of(whole, groups)), [], mol.atom_charges()

@@ -13,12 +13,12 @@ from ...errors import ConvergenceError, GpuHirshError, InputError, UnsupportedEr
 from ...inputs.reading import read_wavefunction
 from ...inputs.structures.readers.frames import frames_of
 from ...pipeline.run import run_decomposition, run_pipeline
-from ...result import Result
+from ...results.data import ResultData
 from ...scf.same_method import mean_field_of, part_of, solve_like
 from ...settings.keywords import Settings
 from ...support.units import BOHR
 from ...weights.partition import Partition
-from .binding import Piece, mean_field_shares
+from .split import Piece, mean_field_shares
 from .steps.free import FreeFragments
 
 _SAME_PLACE = 2e-3  # angstrom
@@ -138,7 +138,7 @@ def solved_piece(model: Any, bare: Piece, counterpoise: bool, relaxed: Any, anal
     return replace(piece, e_strain=alone.e_tot - _relaxed_energy(relaxed, model, own, group, analyser.settings))
 
 
-def _matched(whole: Result, result: Result, name: str) -> list[int]:
+def _matched(whole: ResultData, result: ResultData, name: str) -> list[int]:
     rows = [row for row, element in enumerate(result.elements) if "ghost" not in element]
     distances = cdist(result.coordinates[rows], whole.coordinates)
     distances[np.not_equal.outer(np.array(result.elements)[rows], np.array(whole.elements))] = np.inf
@@ -150,7 +150,7 @@ def _matched(whole: Result, result: Result, name: str) -> list[int]:
     return distances.argmin(axis=1).tolist()
 
 
-def given_pieces(whole: Result, sources: Sequence[Any], relaxed: list[Any], analyser: Analyser) -> list[Piece]:
+def given_pieces(whole: ResultData, sources: Sequence[Any], relaxed: list[Any], analyser: Analyser) -> list[Piece]:
     pieces = []
     for number, (source, rest) in enumerate(zip(sources, relaxed), 1):
         piece = analyser.analysed(source)

@@ -1,33 +1,33 @@
 """What binds these fragments? Runs the complex and each fragment alone, and splits the difference."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ...errors import GpuHirshError, GpuHirshWarning, InputError, MemoryLimitError, UnsupportedError
+from ...errors import GpuHirshError, InputError, MemoryLimitError, UnsupportedError, warn_caller
 from ...inputs.reading import read_wavefunction
 from ...inputs.structures.naming import named_frame
 from ...inputs.structures.readers.frames import frames_of
 from ...pipeline.run import run_pipeline
-from ...result import Result
+from ...results.data import ResultData
 from ...scf.defaults import for_structures
-from ...scf.options import ScfOptions, settled, split_keywords
+from ...scf.options import ScfOptions, settled
 from ...scf.same_method import mean_field_of
-from ...scf.sources import single_source
+from ...scf.sources import prepare_source
 from ...settings.keywords import Settings
 from ...support.progress import progress
-from ...support.text_files import PathLike, check_writable
+from ...support.text_files import check_writable
 from ...support.units import BOHR
 from ...wavefunction.molecule import element_label
-from ..analyse import on_real_space
 from ..compare.mismatches import mismatches
-from .binding import Binding, Piece, split_binding
+from ..paths.coordinate import coordinate_atoms
+from .binding import Binding
 from .cuts import UnclearCutError, find_groups, given_states, settled_cut
 from .pieces import Analyser, given_pieces, solved_piece
+from .split import Piece, split_binding
 from .steps.free import FreeFragments
 from .steps.hamiltonian import stated_gas_energy
 from .steps.sequence import Complex, add_steps, check_polarisable
@@ -51,7 +51,7 @@ class Request:
 
 @dataclass(frozen=True)
 class _Solved:
-    whole: Result
+    whole: ResultData
     pieces: list[Piece]
     analyser: Analyser
     notes: list[str]
@@ -92,7 +92,7 @@ def _relaxed(relaxed: Any, count: int) -> list[Any]:
     return list(relaxed)
 
 
-def _cautions(whole: Result, pieces: Sequence[Piece], labels: list[str], are_given: bool) -> list[str]:
+def _cautions(whole: ResultData, pieces: Sequence[Piece], labels: list[str], are_given: bool) -> list[str]:
     found = []
     for label, piece in zip(labels, pieces):
         if piece.result:
@@ -105,7 +105,7 @@ def _cautions(whole: Result, pieces: Sequence[Piece], labels: list[str], are_giv
     return found
 
 
-def _differ(whole: Result, piece: Piece) -> bool:
+def _differ(whole: ResultData, piece: Piece) -> bool:
     assert piece.result
     is_plain = piece.result.settings["method"] == "hf" and piece.spin == 1
     return not is_plain and not whole.settings["method"].startswith(("cas", "fci"))
@@ -201,7 +201,8 @@ def _one_binding(source: Any, request: Request, options: ScfOptions, asked: Sett
     _check(source, request)
     if not (are_given := _are_calculations(request.fragments)):
         request = replace(request, fragments=_groups(source, options, asked, request.fragments))
-    source, settings, title = single_source(source, options, asked, True)
+    calculation = prepare_source(source, options, asked, energies=True)
+    source, settings, title = calculation.source, calculation.settings, calculation.title
     if request.counterpoise and hasattr(getattr(source, "_scf", source), "with_solvent"):
         raise UnsupportedError("ghost atoms would change a solvent's cavity: take counterpoise without the solvent")
     solved = _solve(source, request, settings, asked)
@@ -221,7 +222,7 @@ def _one_binding(source: Any, request: Request, options: ScfOptions, asked: Sett
         causes = "; ".join(sorted({result.remainder_cause for result in results if result} - {""}))
         cautions.append(f"{found.e_remainder:+.1e} hartree of e_binding is not in the parts ({causes})")
     for caution in cautions:
-        warnings.warn(caution, GpuHirshWarning, stacklevel=4)
+        warn_caller(caution)
     return replace(found, title=title or found.title, warnings=[*solved.whole.warnings, *cautions])
 
 
@@ -255,38 +256,8 @@ def run_binding(
         return _one_binding(
             sources[0] if isinstance(source, list | tuple) and sources else source, request, options, settings
         )
+    first_frames = frames_of(sources[0])
+    if coordinate is not None and first_frames:
+        coordinate_atoms(coordinate, len(first_frames[0].atoms))  # a wrong one is refused before the work
     title = Path(source).name if isinstance(source, str | os.PathLike) else ""
     return strain_diagram(_along(sources, request, options, settings), coordinate, title, bool(request.relaxed))
-
-
-def binding(
-    source: Any,
-    fragments: Sequence[Any] | None = None,
-    *,
-    charges: Sequence[int] | None = None,
-    spins: Sequence[int] | None = None,
-    counterpoise: bool = False,
-    relaxed: Sequence[Any] | bool | None = None,
-    steps: bool = False,
-    cubes: PathLike | None = None,
-    coordinate: Sequence[int] | None = None,
-    **keywords: Any,
-) -> Any:
-    """Split a complex's binding energy into electrostatics, Pauli repulsion and the orbital term, and over its atoms.
-
-    source: a PySCF object, a wavefunction file, or a structure (a file or an `ase.Atoms`) with the keywords
-        that `batch` takes for one. Several frames, or a list, give the steps along that path.
-    fragments: lists of atoms counted from 0, or residues such as "A:ASP189"; by default the connected molecules.
-        Or else their own files or objects.
-    charges, spins: of each fragment, the spins as unpaired electrons; by default from the complex's populations.
-    counterpoise: solve each fragment in the basis of the whole complex.
-    relaxed: True to optimise each fragment, or their relaxed geometries or calculations. It adds `e_strain`.
-    steps: also split the orbital term into polarisation and charge transfer and into channels, and each step by atom.
-    cubes: with those, write the leading channels' deformation densities to CUBES-channel-1.cube and so on.
-    coordinate: for a path, two, three or four atoms counted from 0, whose distance, angle or dihedral is the axis.
-    keywords: those of `decompose`. The default is the fitted r-space route.
-    """
-    options, settings = split_keywords("binding", {"route": "r-space"} | keywords)
-    stem = None if cubes is None else os.fspath(cubes)
-    request = Request(fragments, charges, spins, counterpoise, relaxed, bool(steps or stem), stem)
-    return run_binding(source, request, options, on_real_space(settings), coordinate)

@@ -61,9 +61,6 @@ class StrainDiagram(Printable):
         heading = f"{' with '.join(self.labels)} ({unit}); the columns after the interaction add up to it"
         return Printout([self.title, self.description], [(heading, Table.of(columns))], foot, unit, 8)
 
-    def to_text(self, unit: str = "hartree") -> str:
-        return self._printout(unit_name(unit), True).to_text()
-
     def to_csv(self, path: PathLike, unit: str = "hartree") -> None:
         """A row for each frame."""
         unit = unit_name(unit)

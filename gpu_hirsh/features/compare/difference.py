@@ -1,7 +1,5 @@
 """What changed from one result to another."""
 
-import os
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,20 +7,20 @@ from itertools import combinations
 
 import numpy as np
 
-from ...errors import GpuHirshWarning, InputError
-from ...fields import DIMENSIONLESS, ZERO_IF_ABSENT, factor
+from ...errors import InputError, warn_caller
 from ...output.accuracy import projection_caution
 from ...output.layout import Printable, Printout, Sections
-from ...output.saved.json_file import load
 from ...output.sheets import Grouping, Sheet
 from ...output.tables import Table, save_csv
 from ...output.text import description
-from ...result import Groups, Populations, Result
+from ...results.data import PopulationData, ResultData
+from ...results.fields import DIMENSIONLESS, ZERO_IF_ABSENT, factor
 from ...support.text_files import PathLike
 from ...support.units import DECIMALS, PER_HARTREE, unit_name
-from ...support.validation import is_integer
 from ..fragments.grouping import grouping_of, page_groups
+from ..fragments.selection import Groups
 from .leading_changes import largest_term, leading_changes, leading_charges, leading_orders
+from .mapping import corresponding_atoms
 from .mismatches import mismatches
 from .page import save_difference
 
@@ -46,7 +44,7 @@ class Difference(Printable):
 
     e_total: float | None
     warnings: list[str]
-    _results: tuple[Populations, Populations]
+    _results: tuple[PopulationData, PopulationData]
     _mapping: dict[int, int]
     _grouping: Grouping | None
 
@@ -119,9 +117,12 @@ class Difference(Printable):
         ]
         return Printout(head, sections, [*foot, *(("Warning", text) for text in self.warnings)], unit, 8)
 
-    def to_text(self, unit: str = "hartree", *, all_terms: bool = False) -> str:
-        """The change of the total, and the few terms that make it up. `all_terms` adds every term."""
-        return self._printout(unit_name(unit), all_terms).to_text()
+    def to_text(self, unit: str = "hartree", *, all: bool = False, all_terms: bool = False) -> str:
+        """Return the change of the total, and the few terms that make it up.
+
+        all: add every term. `all_terms` is another name for it.
+        """
+        return super().to_text(unit, all=all or all_terms)
 
     def to_csv(self, path: PathLike, unit: str = "hartree") -> None:
         """A row for each term of each atom and pair, or of each fragment and pair."""
@@ -140,48 +141,19 @@ class Difference(Printable):
         save_difference(self._by_atom, grouping, second, atoms, lambda each: self._printout(each, False), path, unit)
 
 
-def _mapping(first: Populations, second: Populations, mapping: Mapping[int, int] | None) -> dict[int, int]:
-    if mapping is None:
-        if first.elements != second.elements:
-            raise InputError(
-                "the molecules differ, so say which atoms correspond: mapping={0: 0, 2: 3}, or --map 1:1,3:4"
-            )
-        return {atom: atom for atom in range(len(first.elements))}
-    try:
-        pairs = dict(mapping)
-    except (TypeError, ValueError):
-        raise InputError("mapping must be a dictionary from atoms of the first result to atoms of the second") from None
-    for atoms, result, which in ((pairs.keys(), first, "first"), (pairs.values(), second, "second")):
-        if wrong := [atom for atom in atoms if not is_integer(atom) or not 0 <= atom < len(result.elements)]:
-            raise InputError(
-                f"the {which} result has no atom {wrong[0]!r}: indices run from 0 to {len(result.elements) - 1}"
-            )
-    if not pairs or len(set(pairs.values())) < len(pairs):
-        raise InputError("the mapping must pair at least one atom, and each atom only once")
-    return dict(sorted(pairs.items()))
-
-
-def compare(
-    first: Populations | PathLike,
-    second: Populations | PathLike,
-    *,
-    mapping: Mapping[int, int] | None = None,
-    fragments: Groups | None = None,
+def difference_of(
+    first: PopulationData, second: PopulationData, mapping: Mapping[int, int] | str | None, fragments: Groups | None
 ) -> Difference:
-    """The change in each term from one result, or saved result, to another.
-
-    mapping: atoms of the first to atoms of the second, counted from 0. Needed when the molecules differ.
-    fragments: groups of the first's atoms to take in place of single ones, "residues", or "auto" for its molecules.
-    """
-    one, other = (load(item) if isinstance(item, str | os.PathLike) else item for item in (first, second))
-    if not isinstance(one, Populations) or not isinstance(other, Populations):
-        raise InputError("compare takes two results, or the paths of saved ones")
-    pairs, grouping = _mapping(one, other, mapping), None if fragments is None else grouping_of(one, fragments)
-    if grouping and len(pairs) < len(one.elements):
+    """Set two results side by side, and warn of whatever makes their terms hard to compare."""
+    pairs = corresponding_atoms(first, second, mapping)
+    grouping = None if fragments is None else grouping_of(first, fragments)
+    if grouping and len(pairs) < len(first.elements):
         raise InputError("with fragments, the mapping must give every atom of the first result a partner")
-    total = other.e_total - one.e_total if isinstance(one, Result) and isinstance(other, Result) else None
-    found = Difference(total, list(mismatches(one, other).values()), (one, other), pairs, grouping)
-    found.warnings.extend(projection_caution([one, other], largest_term(*found._sheets)))
-    for message in found.warnings:
-        warnings.warn(message, GpuHirshWarning, stacklevel=2)
-    return found
+    total = None
+    if isinstance(first, ResultData) and isinstance(second, ResultData):
+        total = second.e_total - first.e_total
+    difference = Difference(total, list(mismatches(first, second).values()), (first, second), pairs, grouping)
+    difference.warnings.extend(projection_caution([first, second], largest_term(*difference._sheets)))
+    for message in difference.warnings:
+        warn_caller(message)
+    return difference

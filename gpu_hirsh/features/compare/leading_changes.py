@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...fields import OWN_PARTS, PAIR_PARTS
 from ...output.like_terms import AS_ENERGY, kind_of, like_rows
 from ...output.sheets import Sheet
 from ...output.tables import Table
+from ...results.fields import OWN_PARTS, PAIR_PARTS
 from ...support.arrays import Host
 from ...support.units import PER_HARTREE
 

@@ -1,9 +1,9 @@
 """The settings in which two results differ, so that their terms cannot be compared."""
 
-from ...result import Populations
+from ...results.data import PopulationData
 
 
-def mismatches(first: Populations, second: Populations) -> dict[str, str]:
+def mismatches(first: PopulationData, second: PopulationData) -> dict[str, str]:
     """A message for each setting in which they differ, by that setting's name."""
     one, other = first._settings, second._settings
     found = {

@@ -7,7 +7,7 @@ from ...output.layout import Printout, cells
 from ...output.pages.report import save_sheet_page
 from ...output.pages.scene import molecule
 from ...output.sheets import Grouping, Sheet
-from ...result import Populations
+from ...results.data import PopulationData
 from ...support.text_files import PathLike
 from ...support.units import PER_HARTREE
 
@@ -15,7 +15,7 @@ from ...support.units import PER_HARTREE
 def save_difference(
     sheets: list[Sheet],
     grouping: Grouping | None,
-    second: Populations,
+    second: PopulationData,
     atoms: list[int],
     printout: Callable[[str], Printout],
     path: PathLike,

@@ -1,4 +1,4 @@
-"""`export`: results as one file, in the format that its name says."""
+"""Writes many results as one data set, in the format that the file's name says."""
 
 import math
 import os
@@ -19,18 +19,14 @@ _WRITERS = {
 }  # fmt: skip
 
 
-def export(results: Any, path: PathLike, *, cutoff: float | None = None) -> list[Path]:
-    """Write many results as one data set, and return the files written.
-
-    results: a batch's folder; or a list of results, of their files or folders, or of a batch's items.
-    path: ending in .h5 for SPICE's layout, in .extxyz for ASE, or in .csv or .parquet for three long tables, which
-        add -structures, -atoms and -pairs to its stem.
-    cutoff: in angstrom. Pairs that lie further apart are left out.
-    """
-    if (write := _WRITERS.get(Path(path).suffix.lower())) is None:
+def write_data_set(results: Any, path: PathLike, cutoff: float | None) -> list[Path]:
+    """Return the files written. `gpu_hirsh.export` describes the arguments."""
+    write = _WRITERS.get(Path(path).suffix.lower())
+    if write is None:
         raise InputError(f"{path}: a data set's name must end in one of {', '.join(_WRITERS)}")
     if cutoff is not None and not (is_number(cutoff) and cutoff >= 0):
         raise InputError(f"cutoff must be a distance in angstrom, not {cutoff!r}")
     check_writable(path)
     is_single = isinstance(results, str | os.PathLike) or not hasattr(results, "__iter__")
-    return write(survey([results] if is_single else results), Path(path), math.inf if cutoff is None else float(cutoff))
+    contents = survey([results] if is_single else results)
+    return write(contents, Path(path), math.inf if cutoff is None else float(cutoff))

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from pyscf.data.elements import ELEMENTS
 
-from ...fields import FIELDS
 from ...output.properties.points import point_columns
+from ...results.fields import FIELDS
 from ...support.text_files import whole_file
 from ...wavefunction.atom_names import NAME_FIELDS
 from .long_tables import input_name

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 from pyscf.data.elements import ELEMENTS
 
-from ...fields import FIELDS, PAIR_FIELDS
+from ...results.fields import FIELDS, PAIR_FIELDS
 from ...support.arrays import Host, slices
 from ...support.progress import progress
 from ...support.text_files import whole_file

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, import_extra
-from ...fields import FIELDS, PAIR_FIELDS, factor
 from ...output.properties.points import point_columns
 from ...output.tables import Table, atom_columns, csv_bytes, csv_mark
+from ...results.fields import FIELDS, PAIR_FIELDS, factor
 from ...support.text_files import whole_file
 from ...support.units import unit_name
 from ...support.validation import choice

@@ -1,7 +1,6 @@
 """A first pass over many results: that they belong together, and what they hold. A writer then reads each again."""
 
 import os
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,23 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import GpuHirshWarning, InputError
-from ...fields import FIELDS
+from ...errors import InputError, warn_caller
 from ...inputs.structures.connectivity import bonded
 from ...inputs.structures.readers.xyz import keys_in
 from ...output.saved.json_file import OTHER_FORMATS, from_entries, read_entries
-from ...output.saved.records import read_record
-from ...result import Populations
+from ...output.saved.records import read_points
+from ...results.data import PopulationData
+from ...results.fields import FIELDS
+from ...results.points import PointData
 from ...support.arrays import Host
 from ...support.progress import progress
-from ...topology import CriticalPoints
 from ...wavefunction.atom_names import NAME_FIELDS
 from ..batch.folder import SUMMARY, by_name, failures, result_files
 from ..batch.one_method import OneMethod, method_of
 
-_READ = (*OTHER_FORMATS, CriticalPoints.FORMAT)
+_READ = (*OTHER_FORMATS, PointData.FORMAT)
 
-Source = str | Populations | CriticalPoints  # a file's name takes less memory than its Path
+Source = str | PopulationData | PointData  # a file's name takes less memory than its Path
 
 
 @dataclass(frozen=True)
@@ -40,8 +39,8 @@ class Entry:
         return keys_in(self.result.title) | (getattr(self.result, "input_keys", None) or {})
 
     @property
-    def points(self) -> CriticalPoints | None:
-        return self.result if isinstance(self.result, CriticalPoints) else self.result.critical_points
+    def points(self) -> PointData | None:
+        return self.result if isinstance(self.result, PointData) else self.result.critical_points
 
     @property
     def provenance(self) -> dict[str, Any]:
@@ -79,8 +78,8 @@ def _entry(source: Source, number: int) -> Entry | None:
     if not isinstance(source, str):
         return Entry(f"result-{number + 1:04d}", source, {})
     entries = read_entries(path := Path(source), _READ)
-    if entries["format"] == CriticalPoints.FORMAT:
-        return Entry(path.stem, read_record(CriticalPoints, entries, path), {})
+    if entries["format"] == PointData.FORMAT:
+        return Entry(path.stem, read_points(entries, path), {})
     if entries["format"] in OTHER_FORMATS:
         return None
     stamp = entries.get("batch")
@@ -108,10 +107,10 @@ def _in_folder(folder: Path) -> list[str]:
     files = sorted(map(str, result_files(folder)), key=lambda name: (by_name(Path(name)), name))
     if failed := sum(1 for _ in failures(folder)):
         message = f"{failed} of the batch's structures failed, and are left out: see {folder / SUMMARY}"
-        warnings.warn(message, GpuHirshWarning, stacklevel=5)
+        warn_caller(message)
     elif files and not (folder / SUMMARY).exists() and "batch" in read_entries(Path(files[0]), _READ):
         message = f"{folder} has no {SUMMARY}, so its batch has not finished: run that again to complete it"
-        warnings.warn(message, GpuHirshWarning, stacklevel=5)
+        warn_caller(message)
     return files
 
 
@@ -121,7 +120,7 @@ def _sources(given: Iterable[Any]) -> Iterator[Source]:
             continue
         if isinstance(item, str | os.PathLike):
             yield from _in_folder(Path(item)) if os.path.isdir(item) else [os.fspath(item)]
-        elif isinstance(item, Populations | CriticalPoints):
+        elif isinstance(item, PopulationData | PointData):
             yield item
         else:
             raise InputError(f"a data set is made of results, their files or folders, not of {type(item).__name__}")

@@ -3,23 +3,23 @@
 e_self_F = sum_{A in F} e_self_A + sum_{A<B in F} e_int_AB        e_int_FG = sum_{A in F, B in G} e_int_AB
 """
 
-import warnings
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from ...errors import GpuHirshWarning
+from ...errors import warn_caller
 from ...output.accuracy import projection_caution, sum_accuracy, sum_errors
 from ...output.layout import Printable, Printout
 from ...output.sheets import Sheet
 from ...output.tables import Table
 from ...output.text import description
-from ...result import Result
+from ...results.data import ResultData
 from ...support.arrays import Host
 from ...support.units import DECIMALS, PER_HARTREE, unit_name
-from .grouping import atom_ranges, grouping_of
+from ...support.wording import atom_ranges
+from .grouping import grouping_of
 
 _OWN = ("e_self", "e_self_classical", "e_self_fock", "e_self_correlation", "e_self_dispersion", "e_environment")
 _BETWEEN = ("e_int", "e_int_classical", "e_int_fock", "e_int_correlation", "e_dispersion")
@@ -54,14 +54,11 @@ class Fragments(Printable):
     def e_total(self) -> float:
         return float(self.e_self.sum() + self.e_int.sum() / 2)
 
-    def to_text(self, unit: str = "hartree") -> str:
-        return self._printout(unit, True).to_text()
-
     def _printout(self, unit: str, everything: bool) -> Printout:
         return _printout(self, unit_name(unit))
 
 
-def group_atoms(result: Result, chosen: Any) -> Fragments:
+def group_atoms(result: ResultData, chosen: Any) -> Fragments:
     grouping = grouping_of(result, chosen)
     sheet = Sheet.of(result).summed(grouping)
     own = sheet.own | {
@@ -70,7 +67,7 @@ def group_atoms(result: Result, chosen: Any) -> Fragments:
     terms = {name: values for name, values in (own | sheet.pairs).items() if name in ("charges", *_OWN, *_BETWEEN)}
     cautions = projection_caution([result], min(np.abs(sheet.pairs[name]).max() for name in _BETWEEN[:2]))
     for caution in cautions:
-        warnings.warn(caution, GpuHirshWarning, stacklevel=3)
+        warn_caller(caution)
     said: dict[str, Any] = {"description": description(result, short=True), "warnings": tuple(cautions), **terms}
     return Fragments(list(grouping.values()), sheet.labels, _error=sum_errors(result, grouping.values()).max(), **said)
 

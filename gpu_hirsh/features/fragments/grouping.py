@@ -7,7 +7,7 @@ import numpy as np
 
 from ...inputs.structures.connectivity import bonded, molecules
 from ...output.sheets import Grouping
-from ...result import Populations
+from ...results.data import PopulationData
 from ...wavefunction.atom_names import residues
 from ...wavefunction.molecule import ATTRACTOR
 from .selection import complete_groups
@@ -24,7 +24,7 @@ def formula(elements: list[str]) -> str:
     )
 
 
-def _labels(result: Populations, groups: list[list[int]]) -> list[str]:
+def _labels(result: PopulationData, groups: list[list[int]]) -> list[str]:
     """A group of a few whole residues is called by them, and any other by its formula."""
     homes = {atom: (label, atoms) for label, atoms in residues(result._names or ()).items() for atom in atoms}
     labels = []
@@ -35,7 +35,7 @@ def _labels(result: Populations, groups: list[list[int]]) -> list[str]:
     return labels
 
 
-def grouping_of(result: Populations, chosen: Any) -> Grouping:
+def grouping_of(result: PopulationData, chosen: Any) -> Grouping:
     """chosen: as `Result.fragments` takes it."""
     if chosen is None or (isinstance(chosen, str) and chosen.lower() == "auto"):
         groups = molecules(result.elements, result.coordinates)
@@ -44,7 +44,7 @@ def grouping_of(result: Populations, chosen: Any) -> Grouping:
     return dict(zip(_labels(result, groups), groups))
 
 
-def _pieces(result: Populations) -> list[list[int]]:
+def _pieces(result: PopulationData) -> list[list[int]]:
     """Connected, with as few bonds of high order cut as a greedy rule finds. A terminal atom is never cut off."""
     bonds, homes = bonded(result.elements, result.coordinates), [[atom] for atom in range(len(result.elements))]
     is_terminal = bonds.sum(axis=1) == 1
@@ -61,21 +61,16 @@ def _pieces(result: Populations) -> list[list[int]]:
     return sorted(map(sorted, {id(home): home for home in homes}.values()))
 
 
-def natural_groups(result: Populations, *, small_pieces: bool) -> Grouping:
+def natural_groups(result: PopulationData, *, small_pieces: bool) -> Grouping:
     """The residues, or else the molecules, which may be cut into pieces."""
     if len(residues(result._names or ())) > 1:
         return grouping_of(result, "residues")
     return grouping_of(result, _pieces(result) if small_pieces else None)
 
 
-def page_groups(result: Populations, chosen: Any) -> Grouping | None:
+def page_groups(result: PopulationData, chosen: Any) -> Grouping | None:
     """Those that a page opens on, if any."""
     if chosen is not None:
         return grouping_of(result, chosen)
     is_large = len(result.elements) > _MANY_ATOMS or len(residues(result._names or ())) > 1
     return natural_groups(result, small_pieces=True) if is_large else None
-
-
-def atom_ranges(atoms: list[int]) -> str:
-    runs = np.split(np.sort(atoms) + 1, np.flatnonzero(np.diff(np.sort(atoms)) > 1) + 1)
-    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

@@ -5,12 +5,17 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...errors import InputError
+from ...inputs.structures.naming import named_frame
+from ...inputs.structures.readers.frames import frames_of
 from ...support.validation import is_integer
 from ...wavefunction.atom_names import Names, residues
+from ...wavefunction.molecule import MOST_ATOMS
 
 _ATOMS = re.compile(r"[A-Za-z]{0,2}(\d{1,9})(?:-[A-Za-z]{0,2}(\d{1,9}))?", re.ASCII)
 _SPAN = re.compile(r"[A-Za-z]*(-?\d{1,9})-[A-Za-z]*(\d{1,9})", re.ASCII)
 _NO_NAMES = "it has no residue names: start from a PDB, mmCIF or MOL2 file, or give one with --names or names="
+# "residues", "auto", or for each group its atoms counted from 0 or a text such as "1-3,A:ASP189"
+Groups = Sequence[Sequence[int] | str] | str
 
 
 def atom_index(number: str, natom: int) -> int:
@@ -56,13 +61,6 @@ def _items(text: str, natom: int, names: Names | None) -> list[int]:
     return atoms
 
 
-def split_words(words: Sequence[str]) -> list[str] | str | None:
-    """The words of --fragments, as `chosen_groups` takes them."""
-    if [word.lower() for word in words] in (["auto"], ["residues"]):
-        return None if words[0].lower() == "auto" else "residues"
-    return re.split(r"[\s;/]+", re.sub(r"\s*([,-])\s*", r"\1", " ".join(words)).strip(" ;/"))
-
-
 def chosen_groups(chosen: Any, natom: int, names: Names | None) -> list[list[Any]]:
     """chosen: "residues", or for each group its atoms' indices or a text such as "1-3,A:ASP189"."""
     if isinstance(chosen, str) and chosen.lower() == "residues":
@@ -90,3 +88,20 @@ def complete_groups(labels: list[str], chosen: Any, names: Names | None = None) 
         seen.add(atom)
     rest = [atom for atom in range(len(labels)) if atom not in seen]
     return [[int(atom) for atom in group] for group in (*listed, rest) if group]
+
+
+def check_groups_early(source: Any, groups: Groups, names_file: Any) -> None:
+    """Refuse, before any work, groups that name atoms or residues which the source does not have.
+
+    names_file: the structure that the keyword `names` gives, or None.
+    """
+    if isinstance(groups, str) and groups.lower() == "auto":
+        return
+    frames = frames_of(source)
+    if names_file is not None:
+        names = named_frame(names_file).names
+    elif frames:
+        names = frames[0].names
+    else:
+        names = None
+    chosen_groups(groups, len(frames[0].atoms) if frames else MOST_ATOMS, names)

@@ -7,14 +7,14 @@ import numpy as np
 from pyscf.data.elements import ELEMENTS
 
 from ...errors import InputError
-from ...fields import PAIR_PARTS
 from ...output.accuracy import projection_caution, sum_accuracy, sum_errors
 from ...output.figures import new_figure, write_figure
 from ...output.layout import Printable, Printout, shortened
 from ...output.sheets import Sheet
 from ...output.tables import Table, save_csv
 from ...output.text import description
-from ...result import Result
+from ...results.data import ResultData
+from ...results.fields import PAIR_PARTS
 from ...support.arrays import Host
 from ...support.text_files import PathLike, write_whole
 from ...support.units import DECIMALS, PER_HARTREE, unit_name
@@ -38,7 +38,7 @@ class Site(Printable):
     distances: Host  # between the nearest atoms, in angstrom
     parts: dict[str, Host]  # "electrostatic", "exchange", and any of "correlation" and "dispersion"
     warnings: list[str]
-    _result: Result
+    _result: ResultData
 
     @property
     def total(self) -> Host:
@@ -59,8 +59,9 @@ class Site(Printable):
         foot += [("Warning", text) for text in self.warnings]
         return Printout([description(self._result, short=True)], [section], foot, unit, 13)
 
-    def to_text(self, unit: str = "kcal/mol", *, all_residues: bool = False) -> str:
-        return self._printout(unit_name(unit), all_residues).to_text()
+    def to_text(self, unit: str = "kcal/mol", *, all: bool = False, all_residues: bool = False) -> str:
+        """Return the table of residues. With `all`, no row is left out; `all_residues` is another name for it."""
+        return super().to_text(unit, all=all or all_residues)
 
     def __repr__(self) -> str:
         return self.to_text()
@@ -128,7 +129,7 @@ def _pdb_line(number: int, name: AtomName, element: str, place: Host, value: flo
     return f"{kind:6}{number:5d} {atom:4} {where}   {position}  1.00{factor}{element.upper():>12}"
 
 
-def site_of(result: Result, ligand: Any) -> Site:
+def site_of(result: ResultData, ligand: Any) -> Site:
     own, *rest = complete_groups(result.labels, [ligand], result._names)
     if not rest:
         raise InputError("the ligand is the whole structure: name only its own atoms or residue")

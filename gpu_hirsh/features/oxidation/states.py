@@ -1,6 +1,6 @@
 """Oxidation states of fragments, from the atomic overlap matrices."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,22 +14,25 @@ from ...pipeline.assemble import assemble_populations
 from ...pipeline.memory import reserve_memory
 from ...pipeline.run import start_job
 from ...properties.measure import Properties
-from ...result import Groups, Populations
-from ...scf.options import ScfOptions, split_keywords
-from ...scf.sources import single_source
+from ...results.data import PopulationData
+from ...scf.options import ScfOptions
+from ...scf.sources import prepare_source
 from ...settings.keywords import Settings
 from ...shares.sharing import share_orbitals
 from ...support.arrays import Host
+from ...support.wording import atom_ranges
 from ...weights.schemes import partition_space
-from ..fragments.grouping import atom_ranges, grouping_of
+from ..fragments.grouping import grouping_of
+from ..fragments.selection import check_groups_early
 from .assignment import assign_electrons
 
-WEIGHTS = "tfvc"
 _DOUBTFUL = 60.0  # percent
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OxidationStates(Printable):
+    """Each fragment's effective oxidation state, and how clear the assignment is."""
+
     title: str
     description: str
     groups: list[list[int]]
@@ -48,14 +51,17 @@ class OxidationStates(Printable):
         return Printout([self.title, self.description], [("Fragments", Table.of(columns))], foot, unit, 12)
 
 
-def _default_groups(found: Populations) -> list[list[int]]:
+def _default_groups(found: PopulationData) -> list[list[int]]:
     has_metal = any(element in METALS for element in found.elements)
     return molecules(found.elements, found.coordinates, METALS if has_metal else tuple(found.elements))
 
 
 def run_oxidation_states(source: Any, fragments: Any, options: ScfOptions, settings: Settings) -> OxidationStates:
-    source, settings, title = single_source(source, options, replace(settings, attractors="nearest"), energies=False)
-    with start_job(source, settings) as job:
+    """Assign the electrons of a source to its fragments. A structure is solved first."""
+    if fragments is not None:
+        check_groups_early(source, fragments, settings.names)
+    calculation = prepare_source(source, options, settings, energies=False)
+    with start_job(calculation.source, calculation.settings) as job:
         reserve_memory(job)
         partition, wavefunction = partition_space(job, kinetic=False), job.wavefunction
         shares = share_orbitals(partition)
@@ -71,17 +77,13 @@ def run_oxidation_states(source: Any, fragments: Any, options: ScfOptions, setti
     states = np.array([wavefunction.charges[own].sum() for own in rows]) - sum(each.electrons for each in by_spin)
     groups = list(grouping.values())
     return OxidationStates(
-        title, description(found, short=True), groups, list(grouping), states.round(9) + 0.0, reliability,
-        np.array([found.charges[group].sum() for group in groups]), job.notes, job.warnings,
-    )  # fmt: skip
-
-
-def oxidation_states(source: Any, fragments: Groups | None = None, **keywords: Any) -> OxidationStates:
-    """Effective oxidation states, with their reliability, as APOST-3D has them.
-
-    source: whatever `populations` takes, or a structure with the keywords for its SCF.
-    fragments: lists of atoms counted from 0, or residues. By default each metal and each ligand, or with no metal
-        each atom.
-    keywords: those of `populations`. The default weights are "tfvc".
-    """
-    return run_oxidation_states(source, fragments, *split_keywords("oxidation_states", {"weights": WEIGHTS} | keywords))
+        title=calculation.title,
+        description=description(found, short=True),
+        groups=groups,
+        labels=list(grouping),
+        states=states.round(9) + 0.0,
+        reliability=reliability,
+        charges=np.array([found.charges[group].sum() for group in groups]),
+        notes=job.notes,
+        warnings=job.warnings,
+    )

@@ -1,5 +1,6 @@
 """The axis of a path: a distance, an angle or a dihedral, or else the number of the frame."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...support.arrays import Host
 from ...support.validation import is_integer
+from ..fragments.selection import atom_index
 
 
 def _measure(places: Host) -> Host:
@@ -22,12 +24,36 @@ def _measure(places: Host) -> Host:
     return np.degrees(np.unwrap(np.arctan2(lengths[1] * (bonds[0] * far).sum(axis=1), (near * far).sum(axis=1))))
 
 
-def axis_of(atoms: Any, elements: list[str], coordinates: Host, numbers: Sequence[int]) -> tuple[str, Host]:
-    """Its name, and each frame's position on it. coordinates: [frame, atom, 3]."""
-    if atoms is None:
+def _from_text(text: str, natom: int) -> list[int]:
+    """Read atoms that are numbered from 1, such as "1,4" or "O1-H3-O4"."""
+    words = re.split(r"[\s,-]+", text.strip())
+    if not 2 <= len(set(words)) <= 4 or not all(re.fullmatch(r"[A-Za-z]{0,2}[0-9]{1,9}", word) for word in words):
+        raise InputError("the coordinate takes two, three or four different atoms, such as 1,4 or O1-H3-O4")
+    return [atom_index(re.sub(r"\D", "", word), natom) for word in words]
+
+
+def coordinate_atoms(coordinate: Any, natom: int) -> list[int]:
+    """Return the two, three or four atoms of a coordinate, which is given as their indices or as text."""
+    if isinstance(coordinate, str):
+        coordinate = _from_text(coordinate, natom)
+    atoms = list(coordinate) if isinstance(coordinate, Sequence | np.ndarray) else []
+    all_exist = all(is_integer(atom) and 0 <= atom < natom for atom in atoms)
+    if not all_exist or not 2 <= len(set(atoms)) == len(atoms) <= 4:
+        raise InputError(
+            f"coordinate must be two, three or four different atoms from 0 to {natom - 1}, not {coordinate!r}"
+        )
+    return atoms
+
+
+def axis_of(coordinate: Any, elements: list[str], geometries: Host, numbers: Sequence[int]) -> tuple[str, Host]:
+    """Return the name of a path's axis, and each frame's position on it.
+
+    geometries: [frame, atom, 3].
+    numbers: of the frames, which are the positions if there is no coordinate.
+    """
+    if coordinate is None:
         return "frame", np.array(numbers, float)
-    count, listed = len(elements), list(atoms) if isinstance(atoms, Sequence | np.ndarray) else []
-    if not all(is_integer(a) and 0 <= a < count for a in listed) or not 2 <= len(set(listed)) == len(listed) <= 4:
-        raise InputError(f"coordinate must be two, three or four different atoms from 0 to {count - 1}, not {atoms!r}")
-    name = f"{'-'.join(f'{elements[a]}{a + 1}' for a in listed)} ({'angstrom' if len(listed) == 2 else 'degrees'})"
-    return name, _measure(coordinates[:, listed]).round(9) + 0.0
+    atoms = coordinate_atoms(coordinate, len(elements))
+    labels = "-".join(f"{elements[atom]}{atom + 1}" for atom in atoms)
+    unit = "angstrom" if len(atoms) == 2 else "degrees"
+    return f"{labels} ({unit})", _measure(geometries[:, atoms]).round(9) + 0.0

@@ -1,21 +1,20 @@
 """What drives this path? From the results of its frames to the table of their terms."""
 
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from ...errors import GpuHirshWarning, InputError
+from ...errors import InputError, warn_caller
 from ...output.accuracy import projection_caution
 from ...output.sheets import Sheet
 from ...output.text import description
-from ...result import Result
+from ...results.data import ResultData
 from ..fragments.grouping import grouping_of
 from .coordinate import axis_of
-from .frames import Frames, gather
+from .frames import Frames
 from .reaction_path import FLAT, ReactionPath
 
 _LEAST_ERROR = 1e-5  # hartree: what single terms may err by from frame to frame, even where their sum does not
@@ -60,7 +59,7 @@ def follow(frames: Frames, coordinate: Any, fragments: Any) -> ReactionPath:
     axis, positions = axis_of(coordinate, frames.results[0].elements, places, frames.numbers)
     order = np.arange(len(positions)) if frames.has_order else np.argsort(positions, kind="stable")
     frames = replace(frames, names=[frames.names[n] for n in order], results=[frames.results[n] for n in order])
-    first: Result = frames.results[0]
+    first: ResultData = frames.results[0]
     if isinstance(fragments, str) and fragments.lower() not in ("auto", "residues"):
         raise InputError(f"fragments must be 'auto', 'residues' or lists of atom indices, not {fragments!r}")
     grouping, sheets = None if fragments is None else grouping_of(first, fragments), map(Sheet.of, frames.results)
@@ -79,17 +78,5 @@ def follow(frames: Frames, coordinate: Any, fragments: Any) -> ReactionPath:
     )  # fmt: skip
     cautions = list(_cautions(found, frames))
     for caution in cautions:
-        warnings.warn(caution, GpuHirshWarning, stacklevel=3)
+        warn_caller(caution)
     return replace(found, warnings=cautions)
-
-
-def path(
-    results: Any, *, coordinate: Sequence[int] | None = None, fragments: Sequence[Sequence[int]] | str | None = None
-) -> ReactionPath:
-    """Rank the terms by how they follow the energy along a scan or a reaction path. Nothing is recomputed.
-
-    results: a batch's folder, or in order a list of results, of their files, or of a batch's items.
-    coordinate: two, three or four atoms counted from 0, whose distance, angle or dihedral is the axis.
-    fragments: groups of atoms to take in place of single ones, "residues", or "auto" for the first frame's molecules.
-    """
-    return follow(gather(results), coordinate, fragments)

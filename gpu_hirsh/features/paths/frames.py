@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...output.saved.json_file import OTHER_FORMATS, from_entries, load, read_entries
-from ...result import Result
-from ...topology import CriticalPoints
+from ...output.saved.json_file import OTHER_FORMATS, from_entries, load_result, read_entries
+from ...results.data import ResultData
+from ...results.points import PointData
 from ...wavefunction.molecule import ATTRACTOR
 from ..batch.folder import by_name, failures, result_files
 from ..compare.mismatches import mismatches
@@ -31,7 +31,7 @@ class Frames:
 def _from_folder(folder: Path) -> Frames:
     found = {}
     for file in sorted(result_files(folder), key=by_name):
-        entries = read_entries(file, (*OTHER_FORMATS, CriticalPoints.FORMAT))
+        entries = read_entries(file, (*OTHER_FORMATS, PointData.FORMAT))
         if entries["format"] == "gpu_hirsh.result":
             found[file.stem] = from_entries(entries, file)
     matches, failed = [match for name in found if (match := _FRAME.fullmatch(name))], list(failures(folder))
@@ -66,14 +66,14 @@ def _from_list(items: Any) -> Frames:
         is_file = isinstance(item, str | os.PathLike)
         frames.names.append(Path(item).stem if is_file else f"frame {number}")
         frames.numbers.append(number)
-        frames.results.append(load(item) if is_file else item)
+        frames.results.append(load_result(item) if is_file else item)
     return frames
 
 
 def _check_alike(frames: Frames) -> None:
     first = frames.results[0]
     for name, result in zip(frames.names, frames.results):
-        if not isinstance(result, Result):
+        if not isinstance(result, ResultData):
             raise InputError(f"{name} holds no energies")
         faults = ["the results differ in their atoms, or in the order of these"] * (result.elements != first.elements)
         if result.elements.count(ATTRACTOR) != first.elements.count(ATTRACTOR):

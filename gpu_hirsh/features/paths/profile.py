@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...fields import OWN_PARTS, PAIR_PARTS
 from ...output.figures import new_figure, write_figure
 from ...output.pages.rendering import render_page
 from ...output.pages.scene import atoms_for_viewer, bonds_of, facing
+from ...results.fields import OWN_PARTS, PAIR_PARTS
 from ...support.arrays import Host
 from ...support.text_files import PathLike, write_whole
 from ...support.units import DECIMALS, PER_HARTREE

@@ -135,9 +135,12 @@ class ReactionPath(Printable):
         foot = [("Frames", str(len(self.frames))), *(("Warning", warning) for warning in self.warnings)]
         return Printout([self.title, self.description], sections, foot, unit)
 
-    def to_text(self, unit: str = "hartree", *, all_terms: bool = False) -> str:
-        """A ranking for each segment. Without `all_terms`, only its two ends, with like terms added up."""
-        return self._printout(unit_name(unit), all_terms).to_text()
+    def to_text(self, unit: str = "hartree", *, all: bool = False, all_terms: bool = False) -> str:
+        """Return each segment's ranking: its two ends, with like terms added up.
+
+        all: list every term by itself. `all_terms` is another name for it.
+        """
+        return super().to_text(unit, all=all or all_terms)
 
     def to_csv(self, path: PathLike, unit: str = "hartree") -> None:
         """A row for each term in each segment."""

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...fields import DIMENSIONLESS, FIELDS, OWN_PARTS
-from ...result import Populations, Result
+from ...results.data import PopulationData, ResultData
+from ...results.fields import DIMENSIONLESS, FIELDS, OWN_PARTS
 from ...support.arrays import Host
 from ...support.text_files import PathLike, write_whole
 from ...support.units import DECIMALS, PER_HARTREE, unit_name
@@ -58,12 +58,12 @@ def save_sheet_page(
     write_whole(path, render_page("report", data=data, **texts))
 
 
-def _atom_names(result: Populations) -> list[str] | None:
+def _atom_names(result: PopulationData) -> list[str] | None:
     return [f"{residue_label(name)} {name.atom}" for name in result._names or ()] or None
 
 
 def save_report(
-    result: Result, grouping: Grouping | None, site: dict[str, Any] | None, path: PathLike, unit: str
+    result: ResultData, grouping: Grouping | None, site: dict[str, Any] | None, path: PathLike, unit: str
 ) -> None:
     sheet = Sheet.of(result)
     data: dict[str, Any] = {"molecule": molecule(result), "names": _atom_names(result), "site": site}

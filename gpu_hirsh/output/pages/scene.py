@@ -8,9 +8,9 @@ from pyscf.data import elements as periodic_table
 from scipy import sparse
 
 from ...errors import BackendError
-from ...fields import FIELDS
 from ...inputs.structures.connectivity import bonded, covalent_radii
-from ...result import Populations
+from ...results.data import PopulationData
+from ...results.fields import FIELDS
 from ...support.arrays import Host
 from ...support.units import PER_HARTREE
 from .rendering import render_page
@@ -35,7 +35,7 @@ def bonds_of(elements: list[str], coordinates: Host) -> list[list[int]]:
     return np.argwhere(np.triu(bonded(elements, coordinates))).tolist()
 
 
-def molecule(result: Populations, atoms: list[int] | None = None) -> dict[str, Any]:
+def molecule(result: PopulationData, atoms: list[int] | None = None) -> dict[str, Any]:
     """Of these atoms, in this order. A contact shares electrons, though more than three bonds lie between its atoms."""
     atoms = atoms or list(range(len(result.elements)))
     elements, places = [result.elements[atom] for atom in atoms], result.coordinates[atoms]
@@ -50,7 +50,7 @@ def molecule(result: Populations, atoms: list[int] | None = None) -> dict[str, A
     return atoms_for_viewer(elements) | drawn
 
 
-def molecular_graph(result: Populations) -> list[dict[str, Any]] | None:
+def molecular_graph(result: PopulationData) -> list[dict[str, Any]] | None:
     """The critical points that are no atoms, the bonds with their paths."""
     if (points := result.critical_points) is None:
         return None
@@ -64,7 +64,7 @@ def molecular_graph(result: Populations) -> list[dict[str, Any]] | None:
     ]
 
 
-def picture(result: Populations) -> str:
+def picture(result: PopulationData) -> str:
     """For a notebook: the molecule alone, in a frame of its own. Nothing without the extra that draws it."""
     if len(result.elements) > _MOST_IN_A_NOTEBOOK:
         return ""

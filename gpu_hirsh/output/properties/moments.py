@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...properties.harmonics import RANKS
-from ...result import Populations
+from ...results.data import PopulationData
 from ...support.units import PER_HARTREE
 from ..layout import Sections, shortened
 from ..tables import Table
@@ -12,7 +12,7 @@ RANK_NAMES = ("charge", "dipole", "quadrupole", "octupole", "hexadecapole")
 _OWN = ("volumes", "volume_ratios", "core_charges", "valence_charges", "valence_widths")
 
 
-def property_sections(result: Populations, unit: str, everything: bool) -> Sections:
+def property_sections(result: PopulationData, unit: str, everything: bool) -> Sections:
     if result.multipoles is None:
         return []
     sizes = {name: np.linalg.norm(result.multipoles[:, rank == RANKS], axis=1) for rank, name in enumerate(RANK_NAMES)}

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...topology import KINDS, CriticalPoints
+from ...results.points import KINDS, PointData
 from ..layout import Printout, shortened
 from ..tables import Table
 from ..text import level_of_theory
@@ -12,7 +12,7 @@ from ..text import level_of_theory
 _FIGURES = ("density", "laplacian", "ellipticity", "G", "V", "H")
 
 
-def point_columns(found: CriticalPoints) -> dict[str, Any]:
+def point_columns(found: PointData) -> dict[str, Any]:
     labels = [*found.labels, ""]
     columns: dict[str, Any] = {"kind": found.kinds}
     columns |= {name: [labels[end] for end in ends] for name, ends in zip(("atom_a", "atom_b"), found.ends.T)}
@@ -23,7 +23,7 @@ def point_columns(found: CriticalPoints) -> dict[str, Any]:
     return columns | {"path_length": found.path_lengths}
 
 
-def _table(found: CriticalPoints, kinds: tuple[str, ...], names: tuple[str, ...]) -> Table:
+def _table(found: PointData, kinds: tuple[str, ...], names: tuple[str, ...]) -> Table:
     """The densest first."""
     columns, rows = point_columns(found), np.flatnonzero(np.isin(found.kinds, kinds))
     columns["bond"] = [f"{one or '?'}-{other or '?'}" for one, other in zip(columns["atom_a"], columns["atom_b"])]
@@ -32,7 +32,7 @@ def _table(found: CriticalPoints, kinds: tuple[str, ...], names: tuple[str, ...]
     return Table.of({name: [columns[name][row] for row in rows] for name in names})
 
 
-def points_printout(found: CriticalPoints, everything: bool) -> Printout:
+def points_printout(found: PointData, everything: bool) -> Printout:
     others = (*KINDS[:1] * everything, "non-nuclear", "ring", "cage")
     sections = [
         shortened(

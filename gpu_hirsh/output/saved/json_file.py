@@ -6,25 +6,25 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
-from ...atomic_matrices import AtomicMatrices
 from ...errors import InputError, one_line
-from ...fields import FIELDS
-from ...result import Populations, Result
+from ...results.atomic_matrices import AtomicMatrices
+from ...results.data import PopulationData, ResultData
+from ...results.fields import FIELDS
+from ...results.points import PointData
 from ...support.text_files import PathLike, read_text, write_whole
 from ...support.validation import is_number
-from ...topology import CriticalPoints
 from ...wavefunction.atom_names import NAME_FIELDS
-from .records import FORMAT_VERSION, checked_array, read_record
+from .records import FORMAT_VERSION, checked_array, read_points
 
 OTHER_FORMATS = ("gpu_hirsh.path", "gpu_hirsh.binding", "gpu_hirsh.strain_diagram")  # which lie beside results
-_KINDS = {"gpu_hirsh.result": Result, "gpu_hirsh.populations": Populations}
+_KINDS = {"gpu_hirsh.result": ResultData, "gpu_hirsh.populations": PopulationData}
 
 
 def _plain(value: Any) -> Any:
-    return vars(value) if isinstance(value, AtomicMatrices | CriticalPoints) else value.tolist()
+    return vars(value) if isinstance(value, AtomicMatrices | PointData) else value.tolist()
 
 
-def to_json(result: Populations, **extra: Any) -> str:
+def to_json(result: PopulationData, **extra: Any) -> str:
     """One key on each line. Numbers keep every digit."""
     kind = next(name for name, kind in _KINDS.items() if isinstance(result, kind))
     entries = {"format": kind, "format_version": FORMAT_VERSION, **vars(result), **extra}
@@ -36,7 +36,7 @@ def to_json(result: Populations, **extra: Any) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def save(result: Populations, path: PathLike) -> None:
+def save_result(result: PopulationData, path: PathLike) -> None:
     write_whole(path, to_json(result))
 
 
@@ -58,7 +58,7 @@ def _field(name: str, value: Any, natom: int) -> Any:
     if name in FIELDS and (dimensions := FIELDS[name].dimensions(natom)):
         return checked_array(value, dimensions)
     if name == "critical_points":
-        return read_record(CriticalPoints, value, name)
+        return read_points(value, name)
     if name == "matrices":
         arrays = "orbitals", "occupations", "aom"
         return tuple(
@@ -96,11 +96,11 @@ def from_entries(entries: dict[str, Any], where: object) -> Any:
             values[field.name] = _field(field.name, entries[field.name], len(values.get("elements", ())))
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{where}: the field {field.name!r} is missing or damaged") from error
-    if kind is Result and "e_unexplained" not in values:  # saved before the remainder was split
+    if kind is ResultData and "e_unexplained" not in values:  # saved before the remainder was split
         values["e_unexplained"] = values["e_remainder"]
     return kind(**values)
 
 
-def load(path: PathLike) -> Any:
+def load_result(path: PathLike) -> Any:
     """The Result, or Populations, that `save` wrote."""
     return from_entries(read_entries(Path(path)), path)

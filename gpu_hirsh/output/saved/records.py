@@ -1,14 +1,17 @@
 """Bindings, paths and critical points as versioned JSON, with a key for each member of their dataclass."""
 
 import json
+from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, TypeVar, get_args
 
 import numpy as np
 
 from ...errors import InputError
+from ...results.points import PointData
 from ...support.arrays import Host
 from ...support.text_files import PathLike, write_whole
+from ..properties.points import points_printout
 
 FORMAT_VERSION = 1
 
@@ -44,7 +47,14 @@ def _conformed(value: Any, kind: Any) -> Any:
     return [_conformed(item, kind.__args__[0]) for item in value] if isinstance(value, list) else value
 
 
-def read_record(kind: type[Record], entries: dict[str, Any], where: object) -> Record:
+def read_record(
+    kind: type[Record], entries: dict[str, Any], where: object, show: Callable[[Record], object] = str
+) -> Record:
+    """Build a record from a file's entries, and refuse damaged ones.
+
+    where: names the file in an error.
+    show: prints such a record, which fails if its fields do not fit together.
+    """
     values = {}
     for field in fields(kind):  # type: ignore[arg-type]
         if field.default is None and field.name not in entries:
@@ -54,7 +64,13 @@ def read_record(kind: type[Record], entries: dict[str, Any], where: object) -> R
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{where}: the field {field.name!r} is missing or damaged") from error
     try:
-        str(record := kind(**values))
+        record = kind(**values)
+        show(record)
     except (IndexError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{where}: its fields do not fit together") from error
     return record
+
+
+def read_points(entries: dict[str, Any], where: object) -> PointData:
+    """Build critical points from a file's entries, and refuse damaged ones."""
+    return read_record(PointData, entries, where, lambda points: points_printout(points, False).to_text())

@@ -11,10 +11,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ...job.job import Job
+from ...results.points import KINDS
 from ...space.cores import FilledDensity
 from ...support.arrays import Host
 from ...support.units import BOHR
-from ...topology import KINDS
 from . import seeds
 from .paths import BondPath, trace_bonds
 from .search import BOND, CAGE, MAXIMUM, RING, Found, Shape

@@ -8,15 +8,17 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from multiprocessing import resource_tracker
 from typing import Any
 
 from pyscf import lib
 
 from ....backends.cuda.device import check_index, count_devices, import_cupy
-from ....errors import BackendError, import_extra, one_line
+from ....errors import BackendError, InputError, import_extra, one_line
 from ....settings.keywords import Settings
 from ....support.machine import usable_cores
+from ....support.validation import is_integer
 
 _CONNECT_SECONDS = 20
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -28,6 +30,18 @@ _LOCAL_CONFIG = {
     "distributed.admin.tick.interval": "1s",
     "distributed.admin.system-monitor.interval": "5s",
 }
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where a batch runs: on the user's Dask scheduler, or on so many local processes."""
+
+    scheduler: str | None = None
+    count: int | None = None  # by default one for each GPU, or for every few cores
+
+    def __post_init__(self) -> None:
+        if self.count is not None and (not is_integer(self.count) or self.count < 1 or self.scheduler):
+            raise InputError("workers must be a positive number of local workers, and cannot go with a scheduler")
 
 
 def visible_gpus(settings: Settings) -> list[str]:
@@ -131,10 +145,12 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
 
 
 @contextmanager
-def connect(
-    scheduler: str | None, workers: int | None, tasks: int, settings: Settings
-) -> Iterator[tuple[Any, int | None]]:
-    """A client, and the threads that a task may use (None: as its worker's environment says)."""
+def connect(workers: Workers, tasks: int, settings: Settings) -> Iterator[tuple[Any, int | None]]:
+    """Yield a Dask client, and the threads that a task may use; None leaves that to its worker's environment.
+
+    tasks: how many there are, or at least enough to occupy every worker.
+    """
+    scheduler = workers.scheduler
     distributed = import_extra("distributed", "batch", "a batch")
     with ExitStack() as stack:
         if scheduler is not None:
@@ -147,7 +163,7 @@ def connect(
             _check_installed(client, scheduler)
             yield client, threads_per_task(client)
             return
-        environments = worker_environments(visible_gpus(settings), workers, tasks, lib.num_threads())
+        environments = worker_environments(visible_gpus(settings), workers.count, tasks, lib.num_threads())
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="gpu_hirsh-"))
         stack.enter_context(import_extra("dask", "batch", "a batch").config.set(_LOCAL_CONFIG))
         # Hidden, so that new processes do not run the user's script again; its functions travel by value.

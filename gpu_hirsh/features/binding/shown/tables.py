@@ -11,7 +11,8 @@ from ....output.layout import Printout, Sections, shortened
 from ....output.tables import Table
 from ....support.text_files import PathLike
 from ....support.units import DECIMALS, PER_HARTREE
-from ...fragments.grouping import atom_ranges
+from ....support.wording import atom_ranges
+from ..terms import BindingData
 from .page import save_steps_page
 
 TABLES = ("steps", "fragments", "pairs", "atoms", "atom-pairs", "channels")
@@ -22,41 +23,45 @@ _OF_ELECTROSTATICS = ("e_electrostatic", "e_of_charges", "e_of_multipoles")
 _MOVED = 0.002  # electrons
 
 Columns = dict[str, Any]
-Binding = Any  # its module imports this one
 
 
-def _atom_names(found: Binding) -> list[str]:
-    return [f"{element}{number}" for number, element in enumerate(found.elements, 1)]
+def _atom_names(binding: BindingData) -> list[str]:
+    return [f"{element}{number}" for number, element in enumerate(binding.elements, 1)]
 
 
-def _homes(found: Binding) -> dict[int, str]:
-    return {atom: label for label, group in zip(found.labels, found.groups) for atom in group}
+def _homes(binding: BindingData) -> dict[int, str]:
+    return {atom: label for label, group in zip(binding.labels, binding.groups) for atom in group}
 
 
-def _steps(found: Binding, scale: float) -> Columns:
-    lines = found.steps | {"binding energy": found.e_binding}
+def _steps(binding: BindingData, scale: float) -> Columns:
+    lines = binding.steps | {"binding energy": binding.e_binding}
     return {"step": list(lines), "energy": [value * scale for value in lines.values()]}
 
 
-def _fragments(found: Binding, scale: float) -> Columns:
-    columns = {"fragment": found.labels, "atoms": list(map(atom_ranges, found.groups))}
-    columns |= {"charge": found.charges, "spin": found.spins, "charge_transfer": found.charge_transfer}
-    return columns | {name: getattr(found, name) * scale for name in ("e_deformation", "e_environment", "e_strain")}
+def _fragments(binding: BindingData, scale: float) -> Columns:
+    columns: Columns = {"fragment": binding.labels, "atoms": list(map(atom_ranges, binding.groups))}
+    columns |= {"charge": binding.charges, "spin": binding.spins, "charge_transfer": binding.charge_transfer}
+    return columns | {name: getattr(binding, name) * scale for name in ("e_deformation", "e_environment", "e_strain")}
 
 
-def _step_shares(found: Binding) -> Columns:
-    shares = {name: getattr(found, f"atom_{name}") for name in _BY_ATOM if getattr(found, f"atom_{name}") is not None}
+def _step_shares(binding: BindingData) -> Columns:
+    shares = {
+        name: getattr(binding, f"atom_{name}") for name in _BY_ATOM if getattr(binding, f"atom_{name}") is not None
+    }
     return (
         {}
-        if found.atom_e_electrostatic is None
-        else {"e_electrostatic": found.atom_e_electrostatic.sum(axis=1) / 2} | shares
+        if binding.atom_e_electrostatic is None
+        else {"e_electrostatic": binding.atom_e_electrostatic.sum(axis=1) / 2} | shares
     )
 
 
-def _atoms(found: Binding, scale: float) -> Columns:
-    columns = {"atom": _atom_names(found), "fragment": [label for _, label in sorted(_homes(found).items())]}
-    columns |= {"charge_transfer": found.atom_charge_transfer, "e_deformation": found.atom_deformation * scale}
-    return columns | {name: values * scale for name, values in _step_shares(found).items()}
+def _atoms(binding: BindingData, scale: float) -> Columns:
+    columns: Columns = {
+        "atom": _atom_names(binding),
+        "fragment": [label for _, label in sorted(_homes(binding).items())],
+    }
+    columns |= {"charge_transfer": binding.atom_charge_transfer, "e_deformation": binding.atom_deformation * scale}
+    return columns | {name: values * scale for name, values in _step_shares(binding).items()}
 
 
 def _listed(terms: Columns, pairs: list[tuple[int, int]], names: list[str], joint: str, scale: float) -> Columns:
@@ -65,96 +70,104 @@ def _listed(terms: Columns, pairs: list[tuple[int, int]], names: list[str], join
     return {"pair": [names[a] + joint + names[b] for a, b in pairs]} | columns
 
 
-def _pairs(found: Binding, scale: float) -> Columns:
+def _pairs(binding: BindingData, scale: float) -> Columns:
     parts = "e_int", "e_int_classical", "e_int_fock", "e_int_correlation", "e_dispersion"
-    pairs = list(combinations(range(len(found.labels)), 2))
-    return _listed({name: getattr(found, name) for name in parts}, pairs, found.labels, " - ", scale)
+    pairs = list(combinations(range(len(binding.labels)), 2))
+    return _listed({name: getattr(binding, name) for name in parts}, pairs, binding.labels, " - ", scale)
 
 
-def _atom_pairs(found: Binding, scale: float) -> Columns:
-    terms, homes = {"e_int": found.atom_e_int, "e_int_fock": found.atom_e_int_fock}, _homes(found)
-    if found.atom_e_electrostatic is not None:
-        terms |= {name: getattr(found, f"atom_{name}") for name in _OF_ELECTROSTATICS}
+def _atom_pairs(binding: BindingData, scale: float) -> Columns:
+    terms, homes = {"e_int": binding.atom_e_int, "e_int_fock": binding.atom_e_int_fock}, _homes(binding)
+    if binding.atom_e_electrostatic is not None:
+        terms |= {name: getattr(binding, f"atom_{name}") for name in _OF_ELECTROSTATICS}
         terms["e_penetration"] = terms["e_electrostatic"] - terms["e_of_charges"] - terms["e_of_multipoles"]
     pairs = [(a, b) for a, b in combinations(range(len(homes)), 2) if homes[a] != homes[b]]
-    return _listed(terms, pairs, _atom_names(found), "-", scale)
+    return _listed(terms, pairs, _atom_names(binding), "-", scale)
 
 
-def _channels(found: Binding, scale: float) -> Columns:
-    if found.channel_energies is None:
+def _channels(binding: BindingData, scale: float) -> Columns:
+    if binding.channel_energies is None or binding.channel_transfers is None:
         raise InputError("this binding has no channels: they come with steps=True or --steps")
     ways = [
-        f"{own.max():.3f} from {found.labels[own.argmax()]} to {found.labels[own.argmin()]}"
+        f"{own.max():.3f} from {binding.labels[own.argmax()]} to {binding.labels[own.argmin()]}"
         if own.max() > _MOVED
         else "none"
-        for own in found.channel_transfers
+        for own in binding.channel_transfers
     ]
-    columns = {"channel": list(range(1, len(found.channel_energies) + 1)), "energy": found.channel_energies * scale}
+    columns = {"channel": list(range(1, len(binding.channel_energies) + 1)), "energy": binding.channel_energies * scale}
     return columns | {
-        "electrons": found.channel_charges,
-        "between fragments": ways + [""] * (len(found.channel_energies) - len(ways)),
+        "electrons": binding.channel_charges,
+        "between fragments": ways + [""] * (len(binding.channel_energies) - len(ways)),
     }
 
 
-def columns_of(found: Binding, table: str, unit: str) -> Columns:
+def columns_of(binding: BindingData, table: str, unit: str) -> Columns:
     return dict(zip(TABLES, (_steps, _fragments, _pairs, _atoms, _atom_pairs, _channels)))[table](
-        found, PER_HARTREE[unit]
+        binding, PER_HARTREE[unit]
     )
 
 
-def _step_sections(found: Binding, unit: str, everything: bool) -> Sections:
-    if not found.steps:
+def _step_sections(binding: BindingData, unit: str, everything: bool) -> Sections:
+    if not binding.steps:
         return []
-    parts = {"the atoms' charges": found.e_of_charges, "their multipoles": found.e_of_multipoles}
-    rows = [[name, value * PER_HARTREE[unit]] for name, value in (parts | {"penetration": found.e_penetration}).items()]
-    sections = [(f"Why they bind ({unit})", Table.of(columns_of(found, "steps", unit)))]
+    parts = {"the atoms' charges": binding.e_of_charges, "their multipoles": binding.e_of_multipoles}
+    parts["penetration"] = binding.e_penetration
+    rows = [[name, value * PER_HARTREE[unit]] for name, value in parts.items() if value is not None]
+    sections = [(f"Why they bind ({unit})", Table.of(columns_of(binding, "steps", unit)))]
     sections.append((f"What the electrostatics comes from ({unit})", Table(["part", "energy"], rows)))
-    if found.channel_energies is not None:
-        table = Table.of(columns_of(found, "channels", unit))
+    if binding.channel_energies is not None:
+        table = Table.of(columns_of(binding, "channels", unit))
         shown = Table(table.columns, table.rows[: None if everything else _LEADING_CHANNELS])
         sections.append((f"Channels of the orbital term ({unit}): {len(shown.rows)} of {len(table.rows)}", shown))
     return sections
 
 
-def printout_of(found: Binding, unit: str, everything: bool) -> Printout:
+def printout_of(binding: BindingData, unit: str, everything: bool) -> Printout:
     fragments, pairs, atoms, atom_pairs = (
-        Table.of({n: v for n, v in columns_of(found, table, unit).items() if n not in _ONLY_IF_PRESENT or np.any(v)})
+        Table.of({n: v for n, v in columns_of(binding, table, unit).items() if n not in _ONLY_IF_PRESENT or np.any(v)})
         for table in TABLES[1:5]
     )
     leading = Table(atom_pairs.columns, atom_pairs.rows[: None if everything else _LEADING_PAIRS])
     sections = [
-        *_step_sections(found, unit, everything),
+        *_step_sections(binding, unit, everything),
         (f"Fragments ({unit})", fragments),
         shortened(f"Between fragments ({unit})", pairs, everything),
         shortened(f"Atoms ({unit})", atoms, everything),
         (f"Pairs of atoms, strongest first ({unit}): {len(leading.rows)} of {len(atom_pairs.rows)}", leading),
     ]
     rows = [
-        ("Binding energy", f"{found.e_binding * PER_HARTREE[unit]:.{DECIMALS[unit] + 1}f} {unit}"),
-        ("Not in the parts", f"{found.e_remainder * PER_HARTREE[unit]:.1e} {unit}"),
-        *(("Note", note) for note in found.notes),
-        *(("Warning", warning) for warning in found.warnings),
+        ("Binding energy", f"{binding.e_binding * PER_HARTREE[unit]:.{DECIMALS[unit] + 1}f} {unit}"),
+        ("Not in the parts", f"{binding.e_remainder * PER_HARTREE[unit]:.1e} {unit}"),
+        *(("Note", note) for note in binding.notes),
+        *(("Warning", warning) for warning in binding.warnings),
     ]
-    return Printout([found.title, found.description], sections, rows, unit)
+    return Printout([binding.title, binding.description], sections, rows, unit)
 
 
-def _waterfall(found: Binding) -> dict[str, float]:
+def _waterfall(binding: BindingData) -> dict[str, float]:
     """A binding without steps still has these parts."""
-    parts = {"strain": found.e_strain, "deformation": found.e_deformation, "environment": found.e_environment}
-    parts["interaction"] = found.e_int / 2
-    return found.steps or {name: float(values.sum()) for name, values in parts.items() if values.any()}
+    parts = {"strain": binding.e_strain, "deformation": binding.e_deformation, "environment": binding.e_environment}
+    parts["interaction"] = binding.e_int / 2
+    return binding.steps or {name: float(values.sum()) for name, values in parts.items() if values.any()}
 
 
-def save_binding_figure(found: Binding, path: PathLike, unit: str) -> None:
-    save_waterfall(_waterfall(found), found.title, path, unit)
+def save_binding_figure(binding: BindingData, path: PathLike, unit: str) -> None:
+    save_waterfall(_waterfall(binding), binding.title, path, unit)
 
 
-def save_binding_page(found: Binding, path: PathLike, unit: str) -> None:
+def save_binding_page(binding: BindingData, path: PathLike, unit: str) -> None:
     words = {"e_electrostatic": "electrostatics", **_BY_ATOM}
-    shares = {words[name]: values for name, values in _step_shares(found).items()} | {
-        "deformation": found.atom_deformation
+    shares = {words[name]: values for name, values in _step_shares(binding).items()} | {
+        "deformation": binding.atom_deformation
     }
-    printouts = {each: printout_of(found, each, False) for each in PER_HARTREE}
+    printouts = {each: printout_of(binding, each, False) for each in PER_HARTREE}
     save_steps_page(
-        printouts, _waterfall(found), found.elements, found.coordinates, shares, found.atom_e_int_fock, path, unit
+        printouts,
+        _waterfall(binding),
+        binding.elements,
+        binding.coordinates,
+        shares,
+        binding.atom_e_int_fock,
+        path,
+        unit,
     )

@@ -12,13 +12,14 @@ import numpy as np
 
 from ....errors import UnsupportedError
 from ....pipeline.run import run_decomposition, run_pipeline
-from ....result import Result
+from ....results.data import ResultData
 from ....settings.keywords import Settings
 from ....support.arrays import Host, membership
 from ....wavefunction.orbitals import Wavefunction
 from ....weights.partition import Partition
 from ...cubes.cube_file import Box, save_cube_file
-from ..binding import Binding, Piece, mean_field_shares
+from ..binding import Binding
+from ..split import Piece, mean_field_shares
 from .channels import Channels, find_channels
 from .free import Free, FreeFragments
 from .hamiltonian import Hamiltonian, State, fitting_for, occupied_of, stated_gas_energy
@@ -33,11 +34,11 @@ _DEPENDENT = 1e-8  # of the occupied orbitals' overlaps
 @dataclass(frozen=True)
 class Complex:
     mean_field: Any
-    result: Result
+    result: ResultData
     settings: Settings
 
 
-def _spin_signs(whole: Result, pieces: Sequence[Piece], total: int) -> list[int]:
+def _spin_signs(whole: ResultData, pieces: Sequence[Piece], total: int) -> list[int]:
     """As given, if that fits. Otherwise they follow the complex's spin density, and radicals that bond are opposed."""
     spins, signs = np.array([piece.spin for piece in pieces]), np.array([piece.sign for piece in pieces])
     if abs(signs @ spins) == abs(total) and signs.min() < 0:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .support.arrays import Host
+from ..support.arrays import Host
 
 
 @dataclass(frozen=True, eq=False)

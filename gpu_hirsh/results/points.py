@@ -1,20 +1,19 @@
-"""What `critical_points` returns, and a QTAIM result holds."""
+"""The critical points of a density, as plain data."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
-from .support.arrays import Host
-from .support.text_files import PathLike
-from .wavefunction.molecule import ATTRACTOR
+from ..support.arrays import Host
+from ..wavefunction.molecule import ATTRACTOR
 
 KINDS = ("nuclear", "non-nuclear", "bond", "ring", "cage")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CriticalPoints:
-    """By point, in the order of KINDS. Lengths are in angstrom, and all else in atomic units."""
+class PointData:
+    """Each array runs over the points, in the order of KINDS. Lengths are in angstrom, and all else in atomic units."""
 
     FORMAT: ClassVar[str] = "gpu_hirsh.critical_points"
 
@@ -43,12 +42,12 @@ class CriticalPoints:
 
     @property
     def potential_density(self) -> Host:
-        """V, by the local virial theorem."""
+        """The potential energy density V, by the local virial theorem."""
         return self.laplacian / 4 - 2 * self.kinetic_density
 
     @property
     def energy_density(self) -> Host:
-        """H = G + V"""
+        """The total energy density, H = G + V."""
         return self.kinetic_density + self.potential_density
 
     @property
@@ -58,40 +57,16 @@ class CriticalPoints:
 
     @property
     def labels(self) -> list[str]:
-        """Of what `ends` counts."""
+        """The names of the maxima that `ends` counts: the atoms, and then the non-nuclear ones."""
         names = [*self.elements, *[ATTRACTOR] * self.kinds.count("non-nuclear")]
         return [f"{name}{number}" for number, name in enumerate(names, 1)]
 
     def bond_densities(self, count: int) -> Host:
-        """Between the first so many ends, [end, end]; the largest, if two atoms have several paths."""
+        """Return the density at the bond point of each pair of the first `count` maxima.
+
+        If two have several bond paths, it is the largest.
+        """
         pairs = np.zeros((count, count))
-        own = (np.array(self.kinds) == "bond") & (self.ends.min(axis=1) >= 0) & (self.ends.max(axis=1) < count)
-        np.maximum.at(pairs, tuple(self.ends[own].T), self.density[own])
+        is_wanted = (np.array(self.kinds) == "bond") & (self.ends.min(axis=1) >= 0) & (self.ends.max(axis=1) < count)
+        np.maximum.at(pairs, tuple(self.ends[is_wanted].T), self.density[is_wanted])
         return np.triu(pairs, 1) + np.triu(pairs, 1).T
-
-    def to_text(self, *, all_points: bool = False) -> str:
-        """The nuclear points, and a large molecule's weakest others, need `all_points`."""
-        from .output.properties.points import points_printout
-
-        return points_printout(self, all_points).to_text()
-
-    def to_csv(self, path: PathLike) -> None:
-        """A row for each point."""
-        from .output.properties.points import point_columns
-        from .output.tables import Table, save_csv
-
-        save_csv(Table.of(point_columns(self)), path)
-
-    def save(self, path: PathLike) -> None:
-        """As JSON, which `gpu_hirsh.load` reads."""
-        from .output.saved.records import save_record
-
-        save_record(self, path)
-
-    def __repr__(self) -> str:
-        return self.to_text()
-
-    def _repr_html_(self) -> str:
-        from .output.properties.points import points_printout
-
-        return points_printout(self, False).to_html()

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from .support.units import PER_HARTREE, unit_name
+from ..support.units import PER_HARTREE, unit_name
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,12 @@
-"""gpu-hirsh info"""
+"""What the command needs to know of the machine: versions, back ends and GPUs. It is not public."""
 
 import platform
-from argparse import Namespace
 from importlib import metadata
 
 from ..backends.choose import choose_backend
 from ..backends.cuda import self_check
 from ..backends.cuda.backend import CudaBackend
-from ..backends.cuda.device import count_devices, describe_device, import_cupy
+from ..backends.cuda.device import confine_to, count_devices, describe_device, import_cupy
 from ..backends.plain.backend import NumpyBackend
 from ..errors import BackendError
 from ..settings.thresholds import SCREENING
@@ -60,8 +59,9 @@ def _check_rows() -> list[tuple[str, str]]:
     return rows
 
 
-def info(arguments: Namespace) -> int:
-    checks = _check_rows() if arguments.check else []
+def describe_machine(check_gpus: bool) -> tuple[list[tuple[str, str]], bool]:
+    """Return rows of a name and a value, and whether every GPU that was checked agrees with the host."""
+    checks = _check_rows() if check_gpus else []
     rows = [("gpu_hirsh", __version__), ("python", platform.python_version())]
     rows += [(package, _version(package)) for package in ("pyscf", "numpy", "scipy", *_EXTRAS)]
     rows += _cuda_rows() + checks
@@ -71,5 +71,12 @@ def info(arguments: Namespace) -> int:
         except BackendError as error:
             rows.append((f"backend {name}", f"unavailable: {error}"))
     rows.append(("free-atom cache", str(cache_directory())))
-    print("\n".join(f"{name:<16} {value}" for name, value in rows))
-    return int(any(verdict != _SOUND for _, verdict in checks))
+    return rows, all(verdict == _SOUND for _, verdict in checks)
+
+
+def use_only_gpu(device: int) -> int | None:
+    """Hide the other GPUs from this process, and return the index by which it then knows this one.
+
+    Nothing else keeps gpu4pyscf off the other GPUs.
+    """
+    return confine_to(device)

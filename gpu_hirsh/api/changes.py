@@ -1,0 +1,130 @@
+"""The functions that explain a change of energy: on binding, along a path, and from one result to another."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from ..errors import InputError
+from ..features.batch.summary import BatchItem
+from ..features.binding.binding import Binding
+from ..features.binding.run import Request, run_binding
+from ..features.binding.strain_diagram import StrainDiagram
+from ..features.compare.difference import Difference, difference_of
+from ..features.fragments.selection import Groups
+from ..features.paths.following import follow
+from ..features.paths.frames import gather
+from ..features.paths.reaction_path import ReactionPath
+from ..output.saved.json_file import load_result
+from ..results.data import PopulationData
+from ..settings.keywords import GridChoice, WeightChoice
+from ..settings.thresholds import SCREENING
+from ..support.text_files import PathLike
+from .keywords import Basis, PointCharges, Source, entry_point, fitted_by_default, split_keywords
+from .results import Populations, Result
+
+
+@entry_point
+def binding(
+    source: Source,
+    fragments: Sequence[Any] | None = None,
+    *,
+    charges: Sequence[int] | None = None,
+    spins: Sequence[int] | None = None,
+    counterpoise: bool = False,
+    relaxed: Sequence[Source] | bool | None = None,
+    steps: bool = False,
+    cubes: PathLike | None = None,
+    coordinate: Sequence[int] | str | None = None,
+    method: str | None = None,
+    xc: str | None = None,
+    basis: Basis = None,
+    ecp: Basis = None,
+    cart: bool = False,
+    charge: int | None = None,
+    spin: int | None = None,
+    restricted: bool = False,
+    density_fit: bool = False,
+    frozen_core: bool = False,
+    solvent: str | float | None = None,
+    point_charges: PointCharges = None,
+    auxbasis: Basis = None,
+    weights: WeightChoice = "hirshfeld-i",
+    attractors: str = "nearest",
+    grid: GridChoice = "default",
+    route: str = "r-space",
+    eri: str = "auto",
+    pair_grid: GridChoice = "default",
+    xc_split: str = "scaled",
+    names: PathLike | None = None,
+    backend: str = "auto",
+    device: int | None = None,
+    screening: float = SCREENING,
+    max_memory: float | None = None,
+) -> Binding | StrainDiagram:
+    """Split a complex's binding energy into electrostatics, Pauli repulsion and the orbital term, and over its atoms.
+
+    source: a PySCF object, a wavefunction file, or a structure (a file or an `ase.Atoms`). Several frames, or a list,
+        give the steps along that path. With no `basis`, a structure's SCF is that of `analyse`.
+    fragments: lists of atoms counted from 0, or residues such as "A:ASP189"; by default the connected molecules.
+        Or else their own files or objects.
+    charges, spins: of each fragment, the spins as unpaired electrons; by default from the complex's populations.
+    counterpoise: solve each fragment in the basis of the whole complex.
+    relaxed: True to optimise each fragment, or their relaxed geometries or calculations. It adds `e_strain`.
+    steps: also split the orbital term into polarisation and charge transfer and into channels, and each step by atom.
+    cubes: with those, write the leading channels' deformation densities to CUBES-channel-1.cube and so on.
+    coordinate: for a path, as in `path`.
+    route, eri: by default real space, through fitted potentials at any size.
+    attractors: only "nearest" will do, as the complex and its fragments must have the same atoms.
+    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, frozen_core, solvent, point_charges, auxbasis:
+        what made a file, or the SCF to run for a structure, as in `decompose`.
+    weights, grid, pair_grid, xc_split, names, backend, device, screening, max_memory: as in `decompose`.
+
+    Returns a Binding, or for a path a StrainDiagram. Raises what `decompose` does, and UnclearCutError if the
+    fragments, their charges or their spins cannot be told.
+    """
+    options, settings = split_keywords(locals())
+    stem = None if cubes is None else os.fspath(cubes)
+    request = Request(fragments, charges, spins, counterpoise, relaxed, bool(steps or stem), stem)
+    return run_binding(source, request, options, fitted_by_default(settings), coordinate)
+
+
+@entry_point
+def path(
+    results: PathLike | Iterable[Result | PathLike | BatchItem],
+    *,
+    coordinate: Sequence[int] | str | None = None,
+    fragments: Groups | None = None,
+) -> ReactionPath:
+    """Rank the terms by how they follow the energy along a scan or a reaction path. Nothing is recomputed.
+
+    results: a batch's folder, or in order a list of results, of their files, or of a batch's items.
+    coordinate: two, three or four atoms, whose distance, angle or dihedral is the axis. They are counted from 0, or
+        named as on the command line: "O1-H3". By default the axis is the number of the frame.
+    fragments: groups of atoms to take in place of single ones, "residues", or "auto" for the first frame's molecules.
+
+    Returns a ReactionPath. Raises InputError if the results are not those of one path.
+    """
+    return follow(gather(results), coordinate, fragments)
+
+
+@entry_point
+def compare(
+    first: Populations | PathLike,
+    second: Populations | PathLike,
+    *,
+    mapping: Mapping[int, int] | str | None = None,
+    fragments: Groups | None = None,
+) -> Difference:
+    """Find the change in each term from one result to another.
+
+    first, second: results, or the files of saved ones.
+    mapping: atoms of the first to atoms of the second, which is needed when the molecules differ. They are counted
+        from 0, or named as on the command line: "1:1,3:4".
+    fragments: groups of the first's atoms to take in place of single ones, "residues", or "auto" for its molecules.
+
+    Returns a Difference, second minus first. Raises InputError if the atoms cannot be paired.
+    """
+    before, after = (load_result(each) if isinstance(each, str | os.PathLike) else each for each in (first, second))
+    if not isinstance(before, PopulationData) or not isinstance(after, PopulationData):
+        raise InputError("compare takes two results, or the paths of saved ones")
+    return difference_of(before, after, mapping, fragments)

@@ -1,0 +1,16 @@
+"""The values that keywords may take, and other names that the command shows in its help. They are not public."""
+
+from ..features.batch.folder import SUMMARY
+from ..features.binding.shown.tables import TABLES as BINDING_TABLES
+from ..features.cubes.atom_cube import QUANTITIES
+from ..features.cubes.cube_file import USUAL_SPACING
+from ..output.figures import KINDS as FIGURE_KINDS
+from ..scf.defaults import BASIS
+from ..settings.keywords import ATTRACTORS, BACKENDS, DENSITIES, ERIS, GRIDS, ROUTES, WEIGHTS, XC_SPLITS
+from ..settings.thresholds import SCREENING
+from .keywords import KEYWORDS
+
+__all__ = [
+    "ATTRACTORS", "BACKENDS", "BASIS", "BINDING_TABLES", "DENSITIES", "ERIS", "FIGURE_KINDS", "GRIDS", "KEYWORDS",
+    "QUANTITIES", "ROUTES", "SCREENING", "SUMMARY", "USUAL_SPACING", "WEIGHTS", "XC_SPLITS",
+]  # fmt: skip

@@ -1,0 +1,69 @@
+"""What the public functions share: the types of their keywords, and how those become the settings of a job."""
+
+import difflib
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields, replace
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+from ..errors import InputError, KeywordError, warn_caller
+from ..scf.options import ScfOptions
+from ..settings.keywords import Settings
+from ..support.arrays import Host
+from ..support.text_files import PathLike
+
+Source = Any  # a file, a PySCF object or an ase.Atoms; neither library has types to name them by
+Basis = str | dict[str, Any] | list[Any] | None  # a name or a file; those by element; or PySCF's shells
+PointCharges = PathLike | Sequence[Sequence[float]] | Host | None
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_FOR_SCF = tuple(each.name for each in fields(ScfOptions))
+_FOR_PARTITION = tuple(each.name for each in fields(Settings) if each.name != "preamble")
+KEYWORDS = (*_FOR_SCF, *_FOR_PARTITION, "method")  # each means something to at least one function
+
+
+def entry_point(function: Function) -> Function:
+    """Make a public function warn of a keyword that only others take, and refuse one that none takes."""
+    accepted = inspect.signature(function).parameters
+
+    @wraps(function)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        stray = [name for name in keywords if name not in accepted]
+        for name in stray:
+            if name not in KEYWORDS:
+                close = difflib.get_close_matches(name, accepted, n=1)
+                hint = f": did you mean {close[0]!r}?" if close else ""
+                raise KeywordError(f"{function.__name__} has no keyword {name!r}{hint}")
+        for name in stray:
+            warn_caller(f"{name} means nothing to {function.__name__}, and is left out")
+            del keywords[name]
+        return function(*arguments, **keywords)
+
+    return cast(Function, checked)
+
+
+def _one_method(method: Any, xc: Any) -> Any:
+    if method is None:
+        return xc
+    if xc is not None and str(xc).strip().lower() != str(method).strip().lower():
+        raise InputError(f"method={method!r} and xc={xc!r} are two names for one keyword: give only one")
+    return method
+
+
+def split_keywords(given: Mapping[str, Any]) -> tuple[ScfOptions, Settings]:
+    """Validate a public function's arguments, as those of a structure's SCF and those of the partition.
+
+    given: by name, as `locals()` has them at the start of the function. Other names are passed over.
+    """
+    for_scf = {name: given[name] for name in _FOR_SCF if given.get(name) is not None}
+    for_partition = {name: given[name] for name in _FOR_PARTITION if name in given}
+    for_partition["xc"] = _one_method(given["method"], given["xc"])
+    return ScfOptions(**for_scf), Settings(**for_partition)
+
+
+def fitted_by_default(settings: Settings) -> Settings:
+    """For `analyse` and `binding`: real space is fitted at any size, unless exact integrals were asked for."""
+    if settings.route == "r-space" and settings.eri == "auto":
+        return replace(settings, eri="df")
+    return settings

@@ -1,0 +1,1 @@
+"""What a run finds, as plain data. api/results.py adds the methods that print and save it."""
