@@ -14,7 +14,7 @@ from gpu_hirsh.backends.operands.basis_table import tabulate
 from gpu_hirsh.errors import BackendError
 from gpu_hirsh.grids.molecular import cells
 from tests.support import operations
-from tests.support.molecules import METHYL, ROOT, SKEWED_WATER, TINY, assert_fields, quietly, solve
+from tests.support.molecules import METHYL, MOLECULES, SKEWED_WATER, TINY, assert_fields, quietly, solve
 
 
 @pytest.mark.parametrize(("natom", "npoint"), [(1, 2), (5, 700), (150, 259)])
@@ -48,7 +48,7 @@ def test_potentials(backend, cart, omega):
 
 
 def test_cells_are_pyscfs(backend):
-    mol = gto.M(atom=str(ROOT / "bench" / "molecules" / "glycine.xyz"), verbose=0)
+    mol = gto.M(atom=str(MOLECULES / "glycine.xyz"), verbose=0)
     grids = dft.Grids(mol).set(atom_grid=(12, 26), alignment=0).build(sort_grids=False)
     for one in (backend, choose_backend("numpy", 0)[0]):
         weights = one.to_host(one.cell_weights(cells(mol, np.arange(mol.natm), 0.5), one.to_device(grids.coords)))
@@ -68,8 +68,9 @@ def test_whole_decomposition_matches_numpy(tuned, molecule, keywords):
     assert_fields(found, expected, 1e-9)
 
 
+@pytest.mark.thorough
 def test_default_settings_match_numpy_on_a_larger_molecule():
-    mean_field = solve(str(ROOT / "bench" / "molecules" / "glycine.xyz"), "6-31g")
+    mean_field = solve(str(MOLECULES / "glycine.xyz"), "6-31g")
     assert_fields(*(gpu_hirsh.decompose(mean_field, backend=name, grid="coarse") for name in ("cpu", "numpy")), 1e-9)
 
 
@@ -87,14 +88,14 @@ def test_ctrl_c_ends_the_pair_kernel_between_turns(monkeypatch, request):
     # A background job starts with Ctrl-C ignored.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
-    mol = gto.M(atom=str(ROOT / "bench" / "molecules" / "caffeine.xyz"), basis="def2-tzvp", verbose=0)
+    mol = gto.M(atom=str(MOLECULES / "caffeine.xyz"), basis="def2-tzvp", verbose=0)
     backend, turns = choose_backend("cpu", 0.0)[0], []
     call = native.Kernels.__call__
 
-    def interrupted(kernels, name, *arguments):
+    def interrupted(kernels, name, **arguments):
         turns.append(threading.Timer(0.05, _thread.interrupt_main))
         turns[-1].start()
-        call(kernels, name, *arguments)
+        call(kernels, name, **arguments)
         time.sleep(0.5)
 
     monkeypatch.setattr(native.Kernels, "__call__", interrupted)

@@ -19,57 +19,37 @@ from threadpoolctl import ThreadpoolController
 from ...settings.thresholds import QUARTET_MARGIN
 from ...support.arrays import Host, cache_aligned, slices
 from ...support.progress import progress
-from ..base import BLOCK, TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, Task, Value, WeightedPoints
+from ..base import BLOCK, Backend, Cells, PairPoints, ProAtoms, Task, Value, WeightedPoints
 from ..operands.auxiliary_table import AuxiliaryTable
 from ..operands.basis_table import BasisTable, Relevance, over_monomials, tabulate
-from ..operands.density_table import NO_DENSITY, DensityTable
+from ..operands.density_table import DensityTable
 from ..operands.fitted import Crossing, OrbitalPairs
 from ..operands.metric_table import boys_table
 from ..operands.pair_points import SparsePairPoints
 from ..operands.products import Products
 from ..operands.sampled import Region
-from ..plain import ascent
 from . import rspace as cpu_rspace
+from .arguments import Structure
 from .fitted import NativeCrossedExchange, NativeHalfTransform, NativeMixedExchange
 from .integrals import Integrals, block_norms, schwarz_bounds
+from .layouts import basis_structure, cells_structure, density_table_structure, in_panels, padded, pro_atoms_structure
 from .metric import native_metric
-from .native import PANEL, Structure, become_worker, load_kernels
+from .native import PANEL, become_worker, load_kernels
 
 _PAIR_ROWS = 192  # as in pair_sums.c
 _TURN_SECONDS = 0.25
 _TURN_FLOPS = 5e9  # for each thread
+_TURN_BLOCKS = 128  # of grid points, for each thread
+_TURN_PATHS = 2**16  # likewise
+_KEPT_LAYOUTS = 4
+_OUTPUTS = ("values", "density", "derivatives")  # in the order of the enum in density.h
 
 _thread_pools = cache(ThreadpoolController)
 
 
-def _basis(basis: BasisTable) -> Structure:
-    arrays = basis.shells, basis.centres, basis.primitives, basis.first_term, basis.powers, basis.factors
-    return Structure(len(basis.shells), basis.nao, *arrays)
-
-
-def _padded(array: Host, axis: int, unit: int) -> Host:
-    widths = [(0, -size % unit if index == axis else 0) for index, size in enumerate(array.shape)]
-    return np.ascontiguousarray(np.pad(array, widths))
-
-
-def _panels(columns: Host) -> Host:
-    """[row, column] as [panel, row, column in panel]"""
-    return np.ascontiguousarray(_padded(columns, 1, PANEL).reshape(len(columns), -1, PANEL).swapaxes(0, 1))
-
-
 def _in_order(rows: Host) -> Host:
-    """Who got each row that a kernel gave out."""
+    """Return who got each row that a kernel gave out, from each one's row or -1."""
     return np.argsort(rows)[(rows < 0).sum() :]
-
-
-def _pro_atoms(atoms: ProAtoms) -> Structure:
-    highest = atoms.envelopes[0].max(axis=0, initial=-np.inf)
-    return Structure(*atoms.tables.shape, TABLE_STEP, atoms.centres, atoms.tables, *atoms.envelopes, highest)
-
-
-def _density_table(table: DensityTable) -> Structure:
-    rule = NO_DENSITY, ascent.SOFTNESS, ascent.FIRST_STEP, ascent.LONGEST_MOVE, ascent.AT_REST, ascent.MOST_STEPS
-    return Structure(*rule, table.root, table.coefficients, table.traps, table.children, table.nearest_trap)
 
 
 class CpuBackend(Backend):
@@ -113,10 +93,10 @@ class CpuBackend(Backend):
                 pool.shutdown(cancel_futures=True)
 
     def _laid_out(self, source: Any, make: Callable[[], Value]) -> Value:
-        """The last few are kept, as many tasks ask for the same."""
+        """Return the layout that `make` gives of `source`. The last few are kept, as many tasks ask for the same."""
         with self._lock:
             if id(source) not in self._layouts:
-                self._layouts = dict(list(self._layouts.items())[-3:]) | {id(source): (source, make())}
+                self._layouts = dict(list(self._layouts.items())[1 - _KEPT_LAYOUTS :]) | {id(source): (source, make())}
             return self._layouts[id(source)][1]
 
     def _orbital_fields(
@@ -128,23 +108,38 @@ class CpuBackend(Backend):
         relevance: Relevance | None,
         rows: Host | None = None,
     ) -> Host:
+        """Return the orbitals' "values", their "density", or that with its "derivatives", [row, point].
+
+        rows: for the values, -1 for each panel of orbitals. The kernel then fills only the panels that matter, and says
+            here where it put each.
+        """
+
         def with_peaks() -> tuple[dict[type, Host], Host]:
-            panels = _panels(orbitals)
+            panels = in_panels(orbitals)
             peaks = np.ascontiguousarray(np.maximum.reduceat(np.abs(panels).max(axis=2).T, basis.shells[:, 3]))
             return {np.float64: panels, np.float32: panels.astype(np.float32)}, peaks
 
-        (by_precision, peaks), flops = self._laid_out(orbitals, with_peaks), np.zeros(1)
+        by_precision, peaks = self._laid_out(orbitals, with_peaks)
         panels = by_precision[np.float64 if relevance is None else basis.precision]
-        name = cpu_rspace.named("orbital_fields", panels.dtype.type)
-        table = Structure(len(panels), 0.0 if output == "values" else float(self.screening), panels, peaks)
-        heights = {"values": len(panels) * PANEL, "density": 1, "derivatives": 6}
-        fields = np.empty((heights[output], len(points)))
-        for part in slices(len(points), 128 * BLOCK * self.workers if rows is None else len(points)):
+        cut = 0.0 if output == "values" else self.screening
+        structure = Structure("Orbitals", npanel=len(panels), cut=cut, coefficients=panels, peaks=peaks)
+        height = {"values": len(panels) * PANEL, "density": 1, "derivatives": 6}[output]
+        fields = np.empty((height, len(points)))
+        flops = np.zeros(1)
+        for part in slices(len(points), _TURN_BLOCKS * BLOCK * self.workers if rows is None else len(points)):
             self.kernel(
-                name, _basis(basis), table, points[part], relevance and relevance.volumes[part] * relevance.scale,
-                part.stop - part.start, list(heights).index(output), fields.ravel()[part.start :], len(points),
-                rows, flops,
-            )  # fmt: skip
+                "orbital_fields",
+                basis=basis_structure(basis),
+                orbitals=structure,
+                points=points[part],
+                relevance=None if relevance is None else relevance.volumes[part] * relevance.scale,
+                npoint=part.stop - part.start,
+                output=_OUTPUTS.index(output),
+                out=fields.ravel()[part.start :],
+                stride=len(points),
+                rows=rows,
+                flops=flops,
+            )
         self.flops += flops[0]
         return fields
 
@@ -168,17 +163,24 @@ class CpuBackend(Backend):
             return chosen, values[: len(chosen)]
         return chosen[is_real], values[: len(chosen)][is_real]
 
-    def _stockholder(self, atoms: ProAtoms, points: Host, cut: float, **outputs: Host) -> None:
-        table, arrays = (
-            self._laid_out(atoms, lambda: _pro_atoms(atoms)),
-            ("charges", "moments", "weights", "logs", "rows"),
-        )
+    def _stockholder(self, atoms: ProAtoms, points: Host, cut: float, **arrays: Host) -> None:
+        """Run the stockholder kernel. Which of its arrays are given decides what it computes."""
         self.kernel(
-            "stockholder", table, points, len(points), max(cut, self.screening, 1e-100), *map(outputs.get, arrays)
+            "stockholder",
+            atoms=self._laid_out(atoms, lambda: pro_atoms_structure(atoms)),
+            points=points,
+            npoint=len(points),
+            cut=max(cut, self.screening, 1e-100),
+            charges=arrays.get("charges"),
+            moments=arrays.get("moments"),
+            weights=arrays.get("weights"),
+            log_total=arrays.get("log_total"),
+            rows=arrays.get("rows"),
         )
 
     def stockholder_weights(self, atoms: ProAtoms, points: Host) -> Host:
-        self._stockholder(atoms, points, 0.0, weights=(weights := np.zeros((len(atoms.centres), len(points)))))
+        weights = np.zeros((len(atoms.centres), len(points)))
+        self._stockholder(atoms, points, 0.0, weights=weights)
         return weights
 
     def local_stockholder_weights(self, atoms: ProAtoms, points: Host, cut: float) -> tuple[Host, Host]:
@@ -187,17 +189,19 @@ class CpuBackend(Backend):
         return _in_order(rows), weights[: rows.max() + 1]
 
     def stockholder_moments(self, atoms: ProAtoms, points: Host, charges: Host, cut: float = 0.0) -> Host:
-        self._stockholder(atoms, points, cut, charges=charges, moments=(moments := np.zeros((2, len(atoms.centres)))))
+        moments = np.zeros((2, len(atoms.centres)))
+        self._stockholder(atoms, points, cut, charges=charges, moments=moments)
         return moments
 
     def log_promolecule(self, atoms: ProAtoms, points: Host) -> Host:
-        self._stockholder(atoms, points, 0.0, logs=(logs := np.empty(len(points))))
+        logs = np.empty(len(points))
+        self._stockholder(atoms, points, 0.0, log_total=logs)
         return logs
 
     def _cells(self, cells: Cells, points: Host, owners: Host | None, out: Host) -> Host:
-        rule = len(cells.centres), int(cells.is_topological), cells.fade, cells.reach
-        table = Structure(*rule, cells.centres, cells.inverse_distances, cells.adjustments)
-        self.kernel("becke_cells", table, points, len(points), owners, out)
+        self.kernel(
+            "becke_cells", cells=cells_structure(cells), points=points, npoint=len(points), owners=owners, out=out
+        )
         return out
 
     def cell_weights(self, cells: Cells, points: Host) -> Host:
@@ -205,24 +209,34 @@ class CpuBackend(Backend):
 
     def own_cells(self, cells: Cells, owners: Host, points: Host) -> Host:
         weights = np.zeros(len(points))
-        for part in slices(len(points), 128 * BLOCK * self.workers):
+        for part in slices(len(points), _TURN_BLOCKS * BLOCK * self.workers):
             self._cells(cells, points[part], owners[part].astype(np.int32), weights[part])
         return weights
 
     def sorted_points(self, rows: Host, leaf: int) -> Host:
-        self.kernel("sort_points", rows, len(rows), leaf)
+        self.kernel("sort_points", rows=rows, count=len(rows), leaf=leaf)
         return rows
 
     def atomic_overlaps(self, basis: BasisTable, orbitals: Host, leverage: Host, grid: WeightedPoints) -> Host:
-        table, panels, flops = _basis(basis), _panels(orbitals), np.zeros(1)
+        table, panels, flops = basis_structure(basis), in_panels(orbitals), np.zeros(1)
         overlaps = np.zeros((grid.natom, orbitals.shape[1], basis.nao))
         rows = max(grid.natom, overlaps.size // 40000)
         for part in progress("overlaps", self.chunks(len(grid.volumes), rows)):
             self.kernel(
-                "atomic_overlaps", table, leverage, panels, orbitals.shape[1], grid.points[part],
-                grid.volumes[part], np.ascontiguousarray(grid.weights(part)), grid.natom,
-                part.stop - part.start, self.screening, overlaps, flops,
-            )  # fmt: skip
+                "atomic_overlaps",
+                basis=table,
+                leverage=leverage,
+                orbitals=panels,
+                norbital=orbitals.shape[1],
+                points=grid.points[part],
+                volumes=grid.volumes[part],
+                weights=np.ascontiguousarray(grid.weights(part)),
+                natom=grid.natom,
+                npoint=part.stop - part.start,
+                cut=self.screening,
+                out=overlaps,
+                flops=flops,
+            )
         self.flops += flops[0]
         return overlaps
 
@@ -252,7 +266,7 @@ class CpuBackend(Backend):
     def exact_pairs(self, mol: gto.Mole, densities: Host) -> tuple[Host, Host]:
         lanes, cut = self.kernel.lanes, self.screening * QUARTET_MARGIN
         schwarz = schwarz_bounds(mol)
-        norms = _padded(block_norms(mol, densities), 0, lanes)
+        norms = padded(block_norms(mol, densities), 0, lanes)
         groups = norms.reshape(-1, lanes, mol.nbas, mol.nbas).max(axis=1)
         sizes = np.ascontiguousarray(np.r_[groups, groups.max(axis=0, keepdims=True)].transpose(1, 2, 0))
         pairs = np.argwhere(np.tril(4 * schwarz * schwarz.max() * float(norms.max()) ** 2 > cut))
@@ -266,9 +280,19 @@ class CpuBackend(Backend):
         with progress("pair terms", total=len(pairs) ** 2) as bar:
             while done[0] < len(pairs):
                 self.kernel(
-                    "exact_pairs", integrals, pairs, len(pairs), by_lane, len(groups), sizes, cut, done,
-                    _TURN_SECONDS, *sums,
-                )  # fmt: skip
+                    "exact_pairs",
+                    integrals=integrals,
+                    pairs=pairs,
+                    npair=len(pairs),
+                    density=by_lane,
+                    groups=len(groups),
+                    sizes=sizes,
+                    cut=cut,
+                    next=done,
+                    seconds=_TURN_SECONDS,
+                    coulomb=sums[0],
+                    exchange=sums[1],
+                )
                 bar.update(min(int(done[0]), len(pairs)) ** 2 - bar.n)
         coulomb, exchange = (sums + sums.transpose(0, 2, 1))[:, : len(densities), : len(densities)]
         return coulomb, exchange
@@ -286,7 +310,7 @@ class CpuBackend(Backend):
         # Over primitives, those that general contractions share are integrated once.
         primitives, contraction = basis.mol.decontract_basis(aggregate=True)
         bare, expanded = tabulate(primitives, bare=True), over_monomials(tabulate(primitives), contraction @ orbitals)
-        table, density = _basis(bare), expanded @ expanded.T
+        table, density = basis_structure(bare), expanded @ expanded.T
         result = np.empty((2, len(points)))
         step = BLOCK * self.workers * int(np.clip(_TURN_FLOPS / (50 * BLOCK * bare.nao**2), 1, 32))
         with self.own_threads():
@@ -294,35 +318,60 @@ class CpuBackend(Backend):
                 u = expanded @ self.orbital_values(basis, orbitals, points[part])
                 out = np.empty((2, u.shape[1]))
                 self.kernel(
-                    "potentials", table, density, u, points[part], u.shape[1], boys_table(), omega,
-                    self.screening, out,
-                )  # fmt: skip
+                    "potentials",
+                    basis=table,
+                    density=density,
+                    u=u,
+                    points=points[part],
+                    npoint=u.shape[1],
+                    boys_table=boys_table(),
+                    omega=omega,
+                    cut=self.screening,
+                    out=out,
+                )
                 result[:, part] = out
         return result
 
     def pair_sums(self, grid: PairPoints) -> tuple[Host, Host]:
         count, natom = len(grid.charges), len(grid.weights)
-        orbitals = _padded(np.concatenate(grid.orbitals), 1, _PAIR_ROWS)
-        norbital, padded = orbitals.shape
+        orbitals = padded(np.concatenate(grid.orbitals), 1, _PAIR_ROWS)
+        norbital, npoint = orbitals.shape
         table = Structure(
-            padded, norbital, len(grid.orbitals[0]), natom, _padded(grid.points, 0, _PAIR_ROWS),
-            _padded(grid.charges, 0, _PAIR_ROWS), _panels(orbitals), _padded(grid.weights.T, 0, _PAIR_ROWS),
-        )  # fmt: skip
-        cross, totals = np.zeros((2, natom, natom)), np.zeros((2, padded))
+            "PairGrid",
+            npoint=npoint,
+            norbital=norbital,
+            first_beta=len(grid.orbitals[0]),
+            natom=natom,
+            points=padded(grid.points, 0, _PAIR_ROWS),
+            charges=padded(grid.charges, 0, _PAIR_ROWS),
+            orbitals=in_panels(orbitals),
+            weights=padded(grid.weights.T, 0, _PAIR_ROWS),
+        )
+        cross, totals = np.zeros((2, natom, natom)), np.zeros((2, npoint))
         step = _PAIR_ROWS * self.workers * max(1, int(_TURN_FLOPS * count / (2 * _PAIR_ROWS * grid.flops + 1)))
-        for rows in progress("double sum", list(slices(padded, step))):
-            self.kernel("pair_sums", table, rows.start, rows.stop, cross, totals)
+        for rows in progress("double sum", list(slices(npoint, step))):
+            self.kernel("pair_sums", grid=table, first=rows.start, end=rows.stop, cross=cross, totals=totals)
         self.flops += grid.flops
         return cross + cross.transpose(0, 2, 1), totals[:, :count]
 
     def ascend(self, table: DensityTable, points: Host, tolerances: Host) -> tuple[Host, Host]:
-        ends, labels = np.array(points, order="C"), np.empty(len(points), np.int32)
-        name = cpu_rspace.named("ascend", table.coefficients.dtype.type)
-        for part in slices(len(points), 2**16 * self.workers):
-            self.kernel(name, _density_table(table), ends[part], tolerances[part], len(ends[part]), labels[part])
+        structure = density_table_structure(table)
+        ends = np.array(points, order="C")
+        labels = np.empty(len(points), np.int32)
+        for part in slices(len(points), _TURN_PATHS * self.workers):
+            count = part.stop - part.start
+            self.kernel(
+                "ascend",
+                table=structure,
+                points=ends[part],
+                tolerances=tolerances[part],
+                npoint=count,
+                labels=labels[part],
+            )
         return labels, ends
 
     def log_density(self, table: DensityTable, points: Host) -> Host:
-        logs, name = np.empty(len(points)), cpu_rspace.named("log_density", table.coefficients.dtype.type)
-        self.kernel(name, _density_table(table), np.ascontiguousarray(points), len(points), logs)
+        logs = np.empty(len(points))
+        points = np.ascontiguousarray(points)
+        self.kernel("log_density", table=density_table_structure(table), points=points, npoint=len(points), out=logs)
         return logs

@@ -6,21 +6,25 @@ import numpy as np
 
 from ...support.arrays import Host, cache_aligned
 from ..operands.fitted import Crossing, FunctionPairs, OrbitalPairs
-from .native import PANEL, Kernels, Structure
+from .arguments import Structure
+from .native import PANEL, Kernels
 
 _SIDE = 24  # as in half_transform.c
 
 
 def _whole(count: int, unit: int) -> int:
+    """Round `count` up to a multiple of `unit`."""
     return count + -count % unit
 
 
 def _by_rows(factors: Host) -> Host:
-    """As it is, if a kernel can walk its rows: they may be windows of longer ones."""
+    """Return fitted integrals whose rows a kernel can walk. Rows that are windows of longer ones need no copy."""
     return factors if factors.dtype == np.float64 and factors.strides[1] == 8 else np.ascontiguousarray(factors, float)
 
 
 class NativeHalfTransform:
+    """Puts one index of the fitted integrals on the occupied orbitals. A call returns its flops."""
+
     def __init__(self, kernel: Kernels, orbitals: Host, needed: Host) -> None:
         nao, nocc = orbitals.shape
         padded = cache_aligned((_whole(nao, _SIDE), _whole(nocc, kernel.lanes)))
@@ -29,18 +33,27 @@ class NativeHalfTransform:
         squares = np.logical_or.reduceat(np.logical_or.reduceat(needed, starts, axis=0), starts, axis=1)
         sides = np.diff([*starts, nao])
         self.kernel, self.flops = kernel, 2.0 * nocc * (sides @ squares @ sides)
-        self.table = Structure(nao, nocc, padded.shape[1], padded, squares)
+        self.table = Structure(
+            "Transform", nao=nao, norbital=nocc, width=padded.shape[1], orbitals=padded, needed=squares
+        )
 
     def __call__(self, factors: Host, out: Host) -> float:
         factors = _by_rows(factors)
         self.kernel(
-            "half_transform", self.table, factors.ctypes.data, len(factors), factors.strides[0] // 8,
-            out.ctypes.data, out.strides[1] // 8,
-        )  # fmt: skip
+            "half_transform",
+            transform=self.table,
+            factors=factors.ctypes.data,
+            naux=len(factors),
+            stride=factors.strides[0] // factors.itemsize,
+            out=out.ctypes.data,
+            out_stride=out.strides[1] // out.itemsize,
+        )
         return self.flops * len(factors)
 
 
 class NativeCrossedExchange:
+    """The exchange through integrals over an atom's part and an orbital. A call returns it and its flops."""
+
     def __init__(self, kernel: Kernels, crossing: Crossing) -> None:
         self.kernel, (self.natom, nocc, nao) = kernel, crossing.parts.shape
         parts = np.zeros((_whole(nocc, PANEL) // PANEL, self.natom, nao, PANEL))
@@ -54,32 +67,63 @@ class NativeCrossedExchange:
             bits[:, : side.needed.shape[1]] = np.packbits(side.needed, axis=2, bitorder="little")
             atoms += side.atoms.astype(np.int64).tobytes()
             masks += bits.tobytes()
-        tables = np.array(sides, np.int64), np.frombuffer(atoms, np.int64), np.frombuffer(masks, np.uint8)
-        self.table = Structure(self.natom, nocc, nao, mask_bytes, len(sides) // 2, *tables, parts)
+        self.table = Structure(
+            "Crossing",
+            natom=self.natom,
+            norbital=nocc,
+            nao=nao,
+            mask_bytes=mask_bytes,
+            npair=len(sides) // 2,
+            sides=np.array(sides, np.int64),
+            atoms=np.frombuffer(atoms, np.int64),
+            masks=np.frombuffer(masks, np.uint8),
+            parts=parts,
+        )
 
     def __call__(self, half: Host) -> tuple[Host, float]:
         exchange, products = np.zeros((self.natom, self.natom)), np.zeros(1)
-        self.kernel("crossed_exchange", self.table, half, half.shape[2], exchange, products)
+        self.kernel(
+            "crossed_exchange", crossing=self.table, half=half, width=half.shape[2], out=exchange, products=products
+        )
         return exchange, 2 * products[0]
 
 
 class NativeMixedExchange:
+    """The exchange through integrals over two functions and two orbitals. A call returns it and its flops."""
+
     def __init__(self, kernel: Kernels, pairs: OrbitalPairs) -> None:
         self.kernel, (self.natom, nocc, nao) = kernel, pairs.parts.shape
         self.width = _whole(self.natom, kernel.lanes)
         parts = cache_aligned((nocc, nao, self.width))
         parts[:, :, : self.natom] = pairs.parts.transpose(1, 2, 0)
         self.table = Structure(
-            *pairs.factors.shape, nocc, nao, self.width, float(pairs.cut), pairs.i, pairs.j, pairs.sizes,
-            pairs.factors, pairs.amplitudes, parts,
-        )  # fmt: skip
+            "OrbitalPairs",
+            count=len(pairs.factors),
+            naux=pairs.factors.shape[1],
+            norbital=nocc,
+            nao=nao,
+            width=self.width,
+            cut=pairs.cut,
+            i=pairs.i,
+            j=pairs.j,
+            sizes=pairs.sizes,
+            factors=pairs.factors,
+            amplitudes=pairs.amplitudes,
+            parts=parts,
+        )
 
     def __call__(self, functions: FunctionPairs) -> tuple[Host, float]:
         factors = _by_rows(functions.factors)
         table = Structure(
-            len(functions.p), factors.strides[0] // 8, functions.p, functions.q, functions.columns, functions.bounds,
-            factors.ctypes.data,
-        )  # fmt: skip
+            "FunctionPairs",
+            count=len(functions.p),
+            stride=factors.strides[0] // factors.itemsize,
+            p=functions.p,
+            q=functions.q,
+            columns=functions.columns,
+            bounds=functions.bounds,
+            factors=factors.ctypes.data,
+        )
         exchange, integrals = cache_aligned((self.width, self.width)), np.zeros(1)
-        self.kernel("mixed_exchange", self.table, table, exchange, integrals)
+        self.kernel("mixed_exchange", pairs=self.table, functions=table, out=exchange, integrals=integrals)
         return exchange[: self.natom, : self.natom], 2 * integrals[0] * (len(factors) + 2 * self.natom)

@@ -75,16 +75,17 @@ class BlockMaker:
         descriptors = np.c_[starts, self.offsets[blocks], self.widths[blocks]]
         buffer[: descriptors.size].view(np.int64)[:] = descriptors.ravel()
         if isinstance(self.host, CpuBackend):
-            arguments = (
-                self.runs,
-                blocks.astype(np.int32, order="C"),
-                starts,
-                len(blocks),
-                self.sizes,
-                self.cut,
-                buffer,
+            self.host.kernel(
+                "integral_blocks",
+                integrals=self.integrals,
+                runs=self.runs,
+                blocks=blocks.astype(np.int32, order="C"),
+                starts=starts,
+                nblock=len(blocks),
+                sizes=self.sizes,
+                cut=self.cut,
+                out=buffer,
             )
-            self.host.kernel("integral_blocks", self.integrals, *arguments)
         else:
             for (i, j, k, m), start, size in zip(blocks, starts, sizes):
                 shells = [edge for run in (i, j, k, m) for edge in self.runs[run : run + 2]]

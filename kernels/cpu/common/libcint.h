@@ -17,19 +17,19 @@ typedef struct {
 } Integrals;
 
 /* Writes (ij|kl) with i fastest, and returns zero if all of it vanishes. */
-INLINE int quartet(const Integrals *in, double *out, int *dims, int i, int j, int k, int l, double *cache)
+INLINE int quartet(const Integrals *integrals, double *out, int *dims, int i, int j, int k, int l, double *cache)
 {
     int shells[4] = {i, j, k, l};
-    return in->intor(out, dims, shells, in->atm, in->natm, in->bas, in->nbas, in->env, in->optimizer, cache);
+    return integrals->intor(out, dims, shells, integrals->atm, integrals->natm, integrals->bas, integrals->nbas, integrals->env, integrals->optimizer, cache);
 }
 
-INLINE int shell_size(const Integrals *in, int shell) { return in->offsets[shell + 1] - in->offsets[shell]; }
+INLINE int shell_size(const Integrals *integrals, int shell) { return integrals->offsets[shell + 1] - integrals->offsets[shell]; }
 
-static inline int64_t cache_size(const Integrals *in)
+static inline int64_t cache_size(const Integrals *integrals)
 {
     int64_t largest = 0;
-    for (int s = 0; s < in->nbas; s++) {
-        int64_t size = quartet(in, NULL, NULL, s, s, s, s, NULL);
+    for (int s = 0; s < integrals->nbas; s++) {
+        int64_t size = quartet(integrals, NULL, NULL, s, s, s, s, NULL);
         largest = MAX(largest, size);
     }
     return largest;

@@ -9,11 +9,11 @@
 
 #define AHEAD 8 /* functions between fetching one and using it */
 
-typedef struct { int64_t cluster, natom, first; } Side; /* first: in `atoms`, and in `masks` */
+typedef struct { int64_t cluster, natom, first; } ClusterAtoms; /* first: in `atoms`, and in `masks` */
 
 typedef struct {
     int64_t natom, norbital, nao, mask_bytes, npair;
-    const Side *sides;    /* [pair][2] */
+    const ClusterAtoms *sides;    /* [pair][2] */
     const int64_t *atoms;
     const uint8_t *masks; /* [atom of a side][j in the other cluster][mask_bytes] */
     const double *parts;  /* X, [cluster][atom][function][PANEL] */
@@ -56,7 +56,7 @@ INLINE void multiply(const int vectors, double *y, int64_t stride, const double 
 INLINE int64_t atom_stride(int64_t width) { return PANEL * PANEL * width + 8; } /* 8: off each other's cache sets */
 
 /* y[atom][i][j][P], or with i and j exchanged. */
-static void make_side(double *y, int exchanged, const Crossing *crossing, Work *work, Side side, int64_t other)
+static void make_side(double *y, int exchanged, const Crossing *crossing, Work *work, ClusterAtoms side, int64_t other)
 {
     const int64_t width = work->width, nao = crossing->nao;
     const int64_t along_i = exchanged ? width : PANEL * width, along_j = exchanged ? PANEL * width : width;
@@ -75,7 +75,7 @@ static void make_side(double *y, int exchanged, const Crossing *crossing, Work *
 }
 
 /* out[A][B] += factor one[A] . other[B] */
-static void add_dots(double *out, double factor, const Crossing *crossing, const Side *sides, const double *one,
+static void add_dots(double *out, double factor, const Crossing *crossing, const ClusterAtoms *sides, const double *one,
                      const double *other, int64_t width)
 {
     for (int b = 0; b < sides[1].natom; b += TILE_VECTORS)
@@ -109,7 +109,7 @@ EXPORT int crossed_exchange(int threads, const Crossing *crossing, const double 
     for (int byte = 0; byte < 256; byte++)
         for (int bit = 0; bit < 8; bit++)
             if (byte >> bit & 1) work.bits[byte][work.counts[byte]++] = bit;
-    for (const Side *sides = crossing->sides; sides < crossing->sides + 2 * crossing->npair && !failed; sides += 2) {
+    for (const ClusterAtoms *sides = crossing->sides; sides < crossing->sides + 2 * crossing->npair && !failed; sides += 2) {
         const int64_t first = sides[0].cluster, second = sides[1].cluster;
         make_side(one, 0, crossing, &work, sides[0], second);
         if (first != second) make_side(other, 1, crossing, &work, sides[1], first);

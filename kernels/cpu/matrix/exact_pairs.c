@@ -79,12 +79,12 @@ static void contract(vec *energy, double factor, const Shape s, const vec *densi
 typedef struct { double *integrals, *cache; vec *d_j, *j_ij, *k_i, *coulomb, *exchange; } Work;
 
 /* sizes is [nbas][nbas][groups + 1]: each group's largest block norm, then the largest of those. */
-static void bra_pair(const Work *work, const Integrals *in, const int *pairs, int64_t bra, const vec *density,
+static void bra_pair(const Work *work, const Integrals *integrals, const int *pairs, int64_t bra, const vec *density,
                      int groups, const float *sizes, double cut)
 {
-    const int i = pairs[2 * bra], j = pairs[2 * bra + 1], *at = in->offsets, columns = at[MAX(i, j) + 1];
-    Shape s = {at[in->nbas], groups, shell_size(in, i), shell_size(in, j), 0, 0};
-    const int64_t stride = groups + 1, nbas = in->nbas;
+    const int i = pairs[2 * bra], j = pairs[2 * bra + 1], *at = integrals->offsets, columns = at[MAX(i, j) + 1];
+    Shape s = {at[integrals->nbas], groups, shell_size(integrals, i), shell_size(integrals, j), 0, 0};
+    const int64_t stride = groups + 1, nbas = integrals->nbas;
     const float *size_i = sizes + i * nbas * stride, *size_j = sizes + j * nbas * stride;
     memset(work->j_ij, 0, sizeof(vec) * groups * s.di * s.dj);
     memset(work->k_i, 0, sizeof(vec) * groups * s.di * columns);
@@ -95,13 +95,13 @@ static void bra_pair(const Work *work, const Integrals *in, const int *pairs, in
 
     for (int64_t ket = 0; ket <= bra; ket++) {
         const int k = pairs[2 * ket], l = pairs[2 * ket + 1];
-        const double bound = in->schwarz[i * nbas + j] * in->schwarz[k * nbas + l];
+        const double bound = integrals->schwarz[i * nbas + j] * integrals->schwarz[k * nbas + l];
         const double ij = bound * size_i[j * stride + groups], ik = bound * size_i[k * stride + groups],
                      il = bound * size_i[l * stride + groups];
         const float *kl = sizes + (k * nbas + l) * stride, *jl = size_j + l * stride, *jk = size_j + k * stride;
 #define MATTERS(g) (2 * ij * kl[g] + ik * jl[g] + il * jk[g] > cut)
-        if (!MATTERS(groups) || !quartet(in, work->integrals, NULL, i, j, k, l, work->cache)) continue;
-        s.dk = shell_size(in, k), s.dl = shell_size(in, l);
+        if (!MATTERS(groups) || !quartet(integrals, work->integrals, NULL, i, j, k, l, work->cache)) continue;
+        s.dk = shell_size(integrals, k), s.dl = shell_size(integrals, l);
         if (k == l || ket == bra) {
             const double factor = (k == l ? 0.5 : 1) * (ket == bra ? 0.5 : 1);
             for (int n = 0; n < s.di * s.dj * s.dk * s.dl; n++) work->integrals[n] *= factor;
@@ -129,13 +129,13 @@ static double now(void)
 
 /* Works from bra pair *next for about `seconds` and advances it, so that Python can see Ctrl-C.
  * pairs is [npair][2], ordered by the higher shell of each. */
-EXPORT int exact_pairs(int threads, const Integrals *in, const int *pairs, int64_t npair, const vec *density, int groups,
+EXPORT int exact_pairs(int threads, const Integrals *integrals, const int *pairs, int64_t npair, const vec *density, int groups,
                        const float *sizes, double cut, int64_t *next, double seconds, double *coulomb, double *exchange)
 {
     int failed = 0;
     int64_t widest = 0;
-    for (int s = 0; s < in->nbas; s++) widest = MAX(widest, shell_size(in, s));
-    const int64_t lanes = groups * LANES, rows = widest * in->offsets[in->nbas] * lanes, cache = cache_size(in);
+    for (int s = 0; s < integrals->nbas; s++) widest = MAX(widest, shell_size(integrals, s));
+    const int64_t lanes = groups * LANES, rows = widest * integrals->offsets[integrals->nbas] * lanes, cache = cache_size(integrals);
     const double deadline = now() + seconds;
 #pragma omp parallel num_threads(threads)
     {
@@ -147,7 +147,7 @@ EXPORT int exact_pairs(int threads, const Integrals *in, const int *pairs, int64
             do {
                 int64_t bra = __atomic_fetch_add(next, 1, __ATOMIC_RELAXED);
                 if (bra >= npair) break;
-                bra_pair(&work, in, pairs, bra, density, groups, sizes, cut);
+                bra_pair(&work, integrals, pairs, bra, density, groups, sizes, cut);
             } while (now() < deadline);
 #pragma omp critical
             for (int64_t n = 0; n < lanes * lanes; n++)
