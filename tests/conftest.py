@@ -4,7 +4,6 @@ import re
 import shutil
 import signal
 import threading
-from pathlib import Path
 
 import pytest
 from threadpoolctl import threadpool_limits
@@ -28,15 +27,27 @@ def pytest_configure(config):
             config.mock_device = mock_gpu.install(ROOT / "build" / "mock_gpu")
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    patterns = [line for line in Path(__file__).with_name("thorough.txt").read_text().splitlines() if line[0] != "#"]
+def _is_thorough(item, case_ids):
+    """Beyond those marked so: every test on the mock GPU, and the cases that a test's own mark sets apart."""
+    if "fake_device" in item.fixturenames or "emulated" in item.name:
+        return True
+    for name, when_listed in (("thorough_cases", True), ("quick_cases", False)):
+        mark = item.get_closest_marker(name)
+        if mark:
+            assert set(mark.args) <= case_ids, f"{item.nodeid}: {name} names a case that it lacks"
+            return (item.callspec.id in mark.args) == when_listed
+    return False
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_pycollect_makeitem():
+    made = yield
+    items = [item for item in made if isinstance(item, pytest.Function)] if isinstance(made, list) else []
+    case_ids = {item.callspec.id for item in items if hasattr(item, "callspec")}
     for item in items:
-        is_mocked = "fake_device" in item.fixturenames or "emulated" in item.name
-        if (is_mocked or any(re.search(pattern, item.nodeid) for pattern in patterns)) and not item.get_closest_marker(
-            "gpu"
-        ):
+        if not item.get_closest_marker("gpu") and _is_thorough(item, case_ids):
             item.add_marker(pytest.mark.thorough)
+    return made
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -42,6 +42,16 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.quick_cases(
+    "README.md",
+    "contributing.md",
+    "method.md",
+    "paper-tables.md",
+    "performance.md",
+    "routes.md",
+    "upgrading.md",
+    "validation.md",
+)
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_lead_somewhere(page, folder, capsys):
     names, printed = {"__name__": "__main__"}, ""
@@ -75,6 +85,7 @@ def test_the_readmes_two_commands(folder):
     assert gpu_hirsh.load("dimer.json").e_total == pytest.approx(-151.9316, abs=3e-4)
 
 
+@pytest.mark.thorough
 def test_the_slurm_example(folder, monkeypatch):
     """With stand-ins for sbatch and scancel that run the job script here."""
     for name, script in {

@@ -83,7 +83,7 @@ def test_the_root_and_the_init_files_hold_next_to_nothing():
 
 
 def test_no_folder_is_a_heap():
-    tops = PACKAGE, ROOT / "kernels", ROOT / "tests"
+    tops = PACKAGE, ROOT / "kernels", ROOT / "tests", ROOT / "bench"
     for folder in (path for top in tops for path in (top, *top.rglob("*/")) if "scf_cache" not in path.parts):
         code = [path for path in folder.glob("*.*") if path.suffix in (".py", ".c", ".h", ".cu", ".js", ".html")]
         assert len([path for path in code if path.stem != "__init__"]) <= 11, folder

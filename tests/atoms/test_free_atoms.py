@@ -38,6 +38,7 @@ def test_the_nitrogen_dianion():
     )
 
 
+@pytest.mark.thorough_cases("Cr", "Cu", "Pd", "W")
 @pytest.mark.parametrize(
     "symbol", [pytest.param(s, marks=[pytest.mark.slow] * (s not in SAMPLE)) for s in ELEMENTS[1:87]]
 )
@@ -56,6 +57,7 @@ def test_atoms_and_ions_converge(symbol):
     assert (np.diff([ion.energy for n, ion in ions.items() if n <= neutral]) < -0.1).all()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("symbol", "limit"),
     [("Ti", -848.405997), ("Cr", -1043.356376), ("Fe", -1262.443665), ("Cu", -1638.963742)],
@@ -80,6 +82,7 @@ def test_a_lanthanides_4f_shell_is_inside_or_outside_the_ecp():
     assert {(4, 6, 0, 0), (2, 0, 1, 7)} <= set(candidates(64, 54, 10))  # it could be either
 
 
+@pytest.mark.thorough
 def test_cerium_with_4f_outside_its_ecp_finds_its_ground_state():
     solver = AtomSolver(isolated_atom(gto.M(atom="Ce", basis="sbkjc", ecp="sbkjc", verbose=0), 0), HARTREE_FOCK)
     with_f, without_f = solver.solve((4, 6, 1, 1)).energy, solver.solve((3, 6, 3, 0)).energy
@@ -87,6 +90,7 @@ def test_cerium_with_4f_outside_its_ecp_finds_its_ground_state():
     assert with_f < without_f - 0.05
 
 
+@pytest.mark.quick_cases("lda,vwn")
 @pytest.mark.parametrize("xc", ["lda,vwn", "pbe0", "tpss"])
 def test_kohn_sham_atoms(xc):
     mol = gto.M(atom="N", basis="6-31g*", spin=3, verbose=0)
@@ -123,6 +127,7 @@ def test_an_unwritable_cache_costs_only_time(water, monkeypatch):
     assert_fields(gpu_hirsh.decompose(solve()), water, 1e-8)
 
 
+@pytest.mark.thorough
 def test_processes_share_a_cache(tmp_path):
     environment = os.environ | {"GPU_HIRSH_CACHE": str(tmp_path / "cache"), "OMP_NUM_THREADS": "1"}
     command = [

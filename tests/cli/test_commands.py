@@ -156,6 +156,7 @@ def test_a_file_that_fails_at_the_end_loses_nothing(monkeypatch, capsys):
     assert "O1-H2" in shown.out and "gone/out.json" in shown.err and os.path.exists("kept-pairs.csv")
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
 def test_a_full_standard_output():
     with open("/dev/full", "w") as full:
@@ -172,6 +173,7 @@ def test_ctrl_c_during_the_import():
     assert (done.returncode, done.stderr) == (130, "gpu-hirsh: error: interrupted\n")
 
 
+@pytest.mark.quick_cases("True")
 @pytest.mark.parametrize("terminal", [True, False])
 def test_progress_shows_only_on_a_terminal(terminal):
     code = "import time; from gpu_hirsh.support.progress import progress\n"

@@ -13,7 +13,18 @@ import gpu_hirsh
 from gpu_hirsh.cli import main
 from gpu_hirsh.energy import correlation
 from gpu_hirsh.errors import ConvergenceError, InputError, MemoryLimitError, UnsupportedError
-from tests.support.molecules import DATA, METHYL, ROOT, SKEWED_WATER, TINY, WATER, assert_fields, quietly, solve
+from tests.support.molecules import (
+    DATA,
+    METHYL,
+    MOLECULES,
+    ROOT,
+    SKEWED_WATER,
+    TINY,
+    WATER,
+    assert_fields,
+    quietly,
+    solve,
+)
 
 FITTED = {"route": "r-space", "eri": "df"}
 HYDROXYL = {"atom": "O 0 0 0; H 0.2 0.5 0.8", "basis": "6-31g", "spin": 1}
@@ -26,6 +37,7 @@ def water_mp2():
     return mp.MP2(solve(SKEWED_WATER, "6-31g")).run()
 
 
+@pytest.mark.quick_cases("water_mp2-df", "lih_ccsd-df", "h2_stretched_casscf-df", "lih_casscf-df")
 @pytest.mark.parametrize("eri", ["exact", "df"])
 @pytest.mark.parametrize("name", ["water_mp2", "lih_ccsd", "h2_stretched_casscf", "lih_casscf"])
 def test_reference_cases(name, eri):
@@ -60,6 +72,15 @@ SOLVERS = {
 }
 
 
+@pytest.mark.quick_cases(
+    "mp2, frozen core",
+    "mp2, frozen virtuals",
+    "unrestricted mp2",
+    "unrestricted casci",
+    "an excited state",
+    "fci",
+    "unrestricted fci",
+)
 @pytest.mark.parametrize("name", SOLVERS)
 def test_the_parts_add_up(name, monkeypatch):
     monkeypatch.setattr(correlation, "_POOR_FIT", 2e-3)  # so that the deficit cannot hide a wrong factor
@@ -80,6 +101,7 @@ def test_a_broken_bond():
     assert gpu_hirsh.populations(solver).sedi[0, 1] == pytest.approx(result.sedi[0, 1], abs=1e-6)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "solvers",
     [(mp.RMP2, mp.UMP2), (cc.RCCSD, cc.UCCSD), (lambda f: mcscf.CASCI(f, 4, 4), lambda f: mcscf.UCASCI(f, 4, 4))],
@@ -90,6 +112,7 @@ def test_unrestricted_equals_restricted_for_a_closed_shell(solvers):
     assert_fields(one, other, 1e-5)
 
 
+@pytest.mark.thorough
 def test_far_apart_molecules_are_as_alone():
     parts = WATER, "Li 40 0 0; H 40 0 1.6"
     both, *alone = (
@@ -101,6 +124,7 @@ def test_far_apart_molecules_are_as_alone():
     np.testing.assert_allclose(both.e_int_correlation, block_diag(*(r.e_int_correlation for r in alone)), atol=1e-5)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(2))
 def test_rotations_among_the_orbitals_change_nothing(seed):
     occupied, virtual, core, active = (ortho_group.rvs(size, random_state=seed) for size in (5, 8, 3, 4))
@@ -180,8 +204,9 @@ def test_an_approximation_to_ccsd_keeps_its_name():
     assert result.settings["method"] == "cc2" and result.e_total == pytest.approx(solver.e_tot, abs=1e-8)
 
 
+@pytest.mark.thorough
 def test_too_little_memory_is_refused_before_any_work():
-    solver = mp.MP2(solve(str(ROOT / "bench" / "molecules" / "glycine.xyz"), "6-31g", fitted=True)).run()
+    solver = mp.MP2(solve(str(MOLECULES / "glycine.xyz"), "6-31g", fitted=True)).run()
     needed = []
     for source in (solver._scf, solver):
         with pytest.raises(MemoryLimitError, match="raise max_memory") as refusal:
@@ -190,6 +215,7 @@ def test_too_little_memory_is_refused_before_any_work():
     assert needed[1] > needed[0]
 
 
+@pytest.mark.quick_cases("mp2")
 @pytest.mark.parametrize("method", ["mp2", "CCSD", "casscf(4,4)"])
 def test_on_the_command_line(method, tmp_path):
     water, out = str(ROOT / "examples" / "water.xyz"), str(tmp_path / "out.json")

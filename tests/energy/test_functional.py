@@ -8,6 +8,14 @@ CLOSED = {"basis": "6-31g", "method": "RKS"}
 OPEN = {"atom": METHYL, "basis": "6-31g", "spin": 1}
 
 
+@pytest.mark.quick_cases(
+    "RKS-lda,vwn-matrix",
+    "RKS-lda,vwn-r-space",
+    "RKS-pbe-matrix",
+    "RKS-pbe-r-space",
+    "RKS-b3lyp-matrix",
+    "RKS-b3lyp-r-space",
+)
 @pytest.mark.parametrize("route", ["matrix", "r-space"])
 @pytest.mark.parametrize(
     "system",
@@ -21,6 +29,7 @@ def test_adds_up(system, route):
     assert -0.45 < result.e_int_fock[0, 1] < -0.25
 
 
+@pytest.mark.thorough_cases("hse06")
 @pytest.mark.parametrize("xc", ["pbe", "camb3lyp", "hse06"])
 def test_fitted(xc):
     assert abs(gpu_hirsh.decompose(solve(**CLOSED, xc=xc, fitted=True)).e_remainder) < 1e-7
@@ -58,6 +67,7 @@ def with_vv10(mol):
     return mean_field
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
@@ -75,6 +85,7 @@ def test_what_is_in_the_remainder_is_named(make, cause):
     assert result.e_total + result.e_remainder == pytest.approx(mean_field.e_tot, abs=1e-12)
 
 
+@pytest.mark.quick_cases("matrix")
 @pytest.mark.parametrize("route", ["matrix", "r-space"])
 def test_unscaled_pairs_are_those_of_the_bare_determinant(route):
     mean_field = solve(basis="6-31g", method="RKS", xc="camb3lyp")

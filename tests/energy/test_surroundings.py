@@ -45,6 +45,7 @@ SOURCES = {
 }
 
 
+@pytest.mark.quick_cases("point charges", "field", "x2c", "casci among charges")
 @pytest.mark.parametrize("name", SOURCES)
 def test_nothing_is_left_unexplained(name):
     source = SOURCES[name]().run()
@@ -60,6 +61,7 @@ def test_an_atom_in_a_field_has_the_energy_of_its_charge_and_dipole():
     assert_fields(result, {"e_environment": -moments @ FIELD, "e_unexplained": 0}, 1e-6)
 
 
+@pytest.mark.thorough
 def test_a_far_ion_takes_borns_energy_alone():
     def solvated(atoms):
         return gpu_hirsh.decompose(scf.RHF(water(atoms, charge=1)).PCM().run(), weights="becke").e_environment
@@ -69,6 +71,7 @@ def test_a_far_ion_takes_borns_energy_alone():
         np.testing.assert_allclose(solvated("Li 0 0 0; He 0 0 30"), [solvated("Li 0 0 0")[0], 0], atol=1e-5)
 
 
+@pytest.mark.quick_cases("b3lyp-d3bj-None")
 @pytest.mark.parametrize(
     ("xc", "correction"), [("b3lyp-d3bj", None), ("pbe", "d3zero"), ("pbe0", "d3bjatm"), ("pbe-d4", None)]
 )
@@ -91,6 +94,7 @@ def test_a_files_dispersion_is_split_once_it_is_named(tmp_path):
     assert_fields(gpu_hirsh.load(tmp_path / "saved.json"), result, 0)
 
 
+@pytest.mark.thorough
 def test_ghost_atoms_have_no_dispersion_in_any_pyscf(monkeypatch):
     monkeypatch.setattr(dispersion, "_get_dispersion_mol", lambda mol: (mol, np.arange(mol.natm)), raising=False)
     haunted = scf.RHF(water(f"{SKEWED_WATER}; ghost-O 0 0 3")).set(disp="d4").run()
@@ -107,6 +111,7 @@ def test_ghost_atoms_have_no_dispersion_in_any_pyscf(monkeypatch):
     assert corrected.e_binding - plain.e_binding == pytest.approx(whole - sum(free), abs=1e-8)
 
 
+@pytest.mark.thorough
 def test_what_is_left_is_warned_of():
     mean_field = scf.RHF(water()).PCM().run()
     mean_field.e_tot += 2e-4
@@ -121,6 +126,7 @@ def test_a_solvent_that_has_not_settled_is_named():
     assert abs(result.e_unexplained) > 1e-5 and "a solvent that has not settled" in " ".join(result.warnings)
 
 
+@pytest.mark.quick_cases("hf")
 @pytest.mark.parametrize("method", ["hf", "mp2", "casscf(2,2)"])
 def test_a_solvent_on_the_command_line(method, tmp_path, capsys):
     words = ["run", str(ROOT / "examples" / "water.xyz"), "--basis", "6-31g", "--method", method, "--solvent"]

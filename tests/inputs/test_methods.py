@@ -42,6 +42,7 @@ def test_a_correlated_fchk_is_checked_against_its_scf_energy(tmp_path):
         assert ("unknown" not in quietly(tmp_path / "mp2.fchk", grid="coarse").remainder_cause) == is_right
 
 
+@pytest.mark.thorough
 def test_the_cache_knows_a_functional_by_its_definition(monkeypatch):
     def free_oxygen():
         return gpu_hirsh.decompose(dft.RKS(water(), xc="b3lyp").run(), grid="coarse").e_free_atom[0]
@@ -56,6 +57,7 @@ def test_the_cache_knows_a_functional_by_its_definition(monkeypatch):
         dft.libxc._get_system_xc.cache_clear()
 
 
+@pytest.mark.thorough
 def test_the_scfs_own_omega_and_definition():
     tuned = dft.RKS(water(), xc="lc_wpbe").set(omega=0.25).run()
     assert abs(gpu_hirsh.decompose(tuned).e_remainder) < 1e-7
@@ -65,6 +67,7 @@ def test_the_scfs_own_omega_and_definition():
     )
 
 
+@pytest.mark.quick_cases("hf")
 @pytest.mark.parametrize("xc", ["hf", "pbe0"])
 def test_a_scanner_that_has_moved_on_lends_nothing(xc):
     mean_field = (scf.RHF(water()) if xc == "hf" else dft.RKS(water(), xc=xc)).density_fit().run()
@@ -86,6 +89,7 @@ def test_a_shared_out_level_is_no_triplet():
     np.testing.assert_allclose(quietly(mean_field, gpu_hirsh.populations).spin_populations, 0)
 
 
+@pytest.mark.thorough
 def test_a_known_cause_explains_only_a_size_that_it_could_have():
     mean_field = scf.RHF(water()).PCM().run()
     assert quietly(mean_field).remainder_cause == "a solvent model"

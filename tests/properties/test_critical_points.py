@@ -64,6 +64,7 @@ def assert_true_points(found, mol, density):
     assert np.abs(values[1:, saddles]).max(initial=0) < 1e-7
 
 
+@pytest.mark.quick_cases("qtaim_ethene")
 @pytest.mark.parametrize("name", ["qtaim_ethene", "qtaim_water_dimer"])
 def test_as_aimall_has_them(name):
     theirs, mean_field = peer(name)
@@ -82,6 +83,7 @@ def test_as_aimall_has_them(name):
         np.testing.assert_allclose(found.paths[row][[0, -1]], found.coordinates[found.ends[row]], atol=0.05)
 
 
+@pytest.mark.quick_cases("far apart", "an atom")
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_none_is_missing(name):
     atoms, expected = SYSTEMS[name]
@@ -97,6 +99,7 @@ def test_a_circle_of_points_in_the_tail_is_left_out(atoms):
     assert counts(gpu_hirsh.critical_points(solve(atoms, "cc-pvdz"))) == (1, 0, 0)
 
 
+@pytest.mark.thorough
 def test_a_ring_point_about_to_merge_with_a_bond_point():
     def opened(angle):
         """H3+, whose long side loses its bond."""
@@ -128,6 +131,7 @@ def test_a_search_that_finds_too_many_stops_and_says_so(monkeypatch):
         assert counts(gpu_hirsh.critical_points(solve(CYCLOPROPANE, "sto-3g"))) == (9, 0, 0)
 
 
+@pytest.mark.thorough
 def test_an_attractor_an_ecp_and_a_correlated_density():
     found = gpu_hirsh.critical_points(solve("Li 0 0 0; Li 0 0 2.7", "6-31g*"))
     assert found.kinds[2:] == ["non-nuclear", "bond", "bond"] and found.ends[3:].tolist() == [[0, 2], [1, 2]]
@@ -146,6 +150,7 @@ def test_on_every_back_end(tuned):
     np.testing.assert_allclose(found.eigenvalues[3:], expected.eigenvalues[3:], atol=1e-6)
 
 
+@pytest.mark.thorough
 def test_they_print_save_and_go_into_tables_and_data_sets(tmp_path, capsys):
     saved, water = tmp_path / "points.json", ROOT / "examples" / "water.molden"
     assert main(["critical-points", str(water), "--json", str(saved), "--csv", str(tmp_path / "w")]) == 0

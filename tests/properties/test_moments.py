@@ -14,6 +14,7 @@ def moments_of(source, **keywords):
     return quietly(source, gpu_hirsh.populations, moments=True, **keywords)
 
 
+@pytest.mark.quick_cases("mbis_amino")
 @pytest.mark.parametrize("name", ["mbis_amino", "mbis_methanol", "mbis_nacl"])
 def test_as_psi4_has_them(name):
     theirs, mean_field = peer(name)
@@ -24,6 +25,7 @@ def test_as_psi4_has_them(name):
     np.testing.assert_allclose(found.core_charges + found.valence_charges, found.charges, atol=1e-5)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["qtaim_ethene", "qtaim_water_dimer"])
 def test_basins_as_aimall_has_them(name):
     theirs, mean_field = peer(name)
@@ -50,6 +52,7 @@ def assert_they_add_up(found, mol, density, tolerance):
     np.testing.assert_allclose(shifted(own, places).sum(axis=0)[:20], whole[:20], atol=tolerance)
 
 
+@pytest.mark.thorough_cases("isa", "qtaim", "tfvc")
 @pytest.mark.parametrize("weights", WEIGHTS)
 def test_they_add_up_to_the_molecules(weights):
     mean_field = solve(SKEWED_WATER, "6-31g*")

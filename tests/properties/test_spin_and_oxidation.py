@@ -35,6 +35,7 @@ def test_a_closed_shell_has_them_only_with_the_moments():
     assert not gpu_hirsh.populations(solve(), moments=True).local_spins.any()
 
 
+@pytest.mark.quick_cases("sulfate", "hydroxide")
 @pytest.mark.parametrize(
     ("molecule", "fragments", "states"),
     [

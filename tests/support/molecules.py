@@ -17,6 +17,7 @@ from gpu_hirsh.results.fields import ATOM_FIELDS, PAIR_FIELDS
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
 FIELD = DATA / "field"
+MOLECULES = DATA / "molecules"
 WATER = "O 0 0 0; H 0 0.7527 0.5648; H 0 -0.7527 0.5648"
 METHYL = "C 0 0 0; H 0 1.073 0; H 0.929245 -0.5365 0; H -0.929245 -0.5365 0"
 SKEWED_WATER = "O 0.1 0 0.05; H 0.2 0.7527 0.5648; H -0.1 -0.8 0.6"

@@ -18,6 +18,7 @@ def triangle(shift):
     return solve(f"Li 0 {1.73 + shift} 0; Li 1.5 -0.865 0; Li -1.5 -0.865 0", "6-31g*", charge=1)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("route", "eri"), [("r-space", "df"), ("r-space", "exact"), ("matrix", "exact"), ("matrix", "df")]
 )
@@ -47,6 +48,7 @@ def test_through_tables_and_files(tmp_path):
     assert gpu_hirsh.analyse(tmp_path / "li.molden", **COARSE).charges[2] == pytest.approx(-1.067, abs=2e-3)
 
 
+@pytest.mark.thorough
 def test_the_charges_no_longer_jump_and_a_path_warns_where_they_do():
     frames = [triangle(shift) for shift in (0, 0.15, -0.5, -0.6)]
     own = [gpu_hirsh.analyse(frame, **COARSE) for frame in frames[:2]]

@@ -28,6 +28,7 @@ def test_charges_are_psi4s(name):
     assert gpu_hirsh.populations(mean_field, weights="mbis").charges == pytest.approx(expected["charges"], abs=1e-4)
 
 
+@pytest.mark.quick_cases("Li H", "K H")
 @pytest.mark.parametrize("name", DIATOMICS)
 def test_no_other_start_ends_lower(name):
     atom = "{} 0 0 0; {} 0 0 {}".format(*name.split(), DIATOMICS[name])

@@ -14,9 +14,10 @@ from gpu_hirsh.space.cores import with_cores
 from gpu_hirsh.space.density import total_density
 from gpu_hirsh.weights.qtaim.attractors import find_attractors
 from tests.support.files import checkpoint
-from tests.support.molecules import DATA, ROOT, SKEWED_WATER, assert_fields, paper_geometry, quietly, solve
+from tests.support.molecules import DATA, MOLECULES, SKEWED_WATER, assert_fields, paper_geometry, quietly, solve
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["h2o", "co", "lif", pytest.param("c2h4", marks=pytest.mark.slow)])
 def test_zero_flux_and_grid_convergence(name):
     mean_field = solve(paper_geometry(name), "cc-pvdz")
@@ -35,11 +36,13 @@ def test_a_non_nuclear_attractor_is_shared():
     assert np.abs(found.charges).max() < 1e-4 and found.sum_rule_residual < 5e-3
 
 
+@pytest.mark.thorough
 def test_a_poor_projection_is_warned_of():
     with pytest.warns(gpu_hirsh.GpuHirshWarning, match="project poorly"):
         gpu_hirsh.decompose(solve(paper_geometry("co"), "cc-pvtz"), weights="qtaim")
 
 
+@pytest.mark.quick_cases("df")
 @pytest.mark.parametrize("eri", ["df", "exact"])
 def test_water_as_aimall_has_it(eri):
     theirs = json.loads((DATA / "peers" / "water.json").read_text())
@@ -52,6 +55,7 @@ def test_water_as_aimall_has_it(eri):
     np.testing.assert_allclose(ours.iqa_e_int_fock.sum(axis=1) / 2, theirs["half_exchange_with_rest"], atol=3e-4)
 
 
+@pytest.mark.thorough
 def test_a_basin_that_rays_leave_and_enter_again():
     """Between chloride and fluoromethane, carbon's basin reaches through the hydrogens' in thin sheets."""
     atoms = "C 0 0 0; F 0 0 1.43; Cl 0 0 -3.1; H 1.03 0 -0.33; H -0.515 0.892 -0.33; H -0.515 -0.892 -0.33"
@@ -60,9 +64,10 @@ def test_a_basin_that_rays_leave_and_enter_again():
     assert np.ptp(found.charges[3:]) < 1e-4
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["cyclopropane", "tetrahedrane"])
 def test_a_ring_and_a_cage_converge(name):
-    mean_field, keywords = solve(str(ROOT / "bench" / "molecules" / f"{name}.xyz"), "6-31g"), {"route": "r-space"}
+    mean_field, keywords = solve(str(MOLECULES / f"{name}.xyz"), "6-31g"), {"route": "r-space"}
     coarse, default = (
         quietly(mean_field, weights="qtaim", eri="df", grid=g, **keywords) for g in ("coarse", "default")
     )
@@ -71,6 +76,7 @@ def test_a_ring_and_a_cage_converge(name):
     assert np.abs(default.zero_flux_error).max() < np.abs(coarse.zero_flux_error).max()
 
 
+@pytest.mark.thorough
 def test_the_exchange_within_sulphur_converges():
     mean_field = solve("S 0 0 0; O 0 1.2371 0.7215; O 0 -1.2371 0.7215", "6-31g*")
     default, fine = (
@@ -80,6 +86,7 @@ def test_the_exchange_within_sulphur_converges():
     assert_fields(default, {name: getattr(fine, name) for name in ("e_self", "e_int", "iqa_e_self", "iqa_e_int")}, 3e-4)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("grid", [(30, 26), (90, 26)])
 def test_the_stated_errors_are_those_of_a_poor_grid(grid, tmp_path):
     good = gpu_hirsh.decompose(solve(), weights="qtaim", route="r-space")

@@ -11,7 +11,7 @@ from gpu_hirsh.errors import ConvergenceError, InputError
 from gpu_hirsh.settings.keywords import WEIGHTS
 from gpu_hirsh.weights import hirshfeld_i, isa, mbis
 from gpu_hirsh.weights.fixed_point import Solver
-from tests.support.molecules import DATA, METHYL, ROOT, assert_fields, paper_geometry, quietly, solve
+from tests.support.molecules import DATA, METHYL, MOLECULES, assert_fields, paper_geometry, quietly, solve
 
 HORTON = json.loads((DATA / "horton_part.json").read_text())
 RADICAL = {"atom": "O 0 0 0; H 0.2 0.5 0.8", "basis": "6-31g", "method": "UHF", "spin": 1}
@@ -43,6 +43,7 @@ def test_adds_up_for_an_open_shell(weights, route):
     assert 0.9 < result.spin_populations[0] < 1.15
 
 
+@pytest.mark.thorough_cases("cpu-qtaim-r-space")
 @pytest.mark.parametrize("route", ["matrix", "r-space"])
 @pytest.mark.parametrize("weights", WEIGHTS[1:])
 def test_on_every_back_end(tuned, weights, route):
@@ -67,8 +68,9 @@ def test_heavy_atoms_and_ecps(weights):
         assert 0 < gpu_hirsh.populations(solve(basis="def2-svp", **system), weights=weights).charges[0] < 0.35
 
 
+@pytest.mark.thorough
 def test_isa_settles_for_buried_atoms_even_on_a_poor_grid():
-    mean_field = solve(str(ROOT / "bench" / "molecules" / "caffeine.xyz"), "6-31g", fitted=True)
+    mean_field = solve(str(MOLECULES / "caffeine.xyz"), "6-31g", fitted=True)
     found = quietly(mean_field, gpu_hirsh.populations, weights="isa", grid=(25, 86))
     assert found.sweeps < 300 and not any("drifting" in warning for warning in found.warnings)
 

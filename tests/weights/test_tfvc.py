@@ -8,6 +8,7 @@ from gpu_hirsh.weights import tfvc
 from tests.support.molecules import paper_geometry, solve
 
 
+@pytest.mark.thorough
 def test_triplet_water_as_apost_3d_has_it(monkeypatch):
     atoms = "O 0 0 0.09133868; H 0 2.21984914 -0.36535472; H 0 -2.21984914 -0.36535472"
     mean_field = gto.M(atom=atoms, unit="bohr", basis="cc-pvtz", spin=2, verbose=0).UKS(xc="b3lypg").run()

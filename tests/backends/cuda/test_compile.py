@@ -22,7 +22,9 @@ def nvrtc():
     return ctypes.CDLL(str(library[0].locate()))
 
 
-@pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90"])
+@pytest.mark.parametrize(
+    "architecture", ["sm_80", *(pytest.param(name, marks=pytest.mark.thorough) for name in ("sm_75", "sm_90"))]
+)
 @pytest.mark.parametrize(("name", "real"), [(name, real) for name in kernel_names() for real in precisions(name)])
 def test_compiles_without_spills(nvrtc, name, real, architecture):
     program, size = ctypes.c_void_p(), ctypes.c_size_t()

@@ -59,6 +59,7 @@ def test_the_self_checks_cases(backend):
     assert not self_check._faults(backend)
 
 
+@pytest.mark.thorough
 def test_the_sanitizers_do_catch_faults(sanitized):
     source = 'extern "C" __global__ void faulty(double *a) { a[0] += 1; a[threadIdx.x + 1] = 2; }'
     path = sanitized.build(source, "faulty")

@@ -1,4 +1,4 @@
-"""What whole jobs ask of the device. bench/gpu_budget.py counts the same for a large molecule."""
+"""What whole jobs ask of the device. bench/gpu/budget.py counts the same for a large molecule."""
 
 from unittest.mock import Mock
 

@@ -21,6 +21,7 @@ CASES = {
 }
 
 
+@pytest.mark.quick_cases("Li2, where exchange counts", "minimal basis", "radical")
 @pytest.mark.parametrize("name", CASES)
 def test_it_is_the_true_distance_from_real_space(name):
     molecule, keywords = CASES[name]

@@ -13,6 +13,7 @@ from tests.support.files import FILES, MADE, checkpoint, written_by_pyscf
 from tests.support.molecules import METHYL, WATER, paper_geometry, quietly, solve
 
 
+@pytest.mark.quick_cases("Ne", "h2o_dimer.xyz")
 @pytest.mark.parametrize(
     "system",
     [
@@ -41,6 +42,7 @@ def test_an_unconverged_checkpoint():
         assert "not converged" in quietly(MADE / "unconverged.chk", function).warnings[0]
 
 
+@pytest.mark.quick_cases("b3lyp-None-checkpoint", "b3lyp-None-written_by_pyscf")
 @pytest.mark.parametrize("write", [checkpoint, written_by_pyscf])
 @pytest.mark.parametrize(("made", "read"), [("b3lyp", None), ("pbe0", "pbe"), ("b3lyp5", "b3lyp")])
 def test_a_wrong_functional_is_named(write, made, read, tmp_path):

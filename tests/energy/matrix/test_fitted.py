@@ -43,6 +43,7 @@ def test_fitting_after_an_exact_scf_reports_the_gap(water, auxbasis):
     assert_fields(result, {"e_self": water.e_self, "e_int": water.e_int}, 2e-4)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("eri", ["exact", "df"])
 def test_screening_skips_work_and_moves_nothing(eri):
     full, screened = (

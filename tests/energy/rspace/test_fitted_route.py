@@ -37,6 +37,7 @@ def test_reference(name, grid, tolerance):
     assert_fields(gpu_hirsh.decompose(mean_field, grid=grid, **FITTED), expected, tolerance)
 
 
+@pytest.mark.quick_cases("radical", "one electron", "hybrid")
 @pytest.mark.parametrize("name", HARD)
 def test_every_field_is_that_of_the_exact_route(name):
     mean_field = solve(**HARD[name])
@@ -51,6 +52,7 @@ def _fuzzy_cells(points):
     return weights / weights.sum(axis=0)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("weights", ["becke", _fuzzy_cells], ids=["becke", "own"])
 def test_sharp_weights_converge_with_either_kind_of_potential(weights):
     fine = gpu_hirsh.decompose(solve(), route="r-space", eri="exact", weights=weights, pair_grid="fine")
@@ -58,6 +60,7 @@ def test_sharp_weights_converge_with_either_kind_of_potential(weights):
         assert_fields(gpu_hirsh.decompose(solve(), route="r-space", eri=eri, weights=weights), fine, 2e-4)
 
 
+@pytest.mark.thorough
 def test_sharp_weights_lose_none_of_a_heavy_atoms_repulsion():
     mean_field = solve(**HARD["all-electron iodine"])
     smooth, sharp = (quietly(mean_field, weights=weights, **FITTED) for weights in ("hirshfeld", "becke"))
@@ -65,6 +68,7 @@ def test_sharp_weights_lose_none_of_a_heavy_atoms_repulsion():
     assert abs(quietly(mean_field, weights="qtaim", route="r-space", eri="exact").e_remainder) < 1.5e-4
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("weights", ["hirshfeld", "becke"])
 def test_on_every_back_end(tuned, weights):
     mean_field = solve(SKEWED_WATER, "6-31g", "UKS", "camb3lyp", charge=1, spin=1)
@@ -74,6 +78,7 @@ def test_on_every_back_end(tuned, weights):
     )
 
 
+@pytest.mark.thorough
 def test_screening_and_local_fits_save_work_and_move_little(monkeypatch):
     mean_field = solve(CHAIN, "6-31g")
     whole = gpu_hirsh.decompose(mean_field, screening=0, **FITTED)
@@ -90,6 +95,7 @@ def test_nothing_is_projected_on_the_whole_basis(monkeypatch):
     assert gpu_hirsh.decompose(solve(), **FITTED).projection_error is None
 
 
+@pytest.mark.thorough
 def test_auto_fits_a_fitted_or_large_scf_and_says_so():
     for mean_field, eri in ((solve(), "exact"), (solve(fitted=True), "df"), (solve(CHAIN, "6-31g"), "df")):
         result = gpu_hirsh.decompose(mean_field, route="r-space")
@@ -107,12 +113,14 @@ def test_an_auxiliary_basis_of_the_users():
         gpu_hirsh.decompose(mean_field, route="r-space", auxbasis={"default": gto.etbs([(0, 6, 0.3, 3.0)])})
 
 
+@pytest.mark.thorough
 def test_screening_leaves_the_hole_in_an_ecps_core_empty():
     mean_field = solve("Au 0 0 0; Cl 0 0 2.2", "def2-svp", ecp="def2-svp")
     screened, whole = (quietly(mean_field, grid="fine", screening=cut, **FITTED) for cut in (1e-12, 0))
     assert_fields(screened, {"e_int_nuclear": whole.e_int_nuclear}, 2e-6)
 
 
+@pytest.mark.thorough
 def test_far_centres_see_a_patch_through_its_proxies(monkeypatch):
     mean_field, nodes, proxies = solve(CHAIN, "6-31g"), set(), Box.proxies
     monkeypatch.setattr(Box, "proxies", lambda box, *given: nodes.add(box.order) or proxies(box, *given))
@@ -123,6 +131,7 @@ def test_far_centres_see_a_patch_through_its_proxies(monkeypatch):
     assert_fields(found, {name: getattr(direct, name) for name in ("e_int", "e_int_coulomb", "e_int_nuclear")}, 5e-6)
 
 
+@pytest.mark.thorough
 def test_large_populations_are_those_of_the_whole_projection(monkeypatch):
     mean_field = solve(f"{CHAIN}; O 0 3 0; H 0 3.97 0", "6-31g", "UHF", spin=1)
     whole = quietly(mean_field, gpu_hirsh.populations)

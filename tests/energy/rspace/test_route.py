@@ -8,6 +8,7 @@ from gpu_hirsh.backends.base import PairPoints
 from gpu_hirsh.backends.choose import choose_backend
 from gpu_hirsh.energy.rspace.double_sum import subtracted_sums
 from gpu_hirsh.grids.molecular import molecular_grid
+from gpu_hirsh.plan.levels import FINE
 from tests.support.molecules import assert_fields, case
 
 
@@ -33,7 +34,7 @@ def test_the_subtraction_on_two_gaussians(tuned):
         potential = (erf(np.sqrt(exponents) * r) / r).sum(axis=0)
         return grid.points, gaussians.sum(axis=0) * grid.volumes, gaussians / gaussians.sum(axis=0), potential
 
-    _, charges, weights, potential = sampled("fine")
+    _, charges, weights, potential = sampled(FINE.density_grid)
     local = (weights * charges * potential) @ weights.T
     points, charges, weights, _ = sampled((24, 110))
     put = backend.to_device

@@ -27,6 +27,7 @@ def test_the_warning_names_the_cause(name, words):
     assert words in warned(name)[1]
 
 
+@pytest.mark.thorough
 def test_a_functional_with_the_right_mean_level_is_not_enough():
     assert "no converged m06-2x" in warned("water_wb97xd.wfn", xc="m06-2x")[1]
     result = quietly(FIELD / "water_wb97xd.wfn", xc="hyb_gga_xc_wb97x_d")
@@ -41,6 +42,7 @@ def test_lost_functions_show_in_the_occupied_orbitals_alone(tmp_path):
     assert "dropped the h" in warned(tmp_path / "a.molden")[1]
 
 
+@pytest.mark.thorough
 def test_few_digits_are_mended_with_a_warning():
     (rough, said), (exact, nothing) = (warned(f"cp2k_{n}.molden", xc="pbe") for n in ("default_digits", "ndigits9"))
     assert "NDIGITS" in said and not nothing and rough.charges == pytest.approx(exact.charges, abs=2e-3)

@@ -36,6 +36,7 @@ def test_energy(name):
     assert ["lost its contractions" in warning for warning in result.warnings] == [True] * (".wf" in name)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("route", ["matrix", "r-space"])
 def test_on_every_back_end(tuned, route):
     path = FILES / "ch3_rohf_sto3g_g03.fchk"
@@ -84,6 +85,7 @@ def test_a_molden_file_gives_what_its_scf_gives(system, tmp_path):
     assert_fields(quietly(written_by_pyscf(solve(**system), tmp_path)), quietly(solve(**system)), 2e-6)
 
 
+@pytest.mark.thorough
 def test_dft_files_say_which_expression_was_used(tmp_path):
     path = FILES / "water_hfs_321g.fchk"
     assert abs(gpu_hirsh.decompose(path).e_remainder) < 1e-4
@@ -115,6 +117,7 @@ def test_refusals(name, cause):
         gpu_hirsh.decompose(FILES / name)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "name",
     ["water_sto3g_hf_g03.fchk", "nh3_orca.molden", "ethanol.mkl", "h2o_sto3g.wfn", "water_sto3g_hf.wfx"],

@@ -22,6 +22,7 @@ def split(source):
     return result
 
 
+@pytest.mark.quick_cases("pbe-d3bj-None", "pbe-d4-None")
 @pytest.mark.parametrize(
     ("xc", "disp"), [("pbe-d3bj", None), ("pbe-d4", None), ("pbe", "d3zero"), ("pbe-d3bjatm", None)]
 )
@@ -31,6 +32,7 @@ def test_dispersion_is_the_scfs_own(xc, disp):
     assert split(mean_field).e_dispersion.sum() / 2 == pytest.approx(mean_field.scf_summary["dispersion"], abs=1e-12)
 
 
+@pytest.mark.quick_cases("b97-3c")
 @pytest.mark.parametrize("xc", ["r2scan-3c", "b97-3c"])
 def test_gcp_is_shared_out_like_dispersion(xc):
     pytest.importorskip("pyscf.scf.gcp"), pytest.importorskip("pyscf.dispersion.gcp")
@@ -71,6 +73,7 @@ def test_a_solvents_own_charges_are_used_while_they_belong_to_the_density(monkey
     np.testing.assert_allclose(split(mean_field).e_environment, kept.e_environment, atol=1e-8)
 
 
+@pytest.mark.thorough
 def test_methods_are_compared_by_their_definition():
     def run(xc, solvent=None, **keywords):
         mean_field = dft.RKS(gto.M(atom="H 0 0 0; H 0 0 0.74", basis="sto-3g", verbose=0), xc=xc).set(**keywords)

@@ -81,6 +81,7 @@ def test_a_checkpoint_gives_what_its_scf_gives(system, tmp_path):
     assert "chose 'exact'" in str(result) and "does not name its method" in str(result)
 
 
+@pytest.mark.thorough
 def test_a_dft_checkpoint_needs_its_functional_named(tmp_path):
     path = checkpoint(solve(basis="6-31g", method="RKS", xc="pbe"), tmp_path)
     assert "--method" in quietly(path).remainder_cause

@@ -21,6 +21,8 @@ from gpu_hirsh.wavefunction.atom_names import AtomName
 from tests.support.browser import DESK, PHONE, made_up, open_browser, resize, settle
 from tests.support.molecules import DATA, ROOT, quietly, require
 
+pytestmark = pytest.mark.thorough
+
 KCAL = 627.5094740631
 
 

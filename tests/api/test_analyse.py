@@ -134,6 +134,7 @@ def test_bad_point_charges(tmp_path, text, cause):
         gpu_hirsh.analyse(FOLDER / "water.xyz", point_charges=tmp_path / "charges")
 
 
+@pytest.mark.thorough
 def test_each_commands_help_ends_with_an_example_that_runs(tmp_path, monkeypatch, capsys):
     shutil.copytree(FOLDER, tmp_path / "examples")
     monkeypatch.chdir(tmp_path)

@@ -48,6 +48,7 @@ def parts(found):
     return found.e_deformation.sum() + found.e_int.sum() / 2 + found.e_environment.sum() + found.e_strain.sum()
 
 
+@pytest.mark.quick_cases("dimer-hf-False")
 @pytest.mark.parametrize(
     ("name", "method", "counterpoise"),
     [(name, method, cp) for name in COMPLEXES for method in ("hf", "b3lyp-d3", "mp2") for cp in (False, True)]
@@ -75,6 +76,7 @@ def test_the_parts_are_the_supermolecular_energy(name, method, counterpoise):
     assert found.settings["route"] == "r-space" and found.settings["eri"] == "df"
 
 
+@pytest.mark.thorough
 def test_an_ecp_and_a_basis_by_element_under_counterpoise():
     atoms, basis = (
         [("H", [0, 0, 0]), ("Cl", [0, 0, -2.4]), ("F", [0, 0, 4]), ("H", [0, 1.5, 4.9])],
@@ -89,6 +91,7 @@ def test_an_ecp_and_a_basis_by_element_under_counterpoise():
     assert parts(found) == pytest.approx(whole.e_tot - sum(METHODS["hf"](mol).e_tot for mol in alone), abs=1e-4)
 
 
+@pytest.mark.thorough
 def test_radicals_must_be_asked_for():
     whole = gto.M(atom=WATER, basis="6-31g", verbose=0).RHF().run()
     with pytest.raises(InputError, match="only one fragment"):
@@ -105,6 +108,7 @@ def test_radicals_must_be_asked_for():
     assert parts(proton) == pytest.approx(whole.e_tot - hydroxide.e_tot, abs=1e-4)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("surround", [lambda method: method, coarse_solvent], ids=["gas", "solvent"])
 def test_an_active_space_is_shared_out(surround):
     def casscf(atoms, size):
@@ -116,6 +120,7 @@ def test_an_active_space_is_shared_out(surround):
     assert found.e_binding == pytest.approx(expected, abs=2e-6) and parts(found) == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.thorough
 def test_a_basis_by_label_whose_default_lacks_a_ghosts_element():
     atoms = [("H1", [0, 0, 0]), ("I", [0, 0, -3]), ("F", [0, 0, 4]), ("H", [0, 1.5, 4.9])]
     whole = molecule(atoms, basis={"default": "6-31g", "I": "lanl2dz", "H1": "sto-3g"}, ecp={"I": "lanl2dz"})
@@ -123,6 +128,7 @@ def test_a_basis_by_label_whose_default_lacks_a_ghosts_element():
     assert -0.01 < found.e_binding < 0.01 and not found.warnings
 
 
+@pytest.mark.thorough
 def test_a_grid_that_misses_too_much_is_refined(monkeypatch):
     whole = METHODS["hf"](molecule(DIMER))
     default = gpu_hirsh.binding(whole)
@@ -132,6 +138,7 @@ def test_a_grid_that_misses_too_much_is_refined(monkeypatch):
     assert abs(found.e_remainder) < abs(default.e_remainder) / 2
 
 
+@pytest.mark.thorough
 def test_strain_from_a_geometry_and_by_optimising(tmp_path):
     whole, relaxed = METHODS["hf"](molecule(DIMER)), "O 0 0 0; H 0 0.785154 0.534128; H 0 -0.785154 0.534128"
     (tmp_path / "water.xyz").write_text("\n".join(relaxed.split(";")[::-1]))
@@ -142,6 +149,7 @@ def test_strain_from_a_geometry_and_by_optimising(tmp_path):
         assert parts(found) == pytest.approx(found.e_binding, abs=1e-4)
 
 
+@pytest.mark.thorough
 def test_files_are_matched_by_position(tmp_path):
     def saved(name, mol, write):
         (tmp_path / name).mkdir()
@@ -163,6 +171,7 @@ def test_files_are_matched_by_position(tmp_path):
     assert main(["bind", str(whole), "--fragments", str(donor), str(acceptor)]) == 0
 
 
+@pytest.mark.thorough
 def test_what_cannot_be_carried_over_is_refused():
     with pytest.raises(UnsupportedError, match="cavity"):
         gpu_hirsh.binding(METHODS["solvent"](molecule(DIMER)), counterpoise=True)

@@ -15,6 +15,7 @@ MOLECULES = [
 ]
 
 
+@pytest.mark.thorough_cases("c2h2", "co", "hcl", "hf", "lih", "nh3", "o2")
 @pytest.mark.parametrize("name", MOLECULES)
 def test_paper_molecule(name):
     mean_field = solve.__wrapped__(paper_geometry(name), "aug-cc-pvtz", cart=True)
@@ -26,6 +27,7 @@ def test_paper_molecule(name):
     assert result.sweeps <= 20
 
 
+@pytest.mark.thorough_cases("methyl_uhf-numpy", "methyl_rohf-numpy")
 @pytest.mark.parametrize("backend", ["cpu", "numpy"])
 @pytest.mark.parametrize("name", ["water_rhf", "methyl_uhf", "methyl_rohf"])
 def test_small_case(name, backend):

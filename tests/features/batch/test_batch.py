@@ -14,6 +14,7 @@ from tests.support.batches import FLAGS, FRAMES, assert_whole_scan, finished, fr
 from tests.support.files import FILES
 
 
+@pytest.mark.thorough
 def test_a_mixed_batch_and_its_reruns(cluster, tmp_path, capsys):
     for name, distance in (("a", 0.9), ("b", 1.0)):
         (tmp_path / name).mkdir()
@@ -45,6 +46,7 @@ def test_a_mixed_batch_and_its_reruns(cluster, tmp_path, capsys):
     assert len(finished(tmp_path)) == 3
 
 
+@pytest.mark.thorough
 def test_a_later_batch_does_not_overwrite_another_input(cluster, tmp_path):
     (tmp_path / "a").mkdir()
     outputs = []
@@ -54,6 +56,7 @@ def test_a_later_batch_does_not_overwrite_another_input(cluster, tmp_path):
     assert [gpu_hirsh.load(path).title for path in outputs] == ["=r 0.9", "=r 1.0"] and outputs[0].name == "hf.json"
 
 
+@pytest.mark.thorough
 def test_killing_a_worker(cluster, spawn, tmp_path):
     driver = spawn("gpu_hirsh", "batch", "scan.xyz", *FLAGS, "--out", "out", "--scheduler", cluster[0])
     wait_for(lambda: len(finished(tmp_path)) >= 2)
@@ -64,6 +67,7 @@ def test_killing_a_worker(cluster, spawn, tmp_path):
     assert_whole_scan(tmp_path)
 
 
+@pytest.mark.thorough
 def test_killing_the_driver_of_local_workers(spawn, tmp_path):
     arguments = ["batch", "scan.xyz", *FLAGS, "--out", "out", "--workers", "2"]
     driver = spawn("gpu_hirsh", *arguments, env=os.environ | {"OMP_NUM_THREADS": "2"})
@@ -81,6 +85,7 @@ def test_killing_the_driver_of_local_workers(spawn, tmp_path):
     assert_whole_scan(tmp_path)
 
 
+@pytest.mark.thorough
 def test_a_worker_whose_cuda_context_is_spoiled_is_replaced(tmp_path):
     def halves(points):
         """On the long molecule it stands for a kernel that faults, and leaves a CuPy whose every call fails."""
@@ -113,6 +118,7 @@ def test_one_worker_for_each_gpu_and_no_spare_threads(fake_device, monkeypatch):
     assert [e["OMP_NUM_THREADS"] for e in worker_environments([], 9, tasks=9, cores=3)] == ["1"] * 3
 
 
+@pytest.mark.thorough
 def test_a_plain_script_with_its_own_weights(tmp_path):
     (tmp_path / "hf.xyz").write_text(frame(0.9))
     (tmp_path / "script.py").write_text(

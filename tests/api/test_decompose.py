@@ -77,6 +77,7 @@ def test_mixed_and_custom_bases():
     assert result.e_free_atom[2] < -0.48
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("system", "anion"),
     [
@@ -98,6 +99,7 @@ def test_an_overfilled_basis_is_named_and_not_clamped():
     assert any("H2 has" in warning and "holds only 2" in warning for warning in result.warnings)
 
 
+@pytest.mark.thorough
 def test_ferrocene():
     result = quietly(solve.__wrapped__(ferrocene(), "3-21g", fitted=True))
     assert abs(result.e_remainder) < 1e-8

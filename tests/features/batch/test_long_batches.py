@@ -22,6 +22,8 @@ from gpu_hirsh.settings.keywords import Settings
 from tests.support.batches import FLAGS, finished, frame, start_cluster, summary, wait_for
 from tests.support.molecules import ROOT
 
+pytestmark = pytest.mark.thorough
+
 CHEAP = {"basis": "sto-3g", "grid": "coarse", "populations": True}
 
 

@@ -75,6 +75,7 @@ def test_unlike_settings_warn(water, system, keywords, word):
         gpu_hirsh.compare(water, other)
 
 
+@pytest.mark.thorough
 def test_sums_over_many_close_pairs_say_how_far_they_may_err():
     propane = (
         "C 0 0 .59; C 0 1.27 -.26; C 0 -1.27 -.26; H .87 0 1.25; H -.87 0 1.25; H 0 2.17 .36; H 0 -2.17 .36; "

@@ -36,6 +36,7 @@ def assert_adds_up(found):
         assert getattr(found, f"atom_{name}").sum() == pytest.approx(getattr(found, name), abs=1.5e-4), name
 
 
+@pytest.mark.quick_cases("water_hf")
 @pytest.mark.parametrize("name", ["water_hf", "amino_bond", "borane_carbonyl"])
 def test_reference_cases(name, monkeypatch):
     """Their Hirshfeld-I atoms are made from Hartree-Fock ions, where ours are the functional's own."""
@@ -65,6 +66,7 @@ def test_far_apart_only_electrostatics_and_polarisation_are_left():
     assert 0 < abs(found.e_of_multipoles) < 0.2 * abs(found.e_of_charges)
 
 
+@pytest.mark.thorough
 def test_the_order_of_the_fragments_does_not_matter():
     whole, groups = solve(f"{WATER_HF}; Ne 0 3 -1", "6-31g"), [[0, 1, 2], [3, 4], [5]]
     one, other = (gpu_hirsh.binding(whole, each, steps=True) for each in (groups, [[5], [4, 3], [2, 0, 1]]))
@@ -73,6 +75,7 @@ def test_the_order_of_the_fragments_does_not_matter():
         np.testing.assert_allclose(getattr(one, name), getattr(other, name), atol=2e-5)
 
 
+@pytest.mark.thorough
 def test_counterpoise_belongs_to_charge_transfer():
     plain, corrected = (
         gpu_hirsh.binding(solve(WATER_HF, "6-31g"), steps=True, counterpoise=cp) for cp in (False, True)
@@ -95,6 +98,7 @@ KINDS = {
 }
 
 
+@pytest.mark.quick_cases("an open shell", "a proton")
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_adds_up(kind):
     whole, keywords = KINDS[kind]()
@@ -110,6 +114,7 @@ def test_every_kind_adds_up(kind):
         assert totals(found)[1:4] == pytest.approx(totals(plain)[1:4], abs=1e-4)
 
 
+@pytest.mark.thorough
 def test_a_radical_is_turned_towards_its_bond():
     found = [
         gpu_hirsh.binding(solve(f"F 0 0 0; H {place}", "6-31g"), [[0], [1]], charges=[0, 0], spins=[1, 1])
@@ -118,6 +123,7 @@ def test_a_radical_is_turned_towards_its_bond():
     assert np.ptp([each.e_pauli for each in found]) < 1e-4 and found[0].e_orbital > -0.6
 
 
+@pytest.mark.thorough
 def test_from_files(tmp_path):
     sources = [solve(atoms, "6-31g") for atoms in (WATER_HF, "H 0 0 -1.72; F 0 0 -2.65", WATER)]
     for number in range(3):
@@ -130,6 +136,7 @@ def test_from_files(tmp_path):
     np.testing.assert_allclose(found.atom_e_pauli, expected.atom_e_pauli, atol=5e-5)
 
 
+@pytest.mark.thorough
 def test_what_cannot_be_done_is_named():
     with pytest.raises(UnsupportedError, match="restricted"):
         gpu_hirsh.binding(solve(f"{WATER}; N 0 0 -2.9", "6-31g", "ROHF", spin=3), steps=True)
@@ -140,6 +147,7 @@ def test_what_cannot_be_done_is_named():
         gpu_hirsh.binding(whole, steps=True, **triplet)
 
 
+@pytest.mark.quick_cases("dative")
 @pytest.mark.parametrize(
     ("atoms", "flags", "advice"),
     [
@@ -157,6 +165,7 @@ def test_it_works_at_the_second_try(atoms, flags, advice, tmp_path, capsys):
     assert capsys.readouterr().out.split("\n\n")[1].startswith("Why they bind (kcal/mol)")
 
 
+@pytest.mark.thorough
 def test_cubes_tables_and_figures(tmp_path):
     stem, dimer = tmp_path / "dimer", ROOT / "examples" / "water_dimer.xyz"
     outputs = ["--cubes", stem, "--csv", stem, "--json", f"{stem}.json", "--figure", f"{stem}.svg"]
@@ -169,6 +178,7 @@ def test_cubes_tables_and_figures(tmp_path):
     assert "polarisation" in (tmp_path / "dimer.svg").read_text()
 
 
+@pytest.mark.thorough
 def test_along_a_path(tmp_path, capsys):
     frames = [f"4\n\nF 0 0 0\nH 0 0 {0.93 + n / 20}\nF 0 0 {3 - n / 5}\nH 0 0.8 {3.5 - n / 5}\n" for n in range(3)]
     (scan := tmp_path / "scan.xyz").write_text("".join(frames))

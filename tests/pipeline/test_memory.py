@@ -6,18 +6,18 @@ import pytest
 from pyscf import lib
 
 import gpu_hirsh
-from gpu_hirsh import api
 from gpu_hirsh.backends.cpu import native
 from gpu_hirsh.cli import main
 from gpu_hirsh.energy.matrix import fitted
 from gpu_hirsh.errors import MemoryLimitError
 from gpu_hirsh.support import machine
 from gpu_hirsh.support.scratch import Scratch
-from tests.support.molecules import ROOT, assert_fields, solve
+from tests.support.molecules import MOLECULES, assert_fields, solve
 
-GLYCINE = {"atom": str(ROOT / "bench" / "molecules" / "glycine.xyz"), "basis": "6-31g"}
+GLYCINE = {"atom": str(MOLECULES / "glycine.xyz"), "basis": "6-31g"}
 
 
+@pytest.mark.quick_cases("{'eri': 'df'}")
 @pytest.mark.parametrize(
     "keywords",
     [
@@ -36,7 +36,7 @@ def test_the_amount_in_a_refusal_is_enough_and_is_kept(keywords, monkeypatch):
         monkeypatch.setattr(native.Kernels, "threads", 1)
     expected = gpu_hirsh.decompose(mean_field, **keywords)
     with monkeypatch.context() as patch, pytest.raises(MemoryLimitError, match="needs at least") as caught:
-        patch.setattr(api, "partition_space", lambda *_, **__: pytest.fail("work began"))
+        patch.setattr("gpu_hirsh.pipeline.run.partition_space", lambda *_, **__: pytest.fail("work began"))
         gpu_hirsh.decompose(mean_field, max_memory=5, **keywords)
     needed = int(re.search(r"(\d+) MB", str(caught.value))[1])
     tracemalloc.start()
@@ -59,6 +59,7 @@ def starved(monkeypatch, tmp_path):
     return spilled
 
 
+@pytest.mark.quick_cases("df")
 @pytest.mark.parametrize("eri", ["exact", "df"])
 def test_blocking_and_spilling_change_nothing(eri, request, tmp_path):
     expected = gpu_hirsh.decompose(solve(**GLYCINE), eri=eri, grid="coarse", backend="cpu")
@@ -115,7 +116,7 @@ def test_the_default_follows_the_machine_unless_the_source_sets_it(monkeypatch):
 @pytest.mark.parametrize("command", ["analyse", "populations"])
 def test_a_large_structure_is_sized_before_its_scf(command, monkeypatch, capsys):
     monkeypatch.setattr("gpu_hirsh.scf.sources.run_scf", lambda *_: sys.exit("the SCF began"))
-    words = [command, str(ROOT / "bench" / "molecules" / "ala10.xyz"), "--basis", "def2-tzvp", "--max-memory"]
+    words = [command, str(MOLECULES / "ala10.xyz"), "--basis", "def2-tzvp", "--max-memory"]
     assert main([*words, "100"]) == 1 and "needs at least" in capsys.readouterr().err
     with pytest.raises(SystemExit, match="the SCF began"):
         main([*words, "900"])

@@ -45,6 +45,7 @@ def test_slopes_are_regressions_on_the_energy():
     assert term.correlation == pytest.approx(np.corrcoef(energy, exchange)[0, 1])
 
 
+@pytest.mark.thorough
 def test_ethanes_ranking_adds_up_and_holds_on_the_next_grid():
     default, fine = (gpu_hirsh.path(ethane(grid), coordinate=(2, 0, 1, 5)) for grid in ("default", "fine"))
     np.testing.assert_allclose(np.abs(np.diff(default.positions)), 20, atol=1e-3)
@@ -59,6 +60,7 @@ def test_ethanes_ranking_adds_up_and_holds_on_the_next_grid():
     assert len(halves) == 4 and sum(term.slope for term in halves) == pytest.approx(1, abs=1e-6)
 
 
+@pytest.mark.thorough
 def test_correlation_dispersion_and_the_environment_are_terms():
     def solved(length, kind):
         mol = gto.M(atom=f"F 0 0 0; H 0 0 {length}", basis="6-31g", verbose=0)
@@ -95,6 +97,7 @@ def test_doubtful_slopes_are_warned_of():
         gpu_hirsh.path([stretched(length, route="matrix") for length in LENGTHS[3:]])
 
 
+@pytest.mark.thorough
 def test_a_batchs_folder_on_the_command_line(tmp_path, capsys):
     for number in (1, 2, 3, 5):
         stretched(LENGTHS[number - 1]).save(tmp_path / f"=scan-{number:04d}.json")
