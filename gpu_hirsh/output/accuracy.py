@@ -13,7 +13,7 @@ _SMALL = 0.05  # an error, beside what is shown
 # Kcal/mol, in any term, by the grid (docs/validation.md).
 _TERM_ERRORS = {"default": 0.1, "fine": 0.02}
 # On the fitted route's default grids, a pair within so many angstrom adds to a sum's error, in part at random.
-_NEAR, _RANDOM_ERROR, _SIGNED_ERROR = 3.5, 5e-5, 1e-6  # bench/locality.py holds these against the true errors
+_NEAR, _RANDOM_ERROR, _SIGNED_ERROR = 3.5, 5e-5, 1e-6  # bench/accuracy/locality.py holds these against the true errors
 
 
 def roughly(energy: float, unit: str, digits: int = 2) -> str:

@@ -6,7 +6,7 @@ from ...support.arrays import Array
 from ...weights.partition import Partition
 
 # Electrons of a core that lie in other atoms. Below these, charges stay within 0.2 of the all-electron ones
-# (bench/cores.py).
+# (bench/accuracy/cores.py).
 _LEAK = {"mbis": 0.12, "tfvc": 0.04, "qtaim": 0.04}
 
 

@@ -21,7 +21,7 @@ _SEED = 1927
 _WORTH_MORE_PROBES = 150  # atoms times orbitals. In a larger molecule one mixture is a fair sample.
 _SURELY_KEPT = 1e-4  # programs drop nearly dependent functions, at eigenvalues of the overlap well below this
 # Above what fitted integrals, other programs' grids, five decimals and the probe's own errors give together.
-# bench/stationarity.py measures right and wrong inputs.
+# bench/accuracy/stationarity.py measures right and wrong inputs.
 _LIMIT, _LIMIT_FOR_CHECKPOINTS = 1e-3, 3e-4  # the latter are often unconverged, and have no other program's errors
 _SHIFT_LIMIT = 2e-3  # hartree; fitted integrals move the level of helium by half of this
 # Hartree, of single orbital energies about that shift. The right functional leaves under 1e-3, and a wrong one with the

@@ -1,0 +1,1 @@
+"""What the benchmarks share: cases, stored SCFs, clocks and tables."""

@@ -1,0 +1,1 @@
+"""Results and times beside those of the paper and of other programs."""

@@ -1,0 +1,1 @@
+"""What jobs cost in time and memory."""

@@ -1,0 +1,51 @@
+"""Each benchmark runs to its end on a tiny case, so that none rots. No time is checked here."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import mock_gpu
+from tests.support.molecules import ROOT, require
+
+pytestmark = pytest.mark.bench
+
+EXAMPLES = ROOT / "examples"
+# The *_side scripts run in other programs' environments, which CI does not install.
+SCRIPTS = sorted(
+    ".".join(path.relative_to(ROOT).with_suffix("").parts)
+    for path in (ROOT / "bench").glob("*/*.py")
+    if path.parent.name != "common" and path.stem not in ("__init__", "roofline") and not path.stem.endswith("_side")
+)
+ARGUMENTS = {
+    "bench.speed.ligand": ["site.pdb", "ligand.xyz", "--atoms", "3"],
+    "bench.speed.pages": [EXAMPLES / "water_dimer.pdb"],
+    "bench.gpu.device": ["--route", "r-space", "--eri", "df"],
+}
+ON_THE_MOCK_GPU = """
+import pathlib, runpy, sys
+from tests.support import mock_gpu
+mock_gpu.install(pathlib.Path({build!r})).configure()
+runpy.run_module({script!r}, run_name="__main__")
+"""
+
+
+@pytest.mark.parametrize("script", SCRIPTS)
+def test_it_runs_on_a_tiny_case(script, tmp_path):
+    (tmp_path / "site.pdb").write_text((EXAMPLES / "water_dimer.pdb").read_text())
+    (tmp_path / "ligand.xyz").write_text("2\n\nO 0 0 3.5\nC 0 0 4.63\n")
+    environment = os.environ | {"BENCH_TINY": "1", "BENCH_OUT": str(tmp_path), "PYTHONPATH": str(ROOT)}
+    how = ["-m", script]
+    if script.startswith("bench.gpu."):
+        require(mock_gpu.is_available(), "the extra mock-gpu")
+        del environment["CUDA_VISIBLE_DEVICES"]
+    if script == "bench.gpu.device":
+        how = ["-c", ON_THE_MOCK_GPU.format(build=str(ROOT / "build" / "mock_gpu"), script=script)]
+    if script == "bench.speed.pages":
+        require(shutil.which("chromedriver"), "chromium and chromedriver")
+    command = [sys.executable, *how, *ARGUMENTS.get(script, ())]
+    done = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert any(character.isdigit() for character in done.stdout)
