@@ -20,6 +20,7 @@ _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
 def fingerprint(atom: gto.Mole, functional: str) -> str:
+    """Name a lone atom by a hash of its nucleus, basis, ECP and functional."""
     tables = (atom._atm, atom._bas, atom._ecpbas)
     # Rounded, so that one basis read from two files is one entry.
     numbers = [f"{value:.11e}" for value in atom._env]

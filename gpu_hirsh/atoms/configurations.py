@@ -28,6 +28,7 @@ _ECP_CORES: dict[int, Configuration] = {
 
 
 def capacity(degree: int) -> int:
+    """Return the number of electrons in a full subshell of this l."""
     return 2 * (2 * degree + 1)
 
 
@@ -39,6 +40,7 @@ def _aufbau(electrons: int) -> Configuration:
 
 
 def _all_electron(element: int, electrons: int, frozen_f: int | None) -> list[Configuration]:
+    """List the configurations that an all-electron ion may have. frozen_f: the 4f electrons, if they are fixed."""
     core = next((core for core, end in _NOBLE_CORES.items() if core < electrons <= end), None)
     if core is None:
         return [_aufbau(electrons)]
@@ -62,7 +64,7 @@ def _all_electron(element: int, electrons: int, frozen_f: int | None) -> list[Co
 
 
 def _cores(element: int, core_electrons: int) -> list[tuple[Configuration, int | None]]:
-    """What an ECP's core may hold, and how many 4f electrons it then freezes.
+    """List what an ECP's core may hold, each with the number of 4f electrons that it then freezes.
 
     A lanthanide's core that holds 4f leaves 10 to 12 electrons. With 46 or 54 in the core it may as
     well be a closed shell that leaves 4f outside, and only the energy tells which.
@@ -78,11 +80,12 @@ def _cores(element: int, core_electrons: int) -> list[tuple[Configuration, int |
 
 
 def _outside(core: Configuration, frozen_f: int | None, element: int, electrons: int) -> list[Configuration]:
-    found = [
+    """List the configurations that `electrons` may have outside this core."""
+    less_core = [
         (s - core[0], p - core[1], d - core[2], f - core[3])
         for s, p, d, f in _all_electron(element, electrons + sum(core), frozen_f)
     ]
-    if valid := [counts for counts in found if min(counts) >= 0]:
+    if valid := [counts for counts in less_core if min(counts) >= 0]:
         return valid
     # So few electrons that the aufbau order would open the ECP's core: strip the next richer ion.
     counts = list(_outside(core, frozen_f, element, electrons + 1)[-1])
@@ -91,16 +94,16 @@ def _outside(core: Configuration, frozen_f: int | None, element: int, electrons:
 
 
 def candidates(element: int, core_electrons: int, electrons: int) -> list[Configuration]:
-    """For `electrons` outside an ECP's core.
+    """List the configurations that an ion may have, with `electrons` outside its ECP's core.
 
     The aufbau order, except from K to Zn, Rb to Cd and Cs to Hg (by electron count). There the outer
     s subshell holds two, one or no electrons, and in a lanthanide 5d may take one from 4f.
     """
-    found = (_outside(core, frozen_f, element, electrons) for core, frozen_f in _cores(element, core_electrons))
-    return list(dict.fromkeys(chain.from_iterable(found)))
+    by_core = (_outside(core, frozen_f, element, electrons) for core, frozen_f in _cores(element, core_electrons))
+    return list(dict.fromkeys(chain.from_iterable(by_core)))
 
 
 def core_and_atom(element: int, core_electrons: int, has_valence_f: bool) -> tuple[Configuration, Configuration]:
-    """An ECP's core, and a neutral atom that holds it."""
+    """Return the configuration of an ECP's core, and that of a neutral atom which holds it."""
     core, frozen_f = _cores(element, core_electrons)[-1 if has_valence_f else 0]
     return core, _all_electron(element, element, frozen_f)[0]

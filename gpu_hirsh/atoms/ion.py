@@ -27,8 +27,12 @@ BARE_NUCLEUS = Ion(0.0, 0.0, 0.0, np.full(len(TABLE_RADII), LOG_ZERO))
 
 
 def log_radial_density(atom: gto.Mole, density: Host) -> Host:
-    """The slowest Gaussian is factored out, so the logarithm holds where the density underflows."""
-    table, radii = tabulate(atom), TABLE_RADII
+    """Return the logarithm of an atom's density at TABLE_RADII, averaged over angles.
+
+    The slowest Gaussian is factored out, so the logarithm holds where the density underflows.
+    """
+    table = tabulate(atom)
+    radii = TABLE_RADII
     sphere = MakeAngularGrid(110)  # exact for products of functions up to l = 8
     terms = table.factors * np.prod(sphere[:, None, :3] ** table.powers, axis=2)
     angular = np.add.reduceat(terms, table.first_term[:-1], axis=1)
@@ -49,7 +53,7 @@ def log_radial_density(atom: gto.Mole, density: Host) -> Host:
 
 
 def ground_state(solver: AtomSolver, electrons: int) -> Ion | None:
-    """None if the atom's basis has no room for that many electrons."""
+    """Solve each likely configuration, and return the lowest; None if the basis has no room for the electrons."""
     atom = solver.atom
     configurations = candidates(atomic_number(atom, 0), atom.atom_nelec_core(0), electrons)
     with progress(f"free {atom.atom_symbol(0)} with {electrons} electrons") as bar:

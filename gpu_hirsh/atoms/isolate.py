@@ -7,7 +7,7 @@ from ..support.arrays import Host
 
 
 def isolated_atom(mol: gto.Mole, atom: int) -> gto.Mole:
-    """At the origin, with arrays that hold nothing else, so that they identify it for the cache."""
+    """Return one atom alone at the origin. Its arrays hold nothing else, so they identify it for the cache."""
     env = [0.0] * gto.PTR_ENV_START
 
     def keep(values: Host) -> int:
@@ -18,7 +18,7 @@ def isolated_atom(mol: gto.Mole, atom: int) -> gto.Mole:
     nucleus[0, gto.PTR_COORD] = keep(np.zeros(3))
     nucleus[0, gto.PTR_ZETA] = keep(mol._env[[mol._atm[atom, gto.PTR_ZETA]]])
 
-    def own_rows(table: Host, contracted: bool) -> Host:
+    def rows_of_atom(table: Host, contracted: bool) -> Host:
         table = np.asarray(table, np.int32).reshape(-1, gto.BAS_SLOTS)
         rows = table[table[:, gto.ATOM_OF] == atom].copy()
         for row in rows:
@@ -30,7 +30,9 @@ def isolated_atom(mol: gto.Mole, atom: int) -> gto.Mole:
         return rows
 
     alone = gto.Mole(verbose=0, cart=bool(mol.cart))
-    alone._atm, alone._bas, alone._ecpbas = nucleus, own_rows(mol._bas, True), own_rows(mol._ecpbas, False)
+    alone._atm = nucleus
+    alone._bas = rows_of_atom(mol._bas, True)
+    alone._ecpbas = rows_of_atom(mol._ecpbas, False)
     alone._env = np.array(env)
     alone._atom = [(mol.atom_pure_symbol(atom), [0.0, 0.0, 0.0])]
     alone._built = True

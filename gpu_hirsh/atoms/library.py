@@ -19,7 +19,7 @@ _FUNCTIONS_WORTH_THREADS = 70
 
 
 def _log_of_sum(one: Host, other: Host) -> Host:
-    """np.logaddexp, which is not vectorised and would take a tenth of each sweep."""
+    """Return log(exp(one) + exp(other)). np.logaddexp is not vectorised, and would take a tenth of each sweep."""
     return np.maximum(one, other) + np.log(1 + np.exp(-np.minimum(np.abs(one - other), 40)))
 
 
@@ -32,7 +32,7 @@ class FreeAtoms:
         self._ions: dict[str, Ion | None] = {}
 
     def ion(self, nucleus: int, electrons: int) -> Ion | None:
-        """None if the atom's basis has no room for that many electrons."""
+        """Return an atom's free ion with so many electrons; None if its basis has no room for them."""
         if electrons == 0 or not self.wavefunction.charges[nucleus]:  # a non-nuclear attractor has no free form
             return BARE_NUCLEUS
         if nucleus not in self._atoms:
@@ -70,7 +70,7 @@ class FreeAtoms:
         return ion
 
     def room(self, nucleus: int, population: float) -> float:
-        """`population`, or the most electrons below it that the atom's basis can hold."""
+        """Return `population`, or the most electrons below it that the atom's basis can hold."""
         self.neutral(nucleus)
         for electrons in range(int(self.wavefunction.charges[nucleus]) + 1, int(np.ceil(population)) + 1):
             if self.ion(nucleus, electrons) is None:
@@ -78,10 +78,14 @@ class FreeAtoms:
         return population
 
     def interpolated(self, nucleus: int, population: float) -> Ion:
-        """Linear between integers. Past a full basis: the fullest ion, its density scaled up."""
+        """Return the free ion of any population, which is linear between whole numbers.
+
+        Past a full basis, it is the fullest ion with its density scaled up.
+        """
         population = max(population, 0.0)
         held = self.room(nucleus, population)
-        lower, fraction = int(held), held % 1
+        lower = int(held)
+        fraction = held % 1
         below = self.ion(nucleus, lower) or self.neutral(nucleus)
         if held < population:
             return replace(below, log_density=below.log_density + np.log(population / held))

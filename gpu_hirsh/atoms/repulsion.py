@@ -26,10 +26,15 @@ Term = tuple[Pair, Pair, Host, Host]  # the block that it adds to, the density's
 
 
 def radial_kernel(radii: Host, order: int, omega: float = 0.0) -> Host:
-    """r<^k / r>^(k+1), to be summed over evenly spaced log r. With omega, the same part of erf(omega r12) / r12."""
+    """Return r<^k / r>^(k+1), to be summed over evenly spaced log r.
+
+    With `omega`, return the same part of erf(omega r12) / r12.
+    """
     if omega:
         cosines, weights = legendre.leggauss(48)
-        squares, products, total = np.add.outer(radii**2, radii**2), 2 * np.outer(radii, radii), 0.0
+        squares = np.add.outer(radii**2, radii**2)
+        products = 2 * np.outer(radii, radii)
+        total = 0.0
         for cosine, weight in zip(cosines, (order + 0.5) * weights * eval_legendre(order, cosines)):
             apart = np.sqrt(squares - cosine * products)
             total = total + weight * erf(omega * apart) / apart
@@ -42,7 +47,7 @@ def radial_kernel(radii: Host, order: int, omega: float = 0.0) -> Host:
 
 @cache
 def _on_sphere(pair: Pair, cartesian: bool) -> Host:
-    """The products of two shells' angular parts with the weights, [m m', point]."""
+    """Return the products of two shells' angular parts, times the quadrature's weights, [m m', point]."""
     sphere = MakeAngularGrid(_SPHERE)
     first, second = (
         np.prod(sphere[:, None, :3] ** np.array(monomials(degree)), axis=2) @ polynomials(degree, cartesian)
@@ -58,10 +63,11 @@ def _legendre_between_points(order: int) -> Host:
 
 
 class Repulsion:
-    """For symmetric densities that inversion leaves unchanged."""
+    """Makes J and K for a lone atom's symmetric densities that inversion leaves unchanged."""
 
     def __init__(self, atom: gto.Mole) -> None:
-        table, self.cartesian = tabulate(atom), bool(atom.cart)
+        table = tabulate(atom)
+        self.cartesian = bool(atom.cart)
         exponents = table.primitives[:, 0]
         self.radii = np.exp(np.arange(np.log(3e-5 / exponents.max() ** 0.5), np.log(6 / exponents.min() ** 0.5), STEP))
         self.functions: dict[int, Host] = {}  # for each l, their indices [shell, m]
@@ -80,7 +86,8 @@ class Repulsion:
         return (self.radial[pair[0]][:, None] * self.radial[pair[1]]).reshape(-1, len(self.radii))
 
     def _make_terms(self, is_exchange: bool, omega: float) -> list[Term]:
-        terms, potentials = [], {}
+        terms = []
+        potentials = {}
         for out, given in product(self.blocks, repeat=2):
             if out[0] > out[1]:
                 continue
@@ -95,23 +102,22 @@ class Repulsion:
                     potentials[left, order] = self._products(left) @ self._kernels[order, omega]
                 angular[np.abs(angular) < 1e-13] = 0
                 parts = [potentials[left, order] @ self._products(right).T, angular]
-                for axis in range(2 * is_exchange):
+                for axis in (0, 1) if is_exchange else ():
                     sizes = [self.functions[degree].shape[axis] for degree in (*left, *right)]
                     parts[axis] = parts[axis].reshape(sizes).swapaxes(1, 2).reshape(sizes[0] * sizes[2], -1)
                 terms.append((out, given, parts[0], parts[1]))
         return terms
 
     def matrices(self, densities: Host, is_exchange: bool, omega: float = 0.0) -> Host:
-        """J or K of each density, [..., function, function]. A negative omega takes the short range."""
+        """Return J or K of each density, [..., function, function]. A negative omega takes the short range."""
         if omega < 0:
             return self.matrices(densities, is_exchange) - self.matrices(densities, is_exchange, -omega)
         if (is_exchange, omega) not in self._terms:
             self._terms[is_exchange, omega] = self._make_terms(is_exchange, omega)
         stack = np.reshape(densities, (-1, *np.shape(densities)[-2:]))
         places = {(a, b): (self.functions[a].T[:, None, :, None], self.functions[b].T[:, None]) for a, b in self.blocks}
-        blocks = {
-            pair: np.ascontiguousarray(stack[:, i, j]) for pair, (i, j) in places.items()
-        }  # [density, m, m', shell, shell']
+        # [density, m, m', shell, shell']
+        blocks = {pair: np.ascontiguousarray(stack[:, i, j]) for pair, (i, j) in places.items()}
         sums = {pair: np.zeros_like(block) for pair, block in blocks.items() if pair[0] <= pair[1]}
         for out, given, radial, angular in self._terms[is_exchange, omega]:
             mixed = (angular @ blocks[given].reshape(len(stack), angular.shape[1], -1)).reshape(-1, radial.shape[1])

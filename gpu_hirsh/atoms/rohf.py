@@ -42,7 +42,7 @@ def _coulomb_and_exchange(
     with_k: bool = True,
     omega: float | None = None,
 ) -> tuple[Host | None, ...]:
-    """With the arguments of PySCF's get_jk."""
+    """Return J and K from the atom's own radial integrals. The arguments are those of PySCF's get_jk."""
     wanted = (with_j, False), (with_k, True)
     return tuple(repulsion.matrices(dm, is_exchange, omega or 0.0) if asked else None for asked, is_exchange in wanted)
 
@@ -57,7 +57,8 @@ class AtomSolver:
             self.mean_field._numint = functional.numint
             self.mean_field.nlc = False
             self.mean_field.grids = _octant_grid(atom)
-        self.mean_field.chkfile, self.mean_field.get_jk = None, partial(_coulomb_and_exchange, Repulsion(atom))
+        self.mean_field.chkfile = None
+        self.mean_field.get_jk = partial(_coulomb_and_exchange, Repulsion(atom))
         self.core = self.mean_field.get_hcore()
         self.overlap = atom.intor_symmetric("int1e_ovlp")
         table = tabulate(atom)
@@ -75,6 +76,7 @@ class AtomSolver:
             self.harmonics.append(block)
 
     def holds(self, configuration: Configuration) -> bool:
+        """Tell whether the atom's basis has a function for each orbital of this configuration."""
         return all(
             count <= capacity(degree) * self.harmonics[degree].shape[2] for degree, count in enumerate(configuration)
         )
@@ -85,7 +87,7 @@ class AtomSolver:
         return float(energy), (self.core + np.asarray(potential)) * self.same_parity
 
     def _subshells(self, configuration: Configuration, fock: Host) -> Iterator[tuple[Host, int]]:
-        """Each occupied subshell's orbitals [m, function] and electron count."""
+        """Yield each occupied subshell's orbitals [m, function] and its number of electrons."""
         for degree, count in enumerate(configuration):
             if count:
                 block = self.harmonics[degree]
@@ -107,7 +109,7 @@ class AtomSolver:
         return fock
 
     def _hund_occupations(self, orbitals: Host, electrons: int) -> Host:
-        """Highest spin; of the real orbitals, the partly filled spin takes those that repel least."""
+        """Fill a subshell to the highest spin. The partly filled spin takes the real orbitals that repel least."""
         size = len(orbitals)
         occupations = np.full(size, electrons // size)
         if spare := electrons % size:
@@ -120,23 +122,25 @@ class AtomSolver:
         return occupations
 
     def _guess(self, configuration: Configuration) -> tuple[Host, Host, Host]:
-        """A full set of orbitals, their occupations and their parities."""
+        """Return a full set of starting orbitals, their occupations and their parities."""
         subshells = list(self._subshells(configuration, self._spherical_fock(configuration)))
         filled = np.concatenate([orbitals for orbitals, _ in subshells]).T
         counts = np.concatenate([self._hund_occupations(*subshell) for subshell in subshells])
         filled_parity = self.parity[np.abs(filled).argmax(axis=0)]
-        columns, occupations, parities = [], [], []
+        columns = []
+        occupations = []
+        parities = []
         for parity in np.unique(self.parity):
             functions = np.eye(self.atom.nao)[:, self.parity == parity]
             span = functions @ orthonormal_span(functions.T @ self.overlap @ functions)
-            own = filled_parity == parity
-            columns.append(span @ np.linalg.qr(span.T @ self.overlap @ filled[:, own], "complete")[0])
-            occupations += [*counts[own], *[0] * (span.shape[1] - own.sum())]
+            has_parity = filled_parity == parity
+            columns.append(span @ np.linalg.qr(span.T @ self.overlap @ filled[:, has_parity], "complete")[0])
+            occupations += [*counts[has_parity], *[0] * (span.shape[1] - has_parity.sum())]
             parities += [parity] * span.shape[1]
         return np.hstack(columns), np.array(occupations), np.array(parities)
 
     def solve(self, configuration: Configuration, on_step: Callable[[], object] = lambda: None) -> State:
-        """Preconditioned L-BFGS over the rotations that keep parity."""
+        """Minimise a configuration's energy by preconditioned L-BFGS, over the rotations that keep parity."""
         orbitals, occupations, parities = self._guess(configuration)
         spins = np.array([occupations >= 1, occupations == 2], float)
         change = spins[:, None, :] - spins[:, :, None]
@@ -171,20 +175,24 @@ class AtomSolver:
                 step = step / 3
             if step @ (trial_gradient - gradient) > 0:
                 history = [*history[1 - _HISTORY :], (step, trial_gradient - gradient)]
-            orbitals, energy, gradient = trial, trial_energy, trial_gradient
+            orbitals = trial
+            energy = trial_energy
+            gradient = trial_gradient
         raise ConvergenceError(
             f"the free {self.atom.atom_symbol(0)} ion with {sum(configuration)} electrons did not converge"
         )
 
 
 def _octant_grid(atom: gto.Mole) -> dft.gen_grid.Grids:
-    """Only matrix elements of equal parity are used, and those repeat in all eight octants."""
+    """Build a grid of one octant. Only matrix elements of equal parity are used, and those repeat in all eight."""
     grids = dft.gen_grid.Grids(atom)
-    grids.atom_grid, grids.prune = (120, 590), None
+    grids.atom_grid = (120, 590)
+    grids.prune = None
     grids.build()
     kept = (grids.coords > -1e-14).all(axis=1) & (grids.weights != 0)
     copies = 2.0 ** (grids.coords[kept] > 1e-14).sum(axis=1)
-    grids.coords, grids.weights = grids.coords[kept], grids.weights[kept] * copies
+    grids.coords = grids.coords[kept]
+    grids.weights = grids.weights[kept] * copies
     grids.non0tab = grids.screen_index = grids.make_mask(atom, grids.coords)
     return grids
 
@@ -199,7 +207,8 @@ def _canonical(orbitals: Host, fock: Host, classes: Host) -> Host:
 
 
 def _quasi_newton_step(gradient: Host, curvature: Host, history: list[tuple[Host, Host]]) -> Host:
-    direction, weights = gradient.copy(), []
+    direction = gradient.copy()
+    weights = []
     for step, change in reversed(history):
         weights.append(step @ direction / (step @ change))
         direction -= weights[-1] * change

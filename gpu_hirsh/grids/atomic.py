@@ -52,7 +52,7 @@ def period(element: int) -> int:
 
 
 def _mura_knowles(count: int, element: int) -> tuple[Host, Host]:
-    """Radii and their steps: r = -scale log(1 - x^power).
+    """Return the radii r = -scale log(1 - x^power) of Mura and Knowles, and their steps.
 
     A higher power than the usual 3 resolves the Laplacian of tight core functions with far fewer points.
     """
@@ -69,7 +69,8 @@ def grid_centres(mol: gto.Mole) -> list[int]:
     The nuclei come first, and then each ghost that has functions and a place of its own, and each attractor that is an
     atom.
     """
-    coordinates, real = mol.atom_coords(), mol.atom_charges() > 0
+    coordinates = mol.atom_coords()
+    real = mol.atom_charges() > 0
     centres = np.flatnonzero(real).tolist()
     for ghost in np.flatnonzero(~real):
         apart = np.linalg.norm(coordinates[centres] - coordinates[ghost], axis=1).min()

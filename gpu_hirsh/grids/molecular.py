@@ -34,7 +34,7 @@ class Grid:
 
 
 def cells(mol: gto.Mole, atoms: Host, size_power: float, largest: float = np.inf) -> Cells:
-    """Becke's cells, adjusted by this power of the Bragg radii: 1 is Becke's, 1/2 Treutler's."""
+    """Return Becke's cells, adjusted by this power of the Bragg radii: 1 is Becke's choice, and 1/2 Treutler's."""
     radii = radi.BRAGG_RADII[[max(1, atomic_number(mol, atom)) for atom in atoms]]
     size = np.minimum(radii, largest) ** size_power
     ratio = size[:, None] / size

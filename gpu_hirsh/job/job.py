@@ -76,7 +76,8 @@ class Job:
     def _localised_orbitals(self) -> list[Host]:
         """Natural orbitals that are not full cannot be mixed, and stay as they are."""
         mol = self.wavefunction.mol
-        full, partly_filled = [], []
+        full = []
+        partly_filled = []
         for spin in self.wavefunction.spins:
             count = int(np.cumprod(np.abs(spin.roots - 1) < _FULL).sum())
             first, rest = np.hsplit(spin.occupied, [count])

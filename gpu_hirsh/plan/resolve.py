@@ -85,7 +85,8 @@ def make_plan(wavefunction: Wavefunction, settings: Settings, backend: Backend, 
         fits_potentials = route is Route.RSPACE_FITTED
         projects_on_basis = not fits_potentials
     else:
-        route, notes = Route.POPULATIONS, ()
+        route = Route.POPULATIONS
+        notes = ()
         # Populations that belong to a job on the fitted route, as a binding's fragments do, screen as that does.
         fits_potentials = (settings.route, settings.eri) == Route.RSPACE_FITTED.value
         # Small populations take the projection too, and so have every digit of the matrix route's.

@@ -105,7 +105,7 @@ class Settings:
             raise InputError("auxbasis is for fitted integrals, and cannot go with eri='exact'")
 
     def for_a_part(self, **changes: Any) -> "Settings":
-        """Without what belongs to the whole structure alone."""
+        """Return the settings for a fragment: these, less the names and notes of the whole structure."""
         return replace(self, names=None, preamble=Preamble(basis=self.preamble.basis), **changes)
 
     @property

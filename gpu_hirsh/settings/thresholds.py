@@ -42,8 +42,11 @@ DENSITY_HEAVINESS_POWER = 4
 
 COARSE_SWEEPS = 3e-4  # electrons, at which the sweeps on a coarse grid measure its error
 # The nearest so many functions fit a few atoms' electrons, with smooth and sharp weights. J errs by the misfit squared.
-FIT_FUNCTIONS, SHARP_FIT_FUNCTIONS = 1500, 4000
-CELL_FADE, CELL_REACH = 2.5, 6.0  # bohr: a grid's cell fades out between these, beyond the nearest atom
+FIT_FUNCTIONS = 1500
+SHARP_FIT_FUNCTIONS = 4000
+# A grid's cell fades out between these distances beyond the nearest atom, in bohr.
+CELL_FADE = 2.5
+CELL_REACH = 6.0
 # Single precision rounds a term by about 1e-6, so it serves only with cuts this loose and cores this light.
 SINGLE_PRECISION_FROM = 2e-9
 HEAVIEST_IN_SINGLE = 18

@@ -19,7 +19,7 @@ def relevance_of(job: Job, volumes: Array) -> Relevance | None:
 
 
 def total_density(job: Job, points: Array, *, gradient: bool = False, relevance: Relevance | None = None) -> Array:
-    """[1, point], or [4, point] with the gradient."""
+    """Return the density of all electrons [1, point], or with its gradient [4, point]."""
     return sum(
         spin.electrons * job.backend.density_fields(job.basis, orbitals, points, gradient, relevance)[:4]
         for spin, orbitals in zip(job.wavefunction.spins, job.orbitals)
@@ -27,12 +27,15 @@ def total_density(job: Job, points: Array, *, gradient: bool = False, relevance:
 
 
 def charge_on(job: Job, grid: Grid) -> Density:
-    """On a further, smaller grid."""
+    """Sample the electrons on a further grid that is small enough for one call."""
     return Density(grid, total_density(job, grid.points) * grid.volumes)
 
 
 def sample_density(job: Job, kinetic: bool, grid: Grid | None = None) -> Density:
-    """On `grid`, or on the molecular grid of the settings. Without `kinetic`, the charge only."""
+    """Sample the electrons on `grid`, or on the plan's grid.
+
+    With `kinetic`, sample both kinetic energy densities too.
+    """
     backend = job.backend
     if grid is None:
         with job.clock.stage("grid"):
@@ -74,9 +77,11 @@ def product_density(job: Job) -> Density:
 
 
 def spin_fields(job: Job, grid: Grid, part: slice, variables: int) -> Host:
-    """What a functional depends on: [variable, point] for a closed shell, or else [spin, variable, point]."""
-    spins, points = job.wavefunction.spins, grid.points[part]
-    fields, relevance = np.zeros((2, variables, len(points))), relevance_of(job, grid.volumes[part])
+    """Return a functional's fields: [variable, point] for a closed shell, or else [spin, variable, point]."""
+    spins = job.wavefunction.spins
+    points = grid.points[part]
+    fields = np.zeros((2, variables, len(points)))
+    relevance = relevance_of(job, grid.volumes[part])
     for spin, orbitals in zip(spins, job.orbitals):
         values = job.backend.density_fields(job.basis, orbitals, points, variables > 1, relevance)
         fields[int(spin.sign < 0)] += spin.electrons * job.backend.to_host(values[:variables])

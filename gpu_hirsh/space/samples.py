@@ -20,37 +20,44 @@ Local = Callable[[slice], tuple[Host, Array, Array]]
 
 
 def patches(backend: Backend, points: slice, block: int = BLOCK) -> list[slice]:
+    """Cut a run of points into patches."""
     runs = slices(points.stop - points.start, PATCH * backend.block_scale * block)
     return [slice(points.start + run.start, points.start + run.stop) for run in runs]
 
 
 def whole(grid: Grid) -> slice:
+    """Return the run of all a grid's points."""
     return slice(0, len(grid.volumes))
 
 
 def only_blocks(backend: Backend, grid: Grid, blocks: Host) -> Grid:
+    """Return the grid that consists of these blocks of another."""
     volumes = backend.xp.take(grid.volumes.reshape(-1, BLOCK), backend.to_device(blocks), axis=0)
     return Grid(backend.take_blocks(grid.points, blocks), volumes.ravel())
 
 
 def sample(backend: Backend, local: Local, count: int, points: slice, block: int, cut: float, dtype: type) -> Sampled:
-    """Of `count` functions, each where its size is above `cut`."""
-    xp, parts, used = backend.xp, [backend.xp.zeros((1, block), dtype)], 1
+    """Sample `count` functions on a run of points, each only on the blocks where its size is above `cut`."""
+    xp = backend.xp
+    parts = [backend.xp.zeros((1, block), dtype)]
+    used = 1
     rows = np.zeros(((points.stop - points.start) // block, count), np.int32)
     sizes = np.zeros(rows.shape, np.float32)
 
     def measured(part: slice) -> tuple[tuple[slice, Host, Array], Array]:
-        functions, values, own = local(part)
-        return (part, functions, values), own
+        functions, values, patch_sizes = local(part)
+        return (part, functions, values), patch_sizes
 
-    def compressed(found: tuple[slice, Host, Array], own: Host) -> tuple[Host, Host, Host, Array]:
-        (part, functions, values), (blocks, places) = found, np.nonzero(cut < own.T)
-        kept = xp.take(values.reshape(-1, block), backend.to_device(places * own.shape[1] + blocks), axis=0)
-        blocks, own = blocks + (part.start - points.start) // block, own[places, blocks]
-        return blocks, functions[places], own, kept.astype(dtype, copy=False)
+    def compressed(patch: tuple[slice, Host, Array], patch_sizes: Host) -> tuple[Host, Host, Host, Array]:
+        part, functions, values = patch
+        blocks, places = np.nonzero(cut < patch_sizes.T)
+        kept = xp.take(values.reshape(-1, block), backend.to_device(places * patch_sizes.shape[1] + blocks), axis=0)
+        first_block = (part.start - points.start) // block
+        return first_block + blocks, functions[places], patch_sizes[places, blocks], kept.astype(dtype, copy=False)
 
-    for blocks, functions, own, kept in backend.staged(measured, patches(backend, points, block), compressed):
-        rows[blocks, functions], sizes[blocks, functions] = used + np.arange(len(kept)), own
+    for blocks, functions, kept_sizes, kept in backend.staged(measured, patches(backend, points, block), compressed):
+        rows[blocks, functions] = used + np.arange(len(kept))
+        sizes[blocks, functions] = kept_sizes
         if xp is np:  # grown in place, so that the values are never held twice
             parts[0].resize((used + len(kept), block), refcheck=False)
             parts[0][used:] = kept

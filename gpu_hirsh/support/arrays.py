@@ -8,22 +8,29 @@ import numpy as np
 Host = np.ndarray[Any, Any]
 Array = Any  # NumPy's or CuPy's, as the back end chooses
 MEGABYTE = 1e6  # as in PySCF
+_CACHE_LINE = 64  # bytes
 
 
 def slices(length: int, step: int) -> Iterator[slice]:
+    """Cut range(length) into runs of `step`. The last may be shorter."""
     return (slice(start, min(start + step, length)) for start in range(0, length, step))
 
 
-def spatial_order(points: Host, leaf: int, *, nested: bool = False) -> Host:
-    """A permutation after which each aligned run of `leaf` points is compact (a k-d tree's order).
+def runs_needed(length: int, step: int) -> int:
+    """Return how many runs of `step` items it takes to hold `length` of them."""
+    return -(-length // step)
 
-    nested: so is each aligned run of 2, 4, 8, ... of those, though the cuts are then uneven.
+
+def spatial_order(points: Host, leaf: int, *, nested: bool = False) -> Host:
+    """Return a permutation after which each aligned run of `leaf` points is compact: a k-d tree's order.
+
+    nested: each aligned group of 2, 4, 8, ... such runs is compact too, though the cuts are then uneven.
     """
     order = np.arange(len(points))
     pending = [(0, len(points))]
     while pending:
         start, stop = pending.pop()
-        leaves = -(-(stop - start) // leaf)
+        leaves = runs_needed(stop - start, leaf)
         if leaves < 2:
             continue
         members = order[start:stop]
@@ -36,38 +43,39 @@ def spatial_order(points: Host, leaf: int, *, nested: bool = False) -> Host:
 
 
 def matrix_power(symmetric: Host, power: float) -> Host:
-    """A real power of a positive definite matrix."""
+    """Raise a positive definite matrix to a real power."""
     values, vectors = np.linalg.eigh(symmetric)
     return (vectors * values**power) @ vectors.T
 
 
 def membership(groups: Iterable[Sequence[int]], count: int) -> Host:
-    """One where an atom is in a group, [group, atom]."""
+    """Return the matrix [group, atom] that is one where an atom is in a group, and zero elsewhere."""
     return np.array([np.isin(np.arange(count), group) for group in groups], float)
 
 
 def with_balanced_rows(matrix: Host) -> Host:
-    """The symmetric part, with the diagonal that makes each row add up to zero."""
+    """Return a matrix's symmetric part, with the diagonal that makes each row add up to zero."""
     between = off_diagonal(matrix)
     return between - np.diag(between.sum(axis=1))
 
 
 def off_diagonal(matrix: Host) -> Host:
-    """The symmetric part with a zero diagonal: the form of every pair field."""
+    """Return a matrix's symmetric part with a zero diagonal, which is the form of every pair field."""
     pairs = (matrix + matrix.T) / 2
     np.fill_diagonal(pairs, 0)
     return pairs
 
 
 def on_host(array: Any) -> Any:
-    """gpu4pyscf may leave arrays on the device, even after to_cpu()."""
+    """Fetch an array, or a list of them, from the GPU. gpu4pyscf may leave some there even after to_cpu()."""
     if isinstance(array, tuple | list):
         return [on_host(part) for part in array]
     return array.get() if hasattr(array, "get") else array
 
 
 def cache_aligned(shape: tuple[int, ...], make: Callable[..., Host] = np.zeros, dtype: type = np.float64) -> Host:
-    """An array that starts on a cache line, so that no vector load straddles two."""
+    """Make an array that starts on a cache line, so that no vector load straddles two."""
     size = int(np.prod(shape))
-    memory = make(size + 16, dtype)
-    return memory[-memory.ctypes.data % 64 // memory.itemsize :][:size].reshape(shape)
+    memory = make(size + _CACHE_LINE // 4, dtype)  # the smallest items have four bytes
+    skipped = -memory.ctypes.data % _CACHE_LINE // memory.itemsize
+    return memory[skipped : skipped + size].reshape(shape)

@@ -23,7 +23,10 @@ def _entry(path: Path, key: str) -> float:
 
 
 def _in_cgroups(root: Path) -> Iterator[float]:
-    """A scheduler's limit is often on a group above the process's own. A container sees its own as the top one."""
+    """Yield the bytes that each control group above this process still allows.
+
+    A scheduler's limit is often on a group above the process's own. A container sees its own as the top one.
+    """
     for line in (root / "proc/self/cgroup").read_text().splitlines():
         _, controllers, group = line.split(":", 2)
         for name in _CGROUPS.keys() & set(controllers.split(",")):
@@ -36,20 +39,24 @@ def _in_cgroups(root: Path) -> Iterator[float]:
 
 
 def free_bytes(root: Path = Path("/")) -> float | None:
-    """The least that the machine, the cgroups and `ulimit -v` leave. None where it cannot be told."""
-    found = []
+    """Return the least memory that the machine, the cgroups and `ulimit -v` leave; None if it cannot be told."""
+    limits = []
     with suppress(OSError, ValueError):
-        found.append(1024 * _entry(root / "proc/meminfo", "MemAvailable:") or float("inf"))
+        limits.append(1024 * _entry(root / "proc/meminfo", "MemAvailable:") or float("inf"))
     with suppress(OSError, ValueError):
-        found += _in_cgroups(root)
+        limits += _in_cgroups(root)
     with suppress(OSError, ValueError):  # "unlimited"
         limit = (root / "proc/self/limits").read_text().partition("Max address space")[2].split(maxsplit=1)[:1]
-        found += [float(each) - 1024 * _entry(root / "proc/self/status", "VmSize:") for each in limit]
-    return min(found) if found and min(found) < float("inf") else None
+        limits += [float(each) - 1024 * _entry(root / "proc/self/status", "VmSize:") for each in limit]
+    return min(limits) if limits and min(limits) < float("inf") else None
 
 
 def default_max_memory(stated: float = lib.param.MAX_MEMORY, share: float = 1.0) -> float:
-    """In megabytes. stated: a molecule's, which counts if someone has set it. share: of the machine, for a worker."""
+    """Return the megabytes that a job may use if the user gives no limit.
+
+    stated: a molecule's `max_memory`, which counts if someone has set it.
+    share: of the machine, for one of several workers.
+    """
     if stated != _PYSCF_DEFAULT or "PYSCF_MAX_MEMORY" in os.environ or (free := free_bytes()) is None:
         return float(stated)
     usable = _SHARE * free / MEGABYTE

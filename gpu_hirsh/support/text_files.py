@@ -40,11 +40,13 @@ def check_readable(path: Path, most_bytes: float = MOST_FILE_BYTES) -> None:
 
 
 def _wide_encoding(path: Path) -> str | None:
+    """Name the file's encoding if it is UTF-16 or UTF-32, with or without a byte order mark."""
     with path.open("rb") as stream:
         head = stream.read(512)
     encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
     if encoding is None and b"\0" in head:
-        even, odd = head[0::2].count(0), head[1::2].count(0)
+        even = head[0::2].count(0)
+        odd = head[1::2].count(0)
         if max(even, odd) < len(head) // 4 or min(even, odd) > len(head) // 16:
             raise InputError(f"{path}: is not a text file")
         return "utf-16-le" if odd > even else "utf-16-be"
@@ -68,7 +70,7 @@ def _decoding(path: Path) -> Iterator[str | None]:
 
 
 def read_text(path: Path) -> str:
-    """The file's text with Unix line ends, from UTF-8, UTF-16, UTF-32 or a Western code page."""
+    """Return a file's text with Unix line ends, from UTF-8, UTF-16, UTF-32 or a Western code page."""
     check_readable(path)
     with _decoding(path) as encoding:
         text = path.read_bytes().decode(encoding) if encoding else _narrow_text(path.read_bytes())
@@ -76,7 +78,7 @@ def read_text(path: Path) -> str:
 
 
 def read_lines(path: Path) -> Iterator[str]:
-    """The same a line at a time, for a file of any size."""
+    """Yield the lines of a text file of any size, decoded as `read_text` does."""
     check_readable(path, float("inf"))
     with _decoding(path) as encoding, io.TextIOWrapper(path.open("rb"), encoding or "latin-1") as stream:
         for line in stream:
@@ -85,7 +87,7 @@ def read_lines(path: Path) -> Iterator[str]:
 
 
 def _is_stream(path: Path) -> bool:
-    """A device or a pipe, which must be written to and never replaced."""
+    """Tell whether a path is a device or a pipe, which must be written to and never replaced."""
     return path.exists() and not path.is_file() and not path.is_dir()
 
 
@@ -112,9 +114,10 @@ def check_writable(path: PathLike) -> None:
 
 @contextmanager
 def whole_file(path: PathLike) -> Iterator[Path]:
-    """A draft to write, which then replaces `path` in one step, so that no reader or crash ever sees part of it."""
+    """Yield a draft to write, which then replaces `path` in one step. No reader or crash ever sees part of it."""
     check_writable(path)
-    target, is_stream = Path(os.path.realpath(path)), _is_stream(Path(path))
+    target = Path(os.path.realpath(path))
+    is_stream = _is_stream(Path(path))
     draft = _sibling(Path(tempfile.gettempdir(), "gpu_hirsh") if is_stream else target)
     try:
         draft.touch(exist_ok=False)

@@ -7,3 +7,18 @@ def atom_ranges(atoms: list[int]) -> str:
     """Write atoms that are counted from 0 as the command line takes them: 1-3,7."""
     runs = np.split(np.sort(atoms) + 1, np.flatnonzero(np.diff(np.sort(atoms)) > 1) + 1)
     return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def plural(noun: str, count: int) -> str:
+    """Return a regular noun in the form that goes with this count."""
+    return noun if count == 1 else f"{noun}s"
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun: 1 thread, 2 threads."""
+    return f"{count} {plural(noun, count)}"
+
+
+def signed(charge: int) -> str:
+    """Write a charge as chemists do: -1, 0, +2."""
+    return f"{charge:+d}" if charge else "0"

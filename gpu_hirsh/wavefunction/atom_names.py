@@ -18,18 +18,26 @@ NAME_FIELDS = ("atom_names", "residue_names", "residue_numbers", "chains")  # of
 
 
 def name_fields(names: Names | None) -> dict[str, Any]:
-    return dict(zip(NAME_FIELDS, map(list, zip(*(vars(name).values() for name in names or ())))))
+    """Return the lists of names that a result holds, by their field. There are none if the source had no names."""
+    if not names:
+        return {}
+    columns = zip(*(vars(name).values() for name in names))
+    return {field: list(column) for field, column in zip(NAME_FIELDS, columns)}
 
 
 def residue_label(name: AtomName) -> str:
-    """A:TRP6"""
-    apart = "_" * (name.residue[-1:].isdigit() and bool(name.number))
-    return f"{name.chain}{':' * bool(name.chain)}{name.residue}{apart}{name.number}" or "unnamed"
+    """Label an atom's residue by its chain, name and number, as in A:TRP6."""
+    chain = f"{name.chain}:" if name.chain else ""
+    separator = "_" if name.residue[-1:].isdigit() and name.number else ""
+    return f"{chain}{name.residue}{separator}{name.number}" or "unnamed"
 
 
 def residues(names: Iterable[AtomName]) -> dict[str, list[int]]:
-    """The atoms of each, by its label. Where numbers repeat, as in chains that have no name, so do atoms' names."""
-    found: dict[str, list[int]] = {}
+    """Return the atoms of each residue, by its label.
+
+    Where labels repeat, as in chains that have no name, so do the atoms' names, and the later residue gets a prime.
+    """
+    members: dict[str, list[int]] = {}
     seen: dict[str, set[str]] = {}
     previous = current = ""
     for atom, name in enumerate(names):
@@ -37,6 +45,6 @@ def residues(names: Iterable[AtomName]) -> dict[str, list[int]]:
             previous = current = label
             while name.atom and name.atom in seen.get(current, ()) and not name.atom.startswith("H"):
                 current += "'"
-        found.setdefault(current, []).append(atom)
+        members.setdefault(current, []).append(atom)
         seen.setdefault(current, set()).add(name.atom)
-    return found
+    return members

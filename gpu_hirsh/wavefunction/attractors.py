@@ -14,11 +14,16 @@ ATTRACTOR_LABEL = "X000"  # in the molecule, to which it is a bare centre
 
 
 def with_attractors(wavefunction: Wavefunction, places: Host) -> Wavefunction:
-    mol, origin, count = wavefunction.mol.copy(), wavefunction.origin, len(places)
+    """Return the wavefunction with a further centre at each of `places` [attractor, 3], in bohr."""
+    mol = wavefunction.mol.copy()
+    origin = wavefunction.origin
+    count = len(places)
     rows = np.zeros((count, gto.ATM_SLOTS), np.int32)
-    rows[:, gto.PTR_COORD], rows[:, gto.NUC_MOD_OF] = len(mol._env) + 4 * np.arange(count), gto.NUC_POINT
+    rows[:, gto.PTR_COORD] = len(mol._env) + 4 * np.arange(count)
+    rows[:, gto.NUC_MOD_OF] = gto.NUC_POINT
     rows[:, gto.PTR_ZETA] = rows[:, gto.PTR_COORD] + 3
-    mol._atm, mol._env = np.r_[mol._atm, rows], np.r_[mol._env, np.c_[places, np.zeros(count)].ravel()]
+    mol._atm = np.r_[mol._atm, rows]
+    mol._env = np.r_[mol._env, np.c_[places, np.zeros(count)].ravel()]
     mol.atom = mol._atom = [*mol._atom, *((ATTRACTOR_LABEL, place) for place in places.tolist())]
     mol.unit = "bohr"
     origin = replace(

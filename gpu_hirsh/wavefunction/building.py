@@ -13,6 +13,7 @@ from .orbitals import Origin, Spin, Wavefunction
 
 
 def _orthonormalised(spin: Spin, overlap: Host, tolerance: float) -> Spin:
+    """Make the occupied orbitals exactly orthonormal, or refuse them if they are further off than `tolerance`."""
     occupied = spin.orbitals[:, spin.filled]
     metric = occupied.T @ overlap @ occupied
     # A nearly empty natural orbital may have large coefficients, and so large rounding errors, which do no harm.
@@ -33,6 +34,10 @@ def _orthonormalised(spin: Spin, overlap: Host, tolerance: float) -> Spin:
 def build_wavefunction(
     mol: gto.Mole, spins: list[Spin], functional: Functional, origin: Origin, subspace: Host | None = None
 ) -> Wavefunction:
+    """Check a source's molecule and orbitals, and bind them together.
+
+    subspace: the source's own functions over the molecule's, where the two differ.
+    """
     check_molecule(mol)
     spins = [spin for spin in spins if spin.filled.any()]
     if not spins:

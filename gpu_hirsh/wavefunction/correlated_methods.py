@@ -14,7 +14,7 @@ class PostScf:
 
 
 def post_scf(name: str | None) -> PostScf | None:
-    """None for Hartree-Fock or a functional."""
+    """Parse the name of a correlated method. Return None for Hartree-Fock or a functional."""
     plain = re.sub(r"\s", "", (name or "").lower())
     if plain in ("mp2", "ccsd"):
         return PostScf(plain)

@@ -29,7 +29,10 @@ _POPULAR = (
 
 @dataclass(frozen=True, eq=False)
 class Functional:
-    """Or Hartree-Fock. The name alone is not enough: PySCF's settings and an SCF's own can change its meaning."""
+    """A density functional, or Hartree-Fock.
+
+    The name alone is not enough: PySCF's settings and an SCF's own can change its meaning.
+    """
 
     name: str = "hf"
     numint: Any = field(default_factory=dft.numint.NumInt)  # PySCF's evaluator, which holds those changes
@@ -40,7 +43,7 @@ class Functional:
 
     @cached_property
     def variables(self) -> int:
-        """How many it depends on of the density, its gradient's three components, and tau."""
+        """How many fields the functional depends on, of the density, its gradient's three components, and tau."""
         return _VARIABLES[self.numint._xc_type(self.name)]
 
     @cached_property
@@ -60,7 +63,7 @@ class Functional:
         return {key: float(share) for key, share in shares.items() if share}
 
     def evaluate(self, fields: Host, order: int = 0) -> Any:
-        """The energy per electron, and with `order` 1 the energy density's derivatives by the fields.
+        """Return the energy per electron, and with `order` 1 the energy density's derivatives by the fields.
 
         fields: [variable, point], or [spin, variable, point].
         """
@@ -69,7 +72,7 @@ class Functional:
 
     @cached_property
     def definition(self) -> str:
-        """The same for two functionals only if they give the same energies, whatever they are called."""
+        """A fingerprint that two functionals share only if they give the same energies, whatever they are called."""
         if self.is_hartree_fock:
             return "hf"
         numbers = [number for share in sorted(self.exact_exchange.items()) for number in share]
@@ -94,7 +97,7 @@ HARTREE_FOCK = Functional()
 
 
 def plain_method(name: str) -> str:
-    """In lower case, with a dispersion correction spelt as PySCF has it: B3LYP-D3(BJ) is b3lyp-d3bj."""
+    """Write a method in lower case, with its dispersion correction as PySCF has it: B3LYP-D3(BJ) is b3lyp-d3bj."""
     plain = name.strip().lower()
     match = re.fullmatch(r"(.+?)[-+_ ]+g?(d[34])[-_ ]?(m?)\(?(bj|zero|0|)\)?(m?)[-_( ]*(atm|abc|2b|)\)?", plain)
     if not match or (match[2] == "d3" and not match[4]):
@@ -106,8 +109,9 @@ def plain_method(name: str) -> str:
 def _unknown(name: str) -> InputError:
     plain = name.strip().lower()
     if plain.replace("_", "-") in ("wb97x-d", "wb97xd", "wb97x-d3"):
+        bare = "hyb_gga_xc_wb97x_d3" if plain.endswith("3") else "hyb_gga_xc_wb97x_d"
         return InputError(
-            f"PySCF lacks the dispersion correction of {name}: give hyb_gga_xc_wb97x_d{'3' * plain.endswith('3')} "
+            f"PySCF lacks the dispersion correction of {name}: give {bare} "
             "for the functional without it, or take its successor wb97x-d3bj"
         )
     close = difflib.get_close_matches(plain, _POPULAR) or difflib.get_close_matches(
@@ -118,21 +122,25 @@ def _unknown(name: str) -> InputError:
 
 
 def parse_functional(name: str, numint: Any = None) -> tuple[Functional, tuple[ExtraTerm, ...]]:
-    """The part that can be partitioned, and the terms that cannot. numint: an SCF's own evaluator."""
+    """Split a method's name into the functional that can be partitioned, and the terms that cannot.
+
+    numint: an SCF's own evaluator, which may have redefined the functional.
+    """
     if not re.fullmatch(r"[\w\s,.+*()-]{1,200}", name):
         raise _unknown(name[:200])
     is_redefined = "eval_xc" in getattr(numint, "__dict__", ())
     if name.strip().lower().rstrip(",") in ("hf", "rhf", "uhf", "rohf") and not is_redefined:
         return HARTREE_FOCK, ()
-    own = copy.copy(numint) if isinstance(numint, dft.numint.NumInt) else dft.numint.NumInt()
-    own.omega = getattr(numint, "omega", None)
+    evaluator = copy.copy(numint) if isinstance(numint, dft.numint.NumInt) else dft.numint.NumInt()
+    evaluator.omega = getattr(numint, "omega", None)
     if is_redefined:
-        return Functional("custom", own), ()
+        return Functional("custom", evaluator), ()
     try:
         xc, nonlocal_part, correction = dispersion.parse_dft(plain_method(name))
         kind = dft.libxc.xc_type(xc)
         extra = [DISPERSION] if correction else []
-        extra += [COUNTERPOISE] * bool(re.fullmatch(r"(.*b97|r2scan)[-_]3c", plain_method(name)))
+        if re.fullmatch(r"(.*b97|r2scan)[-_]3c", plain_method(name)):
+            extra.append(COUNTERPOISE)
         if nonlocal_part is not False and dft.libxc.is_nlc(xc):
             extra.append(VV10)
         needs_laplacian = kind == "MGGA" and dft.libxc.needs_laplacian(xc)
@@ -140,4 +148,4 @@ def parse_functional(name: str, numint: Any = None) -> tuple[Functional, tuple[E
         raise _unknown(name) from error
     if needs_laplacian:
         raise UnsupportedError(f"{name}: functionals of the density's Laplacian are not supported")
-    return Functional(xc, own), tuple(extra)
+    return Functional(xc, evaluator), tuple(extra)

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from ..backends.operands.basis_table import MOST_ANGULAR_MOMENTUM
 from ..errors import InputError, UnsupportedError
 
-ATTRACTOR = "NNA"  # the element of a non-nuclear one that counts as an atom
+ATTRACTOR = "NNA"  # the "element" of a non-nuclear attractor that counts as an atom
 HEAVIEST_ELEMENT = 86
 MOST_ATOMS = 2000
 MOST_FUNCTIONS = 30000
@@ -16,13 +16,13 @@ CLOSEST_NUCLEI = 0.1  # bohr
 
 
 def atomic_number(mol: gto.Mole, atom: int) -> int:
-    """Of a ghost, that of the element whose functions it carries; of a bare centre, zero."""
+    """Return an atom's element. A ghost has the element whose functions it carries, and a bare centre zero."""
     symbol = mol.atom_pure_symbol(atom).split("-")[-1]
     return 0 if elements.is_ghost_atom(symbol) else elements.charge(symbol)
 
 
 def element_label(mol: gto.Mole, atom: int) -> str:
-    """As a result has it: O, or ghost-O."""
+    """Write an atom's element as a result has it: O, or ghost-O."""
     symbol = mol.atom_pure_symbol(atom)
     return symbol if mol.atom_charge(atom) else f"ghost-{symbol.split('-')[-1]}"
 
@@ -36,7 +36,8 @@ def check_size(atoms: int, functions: int) -> None:
 
 def check_molecule(mol: gto.Mole) -> None:
     check_size(mol.natm, mol.nao)
-    charges, coordinates = mol.atom_charges(), mol.atom_coords()
+    charges = mol.atom_charges()
+    coordinates = mol.atom_coords()
     if getattr(mol, "_pseudo", None):
         raise UnsupportedError("GTH pseudopotentials are not supported; use an ECP or all electrons")
     if mol.omega:

@@ -33,16 +33,17 @@ class Spin:
 
     @property
     def electrons(self) -> int:
-        """In each orbital that is full."""
+        """The number of electrons in each orbital that is full."""
         return (1 if self.sign else 2) * (-1 if self.is_deficit else 1)
 
     @property
     def roots(self) -> Host:
+        """The square root of how full each occupied orbital is."""
         return np.ones(int(self.filled.sum())) if self.fractions is None else np.sqrt(self.fractions)
 
     @property
     def occupied(self) -> Host:
-        """Scaled by the roots of their fractions, so that their squares add up to the density."""
+        """The occupied orbitals, scaled by the roots of their fractions so that their squares add up to the density."""
         return self.orbitals[:, self.filled] * self.roots
 
     @property
@@ -62,7 +63,7 @@ class Origin:
     notes: tuple[str, ...] = ()
     is_file: bool = False
     is_checkpoint: bool = False  # PySCF writes one in every cycle of an SCF
-    has_contractions: bool = True  # if not, they solve them in a smaller basis than the one that we have
+    has_contractions: bool = True  # if not, the SCF had a smaller basis than the primitives that we have
     fitting: Any = None  # the SCF's density-fitting object
     xc_grid: tuple[Host, Host] | None = None  # the SCF's points and volumes
     influences: tuple[Influence, ...] = ()
@@ -140,12 +141,12 @@ class Wavefunction:
 
 
 def density_matrix(spins: Iterable[Spin]) -> Host:
-    """Of all the electrons, over the basis."""
+    """Return the density matrix of all the electrons, over the basis functions."""
     return np.sum([spin.electrons * spin.occupied @ spin.occupied.T for spin in spins], axis=0)
 
 
 def orthonormal_span(overlap: Host, smallest: float = 1e-9) -> Host:
-    """Canonical orthogonalisation, leaving out what is linearly dependent."""
+    """Return orthonormal combinations of the functions (canonical orthogonalisation), less any that are dependent."""
     scale = overlap.diagonal() ** -0.5
     values, vectors = np.linalg.eigh(overlap * np.outer(scale, scale))
     kept = values > smallest

@@ -10,6 +10,7 @@ from .partition import Partition
 
 
 def cell_partition(job: Job, fuzzy: Cells, kinetic: bool) -> Partition:
+    """Divide space by fuzzy cells. kinetic: sample the kinetic energy densities too."""
     return Partition(job, sample_density(job, kinetic), partial(job.backend.cell_weights, fuzzy))
 
 

@@ -14,7 +14,9 @@ _SUM_TOLERANCE = 1e-6
 
 
 def _checked(returned: object, points: Host, job: Job) -> Host:
-    mol, nuclei = job.wavefunction.mol, job.wavefunction.nuclei
+    """Return what the user's function gave as the weights of the nuclei, or say why it cannot be weights."""
+    mol = job.wavefunction.mol
+    nuclei = job.wavefunction.nuclei
     try:
         weights = np.asarray(returned).astype(float, casting="same_kind")
     except (TypeError, ValueError) as error:

@@ -11,7 +11,7 @@ from ..support.progress import progress
 
 
 def _repels(images: Host, residuals: Host) -> bool:
-    """Whether the map, as these sweeps show it, stretches some direction."""
+    """Tell whether the map, as these sweeps show it, stretches some direction."""
     if len(images) == 1:
         return False
     slopes = np.linalg.lstsq(np.diff(images - residuals, axis=0).T, np.diff(images, axis=0).T, rcond=None)[0]
@@ -29,14 +29,15 @@ class Solver:
     passable: float = 0.0  # a tolerance that will do for the last sweep, of which the caller must then warn
 
     def to_within(self, tolerance: float) -> "Solver":
-        """No tighter than this."""
+        """Return a solver that stops at this tolerance, if that is looser than its own."""
         return replace(self, tolerance=max(self.tolerance, tolerance))
 
     def solve(
         self, sweep: Callable[[Host], Host], start: Host, metric: Callable[[Host], Host] = np.ones_like
     ) -> tuple[Host, int]:
-        """The fixed point and the sweeps spent. metric(x) weighs the components of a change."""
-        x, best = start, np.inf
+        """Return the fixed point of `sweep`, and the number of sweeps. metric(x) weighs the components of a change."""
+        x = start
+        best = np.inf
         images: list[Host] = []
         residuals: list[Host] = []
         with progress(self.name) as bar:
@@ -50,12 +51,15 @@ class Solver:
                     return image, count
                 size = float(np.linalg.norm(scale * (image - x)))
                 if size > 4 * best:  # the leap crossed a kink, beyond which the history misleads
-                    images, residuals, best = images[-1:], residuals[-1:], size
+                    images = images[-1:]
+                    residuals = residuals[-1:]
+                    best = size
                 best = min(best, size)
                 images = [*images[-self.history :], image]
                 residuals = [*residuals[-self.history :], image - x]
                 while self.has_saddles and _repels(np.array(images) * scale, np.array(residuals) * scale):
-                    images, residuals = images[1:], residuals[1:]
+                    images = images[1:]
+                    residuals = residuals[1:]
                 x = image + self._leap(np.array(images), np.array(residuals), scale)
                 bar.update()
         raise ConvergenceError(
@@ -64,6 +68,7 @@ class Solver:
         )
 
     def _leap(self, images: Host, residuals: Host, scale: Host) -> Host:
+        """Return Anderson's extrapolation beyond the last image, cut to the longest leap."""
         if len(images) == 1:
             return np.zeros_like(scale)
         changes = np.diff(residuals, axis=0) * scale

@@ -10,6 +10,7 @@ from .partition import Partition, stockholder_partition
 
 
 def free_pro_atoms(job: Job, populations: Host) -> ProAtoms:
+    """Return the free ions that have these populations, placed at the nuclei."""
     ions = [job.free_atoms.interpolated(atom, count) for atom, count in enumerate(populations)]
     return ProAtoms(job.wavefunction.centres, np.array([ion.log_density for ion in ions]))
 

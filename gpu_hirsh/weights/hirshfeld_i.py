@@ -18,8 +18,12 @@ _NOTICEABLY_UNBOUND = -1.1  # from here on, a doubly charged anion is a tenth of
 
 
 def _populations(job: Job, density: Density) -> tuple[Host, int]:
-    """With the sweeps spent. Where it pays, most run on a coarser grid, whose error one sweep on this one measures."""
-    start, solver = job.wavefunction.charges, SOLVER.to_within(job.plan.cuts.sweep)
+    """Return the self-consistent populations, and the number of sweeps.
+
+    Where it pays, most sweeps run on a coarser grid, whose error one sweep on the density's own grid measures.
+    """
+    start = job.wavefunction.charges
+    solver = SOLVER.to_within(job.plan.cuts.sweep)
     floor = np.zeros_like(start)
 
     def sweep(on: Density, missed: Host | float, populations: Host) -> Host:
@@ -38,10 +42,12 @@ def _populations(job: Job, density: Density) -> tuple[Host, int]:
 
 
 def hirshfeld_i(job: Job, kinetic: bool) -> Partition:
-    density, wavefunction = sample_density(job, kinetic), job.wavefunction
+    density = sample_density(job, kinetic)
+    wavefunction = job.wavefunction
     populations, sweeps = _populations(job, density)
     for atom, (population, charge) in enumerate(zip(populations, wavefunction.charges - populations)):
-        label, room = wavefunction.label(atom), job.free_atoms.room(atom, population)
+        label = wavefunction.label(atom)
+        room = job.free_atoms.room(atom, population)
         if population > room + 1e-3:
             job.warn(
                 f"{label} has {population:.3f} electrons, but its basis holds only {room:g}: its pro-atom "

@@ -20,6 +20,13 @@ SOLVER = Solver("ISA", tolerance=1e-6, most_sweeps=500, history=40, longest_leap
 _FEW_ELECTRONS = 1e-3  # on one sphere
 _OUTERMOST = 12.0  # bohr
 _DENSITY_FLOOR = 1e-30
+_INNER_DIRECTIONS = ((0.15, 26), (0.4, 50), (0.7, 110))  # within each radius in bohr
+_PLAIN_SWEEPS = 3  # the first sweeps change the shapes too much to extrapolate from
+
+
+def _most_directions(radius: float, outside: int) -> int:
+    """Return the directions that a sphere needs. One that stays well inside its atom sees a nearly round density."""
+    return next((count for limit, count in _INNER_DIRECTIONS if radius < limit), outside)
 
 
 class _Spheres:
@@ -31,13 +38,11 @@ class _Spheres:
         count, size = map(max, job.plan.grids.isa_spheres, COARSE.isa_spheres)
         heaviest = max(period(atomic_number(wavefunction.mol, atom)) for atom in wavefunction.nuclei)
         count = min(count + 12 * max(heaviest - 1, 0), 200)
-        self.backend, self.centres = job.backend, wavefunction.centres
+        self.backend = job.backend
+        self.centres = wavefunction.centres
         self.radii = ((np.arange(count) + 0.5) / count) ** 2 * _OUTERMOST
         self.volumes = 4 * np.pi * self.radii**2 * np.gradient(self.radii)
-        # A sphere that stays well inside its atom sees a nearly round density.
-        spheres = [
-            sphere(min(size, 26 if r < 0.15 else 50 if r < 0.4 else 110 if r < 0.7 else size)) for r in self.radii
-        ]
+        spheres = [sphere(min(size, _most_directions(radius, size))) for radius in self.radii]
         offsets = np.concatenate([r * directions for r, (directions, _) in zip(self.radii, spheres)])
         order = spatial_order(offsets, BLOCK)
         self.shell = np.repeat(np.arange(count), [len(weights) for _, weights in spheres])[order]
@@ -55,23 +60,25 @@ class _Spheres:
         return ProAtoms(self.centres, logs.reshape(len(self.centres), -1) @ self.spline + self.tail)
 
     def sweep(self, logs: Host) -> Host:
-        backend, xp = self.backend, self.backend.xp
+        backend = self.backend
+        xp = backend.xp
         excess = self.log_density - backend.log_promolecule(self.pro_atoms(logs), self.points)
         ratios = xp.exp(xp.minimum(excess, 200.0)).reshape(len(self.centres), -1)
         averages = backend.to_host(ratios @ self.averaging).ravel()
         return np.maximum(logs + np.log(np.maximum(averages, 1e-100)), np.log(_DENSITY_FLOOR))
 
     def metric(self, logs: Host) -> Host:
-        """The root of each sphere's electrons, and less in the tails, which drift long after the charges rest."""
+        """Weigh each sphere by the root of its electrons, and less in the tails, which drift after the charges rest."""
         electrons = (np.exp(logs.reshape(len(self.centres), -1)) * self.volumes).ravel()
         return electrons / np.sqrt(electrons + _FEW_ELECTRONS)
 
 
 def isa(job: Job, kinetic: bool) -> Partition:
-    density, spheres = sample_density(job, kinetic), _Spheres(job)
+    density = sample_density(job, kinetic)
+    spheres = _Spheres(job)
     logs = (np.log(job.wavefunction.charges)[:, None] - 2 * spheres.radii).ravel()
     with job.backend.own_threads():
-        for _ in range(3):  # the first sweeps change the shapes too much to extrapolate from
+        for _ in range(_PLAIN_SWEEPS):
             logs = spheres.sweep(logs)
         logs, sweeps = SOLVER.solve(spheres.sweep, logs, spheres.metric)
     if sweeps == SOLVER.most_sweeps:
@@ -79,4 +86,4 @@ def isa(job: Job, kinetic: bool) -> Partition:
             f"ISA was still drifting slowly after {sweeps} sweeps, as it can with buried atoms: "
             "check the charges on a finer grid, or use weights='mbis'"
         )
-    return stockholder_partition(job, density, spheres.pro_atoms(logs), sweeps + 3)
+    return stockholder_partition(job, density, spheres.pro_atoms(logs), sweeps + _PLAIN_SWEEPS)

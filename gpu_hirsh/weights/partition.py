@@ -29,7 +29,7 @@ class SharpGrids:
 
 @dataclass(frozen=True)
 class Valence:
-    """Of MBIS atoms: the charge of the outermost shell, that of all within it, and its width in bohr."""
+    """For each MBIS atom: the charge of its outermost shell, that of all within it, and its width in bohr."""
 
     core_charges: Host
     valence_charges: Host
@@ -38,6 +38,8 @@ class Valence:
 
 @dataclass(frozen=True)
 class Partition:
+    """A division of space among the atoms, with the density on the grid that integrates it."""
+
     job: Job
     density: Density
     weights_at: Callable[[Array], Array]  # points [point, 3] to weights [atom, point]
@@ -62,10 +64,12 @@ class Partition:
         return molecular_grid(self.job.wavefunction.mol, rule, self.job.backend, block)
 
     def exchange_grid(self) -> Grid:
-        """One that resolves these weights well enough for the exchange energy density."""
+        """Return a grid that resolves these weights well enough for the exchange energy density."""
         return self.sharp_grids.for_exchange() if self.sharp_grids else self.density.grid
 
     def on(self, grid: Grid) -> WeightedPoints:
+        """Return a grid's points together with a function for the weights on any run of them."""
+
         def weights(part: slice) -> Array:
             if grid.basins is None or grid.shares is None:
                 return self.weights_at(grid.points[part])
@@ -74,7 +78,7 @@ class Partition:
         return WeightedPoints(grid.points, grid.volumes, len(self.job.wavefunction.nuclei), weights)
 
     def near(self, grid: Grid, part: slice) -> tuple[Host, Array]:
-        """The atoms that reach a run of the points, in any order, and their weights there."""
+        """Return the atoms that reach a run of the points, in any order, and their weights there."""
         if self.pro_atoms is not None:
             return self.job.backend.local_stockholder_weights(
                 self.pro_atoms, grid.points[part], self.job.plan.cuts.weight
@@ -82,7 +86,7 @@ class Partition:
         return self.job.backend.rows_above(self.on(grid).weights(part), self.job.plan.cuts.weight / 100)
 
     def sampled(self, grid: Grid, points: slice, dtype: type, block: int = BLOCK) -> Sampled:
-        """Their sizes are peaks."""
+        """Sample the weights on a run of a grid's points. Their sizes on each block are their peaks."""
 
         def local(part: slice) -> tuple[Host, Array, Array]:
             atoms, weights = self.near(grid, part)
@@ -99,7 +103,7 @@ class Partition:
         )
 
     def on_patches(self, grid: Grid, work: Callable[[slice, Host, Array], Array]) -> Iterator[tuple[Host, Host]]:
-        """Each patch's atoms, and work(its points, those atoms, their weights)."""
+        """Yield, for each patch, the atoms that reach it and work(its points, those atoms, their weights)."""
         backend = self.job.backend
 
         def task(part: slice) -> tuple[Host, Array]:
@@ -110,18 +114,18 @@ class Partition:
             yield from backend.staged(task, patches(backend, whole(grid)))
 
     def integrate(self, grid: Grid, rows: int, values: Callable[[slice], Array]) -> Host:
-        """sum_g values_k(g) w_A(g), [k, atom]. values(points) gives [rows, point], volumes included."""
+        """Return sum_g values_k(g) w_A(g), [k, atom]. values(points) gives [rows, point], volumes included."""
         total = np.zeros((rows, len(self.job.wavefunction.nuclei)))
         for atoms, sums in self.on_patches(grid, lambda part, _, weights: values(part) @ weights.T):
             total[:, atoms] += sums
         return total
 
     def shares_of(self, grid: Grid, values: Array) -> Host:
-        """sum_g values(g) w_A(g), [atom]"""
+        """Return each atom's share of values that hold the volumes: sum_g values(g) w_A(g)."""
         return self.integrate(grid, 1, lambda part: values[None, part])[0]
 
     def pairs_of(self, grid: Grid, values: Array) -> Host:
-        """sum_g values(g) w_A(g) w_B(g), [atom, atom]"""
+        """Return each pair's share of values that hold the volumes: sum_g values(g) w_A(g) w_B(g)."""
         total = np.zeros((len(self.job.wavefunction.nuclei),) * 2)
         for atoms, sums in self.on_patches(grid, lambda part, _, weights: (weights * values[part]) @ weights.T):
             total[np.ix_(atoms, atoms)] += sums
@@ -130,7 +134,7 @@ class Partition:
 
 class Scheme(Protocol):
     def __call__(self, job: Job, kinetic: bool) -> Partition:
-        """With `kinetic`, the partition's density carries the kinetic energy densities too."""
+        """Divide space. With `kinetic`, the partition's density carries the kinetic energy densities too."""
 
 
 def stockholder_partition(job: Job, density: Density, atoms: ProAtoms, sweeps: int) -> Partition:
@@ -140,6 +144,9 @@ def stockholder_partition(job: Job, density: Density, atoms: ProAtoms, sweeps: i
 
 
 def stockholder_moments(job: Job, density: Density, atoms: ProAtoms, core_electrons: int = 0) -> Host:
-    """Populations and first radial moments, [2, atom], scaled to the exact electron count, with that of any cores."""
+    """Return the atoms' populations and first radial moments, [2, atom].
+
+    They are scaled to the exact number of electrons, with those of any cores that were put back.
+    """
     moments = job.backend.stockholder_moments(atoms, density.grid.points, density.charge, job.plan.cuts.weight)
     return moments * ((job.wavefunction.electrons + core_electrons) / np.sum(moments[0]))

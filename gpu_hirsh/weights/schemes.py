@@ -19,6 +19,7 @@ _SCHEMES: dict[str, Scheme] = {
 
 
 def partition_space(job: Job, *, kinetic: bool) -> Partition:
+    """Divide space by the job's scheme. kinetic: sample the kinetic energy densities too."""
     chosen = job.settings.weights
     scheme = _SCHEMES[chosen] if isinstance(chosen, str) else partial(custom.custom, chosen)
     with job.clock.stage("weights"):

@@ -22,15 +22,16 @@ _NO_DENSITY = 1e-12
 
 
 def _neighbours(centres: Host) -> Host:
-    """Pairs whose midpoint is nearer to no third atom."""
+    """Return the pairs of atoms whose midpoint is nearer to no third atom."""
     pairs = np.transpose(np.triu_indices(len(centres), 1))
     first, second = centres[pairs.T]
     return pairs[KDTree(centres).query((first + second) / 2)[0] > np.linalg.norm(first - second, axis=1) / 2 - 1e-6]
 
 
 def boundary(filled: FilledDensity, first: int, second: int) -> float:
-    """As a fraction of the way from the first atom."""
-    job, wavefunction = filled.job, filled.job.wavefunction
+    """Find the density's minimum between two atoms, as a fraction of the way from the first."""
+    job = filled.job
+    wavefunction = job.wavefunction
     start, end = wavefunction.centres[[first, second]]
     density = filled.at(start + _ALONG[:, None] * (end - start))[0]
     if density.min() < _NO_DENSITY:
@@ -48,7 +49,8 @@ def boundary(filled: FilledDensity, first: int, second: int) -> float:
 
 
 def tfvc(job: Job, kinetic: bool) -> Partition:
-    centres, filled = job.wavefunction.centres, with_cores(job)
+    centres = job.wavefunction.centres
+    filled = with_cores(job)
     boundaries = np.zeros((len(centres),) * 2)
     for first, second in _neighbours(centres):
         boundaries[first, second] = 2 * boundary(filled, first, second) - 1

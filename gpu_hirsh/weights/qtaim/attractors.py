@@ -27,7 +27,7 @@ class Attractors:
     tolerance: float  # of a path's steps, in bohr, from a point of unit density
 
     def basins(self, job: Job, points: Host, densities: Host) -> Host:
-        """A path that stalls, on a saddle or where there is no density, goes to the nearest attractor.
+        """Return the basin of each point. A path that stalls, as on a saddle, goes to the nearest attractor.
 
         densities: of the points. The less there is, the less exactly a path is followed.
         """
@@ -36,12 +36,12 @@ class Attractors:
         return labels
 
     def density(self, job: Job, points: Host) -> Host:
-        """Roughly, from the table."""
+        """Return the density at points, roughly, from the table."""
         return np.exp(job.backend.log_density(self.table, points))
 
 
 def _around(filled: FilledDensity, centre: Host, radii: Host) -> tuple[Host, Host]:
-    """On spheres about `centre`: the mean density, and the least inward cosine of its gradient."""
+    """Return, for spheres about `centre`, the mean density and the least inward cosine of its gradient."""
     directions, weights = sphere(110)
     points = (centre + radii[:, None, None] * directions).reshape(-1, 3)
     fields = filled.at(points, gradient=True).reshape(4, len(radii), -1)
@@ -50,7 +50,7 @@ def _around(filled: FilledDensity, centre: Host, radii: Host) -> tuple[Host, Hos
 
 
 def _trap_radius(radii: Host, inward: Host, least: float) -> float | None:
-    """The end of the first run of spheres on which the gradient points inward."""
+    """Return the radius that ends the first run of spheres on which the gradient points inward."""
     good = inward > least
     if not good.any():
         return None
@@ -59,12 +59,13 @@ def _trap_radius(radii: Host, inward: Host, least: float) -> float | None:
 
 
 def _nuclear_trap(filled: FilledDensity, atom: int, spacing: float) -> float:
-    job, wavefunction = filled.job, filled.job.wavefunction
+    job = filled.job
+    wavefunction = job.wavefunction
     radii = np.geomspace(0.02, 0.45 * spacing, 30)
     inward = _around(filled, wavefunction.centres[atom], radii)[1]
     label = wavefunction.label(atom)
-    if found := _trap_radius(radii, inward, _INWARD) or _trap_radius(radii, inward, 0.0):
-        return found
+    if radius := _trap_radius(radii, inward, _INWARD) or _trap_radius(radii, inward, 0.0):
+        return radius
     job.warn(
         f"the density has no maximum at {label}: its basin is all that ascends through a sphere of "
         "0.1 angstrom around it"
@@ -73,8 +74,10 @@ def _nuclear_trap(filled: FilledDensity, atom: int, spacing: float) -> float:
 
 
 def _other_maxima(filled: FilledDensity, table: DensityTable) -> list[Host]:
-    """Climb from along every bond and all around every atom; keep where paths stall at a true peak."""
-    job, traps, centres = filled.job, table.traps, table.traps[:, :3]
+    """Find the non-nuclear maxima: climb from along every bond and around every atom, and see where paths stall."""
+    job = filled.job
+    traps = table.traps
+    centres = table.traps[:, :3]
     pairs = KDTree(centres).query_pairs(7.5, output_type="ndarray")
     along = np.linspace(0.3, 0.7, 5)[:, None, None]
     bonds = along * centres[pairs[:, 0]] + (1 - along) * centres[pairs[:, 1]]
@@ -82,24 +85,26 @@ def _other_maxima(filled: FilledDensity, table: DensityTable) -> list[Host]:
     # Off every axis of symmetry, on which a path would come to rest at a saddle.
     seeds = np.r_[bonds.reshape(-1, 3), shells.reshape(-1, 3)] + np.array([0.011, 0.017, 0.023])
     labels, ends = job.backend.ascend(table, seeds, np.full(len(seeds), 1e-4))
-    found: list[Host] = []
+    maxima: list[Host] = []
     ends = ends[(labels < 0) & (job.backend.log_density(table, ends) > np.log(_NO_DENSITY))]
     while len(ends):
         same = np.linalg.norm(ends - ends[0], axis=1) < _SAME_MAXIMUM
-        centre, ends = ends[same].mean(axis=0), ends[~same]
-        others = np.array([*traps, *found])
+        centre = ends[same].mean(axis=0)
+        ends = ends[~same]
+        others = np.array([*traps, *maxima])
         clearance = (np.linalg.norm(others[:, :3] - centre, axis=1) - others[:, 3]).min()
         if clearance < 0.05:
             continue
         radii = np.geomspace(0.02, 0.6 * clearance, 12)
         density, inward = _around(filled, centre, radii)
         if density[0] > _NO_DENSITY and (radius := _trap_radius(radii, inward, 0.0)):
-            found.append(np.r_[centre, radius / 2])
-    return found
+            maxima.append(np.r_[centre, radius / 2])
+    return maxima
 
 
 def find_attractors(filled: FilledDensity, table_tolerance: float, path_tolerance: float) -> Attractors:
-    job, wavefunction = filled.job, filled.job.wavefunction
+    job = filled.job
+    wavefunction = job.wavefunction
     centres = wavefunction.centres
     spacings = neighbour_distances(centres, 6.0)
     traps = np.c_[centres, [_nuclear_trap(filled, atom, spacing) for atom, spacing in enumerate(spacings)]]

@@ -25,19 +25,23 @@ def _period_of(job: Job, basin: int) -> int:
 
 
 def spheres(job: Job, attractors: Attractors, resolution: BasinResolution) -> list[Points]:
-    power, found = resolution.inner_power, []
+    """Return the points within each attractor's trap."""
+    power = resolution.inner_power
+    by_basin = []
     for basin, trap in enumerate(attractors.table.traps):
-        row, shells = _period_of(job, basin), []
+        row = _period_of(job, basin)
+        shells = []
         for node, weight in zip(*gauss(resolution.inner_nodes[0] + row * resolution.inner_nodes[1])):
             directions, solid = sphere(resolution.inner_directions[int(np.searchsorted(_ZONES, node**power))])
             radius = trap[3] * node**power
             shells.append(np.c_[trap[:3] + radius * directions, 4 * np.pi * power * radius**3 * weight / node * solid])
-        found.append(np.concatenate(shells))
-    return found
+        by_basin.append(np.concatenate(shells))
+    return by_basin
 
 
 def trace_rays(job: Job, attractors: Attractors, resolution: BasinResolution) -> Stretches:
-    survey, basins = Survey(job, attractors, resolution.slack), len(attractors.table.traps)
+    survey = Survey(job, attractors, resolution.slack)
+    basins = len(attractors.table.traps)
     if isinstance(resolution.rays, RayPatches):
         is_heavy = np.r_[job.wavefunction.charges != 1, np.ones(basins - len(job.wavefunction.charges), bool)]
         divisions = np.where(is_heavy, resolution.rays.heavier, resolution.rays.hydrogen)
@@ -48,18 +52,20 @@ def trace_rays(job: Job, attractors: Attractors, resolution: BasinResolution) ->
 
 
 def beyond_spheres(stretches: Stretches, nodes: tuple[float, float]) -> list[Points]:
+    """Return each basin's points on its rays, outside its trap."""
     rows, points, volumes = nodes_on(stretches, nodes)
     order = np.argsort(owners := stretches.owners[rows], kind="stable")
     return np.split(np.c_[points, volumes][order], np.cumsum(np.bincount(owners))[:-1])
 
 
 def joined(job: Job, attractors: Attractors, inner: Sequence[Points], outer: Sequence[Points], block: int) -> Grid:
-    """One basin after the other, each in compact runs of `block` points. Points of no volume fill its last run."""
+    """Join the basins into one grid, each in compact runs of `block` points, filled up with points of no volume."""
 
     def in_runs(parts: tuple[Points, Points]) -> Points:
         points = job.backend.sorted_points(np.concatenate(parts), block)
         return np.r_[points, np.tile(points[-1] * [1, 1, 1, 0], (-len(points) % block, 1))]
 
     basins = list(job.backend.map(in_runs, zip(inner, outer)))
-    table, labels = np.concatenate(basins), np.repeat(np.arange(len(basins)), [len(each) for each in basins])
+    table = np.concatenate(basins)
+    labels = np.repeat(np.arange(len(basins)), [len(each) for each in basins])
     return Grid(*map(job.backend.to_device, (table[:, :3], table[:, 3], labels, attractors.shares)))

@@ -25,20 +25,22 @@ _DENSE_NODES = (3, 20)
 
 
 def _core_flux(filled: FilledDensity, inner: list[Points], outer: list[Points]) -> Host:
-    """-1/4 int lap(cores) over each basin. A core's own basin gets what the others do not, as the whole is zero."""
+    """Return -1/4 int lap(cores) over each basin. A core's own basin gets the rest, as the whole is zero."""
     flux = np.zeros(len(outer))
-    for core, own in enumerate(filled.atoms):
+    for core, home in enumerate(filled.atoms):
         for basin, points in enumerate(map(np.concatenate, zip(inner, outer))):
-            if basin != own:
+            if basin != home:
                 crossing = filled.core_fields(core, points[:, :3])[4] @ points[:, 3] / 4
                 flux[basin] -= crossing
-                flux[own] += crossing
+                flux[home] += crossing
     return flux
 
 
 def _tell_of_attractors(job: Job, attractors: Attractors, density: Density) -> list[list[int]]:
-    """Returns the atoms that each one's basin goes to, unless it is an atom itself."""
-    wavefunction, natom, found = job.wavefunction, len(job.wavefunction.without_attractors.nuclei), []
+    """Warn of each non-nuclear attractor. Return the atoms that each one's basin goes to, unless it is an atom."""
+    wavefunction = job.wavefunction
+    natom = len(job.wavefunction.without_attractors.nuclei)
+    all_owners = []
     if len(attractors.table.traps) == natom:
         return []
     populations = np.bincount(job.backend.to_host(density.grid.basins), job.backend.to_host(density.charge))
@@ -51,26 +53,32 @@ def _tell_of_attractors(job: Job, attractors: Attractors, density: Density) -> l
         if wavefunction.source:
             job.notes.append(f"{what}: it is the atom {owners}")
             continue
-        found.append(wavefunction.nuclei[shares > 0].tolist())
+        all_owners.append(wavefunction.nuclei[shares > 0].tolist())
+        goes = "goes in equal parts" if len(all_owners[-1]) > 1 else "goes"
         job.warn(
-            f"{what}: its basin goes {'in equal parts ' * (len(found[-1]) > 1)}to {owners}, a rule that can jump with "
+            f"{what}: its basin {goes} to {owners}, a rule that can jump with "
             "the geometry; attractors='own' or --attractors own keeps it as an atom"
         )
-    return found
+    return all_owners
 
 
 def qtaim(job: Job, kinetic: bool) -> Partition:
-    """The kinetic energy densities are always sampled, as their difference measures each basin's error."""
+    """Divide space into basins.
+
+    The kinetic energy densities are always sampled: their difference is a basin's error.
+    """
     backend = job.backend
     resolutions = job.plan.grids.basins
-    fine, coarse = resolutions.density, resolutions.pairs
+    fine = resolutions.density
+    coarse = resolutions.pairs
     filled = with_cores(job)
     with backend.own_threads():
         attractors = find_attractors(filled, resolutions.table_tolerance, resolutions.path_tolerance)
         further_atoms = attractors.table.traps[len(job.wavefunction.nuclei) : len(attractors.shares), :3]
         if len(further_atoms):
             job.add_attractors(further_atoms)
-        inner, stretches = spheres(job, attractors, fine), trace_rays(job, attractors, fine)
+        inner = spheres(job, attractors, fine)
+        stretches = trace_rays(job, attractors, fine)
         outer = beyond_spheres(stretches, fine.outer_nodes)
         grid = joined(job, attractors, inner, outer, BLOCK)
 
@@ -104,7 +112,8 @@ def qtaim(job: Job, kinetic: bool) -> Partition:
     def for_exchange() -> Grid:
         return joined(job, attractors, spheres(job, attractors, resolutions.exchange), coarse_outer(), BLOCK)
 
-    density, flux = sample_density(job, True, grid), attractors.shares @ _core_flux(filled, inner, outer)
+    density = sample_density(job, True, grid)
+    flux = attractors.shares @ _core_flux(filled, inner, outer)
     sharp_grids = SharpGrids(
         for_pairs, for_exchange, integrate_densely, flux, _tell_of_attractors(job, attractors, density)
     )

@@ -24,20 +24,23 @@ _MOST_SPLITS = 5
 
 @cache
 def gauss(count: int) -> tuple[Host, Host]:
-    """On [0, 1]."""
+    """Return the nodes and weights of a Gauss-Legendre rule on [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(count)
     return (nodes + 1) / 2, weights / 2
 
 
 def nodes_on(stretches: Stretches, nodes: tuple[float, float]) -> tuple[Host, Host, Host]:
-    """The stretch, the position and the volume of each point.
+    """Place points on the stretches of rays. Return the stretch, the position and the volume of each.
 
     nodes: so many on each stretch, and so many more for each factor e in its radius.
     """
-    rays, starts, ends = stretches.rays, stretches.starts, stretches.ends
+    rays = stretches.rays
+    starts = stretches.starts
+    ends = stretches.ends
     spans = np.log(ends / starts)
     counts = np.ceil(nodes[0] + nodes[1] * spans).astype(int)
-    stretch, firsts = np.repeat(np.arange(len(rays)), counts), np.cumsum(counts) - counts
+    stretch = np.repeat(np.arange(len(rays)), counts)
+    firsts = np.cumsum(counts) - counts
     along, weights = np.empty((2, len(stretch)))
     for count in np.unique(counts):
         places = firsts[counts == count, None] + np.arange(count)
@@ -48,14 +51,17 @@ def nodes_on(stretches: Stretches, nodes: tuple[float, float]) -> tuple[Host, Ho
 
 
 def lebedev_rays(survey: Survey, sizes: list[int]) -> Host:
-    """sizes: one for each basin."""
+    """Trace a Lebedev grid of rays from each attractor, and return their numbers. sizes: one for each basin."""
     directions, weights = (np.concatenate(parts) for parts in zip(*map(sphere, sizes)))
     return survey.add(np.repeat(np.arange(len(sizes)), sizes), _TILT.apply(directions), 4 * np.pi * weights)
 
 
 def _trace(survey: Survey, patches: Host) -> Host:
-    """patches: [patch, (basin, face, first angle, second angle, width)]. Returns rays, [patch, side, side]."""
-    (nodes, weights), widths = gauss(_SIDE), patches[:, 4, None, None]
+    """Trace the rays of patches [patch, (basin, face, first angle, second angle, width)]; return them [patch, side,
+    side].
+    """
+    nodes, weights = gauss(_SIDE)
+    widths = patches[:, 4, None, None]
     u, v = np.broadcast_arrays(
         np.tan(patches[:, 2, None, None] + widths * nodes[:, None]), np.tan(patches[:, 3, None, None] + widths * nodes)
     )
@@ -69,14 +75,15 @@ def _trace(survey: Survey, patches: Host) -> Host:
 
 
 def _errors(survey: Survey, rays: Host) -> Host:
-    """Of each patch's electrons, from how slowly their Legendre series falls off."""
+    """Estimate the error of each patch's electrons, from how slowly their Legendre series falls off."""
     rows, points, volumes = nodes_on(stretches := survey.stretches(rays), (3, 3))
     on = stretches.rays[rows]
     electrons = np.bincount(on, survey.attractors.density(survey.job, points) * volumes, len(survey.owners))[rays]
     polynomials = np.polynomial.legendre.legvander(2 * gauss(_SIDE)[0] - 1, _SIDE - 1) * np.sqrt(
         2 * np.arange(_SIDE) + 1
     )
-    series, degrees = (polynomials.T @ electrons @ polynomials) ** 2, np.maximum.outer(*[np.arange(_SIDE)] * 2)
+    series = (polynomials.T @ electrons @ polynomials) ** 2
+    degrees = np.maximum.outer(*[np.arange(_SIDE)] * 2)
     last, before = (
         np.sqrt(series[:, mask].sum(axis=1))
         for mask in (degrees == _SIDE - 1, np.isin(degrees, (_SIDE - 3, _SIDE - 2)))
@@ -85,7 +92,10 @@ def _errors(survey: Survey, rays: Host) -> Host:
 
 
 def adaptive_rays(survey: Survey, divisions: Host, tolerance: float) -> Host:
-    """divisions: for each basin, the patches along a cube's edge to start from. tolerance: electrons, for a patch."""
+    """Trace rays in patches, splitting each that errs by more than `tolerance` electrons. Return the final rays.
+
+    divisions: for each basin, the patches along a cube's edge to start from.
+    """
     patches = np.array(
         [
             (basin, face, (i / count - 0.5) * np.pi / 2, (j / count - 0.5) * np.pi / 2, np.pi / 2 / count)
@@ -93,7 +103,8 @@ def adaptive_rays(survey: Survey, divisions: Host, tolerance: float) -> Host:
             for face, i, j in product(range(6), range(count), range(count))
         ]
     )
-    quarters, kept = np.array([(0, 0, i, j, -1) for i, j in product((0, 1), repeat=2)]) / 2, []
+    quarters = np.array([(0, 0, i, j, -1) for i, j in product((0, 1), repeat=2)]) / 2
+    kept = []
     for splits in range(_MOST_SPLITS + 1):
         rays = _trace(survey, patches)
         rough = (_errors(survey, rays) > tolerance) & (splits < _MOST_SPLITS)

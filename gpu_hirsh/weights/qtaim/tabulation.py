@@ -14,7 +14,9 @@ from ...space.cores import FilledDensity
 from ...support.arrays import Host, cache_aligned, slices
 
 EDGE_OF_MOLECULE = 1e-9  # a density
-_LARGEST_HALF, _SMALLEST_HALF = 2.4, 0.03  # of a cell's edge, in bohr
+# Half a cell's edge, in bohr:
+_LARGEST_HALF = 2.4
+_SMALLEST_HALF = 0.03
 _SAMPLING_SHARE = 0.05
 _OFF_CENTRE = np.array([0.31, 0.47, 0.19])  # or cells would meet in the planes of symmetry, where boundaries run
 _OCTANTS = np.array(list(product((-1.0, 1.0), repeat=3)))
@@ -29,14 +31,14 @@ def _along_each_axis(matrix: Host, values: Host) -> Host:
 
 
 def _reach(filled: FilledDensity, atoms: KDTree) -> float:
-    """How far the density extends beyond the nearest atom."""
+    """Return how far the density extends beyond the nearest atom."""
     radii = np.geomspace(3, 60, 20)
     points = (atoms.data[:, None, None] + radii[:, None, None] * sphere(14)[0]).reshape(-1, 3)
     return 1.2 * float(atoms.query(points[filled.at(points)[0] > EDGE_OF_MOLECULE])[0].max(initial=3))
 
 
 def _sample(filled: FilledDensity, centres: Host, half: float, errors: Host | None) -> Host:
-    """The log density at each cell's nodes. errors: by how much the density may be off in each."""
+    """Return the log density at each cell's nodes. errors: by how much the density may be off in each cell."""
     nodes = half * np.array(list(product(_NODES, repeat=3))).ravel()
 
     def logs(part: slice) -> Host:
@@ -49,13 +51,16 @@ def _sample(filled: FilledDensity, centres: Host, half: float, errors: Host | No
 
 
 def _allowed_errors(logs: Host, tolerance: float) -> Host:
-    """For each octant of these cells: a small share of what `_is_rough` lets pass."""
+    """Return the density's allowed error in each octant of these cells: a small share of what `_is_rough` passes."""
     lowest = logs.reshape(-1, *(2, ORDER // 2) * 3).min(axis=(2, 4, 6))
     return _SAMPLING_SHARE * tolerance * np.exp(lowest.ravel() / 2)
 
 
 def _is_rough(logs: Host, half: float, tolerance: float) -> Host:
-    """A boundary moves with the error of the gradient, and that matters as far as there is density."""
+    """Tell which cells must be split.
+
+    A boundary moves with the gradient's error, which matters where there is density.
+    """
     series = np.abs(_along_each_axis(_TO_CHEBYSHEV, logs))
     tail = series[:, -1].sum(axis=(1, 2)) + series[:, :, -1].sum(axis=(1, 2)) + series[..., -1].sum(axis=(1, 2))
     return tail * np.exp(logs.max(axis=(1, 2, 3)) / 2) > tolerance / half**0.5
@@ -72,15 +77,19 @@ def tabulate_density(filled: FilledDensity, traps: Host, tolerance: float) -> De
     extent = (atoms.maxes - atoms.mins).max() / 2 + reach + 1
     half = _LARGEST_HALF * 2 ** np.ceil(np.log2(extent / _LARGEST_HALF))
     root = np.r_[(atoms.maxes + atoms.mins) / 2 + _OFF_CENTRE, half]
-    parents, nodes, cells = root[None, :3], 1, 0
-    children, boxes = [], []
+    parents = root[None, :3]
+    nodes = 1
+    cells = 0
+    children = []
+    boxes = []
     coefficients: list[Host] = []
     precision = filled.job.plan.precision.density_table
     errors = None
     while len(parents):
         half /= 2
         centres = (parents[:, None] + half * _OCTANTS).reshape(-1, 3)
-        split, entries = atoms.query(centres)[0] < reach + half * 3**0.5, np.full(len(centres), EMPTY)
+        split = atoms.query(centres)[0] < reach + half * 3**0.5
+        entries = np.full(len(centres), EMPTY)
         if half < 1.01 * _LARGEST_HALF:
             near = np.flatnonzero(split)
             logs = _sample(filled, centres[near], half, None if errors is None else errors[near])
@@ -95,7 +104,8 @@ def tabulate_density(filled: FilledDensity, traps: Host, tolerance: float) -> De
             boxes.append(np.c_[centres[near[kept]], np.full(kept.sum(), half)])
             coefficients.append(_along_each_axis(_TO_POWERS, logs[kept]).astype(precision))
         entries[split] = nodes + np.arange(split.sum())
-        parents, nodes = centres[split], nodes + split.sum()
+        parents = centres[split]
+        nodes += split.sum()
         children.append(entries.reshape(-1, 8).astype(np.int32))
     aligned = cache_aligned((cells, ORDER, ORDER, ORDER), np.empty, precision)
     tree = np.concatenate(children), np.concatenate(boxes), np.concatenate(coefficients, out=aligned)
