@@ -21,7 +21,7 @@ class Bonds:
 
 
 def share_promotion(job: Job, e_int: Host, e_promotion: Host) -> Bonds:
-    """An atom whose interactions add up to next to nothing keeps its promotion, as `e_unshared`."""
+    """Make the bond energies. An atom whose interactions add up to next to nothing keeps its promotion."""
     total = e_int.sum(axis=1)
     shared = np.abs(total) > np.maximum(_NO_INTERACTION, _CANCELLATION * np.abs(e_int).sum(axis=1))
     if not shared.all() and len(total) > 1:

@@ -52,18 +52,25 @@ def correlation_memory(job: Job) -> float:
 
 
 def _fitted(
-    partition: Partition, grid: Grid, auxiliary: AuxiliaryTable, own: ProductSet, dtype: type, cut: float
+    partition: Partition, grid: Grid, auxiliary: AuxiliaryTable, factors: ProductSet, dtype: type, cut: float
 ) -> Array:
-    """d, [atom, P, i, a]. The left orbitals are localised meanwhile, so that few of them matter to an atom."""
-    job, weighted, wavefunction = partition.job, partition.on(grid), partition.job.wavefunction
-    backend, xp, (count, width) = job.backend, job.backend.xp, own.shape
-    (compact,) = localised(wavefunction.mol, wavefunction.overlap, [own.left])
-    back = backend.to_device((own.left.T @ wavefunction.overlap @ compact).astype(dtype))
+    """Return d, as [atom, P, i, a].
+
+    The left orbitals are localised meanwhile, so that few of them matter to an atom.
+    """
+    job = partition.job
+    weighted = partition.on(grid)
+    wavefunction = partition.job.wavefunction
+    backend = job.backend
+    xp = backend.xp
+    count, width = factors.shape
+    (compact,) = localised(wavefunction.mol, wavefunction.overlap, [factors.left])
+    back = backend.to_device((factors.left.T @ wavefunction.overlap @ compact).astype(dtype))
     lower = scipy.linalg.cholesky(auxiliary.metric() + RIDGE[dtype] * np.eye(auxiliary.size), lower=True)
     inverse = backend.to_device(scipy.linalg.lapack.dtrtri(lower, lower=1)[0].astype(dtype))
     runs = []
     for part in backend.chunks(len(grid.volumes), count + weighted.natom):
-        left, right = (backend.orbital_values(job.basis, each, grid.points[part]) for each in (compact, own.right))
+        left, right = (backend.orbital_values(job.basis, each, grid.points[part]) for each in (compact, factors.right))
         reach = block_sums(backend, (right * right).sum(axis=0, keepdims=True) * xp.abs(grid.volumes[part]))
         runs.append((part, left, right, weighted.weights(part), reach))
     fitted = xp.empty((weighted.natom, auxiliary.size, count, width), dtype)
@@ -75,7 +82,8 @@ def _fitted(
         pairs = np.argwhere(np.ones((len(atoms), width)))
         moments = xp.zeros((auxiliary.size, len(pairs)))
         for part, left, right, weights, reach in runs:
-            shares, volumes = weights[atoms] * left[orbitals], grid.volumes[part]
+            shares = weights[atoms] * left[orbitals]
+            volumes = grid.volumes[part]
             wanted = block_sums(backend, shares * shares * xp.abs(volumes)) * reach > cut**2
             if wanted.any():
                 products = Products(grid.points[part], shares, right, volumes, pairs, wanted.repeat(width, 1), dtype)
@@ -91,14 +99,17 @@ def _fitted(
 
 
 def _contracted(job: Job, correlation: Correlation, fitted: Sequence[Array]) -> Host:
-    """Over one triangle of W, a row i at a time."""
-    backend, natom = job.backend, len(job.wavefunction.nuclei)
+    """Return C_AB from d, summing over one triangle of W a row at a time."""
+    backend = job.backend
+    natom = len(job.wavefunction.nuclei)
 
     def row(place: tuple[int, int, int]) -> Array:
         s, t, i = place
-        first, flat = i if s == t else 0, fitted[t].reshape(natom * fitted[t].shape[1], -1)
+        first = i if s == t else 0
+        flat = fitted[t].reshape(natom * fitted[t].shape[1], -1)
         form = 2 * correlation.form(s, t, i)[:, first:].astype(flat.dtype, order="C")
-        form[:, 0] /= 1 + (s == t)
+        if s == t:
+            form[:, 0] /= 2
         applied = flat[:, first * form.shape[2] :] @ backend.to_device(form.reshape(len(form), -1)).T
         backend.flops += 2.0 * len(flat) * form.size
         return applied.reshape(natom, -1).astype(float) @ fitted[s][:, :, i].astype(float).reshape(natom, -1).T
@@ -110,7 +121,7 @@ def _contracted(job: Job, correlation: Correlation, fitted: Sequence[Array]) -> 
 
 
 def _singles(job: Job, correlation: Correlation, shares: Sequence[Overlaps]) -> Host:
-    """sum_ij S^A_ij sum_a f_ia t_ja, [atom]"""
+    """Return each atom's share of an open shell's single excitations: sum_ij S^A_ij sum_a f_ia t_ja."""
     energies = np.zeros(len(job.wavefunction.nuclei))
     for share in shares if correlation.singles else ():
         dual = job.wavefunction.overlap @ share.orbitals
@@ -119,7 +130,9 @@ def _singles(job: Job, correlation: Correlation, shares: Sequence[Overlaps]) -> 
 
 
 def add_correlation(partition: Partition, shares: Sequence[Overlaps], terms: Terms) -> Terms:
-    job, correlation = partition.job, partition.job.wavefunction.correlation
+    """Return `terms` with the correlation energy by atoms and pairs, if the wavefunction has one."""
+    job = partition.job
+    correlation = job.wavefunction.correlation
     if correlation is None:
         return terms
     job.notes.append(
@@ -140,7 +153,8 @@ def add_correlation(partition: Partition, shares: Sequence[Overlaps], terms: Ter
                 shape = len(job.wavefunction.nuclei), auxiliary.size, *products.shape
                 fitted.append(job.backend.xp.zeros(shape, fit.precision))
         pairs = _contracted(job, correlation, fitted)
-    deficit, sizes = correlation.energy - pairs.sum(), np.abs(pairs).sum(axis=1) + 1e-300
+    deficit = correlation.energy - pairs.sum()
+    sizes = np.abs(pairs).sum(axis=1) + 1e-300
     if abs(deficit) > _POOR_FIT * sizes.sum() + 1e-4:
         job.warn(
             f"the correlation terms missed {deficit:.1e} hartree of their energy, which went to the self-energies: "

@@ -20,8 +20,9 @@ from .terms import Terms
 
 
 def _energy_density(job: Job, grid: Grid) -> Host:
-    """e_xc times the volumes, [point]."""
-    functional, energy = job.wavefunction.functional, np.zeros(len(grid.volumes))
+    """Return the functional's energy density times the volumes, at each point."""
+    functional = job.wavefunction.functional
+    energy = np.zeros(len(grid.volumes))
     for part in slices(len(energy), 2**16):
         fields = spin_fields(job, grid, part, functional.variables)
         energy[part] = functional.evaluate(fields)[0] * fields[..., 0, :].reshape(-1, fields.shape[-1]).sum(axis=0)
@@ -29,8 +30,11 @@ def _energy_density(job: Job, grid: Grid) -> Host:
 
 
 def _semilocal(partition: Partition) -> Host:
-    job, own = partition.job, partition.density.grid
-    backend, scf_grid = job.backend, job.wavefunction.origin.xc_grid
+    """Return each atom's share of the functional's energy, less exact exchange."""
+    job = partition.job
+    our_grid = partition.density.grid
+    backend = job.backend
+    scf_grid = job.wavefunction.origin.xc_grid
     if not job.wavefunction.functional.variables:
         return np.zeros(len(job.wavefunction.nuclei))
 
@@ -38,16 +42,17 @@ def _semilocal(partition: Partition) -> Host:
         return partition.shares_of(grid, backend.to_device(_energy_density(job, grid)))
 
     if scf_grid is None:
-        return shares(own)
+        return shares(our_grid)
     grid = sorted_grid(backend, np.column_stack(scf_grid))
-    if own.basins is None:
+    if our_grid.basins is None:
         return shares(grid)
     # The SCF's grid cannot resolve sharp edges: it sets the total only.
-    in_basins = shares(own)
+    in_basins = shares(our_grid)
     return in_basins * (_energy_density(job, grid).sum() / in_basins.sum())
 
 
 def scale_exchange(partition: Partition, terms: Terms) -> Terms:
+    """Return `terms` with exchange made to add up to the functional's energy."""
     job = partition.job
     if job.wavefunction.functional.is_hartree_fock:
         return terms

@@ -25,7 +25,8 @@ class Promotion:
 
 
 def promote(job: Job, charges: Host, e_self: Host) -> Promotion:
-    library, wavefunction = job.free_atoms, job.wavefunction
+    library = job.free_atoms
+    wavefunction = job.wavefunction
     populations = wavefunction.charges - charges
     neutrals = [library.neutral(atom) for atom in range(len(charges))]
     ions = [library.interpolated(atom, population) for atom, population in enumerate(populations)]

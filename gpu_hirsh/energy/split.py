@@ -32,7 +32,8 @@ def energy_memory(job: Job) -> float:
 
 
 def split_energy(partition: Partition, shares: Shares) -> Split:
-    job, by_spin = partition.job, shares.by_spin
+    job = partition.job
+    by_spin = shares.by_spin
     assert shares.on_grid is not None
     if job.plan.route.is_matrix:
         terms = matrix_terms(job, shares.projections)

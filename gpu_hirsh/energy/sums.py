@@ -40,29 +40,35 @@ class Energies:
 
 
 def sum_terms(wavefunction: Wavefunction, terms: Terms) -> Energies:
-    charges, iqa_fock = wavefunction.charges, terms.iqa_fock
+    charges = wavefunction.charges
+    iqa_fock = terms.iqa_fock
     repulsion = np.outer(charges, charges) * squareform(1 / pdist(wavefunction.centres))
-    own_nuclear, own_coulomb = terms.attraction.diagonal(), terms.coulomb.diagonal() / 2
-    nuclear, coulomb = repulsion + 2 * off_diagonal(terms.attraction), off_diagonal(terms.coulomb)
-    own, between = terms.kinetic + own_nuclear + own_coulomb, nuclear + coulomb
-    own_correlation = correlation = None
+    self_nuclear = terms.attraction.diagonal()
+    self_coulomb = terms.coulomb.diagonal() / 2
+    nuclear = repulsion + 2 * off_diagonal(terms.attraction)
+    coulomb = off_diagonal(terms.coulomb)
+    within = terms.kinetic + self_nuclear + self_coulomb
+    between = nuclear + coulomb
+    self_correlation = correlation = None
     if terms.correlation is not None:
-        own_correlation, correlation = terms.correlation.diagonal(), 2 * off_diagonal(terms.correlation)
-        own, between = own + own_correlation, between + correlation
+        self_correlation = terms.correlation.diagonal()
+        correlation = 2 * off_diagonal(terms.correlation)
+        within = within + self_correlation
+        between = between + correlation
     return Energies(
-        e_self_correlation=own_correlation,
+        e_self_correlation=self_correlation,
         e_int_correlation=correlation,
-        e_self=own + terms.fock.diagonal(),
+        e_self=within + terms.fock.diagonal(),
         kinetic=terms.kinetic,
-        e_self_nuclear=own_nuclear,
-        e_self_coulomb=own_coulomb,
+        e_self_nuclear=self_nuclear,
+        e_self_coulomb=self_coulomb,
         e_self_fock=terms.fock.diagonal(),
         e_int=between + 2 * off_diagonal(terms.fock),
         e_int_nuclear=nuclear,
         e_int_repulsion=repulsion,
         e_int_coulomb=coulomb,
         e_int_fock=2 * off_diagonal(terms.fock),
-        iqa_e_self=None if iqa_fock is None else own + iqa_fock.diagonal(),
+        iqa_e_self=None if iqa_fock is None else within + iqa_fock.diagonal(),
         iqa_e_int=None if iqa_fock is None else between + 2 * off_diagonal(iqa_fock),
         iqa_e_int_fock=None if iqa_fock is None else 2 * off_diagonal(iqa_fock),
     )

@@ -19,17 +19,20 @@ class Surroundings:
 
     @property
     def total(self) -> float:
-        own = 0.0 if self.e_environment is None else self.e_environment.sum()
-        return float(own + (0.0 if self.e_dispersion is None else self.e_dispersion.sum() / 2))
+        of_atoms = 0.0 if self.e_environment is None else self.e_environment.sum()
+        return float(of_atoms + (0.0 if self.e_dispersion is None else self.e_dispersion.sum() / 2))
 
 
 def _of_electrons(partition: Partition, shares: Sequence[Overlaps], influence: Influence) -> Host:
-    """In real space where the influence is a potential, and otherwise from the atomic density matrices."""
+    """Return each atom's electrons' energy under an influence: in real space if it is a potential."""
     if influence.potential is None:
         return operator_shares(partition, shares, influence.operator)
-    backend, density = partition.job.backend, partition.density
-    points, charge = backend.to_host(density.grid.points), backend.to_host(density.charge)
-    values, kept = np.zeros(len(charge)), np.abs(charge) > 1e-12
+    backend = partition.job.backend
+    density = partition.density
+    points = backend.to_host(density.grid.points)
+    charge = backend.to_host(density.charge)
+    values = np.zeros(len(charge))
+    kept = np.abs(charge) > 1e-12
     values[kept] = influence.potential(points[kept]) * charge[kept]
     energies = partition.shares_of(density.grid, backend.to_device(values))
     # The grid's error in their sum is known, and goes to the atoms by their electrons.
@@ -40,7 +43,9 @@ def _of_electrons(partition: Partition, shares: Sequence[Overlaps], influence: I
 
 def share_surroundings(partition: Partition, shares: Sequence[Overlaps]) -> Surroundings:
     job = partition.job
-    origin, nuclei, environment = job.wavefunction.origin, job.wavefunction.nuclei, None
+    origin = job.wavefunction.origin
+    nuclei = job.wavefunction.nuclei
+    environment = None
     if origin.influences:
         with job.clock.stage("environment"):
             each = [_of_electrons(partition, shares, one) + one.nuclear[nuclei] for one in origin.influences]

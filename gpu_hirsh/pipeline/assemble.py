@@ -29,7 +29,8 @@ Kind = TypeVar("Kind", bound=PopulationData)
 
 
 def _with_ghosts(job: Job, name: str, values: Host) -> Host:
-    natm, nuclei = job.wavefunction.mol.natm, job.wavefunction.nuclei
+    natm = job.wavefunction.mol.natm
+    nuclei = job.wavefunction.nuclei
     if FIELDS[name].shape == "number":
         return values
     full = np.zeros(FIELDS[name].dimensions(natm))
@@ -38,12 +39,14 @@ def _with_ghosts(job: Job, name: str, values: Host) -> Host:
 
 
 def _basis_digests(job: Job) -> dict[str, str]:
-    """By element, so that two results can tell whether they share a basis that has no name."""
+    """Hash each element's basis, so that two results can tell whether they share one that has no name."""
     mol = job.wavefunction.mol
     kinds: dict[str, set[str]] = {}
     for atom in job.wavefunction.without_attractors.nuclei:
         kinds.setdefault(element_label(mol, atom), set()).add(fingerprint(isolated_atom(mol, atom), ""))
-    return {element: hashlib.sha256(repr(sorted(own)).encode()).hexdigest()[:12] for element, own in kinds.items()}
+    return {
+        element: hashlib.sha256(repr(sorted(prints)).encode()).hexdigest()[:12] for element, prints in kinds.items()
+    }
 
 
 def _as_saved(value: Any) -> Any:
@@ -54,7 +57,9 @@ def _as_saved(value: Any) -> Any:
 
 
 def _settings(job: Job) -> dict[str, Any]:
-    settings, wavefunction, mol = job.settings, job.wavefunction, job.wavefunction.mol
+    settings = job.settings
+    wavefunction = job.wavefunction
+    mol = wavefunction.mol
 
     eri = job.plan.route.eri or settings.eri
     if (settings.route, eri) == Route.RSPACE_FITTED.value:
@@ -89,25 +94,32 @@ def _settings(job: Job) -> dict[str, Any]:
 
 
 def _provenance(job: Job) -> dict[str, Any]:
-    mol, versions = job.wavefunction.mol, {"gpu_hirsh": __version__, "python": platform.python_version()}
+    mol = job.wavefunction.mol
+    versions = {"gpu_hirsh": __version__, "python": platform.python_version()}
     versions |= {module.__name__: module.__version__ for module in (pyscf, np, job.backend.xp)}
     return {
-        "title": job.wavefunction.origin.name, "elements": job.wavefunction.elements,
-        "coordinates": mol.atom_coords() * BOHR, "settings": _settings(job), "versions": versions,
-        "warnings": list(job.warnings), "notes": list(job.notes),
-    }  # fmt: skip
+        "title": job.wavefunction.origin.name,
+        "elements": job.wavefunction.elements,
+        "coordinates": mol.atom_coords() * BOHR,
+        "settings": _settings(job),
+        "versions": versions,
+        "warnings": list(job.warnings),
+        "notes": list(job.notes),
+    }
 
 
 def assemble_points(job: Job, points: dict[str, Any]) -> PointData:
-    about, natom = _provenance(job), job.wavefunction.without_attractors.mol.natm
+    about = _provenance(job)
+    natom = job.wavefunction.without_attractors.mol.natm
     return PointData(**about | {name: about[name][:natom] for name in ("elements", "coordinates")}, **points)
 
 
 def _assemble(
     kind: type[Kind], partition: Partition, verdict: Verdict, properties: Properties, *stages: object, **others: Any
 ) -> Kind:
-    """A Result or Populations from the stages' dataclasses, whose members are named as its fields."""
-    job, about = partition.job, _provenance(partition.job)
+    """Build a result from the stages' dataclasses, whose members are named as its fields."""
+    job = partition.job
+    about = _provenance(partition.job)
     if properties.points is not None:
         others["critical_points"] = points = assemble_points(job, properties.points)
         others["bond_density"] = points.bond_densities(job.wavefunction.mol.natm)

@@ -51,7 +51,7 @@ class Decomposition:
 
 
 def run_pipeline(source: Any, settings: Settings, also: Callable[[Partition], object] = id) -> Decomposition:
-    """also: a further use of the atoms, while they are at hand."""
+    """Split a source's energy. also: a further use of the atoms, while they are at hand."""
     with start_job(source, settings, energies=True) as job:
         reserve_memory(job, energy_memory(job))
         partition = partition_space(job, kinetic=True)

@@ -35,8 +35,9 @@ TO_SPHERICAL = np.concatenate([_spherical(rank) for rank in range(RANK + 1)])  #
 
 
 def monomial_values(xp: Any, offsets: Array, factor: Array | float = 1.0) -> Array:
-    """Times a factor, [monomial, point], from offsets [3, point]."""
-    values, below = xp.empty((len(POWERS), offsets.shape[1])), 0
+    """Return the monomials times a factor, [monomial, point], from offsets [3, point]."""
+    values = xp.empty((len(POWERS), offsets.shape[1]))
+    below = 0
     values[0] = factor
     for degree in range(1, RANK + 1):  # x times all of one degree less, y times those without x, z times the last
         start = below + degree * (degree + 1) // 2
@@ -49,18 +50,18 @@ def monomial_values(xp: Any, offsets: Array, factor: Array | float = 1.0) -> Arr
 
 
 def shifted(moments: Host, offsets: Host) -> Host:
-    """The moments [centre, monomial] of r + offset, from those of r. offsets: [centre, 3]"""
+    """Return the moments [centre, monomial] of r + offset, from those of r. offsets: [centre, 3]."""
     return np.einsum("cij,cj->ci", monomial_values(np, offsets.T).T[:, _LEFT_OVER] * _BINOMIALS, moments)
 
 
 def cartesian(moments: Host, rank: int) -> Host:
-    """[centre, 3, 3, ...], with the trace left in."""
+    """Return the moments of one rank as a tensor [centre, 3, 3, ...], with the trace left in."""
     places = [_PLACES[axes.count(0), axes.count(1), axes.count(2)] for axes in product(range(3), repeat=rank)]
     return moments[:, places].reshape(len(moments), *[3] * rank)
 
 
 def interactions(one: Host, others: Host, offsets: Host) -> Host:
-    """Of one centre's moments with those of others [centre, monomial] that lie at these offsets from it.
+    """Return the energies of one centre's moments with those of others [centre, monomial] at these offsets from it.
 
     The expansion runs to 1 / R^5. Returns [rank, centre], the rank being the sum of both multipoles'.
     """
@@ -69,7 +70,7 @@ def interactions(one: Host, others: Host, offsets: Host) -> Host:
 
 
 def potentials(multipoles: Host, offsets: Host) -> Host:
-    """Of spherical multipoles [component, 1 or point] at offsets [point, 3] from them, [rank, point]."""
+    """Return the potential [rank, point] of spherical multipoles [component, 1 or point] at offsets [point, 3]."""
     terms = multipoles * (TO_SPHERICAL @ monomial_values(np, offsets.T))
     sums = np.add.reduceat(terms, np.searchsorted(RANKS, range(RANK + 1)))
     return sums / np.linalg.norm(offsets, axis=1) ** (2 * np.arange(RANK + 1)[:, None] + 1)

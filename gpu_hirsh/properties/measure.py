@@ -18,17 +18,21 @@ class Properties:
 
 
 def measure_properties(partition: Partition, shares: Shares) -> Properties:
-    job, found = partition.job, list[object]()
+    """Measure the local spins, and the moments, potentials and critical points if the job has those."""
+    job = partition.job
+    measures = list[object]()
     with job.clock.stage("populations", whole=True):
-        found.append(local_spins(partition, shares.counts.spin_populations))
+        measures.append(local_spins(partition, shares.counts.spin_populations))
     if job.settings.moments:
         with job.clock.stage("moments"):
-            found.append(moments := atomic_moments(partition, shares.counts.charges))
-        found += [partition.valence] if partition.valence else []
+            moments = atomic_moments(partition, shares.counts.charges)
+        measures.append(moments)
+        if partition.valence:
+            measures.append(partition.valence)
     if job.settings.potential_error:
         with job.clock.stage("potential"):
-            found.append(potential_errors(job, moments.multipoles))
+            measures.append(potential_errors(job, moments.multipoles))
     if not partition.sharp_grids or partition.filled is None:
-        return Properties(found)
+        return Properties(measures)
     with job.clock.stage("critical_points"):
-        return Properties(found, find_critical_points(partition.filled))
+        return Properties(measures, find_critical_points(partition.filled))

@@ -21,7 +21,9 @@ from .harmonics import POWERS, TO_SPHERICAL, cartesian, monomial_values, shifted
 SURFACE = 0.001  # the density that bounds a volume
 # A sharp surface would fall between a grid's shells. It is spread over so much of log(rho), in a way that leaves the
 # volume of an exponential tail as it is.
-_SOFTNESS, _COARSE_SOFTNESS, _SOFTNESS_ON_RAYS = 0.55, 0.8, 0.35
+_SOFTNESS = 0.55
+_COARSE_SOFTNESS = 0.8
+_SOFTNESS_ON_RAYS = 0.35
 _STEPS = np.linspace(-6, 6, 601)
 _COARSE = 0.8  # of the default grid's points
 _INSIDE = ndtr(_STEPS) + _STEPS * np.exp(-(_STEPS**2) / 2) / (8 * np.pi) ** 0.5
@@ -42,10 +44,13 @@ def _inside(densities: Host, softness: float) -> Host:
 
 
 def _volume_elements(partition: Partition) -> Array:
-    """The grid's volumes within the surface. The hole that an ECP leaves counts as within."""
-    job, density, mol = partition.job, partition.density, partition.job.wavefunction.mol
+    """Return the grid's volumes within the surface. The hole that an ECP leaves counts as within."""
+    job = partition.job
+    density = partition.density
+    mol = job.wavefunction.mol
     filled = (partition.filled or with_cores(job, "for the volumes only")).on(density)
-    charge, volumes = job.backend.to_host(filled.charge), job.backend.to_host(density.grid.volumes)
+    charge = job.backend.to_host(filled.charge)
+    volumes = job.backend.to_host(density.grid.volumes)
     is_coarse = count_points(mol, job.plan.grids.density) < _COARSE * count_points(mol, DEFAULT.density_grid)
     return job.backend.to_device(
         volumes * _inside(charge / (volumes + 1e-300), _COARSE_SOFTNESS if is_coarse else _SOFTNESS)
@@ -53,13 +58,18 @@ def _volume_elements(partition: Partition) -> Array:
 
 
 def _integrated(partition: Partition, within: Array) -> tuple[Host, Host, Host, Host]:
-    """The moments of the monomials [atom, monomial], those of r and of r^3, and the shares of `within`."""
-    job, density = partition.job, partition.density
-    xp, centres = job.backend.xp, job.wavefunction.centres
+    """Return the moments of the monomials [atom, monomial], those of r and of r^3, and the shares of `within`."""
+    job = partition.job
+    density = partition.density
+    xp = job.backend.xp
+    centres = job.wavefunction.centres
     on_device = job.backend.to_device(centres)
 
     def of_patch(part: slice, atoms: Host, weights: Array) -> Array:
-        """About a point of its own, so that one matrix product serves all atoms; which is in the last columns."""
+        """Take a patch's moments about one of its points, so that one matrix product serves all atoms.
+
+        The last three columns hold that point's offset from each atom.
+        """
         origin = density.grid.points[part.start]
         offsets = xp.ascontiguousarray((density.grid.points[part] - origin).T)
         values = monomial_values(xp, offsets, density.charge[part])
@@ -74,29 +84,31 @@ def _integrated(partition: Partition, within: Array) -> tuple[Host, Host, Host, 
         return xp.concatenate([weights @ values.T, xp.stack(others, axis=1), away], axis=1)
 
     sums = np.zeros((len(centres), len(POWERS) + 3))
-    for atoms, found in partition.on_patches(density.grid, of_patch):
-        sums[atoms] += np.c_[shifted(found[:, :-6], found[:, -3:]), found[:, -6:-3]]
+    for atoms, of_atoms in partition.on_patches(density.grid, of_patch):
+        sums[atoms] += np.c_[shifted(of_atoms[:, :-6], of_atoms[:, -3:]), of_atoms[:, -6:-3]]
     return sums[:, :-3], sums[:, -3], sums[:, -2], sums[:, -1]
 
 
 def monomial_moments(partition: Partition) -> Host:
-    """Of the electrons, [atom, monomial]."""
+    """Return the moments of each atom's electrons, [atom, monomial]."""
     return _integrated(partition, partition.density.grid.volumes)[0]
 
 
 def _free_third_moments(job: Job) -> Host:
-    """Of the neutral atoms. Their tables are evenly spaced in the root of r."""
+    """Return <r^3> of the neutral free atoms, whose tables are evenly spaced in the root of r."""
     shells = 4 * np.pi * TABLE_RADII**2 * 2 * np.sqrt(TABLE_RADII) * TABLE_STEP
     ions = map(job.free_atoms.neutral, range(len(job.wavefunction.nuclei)))
     return np.array([np.exp(ion.log_density) @ (shells * TABLE_RADII**3) for ion in ions])
 
 
 def atomic_moments(partition: Partition, charges: Host) -> Moments:
-    job, sharp = partition.job, partition.sharp_grids
+    job = partition.job
+    sharp = partition.sharp_grids
     within = partition.density.grid.volumes if sharp else _volume_elements(partition)
     moments, first, third, volumes = _integrated(partition, within)
     volumes = sharp.integrate_densely(partial(_inside, softness=_SOFTNESS_ON_RAYS)) if sharp else volumes
-    second, fourth = np.einsum("aii->a", cartesian(moments, 2)), np.einsum("aiijj->a", cartesian(moments, 4))
+    second = np.einsum("aii->a", cartesian(moments, 2))
+    fourth = np.einsum("aiijj->a", cartesian(moments, 4))
     return Moments(
         multipoles=np.c_[charges, -moments @ TO_SPHERICAL[1:].T],
         quadrupoles=-cartesian(moments, 2),

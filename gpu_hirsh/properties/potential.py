@@ -28,22 +28,28 @@ class PotentialErrors:
 
 
 def surface(job: Job) -> tuple[Host, Host]:
-    """Points, and the share of the area that each stands for."""
-    wavefunction, (directions, solid), points, areas = job.wavefunction, sphere(_DIRECTIONS), [], []
+    """Return points around the molecule, and the share of the area that each stands for."""
+    wavefunction = job.wavefunction
+    directions, solid = sphere(_DIRECTIONS)
+    points = []
+    areas = []
     sizes = radii.VDW[[max(1, atomic_number(wavefunction.mol, atom)) for atom in wavefunction.nuclei]]
     for layer in _LAYERS:
         for centre, radius in zip(wavefunction.centres, layer * sizes):
-            own = centre + radius * directions
-            is_outside = (cdist(own, wavefunction.centres) > layer * sizes - 1e-6).all(axis=1)
-            points.append(own[is_outside])
+            on_sphere = centre + radius * directions
+            is_outside = (cdist(on_sphere, wavefunction.centres) > layer * sizes - 1e-6).all(axis=1)
+            points.append(on_sphere[is_outside])
             areas.append(radius**2 * solid[is_outside])
     return np.concatenate(points), np.concatenate(areas) / sum(map(np.sum, areas))
 
 
 def potential_errors(job: Job, multipoles: Host) -> PotentialErrors:
-    wavefunction, (points, areas) = job.wavefunction, surface(job)
+    wavefunction = job.wavefunction
+    points, areas = surface(job)
     exact = (1 / cdist(points, wavefunction.centres)) @ wavefunction.charges
     for spin, orbitals in zip(wavefunction.spins, job.orbitals):
         exact -= spin.electrons * job.backend.potentials(job.basis, orbitals, points)[0]
-    expanded = sum(potentials(own[:, None], points - centre) for own, centre in zip(multipoles, wavefunction.centres))
+    expanded = sum(
+        potentials(of_atom[:, None], points - centre) for of_atom, centre in zip(multipoles, wavefunction.centres)
+    )
     return PotentialErrors(np.sqrt((np.cumsum(expanded, axis=0) - exact) ** 2 @ areas), float(exact**2 @ areas) ** 0.5)

@@ -24,22 +24,25 @@ class LocalSpins:
 
 
 def _spin_orbitals(wavefunction: Wavefunction) -> tuple[Host, Host]:
-    """They lie in the space of both spins' occupied orbitals."""
+    """Return the eigenvalues and natural orbitals of the spin density, which lie among the occupied orbitals."""
     both = np.hstack([spin.occupied for spin in wavefunction.spins])
     signs = np.concatenate([np.full(len(spin.roots), spin.sign) for spin in wavefunction.spins])
     sizes, vectors = np.linalg.eigh(both.T @ wavefunction.overlap @ both)
-    roots, vectors = np.sqrt(sizes[sizes > 1e-9]), vectors[:, sizes > 1e-9]
+    roots = np.sqrt(sizes[sizes > 1e-9])
+    vectors = vectors[:, sizes > 1e-9]
     values, turn = np.linalg.eigh((vectors * roots).T * signs @ (vectors * roots))
     kept = np.abs(values) > _PAIRED
     return values[kept], both @ (vectors / roots @ turn[:, kept])
 
 
 def local_spins(partition: Partition, populations: Host) -> LocalSpins:
-    """A closed shell's are zero, and given only with the moments."""
-    job, wavefunction = partition.job, partition.job.wavefunction
+    """Split <S^2> over atoms and pairs. A closed shell's parts are zero, and are given only with the moments."""
+    job = partition.job
+    wavefunction = job.wavefunction
     is_open = bool(wavefunction.spins[0].sign)
     if wavefunction.correlation or not wavefunction.is_determinant:
-        job.notes += ["local spins are given for single determinants only"] * job.settings.moments
+        if job.settings.moments:
+            job.notes.append("local spins are given for single determinants only")
         return LocalSpins(None)
     spins = np.outer(populations, populations) / 4
     if not is_open:

@@ -122,15 +122,11 @@ PAIR_PARTS = {
     "e_int_correlation": "correlation",
     "e_dispersion": "dispersion",
 }
-ZERO_IF_ABSENT = (
-    "e_self_correlation",
-    "e_int_correlation",
-    "e_environment",
-    "e_dispersion",
-)  # the method has no such term
+# A result lacks these if its method has no such term.
+ZERO_IF_ABSENT = ("e_self_correlation", "e_int_correlation", "e_environment", "e_dispersion")
 DIMENSIONLESS = tuple(name for name in (*ATOM_FIELDS, *PAIR_FIELDS) if not FIELDS[name].is_energy)
 
 
 def factor(name: str, unit: str) -> float:
-    """What takes a field from a result's own units to `unit`."""
+    """Return the factor that takes a field from a result's own units to `unit`."""
     return 1.0 if name in DIMENSIONLESS else PER_HARTREE[unit_name(unit)]

@@ -11,13 +11,20 @@ from .projection import atomic_overlaps
 
 
 def _complete(wavefunction: Wavefunction, spin: Spin) -> tuple[Host, Host]:
-    """The source's orbitals if they fill the space, or else its occupied ones and a complement; and how full."""
-    span, overlap, orbitals = wavefunction.span, wavefunction.overlap, spin.orbitals
-    metric, fractions = orbitals.T @ overlap @ orbitals, np.zeros(span.shape[1])
+    """Return a full set of orthonormal orbitals, and how full each is.
+
+    They are the source's if those fill the space, or else its occupied ones and a complement.
+    """
+    span = wavefunction.span
+    overlap = wavefunction.overlap
+    orbitals = spin.orbitals
+    metric = orbitals.T @ overlap @ orbitals
+    fractions = np.zeros(span.shape[1])
     if orbitals.shape == span.shape and np.abs(metric - np.eye(len(metric))).max() < 1e-2:
         fractions[spin.filled] = spin.roots**2
         return orbitals @ matrix_power(metric, -0.5), fractions
-    occupied, count = orbitals[:, spin.filled], len(spin.roots)
+    occupied = orbitals[:, spin.filled]
+    count = len(spin.roots)
     fractions[:count] = spin.roots**2
     return np.c_[occupied, span @ np.linalg.qr(span.T @ overlap @ occupied, "complete")[0][:, count:]], fractions
 

@@ -32,7 +32,7 @@ Block = tuple[Host, Host]  # an atom's orbitals, in order, and its matrix over t
 
 @dataclass(frozen=True)
 class Overlaps:
-    """For one spin, or for both in a closed shell."""
+    """The occupied AOMs of one spin, or of both in a closed shell."""
 
     electrons: int  # in each orbital
     sign: int
@@ -42,13 +42,13 @@ class Overlaps:
 
     @property
     def populations(self) -> Host:
-        """S^A_ii, [atom, orbital]"""
+        """Each atom's share of each orbital, S^A_ii, as [atom, orbital]."""
         diagonal = self.flat[:, :: self.orbitals.shape[1] + 1]
         return diagonal.toarray() if sparse.issparse(diagonal) else diagonal
 
 
 def normaliser(summed_overlaps: Host) -> Host:
-    """N such that the matrices N S^A N add up to the identity."""
+    """Return the matrix N for which the matrices N S^A N add up to the identity."""
     symmetric = (summed_overlaps + summed_overlaps.T) / 2
     error = symmetric - np.eye(len(symmetric))
     if np.abs(error).sum(axis=1).max() < 1e-2:  # the series then needs matrix products only
@@ -68,10 +68,13 @@ def overlap_grid(partition: Partition) -> Grid:
 
 
 def _of_atom(job: Job, orbitals: Sampled, weights: Sampled, volumes: Array, atom: int) -> tuple[Host, Array]:
-    backend, cut = job.backend, job.plan.cuts.overlap
+    """Return the orbitals that reach one atom on these blocks, and its overlap matrix over them."""
+    backend = job.backend
+    cut = job.plan.cuts.overlap
     blocks = np.flatnonzero(weights.rows[:, atom])
     bounds = weights.sizes[blocks, atom, None] * orbitals.sizes[blocks] ** 2
-    blocks, chosen = blocks[bounds.sum(axis=1) > cut / 10], np.flatnonzero(bounds.sum(axis=0) > cut)
+    blocks = blocks[bounds.sum(axis=1) > cut / 10]
+    chosen = np.flatnonzero(bounds.sum(axis=0) > cut)
     if not len(blocks) or not len(chosen):
         return chosen[:0], backend.xp.zeros((0, 0))
     region = Region(orbitals.only(blocks, chosen), weights.only(blocks, np.array([atom])), blocks, volumes)
@@ -79,6 +82,7 @@ def _of_atom(job: Job, orbitals: Sampled, weights: Sampled, volumes: Array, atom
 
 
 def _added(one: Block, other: Block) -> Block:
+    """Add two matrices that run over different orbitals."""
     if not len(one[0]) or not len(other[0]):
         return one if len(one[0]) else (other[0], other[1].astype(float, copy=False))
     both = np.union1d(one[0], other[0])
@@ -122,16 +126,20 @@ def orbital_overlaps(
     The AOMs are made to add up to the identity, and each orbital is then multiplied by its entry of `scales`.
     samples: the orbitals on the whole `overlap_grid`, if they are at hand.
     """
-    job, count = partition.job, orbitals.shape[1]
-    blocks, total = _raw_overlaps(partition, orbitals, samples), np.zeros((count, count))
+    job = partition.job
+    count = orbitals.shape[1]
+    blocks = _raw_overlaps(partition, orbitals, samples)
+    total = np.zeros((count, count))
     for chosen, matrix in blocks:
         total[np.ix_(chosen, chosen)] += matrix
-    scale, cut = scales[:, None] * normaliser(total), job.plan.cuts.overlap_element
+    scale = scales[:, None] * normaliser(total)
+    cut = job.plan.cuts.overlap_element
 
     def finished(atom: int) -> tuple[Host, Host]:
-        (chosen, matrix), blocks[atom] = blocks[atom], (np.zeros(0), np.zeros(0))
-        own = scale[np.ix_(chosen, chosen)]
-        matrix = own @ matrix @ own.T
+        chosen, matrix = blocks[atom]
+        blocks[atom] = (np.zeros(0), np.zeros(0))
+        atom_scale = scale[np.ix_(chosen, chosen)]
+        matrix = atom_scale @ matrix @ atom_scale.T
         rows, columns = np.nonzero((np.abs(matrix) > cut) | np.eye(len(chosen), dtype=bool))
         return chosen[rows] * count + chosen[columns], matrix[rows, columns]
 

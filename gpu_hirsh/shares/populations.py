@@ -40,7 +40,10 @@ def shared_electrons(flat: Any) -> Host:
 
 
 def _for_sedi(job: Job, shares: Sequence[Overlaps]) -> Iterator[tuple[Overlaps, Any]]:
-    """Natural orbitals come with no pair density. Müller's approximation to it weights ij by sqrt(n_i n_j)."""
+    """Yield each spin's share with the AOMs that SEDI takes.
+
+    Natural orbitals come with no pair density. Müller's approximation to it weights ij by sqrt(n_i n_j).
+    """
     for spin, share in zip(job.wavefunction.spins, shares):
         if spin.fractions is None or job.wavefunction.correlation:
             yield share, share.flat
@@ -49,22 +52,25 @@ def _for_sedi(job: Job, shares: Sequence[Overlaps]) -> Iterator[tuple[Overlaps, 
 
 
 def _counted(partition: Partition, shares: Sequence[Overlaps], on_grid: Host) -> tuple[Host, Host]:
-    """Each atom's electrons, and its spin. on_grid: the same from the density, whose grid may be the finer."""
+    """Return each atom's electrons, and its spin. on_grid: the same from the density, whose grid may be the finer."""
     plan = partition.job.plan
     if plan.projects_on_basis or not plan.locality.overlaps_on_product_grid:
         traces = np.array([share.electrons * share.populations.sum(axis=1) for share in shares])
         return traces.sum(axis=0), np.array([share.sign for share in shares]) @ traces + 0.0
-    total, unpaired = on_grid[0], on_grid[1] if shares[0].sign else 0 * on_grid[0]
-    spins = partition.job.wavefunction.spins
-    alpha, beta = (
-        own * (sum(spin.count * (1 + sign * spin.sign) / 2 for spin in spins) / (own.sum() or 1))
-        for sign, own in ((1, (total + unpaired) / 2), (-1, (total - unpaired) / 2))
-    )
+    total = on_grid[0]
+    unpaired = on_grid[1] if shares[0].sign else 0 * on_grid[0]
+
+    def normalised(by_atom: Host, sign: int) -> Host:
+        exact = sum(spin.count * (1 + sign * spin.sign) / 2 for spin in partition.job.wavefunction.spins)
+        return by_atom * (exact / (by_atom.sum() or 1))
+
+    alpha = normalised((total + unpaired) / 2, 1)
+    beta = normalised((total - unpaired) / 2, -1)
     return alpha + beta, alpha - beta
 
 
 def _correlated_sharing(partition: Partition) -> Host | float:
-    """-4 sum_xy W_xy int w_A u_x int w_B u_y, which takes SEDI to zero as a bond breaks."""
+    """Return correlation's part of SEDI, -4 sum_xy W_xy int w_A u_x int w_B u_y, which cancels it as a bond breaks."""
     correlation = partition.job.wavefunction.correlation
     if correlation is None or not correlation.is_cumulant:
         return 0.0
@@ -73,19 +79,22 @@ def _correlated_sharing(partition: Partition) -> Host | float:
         for each in correlation.sets
     ]
     return sum(
-        -4 * (1 + (s < t)) * sums[s][:, i] @ np.tensordot(correlation.form(s, t, i), sums[t], ((1, 2), (1, 2)))
+        (-8 if s < t else -4) * sums[s][:, i] @ np.tensordot(correlation.form(s, t, i), sums[t], ((1, 2), (1, 2)))
         for s, t in combinations_with_replacement(range(len(sums)), 2)
         for i in range(sums[s].shape[1])
     )
 
 
 def count_electrons(partition: Partition, shares: Sequence[Overlaps]) -> tuple[Counts, GridKinetic | None]:
-    """The second is None where the partition's density carries no kinetic energy."""
-    job, density = partition.job, partition.density
-    wavefunction, xp = job.wavefunction, job.backend.xp
+    """Return the atoms' charges, spins, dipoles and SEDI; and their kinetic energies if the density carries those."""
+    job = partition.job
+    density = partition.density
+    wavefunction = job.wavefunction
+    xp = job.backend.xp
 
     def integrands(part: slice) -> Array:
-        charge, unpaired = density.charge[part], density.charge if density.spin is None else density.spin
+        charge = density.charge[part]
+        unpaired = density.charge if density.spin is None else density.spin
         return xp.concatenate(
             [density.grid.points[part].T * charge, charge[None], unpaired[None, part], density.fields[1:, part]]
         )

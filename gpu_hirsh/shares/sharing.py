@@ -20,11 +20,12 @@ class Shares:
 
     @property
     def projections(self) -> list[Projection]:
-        """Empty if the job needs the occupied AOMs only."""
+        """Each spin's projection. There are none if the job needs only the occupied AOMs."""
         return [share for share in self.by_spin if isinstance(share, Projection)]
 
 
 def share_orbitals(partition: Partition) -> Shares:
-    job, settings = partition.job, partition.job.settings
+    job = partition.job
+    settings = job.settings
     by_spin: Sequence[Overlaps] = project(partition) if job.plan.projects_on_basis else occupied_overlaps(partition)
     return Shares(by_spin, *count_electrons(partition, by_spin), full_matrices(partition) if settings.matrices else ())

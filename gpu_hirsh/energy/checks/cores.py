@@ -11,8 +11,13 @@ _LEAK = {"mbis": 0.12, "tfvc": 0.04, "qtaim": 0.04}
 
 
 def check_large_cores(partition: Partition) -> None:
-    """With all electrons, the neighbours would get that part of the core, and the valence there would differ too."""
-    job, filled, grid = partition.job, partition.filled, partition.density.grid
+    """Warn if much of an ECP's core lies in other atoms.
+
+    With all electrons, the neighbours would get that part of the core, and the valence there would differ too.
+    """
+    job = partition.job
+    filled = partition.filled
+    grid = partition.density.grid
     if filled is None or not len(filled.atoms):
         return
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ...inputs.bases.cores import empty_atoms, ghost_advice
 from ...job.job import Job
+from ...support.wording import signed
 from ...wavefunction.extra_terms import VV10
 from ...wavefunction.functionals import parse_functional
 from .stationarity import Misfit, Stationarity, measure_misfit
@@ -13,7 +14,8 @@ _CANDIDATES = (
     "hf", "b3lyp", "b3lyp5", "pbe", "pbe0", "bp86", "blyp", "svwn", "tpss", "tpssh", "m06-2x", "m06", "m06-l",
     "r2scan", "b3pw91", "revpbe", "camb3lyp", "wb97x", "hyb_gga_xc_wb97x_d", "slater",
 )  # fmt: skip
-_FEW_CANDIDATES, _MANY_ATOMS = 6, 10
+_FEW_CANDIDATES = 6
+_MANY_ATOMS = 10
 _LOW_SPIN = (
     "an open-shell singlet or another low-spin state, as from CASSCF, whose occupations of 1 are read as parallel "
     "spins (its energies need the PySCF object)"
@@ -22,6 +24,7 @@ _OTHER_HAMILTONIANS = "a solvent, a field, point charges or relativity"
 
 
 def _fitting_functional(job: Job, test: Stationarity) -> str | None:
+    """Return a common functional whose equations the orbitals do solve, if there is one."""
     names = _CANDIDATES[: _FEW_CANDIDATES if len(job.wavefunction.nuclei) > _MANY_ATOMS else None]
     misfits = test.misfits([parse_functional(name)[0] for name in names])
     size, name = min(zip((misfit.size + misfit.is_localised for misfit in misfits), names))
@@ -29,10 +32,14 @@ def _fitting_functional(job: Job, test: Stationarity) -> str | None:
 
 
 def _cause(job: Job, test: Stationarity, misfit: Misfit, energy_agrees: bool | None) -> str:
+    """Say what most likely makes the orbitals miss the equations."""
     wavefunction = job.wavefunction
-    mol, origin = wavefunction.mol, wavefunction.origin
+    mol = wavefunction.mol
+    origin = wavefunction.origin
     if energy_agrees:
-        return "the SCF was not converged" + " (PySCF writes a checkpoint in every cycle)" * origin.is_checkpoint
+        if origin.is_checkpoint:
+            return "the SCF was not converged (PySCF writes a checkpoint in every cycle)"
+        return "the SCF was not converged"
     empty = empty_atoms(wavefunction, map(int, wavefunction.nuclei))
     if empty and wavefunction.net_charge >= sum(map(mol.atom_charge, empty)) - 1 and misfit.size > 10:
         return ghost_advice(mol, empty)
@@ -46,7 +53,7 @@ def _cause(job: Job, test: Stationarity, misfit: Misfit, energy_agrees: bool | N
     if test.fuller is not None and abs(sum(spin.sign * spin.count for spin in wavefunction.spins)) > 1.5:
         causes.insert(0, _LOW_SPIN)
     if wavefunction.net_charge or len(wavefunction.spins) > 1 or wavefunction.spins[0].sign:
-        charge = f"{wavefunction.net_charge:+d}" if wavefunction.net_charge else "0"
+        charge = signed(wavefunction.net_charge)
         causes.append(f"occupations that are misread (they give a charge of {charge})")
     return f"the likely cause is {', or '.join(causes)}; or else {_OTHER_HAMILTONIANS}"
 
@@ -56,11 +63,13 @@ def check_stationary(job: Job, energy_agrees: bool | None = None) -> None:
 
     energy_agrees: whether the energy of these orbitals is the one that the file states, where both are known.
     """
-    wavefunction, origin = job.wavefunction, job.wavefunction.origin
+    wavefunction = job.wavefunction
+    origin = wavefunction.origin
     if not origin.is_file or not wavefunction.is_determinant:
         return
     if wavefunction.source:
-        job, wavefunction = replace(job, wavefunction=wavefunction.source), wavefunction.source
+        job = replace(job, wavefunction=wavefunction.source)
+        wavefunction = wavefunction.source
     if any(term.shapes_orbitals and term != VV10 for term in origin.extra_terms):
         return
     with job.clock.stage("stationarity", whole=True), job.backend.own_threads():

@@ -18,18 +18,20 @@ _POOR_BASIN = 1e-3  # hartree or electrons
 
 @dataclass(frozen=True)
 class BasinErrors:
-    """Both would be zero on a perfect grid."""
+    """The errors of the QTAIM basins' grids. Both would be zero on a perfect grid."""
 
     missing_electrons: float | None = None
     zero_flux_error: Host | None = None  # -1/4 int lap(rho) over each basin, [atom]
 
 
 def check_basins(partition: Partition, on_grid: GridKinetic | None) -> BasinErrors:
-    job, wavefunction = partition.job, partition.job.wavefunction
+    """Measure how well the basins are integrated, and warn if poorly."""
+    job = partition.job
+    wavefunction = job.wavefunction
     if not partition.sharp_grids or on_grid is None:
         return BasinErrors()
-    found = float(job.backend.to_host(partition.density.charge).sum())
-    missing = sum(spin.count for spin in wavefunction.spins) - found
+    counted_electrons = float(job.backend.to_host(partition.density.charge).sum())
+    missing = sum(spin.count for spin in wavefunction.spins) - counted_electrons
     flux = on_grid.kinetic_laplacian - on_grid.kinetic_gradient + partition.sharp_grids.core_flux
     worst = int(np.abs(flux).argmax())
     if max(abs(flux[worst]), abs(missing) / max(1, len(flux) / 10)) > _POOR_BASIN:
@@ -41,7 +43,7 @@ def check_basins(partition: Partition, on_grid: GridKinetic | None) -> BasinErro
 
 
 def check_sum_rule(job: Job, shares: Sequence[Overlaps]) -> float:
-    """The grid's largest error in the sum rule, of which a poor one is warned."""
+    """Return the grid's largest error in the sum rule, and warn if it is large."""
     residual = max(share.residual for share in shares)
     if residual > _POOR_RESIDUAL:
         job.warn(f"the grid misses the sum rule by {residual:.1e}: choose a finer grid")
@@ -49,6 +51,7 @@ def check_sum_rule(job: Job, shares: Sequence[Overlaps]) -> float:
 
 
 def check_sharp_weights(partition: Partition, kinetic: Host, kinetic_laplacian: Host) -> None:
+    """Warn if the matrix route's basis cannot hold the atoms that sharp weights cut out."""
     job = partition.job
     if partition.is_smooth or not job.plan.route.is_matrix:
         return

@@ -20,7 +20,8 @@ from ...support.arrays import Host
 from ...weights.partition import Partition
 from ..rspace.auxiliary_basis import auxiliary_basis
 from ..rspace.coulomb.fit import fit_coulomb
-from ..rspace.fitted import exchange_bases, local_exchange, subtracted_exchange
+from ..rspace.double_sum import subtracted_exchange
+from ..rspace.fitted import exchange_bases, local_exchange
 from ..sums import sum_terms
 from ..terms import Terms
 
@@ -36,9 +37,10 @@ class ProjectionError:
 
 
 def _finite_nuclei(partition: Partition, projections: list[Projection]) -> Host:
-    """What a nucleus's size adds to its attraction. The grid knows point charges only."""
+    """Return what each nucleus's size adds to its attraction, [A, B]. The grid knows only point charges."""
     wavefunction = partition.job.wavefunction
-    mol, change = wavefunction.mol, np.zeros((len(wavefunction.nuclei),) * 2)
+    mol = wavefunction.mol
+    change = np.zeros((len(wavefunction.nuclei),) * 2)
     for row, atom in enumerate(wavefunction.nuclei):
         if mol._atm[atom, gto.NUC_MOD_OF] == gto.NUC_GAUSS:
             with mol.with_rinv_at_nucleus(atom):
@@ -49,7 +51,10 @@ def _finite_nuclei(partition: Partition, projections: list[Projection]) -> Host:
 
 
 def _classical_in_real_space(partition: Partition, projections: list[Projection], terms: Terms) -> Terms:
-    job, density, wavefunction = partition.job, partition.density, partition.job.wavefunction
+    """Return `terms` with the attraction and the Coulomb repulsion that real space gives."""
+    job = partition.job
+    density = partition.density
+    wavefunction = job.wavefunction
     if partition.is_smooth:
         density = charge_on(job, molecular_grid(wavefunction.mol, ESTIMATE_GRID, job.backend))
     fit = fit_coulomb(partition, density, auxiliary_basis(job, ESTIMATE_BASIS, nuclei=True))
@@ -69,10 +74,13 @@ def _fock_in_real_space(partition: Partition, projections: list[Projection], lev
 def measure_projection_error(
     partition: Partition, projections: list[Projection], terms: Terms, kinetic_laplacian: Host
 ) -> ProjectionError:
-    job, wavefunction = partition.job, partition.job.wavefunction
+    """Find the self-energy or interaction that lies furthest from its value in real space."""
+    job = partition.job
+    wavefunction = job.wavefunction
 
     def distances(real: Terms) -> Host:
-        here, there = sum_terms(wavefunction, terms), sum_terms(wavefunction, real)
+        here = sum_terms(wavefunction, terms)
+        there = sum_terms(wavefunction, real)
         return np.abs(np.diag(here.e_self - there.e_self) + np.triu(here.e_int - there.e_int))
 
     with job.clock.stage("projection_error", whole=True), job.backend.own_threads():
@@ -83,5 +91,6 @@ def measure_projection_error(
             errors = distances(replace(real, fock=_fock_in_real_space(partition, projections, level)))
     # Of several equivalent atoms, the first is named.
     first, second = map(int, np.unravel_index((errors >= 0.99 * errors.max()).argmax(), errors.shape))
-    one, other = wavefunction.label(first), wavefunction.label(second)
+    one = wavefunction.label(first)
+    other = wavefunction.label(second)
     return ProjectionError(float(errors.max()), f"e_self of {one}" if first == second else f"e_int of {one}-{other}")

@@ -13,8 +13,11 @@ from ..sums import Energies
 from .diagnosis import check_stationary
 
 # Hartree: for each atom, and for fitting for each electron.
-_RSPACE_GRID, _OWN_XC_GRID, _OTHER_XC_GRID = 1e-4, 1e-5, 2e-4
-_KNOWN_FITTING, _POSSIBLE_FITTING = 1e-4, 3e-5
+_RSPACE_GRID = 1e-4
+_OWN_XC_GRID = 1e-5
+_OTHER_XC_GRID = 2e-4
+_KNOWN_FITTING = 1e-4
+_POSSIBLE_FITTING = 3e-5
 
 
 @dataclass(frozen=True)
@@ -27,12 +30,14 @@ class Totals:
 
 
 def _range(term: ExtraTerm, wavefunction: Wavefunction) -> tuple[float, float]:
-    """The least and the most that it can add to the energy, generously."""
+    """Return the least and the most that a term can add to the energy, generously."""
     if term.is_split:
         return 0.0, 0.0
     if term.energy is not None:
         return term.energy, term.energy
-    natom, electrons, charge = len(wavefunction.nuclei), wavefunction.electrons, wavefunction.net_charge
+    natom = len(wavefunction.nuclei)
+    electrons = wavefunction.electrons
+    charge = wavefunction.net_charge
     relativity = 6e-5 * float(np.sum(wavefunction.charges**4))
     return {
         "dispersion": (-1e-3 * electrons, 2e-5 * electrons),
@@ -72,19 +77,23 @@ def _noise(job: Job) -> dict[str, float]:
 
 
 def _grid_error(job: Job, energies: Energies, residual: float) -> float:
-    """The most that this very grid can explain, from its errors in integrals that are known exactly."""
-    wavefunction, mol = job.wavefunction, job.wavefunction.mol
-    in_functional = 2 * residual * (wavefunction.functional.variables > 0 and wavefunction.origin.xc_grid is None)
+    """Return the most that this very grid can explain, from its errors in integrals that are known exactly."""
+    wavefunction = job.wavefunction
+    mol = wavefunction.mol
+    in_functional = 0.0
+    if wavefunction.functional.variables and wavefunction.origin.xc_grid is None:
+        in_functional = 2 * residual
     if job.plan.route.is_matrix:
         return in_functional
     density = density_matrix(wavefunction.spins)
-    kinetic, both = np.vdot(density, mol.intor_symmetric("int1e_kin")), np.vdot(density, scf.hf.get_hcore(mol))
+    kinetic = np.vdot(density, mol.intor_symmetric("int1e_kin"))
+    both = np.vdot(density, scf.hf.get_hcore(mol))
     attraction = energies.e_self_nuclear.sum() + (energies.e_int_nuclear - energies.e_int_repulsion).sum() / 2
     return in_functional + 2 * float(abs(energies.kinetic.sum() - kinetic) + abs(attraction - both + kinetic))
 
 
 def _unexplained(job: Job, remainder: float, grid_error: float = 0.0) -> float:
-    """How far the remainder lies outside all that its known causes can add up to."""
+    """Return how far the remainder lies outside all that its known causes can add up to."""
     origin = job.wavefunction.origin
     least, most = np.sum([(0, 0), *(_range(term, job.wavefunction) for term in origin.extra_terms)], axis=0)
     beyond = remainder - np.clip(remainder, least, most)
@@ -92,8 +101,9 @@ def _unexplained(job: Job, remainder: float, grid_error: float = 0.0) -> float:
 
 
 def _explain(job: Job, remainder: float, grid_error: float) -> tuple[str, bool]:
-    """The cause of what is left of the remainder after its split, if any; and whether that is more than noise."""
-    origin, beyond = job.wavefunction.origin, _unexplained(job, remainder, grid_error)
+    """Return the cause of what is left of the remainder after its split, and whether that is more than noise."""
+    origin = job.wavefunction.origin
+    beyond = _unexplained(job, remainder, grid_error)
     names = [term.name for term in origin.extra_terms]
     is_coarse = bool(_unexplained(job, remainder)) and not beyond
     if is_coarse or (any(not term.is_split for term in origin.extra_terms) and grid_error > abs(remainder) / 3):
@@ -108,10 +118,11 @@ def _explain(job: Job, remainder: float, grid_error: float) -> tuple[str, bool]:
             "--method), another ECP, a very coarse grid, a solvent, a field, dispersion or a relativistic Hamiltonian"
         )
     else:
-        is_solvated = any(term.kind == "solvent" for term in origin.extra_terms)
-        guess = "a solvent that has not settled with the density, " * is_solvated
-        guess += "a modified Hamiltonian, or orbitals changed since the SCF"
-        guess += ", or an auxiliary basis that is too small" * (job.settings.auxbasis is not None)
+        guess = "a modified Hamiltonian, or orbitals changed since the SCF"
+        if any(term.kind == "solvent" for term in origin.extra_terms):
+            guess = f"a solvent that has not settled with the density, {guess}"
+        if job.settings.auxbasis is not None:
+            guess += ", or an auxiliary basis that is too small"
     cause = f"unknown for {beyond:+.1e} of it, which {known} cannot explain; {guess}" if known else f"unknown; {guess}"
     cause = cause if beyond else known
     lacks_energy = bool(beyond) or is_coarse or not all(term.is_split for term in origin.extra_terms)
@@ -121,7 +132,7 @@ def _explain(job: Job, remainder: float, grid_error: float) -> tuple[str, bool]:
 
 
 def _check_virial(job: Job, e_total: float, kinetic: float) -> None:
-    """For a file that states no energy: T = -E for an all-electron SCF, roughly."""
+    """Warn if a file that states no energy is far from T = -E, which an all-electron SCF roughly obeys."""
     wavefunction = job.wavefunction
     if wavefunction.origin.energy is None and not wavefunction.mol.has_ecp() and abs(e_total / kinetic + 1) > 0.1:
         job.warn(
@@ -136,7 +147,8 @@ def check_totals(job: Job, energies: Energies, split: float, residual: float) ->
     split: the part of the remainder that atoms and pairs have taken. residual: the grid's error in the sum rule.
     Also returns whether the parts lack more of that energy than numerical noise explains.
     """
-    total, origin = energies.total, job.wavefunction.origin
+    total = energies.total
+    origin = job.wavefunction.origin
     remainder = None if origin.energy is None else origin.energy - total - split
     is_checked = remainder is not None and all(term.energy is not None or term.is_split for term in origin.extra_terms)
     needs_cause = remainder is not None and bool(not is_checked or _unexplained(job, remainder))

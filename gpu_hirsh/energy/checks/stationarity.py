@@ -22,11 +22,14 @@ _WORTH_MORE_PROBES = 150  # atoms times orbitals. In a larger molecule one mixtu
 _SURELY_KEPT = 1e-4  # programs drop nearly dependent functions, at eigenvalues of the overlap well below this
 # Above what fitted integrals, other programs' grids, five decimals and the probe's own errors give together.
 # bench/accuracy/stationarity.py measures right and wrong inputs.
-_LIMIT, _LIMIT_FOR_CHECKPOINTS = 1e-3, 3e-4  # the latter are often unconverged, and have no other program's errors
+_LIMIT = 1e-3
+_LIMIT_FOR_CHECKPOINTS = 3e-4  # they are often unconverged, and have no other program's errors
+_VV10_SHIFT = 0.01  # hartree by which it may move the orbital energies
 _SHIFT_LIMIT = 2e-3  # hartree; fitted integrals move the level of helium by half of this
 # Hartree, of single orbital energies about that shift. The right functional leaves under 1e-3, and a wrong one with the
 # same mean 0.02 or more. Far larger ones come from localised orbitals that kept the canonical energies.
-_SCATTER_LIMIT, _LOCALISED = 5e-3, 0.12
+_SCATTER_LIMIT = 5e-3
+_LOCALISED = 0.12
 _IN_DOUBT = 3  # up to so many times the limit, the probe's own error may be the cause
 
 
@@ -44,13 +47,13 @@ class Misfit:
 
     @property
     def size(self) -> float:
-        """Over 1 if the orbitals do not fit."""
+        """The largest of the measures over its limit, which is above 1 if the orbitals do not fit."""
         scatter = 0.0 if self.is_localised else self.scatter
         return max(self.displacement / self.limit, self.shift / _SHIFT_LIMIT, scatter / _SCATTER_LIMIT)
 
 
 def _open_shell(wavefunction: Wavefunction) -> Host | None:
-    """The unpaired orbitals, if the others are the same for both spins."""
+    """Return the unpaired orbitals if the others are the same for both spins, and otherwise None."""
     if len(wavefunction.spins) != 2:
         return None
     fuller, other = sorted((spin.occupied for spin in wavefunction.spins), key=lambda orbitals: -orbitals.shape[1])
@@ -59,7 +62,10 @@ def _open_shell(wavefunction: Wavefunction) -> Host | None:
 
 
 def _shift(spin: Spin, overlap: Host, probes: Host, applied: Host) -> tuple[float, float]:
-    """With the scatter about it. Some files hold other numbers in place of the orbital energies."""
+    """Return how far the stated orbital energies lie from ours on average, and their scatter about that.
+
+    Both are zero if the file holds other numbers in place of the orbital energies, as some do.
+    """
     if spin.energies is None or spin.energies.min() >= 0 or not np.any(spin.energies % 1):
         return 0.0, 0.0
     mixture = spin.occupied.T @ overlap @ probes
@@ -74,18 +80,20 @@ def _shift(spin: Spin, overlap: Host, probes: Host, applied: Host) -> tuple[floa
 class Stationarity:
     def __init__(self, job: Job, level: str = "coarse") -> None:
         self.wavefunction = wavefunction = job.wavefunction
-        spins, kinetic = wavefunction.spins, wavefunction.mol.intor_symmetric("int1e_kin")
+        spins = wavefunction.spins
+        kinetic = wavefunction.mol.intor_symmetric("int1e_kin")
         self.count = 3 if len(wavefunction.nuclei) * wavefunction.electrons / 2 < _WORTH_MORE_PROBES else 1
         random = np.random.default_rng(_SEED)
 
         def mixed(orbitals: Host) -> Host:
-            """Mostly of the valence: a core's errors are large, and say little."""
+            """Mix the orbitals at random, the valence most: a core's errors are large, and say little."""
             shape = orbitals.shape[1], self.count
             weights = 1 / (1 + np.einsum("pi,pi->i", orbitals, kinetic @ orbitals)[:, None] / 3)
             mixture = weights * random.choice([-1, 1], shape) * random.uniform(0.5, 1.5, shape)
             return orbitals @ (mixture / np.linalg.norm(mixture))
 
-        self.probes, unpaired = [mixed(spin.occupied) for spin in spins], _open_shell(wavefunction)
+        self.probes = [mixed(spin.occupied) for spin in spins]
+        unpaired = _open_shell(wavefunction)
         self.fuller = None if unpaired is None else int(spins[1].count > spins[0].count)
         if unpaired is not None and self.fuller is not None:
             self.probes[self.fuller] = np.c_[self.probes[1 - self.fuller], mixed(unpaired)]
@@ -96,19 +104,22 @@ class Stationarity:
             self.stiffness = scipy.linalg.cho_factor(self.span.T @ (kinetic + wavefunction.overlap) @ self.span)
 
     def _misfit(self, applied: list[Host], functional: Functional) -> Misfit:
-        wavefunction, overlap = self.wavefunction, self.wavefunction.overlap
-        spins, by_atom = wavefunction.spins, np.zeros(wavefunction.mol.natm)
+        wavefunction = self.wavefunction
+        overlap = wavefunction.overlap
+        spins = wavefunction.spins
+        by_atom = np.zeros(wavefunction.mol.natm)
         shift = scatter = 0.0
         if self.fuller is None:
             shift, scatter = np.max([_shift(s, overlap, *each) for s, *each in zip(spins, self.probes, applied)], 0)
-        # VV10 moves the orbitals too little to hide anything else, but shifts their energies.
-        shift = max(0.0, shift - 0.01 * (VV10 in wavefunction.origin.extra_terms))
-        is_rough = functional.variables > 4 or VV10 in wavefunction.origin.extra_terms  # a meta-GGA feels its grid
-        limit = (
-            _LIMIT_FOR_CHECKPOINTS * (1 + bool(functional.variables) + is_rough)
-            if wavefunction.origin.is_checkpoint
-            else _LIMIT
-        )
+        has_vv10 = VV10 in wavefunction.origin.extra_terms
+        if has_vv10:  # it moves the orbitals too little to hide anything else
+            shift = max(0.0, shift - _VV10_SHIFT)
+        limit = _LIMIT
+        if wavefunction.origin.is_checkpoint:
+            allowances = 2 if functional.variables else 1
+            if functional.variables > 4 or has_vv10:  # these feel their grid
+                allowances += 1
+            limit = _LIMIT_FOR_CHECKPOINTS * allowances
         if not wavefunction.origin.has_contractions:
             return Misfit(0.0, by_atom, shift, limit, scatter)
         outside = [each - overlap @ (spin.occupied @ (spin.occupied.T @ each)) for spin, each in zip(spins, applied)]
@@ -124,13 +135,13 @@ class Stationarity:
 
     def misfits(self, functionals: Sequence[Functional]) -> list[Misfit]:
         return [
-            self._misfit([own.T for own in applied], functional)
+            self._misfit([of_spin.T for of_spin in applied], functional)
             for functional, *applied in zip(functionals, *self.fock.apply(functionals))
         ]
 
 
 def measure_misfit(job: Job) -> tuple[Stationarity, Misfit]:
-    """For the wavefunction's own functional."""
+    """Measure how far the orbitals are from solving their own functional's equations, more closely if in doubt."""
     for level in ("coarse", "default"):
         test = Stationarity(job, level)
         (misfit,) = test.misfits([job.wavefunction.functional])

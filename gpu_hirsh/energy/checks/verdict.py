@@ -26,7 +26,8 @@ def check_shares(partition: Partition, shares: Shares) -> Verdict:
 
 
 def check_split(partition: Partition, shares: Shares, split: Split) -> Verdict:
-    job, measures = partition.job, list[object]()
+    job = partition.job
+    measures = list[object]()
     assert shares.on_grid is not None
     kinetic = shares.on_grid.kinetic_laplacian
     if job.plan.route.is_matrix:

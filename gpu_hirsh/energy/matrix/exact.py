@@ -9,7 +9,7 @@ import numpy as np
 
 from ...job.job import Job
 from ...shares.projection import Projection
-from ...support.arrays import Host, spatial_order
+from ...support.arrays import Host, runs_needed, spatial_order
 
 _COPIES = 3.5  # of each density: the stack, the kernel's layout, and its results or bounds
 _FEWEST_MATRICES = 8
@@ -20,15 +20,17 @@ def least_memory(job: Job) -> float:
 
 
 def exact_pair_terms(job: Job, projections: list[Projection]) -> tuple[Host, Host]:
-    """One pass over the integrals if all densities fit at once; if not, one for each two tiles of atoms."""
-    mol, natom, nspin = job.wavefunction.mol, len(job.wavefunction.nuclei), len(projections)
+    """Return J_AB and F_AB, in one pass over the integrals if all densities fit, or else one for each two tiles."""
+    mol = job.wavefunction.mol
+    natom = len(job.wavefunction.nuclei)
+    nspin = len(projections)
     # Neighbours share a SIMD vector, and are screened together.
     order = spatial_order(job.wavefunction.centres, 8 // nspin)
     electrons = np.array([projection.electrons for projection in projections], float)
 
     def in_tiles(memory: float) -> tuple[Host, Host]:
         room = max(2, int(memory / (8 * _COPIES * nspin * mol.nao**2)))
-        tiles = np.array_split(order, -(-natom // (room // 2)))
+        tiles = np.array_split(order, runs_needed(natom, room // 2))
         coulomb, fock = np.zeros((2, natom, natom))
         for atoms in [order] if natom <= room else map(np.concatenate, combinations(tiles, 2)):
             densities = np.empty((len(atoms), nspin, mol.nao, mol.nao))

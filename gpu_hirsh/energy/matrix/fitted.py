@@ -24,9 +24,10 @@ from .fitted_store import FittedIntegrals
 
 
 def _worker_memory(job: Job, naux: int) -> float:
-    """The least that each worker needs: one row p, or the smallest block of auxiliary functions, with room to spare."""
+    """Return the least bytes that a worker needs: for one row p, or the smallest block of auxiliary functions."""
     wavefunction = job.wavefunction
-    nao, nocc = wavefunction.mol.nao, max(int(spin.filled.sum()) for spin in wavefunction.spins)
+    nao = wavefunction.mol.nao
+    nocc = max(int(spin.filled.sum()) for spin in wavefunction.spins)
     one_row = 16 * nao * (naux + nocc**2 / 2)
     one_block = LEAST_BLOCK * bytes_per_auxiliary(nao, nocc, len(wavefunction.nuclei))
     return 4 * (max(one_row, one_block / 2) + 2**23)
@@ -40,7 +41,7 @@ def least_memory(job: Job, auxiliary: gto.Mole | None) -> float:
 
 
 def _plain(integrals: FittedIntegrals, projections: list[Projection], memory: float) -> tuple[Host, Host]:
-    """The formulas as they stand, one auxiliary block at a time."""
+    """Return J_AB and F_AB from the formulas as they stand, one auxiliary block at a time."""
     natom, _, nao = projections[0].parts.shape
     coulomb, fock = np.zeros((2, natom, natom))
     nocc = max(projection.orbitals.shape[1] for projection in projections)
@@ -49,7 +50,8 @@ def _plain(integrals: FittedIntegrals, projections: list[Projection], memory: fl
         factors = lib.unpack_tril(np.ascontiguousarray(integrals.read(rows)))
         charges = np.zeros((len(factors), natom))
         for projection in projections:
-            x, c = projection.parts, projection.orbitals
+            x = projection.parts
+            c = projection.orbitals
             y = contract("aip,Ppq,qj->Paij", x, factors, c)
             o = contract("pi,Ppq,qj->Pij", c, factors, c)
             turned = contract("Pbjp,Pij->Pbip", contract("Ppq,bjq->Pbjp", factors, x), o)
@@ -61,7 +63,7 @@ def _plain(integrals: FittedIntegrals, projections: list[Projection], memory: fl
 
 
 def _one_spin(job: Job, integrals: FittedIntegrals, plan: ExchangePlan, memory: float) -> tuple[Host, Host]:
-    """tr(B^P D_A), [atom, P], and sum_P tr(D_A B^P D_B B^P)."""
+    """Return tr(B^P D_A) as [atom, P], and sum_P tr(D_A B^P D_B B^P)."""
     with scratch(memory / 2) as space:
         store = space.empty(len(plan.pair_sizes), integrals.size)
         with job.clock.stage("exchange_pass_1"):
@@ -76,7 +78,7 @@ def _one_spin(job: Job, integrals: FittedIntegrals, plan: ExchangePlan, memory: 
 
 
 def _plans(job: Job, projections: list[Projection]) -> tuple[list[ExchangePlan], Host | None]:
-    """With the packed pairs that a device is to hold."""
+    """Return each spin's plan, and the packed pairs of functions that a device is to hold."""
     bounds = function_pair_bounds(job.wavefunction.mol)
     plans = [plan_exchange(projection, bounds, job.plan.cuts.screening) for projection in projections]
     if not job.backend.has_own_memory:
@@ -89,7 +91,8 @@ def _plans(job: Job, projections: list[Projection]) -> tuple[list[ExchangePlan],
 
 def _screened(job: Job, integrals: FittedIntegrals, plans: list[ExchangePlan]) -> tuple[Host, Host]:
     natom = len(job.wavefunction.nuclei)
-    charges, fock = np.zeros((natom, integrals.size)), np.zeros((natom, natom))
+    charges = np.zeros((natom, integrals.size))
+    fock = np.zeros((natom, natom))
     for plan in plans:
         traces, exchange = job.backend.within_memory(partial(_one_spin, job, integrals, plan))
         charges += plan.projection.electrons * traces
@@ -98,6 +101,7 @@ def _screened(job: Job, integrals: FittedIntegrals, plans: list[ExchangePlan]) -
 
 
 def fitted_pair_terms(job: Job, projections: list[Projection], auxiliary: gto.Mole | None) -> tuple[Host, Host]:
+    """Return J_AB and F_AB. auxiliary: None if the SCF's own factors name no basis."""
     backend = job.backend
     plans, held = _plans(job, projections) if backend.screens else ([], None)
     with scratch(backend.memory / 2) as space, fitted_integrals(job, auxiliary, held, space) as integrals:
@@ -111,10 +115,12 @@ def fitted_pair_terms(job: Job, projections: list[Projection], auxiliary: gto.Mo
 
 
 def _exchange_rows(job: Job, integrals: FittedIntegrals, plan: ExchangePlan, memory: float) -> Host:
-    """tr(K D_A) = sum_ip X_Aip sum_jP O^P_ij H^P_pj, [atom]"""
-    backend, (natom, nocc, nao) = job.backend, plan.projection.parts.shape
+    """Return each atom's tr(K D_A) = sum_ip X_Aip sum_jP O^P_ij H^P_pj."""
+    backend = job.backend
+    natom, nocc, nao = plan.projection.parts.shape
     transform = backend.half_transform(plan.projection.orbitals, plan.overlapping, integrals.held)
-    orbitals, applied = backend.to_device(plan.projection.orbitals.T), backend.xp.zeros((nocc, nao))
+    orbitals = backend.to_device(plan.projection.orbitals.T)
+    applied = backend.xp.zeros((nocc, nao))
     for rows in slices(
         integrals.size, max(1, int(backend.block_memory(memory) / bytes_per_auxiliary(nao, nocc, natom)))
     ):
@@ -126,9 +132,9 @@ def _exchange_rows(job: Job, integrals: FittedIntegrals, plan: ExchangePlan, mem
 
 
 def attenuated_on_device(job: Job, projections: list[Projection], auxiliary: gto.Mole, omega: float) -> Host:
-    """sum_B F_AB with one range of the Coulomb operator, [atom]"""
+    """Return each atom's sum_B F_AB, with one range of the Coulomb operator."""
     plans, held = _plans(job, projections)
     with scratch(job.backend.memory / 2) as space:
         integrals = make_integrals(job, auxiliary, held, space, omega)
         rows = [job.backend.within_memory(partial(_exchange_rows, job, integrals, plan)) for plan in plans]
-    return -np.sum([plan.projection.electrons * own for plan, own in zip(plans, rows)], axis=0) / 2
+    return -np.sum([plan.projection.electrons * row for plan, row in zip(plans, rows)], axis=0) / 2

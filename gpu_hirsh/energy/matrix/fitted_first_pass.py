@@ -34,12 +34,15 @@ def bytes_per_auxiliary(nao: int, nocc: int, natom: int) -> float:
 def first_pass(
     backend: Backend, integrals: FittedIntegrals, plan: ExchangePlan, store: Any, memory: float
 ) -> FirstSums:
-    """Also writes O[pair, P] to `store`."""
-    xp, put, projection = backend.xp, backend.to_device, plan.projection
+    """Make the sums of the first pass, and write O[pair, P] to `store` for the second."""
+    xp = backend.xp
+    put = backend.to_device
+    projection = plan.projection
     natom, nocc, nao = projection.parts.shape
     transform = backend.half_transform(projection.orbitals, plan.overlapping, integrals.held)
     cross = backend.crossed_exchange(plan.crossing)
-    orbitals, parts = put(projection.orbitals.T), put(projection.parts.reshape(natom, -1))
+    orbitals = put(projection.orbitals.T)
+    parts = put(projection.parts.reshape(natom, -1))
     kept_pairs = put(plan.orbital_pairs[0] * nocc + plan.orbital_pairs[1])
 
     def work(rows: slice) -> tuple[FirstSums, float]:
@@ -58,9 +61,12 @@ def first_pass(
     fitting = min(memory / bytes_per_auxiliary(nao, nocc, natom), integrals.size + LEAST_BLOCK) / backend.workers
     width = LEAST_BLOCK * max(1, int(min(fitting, _BLOCK * backend.block_scale) / LEAST_BLOCK))
     blocks = list(slices(integrals.size, width))
-    exchange, total, charges = np.zeros((natom, natom)), 0.0, []
+    exchange = np.zeros((natom, natom))
+    total = 0.0
+    charges = []
     for sums, flops in progress("exchange, pass 1", backend.map(work, blocks), len(blocks)):
-        exchange, total = exchange + sums.exchange, total + sums.total
+        exchange = exchange + sums.exchange
+        total += sums.total
         charges.append(sums.charges)
         backend.flops += flops
     return FirstSums(exchange, total, np.hstack(charges))

@@ -22,8 +22,9 @@ _BAND = 384
 
 
 def auxiliary_molecule(job: Job) -> gto.Mole | None:
-    """None where the SCF holds factors that name no basis."""
-    mol, chosen = job.wavefunction.without_attractors.mol, job.settings.auxbasis
+    """Return the molecule in its fitting basis, or None where the SCF holds factors that name no basis."""
+    mol = job.wavefunction.without_attractors.mol
+    chosen = job.settings.auxbasis
     fitting = job.wavefunction.origin.fitting
     if chosen is None and fitting is not None:
         if fitting.auxmol is not None or getattr(fitting, "_cderi", None) is not None:
@@ -33,8 +34,9 @@ def auxiliary_molecule(job: Job) -> gto.Mole | None:
 
 
 def _is_gpu4pyscfs(job: Job) -> bool:
-    """Its factors can be read if they lie on one device, ours, and are those of the plain Coulomb operator."""
-    fitting, backend = job.wavefunction.origin.fitting, job.backend
+    """Tell whether the SCF holds gpu4pyscf's factors of the plain Coulomb operator, all on our device."""
+    fitting = job.wavefunction.origin.fitting
+    backend = job.backend
     if not backend.has_own_memory or getattr(fitting, "_cderi_idx", None) is None or fitting._cderi is None:
         return False
     return (
@@ -45,6 +47,7 @@ def _is_gpu4pyscfs(job: Job) -> bool:
 
 
 def is_stored(job: Job) -> bool:
+    """Tell whether the SCF's own factors can be used."""
     fitting = job.wavefunction.origin.fitting
     return job.settings.auxbasis is None and (
         _is_gpu4pyscfs(job) or (isinstance(fitting, df.DF) and fitting._cderi is not None)
@@ -52,7 +55,7 @@ def is_stored(job: Job) -> bool:
 
 
 def _inverse_root(metric: Host) -> Host:
-    """As PySCF factorises it, so that a fitted SCF's energy comes back."""
+    """Return an inverse root of the metric, factorised as PySCF does it so that a fitted SCF's energy comes back."""
     try:
         lower = scipy.linalg.cholesky(metric, lower=True)
         return scipy.linalg.lapack.dtrtri(lower, lower=1, overwrite_c=1)[0]
@@ -65,8 +68,9 @@ def _inverse_root(metric: Host) -> Host:
 def make_integrals(
     job: Job, auxiliary: gto.Mole, held: Host | None, space: Scratch, omega: float = 0.0
 ) -> FittedIntegrals:
-    """The host makes three-centre integrals; the back end applies the metric."""
-    backend, mol = job.backend, job.wavefunction.mol
+    """Make the factors: the host computes three-centre integrals, and the back end applies the metric."""
+    backend = job.backend
+    mol = job.wavefunction.mol
     with auxiliary.with_range_coulomb(omega):
         inverse_root = _inverse_root(auxiliary.intor("int2c2e", hermi=1))
     # As a rule it is triangular, so bands of its rows can stop short of half the work.
@@ -90,17 +94,21 @@ def make_integrals(
 
 
 def _from_gpu4pyscf(job: Job, held: Host, space: Scratch) -> FittedIntegrals:
-    """Its columns are pairs p nao + q in an order of its own, and lack those that it found negligible."""
-    backend, fitting, nao = job.backend, job.wavefunction.origin.fitting, job.wavefunction.mol.nao
+    """Copy gpu4pyscf's factors. Its columns are pairs p nao + q in an order of its own, less the negligible ones."""
+    backend = job.backend
+    fitting = job.wavefunction.origin.fitting
+    nao = job.wavefunction.mol.nao
     smaller, larger = np.sort(np.divmod(on_host(fitting._cderi_idx[0]).astype(np.int64), nao), axis=0)
     places = np.full(nao * (nao + 1) // 2, -1)
     places[larger * (larger + 1) // 2 + smaller] = np.arange(len(larger))
-    theirs, present = backend.to_device(places[held].clip(0)), backend.to_device((places[held] >= 0).astype(float))
-    integrals, start = allocate(job, len(fitting._cderi[0]), held, space), 0
+    theirs = backend.to_device(places[held].clip(0))
+    present = backend.to_device((places[held] >= 0).astype(float))
+    integrals = allocate(job, len(fitting._cderi[0]), held, space)
+    start = 0
     for _, block in fitting.loop(blksize=_rows_at_once(job, len(larger)), unpack=False):
-        integrals.write(
-            slice(start, start := start + len(block)), slice(None), backend.xp.take(block, theirs, axis=1) * present
-        )
+        rows = slice(start, start + len(block))
+        integrals.write(rows, slice(None), backend.xp.take(block, theirs, axis=1) * present)
+        start = rows.stop
     return integrals
 
 
@@ -109,8 +117,9 @@ def _rows_at_once(job: Job, columns: int) -> int:
 
 
 def _thinned(job: Job, whole: list[Any], held: Host, space: Scratch) -> FittedIntegrals:
-    """The SCF's own factors, less the pairs that do not matter."""
-    integrals, start = allocate(job, whole[0].shape[0], held, space), 0
+    """Copy the SCF's own factors, less the pairs that do not matter."""
+    integrals = allocate(job, whole[0].shape[0], held, space)
+    start = 0
     for run in whole:
         columns = slice(*integrals.columns(np.array([start, start + run.shape[1]])).tolist())
         for rows in slices(integrals.size, _rows_at_once(job, run.shape[1])):
@@ -123,7 +132,7 @@ def _thinned(job: Job, whole: list[Any], held: Host, space: Scratch) -> FittedIn
 def fitted_integrals(
     job: Job, auxiliary: gto.Mole | None, held: Host | None, space: Scratch
 ) -> Iterator[FittedIntegrals]:
-    """held: for a device, the packed pairs that matter."""
+    """Yield the factors, the SCF's own where it has them. held: for a device, the packed pairs that matter."""
     fitting = job.wavefunction.origin.fitting
     with ExitStack() as stack:
         with job.clock.stage("fitted_integrals") if held is not None or not is_stored(job) else nullcontext():

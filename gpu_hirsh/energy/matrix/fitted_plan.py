@@ -30,7 +30,7 @@ class ExchangePlan:
 
     @cached_property
     def function_pairs(self) -> tuple[Host, Host]:
-        """The p >= q that matter to sum (pq|ij) X_p X_q: by p, and for each p the weightiest first."""
+        """The pairs p >= q that matter to sum (pq|ij) X_p X_q: in order of p, and for each p the weightiest first."""
         squares = np.zeros((self.amplitudes.shape[1],) * 2)
         squares[self.orbital_pairs] = squares[self.orbital_pairs[::-1]] = self.pair_sizes**2
         weight = self.bounds * np.sqrt(self.amplitudes @ squares @ self.amplitudes.T)
@@ -40,7 +40,7 @@ class ExchangePlan:
 
 
 def function_pair_bounds(mol: gto.Mole) -> Host:
-    """Q_pq, [function, function]"""
+    """Return the Schwarz bounds Q_pq, [function, function]."""
     shell = np.repeat(np.arange(mol.nbas), np.diff(mol.ao_loc))
     return schwarz_bounds(mol)[np.ix_(shell, shell)]
 
@@ -51,11 +51,13 @@ def plan_exchange(projection: Projection, bounds: Host, screening: float) -> Exc
         thresholds.LARGE_EXCHANGE_SLACK if count > thresholds.MANY_ORBITALS else thresholds.EXCHANGE_SLACK
     )
     half = projection.orbitals.T**2 @ bounds**2
-    squares, amplitudes = np.empty(projection.overlaps.shape), np.zeros(half.shape[::-1])
+    squares = np.empty(projection.overlaps.shape)
+    amplitudes = np.zeros(half.shape[::-1])
     for atom, part in enumerate(projection.parts):
         squares[atom] = part**2 @ half.T
         np.maximum(amplitudes, part.T**2, out=amplitudes)
-    largest, pair_sizes = np.sqrt(squares.max(axis=0)), np.sqrt(half @ projection.orbitals**2)
+    largest = np.sqrt(squares.max(axis=0))
+    pair_sizes = np.sqrt(half @ projection.orbitals**2)
     i, j = np.nonzero(np.tril(pair_sizes * np.maximum(largest, largest.T) > cut))
     # No slack here: the Coulomb term rests on these pairs too, and its errors are of first order.
     size = np.sqrt(amplitudes.sum(axis=1))

@@ -21,7 +21,7 @@ _KERNEL_COLUMNS = 256  # for which the native kernel holds (pq|ij) at once
 
 
 def _batches(row_starts: Host, most: int) -> Iterator[slice]:
-    """Runs of whole rows p, each spanning one row and about `most` more columns of B."""
+    """Yield runs of whole rows p, each spanning one row and about `most` more columns of B."""
     edges = np.flatnonzero(np.diff(row_starts // most, prepend=-1))
     return (slice(*ends) for ends in pairwise([*edges, len(row_starts)]))
 
@@ -29,21 +29,22 @@ def _batches(row_starts: Host, most: int) -> Iterator[slice]:
 def _over_rows(
     backend: Backend, integrals: FittedIntegrals, plan: ExchangePlan, pairs: OrbitalPairs, memory: float
 ) -> Host:
-    """memory: for each worker."""
+    """Sum over the function pairs, for one slab of orbital pairs. memory: the bytes for each worker."""
     p, q = plan.function_pairs
     columns = integrals.columns(p * (p + 1) // 2 + q)
     contract = backend.mixed_exchange(pairs, memory / 2)
 
     def work(batch: slice) -> tuple[Array, float]:
-        own = columns[batch]
-        window = integrals.read(columns=slice(int(own.min()), int(own.max()) + 1))
-        return contract(FunctionPairs(p[batch], q[batch], plan.bounds[p[batch], q[batch]], window, own - own.min()))
+        needed = columns[batch]
+        window = integrals.read(columns=slice(int(needed.min()), int(needed.max()) + 1))
+        return contract(
+            FunctionPairs(p[batch], q[batch], plan.bounds[p[batch], q[batch]], window, needed - needed.min())
+        )
 
     fitting = memory / (64 * (integrals.size + len(pairs.sizes)))
     most = min(fitting, _WINDOW * backend.block_scale, plan.bounds.size / (8 * backend.workers))
-    batches = list(_batches(integrals.columns(p * (p + 1) // 2), max(1, int(most))))[
-        ::-1
-    ]  # the long rows first, so that the workers end together
+    batches = list(_batches(integrals.columns(p * (p + 1) // 2), max(1, int(most))))
+    batches.reverse()  # the long rows first, so that the workers end together
     result = backend.xp.zeros((len(pairs.parts),) * 2)
     for exchange, flops in progress("exchange, pass 2", backend.map(work, batches), len(batches)):
         result += exchange
@@ -52,8 +53,9 @@ def _over_rows(
 
 
 def second_pass(backend: Backend, integrals: FittedIntegrals, plan: ExchangePlan, store: Any, memory: float) -> Host:
-    """Before it is symmetrised. `store` holds O[pair, P], which is taken in as large slabs as fit."""
-    parts, each = plan.projection.parts, memory / (2 * backend.workers)
+    """Return the second sum, not yet symmetrised. `store` holds O[pair, P], which is read in as large slabs as fit."""
+    parts = plan.projection.parts
+    each = memory / (2 * backend.workers)
     most = min(memory / (16 * integrals.size), each / (16 * _KERNEL_COLUMNS))
     result = np.zeros((len(parts), len(parts)))
     for slab in slices(len(plan.pair_sizes), max(1, int(most))):

@@ -32,7 +32,7 @@ class FittedIntegrals:
         return packed if self.held is None else np.searchsorted(self.held, packed)
 
     def _pieces(self, columns: slice) -> Iterator[tuple[Any, slice, slice]]:
-        """Each run that has some of these columns, with their places in it and among themselves."""
+        """Yield each run that has some of these columns, with their places in it and among themselves."""
         edges = np.cumsum([0, *(run.shape[1] for run in self.runs)]).tolist()
         first, end, _ = columns.indices(edges[-1])
         for run, start, stop in zip(self.runs, edges, edges[1:]):
@@ -40,22 +40,23 @@ class FittedIntegrals:
                 yield run, slice(low - start, high - start), slice(low - first, high - first)
 
     def read(self, rows: slice = slice(None), columns: slice = slice(None)) -> Array:
-        """B[rows, columns], with no copy if that lies in the back end's memory as one piece."""
-        pieces = [run[rows, own] for run, own, _ in self._pieces(columns)]
+        """Return B[rows, columns], with no copy if that lies in the back end's memory as one piece."""
+        pieces = [run[rows, within_run] for run, within_run, _ in self._pieces(columns)]
         if self.backend.has_own_memory:
             pieces = [self.backend.to_device(piece) for piece in pieces]
         return pieces[0] if len(pieces) == 1 else self.backend.xp.concatenate(pieces, axis=1)
 
     def write(self, rows: slice, columns: slice, block: Array | Host) -> None:
-        for run, own, given in self._pieces(columns):
+        for run, within_run, given in self._pieces(columns):
             piece = block[:, given]
             if self.backend.has_own_memory:
                 piece = self.backend.to_device(piece) if run is self.runs[0] else on_host(piece)
-            run[rows, own] = piece
+            run[rows, within_run] = piece
 
 
 def allocate(job: Job, rows: int, held: Host | None, space: Scratch) -> FittedIntegrals:
-    backend, nao = job.backend, int(job.wavefunction.mol.nao)
+    backend = job.backend
+    nao = int(job.wavefunction.mol.nao)
     if held is None:
         return FittedIntegrals(backend, [space.empty(rows, nao * (nao + 1) // 2)])
 

@@ -9,7 +9,7 @@ from ...wavefunction.orbitals import Wavefunction
 
 
 def nuclear_attraction(wavefunction: Wavefunction, projections: list[Projection]) -> Host:
-    """[A, B], ECPs included"""
+    """Return the energy of atom B's electrons in the field of atom A's nucleus and ECP, [A, B]."""
     mol = wavefunction.mol
     energies = ecp_energies(wavefunction, partial(traces, projections))
     for row, atom in enumerate(wavefunction.nuclei):

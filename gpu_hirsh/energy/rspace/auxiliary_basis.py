@@ -22,33 +22,31 @@ from ...wavefunction.molecule import atomic_number
 # has such products (1s 1s; 1s 2p; 2p 2p; 2p 3d; 3d 3d; 3d 4f; 4f 4f).
 _CORE = ((30.0, 1), (1.5, 3), (0.5, 5), (0.15, 21), (0.1, 21), (0.03, 58), (0.015, 58))
 _VALENCE = (3.0, 3.0, 3.0, 2.6, 2.0, 2.0, 2.0, 2.0)  # by l: the tightest that bonds need, for carbon
-_CLOSER = (
-    1.0,
-    1.0,
-    0.85,
-    0.7,
-    0.64,
-    0.64,
-)  # by period, a power of the ratios: a heavy core's energies need more digits
+# By period, a power of the exponents' ratios: a heavy core's energies need more digits.
+_CLOSER = (1.0, 1.0, 0.85, 0.7, 0.64, 0.64)
 
 
 def _even_tempered(mol: gto.Mole, atom: int, richness: Richness) -> tuple[Shell, ...]:
-    is_ghost, element = not mol.atom_charge(atom), max(1, atomic_number(mol, atom))
+    """Return one atom's auxiliary shells."""
+    is_ghost = not mol.atom_charge(atom)
+    element = max(1, atomic_number(mol, atom))
     functions = mol.atom_shell_ids(atom) if mol.atom_nshells(atom) else range(mol.nbas)  # an attractor has none
-    own = np.concatenate([mol.bas_exp(shell) for shell in functions])
+    exponents = np.concatenate([mol.bas_exp(shell) for shell in functions])
     cores = [
         0.0 if is_ghost or element < first else scale * element**2 * max(1, element / 14) for scale, first in _CORE
     ]
-    highest = richness.hydrogen if element <= 2 else richness.heavier + (element > 20)
+    highest = richness.hydrogen if element <= 2 else richness.heavier
+    if element > 20:  # it has d electrons
+        highest += 1
     highest = max(highest, int(np.count_nonzero(cores)) - 1)
     valence = (1.3, element / 6, 1.0)[min(period(element), 2)]
     shells: list[Shell] = []
     for degree in range(highest + 1):
         ratio = richness.ratios[min(degree, len(richness.ratios) - 1)] ** _CLOSER[period(element)]
         # A product is never tighter than twice the tightest orbital exponent, which is low where an ECP is.
-        core = min(richness.tightness * [*cores, 0.0][degree], (4 if degree == 0 else 2) * own.max())
+        core = min(richness.tightness * [*cores, 0.0][degree], (4 if degree == 0 else 2) * exponents.max())
         tightest = max(core, richness.tightness * valence * _VALENCE[degree])
-        widest = min(0.2 * valence**0.5, 1.5 * own.min()) * 1.3**degree
+        widest = min(0.2 * valence**0.5, 1.5 * exponents.min()) * 1.3**degree
         count = max(1, round(np.log(tightest / widest) / np.log(ratio)) + 1)
         shells += [(degree, (float(widest * ratio**n),), (1.0,)) for n in range(count)]
     return tuple(shells)
@@ -69,8 +67,13 @@ def _from_user(job: Job, auxbasis: Any) -> list[tuple[Shell, ...]]:
 
 
 def auxiliary_basis(job: Job, richness: Richness, *, nuclei: bool = False, auxbasis: Any = None) -> AuxiliaryTable:
-    """The atoms come first, in the pipeline's order, and then the ghosts that carry functions."""
-    mol, real = job.wavefunction.mol, job.wavefunction.nuclei
+    """Lay out an auxiliary basis: on the atoms in the pipeline's order, and then on the ghosts that carry functions.
+
+    nuclei: give each atom a point charge as its first function.
+    auxbasis: the user's, in place of even-tempered functions.
+    """
+    mol = job.wavefunction.mol
+    real = job.wavefunction.nuclei
     centres = [*real, *(atom for atom in grid_centres(mol) if atom not in real)]
     given = [] if auxbasis is None else _from_user(job, auxbasis)
     shells = {atom: given[atom] if atom < len(given) else _even_tempered(mol, atom, richness) for atom in centres}

@@ -12,15 +12,17 @@ from ...space.density import charge_on, total_density
 from ...support.arrays import Array, Host, with_balanced_rows
 from ...weights.partition import Partition
 from .auxiliary_basis import auxiliary_basis
-from .coulomb.fit import fit_coulomb, fitted_double_sum
+from .coulomb.fit import fit_coulomb
+from .coulomb.sharp import fitted_double_sum, missed_by_fit
 from .double_sum import subtracted_sums
 from .integrals import GridIntegrals
 
 
 def _inner_integrals(job: Job, density: Density, omega: float = 0.0) -> Array:
-    """m(r) times the volumes, for the Coulomb and the exchange kernel, [2, point]."""
+    """Return m(r) times the volumes, for the Coulomb and the exchange kernel, [2, point]."""
     backend = job.backend
-    charge, volumes = backend.to_host(density.charge), backend.to_host(density.grid.volumes)
+    charge = backend.to_host(density.charge)
+    volumes = backend.to_host(density.grid.volumes)
     kept = np.abs(charge) > thresholds.NEGLIGIBLE_CHARGE
     points = backend.to_host(density.grid.points)[kept]
     inner = np.zeros((2, len(charge)))
@@ -31,10 +33,12 @@ def _inner_integrals(job: Job, density: Density, omega: float = 0.0) -> Array:
 
 def _pair_points(partition: Partition, grid: Grid) -> PairPoints:
     job = partition.job
-    backend, xp = job.backend, job.backend.xp
+    backend = job.backend
+    xp = backend.xp
     charges = total_density(job, grid.points)[0] * grid.volumes
     kept = backend.to_device(np.flatnonzero(backend.to_host(charges) > thresholds.NEGLIGIBLE_CHARGE_IN_PAIRS))
-    points, volumes = xp.take(grid.points, kept, axis=0), xp.take(grid.volumes, kept)
+    points = xp.take(grid.points, kept, axis=0)
+    volumes = xp.take(grid.volumes, kept)
     orbitals = [
         backend.orbital_values(job.basis, orbitals, points) * xp.sqrt(volumes * (spin.electrons / 2) ** 0.5)
         for spin, orbitals in zip(job.wavefunction.spins, job.orbitals)
@@ -44,8 +48,11 @@ def _pair_points(partition: Partition, grid: Grid) -> PairPoints:
 
 
 def _over_distance(partition: Partition) -> Host:
-    job, density = partition.job, partition.density
-    wavefunction, xp = job.wavefunction, job.backend.xp
+    """Return int w_B rho / |r - R_A|, as [A, B]."""
+    job = partition.job
+    density = partition.density
+    wavefunction = job.wavefunction
+    xp = job.backend.xp
     centres = job.backend.to_device(wavefunction.centres)
 
     def charge_over_distance(part: slice) -> Array:
@@ -56,14 +63,15 @@ def _over_distance(partition: Partition) -> Host:
 
 
 def _sharp_coulomb(partition: Partition, pair_grid: Grid, local: Host, subtracted: Host) -> Host:
-    """J_AB. The pair grid miscounts the electrons of sharply cut atoms, so it supplies only what a fit misses."""
-    job, coarse = partition.job, charge_on(partition.job, pair_grid)
+    """Return J_AB for weights with sharp edges. local, subtracted: L and T of the Coulomb kernel."""
+    job = partition.job
     auxiliary = auxiliary_basis(job, job.plan.fits.coulomb, nuclei=True)
     fit = fit_coulomb(partition, partition.density, auxiliary)
-    missed = subtracted - fitted_double_sum(partition, coarse, fit_coulomb(partition, coarse, auxiliary))
+    missed = missed_by_fit(partition, charge_on(job, pair_grid), auxiliary, subtracted)
     if partition.sharp_grids:
         # In the fit, an electron that a basin's grid loses also stops repelling, which offsets its lost attraction.
         return fit.coulomb - missed / 2
+    # L is known here without a fit, so only T need come from one.
     return local - with_balanced_rows(missed + fitted_double_sum(partition, partition.density, fit)) / 2
 
 

@@ -12,19 +12,19 @@ import numpy as np
 from ...backends.base import BLOCK
 from ...backends.operands.auxiliary_table import AuxiliaryTable
 from ...backends.operands.pair_points import SIDE
-from ...backends.operands.sampled import Sampled
 from ...grids.atomic import count_points
 from ...grids.molecular import Density, Grid
 from ...job.job import Job
 from ...plan.levels import LIGHTER_EXCHANGE_BASES, Richness
 from ...shares.overlaps import Overlaps
 from ...space.density import charge_on, product_density, product_grid
-from ...space.samples import orbitals_per_block, sample, sampled_orbitals, whole
+from ...space.samples import orbitals_per_block
 from ...support.arrays import Array, Host
 from ...weights.partition import Partition
 from .auxiliary_basis import auxiliary_basis
-from .coulomb.fit import fit_coulomb, fitted_double_sum
-from .double_sum import screened_sums
+from .coulomb.fit import fit_coulomb
+from .coulomb.sharp import missed_by_fit
+from .double_sum import subtracted_coulomb, subtracted_exchange
 from .fitted_exchange import BATCH, exchange_densities
 from .integrals import GridIntegrals
 
@@ -58,40 +58,16 @@ def fitted_memory(job: Job) -> float:
 
 
 def _classical(partition: Partition, pair_grid: Grid) -> tuple[Host, Host]:
-    """int w_B rho / |r - R_A|, and J_AB. What the fit misses of sharp weights comes from a double sum."""
+    """Return int w_B rho / |r - R_A| as [A, B], and J_AB."""
     job = partition.job
     auxiliary = auxiliary_basis(job, job.plan.fits.coulomb, nuclei=True, auxbasis=job.settings.auxbasis)
     fit = fit_coulomb(partition, partition.density, auxiliary)
     if partition.is_smooth:
         return fit.over_distance, fit.coulomb
     coarse = charge_on(job, pair_grid)
-    fitted = fitted_double_sum(partition, coarse, fit_coulomb(partition, coarse, auxiliary))
     with job.clock.stage("double_sum"):
-        roots = job.backend.xp.sqrt(coarse.charge)
-
-        def local(part: slice) -> tuple[Host, Array, Array]:
-            return (
-                np.zeros(1, int),
-                roots[None, part],
-                job.backend.xp.sqrt(coarse.charge[part].reshape(1, -1, SIDE).sum(axis=2)),
-            )
-
-        exact = screened_sums(
-            partition, pair_grid, sample(job.backend, local, 1, whole(pair_grid), SIDE, 0.0, job.plan.precision.samples)
-        )
-    return fit.over_distance, fit.coulomb - (exact - fitted) / 2
-
-
-def subtracted_exchange(partition: Partition, shares: Sequence[Overlaps], grid: Grid) -> Host:
-    """T_AB"""
-    job = partition.job
-
-    def factors(share: Overlaps) -> Sampled:
-        roots = job.backend.xp.sqrt(grid.volumes * (share.electrons / 2) ** 0.5)
-        with job.clock.stage("pair_grid"):
-            return sampled_orbitals(job, share.orbitals, grid, whole(grid), job.plan.precision.samples, SIDE, roots)
-
-    return -np.sum([screened_sums(partition, grid, factors(share)) for share in shares], axis=0)
+        subtracted = subtracted_coulomb(partition, coarse)
+    return fit.over_distance, fit.coulomb - missed_by_fit(partition, coarse, auxiliary, subtracted) / 2
 
 
 def exchange_bases(job: Job, richness: Richness, auxbasis: Any = None) -> list[AuxiliaryTable]:
@@ -121,13 +97,14 @@ def local_exchange(
 
 
 def _missed_exchange(partition: Partition) -> Host:
-    """What the product grid misses of L_AB, judged by Dirac's exchange on it and on the density's grid.
+    """Return what the product grid misses of L_AB, judged by Dirac's exchange on it and on the density's grid.
 
     It misses that twice: in the moments of a fit, and again in the fitted potential's energy.
     """
 
     def dirac(density: Density) -> Host:
-        xp, volumes = partition.job.backend.xp, density.grid.volumes
+        xp = partition.job.backend.xp
+        volumes = density.grid.volumes
         return _DIRAC * partition.pairs_of(density.grid, density.charge * xp.cbrt(density.charge / (volumes + 1e-300)))
 
     return 2 * (dirac(partition.density) - dirac(product_density(partition.job)))

@@ -20,7 +20,7 @@ from ...grids.molecular import Grid
 from ...job.job import Job
 from ...shares.overlaps import Overlaps
 from ...space.samples import only_blocks, orbitals_on
-from ...support.arrays import Array, Host, slices, spatial_order
+from ...support.arrays import Array, Host, runs_needed, slices, spatial_order
 from ...support.progress import progress
 from .fitting import RIDGE, nearest_atoms
 
@@ -67,7 +67,7 @@ def plan_batches(job: Job, share: Overlaps, grades: Sequence[AuxiliaryTable]) ->
     for tier in np.unique(tiers):
         members = np.flatnonzero(tiers == tier)
         count = max(1, round(len(members) / (BATCH * job.backend.block_scale**0.5)))
-        step = -(-len(members) // count)
+        step = runs_needed(len(members), count)
         in_order = pairs[members[spatial_order(centroids[members], step)]]
         for part in slices(len(in_order), step):
             first, second = in_order[part].T
@@ -97,8 +97,9 @@ def _products(job: Job, orbitals: Sampled, grid: Grid, batch: Batch) -> tuple[Ho
 def _of_batch(
     job: Job, samples: Sequence[tuple[Sampled, Grid]], omegas: Sequence[float], batch: Batch
 ) -> tuple[Host, Array]:
-    """The blocks of the last grid that it reaches, and its part of m there, [omega, point]."""
-    backend, (blocks, products) = job.backend, _products(job, *samples[0], batch)
+    """Return the blocks of the last grid that a batch reaches, and its part of m there, [omega, point]."""
+    backend = job.backend
+    blocks, products = _products(job, *samples[0], batch)
     moments = backend.xp.zeros((batch.auxiliary.size, len(batch.pairs)))
     backend.add_auxiliary_moments(moments, batch.auxiliary, products)
     solution = backend.solve_fit(backend.metric(batch.auxiliary), moments, RIDGE[job.plan.precision.samples])
@@ -106,10 +107,10 @@ def _of_batch(
     solution = solution.astype(job.plan.precision.samples, order="C")
     if samples[-1][1] is not samples[0][1]:
         blocks, products = _products(job, *samples[-1], batch)
-    found = backend.xp.zeros((len(omegas), len(products.points)))
-    for density, omega in zip(found, omegas):
+    densities = backend.xp.zeros((len(omegas), len(products.points)))
+    for density, omega in zip(densities, omegas):
         backend.add_fitted_potential(density, replace(batch.auxiliary, omega=omega), products, solution)
-    return blocks, found
+    return blocks, densities
 
 
 def exchange_densities(

@@ -24,8 +24,9 @@ def rspace_memory(job: Job) -> float:
 
 
 def rspace_terms(partition: Partition, shares: Sequence[Overlaps], kinetic: Host) -> Terms:
-    """An ECP is no function of r. Its part is that of the atomic density matrices."""
-    job, wavefunction = partition.job, partition.job.wavefunction
+    """Integrate the terms in real space. An ECP is no function of r, so its part is that of the density matrices."""
+    job = partition.job
+    wavefunction = job.wavefunction
     omegas = sorted({abs(omega) for omega in wavefunction.functional.exact_exchange if omega})
     if job.plan.route is Route.RSPACE_FITTED:
         integrals = fitted_integrals(partition, shares, omegas)
@@ -33,7 +34,8 @@ def rspace_terms(partition: Partition, shares: Sequence[Overlaps], kinetic: Host
         integrals = exact_integrals(partition, omegas)
     with job.clock.stage("one_electron"):
         ecp = ecp_energies(wavefunction, partial(operator_shares, partition, shares))
-    local, subtracted = integrals.local_exchange, integrals.subtracted_exchange
+    local = integrals.local_exchange
+    subtracted = integrals.subtracted_exchange
     return Terms(
         kinetic,
         attraction=ecp - wavefunction.charges[:, None] * integrals.over_distance,

@@ -17,7 +17,7 @@ from ...support.arrays import Host
 from ...support.units import BOHR
 from . import seeds
 from .paths import BondPath, trace_bonds
-from .search import BOND, CAGE, MAXIMUM, RING, Found, Shape
+from .search import BOND, CAGE, MAXIMUM, RING, KnownPoints, Shape
 
 _MOST_ROUNDS = 6
 _HARDER = (2, 8)  # random seeds of each kind around each point that is known
@@ -25,45 +25,48 @@ _AT_NUCLEUS = 0.45  # bohr; a hydrogen's maximum lies up to 0.2 from it
 _APART = 10.0  # bohr, beyond which two molecules may have no density between them
 
 
-def _search_around(found: Found) -> None:
-    """Each new point suggests where others lie."""
+def _search_around(known: KnownPoints) -> None:
+    """Search wherever the newest points suggest that others lie, until no more turn up."""
     seen = 0
     for _ in range(_MOST_ROUNDS):
-        if seen == (count := len(found.points)):
+        if seen == (count := len(known.points)):
             break
-        found.search(*seeds.from_points(found, seen))
+        known.search(*seeds.from_points(known, seen))
         seen = count
 
 
-def _pieces(found: Found, bonds: list[BondPath]) -> int:
-    """Molecules so far apart that no bond point is to be expected between them."""
-    maxima = found.points[found.of(MAXIMUM)]
+def _pieces(known: KnownPoints, bonds: list[BondPath]) -> int:
+    """Count the molecules that are so far apart that no bond point is to be expected between them."""
+    maxima = known.points[known.of(MAXIMUM)]
     links = [*KDTree(maxima).query_pairs(_APART), *(bond.ends for bond in bonds if min(bond.ends) >= 0), (0, 0)]
     graph = coo_array((np.ones(len(links)), np.transpose(links)), (len(maxima),) * 2)
     return int(connected_components(graph, directed=False)[0])
 
 
-def _complete_search(filled: FilledDensity) -> tuple[Found, list[BondPath], int]:
-    """With what the sum of Poincaré and Hopf should be."""
-    found, random, traced = Found(Shape(filled)), np.random.default_rng(0), dict[int, BondPath]()
-    found.add_nuclei()
+def _complete_search(filled: FilledDensity) -> tuple[KnownPoints, list[BondPath], int]:
+    """Return the critical points, the bond paths, and what the sum of Poincaré and Hopf should be."""
+    known = KnownPoints(Shape(filled))
+    random = np.random.default_rng(0)
+    traced = dict[int, BondPath]()
+    known.add_nuclei()
     for effort in (0, *_HARDER):
         if effort:
-            found.search(*seeds.at_random(found, effort, random))
+            known.search(*seeds.at_random(known, effort, random))
         for _ in range(_MOST_ROUNDS):
-            _search_around(found)
-            count, new = len(found.points), [point for point in found.of(BOND) if point not in traced]
-            traced |= dict(zip(new, trace_bonds(found, new)))
-            if len(found.points) == count:  # no path has led to a new maximum
+            _search_around(known)
+            count = len(known.points)
+            new = [point for point in known.of(BOND) if point not in traced]
+            traced |= dict(zip(new, trace_bonds(known, new)))
+            if len(known.points) == count:  # no path has led to a new maximum
                 break
-        bonds = [traced[point] for point in found.of(BOND) if point in traced]
-        if found.poincare_hopf == (expected := _pieces(found, bonds)):
+        bonds = [traced[point] for point in known.of(BOND) if point in traced]
+        if known.poincare_hopf == (expected := _pieces(known, bonds)):
             break
-    return found, bonds, expected
+    return known, bonds, expected
 
 
 def _owners(job: Job, maxima: Host) -> Host:
-    """Each maximum's atom. The non-nuclear ones count on after all the molecule's centres."""
+    """Return each maximum's atom. The non-nuclear ones count on after all the molecule's centres."""
     wavefunction = job.wavefunction.without_attractors
     distances, nearest = KDTree(wavefunction.centres).query(maxima)
     is_nuclear = distances < _AT_NUCLEUS
@@ -76,35 +79,46 @@ def _owners(job: Job, maxima: Host) -> Host:
 
 
 def find_critical_points(filled: FilledDensity) -> dict[str, Any]:
-    """The members of a CriticalPoints that are by point."""
-    job, (found, bonds, expected) = filled.job, _complete_search(filled)
-    if found.is_swamped:
+    """Find the molecular graph, and return those members of a CriticalPoints that run over its points."""
+    job = filled.job
+    known, bonds, expected = _complete_search(filled)
+    if known.is_swamped:
         job.warn(
-            f"the search stopped at {len(found.points)} critical points, far more than {found.shape.nuclei.n} nuclei "
+            f"the search stopped at {len(known.points)} critical points, far more than {known.shape.nuclei.n} nuclei "
             "should have: some may be missing, and those of lowest density may be only noise"
         )
-    elif found.poincare_hopf != expected:
+    elif known.poincare_hopf != expected:
         job.warn(
-            f"nuclei - bonds + rings - cages is {found.poincare_hopf} and not {expected}, even after a harder search: "
+            f"nuclei - bonds + rings - cages is {known.poincare_hopf} and not {expected}, even after a harder search: "
             "a critical point is missing, or lies where the density is too flat to tell its kind"
         )
-    owners = np.append(_owners(job, found.points[found.of(MAXIMUM)]), -1)
-    ends, paths = np.full((len(found.points), 2), -1), [np.empty((0, 3))] * len(found.points)
-    ends[found.of(MAXIMUM)], lengths = owners[:-1, None], np.zeros(len(found.points))
-    for point, bond in zip(found.of(BOND), bonds):
+    owners = np.append(_owners(job, known.points[known.of(MAXIMUM)]), -1)
+    ends = np.full((len(known.points), 2), -1)
+    paths = [np.empty((0, 3))] * len(known.points)
+    ends[known.of(MAXIMUM)] = owners[:-1, None]
+    lengths = np.zeros(len(known.points))
+    for point, bond in zip(known.of(BOND), bonds):
         is_turned = owners[bond.ends[0]] > owners[bond.ends[1]]
-        ends[point], lengths[point] = sorted(owners[list(bond.ends)]), bond.length
+        ends[point] = sorted(owners[list(bond.ends)])
+        lengths[point] = bond.length
         paths[point] = (bond.points[::-1] if is_turned else bond.points) * BOHR
-    if (ends[found.of(BOND)] < 0).any():
+    if (ends[known.of(BOND)] < 0).any():
         job.warn("a bond path reaches no maximum of the density, and has -1 for that end")
     is_beyond = ends[:, 0] >= job.wavefunction.without_attractors.mol.natm
-    kinds = np.select([found.kinds == kind for kind in (MAXIMUM, BOND, RING, CAGE)], [is_beyond, 2, 3, 4])
-    order = np.lexsort([*found.points.round(3).T[::-1], ends[:, 1], ends[:, 0], kinds])
-    (density, laplacian, kinetic), values = found.shape.energies(found.points), found.curvatures
-    ellipticity = np.where(found.kinds == BOND, values[:, 0] / np.minimum(values[:, 1], -1e-300) - 1, 0)
+    kinds = np.select([known.kinds == kind for kind in (MAXIMUM, BOND, RING, CAGE)], [is_beyond, 2, 3, 4])
+    order = np.lexsort([*known.points.round(3).T[::-1], ends[:, 1], ends[:, 0], kinds])
+    density, laplacian, kinetic = known.shape.energies(known.points)
+    values = known.curvatures
+    ellipticity = np.where(known.kinds == BOND, values[:, 0] / np.minimum(values[:, 1], -1e-300) - 1, 0)
     arrays = {
-        "positions": found.points * BOHR, "ends": ends, "density": density, "laplacian": laplacian,
-        "eigenvalues": values, "ellipticity": ellipticity, "kinetic_density": kinetic, "path_lengths": lengths * BOHR,
-    }  # fmt: skip
+        "positions": known.points * BOHR,
+        "ends": ends,
+        "density": density,
+        "laplacian": laplacian,
+        "eigenvalues": values,
+        "ellipticity": ellipticity,
+        "kinetic_density": kinetic,
+        "path_lengths": lengths * BOHR,
+    }
     lists = {"kinds": [KINDS[kind] for kind in kinds[order]], "paths": [paths[point] for point in order]}
     return lists | {name: each[order] for name, each in arrays.items()}

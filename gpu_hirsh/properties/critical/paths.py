@@ -7,9 +7,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...support.arrays import Host
-from .search import MAXIMUM, Found, Shape
+from .search import MAXIMUM, KnownPoints, Shape
 
-_FIRST_STEP, _LONGEST_STEP, _STALLED = 0.01, 0.3, 2e-4  # bohr
+# bohr
+_FIRST_STEP = 0.01
+_LONGEST_STEP = 0.3
+_STALLED = 2e-4
 _ARRIVED = 0.03  # bohr from a maximum; the rest is straight
 _TOLERANCE = 1e-5  # bohr, for a step
 _MOST_STEPS = 500
@@ -28,24 +31,33 @@ def _directions(shape: Shape, points: Host) -> Host:
     return gradient / (np.linalg.norm(gradient, axis=1, keepdims=True) + 1e-300)
 
 
-def _climb(found: Found, starts: Host) -> tuple[Host, Host, list[list[Host]]]:
-    """Each path's maximum, its length, and its points. A maximum that is not yet known is added."""
-    shape, points, going = found.shape, starts.copy(), np.arange(len(starts))
-    ends, lengths, trails = np.full(len(starts), -1), np.zeros(len(starts)), [[start] for start in starts]
-    steps, first = np.full((len(starts), 1), _FIRST_STEP), _directions(shape, points)
-    maxima = KDTree(found.points[found.of(MAXIMUM)])
+def _climb(known: KnownPoints, starts: Host) -> tuple[Host, Host, list[list[Host]]]:
+    """Return each path's maximum, its length, and its points. A maximum that is not yet known is added."""
+    shape = known.shape
+    points = starts.copy()
+    going = np.arange(len(starts))
+    ends = np.full(len(starts), -1)
+    lengths = np.zeros(len(starts))
+    trails = [[start] for start in starts]
+    steps = np.full((len(starts), 1), _FIRST_STEP)
+    first = _directions(shape, points)
+    maxima = KDTree(known.points[known.of(MAXIMUM)])
     for _ in range(_MOST_STEPS):
         if (stalled := steps[:, 0] < _STALLED).any():
-            found.search(points[going[stalled]] + _KICK, np.full(stalled.sum(), MAXIMUM))
-            maxima, steps[stalled] = KDTree(found.points[found.of(MAXIMUM)]), _FIRST_STEP
+            known.search(points[going[stalled]] + _KICK, np.full(stalled.sum(), MAXIMUM))
+            maxima = KDTree(known.points[known.of(MAXIMUM)])
+            steps[stalled] = _FIRST_STEP
             points[going[stalled]] += _KICK
             first[stalled] = _directions(shape, points[going[stalled]])
         distances, nearest = maxima.query(points[going])
         for path, distance, end in zip(*(each[distances < _ARRIVED] for each in (going, distances, nearest))):
-            ends[path], lengths[path] = end, lengths[path] + distance
+            ends[path] = end
+            lengths[path] = lengths[path] + distance
             trails[path].append(maxima.data[end])
         kept = distances >= _ARRIVED
-        going, first, steps = going[kept], first[kept], np.minimum(steps, 0.7 * distances[:, None])[kept]
+        going = going[kept]
+        first = first[kept]
+        steps = np.minimum(steps, 0.7 * distances[:, None])[kept]
         if not len(going):
             break
         second = _directions(shape, points[going] + steps / 2 * first)
@@ -53,7 +65,8 @@ def _climb(found: Found, starts: Host) -> tuple[Host, Host, list[list[Host]]]:
         last = _directions(shape, trial := points[going] + steps * (2 * first + 3 * second + 4 * third) / 9)
         excess = np.linalg.norm(steps * (-5 * first + 6 * second + 8 * third - 9 * last) / 72, axis=1) / _TOLERANCE
         moved = excess < 1
-        points[going[moved]], first[moved] = trial[moved], last[moved]
+        points[going[moved]] = trial[moved]
+        first[moved] = last[moved]
         lengths[going[moved]] += steps[moved, 0]
         for path, point in zip(going[moved], trial[moved]):
             trails[path].append(point)
@@ -62,16 +75,17 @@ def _climb(found: Found, starts: Host) -> tuple[Host, Host, list[list[Host]]]:
 
 
 def _thinned(points: Host) -> Host:
-    """To about one in a tenth of a bohr, which is enough to draw."""
+    """Keep about one point in a tenth of a bohr, which is enough to draw a path."""
     along = np.r_[0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))]
     return points[np.union1d(np.unique(along // 0.1, return_index=True)[1], len(points) - 1)]
 
 
-def trace_bonds(found: Found, bonds: Sequence[int]) -> list[BondPath]:
+def trace_bonds(known: KnownPoints, bonds: Sequence[int]) -> list[BondPath]:
     if not len(bonds):
         return []
-    centres, away = found.points[bonds], _FIRST_STEP * found.axes[bonds, :, 2]
-    ends, lengths, trails = _climb(found, np.r_[centres - away, centres + away])
+    centres = known.points[bonds]
+    away = _FIRST_STEP * known.axes[bonds, :, 2]
+    ends, lengths, trails = _climb(known, np.r_[centres - away, centres + away])
     return [
         BondPath(
             (int(ends[one]), int(ends[other])),

@@ -15,14 +15,11 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from ....backends.operands.auxiliary_table import AuxiliaryTable
-from ....backends.operands.products import Products
 from ....grids.atomic import neighbour_distances
 from ....grids.molecular import Density
 from ....job.job import Job
-from ....space.samples import patches, whole
-from ....support.arrays import Array, Host, slices, spatial_order, with_balanced_rows
+from ....support.arrays import Array, Host, slices, spatial_order
 from ....weights.partition import Partition
-from ..fitting import block_sums
 from .moments import coulomb_moments
 
 _RIDGE = 1e-7
@@ -53,8 +50,9 @@ def _groups(centres: Host, size: int) -> list[Host]:
 
 
 def _domains(job: Job, auxiliary: AuxiliaryTable, natom: int) -> Iterator[tuple[Host, Host]]:
-    """Groups of atoms, each with the centres that fit it: their neighbours, and then the nearest others."""
-    centres, least = auxiliary.centres, job.plan.fits.functions_per_group
+    """Yield groups of atoms, each with the centres that fit it: their neighbours, and then the nearest others."""
+    centres = auxiliary.centres
+    least = job.plan.fits.functions_per_group
     if auxiliary.size < 1.5 * least:
         yield np.arange(natom), np.arange(len(centres))
         return
@@ -67,12 +65,15 @@ def _domains(job: Job, auxiliary: AuxiliaryTable, natom: int) -> Iterator[tuple[
 
 
 def _fitted_repulsion(job: Job, auxiliary: AuxiliaryTable, coefficients: sparse.csr_array) -> Host:
-    """c M c, a piece of M at a time. Pieces that do not overlap repel through their multipoles."""
-    backend, pieces = job.backend, []
+    """Return c M c, made a piece of M at a time. Pieces that do not overlap repel through their multipoles."""
+    backend = job.backend
+    pieces = []
     for centres in _groups(auxiliary.centres, _REPELLING_TOGETHER * min(backend.block_scale, 4)):
-        own, table = coefficients[auxiliary.functions_of(centres)], auxiliary.only(centres)
-        atoms = np.unique(own.indices)
-        dense, (multipoles, rows) = own[:, atoms].toarray(), table.multipoles_of(np.ones(len(centres), bool))
+        of_centres = coefficients[auxiliary.functions_of(centres)]
+        table = auxiliary.only(centres)
+        atoms = np.unique(of_centres.indices)
+        dense = of_centres[:, atoms].toarray()
+        multipoles, rows = table.multipoles_of(np.ones(len(centres), bool))
         pieces.append(
             [Piece(each, atoms, backend.to_device(c)) for each, c in ((table, dense), (multipoles, dense[rows]))]
         )
@@ -95,7 +96,8 @@ def _fitted_repulsion(job: Job, auxiliary: AuxiliaryTable, coefficients: sparse.
             )
         return full.atoms, sums
 
-    half, order = np.zeros((coefficients.shape[1],) * 2), range(len(pieces))[::-1]
+    half = np.zeros((coefficients.shape[1],) * 2)
+    order = range(len(pieces))[::-1]
     sums: Host
     for atoms, sums in backend.staged(against_earlier, order):
         half[:, atoms] += sums
@@ -105,21 +107,25 @@ def _fitted_repulsion(job: Job, auxiliary: AuxiliaryTable, coefficients: sparse.
 def _solved(
     job: Job, auxiliary: AuxiliaryTable, moments: Host, domain: tuple[Host, Host]
 ) -> tuple[tuple[Host, Host], Array]:
-    """The domain's atoms and functions, and their coefficients [function, atom]."""
-    backend, (atoms, centres) = job.backend, domain
-    own = backend.to_device(moments[np.ix_(atoms, functions := auxiliary.functions_of(centres))].T)
-    return (atoms, functions), backend.solve_fit(backend.metric(auxiliary.only(centres)), own, _RIDGE)
+    """Fit one group of atoms. Return those atoms with their functions, and the coefficients [function, atom]."""
+    backend = job.backend
+    atoms, centres = domain
+    functions = auxiliary.functions_of(centres)
+    right_side = backend.to_device(moments[np.ix_(atoms, functions)].T)
+    return (atoms, functions), backend.solve_fit(backend.metric(auxiliary.only(centres)), right_side, _RIDGE)
 
 
 def fit_coulomb(partition: Partition, density: Density, auxiliary: AuxiliaryTable) -> CoulombFit:
-    """The auxiliary basis must have the nuclei."""
+    """Fit each atom's share of `density`. The auxiliary basis must have the nuclei."""
     job = partition.job
     return fit_moments(job, auxiliary, coulomb_moments(partition, density, auxiliary, job.wavefunction.charges))
 
 
 def fit_moments(job: Job, auxiliary: AuxiliaryTable, moments: Host) -> CoulombFit:
-    """It uses the moments up."""
-    natom, direct, entries = len(moments), np.zeros((len(moments),) * 2), []
+    """Solve for each atom's fit from its moments [atom, function], which are overwritten."""
+    natom = len(moments)
+    direct = np.zeros((len(moments),) * 2)
+    entries = []
     over_distance = moments[:, auxiliary.first[:natom]].T
     moments[:, auxiliary.first[:natom]] = 0
     domains = list(_domains(job, auxiliary, natom))
@@ -137,19 +143,3 @@ def fit_moments(job: Job, auxiliary: AuxiliaryTable, moments: Host) -> CoulombFi
         _fitted_repulsion(job, auxiliary, coefficients) if domains[1:] else direct - _RIDGE * solution.T @ solution
     )
     return CoulombFit(auxiliary, coefficients.sum(axis=1), direct + direct.T - repulsion, over_distance)
-
-
-def fitted_double_sum(partition: Partition, density: Density, fit: CoulombFit) -> Host:
-    """The subtracted double sum of the fitted kernel:  T_AB = 2 (int w_A w_B rho V[rho] - J_AB)."""
-    backend, grid = partition.job.backend, density.grid
-    xp, total, energy = backend.xp, backend.to_device(fit.total[:, None]), backend.xp.zeros(len(density.charge))
-
-    def fill(part: slice) -> None:
-        charge, ones = density.charge[part], xp.ones((1, part.stop - part.start))
-        wanted = block_sums(backend, xp.abs(charge)[None]) > 0
-        products = Products(grid.points[part], ones, ones, charge, np.zeros((1, 2), int), wanted, np.float64)
-        backend.add_fitted_potential(energy[part], fit.auxiliary, products, total)
-
-    list(backend.map(fill, patches(backend, whole(grid))))
-    # Its own diagonal would keep the ridge's share of an atom's whole repulsion, which is large in a heavy atom.
-    return 2 * with_balanced_rows(partition.pairs_of(grid, energy) - fit.coulomb)

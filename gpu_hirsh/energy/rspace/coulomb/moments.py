@@ -15,14 +15,15 @@ from ....backends.operands.products import Products
 from ....grids.molecular import Density
 from ....job.job import Job
 from ....space.samples import PATCH, patches
-from ....support.arrays import Array, Host, slices
+from ....support.arrays import Array, Host, runs_needed, slices
 from ....support.progress import progress
 from ....weights.partition import Partition
 from ..fitting import sums_by_block
 from .proxies import Box
 
 _REGION = 8  # patches; a power of two
-_PATCH_ORDER, _REGION_ORDER = 6, 8
+_PATCH_ORDER = 6
+_REGION_ORDER = 8
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,14 @@ class Charges:
 
 
 def _add(job: Job, moments: Array, auxiliary: AuxiliaryTable, centres: Host, charges: Charges) -> None:
+    """Add to `moments` those of some charges in the potentials of the chosen centres' functions."""
     if not centres.any():
         return
-    pairs, ones = np.zeros((moments.shape[1], 2), int), job.backend.xp.ones(len(charges.points))
-    wanted = np.zeros((-(-len(ones) // BLOCK), len(pairs)), bool)
-    pairs[charges.columns, 0], wanted[:, charges.columns] = np.arange(len(charges.columns)), charges.wanted
+    pairs = np.zeros((moments.shape[1], 2), int)
+    ones = job.backend.xp.ones(len(charges.points))
+    wanted = np.zeros((runs_needed(len(ones), BLOCK), len(pairs)), bool)
+    pairs[charges.columns, 0] = np.arange(len(charges.columns))
+    wanted[:, charges.columns] = charges.wanted
     products = Products(charges.points, charges.values, ones[None], ones, pairs, wanted, np.float64)
     job.backend.add_auxiliary_moments(moments, auxiliary.among(np.flatnonzero(centres)), products)
 
@@ -46,31 +50,35 @@ def _add(job: Job, moments: Array, auxiliary: AuxiliaryTable, centres: Host, cha
 def _of_region(
     partition: Partition, density: Density, whole: AuxiliaryTable, nuclei: Host, region: slice
 ) -> tuple[tuple[Host, Host], Array]:
-    """The atoms and the functions that reach it, and their moments [function, atom]."""
-    job, grid = partition.job, density.grid
-    backend, xp, cut = job.backend, job.backend.xp, job.plan.cuts.proxy
+    """Return the atoms and the functions that reach one region, and their moments [function, atom]."""
+    job = partition.job
+    grid = density.grid
+    backend = job.backend
+    xp = backend.xp
+    cut = job.plan.cuts.proxy
 
     def charges(part: slice) -> tuple[tuple[slice, Host, Array], Array]:
         atoms, weights = partition.near(grid, part)
         weights *= density.charge[part]
         return (part, atoms, weights), sums_by_block(xp, xp.abs(weights))
 
-    def that_matter(found: tuple[slice, Host, Array], sizes: Host) -> tuple[slice, Host, Array, Host]:
+    def that_matter(patch: tuple[slice, Host, Array], sizes: Host) -> tuple[slice, Host, Array, Host]:
+        part, atoms, values = patch
         kept = np.flatnonzero((sizes > job.plan.cuts.charge).any(axis=1))
-        return found[0], found[1][kept], xp.take(found[2], backend.to_device(kept), axis=0), sizes[kept].T
+        return part, atoms[kept], xp.take(values, backend.to_device(kept), axis=0), sizes[kept].T
 
-    found = [each for each in backend.staged(charges, patches(backend, region), that_matter) if len(each[1])]
-    if not found:
+    by_patch = [each for each in backend.staged(charges, patches(backend, region), that_matter) if len(each[1])]
+    if not by_patch:
         return (np.zeros(0, int), np.zeros(0, int)), xp.zeros((0, 0))
-    everyone, box = (
-        np.unique(np.concatenate([each[1] for each in found])),
-        Box.around(backend, grid.points[region], _REGION_ORDER),
-    )
+    everyone = np.unique(np.concatenate([each[1] for each in by_patch]))
+    box = Box.around(backend, grid.points[region], _REGION_ORDER)
     auxiliary, functions = whole.multipoles_of(box.distances(whole.centres) > whole.reaches)
-    is_far = box.serves(whole.centres, nuclei, sum(each[3].sum() for each in found), cut)
-    moments, far_charges = xp.zeros((auxiliary.size, len(everyone))), xp.zeros((len(everyone), _REGION_ORDER**3))
-    for part, atoms, values, sizes in found:
-        points, columns = grid.points[part], np.searchsorted(everyone, atoms)
+    is_far = box.serves(whole.centres, nuclei, sum(each[3].sum() for each in by_patch), cut)
+    moments = xp.zeros((auxiliary.size, len(everyone)))
+    far_charges = xp.zeros((len(everyone), _REGION_ORDER**3))
+    for part, atoms, values, sizes in by_patch:
+        points = grid.points[part]
+        columns = np.searchsorted(everyone, atoms)
         patch = Box.around(backend, points, _PATCH_ORDER)
         is_served = patch.serves(whole.centres, nuclei, sizes.sum(), cut)
         is_wanted = sizes > job.plan.cuts.charge
@@ -87,8 +95,9 @@ def _of_region(
 
 
 def coulomb_moments(partition: Partition, density: Density, auxiliary: AuxiliaryTable, charges: Host) -> Host:
-    """[atom, function]. charges: of the nuclei at the auxiliary basis's first centres."""
-    backend, nuclei = partition.job.backend, np.pad(charges, (0, len(auxiliary.centres) - len(charges))).clip(1)
+    """Return the moments b, as [atom, function]. charges: of the nuclei at the auxiliary basis's first centres."""
+    backend = partition.job.backend
+    nuclei = np.pad(charges, (0, len(auxiliary.centres) - len(charges))).clip(1)
     moments = np.zeros((len(partition.job.wavefunction.nuclei), auxiliary.size))
     regions = list(slices(len(density.charge), _REGION * PATCH * BLOCK * backend.block_scale))
     task = partial(_of_region, partition, density, auxiliary, nuclei)
@@ -97,12 +106,13 @@ def coulomb_moments(partition: Partition, density: Density, auxiliary: Auxiliary
     order = np.r_[multipoles, np.setdiff1d(np.arange(auxiliary.size), multipoles)]
     places = np.argsort(order)
 
-    def by_atom(found: tuple[Host, Host], own: Host) -> tuple[Host, Host, Host]:
-        rows = np.argsort(places[found[1]])
-        return found[0], places[found[1][rows[len(multipoles) :]]], np.ascontiguousarray(own.take(rows, axis=0).T)
+    def by_atom(reached: tuple[Host, Host], sums: Host) -> tuple[Host, Host, Host]:
+        atoms, functions = reached
+        rows = np.argsort(places[functions])
+        return atoms, places[functions[rows[len(multipoles) :]]], np.ascontiguousarray(sums.take(rows, axis=0).T)
 
-    for atoms, others, own in progress("classical terms", backend.staged(task, regions, by_atom), len(regions)):
-        for atom, row in zip(atoms, own):
+    for atoms, others, of_region in progress("classical terms", backend.staged(task, regions, by_atom), len(regions)):
+        for atom, row in zip(atoms, of_region):
             moments[atom, : len(multipoles)] += row[: len(multipoles)]
             moments[atom, others] += row[len(multipoles) :]
     for row in moments:

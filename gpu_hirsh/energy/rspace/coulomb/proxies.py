@@ -22,13 +22,13 @@ class Box(Lattice):
         return np.linalg.norm(np.maximum(np.abs(centres - self.middle) - self.half, 0), axis=1)
 
     def serves(self, centres: Host, charges: Host, electrons: float, cut: float) -> Host:
-        """Whether the interpolation errs by less than `cut`, for so many electrons in the field of each charge."""
+        """Tell, for each charge, whether interpolating its field errs by less than `cut` for so many electrons."""
         distances = self.distances(centres)
         error = np.exp(-self.order * np.arcsinh(distances / self.half.max())) * electrons * charges
         return (distances > _NEAREST) & (error < cut * distances)
 
     def proxies(self, backend: Backend, points: Array, charges: Array, dtype: type) -> tuple[Array, Array]:
-        """The nodes [node, 3] and their charges [row, node], for charges [row, point]. dtype: to multiply in."""
+        """Return the nodes [node, 3] and their charges [row, node], for charges [row, point]. dtype: to multiply in."""
         shares = backend.lagrange_shares(self, points, dtype)
         backend.flops += 2.0 * shares.size * len(charges)
         return backend.to_device(self.nodes), (charges.astype(dtype, copy=False) @ shares.T).astype(float, copy=False)
