@@ -31,7 +31,8 @@ TABLE_STEP = 1 / 128
 TABLE_RADII = (np.arange(1024) * TABLE_STEP) ** 2  # out to 64 bohr, dense at the nucleus
 LOG_ZERO = -1e4
 CELL_SHARPNESS = 3.0  # of the soft minimum that stands for the nearest atom's distance; as in the kernels
-FIELD_TAU, FIELD_LAPLACIAN = 4, 5
+FIELD_TAU = 4
+FIELD_LAPLACIAN = 5
 
 Task = TypeVar("Task")
 Carry = TypeVar("Carry")
@@ -45,13 +46,14 @@ class ProAtoms:
 
     @cached_property
     def envelopes(self) -> tuple[Host, Host]:
-        """For screening: each table's maximum outwards, and its minimum inwards, of each node."""
+        """Bounds for screening: each table's maximum from a node outwards, and its minimum from there inwards."""
         ceilings = np.maximum.accumulate(self.tables[:, ::-1], axis=1)[:, ::-1]
         return ceilings, np.minimum.accumulate(self.tables, axis=1)
 
     def reaching(self, nearest: Host, farthest: Host, cut: float) -> Host:
-        """Whether each one's weight may exceed `cut` in any of some boxes, from their distances [box, atom]."""
-        (ceilings, floors), (atoms, nodes) = self.envelopes, self.tables.shape
+        """Tell for each atom whether its weight may exceed `cut` in any box, from the boxes' distances [box, atom]."""
+        ceilings, floors = self.envelopes
+        atoms, nodes = self.tables.shape
         inner = (np.sqrt(nearest) / TABLE_STEP - 1).clip(0, nodes - 4).astype(int)
         outer = (np.sqrt(farthest) / TABLE_STEP + 2).clip(0, nodes - 1).astype(int)
         least = floors[np.arange(atoms), outer].max(axis=1, keepdims=True)
@@ -83,7 +85,10 @@ class WeightedPoints:
 
 @dataclass(frozen=True)
 class PairPoints:
-    """M_coulomb = q q' / r and M_exchange = sum_spin (f . f')^2 / r, with volumes already in q and f."""
+    """The points of a double sum of both kernels, with their volumes already in q and f.
+
+    M_coulomb = q q' / r        M_exchange = sum_spin (f . f')^2 / r
+    """
 
     points: Array  # [point, 3]
     charges: Array  # q, [point]
@@ -92,7 +97,7 @@ class PairPoints:
 
     @property
     def flops(self) -> float:
-        """Of the double sum. Each pair's distance, inverse root and sums take 24."""
+        """The operations of the double sum. Each pair's distance, inverse root and sums take 24."""
         natom, count = self.weights.shape
         return float((2 * sum(map(len, self.orbitals)) + 4 * natom + 24) * count * (count - 1) / 2)
 
@@ -111,7 +116,7 @@ class Backend(Device, ABC):
 
     @property
     def pinned_memory(self) -> float:
-        """Bytes of the host's, which the back end locks for its transfers."""
+        """The bytes of host memory that the back end locks for its transfers."""
         return 0.0
 
     def describe(self) -> str:
@@ -137,18 +142,19 @@ class Backend(Device, ABC):
         tasks: Iterable[Task],
         then: Callable[[Carry, Host], Value] = lambda *both: both,  # type: ignore[assignment]
     ) -> Iterator[Value]:
-        """Tasks in two steps, the second of which needs an array of the first on the host.
+        """Run tasks in two steps, of which the second needs an array of the first on the host.
 
         A device does the first step of many tasks before the host waits for it.
         """
         return self.map(lambda task: then(*first(task)), tasks)
 
     def corners(self, points: Array) -> Host:
-        """Of a box around them, [(low, high), 3]"""
+        """Return the corners of a box around the points, [(low, high), 3]."""
         across = np.ascontiguousarray(points.T)
         return np.array([across.min(axis=1), across.max(axis=1)])
 
     def take_blocks(self, points: Array, blocks: Host) -> Array:
+        """Return the points of the chosen blocks."""
         return points.reshape(-1, BLOCK, 3).take(blocks, axis=0).reshape(-1, 3)
 
     def lagrange_shares(self, lattice: Lattice, points: Array, dtype: type) -> Array:
@@ -159,11 +165,11 @@ class Backend(Device, ABC):
         return work(self.memory)
 
     def block_memory(self, on_host: float) -> float:
-        """Bytes for blocks of work, given those that the host could spare for them."""
+        """Return the bytes for blocks of work, given those that the host could spare for them."""
         return on_host
 
     def chunks(self, count: int, rows: int) -> list[slice]:
-        """Runs of points, short enough that `rows` numbers for each point stay small."""
+        """Cut `count` points into runs that are short enough to hold `rows` numbers for each point."""
         most = min(self.memory / 4, 16 * MEGABYTE * self.workers) / (8 * rows * BLOCK)
         blocks = int(min(max(most, 1), 128 * self.workers))
         # A kernel's screening may repeat every eight blocks, and a result should not depend on the memory.
@@ -173,68 +179,70 @@ class Backend(Device, ABC):
     def density_fields(
         self, basis: BasisTable, orbitals: Host, points: Array, derivatives: bool, relevance: Relevance | None = None
     ) -> Array:
-        """sum phi^2, [1, point]. With derivatives [6, point]: also its gradient,
-        sum |grad phi|^2 / 2 and -sum phi lap(phi) / 2.
+        """Return sum phi^2, as [1, point].
 
-        With `relevance`, more is skipped.
+        derivatives: also return its gradient, sum |grad phi|^2 / 2 and -sum phi lap(phi) / 2, to make [6, point].
+        relevance: if given, whatever matters too little by it is skipped.
         """
 
     @abstractmethod
     def orbital_values(
         self, basis: BasisTable, orbitals: Host, points: Array, relevance: Relevance | None = None
     ) -> Array:
-        """[orbital, point]"""
+        """Return the orbitals' values, [orbital, point]."""
 
     def local_orbitals(
         self, basis: BasisTable, orbitals: Host, points: Array, relevance: Relevance | None
     ) -> tuple[Host, Array]:
-        """The orbitals that may matter on these points, in any order, and their values."""
+        """Return the orbitals that may matter on these points, in any order, and their values."""
         return np.arange(orbitals.shape[1]), self.orbital_values(basis, orbitals, points, relevance)
 
     @abstractmethod
     def stockholder_weights(self, atoms: ProAtoms, points: Array) -> Array:
-        """w_A = p_A / sum_B p_B, [atom, point]"""
+        """Return w_A = p_A / sum_B p_B, as [atom, point]."""
 
     def local_stockholder_weights(self, atoms: ProAtoms, points: Array, cut: float) -> tuple[Host, Array]:
-        """The atoms whose weight may exceed `cut` on these points, in any order, and their weights."""
+        """Return the atoms whose weight may exceed `cut` on these points, in any order, and their weights."""
         return self.rows_above(self.stockholder_weights(atoms, points), cut)
 
     def rows_above(self, values: Array, cut: float) -> tuple[Host, Array]:
+        """Return the indices of the rows that exceed `cut` anywhere, and those rows."""
         kept = np.flatnonzero(self.to_host(values.max(axis=1)) > cut)
         return kept, self.xp.take(values, self.to_device(kept), axis=0)
 
     @abstractmethod
     def stockholder_moments(self, atoms: ProAtoms, points: Array, charges: Array, cut: float = 0.0) -> Host:
-        """sum charge w_A and sum charge w_A r_A, [2, atom]. Weights below `cut` may be taken as zero."""
+        """Return sum charge w_A and sum charge w_A r_A, as [2, atom]. Weights below `cut` may be taken as zero."""
 
     @abstractmethod
     def log_promolecule(self, atoms: ProAtoms, points: Array) -> Array:
-        """log sum_B p_B, [point]"""
+        """Return log sum_B p_B at each point."""
 
     @abstractmethod
     def cell_weights(self, cells: Cells, points: Array) -> Array:
-        """Becke's weights, [atom, point]"""
+        """Return Becke's weights, [atom, point]."""
 
     def own_cells(self, cells: Cells, owners: Host, points: Host) -> Host:
-        """Of `cell_weights`, each point's owner's."""
+        """Return, for each point, the Becke weight of the atom that owns it."""
         rows = (self.cell_weights(cells, points[part]) for part in slices(len(points), 16 * BLOCK))
         runs = zip(rows, slices(len(points), 16 * BLOCK))
         return np.concatenate([np.take_along_axis(weights, owners[None, part], 0)[0] for weights, part in runs])
 
     def sorted_points(self, rows: Host, leaf: int) -> Host:
-        """Rows (x, y, z, volume), so that each aligned run of `leaf` times a power of two is compact."""
+        """Sort rows (x, y, z, volume), so that each aligned run of `leaf` times a power of two is compact."""
         return rows[spatial_order(rows[:, :3], leaf, nested=True)]
 
     @abstractmethod
     def atomic_overlaps(self, basis: BasisTable, orbitals: Host, leverage: Host, grid: WeightedPoints) -> Host:
-        """int w_A phi_i chi_p, [atom, orbital, function].
+        """Return int w_A phi_i chi_p, as [atom, orbital, function].
 
         leverage: for each function, how much an error in its overlaps will later be magnified.
         """
 
     def local_overlaps(self, region: Region, cut: float) -> Array:
-        """sum_g weight volume phi_i phi_j. A block's terms below `cut` may be skipped."""
-        orbitals, weights = region.orbitals, region.weighted(self.xp)
+        """Return sum_g weight volume phi_i phi_j over a region. A block's terms below `cut` may be skipped."""
+        orbitals = region.orbitals
+        weights = region.weighted(self.xp)
         overlaps = self.xp.zeros((orbitals.rows.shape[1],) * 2)
         for part in self.chunks(weights.size, 3 * len(overlaps)):
             values = orbitals.dense(self.xp, blocks := slice(part.start // BLOCK, part.stop // BLOCK))
@@ -243,16 +251,16 @@ class Backend(Device, ABC):
 
     @abstractmethod
     def add_auxiliary_moments(self, moments: Array, auxiliary: AuxiliaryTable, products: Products) -> None:
-        """moments[P, x] += sum_g V_P(g) u_x(g)"""
+        """Add sum_g V_P(g) u_x(g) to moments[P, x]."""
 
     @abstractmethod
     def add_fitted_potential(
         self, out: Array, auxiliary: AuxiliaryTable, products: Products, coefficients: Array
     ) -> None:
-        """out[g] += sum_x u_x(g) sum_P coefficients[P, x] V_P(g), the coefficients being of the products' dtype."""
+        """Add sum_x u_x(g) sum_P coefficients[P, x] V_P(g) to out[g]. The coefficients have the products' dtype."""
 
     def metric(self, rows: AuxiliaryTable, columns: AuxiliaryTable | None = None) -> Array:
-        """(P|Q) within a basis, or between it and another on other centres."""
+        """Return (P|Q) within a basis, or between it and another on other centres."""
         return rows.metric(columns)
 
     def solve_fit(self, metric: Array, moments: Array, ridge: float) -> Array:
@@ -260,37 +268,38 @@ class Backend(Device, ABC):
 
     @abstractmethod
     def sparse_pair_sums(self, grid: SparsePairPoints) -> tuple[Host, Array]:
-        """Over g != h: sum w_A(g) M w_B(h), [A, B], and sum_h M, [block, point]."""
+        """Return the sums over g != h of w_A(g) M w_B(h), as [A, B], and over h of M, as [block, point]."""
 
     @abstractmethod
     def exact_pairs(self, mol: gto.Mole, densities: Host) -> tuple[Host, Host]:
-        """sum (pq|rs) D^A_pq D^B_rs and sum (pq|rs) D^A_pr D^B_qs for symmetric D, each [A, B]."""
+        """Return sum (pq|rs) D^A_pq D^B_rs and sum (pq|rs) D^A_pr D^B_qs for symmetric D, each as [A, B]."""
 
     def half_transform(self, orbitals: Host, needed: Host, held: Host | None = None) -> Callable[[Host, Array], float]:
-        """needed: the function pairs that may not be skipped, [function, function].
+        """Return a function that puts one index of fitted integrals on the orbitals.
 
+        needed: the function pairs that may not be skipped, [function, function].
         held: the packed pairs that the factors' columns stand for, if not all.
         """
         return HalfTransform(self, orbitals, held)
 
     def crossed_exchange(self, crossing: Crossing) -> Callable[[Array], tuple[Array, float]]:
-        """It takes a multiple of eight auxiliary functions."""
+        """Return a function for the first pass's sum, which takes a multiple of eight auxiliary functions."""
         return CrossedExchange(self, crossing)
 
     def mixed_exchange(self, pairs: OrbitalPairs, memory: float) -> Callable[[FunctionPairs], tuple[Array, float]]:
-        """memory: bytes that each call may take beyond its integrals."""
+        """Return a function for the second pass's sum. memory: the bytes that a call may take beyond its integrals."""
         return MixedExchange(self, pairs, memory)
 
     @abstractmethod
     def potentials(self, basis: BasisTable, orbitals: Host, points: Host, omega: float = 0.0) -> Host:
-        """sum_i V_ii and sum_ij phi_i phi_j V_ij, [2, point], V_ij being the potential of phi_i phi_j.
+        """Return sum_i V_ii and sum_ij phi_i phi_j V_ij, as [2, point]. V_ij is the potential of phi_i phi_j.
 
         omega > 0 takes the long range of the Coulomb operator only.
         """
 
     @abstractmethod
     def pair_sums(self, grid: PairPoints) -> tuple[Host, Host]:
-        """Over g != h, for both kernels: sum w_A(g) M w_B(h), [2, A, B], and sum_h M, [2, g]."""
+        """Return for both kernels the sums over g != h of w_A(g) M w_B(h), [2, A, B], and over h of M, [2, g]."""
 
     def ascend(self, table: DensityTable, points: Host, tolerances: Host) -> tuple[Host, Host]:
         """Follow the gradient from each point, with an error in each step below its tolerance, in bohr.
@@ -300,4 +309,5 @@ class Backend(Device, ABC):
         return follow_gradient(table, points, tolerances)
 
     def log_density(self, table: DensityTable, points: Host) -> Host:
+        """Return the tabulated logarithm of the density at each point."""
         return table.evaluate(points)[:, 0]

@@ -17,7 +17,7 @@ def _host_backend(screening: float) -> tuple[Backend, str | None]:
 
 
 def choose_backend(name: str, screening: float, device: int | None = None) -> tuple[Backend, str | None]:
-    """The back end, and what to warn of if a slow path stands in for the native kernels."""
+    """Return the back end, and a warning if a slower one stands in for the best that the machine could run."""
     if name == "numpy":
         return NumpyBackend(screening), None
     if name == "cpu":

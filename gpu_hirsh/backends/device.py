@@ -8,7 +8,7 @@ from ..support.arrays import Array, Host
 
 
 class Device:
-    """As it stands, the host itself."""
+    """Where arrays live. This base class is the host itself."""
 
     xp: Any = np
 

@@ -17,8 +17,9 @@ from pyscf import gto
 from threadpoolctl import ThreadpoolController
 
 from ...settings.thresholds import QUARTET_MARGIN
-from ...support.arrays import Host, cache_aligned, slices
+from ...support.arrays import Host, cache_aligned, runs_needed, slices
 from ...support.progress import progress
+from ...support.wording import counted
 from ..base import BLOCK, Backend, Cells, PairPoints, ProAtoms, Task, Value, WeightedPoints
 from ..operands.auxiliary_table import AuxiliaryTable
 from ..operands.basis_table import BasisTable, Relevance, over_monomials, tabulate
@@ -63,7 +64,7 @@ class CpuBackend(Backend):
         self._lock = threading.Lock()
 
     def describe(self) -> str:
-        return f"cpu ({self.kernel.instruction_set}, {self.workers} thread{'s' * (self.workers > 1)})"
+        return f"cpu ({self.kernel.instruction_set}, {counted(self.workers, 'thread')})"
 
     def empty(self, shape: tuple[int, ...]) -> Host:
         return cache_aligned(shape, np.empty)
@@ -73,7 +74,7 @@ class CpuBackend(Backend):
         return _thread_pools().limit(limits=1, user_api="blas")
 
     def map(self, function: Callable[[Task], Value], tasks: Iterable[Task]) -> Iterator[Value]:
-        """Within a task, kernels and matrix products take one thread, and a further map runs in turn."""
+        """Run tasks on a thread each. Within one, kernels and matrix products take one core, and a map runs in turn."""
         tasks = iter(tasks)
         first = list(islice(tasks, 2))
         if self.kernel.threads == 1 or len(first) < 2:
@@ -156,7 +157,7 @@ class CpuBackend(Backend):
     def local_orbitals(
         self, basis: BasisTable, orbitals: Host, points: Host, relevance: Relevance | None
     ) -> tuple[Host, Host]:
-        rows = np.full(-(-orbitals.shape[1] // PANEL), -1, np.int32)
+        rows = np.full(runs_needed(orbitals.shape[1], PANEL), -1, np.int32)
         values = self._orbital_fields("values", basis, orbitals, points, relevance, rows)
         chosen = (_in_order(rows)[:, None] * PANEL + np.arange(PANEL)).ravel()
         if (is_real := chosen < orbitals.shape[1]).all():
@@ -184,7 +185,8 @@ class CpuBackend(Backend):
         return weights
 
     def local_stockholder_weights(self, atoms: ProAtoms, points: Host, cut: float) -> tuple[Host, Host]:
-        weights, rows = np.empty((len(atoms.centres), len(points))), np.full(len(atoms.centres), -1, np.int32)
+        weights = np.empty((len(atoms.centres), len(points)))
+        rows = np.full(len(atoms.centres), -1, np.int32)
         self._stockholder(atoms, points, cut, weights=weights, rows=rows)
         return _in_order(rows), weights[: rows.max() + 1]
 
@@ -218,7 +220,9 @@ class CpuBackend(Backend):
         return rows
 
     def atomic_overlaps(self, basis: BasisTable, orbitals: Host, leverage: Host, grid: WeightedPoints) -> Host:
-        table, panels, flops = basis_structure(basis), in_panels(orbitals), np.zeros(1)
+        table = basis_structure(basis)
+        panels = in_panels(orbitals)
+        flops = np.zeros(1)
         overlaps = np.zeros((grid.natom, orbitals.shape[1], basis.nao))
         rows = max(grid.natom, overlaps.size // 40000)
         for part in progress("overlaps", self.chunks(len(grid.volumes), rows)):
@@ -264,7 +268,8 @@ class CpuBackend(Backend):
         return cross, totals
 
     def exact_pairs(self, mol: gto.Mole, densities: Host) -> tuple[Host, Host]:
-        lanes, cut = self.kernel.lanes, self.screening * QUARTET_MARGIN
+        lanes = self.kernel.lanes
+        cut = self.screening * QUARTET_MARGIN
         schwarz = schwarz_bounds(mol)
         norms = padded(block_norms(mol, densities), 0, lanes)
         groups = norms.reshape(-1, lanes, mol.nbas, mol.nbas).max(axis=1)
@@ -275,7 +280,8 @@ class CpuBackend(Backend):
         pairs = np.where(widths[:, :1] < widths[:, 1:], pairs[:, ::-1], pairs).astype(np.int32, order="C")
         by_lane = cache_aligned((mol.nao, mol.nao, len(norms)))
         by_lane[:, :, : len(densities)] = densities.transpose(1, 2, 0)
-        integrals, done = Integrals(mol, schwarz), np.zeros(1, np.int64)
+        integrals = Integrals(mol, schwarz)
+        done = np.zeros(1, np.int64)
         sums = np.zeros((2, len(norms), len(norms)))
         with progress("pair terms", total=len(pairs) ** 2) as bar:
             while done[0] < len(pairs):
@@ -309,8 +315,10 @@ class CpuBackend(Backend):
     def potentials(self, basis: BasisTable, orbitals: Host, points: Host, omega: float = 0.0) -> Host:
         # Over primitives, those that general contractions share are integrated once.
         primitives, contraction = basis.mol.decontract_basis(aggregate=True)
-        bare, expanded = tabulate(primitives, bare=True), over_monomials(tabulate(primitives), contraction @ orbitals)
-        table, density = basis_structure(bare), expanded @ expanded.T
+        bare = tabulate(primitives, bare=True)
+        expanded = over_monomials(tabulate(primitives), contraction @ orbitals)
+        table = basis_structure(bare)
+        density = expanded @ expanded.T
         result = np.empty((2, len(points)))
         step = BLOCK * self.workers * int(np.clip(_TURN_FLOPS / (50 * BLOCK * bare.nao**2), 1, 32))
         with self.own_threads():
@@ -333,7 +341,8 @@ class CpuBackend(Backend):
         return result
 
     def pair_sums(self, grid: PairPoints) -> tuple[Host, Host]:
-        count, natom = len(grid.charges), len(grid.weights)
+        count = len(grid.charges)
+        natom = len(grid.weights)
         orbitals = padded(np.concatenate(grid.orbitals), 1, _PAIR_ROWS)
         norbital, npoint = orbitals.shape
         table = Structure(
@@ -347,7 +356,8 @@ class CpuBackend(Backend):
             orbitals=in_panels(orbitals),
             weights=padded(grid.weights.T, 0, _PAIR_ROWS),
         )
-        cross, totals = np.zeros((2, natom, natom)), np.zeros((2, npoint))
+        cross = np.zeros((2, natom, natom))
+        totals = np.zeros((2, npoint))
         step = _PAIR_ROWS * self.workers * max(1, int(_TURN_FLOPS * count / (2 * _PAIR_ROWS * grid.flops + 1)))
         for rows in progress("double sum", list(slices(npoint, step))):
             self.kernel("pair_sums", grid=table, first=rows.start, end=rows.stop, cross=cross, totals=totals)

@@ -32,7 +32,8 @@ class NativeHalfTransform:
         starts = np.arange(0, nao, _SIDE)
         squares = np.logical_or.reduceat(np.logical_or.reduceat(needed, starts, axis=0), starts, axis=1)
         sides = np.diff([*starts, nao])
-        self.kernel, self.flops = kernel, 2.0 * nocc * (sides @ squares @ sides)
+        self.kernel = kernel
+        self.flops = 2.0 * nocc * (sides @ squares @ sides)
         self.table = Structure(
             "Transform", nao=nao, norbital=nocc, width=padded.shape[1], orbitals=padded, needed=squares
         )
@@ -55,14 +56,17 @@ class NativeCrossedExchange:
     """The exchange through integrals over an atom's part and an orbital. A call returns it and its flops."""
 
     def __init__(self, kernel: Kernels, crossing: Crossing) -> None:
-        self.kernel, (self.natom, nocc, nao) = kernel, crossing.parts.shape
+        self.kernel = kernel
+        self.natom, nocc, nao = crossing.parts.shape
         parts = np.zeros((_whole(nocc, PANEL) // PANEL, self.natom, nao, PANEL))
         for orbital in range(nocc):
             parts[orbital // PANEL, :, :, orbital % PANEL] = crossing.parts[:, orbital]
         mask_bytes = _whole(nao, 8) // 8
-        sides, atoms, masks = [], bytearray(), bytearray()
+        sides = []
+        atoms = bytearray()
+        masks = bytearray()
         for side in chain.from_iterable(crossing.cluster_pairs(PANEL)):
-            sides.append((side.own.start // PANEL, len(side.atoms), len(atoms) // 8))
+            sides.append((side.cluster.start // PANEL, len(side.atoms), len(atoms) // 8))
             bits = np.zeros((len(side.atoms), PANEL, mask_bytes), np.uint8)
             bits[:, : side.needed.shape[1]] = np.packbits(side.needed, axis=2, bitorder="little")
             atoms += side.atoms.astype(np.int64).tobytes()
@@ -81,7 +85,8 @@ class NativeCrossedExchange:
         )
 
     def __call__(self, half: Host) -> tuple[Host, float]:
-        exchange, products = np.zeros((self.natom, self.natom)), np.zeros(1)
+        exchange = np.zeros((self.natom, self.natom))
+        products = np.zeros(1)
         self.kernel(
             "crossed_exchange", crossing=self.table, half=half, width=half.shape[2], out=exchange, products=products
         )
@@ -92,7 +97,8 @@ class NativeMixedExchange:
     """The exchange through integrals over two functions and two orbitals. A call returns it and its flops."""
 
     def __init__(self, kernel: Kernels, pairs: OrbitalPairs) -> None:
-        self.kernel, (self.natom, nocc, nao) = kernel, pairs.parts.shape
+        self.kernel = kernel
+        self.natom, nocc, nao = pairs.parts.shape
         self.width = _whole(self.natom, kernel.lanes)
         parts = cache_aligned((nocc, nao, self.width))
         parts[:, :, : self.natom] = pairs.parts.transpose(1, 2, 0)
@@ -124,6 +130,7 @@ class NativeMixedExchange:
             bounds=functions.bounds,
             factors=factors.ctypes.data,
         )
-        exchange, integrals = cache_aligned((self.width, self.width)), np.zeros(1)
+        exchange = cache_aligned((self.width, self.width))
+        integrals = np.zeros(1)
         self.kernel("mixed_exchange", pairs=self.table, functions=table, out=exchange, integrals=integrals)
         return exchange[: self.natom, : self.natom], 2 * integrals[0] * (len(factors) + 2 * self.natom)

@@ -18,7 +18,7 @@ def schwarz_bounds(mol: gto.Mole) -> Host:
 
 
 def block_norms(mol: gto.Mole, densities: Host) -> Host:
-    """The norm of each shell block of each matrix, [matrix, shell, shell]."""
+    """Return the norm of each shell block of each matrix, [matrix, shell, shell]."""
     starts = mol.ao_loc[:-1]
     squares = (np.add.reduceat(np.add.reduceat(d * d, starts, axis=0), starts, axis=1) for d in densities)
     return np.array([np.sqrt(square) for square in squares], np.float32)
@@ -29,7 +29,8 @@ class Integrals(Structure):
 
     def __init__(self, mol: gto.Mole, schwarz: Host) -> None:
         name = mol._add_suffix("int2e")
-        atm, bas = np.ascontiguousarray(mol._atm, np.int32), np.ascontiguousarray(mol._bas, np.int32)
+        atm = np.ascontiguousarray(mol._atm, np.int32)
+        bas = np.ascontiguousarray(mol._bas, np.int32)
         env = np.array(mol._env, float)
         env[gto.PTR_EXPCUTOFF] = 40  # primitives below exp(-40) are lost in rounding, and cost a tenth of the time
         self._optimizer = moleintor.make_cintopt(atm, bas, env, name)

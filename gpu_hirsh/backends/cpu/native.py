@@ -89,7 +89,7 @@ _load = cache(Kernels)
 
 
 def load_kernels() -> Kernels:
-    """The widest build that this processor runs, or the one that GPU_HIRSH_SIMD names."""
+    """Load the widest build that this processor runs, or the one that GPU_HIRSH_SIMD names."""
     widest = _load("portable").library.widest_supported_lanes()
     usable = [name for name, lanes in INSTRUCTION_SETS.items() if lanes <= widest]
     if chosen := os.environ.get("GPU_HIRSH_SIMD"):

@@ -40,7 +40,8 @@ class CudaBackend(Backend):
 
     def __init__(self, host: Backend, device: int | None) -> None:
         super().__init__(host.screening)
-        self.host, self.xp = host, import_cupy()
+        self.host = host
+        self.xp = import_cupy()
         self.seconds_waited = 0.0  # by the host, for the device to digest integrals
         self._share = 1.0  # of the free memory that work may plan for
         self._uploader: transfer.Uploader | None = None
@@ -96,7 +97,8 @@ class CudaBackend(Backend):
         tasks: Iterable[Task],
         then: Callable[[Carry, Host], Value] = lambda *both: both,  # type: ignore[assignment]
     ) -> Iterator[Value]:
-        pool, waiting = self.xp.get_default_memory_pool(), list[tuple[Carry, Array]]()
+        pool = self.xp.get_default_memory_pool()
+        waiting = list[tuple[Carry, Array]]()
 
         def finish() -> Iterator[Value]:
             fits = sum(array.nbytes for _, array in waiting) < self._buffer_bytes() / 2
@@ -110,11 +112,11 @@ class CudaBackend(Backend):
         for task in tasks:
             if not waiting:
                 most = pool.used_bytes() + self.budget() / 4
-            found = first(task)
-            if waiting and sum(array.nbytes for _, array in (*waiting, found)) >= self._buffer_bytes() / 2:
+            begun = first(task)
+            if waiting and sum(array.nbytes for _, array in (*waiting, begun)) >= self._buffer_bytes() / 2:
                 yield from finish()
-            waiting.append(found)
-            del found
+            waiting.append(begun)
+            del begun
             if pool.used_bytes() > most:
                 yield from finish()
         if waiting:
@@ -125,10 +127,8 @@ class CudaBackend(Backend):
         return np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
 
     def take_blocks(self, points: Array, blocks: Host) -> Array:
-        taken, boxes = (
-            self.xp.take(points.reshape(-1, BLOCK, 3), self.to_device(blocks), axis=0),
-            self.runs.boxes(points),
-        )
+        taken = self.xp.take(points.reshape(-1, BLOCK, 3), self.to_device(blocks), axis=0)
+        boxes = self.runs.boxes(points)
         self.runs.remember(taken, boxes.reshape(len(points) // BLOCK, -1, 2, 3)[blocks].reshape(-1, 2, 3))
         return taken.reshape(-1, 3)
 
@@ -145,7 +145,7 @@ class CudaBackend(Backend):
         return self.once(kind, source, lambda: {name: self.to_device(array) for name, array in arrays().items()})
 
     def synchronize(self) -> None:
-        """Unless the host has waited since the last of our kernels."""
+        """Wait for the device, unless the host has waited since the last of our kernels."""
         if self._launches > self._launches_seen:
             self._device.synchronize()
             self._launches_seen = self._launches
@@ -181,7 +181,9 @@ class CudaBackend(Backend):
                     raise BackendError("a fit failed on the GPU: use backend='cpu', or a smaller auxiliary basis")
             finally:
                 self._device.synchronize()
-                self._uploader, self._kept, self._pivots = None, {}, []
+                self._uploader = None
+                self._kept = {}
+                self._pivots = []
                 pool.free_all_blocks()
                 self.xp.get_default_pinned_memory_pool().free_all_blocks()
 
@@ -196,7 +198,7 @@ class CudaBackend(Backend):
         return self.budget()
 
     def on_device(self, work: Callable[[float], Value]) -> Value:
-        """Another process may take what was free a moment ago: then start again with smaller tiles."""
+        """Run work(bytes that it may take). If another process has taken those, start again with smaller tiles."""
         for _ in range(_SHRINKS):
             try:
                 return work(self.budget())
@@ -207,7 +209,7 @@ class CudaBackend(Backend):
         return work(self.budget())
 
     def within_memory(self, work: Callable[[float], Value]) -> Value:
-        """For work whose arrays lie on both sides."""
+        """Run work whose arrays lie on both the host and the device, within the lesser memory."""
         return self.on_device(lambda memory: work(min(self.memory, memory)))
 
     def chunks(self, count: int, rows: int) -> list[slice]:
@@ -221,7 +223,8 @@ class CudaBackend(Backend):
 
         def work(memory: float) -> None:
             for tile in tiles.tiles(self, basis, orbitals, points, 5 if derivatives else 1, memory, relevance):
-                blocks, phi = (blocks_for(tile.phi.shape[2]), 1), self.xp.ascontiguousarray(tile.phi)
+                blocks = (blocks_for(tile.phi.shape[2]), 1)
+                phi = self.xp.ascontiguousarray(tile.phi)
                 self.kernels["density_fields"](blocks, THREADS, phi=phi, fields=fields, first=tile.points.start)
 
         self.on_device(work)
@@ -235,11 +238,11 @@ class CudaBackend(Backend):
     def orbital_values(
         self, basis: BasisTable, orbitals: Host, points: Array, relevance: Relevance | None = None
     ) -> Array:
-        chosen, own = self.local_orbitals(basis, orbitals, points, relevance)
+        chosen, chosen_values = self.local_orbitals(basis, orbitals, points, relevance)
         if len(chosen) == orbitals.shape[1]:
-            return own.astype(float, copy=False)
+            return chosen_values.astype(float, copy=False)
         values = self.xp.zeros((orbitals.shape[1], len(points)))
-        values[self.to_device(chosen)] = own
+        values[self.to_device(chosen)] = chosen_values
         return values
 
     def local_overlaps(self, region: Region, cut: float) -> Array:
@@ -251,10 +254,17 @@ class CudaBackend(Backend):
             "pro-atoms", atoms, lambda: dict(zip(names, (atoms.centres, atoms.tables, *atoms.envelopes)))
         )
         self.kernels["stockholder"](
-            (blocks_for(len(points)), 1), THREADS, points=points, **tables, **outputs,
-            inverse_step=1 / TABLE_STEP, log_cut=np.log(max(cut, self.screening, 1e-100)),
-            want_moments="moments" in outputs, want_weights="weights" in outputs, want_total="log_total" in outputs,
-        )  # fmt: skip
+            (blocks_for(len(points)), 1),
+            THREADS,
+            points=points,
+            **tables,
+            **outputs,
+            inverse_step=1 / TABLE_STEP,
+            log_cut=np.log(max(cut, self.screening, 1e-100)),
+            want_moments="moments" in outputs,
+            want_weights="weights" in outputs,
+            want_total="log_total" in outputs,
+        )
 
     def stockholder_weights(self, atoms: ProAtoms, points: Array) -> Array:
         weights = self.xp.zeros((len(atoms.centres), len(points)))
@@ -264,7 +274,8 @@ class CudaBackend(Backend):
     def local_stockholder_weights(self, atoms: ProAtoms, points: Array, cut: float) -> tuple[Host, Array]:
         near, far = (self.runs.distances(points, 4 * BLOCK, atoms.centres, farthest=way) for way in (False, True))
         is_kept = atoms.reaching(near, far, max(cut, self.screening, 1e-100))
-        weights, rows = self.xp.zeros((is_kept.sum(), len(points))), np.where(is_kept, np.cumsum(is_kept) - 1, -1)
+        weights = self.xp.zeros((is_kept.sum(), len(points)))
+        rows = np.where(is_kept, np.cumsum(is_kept) - 1, -1)
         self._stockholder(atoms, points, cut, weights=weights, rows=self.to_device(rows.astype(np.int32)))
         return np.flatnonzero(is_kept), weights
 
@@ -281,36 +292,49 @@ class CudaBackend(Backend):
     def _cells(self, cells: Cells, points: Array, **outputs: Array) -> None:
         names = "centres", "inverse_distances", "adjustments"
         self.kernels["cells"](
-            (blocks_for(len(points)), 1), THREADS, points=self.to_device(points), topological=cells.is_topological,
-            has_owners="owners" in outputs, fade=cells.fade, reach=cells.reach, **outputs,
+            (blocks_for(len(points)), 1),
+            THREADS,
+            points=self.to_device(points),
+            topological=cells.is_topological,
+            has_owners="owners" in outputs,
+            fade=cells.fade,
+            reach=cells.reach,
+            **outputs,
             **self._tables("cells", cells, lambda: {name: getattr(cells, name) for name in names}),
-        )  # fmt: skip
+        )
 
     def cell_weights(self, cells: Cells, points: Array) -> Array:
-        self._cells(cells, points, weights=(weights := self.xp.zeros((len(cells.centres), len(points)))))
+        weights = self.xp.zeros((len(cells.centres), len(points)))
+        self._cells(cells, points, weights=weights)
         return weights
 
     def own_cells(self, cells: Cells, owners: Host, points: Host) -> Host:
-        own = self.xp.empty(len(points))
+        shares = self.xp.empty(len(points))
         for part in slices(len(points), _LARGE_UPLOAD // 8):
-            self._cells(cells, points[part], owners=self.to_device(owners[part].astype(np.int32)), own=own[part])
-        return self.to_host(own)
+            self._cells(cells, points[part], owners=self.to_device(owners[part].astype(np.int32)), own=shares[part])
+        return self.to_host(shares)
 
     def potentials(self, basis: BasisTable, orbitals: Host, points: Host, omega: float = 0.0) -> Host:
         self.host.memory = self.memory
         return self.host.potentials(basis, orbitals, points, omega)
 
     def _through_table(self, table: DensityTable, points: Host, tolerances: Host | None) -> Array:
-        ends, starts = (
-            self.xp.zeros((len(points), 4)),
-            np.c_[points, np.zeros(len(points)) if tolerances is None else tolerances],
-        )
+        ends = self.xp.zeros((len(points), 4))
+        starts = np.c_[points, np.zeros(len(points)) if tolerances is None else tolerances]
         self.kernels["ascend"](
-            (blocks_for(len(points)), 1), THREADS, starts=self.to_device(starts), ends=ends,
-            only_values=tolerances is None, no_density=NO_DENSITY, most_steps=ascent.MOST_STEPS,
-            softness=ascent.SOFTNESS, first_step=ascent.FIRST_STEP, longest_move=ascent.LONGEST_MOVE,
-            at_rest=ascent.AT_REST, **self._tables("density", table, lambda: vars(table)),
-        )  # fmt: skip
+            (blocks_for(len(points)), 1),
+            THREADS,
+            starts=self.to_device(starts),
+            ends=ends,
+            only_values=tolerances is None,
+            no_density=NO_DENSITY,
+            most_steps=ascent.MOST_STEPS,
+            softness=ascent.SOFTNESS,
+            first_step=ascent.FIRST_STEP,
+            longest_move=ascent.LONGEST_MOVE,
+            at_rest=ascent.AT_REST,
+            **self._tables("density", table, lambda: vars(table)),
+        )
         return ends
 
     def ascend(self, table: DensityTable, points: Host, tolerances: Host) -> tuple[Host, Host]:

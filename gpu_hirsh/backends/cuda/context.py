@@ -23,7 +23,7 @@ class Gpu(Protocol):
     def to_host(self, array: Array) -> Host: ...
 
     def once(self, kind: str, source: object, make: Callable[[], Value]) -> Value:
-        """What `make` puts on the device stays there until another source of that kind comes."""
+        """Return what `make` puts on the device, which stays there until another source of that kind comes."""
 
     def on_device(self, work: Callable[[float], Value]) -> Value:
         """Run work(bytes that it may take), and again with fewer if it runs out."""

@@ -48,7 +48,8 @@ def count_devices(cupy: ModuleType) -> int:
 
 def describe_device(cupy: ModuleType, index: int) -> str:
     properties = cupy.cuda.runtime.getDeviceProperties(index)
-    name, memory = properties["name"].decode(), properties["totalGlobalMem"] / 2**30
+    name = properties["name"].decode()
+    memory = properties["totalGlobalMem"] / 2**30
     slowdown = properties.get("singleToDoublePrecisionPerfRatio", 0)
     caveat = f", slow double precision (1/{slowdown})" if slowdown > 4 else ""
     return f"{name}, sm_{properties['major']}{properties['minor']}, {memory:.0f} GiB{caveat}"
@@ -60,7 +61,7 @@ def check_index(device: int | None, count: int) -> None:
 
 
 def is_gpu_present() -> bool:
-    """Whether this process may use one, even if CuPy cannot. It makes no context."""
+    """Tell whether this process may use a GPU, even if CuPy cannot. This makes no CUDA context."""
     if os.environ.get("CUDA_VISIBLE_DEVICES", "0").strip() in ("", "-1", "NoDevFiles"):
         return False
     with suppress(BackendError):
@@ -79,7 +80,7 @@ def confine_to(device: int) -> int:
 
 
 def is_spoiled() -> bool:
-    """Whether an error has left this process's CUDA context unusable for good."""
+    """Tell whether an error has left this process's CUDA context unusable for good."""
     try:
         sys.modules["cupy"].cuda.runtime.deviceSynchronize()
     except Exception as error:

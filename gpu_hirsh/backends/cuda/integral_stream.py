@@ -9,7 +9,7 @@ import numpy as np
 from pyscf import gto
 
 from ...settings.thresholds import QUARTET_MARGIN
-from ...support.arrays import Host
+from ...support.arrays import Host, runs_needed
 from ...support.progress import progress
 from ..cpu.backend import CpuBackend
 from ..cpu.integrals import Integrals, block_norms, schwarz_bounds
@@ -22,8 +22,9 @@ _DESCRIPTOR = 9
 
 
 def _shell_runs(mol: gto.Mole) -> Host:
-    """Edges of runs of shells that fill one tile, or hold a single wider shell."""
-    offsets, edges = mol.ao_loc, [0]
+    """Return the edges of runs of shells that fill one tile, or that hold a single wider shell."""
+    offsets = mol.ao_loc
+    edges = [0]
     for shell in range(1, mol.nbas):
         if offsets[shell + 1] - offsets[edges[-1]] > RUN_FUNCTIONS:
             edges.append(shell)
@@ -34,9 +35,12 @@ class BlockMaker:
     """Screened, symmetry-unique blocks (IJ|KL) over runs of shells, weighted by their symmetry factors."""
 
     def __init__(self, backend: Gpu, mol: gto.Mole, densities: Host) -> None:
-        self.mol, self.host, self.runs = mol, backend.host, _shell_runs(mol)
+        self.mol = mol
+        self.host = backend.host
+        self.runs = _shell_runs(mol)
         self.cut = backend.screening * QUARTET_MARGIN
-        self.schwarz, self.sizes = schwarz_bounds(mol), block_norms(mol, densities).max(axis=0)
+        self.schwarz = schwarz_bounds(mol)
+        self.sizes = block_norms(mol, densities).max(axis=0)
         self.integrals = Integrals(mol, self.schwarz)
         self.offsets = mol.ao_loc[self.runs].astype(np.int64)
         self.widths = np.diff(self.offsets)
@@ -46,10 +50,12 @@ class BlockMaker:
         return np.maximum.reduceat(np.maximum.reduceat(matrix, starts, axis=0), starts, axis=1).astype(float)
 
     def batches(self, capacity: int) -> Iterator[Host]:
-        """Lists of blocks [n, 4] that each fit in `capacity` doubles, descriptors included."""
-        bound, size = self._by_run(self.schwarz), self._by_run(self.sizes)
+        """Yield lists of blocks [n, 4] that each fit in `capacity` doubles, descriptors included."""
+        bound = self._by_run(self.schwarz)
+        size = self._by_run(self.sizes)
         pairs = np.argwhere(np.tril(4 * bound * bound.max() * size.max() ** 2 > self.cut))
-        pending, used = [], 0
+        pending = []
+        used = 0
         with progress("pair terms", total=len(pairs) * (len(pairs) + 1) // 2) as bar:
             for bra, (i, j) in enumerate(pairs):
                 k, m = pairs[: bra + 1].T
@@ -60,10 +66,12 @@ class BlockMaker:
                     ends = used + np.cumsum(self.widths[blocks].prod(axis=1) + _DESCRIPTOR)
                     fitting = int(np.searchsorted(ends, capacity, "right"))
                     pending.append(blocks[:fitting])
-                    blocks, used = blocks[fitting:], ends[-1]
+                    blocks = blocks[fitting:]
+                    used = ends[-1]
                     if len(blocks):
                         yield np.concatenate(pending)
-                        pending, used = [], 0
+                        pending = []
+                        used = 0
                 bar.update(bra + 1)
         if used:
             yield np.concatenate(pending)
@@ -95,10 +103,12 @@ class BlockMaker:
 
 
 def exact_pairs(backend: Gpu, mol: gto.Mole, densities: Host, memory: float) -> tuple[Host, Host]:
-    xp, count = backend.xp, len(densities)
+    xp = backend.xp
+    count = len(densities)
     maker = BlockMaker(backend, mol, densities)
     density = backend.to_device(densities.transpose(1, 2, 0))
-    coulomb, exchange = xp.zeros(density.shape), xp.zeros(density.shape)
+    coulomb = xp.zeros(density.shape)
+    exchange = xp.zeros(density.shape)
     capacity = int(max(min(MOST_BUFFER_BYTES, memory / 64) // 8, maker.widths.max() ** 4 + _DESCRIPTOR))
     slots = [
         (
@@ -122,9 +132,15 @@ def exact_pairs(backend: Gpu, mol: gto.Mole, densities: Host, memory: float) -> 
                 on_device[:used].set(pinned[:used], stream)
                 descriptors = on_device[: _DESCRIPTOR * len(blocks)].view(np.int64).reshape(-1, _DESCRIPTOR)
                 backend.kernels["digest_integrals"](
-                    (len(blocks), -(-count // width)), _THREADS, integrals=on_device[:used], blocks=descriptors,
-                    density=density, coulomb=coulomb, exchange=exchange, width=width,
-                )  # fmt: skip
+                    (len(blocks), runs_needed(count, width)),
+                    _THREADS,
+                    integrals=on_device[:used],
+                    blocks=descriptors,
+                    density=density,
+                    coulomb=coulomb,
+                    exchange=exchange,
+                    width=width,
+                )
     finally:
         with backend.waiting():
             for _, _, stream in slots:

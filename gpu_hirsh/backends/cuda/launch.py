@@ -34,7 +34,7 @@ def kernel_source(name: str, real: type = np.float64) -> str:
 
 
 def precisions(name: str) -> list[type]:
-    """That it is built for."""
+    """List the precisions that a kernel is built for."""
     return list(_REAL) if any(each.dtype is np.floating for each in parameters(name)) else [np.float64]
 
 
@@ -48,23 +48,27 @@ class Parameter:
 
 @cache
 def parameters(name: str) -> list[Parameter]:
+    """Read a kernel's parameters from its source, where a comment gives each array's shape."""
     listing = kernel_source(name).split(f" {name}(\n")[1].split(")\n{")[0]
-    found = []
+    declared = []
     for line in listing.splitlines():
         if array := _ARRAY.search(line):
-            found.append(Parameter(array[2], _DTYPES[array[1]], tuple(array[3].split(", ")), bool(array[4])))
+            declared.append(Parameter(array[2], _DTYPES[array[1]], tuple(array[3].split(", ")), bool(array[4])))
         else:
-            found += [Parameter(scalar, _DTYPES[kind]) for kind, scalar in _SCALAR.findall(line)]
-    return found
+            declared += [Parameter(scalar, _DTYPES[kind]) for kind, scalar in _SCALAR.findall(line)]
+    return declared
 
 
 class Kernel:
-    """Takes its arguments by name. Sizes that appear in an array's shape are read from that array,
-    and its precision from the last of its `real` arrays.
+    """A compiled kernel that takes its arguments by name.
+
+    Sizes that appear in an array's shape are read from that array, and the precision from the last `real` array.
     """
 
     def __init__(self, cupy: ModuleType, name: str) -> None:
-        self._cupy, self._name, self._parameters = cupy, name, parameters(name)
+        self._cupy = cupy
+        self._name = name
+        self._parameters = parameters(name)
         self._raw = {
             real: cupy.RawKernel(kernel_source(name, real), name, options=OPTIONS) for real in precisions(name)
         }
@@ -75,7 +79,8 @@ class Kernel:
             raw.compile()
 
     def _checked(self, parameter: Parameter, values: dict[str, Any], real: type) -> Any:
-        array, shape = values.pop(parameter.name, None), parameter.shape or ()
+        array = values.pop(parameter.name, None)
+        shape = parameter.shape or ()
         dtype = real if parameter.dtype is np.floating else parameter.dtype
         if array is None and parameter.optional:
             return self._cupy.empty(0, dtype)
@@ -93,7 +98,7 @@ class Kernel:
         return array
 
     def __call__(self, blocks: tuple[int, int], threads: int, /, **values: Any) -> None:
-        """On the current stream. Kernels that may get more blocks in y than CUDA allows stride over them."""
+        """Launch on the current stream. Kernels that may get more blocks in y than CUDA allows stride over them."""
         reals = [values.get(p.name) for p in self._parameters if p.dtype is np.floating]
         real = np.float32 if reals and getattr(reals[-1], "dtype", None) == np.float32 else np.float64
         packed = [self._checked(p, values, real) for p in self._parameters if p.shape is not None]

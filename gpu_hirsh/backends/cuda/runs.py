@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...support.arrays import Array, Host
+from ...support.arrays import Array, Host, runs_needed
 
 _RUN = 64  # points; every block is a whole number of these
 _FEW = 512  # points, which are not worth screening
@@ -17,7 +17,8 @@ _FEW = 512  # points, which are not worth screening
 
 class Runs:
     def __init__(self, xp: Any, to_host: Callable[[Array], Host]) -> None:
-        self._xp, self._to_host = xp, to_host
+        self._xp = xp
+        self._to_host = to_host
         self._known: dict[int, Host] = {}
 
     def remember(self, array: Array, summary: Host) -> None:
@@ -26,20 +27,21 @@ class Runs:
         weakref.finalize(owner, self._known.pop, id(owner), None)
 
     def _summary(self, array: Array, measure: Callable[[Array], Array]) -> Host:
-        """measure: from [run, point, ...] to [run, ...]"""
+        """Return what `measure` makes of each run of an array's points: it takes [run, point, ...] to [run, ...]."""
         owner = array if array.base is None else array.base
         first, rest = divmod(array.data.ptr - owner.data.ptr, _RUN * array.strides[0])
         if rest or not owner.flags.c_contiguous or owner.nbytes % array.strides[0]:
-            owner, first = array.copy(), 0
+            owner = array.copy()
+            first = 0
         if id(owner) not in self._known:
             whole = owner.reshape(-1, *array.shape[1:])
             if len(whole) % _RUN:
                 whole = self._xp.concatenate([whole, whole[-1:].repeat(-len(whole) % _RUN, axis=0)])
             self.remember(owner, self._to_host(measure(whole.reshape(-1, _RUN, *array.shape[1:]))))
-        return self._known[id(owner)][first : first - (-len(array) // _RUN)]
+        return self._known[id(owner)][first : first + runs_needed(len(array), _RUN)]
 
     def boxes(self, points: Array, block: int = _RUN) -> Host:
-        """[block, (low, high), 3]"""
+        """Return the box around each block of points, [block, (low, high), 3]."""
         boxes = self._summary(points, lambda runs: self._xp.stack([runs.min(axis=1), runs.max(axis=1)], axis=1))
         starts = np.arange(0, len(boxes), block // _RUN)
         return np.stack([np.minimum.reduceat(boxes[:, 0], starts), np.maximum.reduceat(boxes[:, 1], starts)], axis=1)
@@ -49,10 +51,11 @@ class Runs:
         return np.add.reduceat(sums, np.arange(0, len(sums), block // _RUN))
 
     def distances(self, points: Array, block: int, centres: Host, *, farthest: bool = False) -> Host:
-        """From the box of each block to each centre, [block, centre]"""
+        """Return the distance from the box of each block to each centre, [block, centre]."""
         if len(points) <= _FEW:
-            return np.full((-(-len(points) // block), len(centres)), np.inf if farthest else 0.0)
-        boxes, squares = self.boxes(points, block).T[..., None], 0.0
+            return np.full((runs_needed(len(points), block), len(centres)), np.inf if farthest else 0.0)
+        boxes = self.boxes(points, block).T[..., None]
+        squares = 0.0
         for (low, high), along in zip(boxes, centres.T):
             gaps = np.abs(along - (low + high) / 2) + (high - low) / (2 if farthest else -2)
             squares += np.maximum(gaps, 0) ** 2

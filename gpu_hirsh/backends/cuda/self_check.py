@@ -32,29 +32,38 @@ _PASSED = "passed"
 
 
 def _bowl(dtype: type) -> DensityTable:
-    """One cell, in which the log density falls off from a trap in the middle."""
+    """Make a table of one cell, in which the log density falls off from a trap in the middle."""
     coefficients: Host = np.zeros((1, ORDER, ORDER, ORDER), dtype)
     coefficients[0, [2, 0, 0, 1], [0, 2, 0, 1], [0, 0, 2, 1]] = -30, -20, -10, 1
-    box, trap = np.array([[0, 0, 0, 6.0]]), np.array([[0, 0, 0, 0.5]])
-    root, children = np.array([-6, -6, -6, 12.0]), np.array([[EMPTY] * 7 + [-2]], np.int32)
+    box = np.array([[0, 0, 0, 6.0]])
+    trap = np.array([[0, 0, 0, 0.5]])
+    root = np.array([-6, -6, -6, 12.0])
+    children = np.array([[EMPTY] * 7 + [-2]], np.int32)
     return DensityTable(root, children, box, coefficients, trap, np.zeros(1, np.int32))
 
 
 def _cases(backend: Backend) -> dict[str, Callable[[], Any]]:
-    """Each gives a list of arrays."""
-    random, put, count = np.random.default_rng(0), backend.to_device, 2 * SIDE
+    """Return a small case for each operation, by its name. Each gives a list of arrays."""
+    random = np.random.default_rng(0)
+    put = backend.to_device
+    count = 2 * SIDE
     shells = [[0, [3.0, 0.4], [0.5, 0.7]], [1, [0.8, 1.0]], [2, [0.9, 1.0]]]
     mol = gto.M(atom="He 0 0 0; He 0.3 0.5 0.9", basis={"He": shells}, verbose=0)
-    basis, centres, orbitals = tabulate(mol, 1e-14), mol.atom_coords(), random.normal(size=(mol.nao, 3))
-    places, shares = random.normal(size=(count, 3)), random.dirichlet([1, 1], count).T
+    basis = tabulate(mol, 1e-14)
+    centres = mol.atom_coords()
+    orbitals = random.normal(size=(mol.nao, 3))
+    places = random.normal(size=(count, 3))
+    shares = random.dirichlet([1, 1], count).T
     points, weights, values, volumes = map(put, (places, shares, random.normal(size=(3, count)), random.random(count)))
     atoms = ProAtoms(centres, -np.outer([1.5, 2.5], TABLE_RADII))
     element = mix_element(tuple((degree, (exponent,), (1.0,)) for degree in range(3) for exponent in (0.5, 2.0)))
-    auxiliary, densities = AuxiliaryTable((element,) * 2, centres), np.array([np.outer(c, c) for c in orbitals.T])
+    auxiliary = AuxiliaryTable((element,) * 2, centres)
+    densities = np.array([np.outer(c, c) for c in orbitals.T])
 
     def fit(dtype: type) -> list[Any]:
         products = Products(points, values, values, volumes, np.array([[0, 0], [1, 2]]), np.ones((2, 2), bool), dtype)
-        moments, potential = backend.xp.zeros((auxiliary.size, 2)), backend.xp.zeros(count)
+        moments = backend.xp.zeros((auxiliary.size, 2))
+        potential = backend.xp.zeros(count)
         backend.add_auxiliary_moments(moments, auxiliary, products)
         solution = backend.solve_fit(backend.metric(auxiliary), moments, 1e-2)
         backend.add_fitted_potential(potential, auxiliary, products, solution.astype(dtype, order="C"))
@@ -66,17 +75,20 @@ def _cases(backend: Backend) -> dict[str, Callable[[], Any]]:
         return Sampled(flat.astype(dtype), places, np.ones(places.shape, np.float32))
 
     def on_samples(dtype: type) -> list[Any]:
-        own, first = in_blocks(values, BLOCK, dtype), volumes[:BLOCK]
-        products = Products(points[:BLOCK], own, own, first, np.array([[1, 2]]), np.ones((1, 1), bool), dtype)
-        backend.add_auxiliary_moments(moments := backend.xp.zeros((auxiliary.size, 1)), auxiliary, products)
-        region = Region(own, in_blocks(weights[:1], BLOCK, dtype), np.zeros(1, int), first[None])
+        samples = in_blocks(values, BLOCK, dtype)
+        first = volumes[:BLOCK]
+        products = Products(points[:BLOCK], samples, samples, first, np.array([[1, 2]]), np.ones((1, 1), bool), dtype)
+        moments = backend.xp.zeros((auxiliary.size, 1))
+        backend.add_auxiliary_moments(moments, auxiliary, products)
+        region = Region(samples, in_blocks(weights[:1], BLOCK, dtype), np.zeros(1, int), first[None])
         return [moments, backend.local_overlaps(region, 0.0)]
 
     def in_precision(dtype: type) -> dict[str, Callable[[], Any]]:
         blocks = (in_blocks(rows, SIDE, dtype) for rows in (values, weights))
-        own, relevance = replace(basis, precision=dtype), Relevance(volumes, 1e20)
+        rounded = replace(basis, precision=dtype)
+        relevance = Relevance(volumes, 1e20)
         return {
-            "density": lambda: [backend.density_fields(own, orbitals, points, True, relevance)],
+            "density": lambda: [backend.density_fields(rounded, orbitals, points, True, relevance)],
             "screened double sum": lambda: backend.sparse_pair_sums(
                 SparsePairPoints(points.reshape(2, SIDE, 3), next(blocks), next(blocks), 0.0)
             ),
@@ -104,8 +116,10 @@ def _cases(backend: Backend) -> dict[str, Callable[[], Any]]:
     }
 
 
-def _error(found: list[Host], expected: list[Host]) -> float:
-    return float(np.max([np.abs(ours - theirs).max() / np.abs(theirs).max() for ours, theirs in zip(found, expected)]))
+def _error(computed: list[Host], expected: list[Host]) -> float:
+    return float(
+        np.max([np.abs(ours - theirs).max() / np.abs(theirs).max() for ours, theirs in zip(computed, expected)])
+    )
 
 
 def _faults(backend: CudaBackend) -> list[str]:
@@ -138,10 +152,11 @@ def _setup(backend: CudaBackend) -> str:
 
 
 def require_sound(backend: CudaBackend, *, again: bool = False) -> CudaBackend:
-    """The verdict is remembered, unless `again` asks for a new one."""
+    """Return the back end if it agrees with the host. The verdict is remembered, unless `again` asks for a new one."""
     setup = _setup(backend)
     digest = hashlib.sha256("".join([setup, *map(kernel_source, kernel_names())]).encode()).hexdigest()[:24]
-    file, verdict = cache_directory() / f"gpu-check-{digest}", ""
+    file = cache_directory() / f"gpu-check-{digest}"
+    verdict = ""
     with suppress(OSError):
         verdict = "" if again else file.read_text("ascii", "replace")
     if verdict != _PASSED and " differs by " not in verdict:

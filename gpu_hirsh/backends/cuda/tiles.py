@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...support.arrays import Array, Host, slices
+from ...support.arrays import Array, Host, runs_needed, slices
 from ...support.progress import progress
 from ..base import BLOCK, WeightedPoints
 from ..operands.basis_table import BasisTable, Relevance
@@ -16,11 +16,13 @@ THREADS = 128
 MOST_TILE_POINTS = 2**16  # enough to fill a device, and still compact enough to screen
 _ROW_BLOCKS = 256
 _COPIES = 16  # of the constants in single precision
-_STEP, _STEPS = 0.25, 128  # bohr, in the table of sizes
+# The distances in the table of sizes: their step in bohr, and their number.
+_STEP = 0.25
+_STEPS = 128
 
 
 def blocks_for(count: int) -> int:
-    return -(-count // THREADS)
+    return runs_needed(count, THREADS)
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,11 @@ class _Basis:
     """A basis on the device, and the host's table of its shells' sizes by distance."""
 
     def __init__(self, backend: Gpu, basis: BasisTable, dtype: type) -> None:
-        self.table, put = basis, backend.to_device
+        self.table = basis
+        put = backend.to_device
         self.centres, atoms = np.unique(basis.centres, axis=0, return_inverse=True)
-        self.atoms, self.reaches = atoms.ravel(), np.sqrt(basis.primitives[basis.shells[:, 1], 2])
+        self.atoms = atoms.ravel()
+        self.reaches = np.sqrt(basis.primitives[basis.shells[:, 1], 2])
         self.on_device = {name: put(getattr(basis, name)) for name in ("shells", "centres", "first_term", "powers")}
         dither = 1 + np.linspace(-1, 1, _COPIES + 1 if dtype == np.float32 else 3)[1:-1, None] * np.finfo(dtype).eps
         self.on_device["primitives"] = put((basis.primitives.clip(None, 1e30) * dither[..., None]).astype(dtype))
@@ -50,7 +54,7 @@ class _Basis:
         self.sizes = np.add.reduceat(sizes, basis.shells[:, 1]).clip(1e-18).astype(np.float32)
 
     def that_matter(self, distances: Host, totals: Host | None, peaks: Host) -> tuple[Host, Host]:
-        """Shells and orbitals, by the rules of kernels/cpu/common/selection.h, with bounds in place of samples.
+        """Return the shells and orbitals that matter, by the rules of selection.h with bounds in place of samples.
 
         distances: [block, centre]. totals: each block's relevance. peaks: the largest coefficients, [shell, orbital].
         """
@@ -59,18 +63,27 @@ class _Basis:
             return shells, np.arange(peaks.shape[1])
         steps = np.minimum(distances / _STEP, _STEPS - 1).astype(int)
         sizes = self.sizes.take(steps[:, self.atoms[shells]] + _STEPS * shells) * np.sqrt(totals[:, None], dtype="f")
-        amplitudes = sizes @ (own := peaks[shells])
+        near_peaks = peaks[shells]
+        amplitudes = sizes @ near_peaks
         largest = (sizes * np.maximum(amplitudes.max(axis=1, keepdims=True), 1)).max(axis=0)
-        return shells[largest * own.max(axis=1) > 1], np.flatnonzero(amplitudes.max(axis=0) > 0.1)
+        return shells[largest * near_peaks.max(axis=1) > 1], np.flatnonzero(amplitudes.max(axis=0) > 0.1)
 
 
 def tiles(
-    backend: Gpu, basis: BasisTable, orbitals: Host, points: Array, components: int, memory: float,
-    relevance: Relevance | None = None, extra_rows: int = 0,
-) -> Iterator[Tile]:  # fmt: skip
-    """Tiles that no shell reaches are left out. extra_rows: what the caller holds for each point."""
-    xp, put, dtype = backend.xp, backend.to_device, basis.precision if relevance else np.float64
-    own = backend.once(f"basis {dtype}", basis, lambda: _Basis(backend, basis, dtype))
+    backend: Gpu,
+    basis: BasisTable,
+    orbitals: Host,
+    points: Array,
+    components: int,
+    memory: float,
+    relevance: Relevance | None = None,
+    extra_rows: int = 0,
+) -> Iterator[Tile]:
+    """Yield the tiles of points that some shell reaches. extra_rows: what the caller holds for each point."""
+    xp = backend.xp
+    put = backend.to_device
+    dtype = basis.precision if relevance else np.float64
+    laid_out = backend.once(f"basis {dtype}", basis, lambda: _Basis(backend, basis, dtype))
 
     def with_peaks() -> tuple[Array, Host]:
         peaks = np.maximum.reduceat(np.abs(orbitals), basis.shells[:, 3]).clip(1e-12).astype(np.float32)
@@ -78,18 +91,23 @@ def tiles(
 
     coefficients, peaks = backend.once(f"orbitals {dtype}", orbitals, with_peaks)
     per_point = 2 * coefficients.itemsize * components * sum(orbitals.shape) + 8 * extra_rows
-    size = int(np.clip(memory / per_point // BLOCK * BLOCK, BLOCK, MOST_TILE_POINTS // (1 + (components > 1))))
+    size = int(np.clip(memory / per_point // BLOCK * BLOCK, BLOCK, MOST_TILE_POINTS // min(components, 2)))
     for part in progress("grid", list(slices(len(points), size))):
         totals = backend.runs.sums(relevance.volumes[part], BLOCK) * relevance.scale if relevance else None
-        shells, chosen = own.that_matter(backend.runs.distances(points[part], BLOCK, own.centres), totals, peaks)
+        shells, chosen = laid_out.that_matter(
+            backend.runs.distances(points[part], BLOCK, laid_out.centres), totals, peaks
+        )
         if not len(shells) or not len(chosen):
             continue
         first, counts = basis.shells[shells, 3:].T
         rows = np.cumsum(counts) - counts
         functions = np.repeat(first - rows, counts) + np.arange(counts.sum())
         chi = xp.empty((components, len(functions), part.stop - part.start), dtype)
-        grid, active = (blocks_for(chi.shape[2]), len(shells)), put(np.c_[shells, rows].astype(np.int32))
-        backend.kernels["basis_values"](grid, THREADS, points=points[part], active=active, values=chi, **own.on_device)
+        grid = (blocks_for(chi.shape[2]), len(shells))
+        active = put(np.c_[shells, rows].astype(np.int32))
+        backend.kernels["basis_values"](
+            grid, THREADS, points=points[part], active=active, values=chi, **laid_out.on_device
+        )
         backend.flops += 2.0 * chi.size * len(chosen)
         needed = coefficients if len(chosen) == len(coefficients) else xp.take(coefficients, put(chosen), axis=0)
         yield Tile(part, functions, chosen, chi, xp.take(needed, put(functions), axis=1) @ chi)
@@ -98,27 +116,38 @@ def tiles(
 def local_orbitals(
     backend: Gpu, basis: BasisTable, orbitals: Host, points: Array, relevance: Relevance | None, memory: float
 ) -> tuple[Host, Array]:
-    found = [
+    by_tile = [
         (t.points, t.orbitals, t.phi[0]) for t in tiles(backend, basis, orbitals, points, 1, memory / 2, relevance)
     ]
-    if len(found) == 1 and found[0][2].shape[1] == len(points):
-        return found[0][1:]
-    chosen = np.unique(np.concatenate([np.zeros(0, int), *(own for _, own, _ in found)]))
+    if len(by_tile) == 1 and by_tile[0][2].shape[1] == len(points):
+        return by_tile[0][1:]
+    chosen = np.unique(np.concatenate([np.zeros(0, int), *(present for _, present, _ in by_tile)]))
     values = backend.xp.zeros((len(chosen), len(points)), basis.precision if relevance else float)
-    for part, own, phi in found:
-        values[slice(None) if len(own) == len(chosen) else backend.to_device(np.searchsorted(chosen, own)), part] = phi
+    for part, present, phi in by_tile:
+        values[
+            slice(None) if len(present) == len(chosen) else backend.to_device(np.searchsorted(chosen, present)), part
+        ] = phi
     return chosen, values
 
 
 def local_overlaps(backend: Gpu, region: Region, memory: float) -> Array:
-    orbitals, put, overlaps = region.orbitals, backend.to_device, None
-    count, places = orbitals.rows.shape[1], np.c_[region.weight.rows, region.blocks].astype(np.int32)
+    orbitals = region.orbitals
+    put = backend.to_device
+    overlaps = None
+    count = orbitals.rows.shape[1]
+    places = np.c_[region.weight.rows, region.blocks].astype(np.int32)
     for part in slices(len(places), max(1, int(memory / (32 * count * BLOCK)))):
         out = backend.xp.empty((2, count, part.stop - part.start, BLOCK), orbitals.values.dtype)
         backend.kernels["weighted_samples"](
-            (out.shape[2], min(count, 16)), BLOCK, orbitals=orbitals.values, rows=put(orbitals.rows[part]),
-            weights=region.weight.values, places=put(places[part]), volumes=region.volumes, out=out,
-        )  # fmt: skip
+            (out.shape[2], min(count, 16)),
+            BLOCK,
+            orbitals=orbitals.values,
+            rows=put(orbitals.rows[part]),
+            weights=region.weight.values,
+            places=put(places[part]),
+            volumes=region.volumes,
+            out=out,
+        )
         product = out[0].reshape(count, -1) @ out[1].reshape(count, -1).T
         overlaps = product if overlaps is None else overlaps + product
         backend.flops += out.size * count
@@ -134,7 +163,9 @@ def _add_tile(
     leverage: Host,
     most_rows: int,
 ) -> None:
-    xp, chi, phi = backend.xp, tile.chi[0], tile.phi[0]
+    xp = backend.xp
+    chi = tile.chi[0]
+    phi = tile.phi[0]
     sizes = xp.abs(volumes)
     largest = ((chi * chi) @ sizes * backend.to_device(leverage[tile.functions] ** 2)).max()
     norms = backend.to_host((weights * weights * sizes) @ (phi * phi).T * largest)
@@ -143,7 +174,8 @@ def _add_tile(
     functions = backend.to_device(tile.functions.astype(np.int32))
     for run in slices(len(wanted), most_rows):
         pairs = backend.to_device(wanted[run])
-        rows, strides = xp.empty((len(pairs), len(volumes))), min(len(pairs), _ROW_BLOCKS)
+        rows = xp.empty((len(pairs), len(volumes)))
+        strides = min(len(pairs), _ROW_BLOCKS)
         backend.kernels["weighted_orbitals"](
             (blocks_for(len(volumes)), strides),
             THREADS,
@@ -172,7 +204,10 @@ def atomic_overlaps(
     grid: WeightedPoints,
     memory: float,
 ) -> Host:
-    """A third of the memory each for the sums of a run of atoms, a tile, and its weighted orbitals."""
+    """Return int w_A phi_i chi_p.
+
+    A run of atoms' sums, a tile and its weighted orbitals each get a third of the memory.
+    """
     result = np.empty((grid.natom, orbitals.shape[1], basis.nao))
     for atoms in slices(grid.natom, max(1, int(memory / 3 / result[0].nbytes))):
         overlaps = backend.xp.zeros(result[atoms].shape)

@@ -9,15 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ...support.arrays import Array, Host, slices
+from ...support.arrays import Array, Host, runs_needed, slices
 
 MOST_BUFFER_BYTES = 2**26
 
 
 class Uploader:
     def __init__(self, xp: Any, size: int) -> None:
-        """size: the bytes of one buffer."""
-        self.xp, self.count, self.turn, self.stream = xp, size // 8, 0, xp.cuda.Stream(non_blocking=True)
+        """Pin two buffers of `size` bytes."""
+        self.xp = xp
+        self.count = size // 8
+        self.turn = 0
+        self.stream = xp.cuda.Stream(non_blocking=True)
         self.pinned = [
             np.frombuffer(xp.cuda.PinnedMemoryPointer(xp.cuda.PinnedMemory(size), 0), float, self.count)
             for _ in range(2)
@@ -28,10 +31,13 @@ class Uploader:
         self.moved_on = [xp.cuda.get_current_stream().record() for _ in range(2)]
 
     def _send(self, source: Host, target: Array) -> None:
-        slot, self.turn, working = self.turn, 1 - self.turn, self.xp.cuda.get_current_stream()
+        slot = self.turn
+        self.turn = 1 - self.turn
+        working = self.xp.cuda.get_current_stream()
         if self.arrived[slot] is not None:
             self.arrived[slot].synchronize()
-        pinned, landing = self.pinned[slot][: source.size], self.landing[slot][: source.size]
+        pinned = self.pinned[slot][: source.size]
+        landing = self.landing[slot][: source.size]
         pinned.reshape(source.shape)[...] = source
         self.stream.wait_event(self.moved_on[slot])
         landing.data.copy_from_host_async(pinned.ctypes.data, pinned.nbytes, self.stream)
@@ -42,22 +48,24 @@ class Uploader:
 
     def _fill(self, source: Host, target: Array) -> None:
         if source[0].size > self.count:
-            for row, own in zip(source, target):
-                self._fill(row, own)
+            for row, target_row in zip(source, target):
+                self._fill(row, target_row)
             return
         for rows in slices(len(source), self.count // source[0].size):
             self._send(source[rows], target[rows])
 
     def __call__(self, source: Host) -> Array:
-        """source: doubles, with any strides."""
-        self._fill(source, target := self.xp.empty(source.shape))
+        """Upload an array of doubles, which may have any strides."""
+        target = self.xp.empty(source.shape)
+        self._fill(source, target)
         return target
 
 
 def download_together(xp: Any, arrays: Sequence[Array]) -> list[Host]:
-    """Through pinned memory, with one wait for all."""
-    arrays, stream = [xp.ascontiguousarray(array) for array in arrays], xp.cuda.get_current_stream()
-    starts = np.cumsum([0, *(-(-array.nbytes // 8) * 8 for array in arrays)]).tolist()
+    """Fetch arrays through pinned memory, with one wait for all."""
+    arrays = [xp.ascontiguousarray(array) for array in arrays]
+    stream = xp.cuda.get_current_stream()
+    starts = np.cumsum([0, *(8 * runs_needed(array.nbytes, 8) for array in arrays)]).tolist()
     pinned = np.frombuffer(xp.cuda.alloc_pinned_memory(starts[-1] + 8), np.uint8, starts[-1])
     for array, start in zip(arrays, starts):
         if array.size:

@@ -19,7 +19,9 @@ from ...support import lapack
 from ...support.arrays import Host
 from .basis_table import MOST_ANGULAR_MOMENTUM
 
-FIRST_LOG, LOG_STEP = -18.0, 1 / 96  # interpolation errs as the step's sixth power; here by about 2e-11 in a term
+# The table's radii, in log r. Interpolation errs as the step's sixth power; here by about 2e-11 in a term.
+FIRST_LOG = -18.0
+LOG_STEP = 1 / 96
 RADII = np.exp(FIRST_LOG + LOG_STEP * np.arange(2304))  # out to 400 bohr
 _RIDGE = 1e-11  # on the metric of normalised Gaussians: above the rounding of its integrals, below all that matters
 
@@ -27,7 +29,7 @@ Shell = tuple[int, tuple[float, ...], tuple[float, ...]]  # l, exponents, coeffi
 
 
 def _primitive_potentials(degree: int, exponents: Host, radii: Host, omega: float) -> Host:
-    """R of Gaussians whose R ends as 1 / r^(l + 1), [radius, exponent]. omega > 0 takes the long range only."""
+    """Return R of Gaussians, scaled to end as 1 / r^(l + 1), [radius, exponent]. omega > 0 takes the long range."""
     if omega:
         exponents = 1 / (1 / exponents + 1 / omega**2)
     radii = np.maximum(radii, 1e-30)[:, None]
@@ -35,7 +37,7 @@ def _primitive_potentials(degree: int, exponents: Host, radii: Host, omega: floa
 
 
 def _gather_multipole(moments: Host) -> Host:
-    """An orthogonal matrix whose first column takes the whole moment, and whose column k mixes rows 0 to k only."""
+    """Return an orthogonal matrix whose first column takes the whole moment. Column k mixes rows 0 to k only."""
     sums = np.cumsum(moments**2)
     columns = np.triu(np.outer(moments, moments), 1) - np.diag(np.r_[0, sums[:-1]])
     columns[:, 0] = moments
@@ -55,13 +57,13 @@ class Element:
     has_nucleus: bool  # the first function is then 1 / r, which takes no part in a fit
 
     def radial(self, radii: Host, omega: float = 0.0) -> Host:
-        """[radius, radial]"""
+        """Return the radial potentials R, [radius, radial function]."""
         values = np.zeros((len(radii), len(self.degrees)))
         for degree in np.unique(self.degrees):
-            own = self.degrees == degree
-            used = self.expansion[:, own].any(axis=1)
-            values[:, own] = (
-                _primitive_potentials(degree, self.exponents[used], radii, omega) @ self.expansion[used][:, own]
+            has_degree = self.degrees == degree
+            used = self.expansion[:, has_degree].any(axis=1)
+            values[:, has_degree] = (
+                _primitive_potentials(degree, self.exponents[used], radii, omega) @ self.expansion[used][:, has_degree]
             )
         if self.has_nucleus:
             values[:, 0] = np.sqrt(4 * np.pi) / np.maximum(radii, 1e-30)
@@ -69,74 +71,80 @@ class Element:
 
     @property
     def far(self) -> Host:
-        """R r^(l + 1) at large r, [radial]"""
+        """The limit of R r^(l + 1) at large r, for each radial function."""
         far = np.where(np.arange(len(self.degrees)) < self.multipoles, self.expansion.sum(axis=0), 0)
         return np.r_[np.sqrt(4 * np.pi), far[1:]] if self.has_nucleus else far
 
     def reaches(self, values: Host, negligible: float) -> Host:
-        """Beyond which each tabulated R is its multipole, or zero, to within `negligible`."""
+        """Return the radius beyond which each tabulated R is its multipole, or zero, to within `negligible`."""
         differs = np.abs(values - self.far / RADII[:, None] ** (self.degrees + 1)) > negligible
         return (differs * RADII[:, None]).max(axis=0)
 
 
 def _integrals(shells: Sequence[Sequence[Shell]], centres: Host, rows: int | None = None) -> Host:
-    """(P|Q) over the shells of atoms, in PySCF's order. With `rows`, of so many atoms against the others."""
-    atoms, table = np.zeros((len(centres), gto.ATM_SLOTS), np.int32), []
+    """Return (P|Q) over the shells of atoms, in PySCF's order. With `rows`, of so many atoms against the others."""
+    atoms = np.zeros((len(centres), gto.ATM_SLOTS), np.int32)
+    table = []
     atoms[:, gto.PTR_COORD] = gto.PTR_ENV_START + 3 * np.arange(len(centres))
-    numbers, start = [np.zeros(gto.PTR_ENV_START), np.ravel(centres)], gto.PTR_ENV_START + 3 * len(centres)
-    for atom, own in enumerate(shells):
-        layout, values = _libcint_shells(tuple(own))
+    numbers = [np.zeros(gto.PTR_ENV_START), np.ravel(centres)]
+    start = gto.PTR_ENV_START + 3 * len(centres)
+    for atom, atom_shells in enumerate(shells):
+        layout, values = _libcint_shells(tuple(atom_shells))
         table.append(layout + np.array([atom, 0, 0, 0, 0, start, start, 0]))
         numbers.append(values)
         start += len(values)
-    split, end = sum(map(len, table[:rows])), sum(map(len, table))
+    split = sum(map(len, table[:rows]))
+    end = sum(map(len, table))
     part, symmetric = ((0, end, 0, end), 1) if rows is None else ((0, split, split, end), 0)
     return gto.getints("int2c2e_sph", atoms, np.concatenate(table), np.concatenate(numbers), part, hermi=symmetric)
 
 
 @cache
 def _libcint_shells(shells: tuple[Shell, ...]) -> tuple[Host, Host]:
-    layout, values = [], list[float]()
+    layout = []
+    values = list[float]()
     for degree, exponents, coefficients in shells:
         layout.append((0, degree, len(exponents), 1, 0, len(values), len(values) + len(exponents), 0))
         values += [*exponents, *(coefficients * gto.gto_norm(degree, np.array(exponents)))]
     return np.array(layout), np.array(values)
 
 
+def _primitive_moments(degree: int, exponents: tuple[float, ...], coefficients: tuple[float, ...]) -> Host:
+    """Return what each primitive of a shell adds to its potential's R r^(l + 1) at large r."""
+    prefactor = 2 * np.pi * gamma(degree + 1.5) / (2 * degree + 1)
+    return prefactor * gto.gto_norm(degree, np.array(exponents)) * coefficients / np.power(exponents, degree + 1.5)
+
+
 @cache
 def mix_element(given: tuple[Shell, ...], has_nucleus: bool = False) -> Element:
+    """Mix one element's shells into orthonormal functions, of which only one of each l has a multipole."""
     shells = tuple(sorted(given, key=lambda shell: (shell[0], -min(shell[1]))))
     degrees = np.array([shell[0] for shell in shells])
     first = np.cumsum(2 * degrees + 1) - (2 * degrees + 1)
     metric = _integrals([shells], np.zeros((1, 3)))[np.ix_(first, first)]
     exponents = np.concatenate([shell[1] for shell in shells])
-    moments = scipy.linalg.block_diag(
-        *(
-            (2 * np.pi * gamma(l + 1.5) / (2 * l + 1) * gto.gto_norm(l, np.array(a)) * c / np.power(a, l + 1.5))[
-                :, None
-            ]
-            for l, a, c in shells  # noqa: E741
-        )
-    )
+    moments = scipy.linalg.block_diag(*(_primitive_moments(*shell)[:, None] for shell in shells))
     mixed = np.zeros_like(metric)
     for degree in np.unique(degrees):
-        own = np.flatnonzero(degrees == degree)
-        block = metric[np.ix_(own, own)]
+        members = np.flatnonzero(degrees == degree)
+        block = metric[np.ix_(members, members)]
         orthonormal = np.linalg.inv(np.linalg.cholesky(block + _RIDGE * np.diag(block.diagonal()))).T
-        mixed[np.ix_(own, own)] = orthonormal @ _gather_multipole(moments[:, own].sum(axis=0) @ orthonormal)
+        mixed[np.ix_(members, members)] = orthonormal @ _gather_multipole(moments[:, members].sum(axis=0) @ orthonormal)
     has_multipole = np.r_[True, np.diff(degrees) > 0]
     order = np.lexsort(([min(shell[1]) for shell in shells], ~has_multipole))
-    mixed, own_degrees = mixed[:, order], degrees[order]
+    mixed = mixed[:, order]
+    mixed_degrees = degrees[order]
     if has_nucleus:
-        mixed, own_degrees = np.c_[np.zeros(len(shells)), mixed], np.r_[0, own_degrees]
-    mixing = np.zeros((int((2 * degrees + 1).sum()), int((2 * own_degrees + 1).sum())))
-    columns = np.cumsum(2 * own_degrees + 1) - (2 * own_degrees + 1)
+        mixed = np.c_[np.zeros(len(shells)), mixed]
+        mixed_degrees = np.r_[0, mixed_degrees]
+    mixing = np.zeros((int((2 * degrees + 1).sum()), int((2 * mixed_degrees + 1).sum())))
+    columns = np.cumsum(2 * mixed_degrees + 1) - (2 * mixed_degrees + 1)
     for shell, radial in np.argwhere(mixed):
         places = np.arange(2 * degrees[shell] + 1)
         in_pyscf = np.array([1, 2, 0]) if degrees[shell] == 1 else places  # its p functions run x, y, z
         mixing[first[shell] + in_pyscf, columns[radial] + places] = mixed[shell, radial]
     multipoles = int(has_multipole.sum()) + has_nucleus
-    return Element(shells, own_degrees, exponents, moments @ mixed, mixing, multipoles, has_nucleus)
+    return Element(shells, mixed_degrees, exponents, moments @ mixed, mixing, multipoles, has_nucleus)
 
 
 @cache
@@ -148,7 +156,7 @@ def _multipoles_only(element: Element) -> Element:
 
 @cache
 def _tabulated(element: Element, omega: float, negligible: float) -> tuple[Host, Host]:
-    """R at RADII, padded to four columns; and squared reaches, which never grow after the multipoles."""
+    """Return R at RADII, padded to fours of columns, and the squared reaches, which never grow after the multipoles."""
     values = element.radial(RADII, omega)
     reaches = element.reaches(values, max(negligible, 1e-11))
     reaches[element.multipoles :] = np.maximum.accumulate(reaches[element.multipoles :][::-1])[::-1]
@@ -157,7 +165,7 @@ def _tabulated(element: Element, omega: float, negligible: float) -> tuple[Host,
 
 @cache
 def legendre_steps() -> Host:
-    """[l, m, (a, b)] of  P_lm = a z P_(l-1)m - b P_(l-2)m,  for real, normalised harmonics. At l = m, a is P_mm."""
+    """Return [l, m, (a, b)] of  P_lm = a z P_(l-1)m - b P_(l-2)m  for real, normalised harmonics. a_mm is P_mm."""
     steps = np.zeros((MOST_ANGULAR_MOMENTUM + 1,) * 2 + (2,))
     for m in range(len(steps)):
         steps[m, m, 0] = np.sqrt((2 if m else 1) / (4 * np.pi) * np.prod(1 + 0.5 / np.arange(1, m + 1)))
@@ -197,27 +205,28 @@ class AuxiliaryTable:
         return _runs(self.first[:-1] if self.rows is None else self.rows, np.diff(self.first))
 
     def among(self, centres: Host) -> "AuxiliaryTable":
-        """As `only`, but its moments go to the rows that they have here."""
+        """Return the basis on these centres alone, whose moments still go to the rows that they have here."""
         return replace(self.only(centres), rows=self.first[centres])
 
     def only(self, centres: Host) -> "AuxiliaryTable":
+        """Return the basis on these centres alone."""
         return AuxiliaryTable(
             tuple(self.elements[n] for n in centres), self.centres[centres], self.negligible, self.omega
         )
 
     def multipoles_of(self, is_far: Host) -> tuple["AuxiliaryTable", Host]:
-        """With only the multipoles of the far centres; and which of this table's functions are left."""
+        """Return the basis with only the multipoles of the far centres, and which of these functions are left."""
         elements = tuple(_multipoles_only(each) if far else each for each, far in zip(self.elements, is_far))
         table = replace(self, elements=elements)
         return table, _runs(self.first[:-1], np.diff(table.first))
 
     @cached_property
     def reaches(self) -> Host:
-        """Beyond which each centre's potentials are those of its multipoles."""
+        """The radius beyond which each centre's potentials are those of its multipoles."""
         return np.sqrt([_tabulated(element, self.omega, self.negligible)[1].max() for element in self.elements])
 
     def metric(self, other: "AuxiliaryTable | None" = None) -> Host:
-        """(P|Q) with Q from this basis, or from another on other centres. A nucleus is orthogonal to all."""
+        """Return (P|Q), with Q from this basis or from another on other centres. A nucleus is orthogonal to all."""
         shells = [element.shells for element in (*self.elements, *(other.elements if other else ()))]
         places = np.r_[self.centres, other.centres] if other else self.centres
         raw = self._mixed(_integrals(shells, places, len(self.centres) if other else None))
@@ -225,25 +234,27 @@ class AuxiliaryTable:
         return metric if other else self.with_own_blocks(metric)
 
     def with_own_blocks(self, metric: Host) -> Host:
-        """Those of one centre are unit matrices by construction, ridge included."""
+        """Set the metric's block of each centre to the unit matrix, which it is by construction, ridge included."""
         for start, stop in pairwise(self.first):
             metric[start:stop, start:stop] = np.eye(stop - start)
         return metric
 
     def _mixed(self, rows: Host) -> Host:
-        mixed, start = np.empty((self.size, rows.shape[1])), 0
+        mixed = np.empty((self.size, rows.shape[1]))
+        start = 0
         for first, last, element in zip(self.first, self.first[1:], self.elements):
-            np.matmul(element.mixing.T, rows[start : (start := start + len(element.mixing))], out=mixed[first:last])
+            stop = start + len(element.mixing)
+            np.matmul(element.mixing.T, rows[start:stop], out=mixed[first:last])
+            start = stop
         return mixed
 
     @cached_property
     def flat(self) -> tuple[Host, ...]:
-        """For the kernels: AuxiliaryAtom of each centre; the radial functions' l, squared reach and multipole; R."""
+        """The kernels' arrays: each centre's AuxiliaryAtom; the radial functions' l, squared reach and multipole; R."""
         kinds, numbers = self.kinds
         rows, *radials = _flat(kinds, self.omega, self.negligible)
-        return np.column_stack([self.first[:-1] if self.rows is None else self.rows, rows[numbers]]).astype(
-            np.int32
-        ), *radials
+        first_rows = self.first[:-1] if self.rows is None else self.rows
+        return np.column_stack([first_rows, rows[numbers]]).astype(np.int32), *radials
 
     @cached_property
     def kinds(self) -> tuple[tuple[Element, ...], Host]:
@@ -255,7 +266,8 @@ class AuxiliaryTable:
 @lru_cache(64)
 def _flat(kinds: tuple[Element, ...], omega: float, negligible: float) -> tuple[Host, ...]:
     tables, reaches = zip(*(_tabulated(kind, omega, negligible) for kind in kinds))
-    radials, values = np.cumsum([0, *map(len, reaches)]), np.cumsum([0, *(table.size for table in tables)])
+    radials = np.cumsum([0, *map(len, reaches)])
+    values = np.cumsum([0, *(table.size for table in tables)])
     rows = [
         (radials[n], len(kind.degrees), kind.multipoles, values[n], tables[n].shape[1]) for n, kind in enumerate(kinds)
     ]
@@ -269,7 +281,7 @@ def _flat(kinds: tuple[Element, ...], omega: float, negligible: float) -> tuple[
 
 
 def solve_fit(metric: Host, moments: Host, ridge: float) -> Host:
-    """c = M^-1 b, using up the metric.
+    """Return c = M^-1 b. The metric M is overwritten.
 
     Neighbouring atoms' functions are nearly dependent, and without a ridge would magnify the errors of the moments.
     """

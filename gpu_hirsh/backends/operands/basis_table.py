@@ -16,13 +16,13 @@ MOST_ANGULAR_MOMENTUM = 7
 
 
 def monomials(degree: int) -> list[tuple[int, int, int]]:
-    """Powers of x, y and z, in PySCF's order."""
+    """List the powers of x, y and z that have this degree, in PySCF's order."""
     return [(x, y, degree - x - y) for x in range(degree, -1, -1) for y in range(degree - x, -1, -1)]
 
 
 @cache
 def polynomials(degree: int, cartesian: bool) -> Host:
-    """A shell's functions over its monomials, [monomial, function], in PySCF's normalisation."""
+    """Return a shell's functions over its monomials, [monomial, function], in PySCF's normalisation."""
     return np.eye(len(monomials(degree))) if cartesian and degree > 1 else gto.cart2sph(degree)
 
 
@@ -51,7 +51,7 @@ class Relevance:
 
 
 def _squared_reach(exponents: Host, coefficients: Host, degree: int, negligible: float) -> Host:
-    """Where each primitive and its first two derivatives have fallen to `negligible`."""
+    """Return the squared radius at which each primitive and its first two derivatives have fallen to `negligible`."""
     depth = np.log(np.abs(coefficients) * (1 + 4 * exponents) / max(negligible, 1e-100))
     reach = np.maximum(depth, 1) / exponents
     for _ in range(3):
@@ -60,12 +60,17 @@ def _squared_reach(exponents: Host, coefficients: Host, degree: int, negligible:
 
 
 def tabulate(mol: gto.Mole, negligible: float = 0.0, *, bare: bool = False) -> BasisTable:
-    """With `bare`, the functions are the shells' monomials rather than the molecule's own."""
-    shells, centres, primitives, powers, factors = [], [], [], [], []
+    """Lay out a molecule's basis. With `bare`, the functions are the shells' monomials and not the molecule's own."""
+    shells = []
+    centres = []
+    primitives = []
+    powers = []
+    factors = []
     term_counts: list[int] = []
     primitive_count = 0
     for shell in range(mol.nbas):
-        degree, exponents = int(mol.bas_angular(shell)), mol.bas_exp(shell)
+        degree = int(mol.bas_angular(shell))
+        exponents = mol.bas_exp(shell)
         shape = np.eye(len(monomials(degree))) if bare else polynomials(degree, bool(mol.cart))
         function, monomial = np.nonzero(shape.T)
         for column in mol._libcint_ctr_coeff(shell).T:
@@ -90,7 +95,7 @@ def tabulate(mol: gto.Mole, negligible: float = 0.0, *, bare: bool = False) -> B
 
 
 def over_monomials(basis: BasisTable, coefficients: Host) -> Host:
-    """Orbitals [function, orbital] rewritten over the functions of the `bare` table."""
+    """Rewrite orbitals [function, orbital] over the functions of the `bare` table."""
     cartesian = bool(basis.mol.cart)
     return np.concatenate(
         [

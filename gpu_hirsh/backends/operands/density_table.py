@@ -21,24 +21,27 @@ class DensityTable:
     nearest_trap: Host  # [cell], int32
 
     def cells(self, points: Host) -> Host:
-        """Each point's cell, or -1."""
-        offsets, half = points - self.root[:3], self.root[3]
+        """Return each point's cell, or -1."""
+        offsets = points - self.root[:3]
+        half = self.root[3]
         nodes = np.where((np.abs(offsets) < half).all(axis=1), 0, EMPTY)
         while len(going := np.flatnonzero(nodes >= 0)):
-            high, half = offsets[going] >= 0, half / 2
+            high = offsets[going] >= 0
+            half = half / 2
             nodes[going] = self.children[nodes[going], high @ [4, 2, 1]]
             offsets[going] -= np.where(high, half, -half)
         return -2 - nodes
 
     def evaluate(self, points: Host) -> Host:
-        """[point, (log density, its gradient)]"""
-        cells, out = self.cells(points), np.tile([NO_DENSITY, 0, 0, 0], (len(points), 1))
+        """Return the log density and its gradient, [point, 4]."""
+        cells = self.cells(points)
+        out = np.tile([NO_DENSITY, 0, 0, 0], (len(points), 1))
         known = np.flatnonzero(cells >= 0)
-        for own in (known[part] for part in slices(len(known), 2048)):
-            boxes = self.boxes[cells[own]]
-            powers = ((points[own] - boxes[:, :3]) / boxes[:, 3:]).T[:, :, None] ** np.arange(ORDER)
+        for run in (known[part] for part in slices(len(known), 2048)):
+            boxes = self.boxes[cells[run]]
+            powers = ((points[run] - boxes[:, :3]) / boxes[:, 3:]).T[:, :, None] ** np.arange(ORDER)
             slopes = np.roll(powers, 1, axis=2) * np.arange(ORDER) / boxes[:, 3:]
             x, y, z = np.stack([powers, slopes], axis=2)
-            planes = (x @ self.coefficients[cells[own]].reshape(-1, ORDER, ORDER**2)).reshape(-1, 2, ORDER, ORDER)
-            out[own] = (y[:, None] @ planes @ z[:, None].swapaxes(2, 3)).reshape(-1, 8)[:, [0, 4, 2, 1]]
+            planes = (x @ self.coefficients[cells[run]].reshape(-1, ORDER, ORDER**2)).reshape(-1, 2, ORDER, ORDER)
+            out[run] = (y[:, None] @ planes @ z[:, None].swapaxes(2, 3)).reshape(-1, 8)[:, [0, 4, 2, 1]]
         return out

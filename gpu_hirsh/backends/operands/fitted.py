@@ -17,9 +17,9 @@ DENSE_CLUSTER = 24  # orbitals: with fewer, the products would be too small for 
 
 @dataclass(frozen=True)
 class Side:
-    """Y_Aij for i in `own` and j in `other`, over the atoms that matter."""
+    """One factor Y_Aij, for i in `cluster` and j in `other`, over the atoms that matter."""
 
-    own: slice
+    cluster: slice
     other: slice
     atoms: Host
     needed: Host  # [atom, j, function]
@@ -27,7 +27,10 @@ class Side:
 
 @dataclass(frozen=True)
 class Crossing:
-    """In sum Y_Aij Y_Bji, a term X_Aip H_jp of one factor matters if its product with the other exceeds the cut."""
+    """The operands of sum Y_Aij Y_Bji.
+
+    A term X_Aip H_jp of one factor matters if, times the other, it exceeds the cut.
+    """
 
     parts: Host  # X, [atom, orbital, function]
     half_squares: Host  # estimates of sum_P H^2, [orbital, function]
@@ -35,15 +38,15 @@ class Crossing:
     cut: float
 
     def cluster_pairs(self, size: int) -> Iterator[tuple[Side, Side]]:
-        """Both factors for each pair of clusters of `size` orbitals that matters, in one order only."""
+        """Yield both factors for each pair of clusters of `size` orbitals that matters, in one order only."""
         largest = self.squares.max(axis=0)
 
-        def side(own: slice, other: slice) -> Side:
-            partner = largest[other, own]
-            near = np.flatnonzero((self.squares[:, own, other] * partner.T).sum(axis=1).max(axis=1) > self.cut**2)
-            needed = partner @ self.parts[near, own] ** 2 * self.half_squares[other] > self.cut**2
+        def side(cluster: slice, other: slice) -> Side:
+            partner = largest[other, cluster]
+            near = np.flatnonzero((self.squares[:, cluster, other] * partner.T).sum(axis=1).max(axis=1) > self.cut**2)
+            needed = partner @ self.parts[near, cluster] ** 2 * self.half_squares[other] > self.cut**2
             kept = needed.any(axis=(1, 2))
-            return Side(own, other, near[kept], needed[kept])
+            return Side(cluster, other, near[kept], needed[kept])
 
         clusters = list(slices(len(largest), size))
         for index, rows in enumerate(clusters):
@@ -82,19 +85,21 @@ class OrbitalPairs:
 
 
 class HalfTransform:
-    """sum_q B^P_pq C_qi"""
+    """Makes H = sum_q B^P_pq C_qi."""
 
     def __init__(self, backend: Device, orbitals: Host, held: Host | None) -> None:
-        self.backend, self.orbitals = backend, backend.to_device(orbitals)
+        self.backend = backend
+        self.orbitals = backend.to_device(orbitals)
         functions = np.arange(len(orbitals))
-        p, q = np.maximum.outer(functions, functions), np.minimum.outer(functions, functions)
+        p = np.maximum.outer(functions, functions)
+        q = np.minimum.outer(functions, functions)
         packed = (p * (p + 1) // 2 + q).ravel()
         columns = packed if held is None else np.searchsorted(held, packed).clip(0, len(held) - 1)
         self.unpack = backend.to_device(columns)
         self.is_held = 1.0 if held is None else backend.to_device((held[columns] == packed).astype(float))
 
     def __call__(self, factors: Array, out: Array) -> float:
-        """From B[auxiliary, column] into out[orbital, function, auxiliary]. Returns the flops spent."""
+        """Transform B[auxiliary, column] into out[orbital, function, auxiliary], and return the flops spent."""
         nao, nocc = self.orbitals.shape
         square = self.backend.xp.take(self.backend.to_device(factors), self.unpack, axis=1)
         square *= self.is_held
@@ -103,14 +108,15 @@ class HalfTransform:
 
 
 class CrossedExchange:
-    """sum_P tr(Y_A^P Y_B^P) with Y_A = X_A H, before it is symmetrised."""
+    """Makes sum_P tr(Y_A^P Y_B^P) with Y_A = X_A H, not yet symmetrised."""
 
     def __init__(self, backend: Device, crossing: Crossing) -> None:
-        self.backend, self.parts = backend, backend.to_device(crossing.parts)
+        self.backend = backend
+        self.parts = backend.to_device(crossing.parts)
         self.pairs: list[list[Any]] = [
             [
                 (
-                    side.own,
+                    side.cluster,
                     side.other,
                     *map(backend.to_device, (side.atoms, np.flatnonzero(side.needed.any(axis=(0, 1))))),
                 )
@@ -119,39 +125,47 @@ class CrossedExchange:
             for sides in crossing.cluster_pairs(DENSE_CLUSTER)
         ]
 
-    def _factor(self, half: Array, own: slice, other: slice, atoms: Array, functions: Array) -> Array:
-        """Y[j, A, i, P]"""
+    def _factor(self, half: Array, cluster: slice, other: slice, atoms: Array, functions: Array) -> Array:
+        """Return one factor, Y[j, A, i, P]."""
         xp = self.backend.xp
-        left = xp.take(xp.take(self.parts[:, own], atoms, axis=0), functions, axis=2)
+        left = xp.take(xp.take(self.parts[:, cluster], atoms, axis=0), functions, axis=2)
         product = left.reshape(-1, len(functions)) @ xp.take(half[other], functions, axis=1)
         return product.reshape(len(product), len(atoms), -1, half.shape[2])
 
     def __call__(self, half: Array) -> tuple[Array, float]:
-        """From H[orbital, function, P]: [A, B], and the flops spent for each P."""
-        exchange, flops = self.backend.xp.zeros((len(self.parts),) * 2), 0.0
+        """Return the sum [A, B] from H[orbital, function, P], and the flops spent for each P."""
+        exchange = self.backend.xp.zeros((len(self.parts),) * 2)
+        flops = 0.0
         for first, second in self.pairs:
-            same, atoms, other_atoms = first[0] == first[1], first[2], second[2]
+            same = first[0] == first[1]
+            atoms = first[2]
+            other_atoms = second[2]
             one = self._factor(half, *first)
             other = one if same else self._factor(half, *second)
             left = one.transpose(1, 0, 2, 3).reshape(len(atoms), -1)
             block = left @ other.transpose(1, 2, 0, 3).reshape(len(other_atoms), -1).T
             exchange[atoms[:, None], other_atoms] += (1 if same else 2) * block
-            products = one.size * (len(first[3]) + len(other_atoms)) + (not same) * other.size * len(second[3])
+            products = one.size * (len(first[3]) + len(other_atoms))
+            if not same:
+                products += other.size * len(second[3])
             flops += 2 * products / half.shape[2]
         return exchange, flops
 
 
 class MixedExchange:
-    """sum (pq|ij) X_Aip X_Bjq over the given p >= q, halved where p = q, and over both orders of i and j."""
+    """Makes sum (pq|ij) X_Aip X_Bjq over the given p >= q, halved where p = q, and over both orders of i and j."""
 
     def __init__(self, backend: Device, pairs: OrbitalPairs, memory: float) -> None:
-        self.backend, self.pairs, self.most = backend, pairs, max(1, int(memory / 32))  # numbers in a temporary
+        self.backend = backend
+        self.pairs = pairs
+        self.most = max(1, int(memory / 32))  # numbers in a temporary
         self.factors = backend.to_device(pairs.factors)
         self.parts = backend.to_device(pairs.parts.transpose(2, 1, 0))
 
     def _integrals(self, functions: FunctionPairs, chosen: Host) -> Array:
-        """(pq|ij), [function pair, chosen pair and a column of zeros]"""
-        xp, put = self.backend.xp, self.backend.to_device
+        """Return (pq|ij), as [function pair, chosen pair], with a further column of zeros."""
+        xp = self.backend.xp
+        put = self.backend.to_device
         factors = xp.take(put(functions.factors), put(functions.columns), axis=1)
         factors *= put(np.where(functions.p == functions.q, 0.5, 1))
         mixed = xp.zeros((factors.shape[1], len(chosen) + 1))
@@ -160,8 +174,10 @@ class MixedExchange:
         return mixed
 
     def __call__(self, functions: FunctionPairs) -> tuple[Array, float]:
-        """[A, B], and the flops spent."""
-        xp, put, natom = self.backend.xp, self.backend.to_device, len(self.pairs.parts)
+        """Return the sum [A, B], and the flops spent."""
+        xp = self.backend.xp
+        put = self.backend.to_device
+        natom = len(self.pairs.parts)
         chosen = self.pairs.needed_by(functions)
         if not len(chosen):
             return xp.zeros((natom, natom)), 0.0
@@ -169,8 +185,11 @@ class MixedExchange:
         i, j = local.reshape(2, -1)
         position = np.full((len(active), len(active)), len(chosen))
         position[i, j] = position[j, i] = np.arange(len(chosen))
-        mixed, unpack = self._integrals(functions, chosen), put(position.ravel())
-        p, q, orbitals = put(functions.p[:, None]), put(functions.q[:, None]), put(active)
+        mixed = self._integrals(functions, chosen)
+        unpack = put(position.ravel())
+        p = put(functions.p[:, None])
+        q = put(functions.q[:, None])
+        orbitals = put(active)
         exchange = xp.zeros((natom, natom))
         for run in slices(len(mixed), max(1, self.most // (len(active) * (len(active) + natom)))):
             squares = xp.take(mixed[run], unpack, axis=1).reshape(-1, *position.shape)

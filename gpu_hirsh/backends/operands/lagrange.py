@@ -11,7 +11,7 @@ from ...support.arrays import Host
 
 @cache
 def chebyshev_nodes(order: int) -> tuple[Host, Host]:
-    """On [-1, 1]; and their Lagrange polynomials over the powers, [node, power]."""
+    """Return Chebyshev's nodes on [-1, 1], and their Lagrange polynomials over the powers, [node, power]."""
     nodes = chebyshev.chebpts1(order)
     return nodes, np.linalg.inv(np.vander(nodes, increasing=True)).T
 
@@ -24,16 +24,14 @@ class Lattice:
 
     @property
     def nodes(self) -> Host:
-        """[node, 3]"""
+        """The places of all nodes, [node, 3]."""
         along = chebyshev_nodes(self.order)[0]
         return self.middle + self.half * np.stack(np.meshgrid(along, along, along, indexing="ij"), -1).reshape(-1, 3)
 
     def shares(self, points: Host, dtype: type) -> Host:
-        """Each node's polynomial, [node, point]"""
-        scaled, powers = (
-            np.ascontiguousarray(((points - self.middle) / self.half).T),
-            np.ones((3, self.order, len(points))),
-        )
+        """Return the value of each node's polynomial, [node, point]."""
+        scaled = np.ascontiguousarray(((points - self.middle) / self.half).T)
+        powers = np.ones((3, self.order, len(points)))
         for power in range(1, self.order):
             powers[:, power] = powers[:, power - 1] * scaled
         x, y, z = np.asarray(chebyshev_nodes(self.order)[1] @ powers, dtype)

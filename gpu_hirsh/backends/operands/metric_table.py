@@ -16,14 +16,14 @@ _DEGREES = range(MOST_ANGULAR_MOMENTUM + 1)
 
 @cache
 def boys_table() -> Host:
-    """F_n(x) on the nodes that the kernels read."""
+    """Return the Boys functions F_n(x) on the nodes that the kernels read."""
     order = np.arange(32)
     return hyp1f1(order + 0.5, order + 1.5, -np.arange(321)[:, None] / 8) / (2 * order + 1)
 
 
 @cache
 def harmonic_derivatives() -> Host:
-    """For each l and j, [derivative, m, monomial of degree l - j]"""
+    """Tabulate the solid harmonics' derivatives: for each l and j, [derivative, m, monomial of degree l - j]."""
     blocks = []
     for degree in _DEGREES:
         harmonics = dict(zip(monomials(degree), gto.cart2sph(degree)[:, [1, 2, 0] if degree == 1 else slice(None)]))
@@ -36,15 +36,17 @@ def harmonic_derivatives() -> Host:
 
 @cache
 def derivative_places() -> Host:
-    """In that table, [derivative of a harmonic, (first term, degree)]"""
+    """Return where each derivative of a harmonic lies in `harmonic_derivatives`: its first term, and its degree."""
     left = [n - j for n in _DEGREES for j in range(n + 1) for _ in range(len(monomials(j)) * (2 * n + 1))]
     return np.c_[np.cumsum([0, *(len(monomials(degree)) for degree in left)])[:-1], left].astype(np.int32)
 
 
 @lru_cache(64)
 def by_degree(kinds: tuple[Element, ...]) -> tuple[Host, Host, Host]:
-    """A Part for each kind and l; and the numbers and the places that those point to."""
-    parts, numbers, places = [], list[float](), list[int]()
+    """Return a Part for each kind and l, and the numbers and the places that those point to."""
+    parts = []
+    numbers = list[float]()
+    places = list[int]()
     for kind in kinds:
         of_primitives = np.concatenate([[shell[0]] * len(shell[1]) for shell in kind.shells])
         first = np.cumsum(2 * kind.degrees + 1) - (2 * kind.degrees + 1)

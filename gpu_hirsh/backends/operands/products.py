@@ -22,13 +22,15 @@ class Products:
     dtype: type  # in which it may be multiplied; sums over blocks are always in double precision
 
     def values(self, xp: Any, part: slice, chosen: Host | slice = slice(None)) -> Array:
-        """[product, point], on whole blocks."""
+        """Return the products on a run of whole blocks, [product, point]."""
         if isinstance(self.left, Sampled):
             size = self.left.values.shape[1]
             left, right = (
-                self.left.dense(xp, slice(part.start // size, part.stop // size), own) for own in self.pairs[chosen].T
+                self.left.dense(xp, slice(part.start // size, part.stop // size), factors)
+                for factors in self.pairs[chosen].T
             )
         else:
             first, second = xp.asarray(np.ascontiguousarray(self.pairs[chosen].T))
-            left, right = xp.take(self.left[:, part], first, axis=0), xp.take(self.right[:, part], second, axis=0)
+            left = xp.take(self.left[:, part], first, axis=0)
+            right = xp.take(self.right[:, part], second, axis=0)
         return left * right * self.factor[part]

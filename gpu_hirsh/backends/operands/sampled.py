@@ -15,16 +15,17 @@ class Sampled:
     sizes: Host  # [block, function], float32: a norm or a peak, and zero likewise
 
     def only(self, blocks: Host, functions: Host) -> "Sampled":
-        """It shares the values."""
+        """Return a view of some functions on some blocks, which shares these values."""
         places = blocks[:, None] * self.rows.shape[1] + functions
         return replace(self, rows=self.rows.take(places), sizes=self.sizes.take(places))
 
     def dense(self, xp: Any, blocks: slice, functions: Host | slice = slice(None)) -> Array:
-        """[function, point], in double precision"""
+        """Return the values as [function, point], in double precision."""
         rows = np.ascontiguousarray(self.rows[blocks, functions].T)
         return xp.take(self.values, xp.asarray(rows), axis=0).reshape(len(rows), -1).astype(float, copy=False)
 
     def present(self, blocks: slice) -> Host:
+        """Return the functions that any of these blocks holds."""
         return np.flatnonzero(self.rows[blocks].any(axis=0))
 
 
@@ -38,5 +39,5 @@ class Region:
     volumes: Array  # [block of the grid, point]
 
     def weighted(self, xp: Any) -> Array:
-        """The weight times the volumes, [block, point]"""
+        """Return the weight times the volumes, [block, point]."""
         return self.weight.values[xp.asarray(self.weight.rows[:, 0])] * self.volumes[xp.asarray(self.blocks)]

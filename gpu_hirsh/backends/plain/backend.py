@@ -16,13 +16,13 @@ from ..operands.products import Products
 
 
 def _functions(mol: gto.Mole, points: Host, derivatives: int = 0) -> Host:
-    """[component, point, function]"""
+    """Return the basis functions and their derivatives, [component, point, function]."""
     name = f"GTOval_{'cart' if mol.cart else 'sph'}_deriv{derivatives}"
     return mol.eval_gto(name, points, cutoff=1e-100).reshape(-1, len(points), mol.nao)
 
 
 def _log_pro_atoms(atoms: ProAtoms, radii: Host) -> Host:
-    """Cubic Lagrange interpolation in sqrt(r), [atom, point]."""
+    """Return the log densities [atom, point], by cubic Lagrange interpolation in sqrt(r)."""
     nodes = atoms.tables.shape[1]
     position = np.minimum(np.sqrt(radii) / TABLE_STEP, nodes - 2)
     node = np.clip(position.astype(int), 1, nodes - 3)
@@ -33,14 +33,14 @@ def _log_pro_atoms(atoms: ProAtoms, radii: Host) -> Host:
 
 
 def _harmonics(degree: int, directions: Host) -> Host:
-    """[m, point], with m from -l to l"""
+    """Return the spherical harmonics [m, point], with m from -l to l."""
     x, y, z = directions.T
     values = gto.cart2sph(degree).T @ np.array([x**i * y**j * z**k for i, j, k in monomials(degree)])
     return values[[1, 2, 0]] if degree == 1 else values
 
 
 def auxiliary_potentials(auxiliary: AuxiliaryTable, points: Host) -> Host:
-    """[function, point]"""
+    """Return the potential of each auxiliary function, [function, point]."""
     rows = []
     for element, centre in zip(auxiliary.elements, auxiliary.centres):
         radii = np.linalg.norm(points - centre, axis=1)
@@ -51,7 +51,7 @@ def auxiliary_potentials(auxiliary: AuxiliaryTable, points: Host) -> Host:
 
 
 def _presence(cells: Cells, radii: Host) -> Host:
-    """How far each atom takes part in local cells, [atom, point]."""
+    """Return how far each atom takes part in local cells, [atom, point]."""
     if cells.reach == np.inf:
         return np.ones_like(radii)
     beyond = radii + logsumexp(-CELL_SHARPNESS * radii, axis=0) / CELL_SHARPNESS
@@ -100,13 +100,15 @@ class NumpyBackend(Backend):
         return np.concatenate([logsumexp(values, axis=0) for values in logs])
 
     def cell_weights(self, cells: Cells, points: Host) -> Host:
-        radii, inverse_distances = cdist(cells.centres, points), cells.inverse_distances
-        products, presence = np.empty_like(radii), _presence(cells, radii)
+        radii = cdist(cells.centres, points)
+        inverse_distances = cells.inverse_distances
+        products = np.empty_like(radii)
+        presence = _presence(cells, radii)
         for atom in range(len(radii)):
             mu = (radii[atom] - radii) * inverse_distances[atom, :, None]
             shift = cells.adjustments[atom, :, None]
             mu = (mu - shift) / (1 - mu * shift) if cells.is_topological else mu + shift * (1 - mu * mu)
-            for _ in range(3 + cells.is_topological):
+            for _ in range(4 if cells.is_topological else 3):
                 mu *= 1.5 - 0.5 * mu * mu
             mu[atom] = -1
             products[atom] = presence[atom] * np.maximum(np.prod(1 - presence * (1 + mu) / 2, axis=0), 0)
@@ -135,10 +137,8 @@ class NumpyBackend(Backend):
             out[part] += (potentials * products.values(np, part)).sum(axis=0)
 
     def sparse_pair_sums(self, grid: SparsePairPoints) -> tuple[Host, Host]:
-        points, (orbitals, weights) = (
-            grid.points.reshape(-1, 3),
-            (each.dense(np, slice(None)) for each in (grid.orbitals, grid.weights)),
-        )
+        points = grid.points.reshape(-1, 3)
+        orbitals, weights = (each.dense(np, slice(None)) for each in (grid.orbitals, grid.weights))
         cross, totals = self.pair_sums(PairPoints(points, np.zeros(len(points)), [orbitals], weights))
         return cross[1], totals[1].reshape(len(grid.points), -1)
 
@@ -158,8 +158,10 @@ class NumpyBackend(Backend):
         return result
 
     def pair_sums(self, grid: PairPoints) -> tuple[Host, Host]:
-        count, natom = len(grid.charges), len(grid.weights)
-        cross, totals = np.zeros((2, natom, natom)), np.zeros((2, count))
+        count = len(grid.charges)
+        natom = len(grid.weights)
+        cross = np.zeros((2, natom, natom))
+        totals = np.zeros((2, count))
         tiles = list(slices(count, 512))
         for index, rows in enumerate(progress("double sum", tiles)):
             for columns in tiles[index:]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....support.arrays import Array, Host, slices
+from ....support.arrays import Array, Host, runs_needed, slices
 from ...base import PairPoints
 from ...operands.pair_points import SIDE, SparsePairPoints
 from ..context import Gpu
@@ -14,18 +14,26 @@ _MOST_ROW_BLOCKS = 1024  # several for each multiprocessor of a large card
 
 
 def pair_sums(backend: Gpu, grid: PairPoints, memory: float) -> tuple[Host, Host]:
-    xp, (natom, count) = backend.xp, grid.weights.shape
+    xp = backend.xp
+    natom, count = grid.weights.shape
     weights = xp.ascontiguousarray(grid.weights)
     sources = xp.ascontiguousarray(xp.concatenate([grid.points.T, grid.charges[None]]))
-    cross, totals = xp.zeros((2, natom, natom)), xp.zeros((2, count))
+    cross = xp.zeros((2, natom, natom))
+    totals = xp.zeros((2, count))
     for orbitals in map(xp.ascontiguousarray, grid.orbitals):
         for part in slices(count, int(np.clip(memory / (64 * natom), THREADS, _PAIR_ROWS))):
             rows = xp.zeros((2, natom, part.stop - part.start))
             backend.kernels["pair_sums"](
-                (blocks_for(rows.shape[2]), -(-(count - part.start) // _PAIR_SEGMENT)), THREADS, sources=sources,
-                orbitals=orbitals, weights=weights, rows=rows, columns=totals, first_row=part.start,
+                (blocks_for(rows.shape[2]), runs_needed(count - part.start, _PAIR_SEGMENT)),
+                THREADS,
+                sources=sources,
+                orbitals=orbitals,
+                weights=weights,
+                rows=rows,
+                columns=totals,
+                first_row=part.start,
                 segment=_PAIR_SEGMENT,
-            )  # fmt: skip
+            )
             cross += rows @ weights[:, part].T
             totals[:, part] += rows.sum(axis=1)  # the weights add up to one
         sources[3] = 0  # the Coulomb sum is done with the first spin
@@ -35,8 +43,12 @@ def pair_sums(backend: Gpu, grid: PairPoints, memory: float) -> tuple[Host, Host
 
 
 def sparse_pair_sums(backend: Gpu, grid: SparsePairPoints, memory: float) -> tuple[Host, Array]:
-    xp, put, orbitals, weights = backend.xp, backend.to_device, grid.orbitals, grid.weights
-    (blocks, natom), points = weights.rows.shape, put(grid.points)
+    xp = backend.xp
+    put = backend.to_device
+    orbitals = grid.orbitals
+    weights = grid.weights
+    blocks, natom = weights.rows.shape
+    points = put(grid.points)
     arrays = {
         "orbital_rows": orbitals.rows,
         "norms": orbitals.sizes,
@@ -44,19 +56,26 @@ def sparse_pair_sums(backend: Gpu, grid: SparsePairPoints, memory: float) -> tup
         "peaks": weights.sizes,
     }
     tables = {name: put(array) for name, array in arrays.items()} | {"points": points, "centres": points.mean(axis=1)}
-    cross, totals, length = (
-        xp.zeros((natom, natom)),
-        xp.zeros((blocks, SIDE)),
-        blocks + 2 * orbitals.rows.shape[1] + natom,
-    )
+    cross = xp.zeros((natom, natom))
+    totals = xp.zeros((blocks, SIDE))
+    length = blocks + 2 * orbitals.rows.shape[1] + natom
     for rows in slices(blocks, int(np.clip(memory / (64 * natom * SIDE + 16 * length), 1, _MOST_ROW_BLOCKS))):
-        sums = xp.zeros((2, natom + 1, count := rows.stop - rows.start, SIDE), weights.values.dtype)
+        count = rows.stop - rows.start
+        sums = xp.zeros((2, natom + 1, count, SIDE), weights.values.dtype)
         backend.kernels["sparse_pair_sums"](
-            (count, 1), SIDE, orbitals=orbitals.values, weights=weights.values, potentials=sums, first=rows.start,
-            bounds=tables["norms"][rows] @ tables["norms"].T, lists=xp.empty((count, length), np.int32), cut=grid.cut,
+            (count, 1),
+            SIDE,
+            orbitals=orbitals.values,
+            weights=weights.values,
+            potentials=sums,
+            first=rows.start,
+            bounds=tables["norms"][rows] @ tables["norms"].T,
+            lists=xp.empty((count, length), np.int32),
+            cut=grid.cut,
             **tables,
-        )  # fmt: skip
-        potentials, present = xp.subtract(sums[0], sums[1], dtype=float), weights.present(rows)
+        )
+        potentials = xp.subtract(sums[0], sums[1], dtype=float)
+        present = weights.present(rows)
         cross[put(present)] += weights.dense(xp, rows, present) @ potentials[:natom].reshape(natom, -1).T
         totals[rows] = potentials[natom]
     return backend.to_host(cross + cross.T) / 2, totals

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ....support.arrays import Array, Host
+from ....support.arrays import Array, Host, runs_needed
 from ...base import BLOCK
 from ...operands.auxiliary_table import FIRST_LOG, LOG_STEP, RADII, AuxiliaryTable, legendre_steps
 from ...operands.lagrange import Lattice, chebyshev_nodes
@@ -33,7 +33,10 @@ class _Tile:
 
 class _Fit:
     def __init__(self, backend: Gpu, auxiliary: AuxiliaryTable, products: Products) -> None:
-        self.backend, self.auxiliary, self.products, put = backend, auxiliary, products, backend.to_device
+        self.backend = backend
+        self.auxiliary = auxiliary
+        self.products = products
+        put = backend.to_device
         atoms, degrees, reaches, far, values = auxiliary.flat
 
         def radial_tables() -> dict[str, Array]:
@@ -54,55 +57,86 @@ class _Fit:
             self.factors |= {"left": put(products.left), "right": put(products.right)}
 
     def _next_tile(self, first: int, work: Callable[[_Tile], None], memory: float) -> int:
-        """Returns where it ends."""
-        products, owner = self.products, self.owner
+        """Run `work` on the tile that starts at the point `first`, and return where it ends."""
+        products = self.products
+        owner = self.owner
         rows = self.auxiliary.size * (1 + len(products.pairs) / _RUN) + 2 * len(products.pairs)
         size = int(np.clip(memory / 2 / (np.dtype(products.dtype).itemsize * rows), BLOCK, MOST_TILE_POINTS))
-        part = slice(first, min(first + size // (unit := _RUN if size > _RUN else BLOCK) * unit, len(products.points)))
-        if len(wanted := np.flatnonzero(products.wanted[first // BLOCK : -(-part.stop // BLOCK)].any(axis=0))):
+        unit = _RUN if size > _RUN else BLOCK
+        part = slice(first, min(first + size // unit * unit, len(products.points)))
+        wanted = np.flatnonzero(products.wanted[first // BLOCK : runs_needed(part.stop, BLOCK)].any(axis=0))
+        if len(wanted):
             nearest = self.backend.runs.distances(products.points[part], _RUN, self.auxiliary.centres).min(axis=0)
-            sizes = np.bincount(owner, (alive := self.reach > nearest[owner]) * self.widths)
+            alive = self.reach > nearest[owner]
+            sizes = np.bincount(owner, alive * self.widths)
             active = np.c_[np.arange(len(sizes)), np.cumsum(sizes) - sizes, np.bincount(owner, alive)].astype(np.int32)
-            work(tile := _Tile(part, np.flatnonzero(np.repeat(alive, self.widths)), wanted, active))
+            tile = _Tile(part, np.flatnonzero(np.repeat(alive, self.widths)), wanted, active)
+            work(tile)
             self.backend.flops += 2.0 * len(tile.functions) * len(wanted) * (part.stop - first)
         return part.stop
 
     def on_each_tile(self, work: Callable[[_Tile], None]) -> None:
-        """`work` adds to its result last, so that a tile which runs out of memory can start again."""
+        """Run `work` on each tile. It must add to its result last, so that it can start again if memory runs out."""
         first = 0
         while first < len(self.products.points):
             first = self.backend.on_device(partial(self._next_tile, first, work))
 
     def potentials(self, tile: _Tile, width: int) -> Array:
-        """[run of `width` points, function, point]"""
-        points, backend = self.products.points[tile.points], self.backend
-        potentials = backend.xp.empty((-(-len(points) // width), len(tile.functions), width), self.products.dtype)
+        """Return the auxiliary potentials on a tile, [run of `width` points, function, point]."""
+        points = self.products.points[tile.points]
+        backend = self.backend
+        potentials = backend.xp.empty(
+            (runs_needed(len(points), width), len(tile.functions), width), self.products.dtype
+        )
         backend.kernels["auxiliary_potentials"](
-            (blocks_for(len(potentials) * width), len(tile.active)), THREADS, points=points, potentials=potentials,
-            active=backend.to_device(tile.active), nodes=len(RADII), first_log=FIRST_LOG, log_step=LOG_STEP,
+            (blocks_for(len(potentials) * width), len(tile.active)),
+            THREADS,
+            points=points,
+            potentials=potentials,
+            active=backend.to_device(tile.active),
+            nodes=len(RADII),
+            first_log=FIRST_LOG,
+            log_step=LOG_STEP,
             **self.tables,
-        )  # fmt: skip
+        )
         return potentials
 
     def with_products(self, tile: _Tile, table: Array, out: Array | None = None) -> None:
-        width, pairs = table.size // len(tile.wanted), self.products.pairs[tile.wanted].astype(np.int32)
+        width = table.size // len(tile.wanted)
+        pairs = self.products.pairs[tile.wanted].astype(np.int32)
+        blocks = blocks_for(width), runs_needed(len(pairs), _FEW_PRODUCTS) if out is None else 1
         self.backend.kernels["products"](
-            (blocks_for(width), -(-len(pairs) // _FEW_PRODUCTS) if out is None else 1), THREADS, table=table.ravel(),
-            pairs=self.backend.to_device(pairs), out=out, first=tile.points.start, end=tile.points.stop, width=width,
-            for_moments=out is None, **self.factors,
-        )  # fmt: skip
+            blocks,
+            THREADS,
+            table=table.ravel(),
+            pairs=self.backend.to_device(pairs),
+            out=out,
+            first=tile.points.start,
+            end=tile.points.stop,
+            width=width,
+            for_moments=out is None,
+            **self.factors,
+        )
 
 
 def add_auxiliary_moments(backend: Gpu, moments: Array, auxiliary: AuxiliaryTable, products: Products) -> None:
-    fit, places, put = _Fit(backend, auxiliary, products), auxiliary.places.astype(np.int32), backend.to_device
+    fit = _Fit(backend, auxiliary, products)
+    places = auxiliary.places.astype(np.int32)
+    put = backend.to_device
 
     def add(tile: _Tile) -> None:
-        potentials = fit.potentials(tile, width := min(_RUN, tile.points.stop - tile.points.start))
-        fit.with_products(tile, table := backend.xp.empty((len(potentials), width, len(tile.wanted)), products.dtype))
+        width = min(_RUN, tile.points.stop - tile.points.start)
+        potentials = fit.potentials(tile, width)
+        table = backend.xp.empty((len(potentials), width, len(tile.wanted)), products.dtype)
+        fit.with_products(tile, table)
         backend.kernels["add_moments"](
-            (blocks_for(len(tile.functions) * len(tile.wanted)), 1), THREADS, parts=potentials @ table,
-            functions=put(places[tile.functions]), columns=put(tile.wanted.astype(np.int32)), moments=moments,
-        )  # fmt: skip
+            (blocks_for(len(tile.functions) * len(tile.wanted)), 1),
+            THREADS,
+            parts=potentials @ table,
+            functions=put(places[tile.functions]),
+            columns=put(tile.wanted.astype(np.int32)),
+            moments=moments,
+        )
 
     fit.on_each_tile(add)
 
@@ -113,20 +147,26 @@ def add_fitted_potential(
     fit = _Fit(backend, auxiliary, products)
 
     def add(tile: _Tile) -> None:
-        own = coefficients
+        needed = coefficients
         for axis, chosen in enumerate((tile.functions, tile.wanted)):
-            own = own if len(chosen) == own.shape[axis] else backend.xp.take(own, backend.to_device(chosen), axis=axis)
-        table = own.T @ fit.potentials(tile, tile.points.stop - tile.points.start)[0]
+            if len(chosen) < needed.shape[axis]:
+                needed = backend.xp.take(needed, backend.to_device(chosen), axis=axis)
+        table = needed.T @ fit.potentials(tile, tile.points.stop - tile.points.start)[0]
         fit.with_products(tile, backend.to_device(table), out)
 
     fit.on_each_tile(add)
 
 
 def lagrange_shares(backend: Gpu, lattice: Lattice, points: Array, dtype: type) -> Array:
-    (nodes, polynomials), put = chebyshev_nodes(lattice.order), backend.to_device
+    nodes, polynomials = chebyshev_nodes(lattice.order)
+    put = backend.to_device
     shares = backend.xp.empty((*[lattice.order] * 3, len(points)), dtype)
     backend.kernels["lagrange_shares"](
-        (blocks_for(len(points)), lattice.order), THREADS, points=points, shares=shares,
-        box=put(np.array([lattice.middle, lattice.half])), nodes=put(np.array([nodes, polynomials[:, -1]], dtype)),
-    )  # fmt: skip
+        (blocks_for(len(points)), lattice.order),
+        THREADS,
+        points=points,
+        shares=shares,
+        box=put(np.array([lattice.middle, lattice.half])),
+        nodes=put(np.array([nodes, polynomials[:, -1]], dtype)),
+    )
     return shares.reshape(-1, len(points))
