@@ -41,18 +41,21 @@ def _model(module: Any, mol: gto.Mole, method: str, version: str, three_body: bo
 
 
 def _by_pair(mol: gto.Mole, method: str, version: str, three_body: bool) -> Pairs:
-    """The libraries share each three-body term equally among its three pairs."""
+    """Return a dispersion correction by pair. The libraries share each three-body term equally among its pairs."""
     name = f"dft{version[:2]}"
     module = importlib.import_module(f"pyscf.dispersion.{name}")
-    library, model = getattr(module, f"lib{name}"), _model(module, mol, method, version, three_body)
-    halves, error = np.zeros((2, mol.natm, mol.natm)), getattr(library, f"{name}_new_error")()
+    library = getattr(module, f"lib{name}")
+    model = _model(module, mol, method, version, three_body)
+    halves = np.zeros((2, mol.natm, mol.natm))
+    error = getattr(library, f"{name}_new_error")()
     try:
         outputs = (half.ctypes.data_as(ctypes.c_void_p) for half in halves)
         getattr(library, f"{name}_get_pairwise_dispersion")(error, model._mol, model._disp, model._param, *outputs)
         module.error_check(error)
     finally:
         getattr(library, f"{name}_delete_error")(ctypes.byref(error))
-    return 2 * off_diagonal(halves.sum(axis=0)), f"{version}{'atm' * three_body} for {method}"
+    parameters = f"{version}atm" if three_body else version
+    return 2 * off_diagonal(halves.sum(axis=0)), f"{parameters} for {method}"
 
 
 def _dispersion(mol: gto.Mole, xc: str, correction: str | None, stated: float | None) -> Pairs | None:
@@ -63,20 +66,22 @@ def _dispersion(mol: gto.Mole, xc: str, correction: str | None, stated: float | 
         version = correction or version
     if version is None:
         return None
-    found = _by_pair(mol, method, version.lower(), three_body)
-    if stated is not None and abs(found[0].sum() / 2 - stated) > _SAME_ENERGY:
+    usual = _by_pair(mol, method, version.lower(), three_body)
+    if stated is not None and abs(usual[0].sum() / 2 - stated) > _SAME_ENERGY:
         # Versions of PySCF differ on when the three-body term is on.
         other = _by_pair(mol, method, version.lower(), not three_body)
-        return other if abs(other[0].sum() / 2 - stated) < _SAME_ENERGY else found
-    return found
+        return other if abs(other[0].sum() / 2 - stated) < _SAME_ENERGY else usual
+    return usual
 
 
 def _counterpoise(mol: gto.Mole, xc: str, correction: Any) -> Pairs | None:
-    """It is a sum over pairs, but the library gives only totals."""
+    """Return a gCP correction by pair. The library gives only totals, so each pair is computed alone."""
     if not (named := importlib.import_module("pyscf.scf.gcp")._resolve_gcp(xc, correction)):
         return None
-    model, places = importlib.import_module("pyscf.dispersion.gcp").GCP, mol.atom_coords()
-    pairs, two = np.zeros((mol.natm, mol.natm)), _bare([("H", np.zeros(3)), ("H", np.ones(3))])
+    model = importlib.import_module("pyscf.dispersion.gcp").GCP
+    places = mol.atom_coords()
+    pairs = np.zeros((mol.natm, mol.natm))
+    two = _bare([("H", np.zeros(3)), ("H", np.ones(3))])
     for pair in KDTree(places).query_pairs(_COUNTERPOISE_REACH):
         two._atom = [(mol.atom_symbol(atom), places[atom]) for atom in pair]
         two._env[two._atm[:, gto.PTR_COORD, None] + np.arange(3)] = places[list(pair)]
@@ -85,8 +90,14 @@ def _counterpoise(mol: gto.Mole, xc: str, correction: Any) -> Pairs | None:
 
 
 def with_dispersion(wavefunction: Wavefunction, xc: str, mean_field: Any = None) -> Wavefunction:
-    """xc: as an SCF object names it. mean_field: that object, if there is one."""
-    origin, mol, nuclei = wavefunction.origin, wavefunction.mol, wavefunction.nuclei
+    """Return the wavefunction with its D3, D4 and gCP corrections split by pair.
+
+    xc: as an SCF object names it.
+    mean_field: that object, if there is one.
+    """
+    origin = wavefunction.origin
+    mol = wavefunction.mol
+    nuclei = wavefunction.nuclei
     stated = getattr(mean_field, "scf_summary", {}).get("dispersion")
     makers: dict[Any, Callable[[gto.Mole], Pairs | None]] = {
         DISPERSION: lambda bare: _dispersion(bare, xc, getattr(mean_field, "disp", None) or None, stated),
@@ -95,20 +106,23 @@ def with_dispersion(wavefunction: Wavefunction, xc: str, mean_field: Any = None)
     for term in filter(makers.__contains__, origin.extra_terms):
         bare = nuclei_of(mol, wavefunction.net_charge)
         try:
-            found = makers[term](bare)
+            made = makers[term](bare)
         except ImportError:
             note = "e_dispersion needs the 'dispersion' extra: run pip install '.[dispersion]' in a clone of gpu_hirsh"
             return replace(wavefunction, origin=origin.adding(notes=[note]))
         except (RuntimeError, ValueError, KeyError, NotImplementedError):  # no parameters: it stays in the remainder
             continue
-        if found:
+        if made:
+            by_pair, parameters = made
             pairs = np.zeros((mol.natm, mol.natm)) if origin.dispersion is None else origin.dispersion.copy()
-            pairs[np.ix_(nuclei, nuclei)] += found[0]
-            split = replace(term, is_split=True, parameters=found[1])
+            pairs[np.ix_(nuclei, nuclei)] += by_pair
+            split = replace(term, is_split=True, parameters=parameters)
             terms = tuple(split if each == term else each for each in origin.extra_terms)
             if term == DISPERSION and stated is not None and len(nuclei) < mol.natm:
-                excess = float(stated - found[0].sum() / 2)
-                terms += (replace(GHOST_DISPERSION, energy=excess),) * (abs(excess) > _SAME_ENERGY)
+                excess = float(stated - by_pair.sum() / 2)
+                if abs(excess) > _SAME_ENERGY:
+                    terms += (replace(GHOST_DISPERSION, energy=excess),)
             origin = replace(origin, extra_terms=terms, dispersion=pairs)
-            origin = origin.adding(notes=["e_dispersion includes the gCP correction"] * (term == COUNTERPOISE))
+            if term == COUNTERPOISE:
+                origin = origin.adding(notes=["e_dispersion includes the gCP correction"])
     return replace(wavefunction, origin=origin)

@@ -39,7 +39,8 @@ _STRUCTURE_MARKS = {
 }
 STRUCTURES = ("xyz", *_STRUCTURE_MARKS)
 
-_LONG_FILE, _FIRST_LINES = 2**24, 50_000  # bytes; and how many of its lines then tell the format
+_LONG_FILE = 2**24  # bytes
+_FIRST_LINES = 50_000  # which tell the format of a long file
 
 _FROM_ORCA = "convert its orbitals with 'orca_2mkl NAME -molden', which reads NAME.gbw, and give NAME.molden.input"
 _FROM_TREXIO = "a TREXIO file, which is not read: convert it with 'trexio convert-to -t molden -o NEW.molden FILE'"
@@ -82,7 +83,7 @@ def _is_trexio(path: Path) -> bool:
 
 
 def file_format(path: Path) -> str:
-    """What is recognised as nothing else is taken for xyz."""
+    """Name a file's format. What is recognised as nothing else is taken for xyz."""
     name = path.name.lower()
     if _is_trexio(path):
         raise UnsupportedError(f"{path}: is {_FROM_TREXIO}")

@@ -67,17 +67,19 @@ def _from_spelling(stated: str) -> tuple[Functional, tuple[ExtraTerm, ...]] | No
                 with suppress(InputError):
                     if (usual := parse_functional(spelling)[0]).definition == functional.definition:
                         functional = usual
-                return functional, (*extra, *[DISPERSION] * (spelling in _WITH_DISPERSION))
+                if spelling in _WITH_DISPERSION:
+                    extra += (DISPERSION,)
+                return functional, extra
     for spelling in sorted(spellings, key=len):
         with suppress(InputError):
-            found = parse_functional(spelling)
-            if not found[0].lacks_correlation:  # or else only a part of the name was understood
-                return found
+            functional, extra = parse_functional(spelling)
+            if not functional.lacks_correlation:  # or else only a part of the name was understood
+                return functional, extra
     return None
 
 
 def method_of_file(asked: str | None, stated: str | None) -> Method:
-    """stated: in capitals, as the file spells it."""
+    """Decide a file's method. asked: what the user names. stated: what the file does, in capitals."""
     if stated and stated.startswith(("GHF", "GKS")):
         raise UnsupportedError("generalised (GHF) wavefunctions are not supported")
     if post_scf(asked):
@@ -93,8 +95,8 @@ def method_of_file(asked: str | None, stated: str | None) -> Method:
         return Method(notes=(note,))
     if _HARTREE_FOCK.fullmatch(stated) or is_correlated(stated) or is_multireference(stated):
         return Method(notes=(f"energy expression: Hartree-Fock (the file's method is {stated})",))
-    if found := _from_spelling(stated):
-        return Method(*found, (f"energy expression: {found[0].name} (the file's method is {stated})",))
+    if parsed := _from_spelling(stated):
+        return Method(*parsed, (f"energy expression: {parsed[0].name} (the file's method is {stated})",))
     lack = (
         f"the file's method is {stated}, which PySCF lacks or spells otherwise, so the parts are Hartree-Fock's: "
         "name the functional, or the nearest to it, with xc= or --method"

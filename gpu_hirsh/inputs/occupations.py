@@ -14,7 +14,8 @@ _BEYOND_RANGE = 0.2  # of an orbital; a relaxed density's occupations overshoot,
 
 
 def _checked(orbitals: Any, numbers: Any) -> tuple[Host, Host]:
-    orbitals, numbers = np.asarray(orbitals), np.asarray(numbers, float)
+    orbitals = np.asarray(orbitals)
+    numbers = np.asarray(numbers, float)
     if np.iscomplexobj(orbitals) and np.abs(orbitals.imag).max() > 1e-10:
         raise UnsupportedError("complex orbitals are not supported")
     if orbitals.ndim != 2 or orbitals.shape[1:] != numbers.shape:
@@ -25,9 +26,10 @@ def _checked(orbitals: Any, numbers: Any) -> tuple[Host, Host]:
 
 
 def natural_spins(orbitals: Host, numbers: Host, sign: int) -> list[Spin]:
-    """Natural orbitals of one spin, or with sign 0 of both."""
+    """Make the Spins of natural orbitals: one for positive occupations, one for negative. Sign 0 is both spins."""
     order = np.argsort(-np.abs(numbers), kind="stable")
-    orbitals, fractions = orbitals[:, order], numbers[order] / (1 if sign else 2)
+    orbitals = orbitals[:, order]
+    fractions = numbers[order] / (1 if sign else 2)
     if len(fractions) and not -_BEYOND_RANGE < fractions.min() <= fractions.max() < 1 + _BEYOND_RANGE:
         raise InputError(f"the occupations run from {numbers.min():g} to {numbers.max():g}, which no orbital can hold")
     return [
@@ -37,14 +39,14 @@ def natural_spins(orbitals: Host, numbers: Host, sign: int) -> list[Spin]:
 
 
 def diagonalised(density: Host, overlap: Host) -> tuple[Host, Host]:
-    """The natural orbitals of a density matrix, and their occupations, the fullest first."""
+    """Return the natural orbitals of a density matrix, and their occupations, the fullest first."""
     span = orthonormal_span(overlap)
     numbers, vectors = np.linalg.eigh(span.T @ overlap @ density @ overlap @ span)
     return span @ vectors[:, ::-1], numbers[::-1]
 
 
 def split_spins(coefficients: Any, occupations: Any, energies: Any = None, *, spins_alike: bool = False) -> list[Spin]:
-    """From PySCF's conventions: one set of orbitals with occupations from 0 to 2, or a pair of sets.
+    """Make each spin's orbitals from PySCF's conventions: one set with occupations from 0 to 2, or a pair of sets.
 
     spins_alike: one electron in an orbital of a single set is half of each spin, and not an unpaired one.
     """
@@ -60,7 +62,8 @@ def split_spins(coefficients: Any, occupations: Any, energies: Any = None, *, sp
         return [spin for each, sign in zip(sets, (0,) if paired else (1, -1)) for spin in natural_spins(*each, sign)]
 
     def spin(index: int, least: int, sign: int) -> Spin:
-        filled, stated = wholes[index] >= least, None
+        filled = wholes[index] >= least
+        stated = None
         # Programs do not agree on the orbital energies of a restricted open shell.
         if energies is not None and not (paired and is_open):
             stated = np.asarray(energies if paired else energies[index], float)

@@ -51,8 +51,10 @@ def _read(source: Any, settings: Settings, energies: bool) -> Wavefunction:
         return _for_purpose(read(source, settings), energies)
     text = "" if kind == "checkpoint" else read_text(path)
     try:
-        found = read_checkpoint(path, settings) if kind == "checkpoint" else read_foreign(path, text, kind, settings)
-        return _for_purpose(with_dispersion(found, settings.xc or "hf"), energies)
+        wavefunction = (
+            read_checkpoint(path, settings) if kind == "checkpoint" else read_foreign(path, text, kind, settings)
+        )
+        return _for_purpose(with_dispersion(wavefunction, settings.xc or "hf"), energies)
     except GpuHirshError as error:
         raise type(error)(f"{path}: {error}") from error
 

@@ -9,13 +9,20 @@ BASIS = "def2-svp"
 
 
 def for_structures(options: ScfOptions, settings: Settings, density_fit: bool | None) -> tuple[ScfOptions, Settings]:
-    """The default SCF, with a note on what of it was chosen for the user."""
+    """Complete the options to those of the default SCF, with a note on what was chosen for the user."""
     basis = options.basis or BASIS
     if isinstance(basis, dict) and "default" not in basis:
         basis = {"default": BASIS, **basis}
-    chosen = ["density-fitted"] * (density_fit is None) + ["Hartree-Fock"] * (settings.xc is None)
-    chosen += ["in def2-SVP" + " for the other elements" * bool(options.basis)] * (basis != options.basis)
-    hint = "; --method and --basis choose others" * (not options.basis or settings.xc is None)
-    notes = (f"by default the SCF is {' '.join(chosen)}{hint}",) * bool(chosen)
+    chosen = []
+    if density_fit is None:
+        chosen.append("density-fitted")
+    if settings.xc is None:
+        chosen.append("Hartree-Fock")
+    if basis != options.basis:
+        chosen.append("in def2-SVP for the other elements" if options.basis else "in def2-SVP")
+    note = f"by default the SCF is {' '.join(chosen)}"
+    if not options.basis or settings.xc is None:
+        note += "; --method and --basis choose others"
+    notes = (note,) if chosen else ()
     options = replace(options, basis=basis, density_fit=density_fit is not False)
     return options, replace(settings, preamble=replace(settings.preamble, notes=notes))

@@ -21,21 +21,21 @@ from .options import ScfOptions, settled
 
 
 def _ecps(symbols: set[str], basis: Any, chosen: Any) -> dict[str, Any]:
-    """Unless told otherwise, those that belong to the basis: PySCF would silently leave them out."""
+    """Return each element's ECP: the chosen one, or else its basis's, which PySCF would silently leave out."""
 
     def is_own(symbol: str) -> bool:
-        """An element that a dictionary does not name keeps its basis's."""
+        """Tell whether an element keeps its basis's ECP, as one does that a dictionary does not name."""
         return chosen is None or (
             isinstance(chosen, dict)
             and symbol.lower() not in {str(k).lower() for k in chosen}
             and "default" not in chosen
         )
 
-    found = {
+    by_element = {
         symbol: own_ecp(basis_of(basis, symbol), symbol)[1] if is_own(symbol) else find_ecp(chosen, symbol)
         for symbol in sorted(symbols)
     }
-    return {symbol: data for symbol, data in found.items() if data}
+    return {symbol: data for symbol, data in by_element.items() if data}
 
 
 def check_names(symbols: set[str], options: ScfOptions, settings: Settings) -> None:
@@ -65,7 +65,8 @@ def build_molecule(frame: Frame, options: ScfOptions, settings: Settings) -> gto
         )
     check_basis_names(options.basis, "basis")
     options = settled(frame, options)[0]
-    charge, spin = options.charge or 0, options.spin or 0
+    charge = options.charge or 0
+    spin = options.spin or 0
     symbols = {symbol for symbol, _ in frame.atoms if not elements.is_ghost_atom(symbol)}
     if heavy := [symbol for symbol in symbols if elements.charge(symbol) > HEAVIEST_ELEMENT]:
         raise UnsupportedError(f"{heavy[0]}: only the elements H to Rn are supported")
@@ -85,7 +86,8 @@ def build_molecule(frame: Frame, options: ScfOptions, settings: Settings) -> gto
         )
     if (electrons + spin) // 2 > mol.nao:
         raise InputError(f"the basis has too few functions ({mol.nao}) for {electrons} electrons")
-    mol.charge, mol.spin = charge, spin
+    mol.charge = charge
+    mol.spin = spin
     if correlated := post_scf(settings.xc):
         check_active_space(correlated, mol, options.frozen_core)
     elif options.frozen_core:

@@ -16,7 +16,7 @@ def has_gpu4pyscf() -> bool:
 
 
 def release_integrals(mean_field: Any) -> None:
-    """Fitted ones may fill three quarters of the device."""
+    """Free the device of a gpu4pyscf object's fitted integrals, which may fill three quarters of it."""
     if is_gpu4pyscfs(mean_field):
         if getattr(mean_field, "with_df", None) is not None:
             mean_field.with_df.reset()
@@ -24,16 +24,18 @@ def release_integrals(mean_field: Any) -> None:
 
 
 def solve_on_gpu(mean_field: Any) -> tuple[Any, Host | None, str]:
-    """The converged gpu4pyscf object, or else None and the density that it reached, if any; and a note."""
+    """Return the converged gpu4pyscf object, or else None and any density that it reached; and a note."""
     solved = None
     try:
         solved = with_omega_of(mean_field, mean_field.to_gpu())
         solved.kernel()
         if solved.converged:
             return without_ghost_dispersion(solved), None, "the SCF ran on the GPU, in gpu4pyscf"
-        density, note = on_host(solved.make_rdm1()), _UNSETTLED
+        density = on_host(solved.make_rdm1())
+        note = _UNSETTLED
     except Exception as error:  # what it lacks, and its memory running out, raise all kinds
-        density, note = None, f"the SCF runs on the host, as gpu4pyscf failed ({one_line(error)})"
+        density = None
+        note = f"the SCF runs on the host, as gpu4pyscf failed ({one_line(error)})"
     release_integrals(solved)
     warn_caller(note)
     return None, density, note

@@ -19,10 +19,11 @@ _SOLVENT_NAMES = {
 
 
 def permittivity(solvent: str | float) -> float:
-    """From a solvent's name, or the number itself."""
+    """Return a solvent's relative permittivity, from its name or from the number itself."""
     from pyscf.solvent.smd import solvent_db
 
-    known, text = {name.lower(): values[5] for name, values in solvent_db.items() if name}, str(solvent).strip().lower()
+    known = {name.lower(): values[5] for name, values in solvent_db.items() if name}
+    text = str(solvent).strip().lower()
     text = _SOLVENT_NAMES.get(text, text)
     with suppress(ValueError):
         if 1 <= (value := known.get(text) or float(text)) < 1e9:
@@ -57,7 +58,7 @@ class ScfOptions:
 
 
 def settled(frame: Frame, options: ScfOptions) -> tuple[ScfOptions, Stated]:
-    """The options with what the structure and a basis file state, and what to tell the user of that."""
+    """Return the options completed by what the structure and a basis file state, and what to tell the user of that."""
     state = electronic_state(frame, options.charge, options.spin)
     kinds = {read_basis_file(path).is_cartesian for path in files_in(options.basis)}
     if kinds >= {True, False} and not options.cart:

@@ -27,17 +27,24 @@ _MIXED = 0.25  # of an active orbital, on a fragment that it does not belong to
 
 
 def part_of(mol: gto.Mole, atoms: list[int], charge: int, spin: int, ghosts: bool) -> gto.Mole:
-    """These atoms alone; with `ghosts`, followed by the basis functions of the others."""
-    part, labels = mol.copy(), [mol.atom_symbol(atom) for atom in range(mol.natm)]
+    """Build the molecule of these atoms alone; with `ghosts`, followed by the basis functions of the others."""
+    part = mol.copy()
+    labels = [mol.atom_symbol(atom) for atom in range(mol.natm)]
     others = [atom for atom in range(mol.natm) if ghosts and atom not in atoms]
     names = [labels[a] if a in atoms or not mol.atom_charge(a) else f"ghost-{labels[a]}" for a in (*atoms, *others)]
-    part.atom, part.unit = list(zip(names, mol.atom_coords()[[*atoms, *others]].tolist())), "bohr"
+    part.atom = list(zip(names, mol.atom_coords()[[*atoms, *others]].tolist()))
+    part.unit = "bohr"
     if not isinstance(mol.basis, str):
         # As it was loaded: a default need not have the elements that are named beside it.
         shells = {name: mol._basis.get(name) or mol._basis[mol.atom_pure_symbol(a)] for a, name in enumerate(labels)}
         part.basis = {name: shells[labels[a]] for name, a in zip(names, (*atoms, *others))}
     part.ecp = {name: table for name, table in mol._ecp.items() if not elements.is_ghost_atom(name)}
-    part.charge, part.spin, part.symmetry, part.magmom, part.verbose, part.output = charge, spin, False, [], 0, None
+    part.charge = charge
+    part.spin = spin
+    part.symmetry = False
+    part.magmom = []
+    part.verbose = 0
+    part.output = None
     part._nelectron = None
     return part.build()
 
@@ -58,7 +65,9 @@ def _mean_field(
     restricted = restricted or model.istype("ROHF") or not mol.spin
     if hasattr(model, "xc"):
         made = (dft.RKS if restricted else dft.UKS)(mol)
-        made._numint, made.grids, made.nlcgrids = model._numint, _moved(model.grids, mol), _moved(model.nlcgrids, mol)
+        made._numint = model._numint
+        made.grids = _moved(model.grids, mol)
+        made.nlcgrids = _moved(model.nlcgrids, mol)
     else:
         made = (scf.RHF if restricted else scf.UHF)(mol)
     made.set(**{name: getattr(model, name) for name in _SETTINGS if hasattr(model, name)})
@@ -85,16 +94,20 @@ def _mean_field(
 
 
 def _as_in_the_complex(model: Any, mol: gto.Mole) -> Host:
-    """Each spin's density, from the orbitals in the fragment's basis that the complex fills most."""
+    """Guess each spin's density, from the orbitals in the fragment's basis that the complex fills most."""
     is_real = np.repeat(mol.atom_charges() > 0, np.diff(mol.aoslice_by_atom()[:, 2:]).ravel())  # ghosts bring nothing
     span = np.eye(mol.nao)[:, is_real] @ orthonormal_span(mol.intor("int1e_ovlp")[np.ix_(is_real, is_real)])
-    density, own = np.asarray(on_host(model.make_rdm1())), span.T @ gto.intor_cross("int1e_ovlp", mol, model.mol)
-    fullest = span @ np.linalg.eigh(own @ (density.sum(axis=0) if density.ndim == 3 else density) @ own.T)[1][:, ::-1]
+    density = np.asarray(on_host(model.make_rdm1()))
+    projector = span.T @ gto.intor_cross("int1e_ovlp", mol, model.mol)
+    fullest = (
+        span
+        @ np.linalg.eigh(projector @ (density.sum(axis=0) if density.ndim == 3 else density) @ projector.T)[1][:, ::-1]
+    )
     return np.array([fullest[:, :count] @ fullest[:, :count].T for count in mol.nelec])
 
 
 def _oriented(model: Any, mol: gto.Mole, restricted: bool, solvent: Any, gpu: bool = False) -> Any:
-    """Of a radical's degenerate states, the one that is ready for its bond, as that of F whose hole points at H."""
+    """Solve a fragment. Of a radical's degenerate states take the one that is ready to bond: F's hole points at H."""
     plain = _mean_field(model, mol, restricted, solvent, gpu)
     if gpu or not mol.spin or mol.nelectron == 1 or not getattr(model, "converged", False):
         return plain
@@ -105,7 +118,7 @@ def _oriented(model: Any, mol: gto.Mole, restricted: bool, solvent: Any, gpu: bo
 
 
 def mean_field_of(source: Any) -> Any:
-    """The source itself, or the SCF beneath a correlated one. That is run if it never was."""
+    """Return the source itself, or the SCF beneath a correlated one, which is run if it never was."""
     if not is_correlated_object(source):
         return source
     reference = getattr(source, "_scf", None) or scf.RHF(source.mol)
@@ -124,17 +137,17 @@ def _frozen(model: Any, mol: gto.Mole) -> int | None:
 
 
 def _lying_on(model: Any, atoms: list[int], orbitals: Host) -> Host:
-    """The combinations of these orbitals that belong to the atoms, by Löwdin's populations."""
+    """Return the combinations of these orbitals that belong to the atoms, by Löwdin's populations."""
     functions = np.concatenate([np.arange(*model.mol.aoslice_by_atom()[atom, 2:]) for atom in atoms])
-    own = (matrix_power(model.mol.intor("int1e_ovlp"), 0.5) @ orbitals)[functions]
-    shares, vectors = np.linalg.eigh(own.T @ own)
+    on_atoms = (matrix_power(model.mol.intor("int1e_ovlp"), 0.5) @ orbitals)[functions]
+    shares, vectors = np.linalg.eigh(on_atoms.T @ on_atoms)
     if ((shares > _MIXED) & (shares < 1 - _MIXED)).any():
         raise UnsupportedError(f"the active space does not fall apart into the fragments': {_GIVE_THEM}")
     return orbitals @ vectors[:, shares > 0.5]
 
 
 def _in_solvent(solver: Any, model: Any) -> Any:
-    """If the model's solvent follows its correlated density, so does this one's."""
+    """Put a solver in the model's solvent, if that follows the model's correlated density."""
     if not hasattr(model, "with_solvent"):
         return solver
     attach = getattr(pyscf.solvent, type(model.with_solvent).__name__)
@@ -142,13 +155,15 @@ def _in_solvent(solver: Any, model: Any) -> Any:
 
 
 def _active_space(model: Any, mean_field: Any, atoms: list[int], method: str) -> Any:
-    mol, orbitals = mean_field.mol, np.asarray(on_host(model.mo_coeff))
+    mol = mean_field.mol
+    orbitals = np.asarray(on_host(model.mo_coeff))
     if orbitals.ndim == 3 or getattr(model, "frozen", None):
         raise UnsupportedError(f"an unrestricted or partly frozen active space cannot be shared out: {_GIVE_THEM}")
     core, active = (
         _lying_on(model, atoms, c) for c in np.hsplit(orbitals, [model.ncore, model.ncore + model.ncas])[:2]
     )
-    electrons, size = mol.nelectron - 2 * core.shape[1], active.shape[1]
+    electrons = mol.nelectron - 2 * core.shape[1]
+    size = active.shape[1]
     if not mol.spin <= electrons <= 2 * size - mol.spin:
         raise UnsupportedError(f"a fragment's electrons do not fit its part of the active space: {_GIVE_THEM}")
     if not size or mol.nelectron == 1:
@@ -163,11 +178,13 @@ def _active_space(model: Any, mean_field: Any, atoms: list[int], method: str) ->
 
 
 def solve_like(model: Any, mol: gto.Mole, atoms: list[int]) -> Any:
-    """atoms: those of the model that `mol` holds. An SCF from the GPU is followed there."""
-    gpu, model = is_gpu4pyscfs(model), to_host(model)
+    """Solve `mol` as the model was solved, on the GPU if that was. atoms: those of the model that `mol` holds."""
+    gpu = is_gpu4pyscfs(model)
+    model = to_host(model)
     if not is_correlated_object(model):
         return _oriented(model, mol, False, getattr(model, "with_solvent", None), gpu)
-    method, reference = correlated_method(model), getattr(model, "_scf", None) or scf.RHF(model.mol)
+    method = correlated_method(model)
+    reference = getattr(model, "_scf", None) or scf.RHF(model.mol)
     if method in ("ccd", "cc2"):
         raise UnsupportedError(f"{method.upper()} is not run for the fragments: {_GIVE_THEM}")
     has_amplitudes = method in ("mp2", "ccsd")

@@ -62,7 +62,8 @@ def _among_charges(mean_field: Any, table: Host) -> Any:
 
 def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings, gpu: bool = False) -> tuple[Any, tuple[str, ...]]:
     """With the correlated method on top of it, if one is asked for; and notes on where it ran."""
-    correlated, method = post_scf(settings.xc), plain_method(settings.xc or "hf")
+    correlated = post_scf(settings.xc)
+    method = plain_method(settings.xc or "hf")
     if correlated:
         method = "rohf" if correlated.method == "casscf" else "hf"
     if method == "rhf" and mol.spin:
@@ -84,8 +85,10 @@ def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings, gpu: bool = 
         mean_field = _among_charges(mean_field, np.array(options.point_charges))
     if options.solvent is not None:
         mean_field = mean_field.PCM()
-        mean_field.with_solvent.method, mean_field.with_solvent.eps = "IEF-PCM", permittivity(options.solvent)
-    mean_field.chkfile, mean_field.conv_tol = None, _ENERGY_TOLERANCE
+        mean_field.with_solvent.method = "IEF-PCM"
+        mean_field.with_solvent.eps = permittivity(options.solvent)
+    mean_field.chkfile = None
+    mean_field.conv_tol = _ENERGY_TOLERANCE
     solved, start, note = _on_gpu(mean_field, settings) if gpu else (None, None, "")
     if solved is None:
         failure = "the SCF did not converge; converge it in PySCF and pass the object to decompose"
@@ -93,4 +96,4 @@ def run_scf(mol: gto.Mole, options: ScfOptions, settings: Settings, gpu: bool = 
     if correlated:
         release_integrals(solved)
         solved = run_correlated(correlated, to_host(solved), options.frozen_core)
-    return solved, (note,) * gpu
+    return solved, (note,) if gpu else ()

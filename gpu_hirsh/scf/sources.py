@@ -40,7 +40,8 @@ def _rehearse(mol: gto.Mole, settings: Settings, backend: Backend, energies: boo
 
 def solved(frame: Frame, options: ScfOptions, settings: Settings, energies: bool = True) -> tuple[Any, Settings]:
     """Run the SCF. Returns it with the settings, minus xc and ecp, which the SCF now carries."""
-    mol, (options, state) = build_molecule(frame, options, settings), settled(frame, options)
+    mol = build_molecule(frame, options, settings)
+    options, state = settled(frame, options)
     remaining = replace(settings, xc=None, ecp=None, auxbasis=None if options.density_fit else settings.auxbasis)
     if settings.names is not None:
         names_for(named_frame(settings.names), mol)
@@ -52,7 +53,8 @@ def solved(frame: Frame, options: ScfOptions, settings: Settings, energies: bool
     if not energies or settings.route != "matrix":  # which borrows them
         release_integrals(source)
     before = settings.preamble
-    notes, basis = (*before.notes, *state.notes, *notes), before.basis or spelled(options.basis)
+    notes = (*before.notes, *state.notes, *notes)
+    basis = before.basis or spelled(options.basis)
     return source, replace(remaining, preamble=Preamble(notes, state.warnings, basis, frame.keys))
 
 

@@ -22,7 +22,7 @@ _POWERS = 7  # of r in an ECP's terms, as PySCF lays them out
 
 @dataclass
 class BasisFile:
-    """In PySCF's layouts, by element."""
+    """A file's bases and ECPs by element, in PySCF's layouts."""
 
     shells: dict[str, list[Any]] = field(default_factory=dict)
     ecps: dict[str, list[Any]] = field(default_factory=dict)
@@ -63,7 +63,7 @@ def _channel(degree: int, rows: list[list[float]]) -> list[Any]:
 
 
 def _with_rows(lines: list[Line]) -> Iterator[tuple[int, list[str], list[list[float]]]]:
-    """Each line of words, with the rows of numbers beneath it."""
+    """Yield each line of words with its number, and the rows of numbers beneath it."""
     starts = [index for index, (_, words) in enumerate(lines) if index == 0 or _numbers(words) is None]
     for start, stop in zip(starts, [*starts[1:], len(lines)]):
         yield *lines[start], [_numbers(words) or [] for _, words in lines[start + 1 : stop]]
@@ -71,30 +71,35 @@ def _with_rows(lines: list[Line]) -> Iterator[tuple[int, list[str], list[list[fl
 
 class _Reader:
     def __init__(self) -> None:
-        self.found, self.block = BasisFile(), "basis"
+        self.content = BasisFile()
+        self.block = "basis"
         self.elements: list[str] = []  # those that a Gaussian block is for
         self.channels: list[int] = []  # of a Gaussian ECP, still to come
 
     def nwchem(self, words: list[str], rows: list[list[float]]) -> None:
         if words[0] in ("basis", "ecp", "so", "end"):
-            is_fitting = words[0] == "basis" and bool({'"cd', '"ri-mp2', '"xc'} & set(words)) and self.found.shells
-            self.block = "other" if is_fitting or words[0] == "so" else "ecp" if words[0] == "ecp" else "basis"
+            is_fitting = words[0] == "basis" and bool({'"cd', '"ri-mp2', '"xc'} & set(words)) and self.content.shells
+            if is_fitting or words[0] == "so":
+                self.block = "other"
+            else:
+                self.block = "ecp" if words[0] == "ecp" else "basis"
             if self.block == "basis" and {"cartesian", "spherical"} & set(words):
-                self.found.is_cartesian = "cartesian" in words
+                self.content.is_cartesian = "cartesian" in words
         elif self.block == "other":
             return
         elif "library" in words:
             raise ValueError("a basis from NWChem's library is not read: name it with --basis ELEMENT=NAME")
         elif len(words) == 3 and words[1] == "nelec":
-            self.block, self.found.ecps[_element(words[0])] = "ecp", [int(words[2]), []]
+            self.block = "ecp"
+            self.content.ecps[_element(words[0])] = [int(words[2]), []]
         elif len(words) != 2:
             raise ValueError(f"expected an element and a shell, found {' '.join(words)[:40]!r}")
-        elif self.block == "ecp" and _element(words[0]) in self.found.ecps and words[1] in ("ul", *_LETTERS):
-            self.found.ecps[_element(words[0])][1].append(_channel(["ul", *_LETTERS].index(words[1]) - 1, rows))
+        elif self.block == "ecp" and _element(words[0]) in self.content.ecps and words[1] in ("ul", *_LETTERS):
+            self.content.ecps[_element(words[0])][1].append(_channel(["ul", *_LETTERS].index(words[1]) - 1, rows))
         elif self.block == "ecp":
             raise ValueError("an ECP needs a line 'ELEMENT nelec N', and then the channels ul, S, P and so on")
         else:
-            self.found.shells.setdefault(_element(words[0]), []).extend(_shells(words[1], rows))
+            self.content.shells.setdefault(_element(words[0]), []).extend(_shells(words[1], rows))
 
     def gaussian(self, words: list[str], rows: list[list[float]]) -> None:
         if self.channels:  # a free comment, the number of terms, and the terms
@@ -102,21 +107,21 @@ class _Reader:
                 raise ValueError("the ECP's channel does not have the number of terms that it states")
             channel = _channel(self.channels.pop(0), rows[1:])
             for symbol in self.elements:
-                self.found.ecps[symbol][1].append(channel)
+                self.content.ecps[symbol][1].append(channel)
         elif set(words[0]) <= {"*", "+"} and not rows:
             self.elements = []
         elif words in (["cartesian"], ["spherical"]):
-            self.found.is_cartesian = words == ["cartesian"]
+            self.content.is_cartesian = words == ["cartesian"]
         elif words[-1] == "0" and not rows and all(_numbers([word]) is None for word in words[:-1]):
             self.elements = list(map(_element, words[:-1]))
         elif self.elements and len(words) >= 3 and not rows and words[0] not in _LETTERS:
             self.channels = list(range(-1, int(words[1])))
-            self.found.ecps |= {symbol: [int(words[2]), []] for symbol in self.elements}
+            self.content.ecps |= {symbol: [int(words[2]), []] for symbol in self.elements}
         elif self.elements and len(words) >= 3 and words[1] == str(len(rows)):
             scale = float(words[2].replace("d", "e")) or 1.0
             for symbol in self.elements:
                 scaled = [[row[0] * scale**2, *row[1:]] for row in rows]
-                self.found.shells.setdefault(symbol, []).extend(_shells(words[0], scaled))
+                self.content.shells.setdefault(symbol, []).extend(_shells(words[0], scaled))
         else:
             raise ValueError(f"{' '.join(words)[:40]!r} is no element, nor a shell with all the rows that it states")
 
@@ -133,6 +138,6 @@ def read_basis_file(path: str) -> BasisFile:
             raise InputError(
                 f"{path}, line {number}: {error}; basis files are read in the formats of NWChem and Gaussian"
             ) from None
-    if reader.channels or not (reader.found.shells or reader.found.ecps):
+    if reader.channels or not (reader.content.shells or reader.content.ecps):
         raise InputError(f"{path}: holds no basis, or is cut off")
-    return reader.found
+    return reader.content

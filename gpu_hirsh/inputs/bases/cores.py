@@ -15,7 +15,7 @@ _NEARLY_EMPTY = 0.1  # of a neutral atom's electrons
 
 
 def _all_electron_atoms(mol: gto.Mole) -> Iterator[int]:
-    """Those that have a core, and claim all of it."""
+    """Yield the atoms that have a core, and claim all of it."""
     return (
         atom
         for atom in range(mol.natm)
@@ -24,7 +24,7 @@ def _all_electron_atoms(mol: gto.Mole) -> Iterator[int]:
 
 
 def check_valence_bases(mol: gto.Mole) -> None:
-    """For a molecule that is built from a basis, before or after its SCF."""
+    """Refuse a molecule in which an atom without an ECP has a basis that cannot hold its core."""
     with_ecp = set(np.reshape(mol._ecpbas, (-1, gto.BAS_SLOTS))[:, gto.ATOM_OF])
     for atom in {mol.atom_symbol(atom): atom for atom in _all_electron_atoms(mol) if atom not in with_ecp}.values():
         symbol = mol.atom_pure_symbol(atom)
@@ -44,8 +44,10 @@ def check_valence_bases(mol: gto.Mole) -> None:
 
 
 def atoms_without_core(wavefunction: Wavefunction) -> list[int]:
-    """Atoms that claim all their electrons, though the orbitals hold no 1s there, or the basis could not."""
-    mol, missing, occupied = wavefunction.mol, [], [spin.occupied for spin in wavefunction.spins]
+    """List the atoms that claim all their electrons, though the orbitals hold no 1s there or the basis could not."""
+    mol = wavefunction.mol
+    missing = []
+    occupied = [spin.occupied for spin in wavefunction.spins]
     for atom in _all_electron_atoms(mol):
         # The one Gaussian that is most like a hydrogenic 1s overlaps it by 0.98.
         shell = [[0, [0.27 * (atomic_number(mol, atom) - 0.3) ** 2, 1.0]]]
@@ -58,8 +60,9 @@ def atoms_without_core(wavefunction: Wavefunction) -> list[int]:
 
 
 def empty_atoms(wavefunction: Wavefunction, atoms: Iterable[int]) -> list[int]:
-    """Those with next to no electrons in their own functions, by Mulliken's count."""
-    mol, overlap = wavefunction.mol, wavefunction.overlap
+    """List those of the atoms that have next to no electrons in their own functions, by Mulliken's count."""
+    mol = wavefunction.mol
+    overlap = wavefunction.overlap
     counts = sum(s.electrons * (s.occupied * (overlap @ s.occupied)).sum(axis=1) for s in wavefunction.spins)
     functions = mol.aoslice_by_atom()[:, 2:]
     return [

@@ -22,7 +22,7 @@ def is_file(name: Any) -> bool:
 
 
 def bare_name(name: str) -> str:
-    """Without PySCF's marks for uncontracting and for trimming."""
+    """Strip a basis's name of PySCF's marks for uncontracting and for trimming."""
     return re.sub(r"(?i)^unc-?|@\w+$", "", name)
 
 
@@ -33,12 +33,12 @@ def file_in(name: Any) -> str | None:
 
 
 def files_in(chosen: Any) -> list[str]:
-    """Those that a basis or an ECP names, for all elements or for some."""
+    """List the files that a basis or an ECP names, for all elements or for some."""
     return list(dict.fromkeys(filter(None, map(file_in, chosen.values() if isinstance(chosen, dict) else [chosen]))))
 
 
 def basis_of(basis: Any, *labels: str) -> Any:
-    """An atom's entry, if the basis is a dictionary by label or element."""
+    """Return an atom's entry if the basis is a dictionary by label or element, and otherwise the basis itself."""
     if not isinstance(basis, dict):
         return basis
     entries = {str(key).lower(): value for key, value in basis.items()}
@@ -46,7 +46,7 @@ def basis_of(basis: Any, *labels: str) -> Any:
 
 
 def spelled(chosen: Any) -> str | None:
-    """As on the command line, if it is all names: 6-31g,I=def2-svp"""
+    """Write a basis as the command line takes it (6-31g,I=def2-svp), or return None if it is not all names."""
     entries = chosen if isinstance(chosen, dict) else {"default": chosen}
     if not all(isinstance(name, str) for name in entries.values()):
         return None
@@ -61,7 +61,7 @@ def check_basis_names(basis: Any, what: str) -> None:
 
 @contextmanager
 def loading(what: str) -> Iterator[None]:
-    """PySCF reads a basis with evaluation off, and whatever it raises becomes one line about `what`."""
+    """Let PySCF read a basis with evaluation off. Whatever it raises becomes one line that starts with `what`."""
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         stack.enter_context(redirect_stdout(io.StringIO()))  # it prints advice meant for its own users
@@ -77,7 +77,10 @@ def loading(what: str) -> Iterator[None]:
 
 
 def find_ecp(name: Any, element: str) -> Any:
-    """PySCF's data for this element from a name or a dictionary by element; empty if it has none."""
+    """Return PySCF's data for an element's ECP, from a name or a dictionary by element.
+
+    It is empty if there is none.
+    """
     chosen = basis_of(name, element)
     if not isinstance(chosen, str):
         return chosen or []
@@ -89,7 +92,7 @@ def find_ecp(name: Any, element: str) -> Any:
 
 
 def _shells(chosen: Any, element: str, what: str) -> Any:
-    """A file's shells for this element; or the name or the data, as they are. "unc-FILE@2s1p" is as in PySCF."""
+    """Return a file's shells for an element, or else the name or the data unchanged. "unc-FILE@2s1p" is as in PySCF."""
     if chosen is None:
         raise InputError(f"no {what} is named for {element}: add {element}=NAME, or a name for all other elements")
     if (path := file_in(chosen)) is None:
@@ -103,7 +106,7 @@ def _shells(chosen: Any, element: str, what: str) -> Any:
 
 
 def by_symbol(chosen: Any, labels: Iterable[str], what: str) -> Any:
-    """For PySCF: a plain name as it is, and otherwise an entry for each label, with files read."""
+    """Return a basis as PySCF takes it: a plain name as it is, or else an entry for each label, with files read."""
     if not isinstance(chosen, dict) and file_in(chosen) is None:
         return chosen
     elements = {label: re.sub(r"^(GHOST|X)-|[^A-Za-z]+$", "", label) for label in labels}
@@ -117,7 +120,7 @@ def auxiliary_for(mol: gto.Mole, chosen: Any) -> Any:
 
 
 def named_auxiliary(mol: gto.Mole, chosen: Any) -> gto.Mole:
-    """The molecule in a user's auxiliary basis; with None, in the one that PySCF chooses."""
+    """Return the molecule in a user's auxiliary basis; with None, in the one that PySCF chooses."""
     check_basis_names(chosen, "auxiliary basis")
     quiet = mol.copy(deep=False)
     quiet.verbose = 0

@@ -32,7 +32,7 @@ _LAST_ALL_ELECTRON_IN_MINAO = 36
 
 
 def own_ecp(basis: Any, symbol: str) -> tuple[str, Any]:
-    """The name and the data of the ECP that belongs to a named basis; the data are empty if it has none."""
+    """Return the name and the data of the ECP that belongs to a named basis. The data are empty if it has none."""
     if not isinstance(basis, str):
         return "", []
     name = re.sub(r"^unc-?", "", basis.split("@")[0], flags=re.IGNORECASE)
@@ -53,19 +53,20 @@ def exponents_of(mol: gto.Mole, atom: int, degree: int) -> Any:
 
 
 def likely_bases(mol: gto.Mole, atom: int, element: int) -> list[str]:
-    """The common valence bases of this element whose s functions the atom has, the best match first."""
-    own, scores = exponents_of(mol, atom, 0), {}
-    for name in _COMMON if len(own) else ():
+    """List the common valence bases of this element whose s functions the atom has, the best match first."""
+    exponents = exponents_of(mol, atom, 0)
+    scores = {}
+    for name in _COMMON if len(exponents) else ():
         with suppress(InputError), loading(name):
             shells = gto.basis.load(name, ELEMENTS[element])
             theirs = np.unique([row[0] for shell in shells if shell[0] == 0 for row in shell[1:] if np.ndim(row)])
             if own_ecp(name, ELEMENTS[element])[1]:
-                scores[name] = np.mean(np.abs(own / theirs[:, None] - 1).min(axis=1) < 1e-4)
+                scores[name] = np.mean(np.abs(exponents / theirs[:, None] - 1).min(axis=1) < 1e-4)
     return [name for name in sorted(scores, key=lambda name: -scores[name]) if scores[name] > 0.6]
 
 
 def disguised_element(mol: gto.Mole, atom: int) -> tuple[int, str] | None:
-    """Psi4 names an ECP atom by its valence charge. This finds the true element, and its basis, by its functions."""
+    """Find an atom's true element and basis from its functions. Psi4 names an ECP atom by its valence charge."""
     valence = atomic_number(mol, atom)
     for element in (valence + core for core in (2, 10, 18, 28, 36, 46, 54, 60, 68, 78)):
         for name in likely_bases(mol, atom, element) if element <= HEAVIEST_ELEMENT else ():
@@ -75,8 +76,9 @@ def disguised_element(mol: gto.Mole, atom: int) -> tuple[int, str] | None:
 
 
 def can_hold_core(mol: gto.Mole, atom: int) -> bool:
-    """Whether the atom's own functions come near the 1s level of its bare nucleus, and reach the 2p of a heavy one."""
-    element, tightest = atomic_number(mol, atom), [exponents_of(mol, atom, n).max(initial=0) for n in (0, 1)]
+    """Tell whether an atom's functions come near the 1s level of its bare nucleus, and reach a heavy one's 2p."""
+    element = atomic_number(mol, atom)
+    tightest = [exponents_of(mol, atom, n).max(initial=0) for n in (0, 1)]
     if tightest[0] < 0.5 * element**2 or (element > 36 and tightest[1] < 0.1 * element**2):
         return False
     shells = [shell for shell in mol.atom_shell_ids(atom) if mol.bas_angular(shell) == 0]

@@ -30,7 +30,7 @@ _LABEL = re.compile(r"[A-Za-z][\w@#:^$&*-]{0,30}", re.ASCII)
 
 
 def _member(group: h5py.Group, name: str) -> Any:
-    """Links and outside storage would make the file read other files."""
+    """Return a member of a group. Links and outside storage are refused, as they would read other files."""
     if not isinstance(group.get(name, getlink=True), h5py.HardLink):
         raise InputError(f"not a finished PySCF SCF checkpoint: it has no {name!r}")
     member = group[name]
@@ -72,7 +72,7 @@ def _check_tables(atoms: Any, basis: Any, ecp: Any) -> None:
 
 
 def _molecule(file: h5py.File) -> tuple[gto.Mole, bool]:
-    """With whether it was declared a singlet."""
+    """Build the stored molecule, and tell whether it was declared a singlet."""
     dataset = _member(file, "mol")
     if dataset.shape != () or dataset.nbytes > _MOST_MOLECULE_BYTES:
         raise InputError("the stored molecule is damaged")
@@ -81,7 +81,9 @@ def _molecule(file: h5py.File) -> tuple[gto.Mole, bool]:
         raise UnsupportedError("periodic wavefunctions are not supported")
     if stored.get("_pseudo"):
         raise UnsupportedError("GTH pseudopotentials are not supported; use an ECP or all electrons")
-    atoms, basis, ecp = stored["_atom"], stored["_basis"], stored.get("_ecp") or {}
+    atoms = stored["_atom"]
+    basis = stored["_basis"]
+    ecp = stored.get("_ecp") or {}
     check_size(len(atoms), len(stored["_bas"]))
     _check_tables(atoms, basis, ecp)
     with loading("the stored molecule is damaged"):
@@ -96,9 +98,11 @@ def _molecule(file: h5py.File) -> tuple[gto.Mole, bool]:
 def read_checkpoint(path: Path, settings: Settings) -> Wavefunction:
     try:
         with h5py.File(path, "r") as file:
-            (mol, is_singlet), group = _molecule(file), _member(file, "scf")
+            mol, is_singlet = _molecule(file)
+            group = _member(file, "scf")
             most = 4 * mol.nao**2
-            coefficients, occupations = _array(group, "mo_coeff", most), _array(group, "mo_occ", most)
+            coefficients = _array(group, "mo_coeff", most)
+            occupations = _array(group, "mo_occ", most)
             energy = float(np.real(_array(group, "e_tot", 1)))
             levels = _array(group, "mo_energy", most) if any(key.startswith("mo_energy") for key in group) else None
             later = sorted({"mcscf", "ccsd", "cisd", "mp2", "tddft"} & set(file))

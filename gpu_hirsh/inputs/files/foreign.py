@@ -40,7 +40,8 @@ Builder = Callable[[dict[int, Any]], tuple[Wavefunction, Host]]
 
 def _load(said: Statement, kind: str) -> tuple[Any, list[str]]:
     iodata = import_extra("iodata", "files", "reading other programs' files")
-    failures, is_parsed = [], False
+    failures = []
+    is_parsed = False
 
     def overlaps(*arguments: Any) -> Host:
         nonlocal is_parsed
@@ -76,33 +77,43 @@ def _load(said: Statement, kind: str) -> tuple[Any, list[str]]:
 
 def _origin(path: Path, kind: str, said: Statement, method: Method, repairs: list[str]) -> Origin:
     energy = said.energy if said.energy and np.isfinite(said.energy) else None
-    extra, warned = [*method.extra_terms, *said.extra_terms], [*method.warnings, *said.warnings]
+    extra = [*method.extra_terms, *said.extra_terms]
+    warned = [*method.warnings, *said.warnings]
     beyond = energy - said.scf_energy if energy and said.scf_energy else None
     tolerance = _PRINTED_ENERGY * max(1, abs(energy or 0) / 100)
     if is_correlated(said.method) or abs(beyond or 0) > tolerance:
         cause = "electron correlation" if is_correlated(said.method) else "correlation or excitation beyond the SCF"
         extra.append(ExtraTerm(f"{cause} ({said.method})", "correlation", beyond))
     has_contractions = kind not in ("wfn", "wfx")
-    warned += [_PRIMITIVES_ONLY] * (not has_contractions)
+    if not has_contractions:
+        warned.append(_PRIMITIVES_ONLY)
     return Origin(
-        path.name, energy, tolerance, tuple(dict.fromkeys(extra)), tuple(warned),
-        (*method.notes, *repairs), is_file=True, has_contractions=has_contractions,
-        core_densities=said.core_densities, orthonormality=said.precision.refused,
-    )  # fmt: skip
+        path.name,
+        energy,
+        tolerance,
+        tuple(dict.fromkeys(extra)),
+        tuple(warned),
+        (*method.notes, *repairs),
+        is_file=True,
+        has_contractions=has_contractions,
+        core_densities=said.core_densities,
+        orthonormality=said.precision.refused,
+    )
 
 
 def _wavefunction(
     data: Any, said: Statement, method: Method, origin: Origin, density: str, ecp: dict[int, Any]
 ) -> tuple[Wavefunction, Host]:
-    """With the file's functions over the molecule's."""
+    """Build the wavefunction with these ECPs. Also return the file's functions over the molecule's."""
     mol, transformation = convert_basis(data, data.atcorenums == 0, ecp)
     subspace = transformation if transformation.shape[1] < mol.nao else None
     if subspace is not None:
         origin = origin.adding(
             notes=["the file mixes cartesian and spherical shells; its free atoms use cartesian ones"]
         )
-    elif origin.has_contractions and (found := without_contaminants(mol, transformation @ data.mo.coeffs)):
-        mol, transformation = found[0], found[1] @ transformation
+    elif origin.has_contractions and (spherical := without_contaminants(mol, transformation @ data.mo.coeffs)):
+        mol, to_spherical = spherical
+        transformation = to_spherical @ transformation
         origin = origin.adding(
             notes=["the file writes a spherical basis in cartesian functions; it is read as spherical"]
         )
@@ -112,7 +123,8 @@ def _wavefunction(
         spins, name = correlated_spins(basis, said)
         origin = origin.adding(notes=[f"these are the natural orbitals of the file's {name} density"])
     elif not is_correlated(said.method) and (of_density := spins_of_density(spins, basis, said)):
-        spins, origin = of_density, origin.adding(notes=["the occupations are those of the file's density"])
+        spins = of_density
+        origin = origin.adding(notes=["the occupations are those of the file's density"])
     wavefunction = build_wavefunction(mol, spins, method.functional, origin, subspace)
     if wavefunction.is_determinant and is_multireference(said.method):
         raise UnsupportedError(
@@ -125,7 +137,10 @@ def _wavefunction(
 
 
 def _with_ecps(build: Builder, data: Any, said: Statement, named: Any) -> tuple[Wavefunction, Host]:
-    """A file may hold its ECPs, count only their electrons, list full nuclear charges, or name other elements."""
+    """Build the wavefunction with the right ECPs.
+
+    A file may hold its ECPs, count only their electrons, list full nuclear charges, or name other elements.
+    """
     cores = {n: round(z - q) for n, (z, q) in enumerate(zip(data.atnums, data.atcorenums)) if 0 < q < z}
     tables = said.ecp if named is None else named_tables(data.atnums, list(cores), cores, named)
     wavefunction, transformation = build(tables)
@@ -138,18 +153,20 @@ def _with_ecps(build: Builder, data: Any, said: Statement, named: Any) -> tuple[
         return wavefunction, transformation
     if said.charge == wavefunction.net_charge:
         for atom in unstated:
-            label, found = f"{ELEMENTS[data.atnums[atom]]}{atom + 1}", disguised_element(wavefunction.mol, atom)
-            if found is None or named is None:
+            label = f"{ELEMENTS[data.atnums[atom]]}{atom + 1}"
+            true_atom = disguised_element(wavefunction.mol, atom)
+            if true_atom is None or named is None:
                 advice = (
-                    f"its basis is that of {ELEMENTS[found[0]]}, so give ecp= or --ecp {found[1]}"
-                    if found
+                    f"its basis is that of {ELEMENTS[true_atom[0]]}, so give ecp= or --ecp {true_atom[1]}"
+                    if true_atom
                     else "put its true atomic number in the file, and give ecp= or --ecp"
                 )
                 raise InputError(
                     f"{label} has no core, yet the electrons add up: Psi4 writes the core charge of an atom with "
                     f"an ECP in place of its element; {advice}"
                 )
-            cores[atom], data.atnums[atom] = found[0] - data.atnums[atom], found[0]
+            cores[atom] = true_atom[0] - data.atnums[atom]
+            data.atnums[atom] = true_atom[0]
     if named is None:
         return wavefunction, transformation
     wavefunction, transformation = build(named_tables(data.atnums, [*cores, *unstated], cores, named))

@@ -24,13 +24,13 @@ def _pyscf_conventions() -> dict[tuple[int, str], list[str]]:
 
 
 def contraction_norm(degree: int, exponents: Host, coefficients: Host) -> float:
-    """PySCF normalises each contraction; files need not."""
+    """Return the norm of a contraction of normalised primitives. PySCF makes it one, and files need not."""
     overlap = (2 * np.sqrt(np.outer(exponents, exponents)) / np.add.outer(exponents, exponents)) ** (degree + 1.5)
     return float(np.sqrt(coefficients @ overlap @ coefficients))
 
 
 def _general_contractions(degree: int, functions: list[dict[float, float]]) -> list[list[Any]]:
-    """PySCF's shells, in order. Files repeat shared primitives, whose integrals would be made many times over."""
+    """Gather functions into PySCF's shells, in order. Files repeat shared primitives, which would cost integrals."""
     runs: list[list[dict[float, float]]] = []
     for function in functions:
         if runs and 2 * len(function.keys() & runs[-1][0].keys()) > max(len(function), len(runs[-1][0])):
@@ -41,7 +41,7 @@ def _general_contractions(degree: int, functions: list[dict[float, float]]) -> l
 
 
 def convert_basis(data: Any, ghosts: Host, ecp: dict[int, Any]) -> tuple[gto.Mole, Host]:
-    """The molecule, and the file's functions over its functions, [function, file's function].
+    """Return the molecule, and the file's functions over its functions, [function, file's function].
 
     A file that mixes cartesian and spherical shells becomes cartesian, and repeated shells become one.
     """
@@ -63,21 +63,29 @@ def convert_basis(data: Any, ghosts: Host, ecp: dict[int, Any]) -> tuple[gto.Mol
     cartesian = any(degree > 1 and not pure for (_, degree, _), pure in shells)
     # PySCF keeps each atom's shells in order of l.
     distinct = sorted(dict.fromkeys(key for key, _ in shells), key=lambda key: key[:2])
-    labels = [f"{'GHOST-' * bool(ghost)}{ELEMENTS[z or 1]}{n}" for n, (z, ghost) in enumerate(zip(data.atnums, ghosts))]
+    labels = [f"{ELEMENTS[element or 1]}{atom}" for atom, element in enumerate(data.atnums)]
+    labels = [f"GHOST-{label}" if is_ghost else label for label, is_ghost in zip(labels, ghosts)]
     basis: dict[str, list[Any]] = {}
     for (atom, degree), group in groupby(distinct, key=lambda key: key[:2]):
         basis.setdefault(labels[atom], []).extend(_general_contractions(degree, [dict(key[2]) for key in group]))
     with loading("its atoms or basis are damaged"):
         mol = gto.M(
-            atom=list(zip(labels, data.atcoords.tolist())), unit="bohr", basis=basis, cart=cartesian, spin=None,
-            ecp={labels[atom]: table for atom, table in ecp.items()}, verbose=0,
-        )  # fmt: skip
+            atom=list(zip(labels, data.atcoords.tolist())),
+            unit="bohr",
+            basis=basis,
+            cart=cartesian,
+            spin=None,
+            ecp={labels[atom]: table for atom, table in ecp.items()},
+            verbose=0,
+        )
     widths = [len(monomials(key[1])) if cartesian else 2 * key[1] + 1 for key in distinct]
     offsets = dict(zip(distinct, np.cumsum([0, *widths])))
     norms = np.sqrt(mol.intor_symmetric("int1e_ovlp").diagonal())
-    ordered, column = np.zeros((mol.nao, data.obasis.nbasis)), 0
+    ordered = np.zeros((mol.nao, data.obasis.nbasis))
+    column = 0
     for key, pure in shells:
-        degree, start = key[1], offsets[key]
+        degree = key[1]
+        start = offsets[key]
         if cartesian and pure and degree > 1:
             block = gto.cart2sph(degree)
         else:
@@ -92,7 +100,7 @@ def convert_basis(data: Any, ghosts: Host, ecp: dict[int, Any]) -> tuple[gto.Mol
 
 
 def overlap_matrix(obasis: Any, coordinates: Host) -> Host:
-    """What iodata.overlap.compute_overlap gives, through libcint rather than Python loops."""
+    """Compute what iodata.overlap.compute_overlap does, through libcint rather than Python loops."""
     natom = len(coordinates)
     data = SimpleNamespace(obasis=obasis, atcoords=coordinates, natom=natom, atnums=np.ones(natom, int))
     mol, transformation = convert_basis(data, np.zeros(natom, bool), {})
@@ -100,14 +108,15 @@ def overlap_matrix(obasis: Any, coordinates: Host) -> Host:
 
 
 def without_contaminants(mol: gto.Mole, orbitals: Host) -> tuple[gto.Mole, Host] | None:
-    """Molpro, Turbomole and GAMESS write a spherical run in cartesian functions. If that is so here, this is the
-    spherical molecule, and the matrix that carries orbitals to it.
+    """Return the spherical molecule and the matrix that carries orbitals to it, if the run was spherical.
 
+    Molpro, Turbomole and GAMESS write a spherical run in cartesian functions.
     orbitals: all that the file holds. Those of a cartesian run make use of the extra s and p functions.
     """
     if not mol.cart:
         return None
-    spherical, norms = mol.cart2sph_coeff(), np.sqrt(mol.intor_symmetric("int1e_ovlp").diagonal())[:, None]
+    spherical = mol.cart2sph_coeff()
+    norms = np.sqrt(mol.intor_symmetric("int1e_ovlp").diagonal())[:, None]
     back = np.linalg.pinv(norms * spherical) * norms.T
     outside = np.abs(norms * (orbitals - spherical @ (back @ orbitals))).max(axis=0)
     if (outside > 2e-5 * np.maximum(1, np.abs(norms * orbitals).max(axis=0))).any():

@@ -16,7 +16,7 @@ _OTHER_HAMILTONIAN = 0.02  # hartree, in an occupied orbital. Q-Chem's refitted 
 
 
 def named_tables(elements: Host, atoms: list[int], cores: dict[int, int], name: Any) -> dict[int, Any]:
-    """cores: the electrons that the file says are missing, by atom."""
+    """Return the user's ECP for each of these atoms. cores: the electrons that the file says are missing, by atom."""
     tables = {}
     for atom in atoms:
         symbol = ELEMENTS[elements[atom]]
@@ -31,15 +31,16 @@ def named_tables(elements: Host, atoms: list[int], cores: dict[int, int], name: 
 
 
 def has_wrong_charge(wavefunction: Wavefunction, said: Statement) -> bool:
-    """After an ECP was given to atoms whose core the file does not count. Cores differ by 8 electrons or more."""
+    """Tell whether an ECP that was given to atoms has the wrong core. Cores differ by 8 electrons or more."""
     if said.charge is not None and abs(said.charge) < 8:
         return wavefunction.net_charge != said.charge
     return abs(wavefunction.net_charge - 1) > 5 + len(wavefunction.nuclei) // 20
 
 
 def hamiltonian_difference(wavefunction: Wavefunction, transformation: Host, said: Statement) -> float:
-    """The largest change in an occupied orbital's energy from the file's core Hamiltonian to ours, if it is large."""
-    stated, size = said.matrices.get("core hamiltonian matrix"), transformation.shape[1]
+    """Return the most that our core Hamiltonian and the file's differ in an occupied orbital, or 0 if little."""
+    stated = said.matrices.get("core hamiltonian matrix")
+    size = transformation.shape[1]
     if stated is None or len(stated) != size * (size + 1) // 2 or size > len(transformation):
         return 0.0
     difference = lib.unpack_tril(stated) - transformation.T @ scf.hf.get_hcore(wavefunction.mol) @ transformation

@@ -21,14 +21,15 @@ class FileBasis:
     transformation: Host  # the file's functions over those
 
     def density(self, said: Statement, name: str) -> Host | None:
-        triangle, size = said.matrices.get(name), self.transformation.shape[1]
+        triangle = said.matrices.get(name)
+        size = self.transformation.shape[1]
         if triangle is None or len(triangle) != size * (size + 1) // 2:
             return None
         return self.transformation @ lib.unpack_tril(triangle) @ self.transformation.T
 
 
 def listed_spins(mo: Any, transformation: Host, said: Statement) -> list[Spin]:
-    """As IOData gives them."""
+    """Return each spin's orbitals with the occupations that IOData gives them."""
     if mo.kind != "restricted":
         sets = [transformation @ mo.coeffsa, transformation @ mo.coeffsb]
         return split_spins(sets, [mo.occsa, mo.occsb], [mo.energiesa, mo.energiesb])
@@ -51,7 +52,7 @@ def _from_densities(total: Host, spin: Host | None, overlap: Host, said: Stateme
 
 
 def correlated_spins(basis: FileBasis, said: Statement) -> tuple[list[Spin], str]:
-    """The natural orbitals of an fchk's correlated density, and its name."""
+    """Return the natural orbitals of an fchk's correlated density, and that density's name."""
     names = [name for name in said.matrices if name.startswith("total") and name != "total scf density"]
     total = basis.density(said, names[-1]) if names else None
     if total is None:
@@ -62,21 +63,23 @@ def correlated_spins(basis: FileBasis, said: Statement) -> tuple[list[Spin], str
 
 
 def spins_of_density(listed: list[Spin], basis: FileBasis, said: Statement) -> list[Spin] | None:
-    """An fchk has no occupations. These follow from its density, where that is not the lowest orbitals' own."""
-    total, overlap = basis.density(said, "total scf density"), basis.overlap
+    """Return the orbitals of an fchk's density, if that is not the lowest orbitals'. An fchk has no occupations."""
+    total = basis.density(said, "total scf density")
+    overlap = basis.overlap
     # Older Gaussian leaves a wrong density in the file of a restricted open shell.
     if total is None or abs(np.vdot(total, overlap) - sum(spin.count for spin in listed)) > 1e-2:
         return None
     dual = overlap @ orthonormal_span(overlap, 1e-4)
-    own = density_matrix(listed)
-    if np.abs(np.linalg.eigvalsh(dual.T @ (total - own) @ dual)).max() < _SAME_DENSITY:
+    of_listed = density_matrix(listed)
+    if np.abs(np.linalg.eigvalsh(dual.T @ (total - of_listed) @ dual)).max() < _SAME_DENSITY:
         return None
     return _from_densities(total, basis.density(said, "spin scf density"), overlap, said)
 
 
 def _misfit(wavefunction: Wavefunction, electrons: int) -> float:
-    """How far the orbitals, with so many electrons each, are from Hartree-Fock's, and their energies if given."""
-    (spin,), mol = wavefunction.spins, wavefunction.mol
+    """Measure how far the orbitals, with so many electrons each, are from solving Hartree-Fock's equations."""
+    (spin,) = wavefunction.spins
+    mol = wavefunction.mol
     coulomb, exchange = scf.hf.get_jk(mol, spin.occupied @ spin.occupied.T)
     applied = (scf.hf.get_hcore(mol) + electrons * coulomb - exchange) @ spin.occupied
     is_known = spin.energies is not None and np.any(spin.energies % 1)
@@ -85,12 +88,18 @@ def _misfit(wavefunction: Wavefunction, electrons: int) -> float:
 
 
 def complete_spins(wavefunction: Wavefunction) -> Wavefunction:
-    """For a file that states no charge. Q-Chem 4, CFOUR and PySCF's from_mo give a closed shell occupations of 1."""
-    charge, count, origin = wavefunction.net_charge, wavefunction.electrons, wavefunction.origin
+    """Read occupations of 1 as a closed shell where the file states no charge and they must be that.
+
+    Q-Chem 4, CFOUR and PySCF's from_mo write them so.
+    """
+    charge = wavefunction.net_charge
+    count = wavefunction.electrons
+    origin = wavefunction.origin
     if [spin.sign for spin in wavefunction.spins] != [1] or not wavefunction.is_determinant or 2 * charge < count:
         return wavefunction
     if count <= 2 and wavefunction.mol.nao < 150:
-        single, double = _misfit(wavefunction, 1), _misfit(wavefunction, 2)
+        single = _misfit(wavefunction, 1)
+        double = _misfit(wavefunction, 2)
         if abs(single - double) < 1e-4:
             doubt = f"occupations of 1 give a charge of {charge:+d}: for a closed shell, double them in the file"
             return replace(wavefunction, origin=origin.adding(warnings=[doubt]))

@@ -44,8 +44,13 @@ def _from_ci(
     actives: Sequence[Host],
     integrals: Any,
 ) -> tuple[list[Spin], Correlation]:
-    """cores, actives: the orbitals, once if both spins share them. integrals: (pq|rs) over the active ones."""
-    size, is_restricted = actives[0].shape[1], len(actives) == 1
+    """Return a CI vector's natural orbitals and its cumulant.
+
+    cores, actives: the orbitals, once if both spins share them.
+    integrals: (pq|rs) over the active orbitals.
+    """
+    size = actives[0].shape[1]
+    is_restricted = len(actives) == 1
     vector = vector[0] if isinstance(vector, list | tuple) else vector
     try:
         ones, twos = solver.make_rdm12s(vector, size, electrons)
@@ -56,7 +61,8 @@ def _from_ci(
         for two, (s, t) in zip(twos, ((0, 0), (0, 1), (1, 1)))
     ]
     if is_restricted:
-        blocks, integrals = [sum(blocks) + blocks[1].transpose(2, 3, 0, 1)], [integrals]
+        blocks = [sum(blocks) + blocks[1].transpose(2, 3, 0, 1)]
+        integrals = [integrals]
     energy = sum(n * np.vdot(w, ao2mo.restore(1, np.asarray(v), size)) for n, w, v in zip((1, 2, 1), blocks, integrals))
     if is_restricted and np.abs(ones[0] - ones[1]).max() < _SAME_SPINS:
         spins = _natural(cores[0], actives[0], (ones[0] + ones[1]) / 2, 0)
@@ -70,13 +76,14 @@ def from_active_space(solver: Any, method: str) -> tuple[list[Spin], Correlation
     _check(solver)
     orbitals = np.asarray(solver.mo_coeff)
     pairs = list(zip(orbitals.reshape(-1, *orbitals.shape[-2:]), np.broadcast_to(solver.ncore, 2)))
-    cores, actives = [c[:, :n] for c, n in pairs], [c[:, n : n + solver.ncas] for c, n in pairs]
+    cores = [c[:, :n] for c, n in pairs]
+    actives = [c[:, n : n + solver.ncas] for c, n in pairs]
     name = f"{method}({sum(solver.nelecas)},{solver.ncas})"
     return _from_ci(name, solver.fcisolver, solver.ci, solver.nelecas, cores, actives, solver.get_h2eff())
 
 
 def from_full_ci(solver: Any) -> tuple[list[Spin], Correlation, Any]:
-    """With the SCF that it is solved on.
+    """Return an FCI object's natural orbitals, its cumulant, and the SCF that it is solved on.
 
     PySCF's FCI keeps its integrals but not its orbitals. We make them again, and if they come out otherwise (a
     degenerate level may turn), solve again in ours.
@@ -85,11 +92,13 @@ def from_full_ci(solver: Any) -> tuple[list[Spin], Correlation, Any]:
     advice = "run it as mcscf.CASCI(mf, orbitals, electrons), which keeps its orbitals"
     if solver.mol is None or solver.norb != solver.mol.nao:
         raise UnsupportedError(f"this FCI object does not say in which orbitals it works: {advice}")
-    mol, modules = solver.mol.copy(), " ".join(kind.__module__ for kind in type(solver).__mro__)
+    mol = solver.mol.copy()
+    modules = " ".join(kind.__module__ for kind in type(solver).__mro__)
     mol.verbose = 0
     mean_field = (scf.UHF if "direct_uhf" in modules else scf.RHF)(mol).run(chkfile=None)
     again = fci.FCI(mean_field, singlet="direct_spin0" in modules)
-    ours, theirs = again.kernel.__defaults__[:2], (getattr(solver.kernel, "__defaults__", None) or ())[:2]
+    ours = again.kernel.__defaults__[:2]
+    theirs = (getattr(solver.kernel, "__defaults__", None) or ())[:2]
     vector = solver.ci
     if len(theirs) < 2 or not all(
         np.shape(a) == np.shape(b) and np.allclose(a, b, 0, 1e-9) for a, b in zip(ours, theirs)

@@ -19,7 +19,7 @@ _NEGLIGIBLE_SINGLES = 1e-6  # hartree
 
 
 def _fock_matrices(solver: Any, orbitals: Host, occupations: Host) -> Host:
-    """[spin, function, function]"""
+    """Return the Fock matrices of these orbitals, [spin, function, function]."""
     densities = np.array([(c * n) @ c.T for c, n in zip(orbitals, occupations)])
     coulomb, exchange = map(on_host, solver._scf.get_jk(solver.mol, densities))
     fock = on_host(solver._scf.get_hcore()) + coulomb.sum(axis=0) - exchange * len(densities) / 2
@@ -28,7 +28,10 @@ def _fock_matrices(solver: Any, orbitals: Host, occupations: Host) -> Host:
 
 
 def _check_reference(solver: Any, orbitals: Host, occupations: Host) -> None:
-    """PySCF marks a restricted open shell as unconverged when it copies it for each spin."""
+    """Refuse a reference that is no converged Hartree-Fock.
+
+    PySCF marks a copied restricted open shell as unconverged.
+    """
     if hasattr(solver._scf, "xc"):
         raise UnsupportedError(f"this {type(solver).__name__} rests on Kohn-Sham orbitals: run it on Hartree-Fock's")
     if solver._scf.converged:
@@ -41,15 +44,15 @@ def _check_reference(solver: Any, orbitals: Host, occupations: Host) -> None:
 
 
 def _singles(solver: Any, orbitals: Host, occupations: Host, sets: list[ProductSet], t1: Any) -> tuple[Host, ...]:
-    """Brillouin's theorem makes these vanish, except for a restricted open shell or foreign orbitals."""
+    """Return each spin's sum_a f_ia t_ja. Brillouin's theorem makes it vanish, except for ROHF or foreign orbitals."""
     if t1 is None and abs(getattr(solver, "e_corr_singles", 0)) < _NEGLIGIBLE_SINGLES:
         return ()
     matrices = []
-    for index, (own, fock) in enumerate(zip(sets, _fock_matrices(solver, orbitals, occupations))):
-        coupling = own.left.T @ fock @ own.right
-        occupied, virtual = ((c * (fock @ c)).sum(axis=0) for c in (own.left, own.right))
+    for index, (products, fock) in enumerate(zip(sets, _fock_matrices(solver, orbitals, occupations))):
+        coupling = products.left.T @ fock @ products.right
+        occupied, virtual = ((c * (fock @ c)).sum(axis=0) for c in (products.left, products.right))
         amplitudes = coupling / (occupied[:, None] - virtual) if t1 is None else t1[index]
-        matrices.append(own.left @ coupling @ amplitudes.T @ own.left.T)
+        matrices.append(products.left @ coupling @ amplitudes.T @ products.left.T)
     return tuple(matrices)
 
 
@@ -60,21 +63,25 @@ def from_amplitudes(solver: Any, method: str) -> tuple[list[Spin], Correlation]:
     if not getattr(solver, "converged", True) and (method != "mp2" or getattr(solver, "t1", None) is not None):
         raise ConvergenceError(f"the {name} amplitudes are not converged")
     coefficients, numbers = (np.asarray(on_host(each)) for each in (solver.mo_coeff, solver.mo_occ))
-    spins, is_restricted = split_spins(coefficients, numbers), numbers.ndim == 1
-    orbitals, occupations = coefficients.real.reshape(-1, *coefficients.shape[-2:]), np.atleast_2d(numbers)
+    spins = split_spins(coefficients, numbers)
+    is_restricted = numbers.ndim == 1
+    orbitals = coefficients.real.reshape(-1, *coefficients.shape[-2:])
+    occupations = np.atleast_2d(numbers)
     _check_reference(solver, orbitals, occupations)
     masks = np.atleast_2d(solver.get_frozen_mask())
     sets = [ProductSet(c[:, mask & (n > 0)], c[:, mask & (n == 0)]) for c, n, mask in zip(orbitals, occupations, masks)]
     if not solver.e_corr:  # a single electron, or nothing but a frozen core
         return spins, Correlation(method, (), lambda *_: np.empty(0), 0.0)
-    t1, t2 = getattr(solver, "t1", None), getattr(solver, "t2", None)
+    t1 = getattr(solver, "t1", None)
+    t2 = getattr(solver, "t2", None)
     if t2 is None:
         raise InputError(f"the {name} did not keep its amplitudes: run it with kernel(with_t2=True)")
     t2 = [on_host(t2)] if is_restricted else on_host(t2)
-    t1 = None if t1 is None else [on_host(t1)] if is_restricted else on_host(t1)
+    if t1 is not None:
+        t1 = [on_host(t1)] if is_restricted else on_host(t1)
     if any(np.iscomplexobj(block) for block in t2):
         raise UnsupportedError("complex amplitudes are not supported")
-    if any(t2[2 * s].shape != (own.shape[0],) * 2 + (own.shape[1],) * 2 for s, own in enumerate(sets)):
+    if any(t2[2 * s].shape != (products.shape[0],) * 2 + (products.shape[1],) * 2 for s, products in enumerate(sets)):
         raise InputError(f"the amplitudes of this {name} do not fit its orbitals: was `frozen` changed after the run?")
 
     def form(s: int, t: int, i: int) -> Host:
@@ -86,5 +93,5 @@ def from_amplitudes(solver: Any, method: str) -> tuple[list[Spin], Correlation]:
 
     singles = _singles(solver, orbitals, occupations, sets, t1)
     overlap = solver.mol.intor_symmetric("int1e_ovlp")
-    in_singles = sum((1 + is_restricted) * np.vdot(matrix, overlap) for matrix in singles)
+    in_singles = sum((2 if is_restricted else 1) * np.vdot(matrix, overlap) for matrix in singles)
     return spins, Correlation(method, tuple(sets), form, float(solver.e_corr - in_singles), singles=singles)

@@ -34,7 +34,8 @@ def is_correlated_object(source: Any) -> bool:
 
 
 def correlated_method(solver: Any) -> str:
-    modules, name = " ".join(kind.__module__ for kind in type(solver).__mro__), type(solver).__name__
+    modules = " ".join(kind.__module__ for kind in type(solver).__mro__)
+    name = type(solver).__name__
     if method := next((method for mark, method in _METHODS if mark in modules), None):
         return "cc2" if getattr(solver, "cc2", False) else method
     if "dfmp2_native" in modules:
@@ -54,9 +55,11 @@ def from_correlated(solver: Any, settings: Settings) -> Wavefunction:
     if method == "fci":
         spins, correlation, mean_field = from_full_ci(solver)
     else:
-        check_spatial_orbitals(mean_field := solver._scf)
+        mean_field = solver._scf
+        check_spatial_orbitals(mean_field)
         spins, correlation = (from_active_space if method.startswith("cas") else from_amplitudes)(solver, method)
-    mol, name = checked_molecule(mean_field.mol), correlation.method.upper()
+    mol = checked_molecule(mean_field.mol)
+    name = correlation.method.upper()
     fitting = fitting_of(mean_field, mol)
     if correlation.is_cumulant:  # its whole energy comes from its own integrals
         is_fitted = "_DFCAS" in {kind.__name__ for kind in type(solver).__mro__}

@@ -23,7 +23,7 @@ _SAME_FIELD = 1e-8  # hartree
 
 
 def _potential_of_charges(places: Host, charges: Host, sharpness: Host, points: Host) -> Host:
-    """On an electron, from Gaussian charges whose exponents are sharpness^2."""
+    """Return an electron's potential energy among Gaussian charges whose exponents are sharpness^2."""
     values = np.empty(len(points))
     for part in slices(len(points), 1 + 2**20 // len(places)):
         distances = cdist(points[part], places) + 1e-30
@@ -49,7 +49,7 @@ def _point_charges(mol: gto.Mole, others: Any) -> Influence:
 
 
 def _changed_hamiltonian(mol: gto.Mole, change: Host, nuclear_change: float) -> Influence:
-    """A uniform field, or else whatever it is."""
+    """Return a change of the core Hamiltonian as an influence: a potential, if it is a uniform field."""
     operators = np.concatenate([[mol.intor("int1e_ovlp")], mol.intor("int1e_r")]).reshape(4, -1)
     strengths = np.linalg.lstsq(operators.T, change.ravel(), rcond=None)[0]
     if np.abs(strengths @ operators - change.ravel()).max() > _ROUNDING:
@@ -60,11 +60,12 @@ def _changed_hamiltonian(mol: gto.Mole, change: Host, nuclear_change: float) -> 
 
     # PySCF's own recipe for a field leaves the nuclei out of the energy.
     nuclear = -mol.atom_charges() * potential(mol.atom_coords())
-    return Influence(change, nuclear * (abs(nuclear.sum() - nuclear_change) < 1e-8 < abs(nuclear_change)), potential)
+    has_nuclei = abs(nuclear.sum() - nuclear_change) < _SAME_FIELD < abs(nuclear_change)
+    return Influence(change, nuclear if has_nuclei else np.zeros(mol.natm), potential)
 
 
 def _holds_field_of(solvent: Any, mol: gto.Mole, density: Host) -> bool:
-    """Whether its surface charges are still those of this density. A scanner or a response may have replaced them."""
+    """Tell whether a solvent's surface charges are still those of this density. A scanner may have replaced them."""
     kept = getattr(solvent, "_intermediates", None) or {}
     if "q_sym" not in kept or solvent.v is None or getattr(solvent, "v_grids_n", None) is None:
         return False
@@ -76,10 +77,11 @@ def _holds_field_of(solvent: Any, mol: gto.Mole, density: Host) -> bool:
 
 
 def _reaction_field(wavefunction: Wavefunction, solvent: Any, density: Host) -> Influence:
-    """Half of each atom's energy in it: the other half went into polarising the solvent."""
+    """Return the solvent as an influence of half its field: the other half of the energy went into polarising it."""
     mol = wavefunction.mol
     if _holds_field_of(solvent, mol, density):  # solving again takes 112 bytes for each pair of surface points
-        energy, operator = solvent.e, on_host(solvent.v)
+        energy = solvent.e
+        operator = on_host(solvent.v)
     else:
         solvent = copy.copy(to_host(solvent))
         if hasattr(solvent, "grids"):
@@ -87,11 +89,11 @@ def _reaction_field(wavefunction: Wavefunction, solvent: Any, density: Host) -> 
         energy, operator = solvent.reset(mol).kernel(density)
     if getattr(solvent, "surface", None):
         places, sharpness, sizes = (on_host(solvent.surface[name]) for name in ("grid_coords", "charge_exp", "area"))
-        found = _of_charges(mol, places, on_host(solvent._intermediates["q_sym"]) / 2, sharpness, operator / 2)
+        influence = _of_charges(mol, places, on_host(solvent._intermediates["q_sym"]) / 2, sharpness, operator / 2)
         if getattr(solvent, "method", "").upper() != "SMD":
-            return found
+            return influence
         areas = np.array([sizes[first:last].sum() for first, last in solvent.surface["gslice_by_atom"]])
-        return replace(found, nuclear=found.nuclear + float(np.sum(solvent.get_cds())) * areas / areas.sum())
+        return replace(influence, nuclear=influence.nuclear + float(np.sum(solvent.get_cds())) * areas / areas.sum())
     # Inside the cavity the field has no sources, so an atom's first s function feels it as the nucleus does.
     first = mol.aoslice_by_atom()[:, 2].clip(0, mol.nao - 1)
     nuclear = -mol.atom_charges() * (operator.diagonal() / wavefunction.overlap.diagonal())[first] / 2
@@ -100,14 +102,14 @@ def _reaction_field(wavefunction: Wavefunction, solvent: Any, density: Host) -> 
 
 
 def _solvent(wavefunction: Wavefunction, given: Any, correlated: Host | None) -> Influence:
-    own = density_matrix(wavefunction.spins)
-    found = _reaction_field(wavefunction, given, own if correlated is None else correlated)
+    determinant = density_matrix(wavefunction.spins)
+    influence = _reaction_field(wavefunction, given, determinant if correlated is None else correlated)
     if correlated is None:
-        return found
+        return influence
     # The atoms hold the determinant's electrons. The little that correlation moves is shared in Mulliken's way.
-    moved = ((correlated - own) * found.operator).sum(axis=1)
+    moved = ((correlated - determinant) * influence.operator).sum(axis=1)
     shares = [moved[first:last].sum() for first, last in wavefunction.mol.aoslice_by_atom()[:, 2:]]
-    return replace(found, nuclear=found.nuclear + shares)
+    return replace(influence, nuclear=influence.nuclear + shares)
 
 
 def _solvent_parameters(solvent: Any) -> str:
@@ -118,9 +120,14 @@ def _solvent_parameters(solvent: Any) -> str:
 def with_environment(
     wavefunction: Wavefunction, mean_field: Any, solvent: Any, correlated: Callable[[], Host] | None = None
 ) -> Wavefunction:
-    """correlated: makes the density that polarises the solvent, if that is not the wavefunction's."""
-    mol, origin = wavefunction.mol, wavefunction.origin
-    influences, split = [], {term: "" for term in origin.extra_terms if term in (POINT_CHARGES, X2C, FIELD)}
+    """Return the wavefunction with its point charges, field, solvent and X2C as influences.
+
+    correlated: makes the density that polarises the solvent, if that is not the wavefunction's.
+    """
+    mol = wavefunction.mol
+    origin = wavefunction.origin
+    influences = []
+    split = {term: "" for term in origin.extra_terms if term in (POINT_CHARGES, X2C, FIELD)}
     if POINT_CHARGES in split:
         influences.append(_point_charges(mol, getattr(mean_field, "mm_mol", None) or mean_field._scf.mm_mol))
     if split.keys() - {POINT_CHARGES}:

@@ -8,7 +8,7 @@ def is_gpu4pyscfs(model: Any) -> bool:
 
 
 def with_omega_of(original: Any, moved: Any) -> Any:
-    """Some versions drop it on the way."""
+    """Give a moved object the range parameter of the original, which some versions drop on the way."""
     if (omega := getattr(getattr(original, "_numint", None), "omega", None)) is not None:
         moved._numint.omega = omega
     return moved

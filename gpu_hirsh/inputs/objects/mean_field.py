@@ -32,7 +32,8 @@ from .environment import with_environment
 
 
 def check_spatial_orbitals(mean_field: Any) -> None:
-    kinds, name = {kind.__name__ for kind in type(mean_field).__mro__}, type(mean_field).__name__
+    kinds = {kind.__name__ for kind in type(mean_field).__mro__}
+    name = type(mean_field).__name__
     if "SCF" not in kinds:
         raise InputError(f"expected a PySCF SCF object or the path of a wavefunction file, not {name}")
     if hasattr(mean_field.mol, "lattice_vectors"):
@@ -85,7 +86,7 @@ def _same_place(one: gto.Mole | None, other: gto.Mole) -> bool:
 
 
 def fitting_of(mean_field: Any, mol: gto.Mole) -> Any:
-    """A scanner shares this object with the SCF that it was made from, and moves it to its own geometry."""
+    """Return the SCF's density fitting, at the geometry of `mol`. A scanner shares that object, and moves it."""
     # Under a second-order solver, the outer object's fitting serves the Hessian only.
     inner = getattr(mean_field, "_scf", mean_field)
     fitting = getattr(inner, "with_df", None)
@@ -99,7 +100,7 @@ def fitting_of(mean_field: Any, mol: gto.Mole) -> Any:
 
 
 def _xc_grid(mean_field: Any, mol: gto.Mole) -> tuple[Host, Host] | None:
-    """The same holds of the grid."""
+    """Return the points and volumes of the SCF's grid, built again if a scanner has moved it."""
     grids = getattr(mean_field, "grids", None)
     if grids is None:
         return None
@@ -124,7 +125,8 @@ def from_mean_field(mean_field: Any, settings: Settings) -> Wavefunction:
     spins = split_spins(
         on_host(mean_field.mo_coeff), on_host(mean_field.mo_occ), spins_alike=not is_open and not mol.spin
     )
-    xc, extra = getattr(mean_field, "xc", "hf") or "hf", extra_terms(mean_field)
+    xc = getattr(mean_field, "xc", "hf") or "hf"
+    extra = extra_terms(mean_field)
     functional = parse_functional(xc, getattr(mean_field, "_numint", None))[0]
     if settings.xc is not None and (asked := parse_functional(settings.xc)[0]).name != functional.name:
         if asked.definition != functional.definition:

@@ -14,21 +14,22 @@ METALS = tuple(symbol for symbol in elements.ELEMENTS[1:] if symbol not in _NON_
 
 
 def covalent_radii(symbols: list[str]) -> Host:
-    """Angstrom; zero for a ghost."""
+    """Return the covalent radii in angstrom, with zero for a ghost."""
     known = {symbol: radius * BOHR for symbol, radius in zip(elements.ELEMENTS[1:], radii.COVALENT[1:])}
     return np.array([known.get(element, 0.0) for element in symbols])
 
 
 def bonded(symbols: list[str], coordinates: Host) -> Host:
-    """[atom, atom], bool"""
+    """Tell which atoms are bonded, [atom, atom]."""
     size = covalent_radii(symbols)
     near = cdist(coordinates, coordinates) < size[:, None] + size + _SLACK
     return near & np.outer(size > 0, size > 0) & ~np.eye(len(size), dtype=bool)
 
 
 def molecules(symbols: list[str], coordinates: Host, unbonded: tuple[str, ...] = ()) -> list[list[int]]:
-    """Connected groups of atoms. A ghost joins its nearest atom. unbonded: elements that join none."""
-    links, real = bonded(symbols, coordinates), np.flatnonzero(covalent_radii(symbols))
+    """List the connected groups of atoms. A ghost joins its nearest atom. unbonded: elements that join none."""
+    links = bonded(symbols, coordinates)
+    real = np.flatnonzero(covalent_radii(symbols))
     joins = ~np.isin(symbols, unbonded)
     links &= np.outer(joins, joins)
     links[np.arange(len(links)), real[cdist(coordinates, coordinates[real]).argmin(axis=1)]] = True

@@ -15,7 +15,7 @@ Atom = tuple[str, tuple[float, float, float]]
 
 @dataclass(frozen=True)
 class Doubt:
-    """About the charge or the spin. The flag of that name settles it."""
+    """A doubt about the charge or the spin. The flag of that name settles it."""
 
     about: Literal["charge", "spin"]
     text: str
@@ -35,7 +35,7 @@ class Stated:
     warnings: tuple[str, ...] = ()
 
     def __or__(self, other: "Stated") -> "Stated":
-        """Both together. Where they contradict each other, the user must decide."""
+        """Join two statements. Where they contradict each other, the user must decide."""
         doubts = [*self.doubts, *other.doubts]
         for about, one, two in (("charge", self.charge, other.charge), ("spin", self.spin, other.spin)):
             if one is not None and two is not None and one != two:
@@ -87,7 +87,7 @@ def atoms_at(symbols: list[str], coordinates: Host) -> tuple[Atom, ...]:
     return tuple((symbol, (x, y, z)) for symbol, (x, y, z) in zip(symbols, np.asarray(coordinates, float).tolist()))
 
 
-def _own_spin(frame: Frame, charge: int) -> tuple[int | None, str]:
+def _stated_spin(frame: Frame, charge: int) -> tuple[int | None, str]:
     said = frame.stated
     if said.spin is not None or said.loose_spin is None:
         return said.spin, ""
@@ -97,19 +97,23 @@ def _own_spin(frame: Frame, charge: int) -> tuple[int | None, str]:
 
 
 def electronic_state(frame: Frame, charge: int | None, spin: int | None) -> Stated:
-    """The charge and spin to run with, from the flags, the file and the defaults in that order."""
-    said, flags = frame.stated, {"charge": charge, "spin": spin}
+    """Return the charge and spin to run with, from the flags, the file and the defaults in that order."""
+    said = frame.stated
+    flags = {"charge": charge, "spin": spin}
     doubts = [doubt for doubt in said.doubts if flags[doubt.about] is None]
     advice = {"charge": "give --charge or charge=", "spin": "give the unpaired electrons with --spin or spin="}
     if fatal := [doubt for doubt in doubts if doubt.is_fatal]:
         raise InputError(f"{fatal[0].text}: {advice[fatal[0].about]}")
     used = (said.charge or 0) if charge is None else charge
-    own_spin, how = _own_spin(frame, used)
+    file_spin, how = _stated_spin(frame, used)
     notes = list(said.notes)
-    for name, own, source in (("charge", said.charge, said.charge_from), ("spin", own_spin, f"the file states{how}")):
-        if own is not None and flags[name] not in (None, own):
-            notes.append(f"{name} {flags[name]} is used as asked, in place of the {own} that {source}")
-        elif own and flags[name] is None:
-            notes.append(f"{name} {own} is what {source}")
+    for name, in_file, source in (
+        ("charge", said.charge, said.charge_from),
+        ("spin", file_spin, f"the file states{how}"),
+    ):
+        if in_file is not None and flags[name] not in (None, in_file):
+            notes.append(f"{name} {flags[name]} is used as asked, in place of the {in_file} that {source}")
+        elif in_file and flags[name] is None:
+            notes.append(f"{name} {in_file} is what {source}")
     warnings = (*said.warnings, *(f"{doubt.text}: to be sure, {advice[doubt.about]}" for doubt in doubts))
-    return Stated(used, (own_spin or 0) if spin is None else spin, notes=tuple(notes), warnings=warnings)
+    return Stated(used, (file_spin or 0) if spin is None else spin, notes=tuple(notes), warnings=warnings)

@@ -26,16 +26,19 @@ def named_frame(source: Any) -> Frame:
 
 
 def names_for(frame: Frame, mol: gto.Mole) -> tuple[Names, list[str]]:
-    """With warnings. The molecule's ghosts may be lacking in the frame."""
+    """Return the frame's name for each atom of the molecule, and any warnings. The frame may lack the ghosts."""
     assert frame.names is not None
-    elements, places = [element_label(mol, atom) for atom in range(mol.natm)], mol.atom_coords() * BOHR
+    elements = [element_label(mol, atom) for atom in range(mol.natm)]
+    places = mol.atom_coords() * BOHR
     symbols = [element.split("-")[-1] for element in elements]
     atoms = [atom for atom, e in enumerate(elements) if len(elements) == len(frame.atoms) or "-" not in e]
     if len(atoms) != len(frame.atoms):
         raise InputError(f"the names are for {len(frame.atoms)} atoms, but the calculation has {len(atoms)}")
-    ours, theirs = np.array(symbols)[atoms], np.array([symbol.split("-")[-1] for symbol in frame.symbols])
+    ours = np.array(symbols)[atoms]
+    theirs = np.array([symbol.split("-")[-1] for symbol in frame.symbols])
     distances = np.where(ours[:, None] == theirs, cdist(places[atoms], frame.coordinates), np.inf)
-    order, warnings = distances.argmin(axis=1), []
+    order = distances.argmin(axis=1)
+    warnings = []
     if distances.min(axis=1).max() > _SAME_PLACE or len(set(order)) < len(order):  # moved, turned or optimised since
         order = np.arange(len(atoms))
         if len(wrong := np.flatnonzero(ours != theirs)):
@@ -47,6 +50,7 @@ def names_for(frame: Frame, mol: gto.Mole) -> tuple[Names, list[str]]:
         pairs = ", ".join(f"{ours[a]}{atoms[a] + 1}-{ours[b]}{atoms[b] + 1}" for a, b in changed[:_CHANGED_BONDS])
         if len(changed) > _CHANGED_BONDS:
             raise InputError(f"the names do not fit: their file has other bonds ({pairs}, ...); is its order another?")
-        warnings += [f"the file of the names has other bonds ({pairs}): check that its order is the same"] * bool(pairs)
-    found = dict(zip(atoms, (frame.names[index] for index in order)))
-    return tuple(found.get(atom, AtomName()) for atom in range(len(elements))), warnings
+        if pairs:
+            warnings.append(f"the file of the names has other bonds ({pairs}): check that its order is the same")
+    by_atom = dict(zip(atoms, (frame.names[index] for index in order)))
+    return tuple(by_atom.get(atom, AtomName()) for atom in range(len(elements))), warnings

@@ -22,8 +22,9 @@ def _images(vectors: Host, reach: int) -> Host:
 
 
 def _gathered(places: Host, vectors: Host) -> Host:
-    """Each atom at the image that is nearest to its neighbour in the shortest tree through all."""
-    inverse, images = np.linalg.pinv(vectors), _images(vectors, 1)
+    """Move each atom to the image that is nearest to its neighbour in the shortest tree through all."""
+    inverse = np.linalg.pinv(vectors)
+    images = _images(vectors, 1)
 
     def steps(offsets: Host) -> tuple[Host, Host]:
         shifts = images - (np.rint(offsets @ inverse) @ vectors)[:, None]
@@ -41,7 +42,8 @@ def _gathered(places: Host, vectors: Host) -> Host:
 
 def _touches_images(symbols: list[str], places: Host, vectors: Host) -> float | None:
     sizes = radii.VDW[[elements.charge(symbol.split("-")[-1]) for symbol in symbols]] * BOHR
-    tree, touching = KDTree(places), []
+    tree = KDTree(places)
+    touching = []
     for image in _images(vectors, 2):
         if image.any():
             distances, others = tree.query(places + image)
@@ -50,8 +52,10 @@ def _touches_images(symbols: list[str], places: Host, vectors: Host) -> float | 
 
 
 def out_of_cell(frame: Frame, vectors: Host, remedy: str, *, only_if_broken: bool = False) -> Frame:
-    """vectors: of the periodic directions, [direction, 3]. remedy: how to say that there is no cell.
+    """Return a molecule that lies in a periodic cell, made whole. A solid is refused.
 
+    vectors: of the periodic directions, [direction, 3].
+    remedy: how to say that there is no cell.
     only_if_broken: for formats that carry a crystal's cell along with whatever was cut out of it.
     """
     if not len(vectors):

@@ -26,9 +26,11 @@ def _table(text: str) -> Host:
     if not rows:
         raise InputError("holds no charges")
     if sorted(heading) == [0, 1, 2, 3]:
-        rows = rows[rows[0][1][0].lower().lstrip("!") in ("", *_COLUMNS) :]
+        if rows[0][1][0].lower().lstrip("!") in ("", *_COLUMNS):  # the heading is no comment
+            del rows[0]
     elif len(rows[0][1]) == 1 and rows[0][1][0].isdecimal():  # as ORCA has it
-        heading, (_, (count,)), rows = [3, 0, 1, 2], rows[0], rows[1:]
+        heading = [3, 0, 1, 2]
+        (count,) = rows.pop(0)[1]
         if count.lstrip("0") != str(len(rows)):
             raise InputError(f"promises {count[:20]} charges, but {len(rows)} follow")
     else:
@@ -43,7 +45,7 @@ def _table(text: str) -> Host:
 
 
 def point_charges_of(given: Any) -> Charges:
-    """given: a file, or rows of x, y, z and the charge."""
+    """Read point charges from a file, or from rows of x, y, z and the charge."""
     if isinstance(given, str | os.PathLike):
         text = read_text(Path(given))
         try:

@@ -40,8 +40,10 @@ def _neighbours(frame: Frame) -> list[Host]:
 
 
 def check_hydrogens(frame: Frame) -> None:
-    """For files with residues and no bonds. Crystal structures have no hydrogens, and docking files only polar ones."""
-    symbols, places, neighbours = np.array(frame.symbols), frame.coordinates, _neighbours(frame)
+    """Refuse a structure of residues that lacks its hydrogens, as crystal structures and docking files do."""
+    symbols = np.array(frame.symbols)
+    places = frame.coordinates
+    neighbours = _neighbours(frame)
 
     def is_open(carbon: int) -> bool:
         arms = places[neighbours[carbon]] - places[carbon]
@@ -51,23 +53,31 @@ def check_hydrogens(frame: Frame) -> None:
         return len(arms) == 1 and bool(lengths[0] > 1.36) and len(symbols) > 1
 
     for label, atoms in residues(frame.names or ()).items():
-        kind, carbons = (frame.names or ())[atoms[0]].residue.upper(), [atom for atom in atoms if symbols[atom] == "C"]
+        kind = (frame.names or ())[atoms[0]].residue.upper()
+        carbons = [atom for atom in atoms if symbols[atom] == "C"]
         holders = atoms if kind in _WATERS else carbons
         is_bare = not any("H" in symbols[neighbours[atom]] for atom in holders)
         is_known = kind in _WATERS or (kind in (*_AMINO_ACIDS, *_NUCLEOTIDES) and len(carbons) > 1)
         if is_bare and (is_known or any(map(is_open, carbons))):
-            raise lacks_hydrogens(f"{label} has none{' on carbon' * bool(carbons)}")
+            raise lacks_hydrogens(f"{label} has none on carbon" if carbons else f"{label} has none")
 
 
 def implied_charge(frame: Frame) -> int:
-    """From the usual charged groups: ammonium, guanidinium, imidazolium, oxo anions, thiolates, and simple ions."""
-    symbols, neighbours, total = frame.symbols, _neighbours(frame), 0
+    """Add up the usual charged groups: ammonium, guanidinium, imidazolium, oxo anions, thiolates and simple ions."""
+    symbols = frame.symbols
+    neighbours = _neighbours(frame)
+    total = 0
     for symbol, near in zip(symbols, neighbours):
-        kinds, degree = [(symbols[other], len(neighbours[other])) for other in near], len(near)
+        kinds = [(symbols[other], len(neighbours[other])) for other in near]
+        degree = len(near)
         terminal = kinds.count(("O", 1)) + kinds.count(("S", 1))
-        total += _CATIONS.get(symbol, 0) + ((symbol, degree) == ("O", 3))
-        total += 1 - terminal if (symbol, degree) == ("N", 4) else 0
-        total -= (symbol in _HALOGENS and not degree) or (symbol == "O" and kinds == [("H", 1)])
+        total += _CATIONS.get(symbol, 0)
+        if (symbol, degree) == ("O", 3):  # oxonium
+            total += 1
+        if (symbol, degree) == ("N", 4):  # ammonium, or an amine oxide
+            total += 1 - terminal
+        if (symbol in _HALOGENS and not degree) or (symbol == "O" and kinds == [("H", 1)]):  # halide, hydroxide
+            total -= 1
         if terminal and (symbol, degree) in _OXO_CENTRES:
             total += min(0, _OXO_CENTRES[symbol, degree] - terminal)
         elif (symbol, degree) == ("C", 3) and kinds.count(("N", 3)) >= 2:
@@ -75,24 +85,35 @@ def implied_charge(frame: Frame) -> int:
     return total
 
 
+def _has_only_known_residues(frame: Frame) -> bool:
+    kinds = {name.residue.upper() for name, symbol in zip(frame.names or (), frame.symbols) if symbol not in _CATIONS}
+    return bool(kinds) and kinds <= {*_AMINO_ACIDS, *_NUCLEOTIDES, *_WATERS, "CL"}
+
+
 def with_charge(frame: Frame, listed: int | None) -> Frame:
-    """listed: the sum of the atoms' charges in the file. Many programs write those for some atoms only, or none."""
-    implied, others = implied_charge(frame), sorted(set(frame.symbols) - {*_COVALENT, *_CATIONS})
+    """Return the frame with the charge that its atoms or its hydrogens give, unless it states one.
+
+    listed: the sum of the atoms' charges in the file. Many programs write those for some atoms only, or for none.
+    """
     if frame.stated.charge is not None:
         return frame
+    implied = implied_charge(frame)
+    others = sorted(set(frame.symbols) - {*_COVALENT, *_CATIONS})
     is_plausible = not others and (frame.protons - implied) % 2 == 0
     if listed is not None:
+        said = Stated(listed, charge_from="the atoms' charges in the file add up to")
         text = f"the atoms' charges in the file add up to {listed:+d}, but its hydrogens imply {implied:+d}"
-        doubts = (Doubt("charge", text),) * (is_plausible and implied != listed)
-        return frame.adding(Stated(listed, charge_from="the atoms' charges in the file add up to", doubts=doubts))
-    if not is_plausible:
+        is_doubtful = is_plausible and implied != listed
+    elif is_plausible:
+        said = Stated(implied, charge_from="its hydrogens imply, as the file states none")
+        text = f"the file states no charge, and {implied:+d} is guessed from its hydrogens"
+        is_doubtful = bool(implied) and not _has_only_known_residues(frame)
+    else:
+        said = Stated()
         text = (
             f"the file states no charge, and that of {', '.join(others)} cannot be guessed, so it is taken as neutral"
         )
-        return frame.adding(Stated(doubts=(Doubt("charge", text),) * bool(others)))
-    found = Stated(implied, charge_from="its hydrogens imply, as the file states none")
-    kinds = {name.residue.upper() for name, symbol in zip(frame.names or (), frame.symbols) if symbol not in _CATIONS}
-    if implied and not (kinds and kinds <= {*_AMINO_ACIDS, *_NUCLEOTIDES, *_WATERS, "CL"}):
-        text = f"the file states no charge, and {implied:+d} is guessed from its hydrogens"
-        found = replace(found, doubts=(Doubt("charge", text),))
-    return frame.adding(found)
+        is_doubtful = bool(others)
+    if is_doubtful:
+        said = replace(said, doubts=(Doubt("charge", text),))
+    return frame.adding(said)

@@ -31,10 +31,14 @@ _ROUTE_TERMS = {
 
 
 class _Sections:
-    """By name, in lower case. Of a repeated one, as in an optimisation, the last counts."""
+    """The sections of a file, by their names in lower case.
+
+    Of a repeated one, as in an optimisation, the last counts.
+    """
 
     def __init__(self, text: str) -> None:
-        self.text, headings = text, list(_HEADING.finditer(text))
+        self.text = text
+        headings = list(_HEADING.finditer(text))
         ends = [heading.start() for heading in headings[1:]] + [len(text)]
         self.places = {heading[1].strip().lower(): (heading, end) for heading, end in zip(headings, ends)}
 
@@ -55,18 +59,18 @@ class _Sections:
 
 
 def _method(line: str) -> str | None:
-    """The second line has the job, the method (perhaps with "TD-FC" after it) and the basis, or fewer."""
+    """Return the method from the second line, which has the job, the method and the basis, or fewer."""
     words = line.upper().split()
     return words[1] if len(words) > 2 or (len(words) == 2 and not line[40:].strip()) else None
 
 
 def _ecp_tables(sections: _Sections, natom: int) -> dict[int, Any]:
-    """KFirst and KLast give each atom's terms: of the local part, and then of s, p, d and so on."""
-    found = [sections.get(f"ECP-{name}") for name in ("KFirst", "KLast", "RNFroz", "NLP", "ZLP", "CLP1")]
-    if any(values is None for values in found):
+    """Return each atom's ECP. KFirst and KLast give its terms: of the local part, and then of s, p, d and so on."""
+    arrays = [sections.get(f"ECP-{name}") for name in ("KFirst", "KLast", "RNFroz", "NLP", "ZLP", "CLP1")]
+    if any(values is None for values in arrays):
         return {}
-    first, last = (values.astype(int).reshape(-1, natom) for values in found[:2])
-    cores, powers, exponents, coefficients = found[2:]
+    first, last = (values.astype(int).reshape(-1, natom) for values in arrays[:2])
+    cores, powers, exponents, coefficients = arrays[2:]
     tables = {}
     for atom in np.flatnonzero((first > 0).any(axis=0)):
         channels = []
@@ -100,7 +104,8 @@ def _orbital_sections(sections: _Sections) -> dict[str, Any]:
         raise InputError(f"it lacks the section {lacking[0]!r}")
     check_size(len(values["Atomic numbers"]), functions := int(values[_COUNTS[0]]))
     for spin in ("Alpha", "Beta"):
-        coefficients, levels = values[f"{spin} MO coefficients"], values[f"{spin} Orbital Energies"]
+        coefficients = values[f"{spin} MO coefficients"]
+        levels = values[f"{spin} Orbital Energies"]
         if coefficients is None and levels is not None:
             raise InputError("it is cut off: it has the energies of beta orbitals, but not the orbitals")
         if coefficients is not None:

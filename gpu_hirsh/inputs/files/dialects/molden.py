@@ -6,7 +6,7 @@ IOData knows each program's normalisation, and tells them apart by the orbitals'
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise, product
+from itertools import chain, compress, pairwise, product
 from math import prod
 from typing import Any
 
@@ -24,6 +24,8 @@ from .wfx import element_of
 
 _LETTERS = "spdfghi"
 _SPHERICAL = {"5d": (2, 3), "5d7f": (2, 3), "5d10f": (2,), "7f": (3,), "9g": (4, 5)}
+_MARKED_TOGETHER = ((2,), (3,), (4, 5))  # values of l
+_PLAIN_MARKS = {2: "[5D10F]", 3: "[7F]", 4: "[9G]"}
 _CORE_SIZES = (0, 2, 10, 18, 28, 36, *range(46, 61), 68, 78)
 _LOST_FUNCTIONS = (
     "the writer has probably dropped the h and higher functions, as PySCF's does, so the energies are too high; "
@@ -46,7 +48,10 @@ class _Orbital:
 
 
 def _atoms(heading: str, body: str) -> tuple[list[int], Host, Host]:
-    """Elements, nuclear charges and positions in bohr. The label names the element, unless it cannot be right."""
+    """Return the elements, nuclear charges and positions in bohr.
+
+    A label names the element, unless it cannot be right.
+    """
     rows = [words for words in map(str.split, body.splitlines()) if len(words) >= 6]
     table = np.array([numbers(" ".join(words[2:6])) for words in rows]).reshape(-1, 4)
     named = [element_of(re.sub(r"(?i)^(ghost|gh|x)[-_]", "", words[0])) for words in rows]
@@ -68,7 +73,8 @@ def _less_cores(sections: dict[str, list[str]], elements: list[int], charges: Ho
 
 
 def _shells(body: str) -> Iterator[Shell]:
-    lines, atom = iter(line for line in body.splitlines() if line.strip()), 0
+    lines = iter(line for line in body.splitlines() if line.strip())
+    atom = 0
     for words in map(str.split, lines):
         if words[0].isdigit():
             atom = int(words[0])
@@ -86,7 +92,7 @@ def _shells(body: str) -> Iterator[Shell]:
 
 
 def _headed(text: str) -> Iterator[tuple[str, str]]:
-    """Each run of lines with an equals sign, and what follows it. A search for the sign is the quick one."""
+    """Yield each run of lines that have an equals sign, and the text after it. Searching for the sign is quick."""
     runs = re.finditer(r"=.*\n(?:[ \t]*\n|[^\n=]*=.*\n)*", text)
     spans = [(text.rfind("\n", 0, run.start()) + 1, run.end()) for run in runs]
     for (start, end), (following, _) in pairwise([*spans, (len(text), 0)]):
@@ -108,11 +114,13 @@ def _orbitals(body: str) -> Iterator[_Orbital]:
 
 
 def _one_set(bodies: list[str]) -> tuple[list[_Orbital], tuple[str, ...]]:
-    """Molpro gives each spin a section. Further sections are other orbitals of the same molecule."""
+    """Return the first set of orbitals, and a warning if there are more. Molpro gives each spin a section."""
     first, *others = (list(_orbitals(body)) for body in bodies)
     if others and not any(orbital.is_beta for orbital in first) and max((o.occupation for o in first), default=0) < 1.2:
         first += [replace(orbital, is_beta=True) for orbital in others.pop(0)]
-    return first, ("the file holds several sets of orbitals, of which the first is used",) * bool(others)
+    if others:
+        return first, ("the file holds several sets of orbitals, of which the first is used",)
+    return first, ()
 
 
 def _count(shells: list[Shell], spherical: set[int]) -> int:
@@ -120,14 +128,15 @@ def _count(shells: list[Shell], spherical: set[int]) -> int:
 
 
 def _spherical(marked: set[int], shells: list[Shell], orbitals: list[_Orbital]) -> set[int]:
-    """The values of l that are spherical: as marked, unless the number of coefficients says otherwise."""
+    """Return the values of l that are spherical: as marked, unless the number of coefficients says otherwise."""
     last = max(orbital.entries[0].max(initial=0) for orbital in orbitals)
     lengths = [orbital.entries.shape[1] for orbital in orbitals]
     if len(lengths) > 2 and set(lengths[:-1]) == {last} and lengths[-1] < last:
         raise InputError("it is cut off within an orbital")
     if last > _count(shells, marked) or (set(lengths) == {last} and last < _count(shells, marked)):
-        for d, f, g in sorted(product((True, False), repeat=3), key=lambda kinds: len(set(kinds))):
-            if _count(shells, other := {*[2] * d, *[3] * f, *[4, 5] * g}) == last:
+        for choices in sorted(product((True, False), repeat=3), key=lambda kinds: len(set(kinds))):
+            other = set(chain.from_iterable(compress(_MARKED_TOGETHER, choices)))
+            if _count(shells, other) == last:
                 return other
     if last > _count(shells, marked):
         raise InputError("its orbitals have more coefficients than its basis has functions")
@@ -135,11 +144,15 @@ def _spherical(marked: set[int], shells: list[Shell], orbitals: list[_Orbital]) 
 
 
 def _plain_text(head: str, shells: list[Shell], spherical: set[int], orbitals: list[_Orbital]) -> str:
-    lines, size = [head, "[GTO]"], _count(shells, spherical)
+    lines = [head, "[GTO]"]
+    size = _count(shells, spherical)
     for previous, (atom, degree, exponents, coefficients) in zip([0, *(shell[0] for shell in shells)], shells):
-        lines += [""] * (0 < previous != atom) + [f"{atom} 0"] * (previous != atom)
+        if previous != atom:
+            if previous:
+                lines.append("")
+            lines.append(f"{atom} 0")
         lines += [f"{_LETTERS[degree]} {len(exponents)} 1.0", *(f"{a} {c}" for a, c in zip(exponents, coefficients))]
-    lines += ["", *["[5D10F]"] * (2 in spherical), *["[7F]"] * (3 in spherical), *["[9G]"] * (4 in spherical), "[MO]"]
+    lines += ["", *(mark for degree, mark in _PLAIN_MARKS.items() if degree in spherical), "[MO]"]
     for orbital in orbitals:
         dense = np.zeros(size)
         dense[orbital.entries[0].astype(int) - 1] = orbital.entries[1]
@@ -149,7 +162,7 @@ def _plain_text(head: str, shells: list[Shell], spherical: set[int], orbitals: l
 
 
 def _without_primitive_norms(shells: list[Shell]) -> list[Shell]:
-    """NWChem's molden_norm can multiply them in."""
+    """Divide the primitives' norms out of the coefficients. NWChem's molden_norm can multiply them in."""
     bare = [(atom, n, a, c / gto.gto_norm(n, a)) for atom, n, a, c in shells]
     return _normalised(bare)
 
@@ -159,7 +172,7 @@ def _normalised(shells: list[Shell]) -> list[Shell]:
 
 
 def _with_own_norms(orbitals: list[_Orbital], shells: list[Shell], spherical: set[int]) -> list[_Orbital]:
-    """NWChem gives all cartesian functions of a shell the norm of x^l."""
+    """Rescale the orbitals of NWChem, which gives all cartesian functions of a shell the norm of x^l."""
     from iodata.formats.molden import CONVENTIONS
 
     def odd_factorial(power: int) -> int:
@@ -207,11 +220,10 @@ def normalise(text: str) -> Statement:
     head = "\n".join(["[Molden Format]", "[Atoms] AU", *rows])
 
     precision = _precision(text[:200], sections["gto"][0], np.concatenate([each.entries[1] for each in orbitals]))
-    if sum(not orbital.is_beta and bool(orbital.entries[1].any()) for orbital in orbitals) > _count(
-        shells, spherical
-    ) * (
-        1 + (max(orbital.occupation for orbital in orbitals) < 1.2)  # the spins may be unlabelled
-    ):
+    room = _count(shells, spherical)
+    if max(orbital.occupation for orbital in orbitals) < 1.2:  # both spins may be there, unlabelled
+        room *= 2
+    if sum(not orbital.is_beta and bool(orbital.entries[1].any()) for orbital in orbitals) > room:
         precision = replace(precision, warned=np.inf)
         warnings += (f"the file has more orbitals than basis functions: {_LOST_FUNCTIONS}",)
 
@@ -221,9 +233,9 @@ def normalise(text: str) -> Statement:
         # With few decimals, the empty orbitals' large coefficients miss their norms. Some programs pad with zeros.
         occupied = [orbital for orbital in orbitals if orbital.occupation]
         for threshold, chosen in ((1e-4, orbitals), (1e-2, orbitals), (precision.refused, occupied)):
-            for is_rescaled, basis in product((False, True)[: 1 + has_cartesians], bases):
-                own = _with_own_norms(chosen, shells, spherical) if is_rescaled else chosen
-                yield _plain_text(head, basis, spherical, own), {"norm_threshold": threshold}
+            for is_rescaled, basis in product((False, True) if has_cartesians else (False,), bases):
+                scaled = _with_own_norms(chosen, shells, spherical) if is_rescaled else chosen
+                yield _plain_text(head, basis, spherical, scaled), {"norm_threshold": threshold}
 
     nuclear_charges = _less_cores(sections, elements, charges)
     return Statement(readings, nuclear_charges=nuclear_charges, warnings=warnings, precision=precision)

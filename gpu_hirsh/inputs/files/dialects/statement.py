@@ -41,7 +41,7 @@ class Statement:
 
 
 def numbers(text: str) -> Host:
-    """As Fortran prints them: 1.0D+02, 1.0-100, and with no space before a sign."""
+    """Parse numbers as Fortran prints them: 1.0D+02, 1.0-100, and with no space before a sign."""
     try:
         return np.array(text.split(), float)
     except ValueError:

@@ -19,7 +19,7 @@ _ORBITAL = re.compile(r"^ *MO *(\d+).*?OCC\.? NO\.? *= *(-?[\d.]+) *ORB\.? ENERG
 
 
 def _assignments(text: str, label: str, count: int) -> Host:
-    """Three columns each, so that from 100 on they touch."""
+    """Read the centres or types of the primitives. Each has three columns, so that from 100 on they touch."""
     lines = re.findall(rf"^ *{label} ASSIGNMENTS(.*)", text, re.MULTILINE)
     words = " ".join(lines).split()
     if len(words) != count:
@@ -33,7 +33,10 @@ def _assignments(text: str, label: str, count: int) -> Host:
 
 
 def _is_beta(text: str, serials: Host, orbitals: Host) -> Host | None:
-    """None for one set of orbitals. Unless Multiwfn marked them, beta starts where the order of alpha breaks."""
+    """Tell which orbitals are beta; None for one set.
+
+    Unless Multiwfn marked them, beta starts where the order breaks.
+    """
     if marks := re.search(r"\$MOSPIN \$END\s*\n([\d\s]+)", text):
         kinds = numbers(marks[1])
         return None if (kinds == 3).any() else kinds == 2
@@ -56,7 +59,8 @@ def normalise(text: str) -> Statement:
     rows = [numbers(" ".join(pieces[start + 1 : start + 4])) for start in range(0, len(pieces), 4)]
     if not end or len(atoms) != natom or [len(row) for row in rows] != [count + 2] * norbital:
         raise InputError("it is damaged or cut off: it lacks some of the atoms or orbitals that its header counts")
-    orbitals, exponents = np.array(rows), numbers(" ".join(re.findall(r"^ *EXPONENTS(.*)", preamble, re.MULTILINE)))
+    orbitals = np.array(rows)
+    exponents = numbers(" ".join(re.findall(r"^ *EXPONENTS(.*)", preamble, re.MULTILINE)))
     primitives = np.array(
         [_assignments(preamble, "CENT[RE]+", count), _assignments(preamble, "TYPE", count), exponents]
     )

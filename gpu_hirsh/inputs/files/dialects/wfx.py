@@ -34,7 +34,10 @@ def _number(text: str, tag: str) -> Any:
 
 
 def _is_beta(text: str, occupations: Host) -> Host | None:
-    """None for one set of orbitals. ORCA's labels mean nothing, so the counts of electrons come first."""
+    """Tell which orbitals are beta; None for one set.
+
+    ORCA's labels mean nothing, so the electrons' counts come first.
+    """
     labels = [
         line.strip().lower()
         for line in _section(text, "Molecular Orbital Spin Types", required=False).splitlines()
@@ -52,8 +55,10 @@ def _is_beta(text: str, occupations: Host) -> Host | None:
 
 
 def wfx_text(atoms: Host, centres: Host, primitives: Host, orbitals: Host, is_beta: Host | None) -> str:
-    """atoms: [(element, charge), atom]. primitives: [(centre, type, exponent), primitive].
+    """Write a plain wfx file.
 
+    atoms: [(element, charge), atom].
+    primitives: [(centre, type, exponent), primitive].
     orbitals: [orbital, (occupation, energy, and then the coefficients)].
     """
     spins = ["Alpha and Beta"] * len(orbitals)
@@ -90,14 +95,14 @@ def wfx_text(atoms: Host, centres: Host, primitives: Host, orbitals: Host, is_be
 
 
 def element_of(label: str) -> int:
-    """From a name such as Cl12; zero for a ghost's."""
+    """Return the atomic number of a name such as Cl12, or zero for a ghost's."""
     letters = re.match("[A-Za-z]*", label)
     symbol = letters[0].title() if letters else ""
     return elements.ELEMENTS.index(symbol) if symbol in elements.ELEMENTS else 0
 
 
 def _core_densities(text: str) -> dict[int, tuple[Host, Host]]:
-    """The additional density functions (EDF), which Gaussian and Molden2AIM write for atoms with an ECP."""
+    """Read the additional density functions (EDF), which Gaussian and Molden2AIM write for atoms with an ECP."""
     centres, kinds, exponents, heights = (
         numbers(_section(text, f"EDF Primitive {name}", required=False))
         for name in ("Centers", "Types", "Exponents", "Coefficients")
@@ -135,7 +140,8 @@ def normalise(text: str) -> Statement:
     ]
     centres = numbers(_section(text, "Nuclear Cartesian Coordinates")).reshape(natom, 3)
     is_beta = _is_beta(text, occupations)
-    charge, multiplicity = _number(text, "Net Charge"), _number(text, "Electronic Spin Multiplicity")
+    charge = _number(text, "Net Charge")
+    multiplicity = _number(text, "Electronic Spin Multiplicity")
     model = _section(text, "Model", required=False).upper().split()
     return Statement(
         lambda: [(wfx_text(atoms, centres, primitives, orbitals, is_beta), {})],

@@ -16,7 +16,9 @@ def is_ase_atoms(source: Any) -> bool:
 
 def from_ase(atoms: Any) -> Frame:
     words.check_count(len(atoms))
-    arrays, said, names = atoms.arrays, Stated(), None
+    arrays = atoms.arrays
+    said = Stated()
+    names = None
     symbols = []
     for number, symbol in enumerate(atoms.get_chemical_symbols(), 1):
         with words.on_line(number, "atom"):
@@ -30,6 +32,7 @@ def from_ase(atoms: Any) -> Frame:
         names = tuple(AtomName(*(str(each).strip() for each in row)) for row in zip(*columns))
     title = str(atoms.info.get("name") or atoms.info.get("comment") or atoms.get_chemical_formula())
     keys = tuple((str(key), " ".join(map(str, np.ravel(value)))) for key, value in atoms.info.items())
-    frame, cell = Frame(title, atoms_at(symbols, atoms.get_positions()), said, names, keys), np.array(atoms.cell)
+    frame = Frame(title, atoms_at(symbols, atoms.get_positions()), said, names, keys)
+    cell = np.array(atoms.cell)
     is_placeholder = np.allclose(cell, np.eye(3))  # what a PDB file has when there is no crystal
     return frame if is_placeholder else out_of_cell(frame, cell[atoms.pbc & cell.any(axis=1)], "set its pbc to False")

@@ -39,7 +39,8 @@ class _Table:
     def join(self, first: int, second: int, order: float) -> None:
         if not (0 <= first < len(self.symbols) and 0 <= second < len(self.symbols)):
             raise ValueError("a bond names an atom that is not there")
-        self.bonds += [(first, second, order)] * bool(order)
+        if order:
+            self.bonds.append((first, second, order))
 
     def bonds_of_atoms(self, *, by_order: bool) -> list[float]:
         sums = [0.0] * len(self.symbols)
@@ -69,7 +70,8 @@ def mol2_records(lines: Iterable[str]) -> Iterator[Lines]:
 
 
 def _check_not_drawn(table: _Table, is_marked_flat: bool) -> None:
-    places, sizes = np.array(table.places), covalent_radii(table.symbols)
+    places = np.array(table.places)
+    sizes = covalent_radii(table.symbols)
     if len(places) < 2 or np.ptp(places[:, 2]) > 1e-3:
         return
     is_odd = [
@@ -84,9 +86,11 @@ def _check_not_drawn(table: _Table, is_marked_flat: bool) -> None:
 
 
 def _version_2(lines: Lines) -> _Table:
-    table, (number, counts) = _Table(), lines[0]
+    table = _Table()
+    number, counts = lines[0]
     with words.on_line(number):
-        natom, nbond = int(counts[:3]), int(counts[3:6])
+        natom = int(counts[:3])
+        nbond = int(counts[3:6])
         if len(lines) <= natom + nbond:
             raise ValueError(f"promises {natom} atoms and {nbond} bonds, but the record is cut off")
     for atom, (number, line) in enumerate(lines[1 : 1 + natom]):
@@ -95,14 +99,17 @@ def _version_2(lines: Lines) -> _Table:
             table.places.append(words.position(fields))
             table.symbols.append(words.element(fields[3]))
             code, valence = (int((fields + ["0"] * 6)[index]) for index in (5, 9))
-            table.charges[atom], table.radicals[atom] = (4 - code) * bool(code), 2 * (code == 4)
-            table.valences |= {atom} if valence else set()
+            table.charges[atom] = 4 - code if code else 0
+            table.radicals[atom] = 2 if code == 4 else 0  # that code marks a doublet
+            if valence:
+                table.valences.add(atom)
     for number, line in lines[1 + natom : 1 + natom + nbond]:
         with words.on_line(number):
             table.join(int(line[:3]) - 1, int(line[3:6]) - 1, _ORDERS.get(int(line[6:9]), 0))
     listed = [(number, line.split()) for number, line in lines[1 + natom + nbond :] if re.match("M +(CHG|RAD)", line)]
     if listed:  # these replace all that the atoms' own lines say
-        table.charges, table.radicals = {}, {}
+        table.charges = {}
+        table.radicals = {}
     for number, fields in listed:
         with words.on_line(number):
             entries = {int(fields[3 + 2 * n]) - 1: int(fields[4 + 2 * n]) for n in range(int(fields[2][:3]))}
@@ -111,14 +118,19 @@ def _version_2(lines: Lines) -> _Table:
 
 
 def _version_3(lines: Lines) -> _Table:
-    table, block, pending, indices = _Table(), "", "", {}
+    table = _Table()
+    block = ""
+    pending = ""
+    indices = {}
     for number, line in lines:
         if not re.match(r"M +V30 ", line):
             continue
-        if (pending := pending + line.split("V30 ", 1)[1].rstrip()).endswith("-"):
+        pending += line.split("V30 ", 1)[1].rstrip()
+        if pending.endswith("-"):  # it goes on in the next line
             pending = pending[:-1]
             continue
-        fields, pending = pending.split(), ""
+        fields = pending.split()
+        pending = ""
         with words.on_line(number):
             if fields[0] in ("BEGIN", "END"):
                 block = fields[1] if fields[0] == "BEGIN" else ""
@@ -127,16 +139,19 @@ def _version_3(lines: Lines) -> _Table:
                 table.symbols.append(words.element(fields[1]))
                 table.places.append(words.position(fields[2:]))
                 keys = dict(each.split("=", 1) for each in fields[5:] if "=" in each)
-                table.charges[atom], table.radicals[atom] = int(keys.get("CHG", 0)), int(keys.get("RAD", 0))
-                table.valences |= {atom} if "VAL" in keys else set()
+                table.charges[atom] = int(keys.get("CHG", 0))
+                table.radicals[atom] = int(keys.get("RAD", 0))
+                if "VAL" in keys:
+                    table.valences.add(atom)
             elif block == "BOND":
                 table.join(indices.get(fields[2], -1), indices.get(fields[3], -1), _ORDERS.get(int(fields[1]), 0))
     return table
 
 
 def _check_valences(table: _Table, has_own_spin: bool) -> None:
-    """These files may leave hydrogens out, to be implied by the valences."""
-    lacking, has_metal = [], not set(table.symbols) <= {"H", *_VALENCE_ELECTRONS}
+    """Refuse a record that leaves its hydrogens to be implied by the valences."""
+    lacking = []
+    has_metal = not set(table.symbols) <= {"H", *_VALENCE_ELECTRONS}
     for atom, (symbol, bonds) in enumerate(zip(table.symbols, table.bonds_of_atoms(by_order=True))):
         if symbol in _VALENCE_ELECTRONS and atom not in table.valences:
             electrons = _VALENCE_ELECTRONS[symbol] - table.charges.get(atom, 0)
@@ -172,14 +187,14 @@ def sdf_frame(lines: Lines) -> Frame:
     unpaired = [_UNPAIRED.get(code, 0) for code in table.radicals.values() if code > 1]
     if unpaired and not has_own_spin:
         text = f"the file marks {len(unpaired)} radical centres, whose spins are taken as parallel"
-        said |= Stated(spin=sum(unpaired), doubts=(Doubt("spin", text),) * (len(unpaired) > 1))
+        said |= Stated(spin=sum(unpaired), doubts=(Doubt("spin", text),) if len(unpaired) > 1 else ())
     keys = re.findall(r"^>.*?<([^>\n]+)>.*((?:\n(?!>.*<.*>).*\S.*)*)", data, re.MULTILINE)
     atoms = atoms_at(table.symbols, np.array(table.places))
     return Frame(title.strip(), atoms, said, keys=tuple((key, value.strip()) for key, value in keys))
 
 
 def _mol2_symbols(rows: list[list[str]], places: list[list[float]]) -> list[str]:
-    """From Sybyl's types, such as C.ar. A force field's, such as ca or HO, would name other elements."""
+    """Return the elements from Sybyl's types, such as C.ar, or else from the names: a force field's types mislead."""
     kinds = [row[5].split(".")[0] for row in rows]
     if all(re.fullmatch("[A-Z][a-z]?", kind) for kind in kinds) or any("." in row[5] for row in rows):
         return list(map(words.element, kinds))
@@ -193,15 +208,19 @@ def _mol2_name(row: list[str]) -> AtomName:
 
 
 def mol2_frame(lines: Lines) -> Frame:
-    sections: dict[str, Lines] = {"MOLECULE": (current := [])}
+    current: Lines = []
+    sections = {"MOLECULE": current}
     for number, line in lines:
         if line.strip().upper().startswith("@<TRIPOS>"):
             current = sections.setdefault(line.strip()[9:].upper(), [])
         elif line.strip()[:1] not in ("", "#") or not (current or len(sections) > 1):
             current.append((number, line))
-    head, table, indices = [line.strip() for _, line in sections["MOLECULE"]], _Table(), {}
+    head = [line.strip() for _, line in sections["MOLECULE"]]
+    table = _Table()
+    indices = {}
     rows: list[list[str]] = []
-    listed, charges = sections.get("ATOM", []), []
+    listed = sections.get("ATOM", [])
+    charges = []
     with words.on_line(lines[0][0] + 1 if lines else 1):
         if (promised := int(head[1].split()[0][:18])) != len(listed):
             raise ValueError(f"promises {promised} atoms, but {len(listed)} follow")

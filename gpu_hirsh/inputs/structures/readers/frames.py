@@ -48,19 +48,22 @@ def _naming(path: Path) -> Iterator[None]:
 
 
 def unread_frames(path: Path, kind: str) -> Iterator[Callable[[], Frame]]:
-    """Call each to read it. So a long file is never held whole, and one bad record spoils no other."""
+    """Yield a function for each frame that reads it.
+
+    A long file is never held whole, and a bad record spoils no other.
+    """
     if kind in _BY_RECORD:
         cut, read = _BY_RECORD[kind]
-        found = (partial(read, record) for record in cut(read_lines(path)))
+        readers = (partial(read, record) for record in cut(read_lines(path)))
     else:
         text = read_text(path)
         with _naming(path):
             frames = read_orca(text, partial(_read_beside, path)) if kind == "orca" else _AS_A_WHOLE[kind](text)
-        found = (partial(frames.__getitem__, index) for index in range(len(frames)))
-    if (first := next(found, None)) is None:
+        readers = (partial(frames.__getitem__, index) for index in range(len(frames)))
+    if (first := next(readers, None)) is None:
         raise InputError(f"{path}: holds no atoms")
     yield first
-    yield from found
+    yield from readers
 
 
 def read_frames(path: Path) -> list[Frame]:
@@ -70,7 +73,7 @@ def read_frames(path: Path) -> list[Frame]:
 
 
 def frames_of(source: Any) -> list[Frame] | None:
-    """Of a structure file or an `ase.Atoms`; None for anything else."""
+    """Return the frames of a structure file or an `ase.Atoms`, and None for any other source."""
     if isinstance(source, Frame):
         return [source]
     if is_ase_atoms(source):

@@ -19,8 +19,9 @@ _COLUMNS = re.compile(r"(?: *-?\d*\.\d+ *){3}")
 
 
 def _one_location(sites: list[Any]) -> tuple[list[Any], Stated]:
-    """The fullest alternate location; the same one throughout, as neighbours with different ones may clash."""
-    overall, by_residue = Counter[str](), dict[Any, set[str]]()
+    """Keep the fullest alternate location: the same one throughout, as neighbours with different ones may clash."""
+    overall = Counter[str]()
+    by_residue = dict[Any, set[str]]()
     for chain, residue, atom in sites:
         if atom.has_altloc():
             overall[atom.altloc] += atom.occ
@@ -59,12 +60,15 @@ def _frames(structure: Any, title: str, has_elements: bool, said: Stated) -> lis
     models = [model for model in structure if model.count_atom_sites()]
     words.check_count(min(len(models), 1))
     titles = [f"{title} model {model.num}".strip() if len(models) > 1 else title for model in models]
-    return [_frame(structure, model, own, has_elements, said) for model, own in zip(models, titles)]
+    return [_frame(structure, model, model_title, has_elements, said) for model, model_title in zip(models, titles)]
 
 
 def read_pdb(text: str) -> list[Frame]:
-    gemmi, serials = import_extra("gemmi", "files", "reading a PDB file"), count()
-    lines, models, has_elements = ["MODEL        1"], 1, True
+    gemmi = import_extra("gemmi", "files", "reading a PDB file")
+    serials = count()
+    lines = ["MODEL        1"]
+    models = 1
+    has_elements = True
     numbers = re.findall(r"^MODEL +(\d{1,4})\b", text, re.MULTILINE)
     has_ended = has_atoms = False
     for number, line in enumerate(text.replace("\xa0", " ").encode("ascii", "replace").decode().split("\n"), 1):
@@ -72,8 +76,11 @@ def read_pdb(text: str) -> list[Frame]:
             if not _COLUMNS.fullmatch(line[30:54]) or line[54:55] not in ("", " ", "1") or line[53:54] == "":
                 raise InputError(f"line {number}: the coordinates are cut off, or not in the columns 31 to 54 of a PDB")
             if has_ended:  # trajectories are also written with a bare END between their frames
-                lines += ["ENDMDL", f"MODEL     {(models := models + 1):4d}"]
-            has_ended, has_atoms, symbol = False, True, line[76:78].strip()
+                models += 1
+                lines += ["ENDMDL", f"MODEL     {models:4d}"]
+            has_ended = False
+            has_atoms = True
+            symbol = line[76:78].strip()
             has_elements &= symbol.isalpha()
             charge = line[78:80] if re.fullmatch(r"\d[+-]|[+-]\d", line[78:80]) else ""
             # gemmi gathers atoms by residue: new serial numbers give their order back.
@@ -81,7 +88,8 @@ def read_pdb(text: str) -> list[Frame]:
                 f"{line[:4].replace('HETA', 'HETATM'):6}{next(serials) % 10**5:5d}{line[11:66]:65}{symbol:>2}{charge}"
             )
         elif line.startswith(("END", "MODEL")):
-            has_ended, serials = has_atoms, count()
+            has_ended = has_atoms
+            serials = count()
         elif line.startswith("CRYST1"):
             lines.insert(0, line)
     try:
@@ -96,7 +104,7 @@ def read_pdb(text: str) -> list[Frame]:
 
 
 def _completed(block: Any) -> Any:
-    """Open Babel leaves out columns without which gemmi finds no atoms."""
+    """Add the columns that Open Babel leaves out, and without which gemmi finds no atoms."""
     loop = block.find_values("_atom_site.Cartn_x").get_loop()
     for name in (
         ("id", "label_alt_id", "label_asym_id", "label_atom_id", "label_comp_id", "label_seq_id") if loop else ()
@@ -107,7 +115,8 @@ def _completed(block: Any) -> Any:
 
 
 def read_cif(text: str) -> list[Frame]:
-    gemmi, frames = import_extra("gemmi", "files", "reading an mmCIF file"), []
+    gemmi = import_extra("gemmi", "files", "reading an mmCIF file")
+    frames = []
     try:
         blocks = gemmi.cif.read_string(text)
         structures = [gemmi.make_structure_from_block(_completed(block)) for block in blocks]

@@ -21,7 +21,8 @@ from .zmatrix import placed
 
 Lines = list[tuple[int, str]]
 
-_DUMMY, _CELL = "dummy", "cell"
+_DUMMY = "dummy"
+_CELL = "cell"
 _SURROUNDINGS = {
     r"scrf|\b(?:c-?pcmc?|smd|cosmo|alpb)\b": "a solvent (give --solvent)",
     r"(?<![\w=(,])charge\b|%pointcharges": "point charges (give --point-charges)",
@@ -54,7 +55,7 @@ class _Molecule:
         return self.labels.index(token.lower())
 
     def by_row(self, fields: list[str]) -> Host:
-        """fields: a reference and its value, up to three times."""
+        """Return the position that a row of a Z-matrix gives: a reference and its value, up to three times."""
         if len(fields) == 7 and fields[6] != "0":
             raise ValueError("a Z-matrix with two angles in place of a dihedral is not supported: give positions")
         if len(fields) not in (0, 2, 4, 6, 7):
@@ -78,7 +79,7 @@ class _Molecule:
 
 
 def _jobs(text: str, separator: str, comment: str) -> list[Lines]:
-    """Lines that hold only a comment are dropped: they are not blank."""
+    """Cut an input into its jobs' lines. Lines that hold only a comment are dropped, as they do not count as blank."""
     jobs: list[Lines] = [[]]
     for number, line in enumerate(text.replace("\xa0", " ").split("\n"), 1):
         if line.strip().lower().startswith(separator):
@@ -89,12 +90,16 @@ def _jobs(text: str, separator: str, comment: str) -> list[Lines]:
 
 
 def _unused(keywords: str) -> Stated:
-    """The method and the basis come from our own flags."""
+    """Say what of an input's keywords is left out. The method and the basis come from our own flags."""
+    said = noted("only the input's structure, charge and spin are used, not its method or basis")
     asked = [what for pattern, what in _SURROUNDINGS.items() if re.search(pattern, keywords)]
-    return Stated(
-        notes=("only the input's structure, charge and spin are used, not its method or basis",),
-        warnings=(f"the input also asks for {' and '.join(asked)}, which is left out",) * bool(asked),
-    )
+    if asked:
+        said |= Stated(warnings=(f"the input also asks for {' and '.join(asked)}, which is left out",))
+    return said
+
+
+def _element(label: str, *, is_ghost: bool) -> str:
+    return f"GHOST-{words.element(label)}" if is_ghost else words.element(label)
 
 
 def _gaussian_atom(molecule: _Molecule, line: str) -> None:
@@ -109,7 +114,7 @@ def _gaussian_atom(molecule: _Molecule, line: str) -> None:
     if any(each.upper() in ("H", "M", "L") for each in fields[3:5]) and not molecule.variables:
         raise ValueError("ONIOM layers are not supported: give the atoms of one layer, with their link atoms")
     special = {"x": _DUMMY, "bq": _DUMMY, "tv": _CELL}.get(label.lower().rstrip("0123456789") or label)
-    symbol = special or ("GHOST-" * ("bq" in map(str.lower, kinds)) + words.element(label))
+    symbol = special or _element(label, is_ghost="bq" in map(str.lower, kinds))
     if len(fields) == 3 or (len(fields) == 4 and fields[0] in ("0", "-1")):
         place = np.array(list(map(molecule.value, fields[-3:])))
     else:
@@ -128,7 +133,8 @@ def _gaussian_job(lines: Lines) -> Frame | None:
         return None
     if "oniom" in route:
         raise UnsupportedError("ONIOM layers are not supported: give the atoms of one layer, with their link atoms")
-    state, rest = re.compile(r"([+-]?\d+)[\s,]+(\d+)([\s,]+[+-]?\d+)*[\s,]*"), blocks[start + 1 :]
+    state = re.compile(r"([+-]?\d+)[\s,]+(\d+)([\s,]+[+-]?\d+)*[\s,]*")
+    rest = blocks[start + 1 :]
     place = next((n for n, block in enumerate(rest[:2]) if len(block) > 1 and state.fullmatch(block[0][1])), None)
     if place is None:
         raise InputError("no charge and multiplicity, with atoms beneath them, follow the route and the title")
@@ -166,7 +172,7 @@ def _orca_atom(molecule: _Molecule, kind: str, line: str) -> None:
     listed = re.split(r"(?i)\bnew(?:aux\w*)?(?:gto|ecp)\b|\bm\s*=", parts[3])[0]
     fields = listed.replace("$", " ").replace(",", " ").split()
     is_dummy = parts[1].upper() in ("DA", "X", "XX")
-    symbol = _DUMMY if is_dummy else "GHOST-" * (parts[2] == ":") + words.element(parts[1])
+    symbol = _DUMMY if is_dummy else _element(parts[1], is_ghost=parts[2] == ":")
     if kind == "xyz":
         if len(fields) > 3:
             raise ValueError(f"{fields[3][:20]!r} after the position is not understood")
@@ -181,13 +187,14 @@ def _orca_atom(molecule: _Molecule, kind: str, line: str) -> None:
 def _orca_job(lines: Lines, read_beside: Callable[[str], Frame]) -> Frame:
     text = "\n".join(line for _, line in lines).lower()
     heading = re.compile(r"\*\s*(xyz|int|gzmt|pdb)\w*?(file)?\s+([+-]?\d+)\s+(\d+)\s*(.*?)[\s*]*", re.IGNORECASE)
-    found = next(((n, match) for n, (_, line) in enumerate(lines) if (match := heading.fullmatch(line))), None)
-    if found is None:
+    structure = next(((n, match) for n, (_, line) in enumerate(lines) if (match := heading.fullmatch(line))), None)
+    if structure is None:
         raise InputError("no structure in the form '* xyz CHARGE MULTIPLICITY' is in it (%coords is not read)")
     if re.search(r"qm/?(mm|xtb|qm2)", text):
         raise UnsupportedError("QM/MM regions are not supported: give the atoms of one region, with their link atoms")
-    start, match = found
-    said, kind = words.stated_pair(match[3], match[4]) | _unused(text), match[1].lower()
+    start, match = structure
+    said = words.stated_pair(match[3], match[4]) | _unused(text)
+    kind = match[1].lower()
     if match[2]:
         if kind not in ("xyz", "pdb") or not match[5]:
             raise InputError(f"line {lines[start][0]}: the structure is in no xyz or PDB file that it names")
@@ -204,12 +211,15 @@ def _orca_job(lines: Lines, read_beside: Callable[[str], Frame]) -> Frame:
 
 
 def read_orca(text: str, read_beside: Callable[[str], Frame]) -> list[Frame]:
-    """read_beside: reads the structure file of this name, in the input's folder."""
+    """Read an ORCA input. read_beside: reads the structure file of a given name, in the input's folder."""
     return [_orca_job(job, read_beside) for job in _jobs(text, "$new_job", "#")]
 
 
 def read_turbomole(text: str) -> list[Frame]:
-    molecule, said, group, in_bohr = _Molecule(), Stated(), "", True
+    molecule = _Molecule()
+    said = Stated()
+    group = ""
+    in_bohr = True
     for number, line in _jobs(text.lower(), "$$", "#")[0]:
         with words.on_line(number):
             if line.startswith("$"):

@@ -25,7 +25,9 @@ _ISOTOPES = {"D": "H", "T": "H"}
 _TWO_FACED = (
     "He", "Hf", "Hg", "Ho", "Hs", "Ca", "Cd", "Ce", "Na", "Nb", "Nd", "Ne", "Nh", "Og", "Sg", "Pa", "Pb", "Pd",
 )  # fmt: skip
-_BONDED, _TOO_NEAR = 1.12, 0.8  # of the sum of the covalent radii
+# Distances, over the sum of the covalent radii:
+_BONDED = 1.12
+_TOO_NEAR = 0.8
 
 _KEYS = {
     "charge": r"(?:(?:total|tot|net|formal|mol|molecular|pubchem_total)[_ ]?)?(?:charge|chrg|chg)",
@@ -80,7 +82,7 @@ def element(token: str) -> str:
 
 
 def readings(label: str) -> tuple[str | None, str | None]:
-    """The element as a symbol, and as the name of a protein's atom. At least one is known."""
+    """Return a label's element as a symbol, and as the name of a protein's atom. At least one is not None."""
     light = match[1] if (match := _ATOM_NAME.fullmatch(label.upper())) else None
     try:
         symbol = element(label)
@@ -92,11 +94,15 @@ def readings(label: str) -> tuple[str | None, str | None]:
 
 
 def elements_of(labels: Sequence[str], places: Host, *, are_names: bool = False) -> tuple[list[str], Stated]:
-    """HG1 is hydrogen if it sits where only hydrogen can. are_names: the labels name atoms, not elements."""
+    """Return each label's element, and what to say of that. HG1 is hydrogen if it sits where only hydrogen can.
+
+    are_names: the labels name atoms, and not elements.
+    """
     both = [readings(label.upper() if are_names else label) for label in labels]
     symbols = [symbol or str(light) for symbol, light in both]
     sizes = covalent_radii([light or str(symbol) for symbol, light in both])
-    renamed, doubted = {}, {}
+    renamed = {}
+    doubted = {}
     for atom, (symbol, light) in enumerate(both):
         if light is None or not sizes[others := np.arange(len(both)) != atom].any():
             continue
@@ -115,20 +121,20 @@ def elements_of(labels: Sequence[str], places: Host, *, are_names: bool = False)
             elif len(both) > 4:
                 doubted[labels[atom]] = f"{labels[atom]} is read as {symbol}, but is bonded as {light} would be"
     listed = ", ".join(f"{label} as {symbol}" for label, symbol in list(renamed.items())[:6])
-    said = noted(
-        f"atom names are read by their bonds: {listed}{', ...' * (len(renamed) > 6)}", renamed and not are_names
-    )
+    if len(renamed) > 6:
+        listed += ", ..."
+    said = noted(f"atom names are read by their bonds: {listed}", renamed and not are_names)
     return symbols, said | Stated(warnings=tuple(f"{text}: if it is that, write so" for text in doubted.values()))
 
 
 def _number(text: str) -> float:
-    """Also 2+ and 1/2."""
+    """Parse a number, which may also be written as 2+ or 1/2."""
     sign = -1 if text.endswith("-") else 1
     return sign * float(text.rstrip("+-").removesuffix("/2")) / (2 if "/" in text else 1)
 
 
 def stated_value(key: str, value: float) -> Stated:
-    """key: one of charge, multiplicity, unpaired and spin."""
+    """Turn one key's value into a statement. key: "charge", "multiplicity", "unpaired" or "spin"."""
     if not abs(value) < 1000 or abs(value - round(value)) > _WHOLE:
         if key == "spin" and abs(value) < 1000 and (2 * value).is_integer():
             return Stated(spin=abs(round(2 * value)))
@@ -148,8 +154,9 @@ def stated_pair(charge: str, multiplicity: str) -> Stated:
 
 
 def stated_in(text: str) -> Stated:
-    """From keys with their values, such as charge=-2 or "multiplicity": 3."""
-    said, text = Stated(), text.replace("\u2212", "-")
+    """Read a charge and a spin from keys with their values, such as charge=-2 or "multiplicity": 3."""
+    said = Stated()
+    text = text.replace("\u2212", "-")
     # As the tmQM data set has it. Alone, either letter may mean anything.
     if match := re.search(r"\bq ?= ?([+-]?\d+) *\| *S ?= ?(\d+)\b", text):
         said = Stated(int(match[1][:4]), spin=2 * int(match[2][:3]))
@@ -160,8 +167,9 @@ def stated_in(text: str) -> Stated:
 
 
 def stated_in_title(title: str, protons: int) -> Stated:
-    """Also a bare charge and multiplicity, and words that hint at either."""
-    said, lower = stated_in(title), title.lower()
+    """Read a title's keys, or its bare charge and multiplicity; and raise a doubt where a word hints at either."""
+    said = stated_in(title)
+    lower = title.lower()
     if pair := re.match(r"\s*([+-]?\d)[\s,]+([1-9])(?:(?:[\s,]+[+-]?\d[\s,]+[1-9])*[\s,]*$|(\s+[^\d\s].*))", title):
         if not pair[3] and (protons - int(pair[1]) - int(pair[2])) % 2:
             said |= stated_pair(pair[1], pair[2])
@@ -178,7 +186,7 @@ def stated_in_title(title: str, protons: int) -> Stated:
 
 
 def stated_by_atom(charges: Host | None, moments: Host | None, said: Stated) -> Stated:
-    """`said`, completed from the sums of the atoms' charges and magnetic moments."""
+    """Return `said`, completed from the sums of the atoms' charges and magnetic moments."""
     if said.charge is None and charges is not None and np.any(charges):
         total = float(np.sum(charges))
         if abs(total - round(total)) < _WHOLE:

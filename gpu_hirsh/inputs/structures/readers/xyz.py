@@ -52,9 +52,11 @@ def _value(title: str, key: str) -> str | None:
 def _declared_columns(title: str, rows: list[Row]) -> dict[str, slice] | None:
     if (listed := _value(title, "properties")) is None:
         return None
-    columns, start = {}, 0
+    columns = {}
+    start = 0
     for name, width in re.findall(r"([^:]+):[a-z]:(\d{1,4}):?", listed.lower()):
-        columns[name] = slice(start, start := start + int(width))
+        columns[name] = slice(start, start + int(width))
+        start += int(width)
     label = columns.get("species") or columns.get("z") or columns.get("numbers") or slice(0, 1)
     place = columns.get("pos") or columns.get("positions")
     if place is None or place.stop - place.start != 3 or max(place.stop, label.stop) > len(rows[0][1]):
@@ -63,8 +65,9 @@ def _declared_columns(title: str, rows: list[Row]) -> dict[str, slice] | None:
 
 
 def _guessed_columns(rows: list[Row]) -> tuple[dict[str, slice], Stated]:
-    """The first three numbers are the position, unless other programs' columns stand before it."""
-    table, plain = [fields for _, fields in rows], {"species": slice(0, 1), "pos": slice(1, 4)}
+    """Find the columns of a plain file. The first three numbers are the position, unless a flag stands before it."""
+    table = [fields for _, fields in rows]
+    plain = {"species": slice(0, 1), "pos": slice(1, 4)}
     for number, fields in rows:
         if mark := next((f for f in fields[4:] if re.fullmatch(r"ghost|gh|bq|dummy", f, re.IGNORECASE)), None):
             raise InputError(f"line {number}: {mark!r} after the position is not read: write a ghost atom as ghost-O")
@@ -86,7 +89,8 @@ def _guessed_columns(rows: list[Row]) -> tuple[dict[str, slice], Stated]:
 
 
 def _column(rows: list[Row], columns: dict[str, slice], names: tuple[str, ...]) -> Host | None:
-    place, values = next((columns[name] for name in names if name in columns), None), []
+    place = next((columns[name] for name in names if name in columns), None)
+    values = []
     for number, fields in rows if place else ():
         with words.on_line(number):
             values.append([words.coordinate(fields[index]) for index in range(place.start, place.stop)])  # type: ignore[union-attr]
@@ -101,8 +105,9 @@ def _names(rows: list[Row], columns: dict[str, slice]) -> Names | None:
 
 
 def _cell(title: str) -> Host:
-    """The vectors of the periodic directions."""
-    lattice, flags = _value(title, "lattice"), (_value(title, "pbc") or "T").upper().split()
+    """Return the vectors of the periodic directions that a title gives."""
+    lattice = _value(title, "lattice")
+    flags = (_value(title, "pbc") or "T").upper().split()
     if lattice is None:
         return np.empty((0, 3))
     try:
@@ -114,10 +119,11 @@ def _cell(title: str) -> Host:
 
 
 def _seems_in_bohr(symbols: list[str], places: Host) -> bool:
-    """Nothing is bonded, yet each hydrogen would have its usual bond."""
+    """Tell whether nothing is bonded, though in bohr each hydrogen would have its usual bond."""
     if len(symbols) < 3 or "H" not in symbols or bonded(symbols, places).any():
         return False
-    sizes, hydrogens = covalent_radii(symbols), np.flatnonzero(np.array(symbols) == "H")
+    sizes = covalent_radii(symbols)
+    hydrogens = np.flatnonzero(np.array(symbols) == "H")
     ratios = np.linalg.norm(places[hydrogens, None] - places, axis=2) * BOHR / (sizes[hydrogens, None] + sizes)
     return bool((np.abs(ratios - 1).min(axis=1) < 0.06).all())
 
@@ -128,7 +134,8 @@ def _frame(title: str, rows: list[Row]) -> Frame:
         raise InputError("the comment line says bohr, but xyz coordinates are in angstrom: convert them, or reword it")
     declared = _declared_columns(title, rows)
     columns, said = (declared, Stated()) if declared else _guessed_columns(rows)
-    labels, places = [], []
+    labels = []
+    places = []
     for number, fields in rows:
         with words.on_line(number):
             if len(fields) < 4:
@@ -146,7 +153,7 @@ def _frame(title: str, rows: list[Row]) -> Frame:
 
 
 def _trailer(lines: dict[int, str], rows: list[Row]) -> Stated:
-    """What follows a frame's atoms, such as QM9's frequencies and identifiers."""
+    """Check and read what follows a frame's atoms, such as QM9's frequencies and identifiers."""
     for number, fields in rows:
         if re.fullmatch(r"vec\d|tv|\$?(lattice|cell|periodic).*", fields[0], re.IGNORECASE):
             raise InputError(f"line {number}: a periodic cell; for a molecule, remove it")
@@ -157,14 +164,16 @@ def _trailer(lines: dict[int, str], rows: list[Row]) -> Stated:
 
 
 def keys_in(title: str) -> dict[str, str]:
-    """Those of extended xyz, less the ones that describe the file itself."""
-    found = {key: re.sub(r"\\(.)", r"\1", quoted) or "".join(plain) for key, quoted, *plain in _KEY.findall(title)}
-    return {key: value for key, value in found.items() if key.lower() not in ("properties", "lattice", "pbc")}
+    """Return the keys of an extended xyz title, less those that describe the file itself."""
+    keys = {key: re.sub(r"\\(.)", r"\1", quoted) or "".join(plain) for key, quoted, *plain in _KEY.findall(title)}
+    return {key: value for key, value in keys.items() if key.lower() not in ("properties", "lattice", "pbc")}
 
 
 def xyz_records(lines: Iterable[str]) -> Iterator[words.Lines]:
-    """Each starts at a count of atoms. A file that does not start with one is a single structure."""
-    record, start, is_counted = words.Lines(), 0, None
+    """Cut lines into records, each starting at a count of atoms. A file that starts with none is one structure."""
+    record = words.Lines()
+    start = 0
+    is_counted = None
     for number, line in enumerate(lines, 1):
         is_count = bool(_COUNT.fullmatch(line.replace("\xa0", " "))) and (not start or number > start + 1)
         if is_counted is None and fields_of(line):
@@ -187,7 +196,8 @@ def xyz_frame(record: words.Lines) -> Frame:
         if _STATE.fullmatch(lines[number]):
             return _frame("", body).adding(words.stated_pair(*first))
         return _frame("", rows).adding(words.stated_in(" ".join(re.findall("#(.*)", "\n".join(lines.values())))))
-    count, title = int(header[1]), dict(record).get(number + 1, "")
+    count = int(header[1])
+    title = dict(record).get(number + 1, "")
     if body and body[0][0] == number + 1:
         lacks_comment = _is_atom(body[0][1]) and len(body) <= count
         title, body = ("", body) if lacks_comment else (title, body[1:])

@@ -14,7 +14,11 @@ def _unit(vector: Host) -> Host:
 
 
 def placed(earlier: Sequence[Host], references: Sequence[int], values: Sequence[float]) -> Host:
-    """references: up to three earlier atoms, from 0. values: the length, and the angle and dihedral in degrees."""
+    """Return the position of a Z-matrix's next atom.
+
+    references: up to three earlier atoms, from 0.
+    values: the length, and the angle and dihedral in degrees.
+    """
     if len(set(references)) != min(len(earlier), 3) or not all(0 <= atom < len(earlier) for atom in references):
         raise ValueError(f"this row of the Z-matrix must refer to {min(len(earlier), 3)} different earlier atoms")
     if not references:
@@ -24,7 +28,8 @@ def placed(earlier: Sequence[Host], references: Sequence[int], values: Sequence[
     origin = earlier[references[0]]
     if len(references) == 1:
         return origin + np.array([0, 0, values[0]])
-    along, (angle, dihedral) = _unit(earlier[references[1]] - origin), np.radians([*values[1:], 0.0][:2])
+    along = _unit(earlier[references[1]] - origin)
+    angle, dihedral = np.radians([*values[1:], 0.0][:2])
     if abs(np.sin(angle)) < 1e-8:
         return origin + values[0] * np.cos(angle) * along
     if len(references) == 3:
