@@ -56,7 +56,8 @@ def small_core_rows() -> Iterator[list[str]]:
 
 def large_core_rows() -> Iterator[list[str]]:
     for text in sized(list(LARGE_CORES), ["C O 1 1.13"]):
-        atom, small = star(text), "3-21g" if text[:2] in ("Ge", "Ga", "Br") else "6-31g"
+        atom = star(text)
+        small = "3-21g" if text[:2] in ("Ge", "Ga", "Br") else "6-31g"
         for ecp, whole, valence in (("lanl2dz", small, "lanl2dz"), ("ccecp", "cc-pvdz", "ccecp-cc-pvdz")):
             yield [text, ecp, *differences(solved(atom, whole), solved(atom, valence, ecp))]
 

@@ -37,14 +37,17 @@ _RESIDUE = 14  # atoms
 
 def errors(result: Any, reference: Any, groups: list[list[int]] | None = None) -> list[str]:
     """Without groups, they and the halves are compact in space. Those cut more bonds than residues do."""
-    wrong, places = result.e_int - reference.e_int, result.coordinates
+    wrong = result.e_int - reference.e_int
+    places = result.coordinates
     if groups:
-        order, middle = np.concatenate(groups), sum(map(len, groups[: len(groups) // 2]))
+        order = np.concatenate(groups)
+        middle = sum(map(len, groups[: len(groups) // 2]))
     else:
         compact = spatial_order(places, _RESIDUE)
         groups = [compact[part].tolist() for part in slices(len(places), _RESIDUE)]
         order = spatial_order(places, middle := len(places) // 2)
-    sums, stated = [], []
+    sums = []
+    stated = []
     for each in (groups, [order[:middle].tolist(), order[middle:].tolist()]):
         member = membership(each, len(places))
         sums.append(np.abs(np.triu(member @ wrong @ member.T, 1)).max())
@@ -122,7 +125,8 @@ CASES: dict[str, tuple[Callable[[], Any], dict[str, Any]]] = {
 def protein_rows(paths: list[str]) -> Iterator[list[str]]:
     """Against our own fine grids, as the baseline's would take hours."""
     for path, case in zip(paths, map(protein, paths)):
-        both, names = (run(case).result, run(case, keep=True, grid="fine").result), read_frames(Path(path))[0].names
+        both = (run(case).result, run(case, keep=True, grid="fine").result)
+        names = read_frames(Path(path))[0].names
         yield [f"{Path(path).stem}, by residue", *errors(*both, list(residues(names or ()).values()))]
         yield [f"{Path(path).stem}, by place", *errors(*both)]
 

@@ -58,10 +58,8 @@ def speed_rows(_: object) -> Iterator[list[str]]:
             [run(small_case(name), commit=each, weights="qtaim") for each in (None, BASELINE)]
             for _ in range(sized(3, 1))
         ]
-        smooth, (new, old) = (
-            run(small_case(name)),
-            sorted(pairs, key=lambda pair: pair[0].seconds / pair[1].seconds)[len(pairs) // 2],
-        )
+        smooth = run(small_case(name))
+        new, old = sorted(pairs, key=lambda pair: pair[0].seconds / pair[1].seconds)[len(pairs) // 2]
         errors = (f"{r.missing_electrons:.0e}, {np.abs(r.zero_flux_error).max():.0e}" for r in (new.result, old.result))
         heavy = ", ".join(f"{stage} {s:.1f}" for stage, s in new.result.timings.items() if s > new.seconds / 15)
         times = f"{smooth.seconds:.1f}", f"{new.seconds:.1f}", f"{new.seconds / old.seconds:.2f} of {old.seconds:.1f}"

@@ -39,7 +39,8 @@ def cases() -> Iterator[tuple[str, Any]]:
 
 def term_rows() -> Iterator[list[str]]:
     for label, mean_field in cases():
-        exact, matrix = reference(label, mean_field), gpu_hirsh.decompose(mean_field, eri="df")
+        exact = reference(label, mean_field)
+        matrix = gpu_hirsh.decompose(mean_field, eri="df")
         fitted = (gpu_hirsh.decompose(mean_field, grid=grid, **FITTED) for grid in ("default", "fine"))
         errors = [f"{largest_difference(result, exact, TERMS):.1e}" for result in fitted]
         truth = largest_difference(matrix, exact)

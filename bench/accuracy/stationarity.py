@@ -73,7 +73,8 @@ def cost_rows(folder: Path, cases: list[str]) -> Iterator[list[str]]:
     for case in cases:
         path = checkpoint(converged(*case.split("/"), fitted=True, stored_integrals=False), folder)
         result, seconds = decomposed(path, route="r-space", eri="df")
-        spent, doubted = result.timings["stationarity"], any("stationary" in text for text in result.warnings)
+        spent = result.timings["stationarity"]
+        doubted = any("stationary" in text for text in result.warnings)
         yield [case, f"{spent:.2f}", f"{spent / (seconds - spent):.2f}", "warns" if doubted else "passes"]
 
 

@@ -43,7 +43,8 @@ def solved(**molecule: Any) -> Any:
 def ethane(degrees: float, basis: str = "def2-svp") -> Any:
     """With one methyl group turned rigidly from the staggered form."""
     mol = gto.M(atom=str(geometry("c2h6")))
-    positions, symbols = mol.atom_coords("angstrom"), mol.elements
+    positions = mol.atom_coords("angstrom")
+    symbols = mol.elements
     first, second = (positions[n] for n, symbol in enumerate(symbols) if symbol == "C")
     turning = np.linalg.norm(positions - first, axis=1) < 1.3
     rotation = Rotation.from_rotvec(np.radians(degrees) * (second - first) / np.linalg.norm(second - first))

@@ -18,7 +18,9 @@ from gpu_hirsh.scf.options import ScfOptions
 from gpu_hirsh.settings.keywords import Settings
 from gpu_hirsh.support.arrays import matrix_power
 
-_OXYGEN_DISTANCE, _BOND = 2.76, 0.96  # angstrom
+# angstrom
+_OXYGEN_DISTANCE = 2.76
+_BOND = 0.96
 _TETRAHEDRON = np.array([(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)]) / 3**0.5
 
 
@@ -26,7 +28,9 @@ def _determinant(mol: gto.Mole, occupied: np.ndarray) -> Any:
     """It states no energy."""
     mean_field = scf.RHF(mol)
     mean_field.mo_coeff = occupied @ matrix_power(occupied.T @ mean_field.get_ovlp() @ occupied, -0.5)
-    mean_field.mo_occ, mean_field.converged, mean_field.e_tot = np.full(occupied.shape[1], 2.0), True, 0.0
+    mean_field.mo_occ = np.full(occupied.shape[1], 2.0)
+    mean_field.converged = True
+    mean_field.e_tot = 0.0
     return mean_field
 
 
@@ -66,7 +70,8 @@ def water_cluster(count: int, basis: str = "def2-svp") -> Any:
 
 def write_fchk(mol: gto.Mole, orbitals: np.ndarray, path: Path) -> None:
     """A closed shell in a segmented basis of s and p shells, whose functions have Gaussian's order already."""
-    shells, occupied = range(mol.nbas), orbitals[:, : mol.nelectron // 2]
+    shells = range(mol.nbas)
+    occupied = orbitals[:, : mol.nelectron // 2]
     counts = {
         "Number of atoms": mol.natm, "Charge": mol.charge, "Multiplicity": 1, "Number of electrons": mol.nelectron,
         "Number of alpha electrons": mol.nelec[0], "Number of beta electrons": mol.nelec[1],

@@ -28,7 +28,8 @@ def restored(path: str) -> Any:
 
 
 def main(case: str, function: str, keywords: dict[str, Any], saved: str) -> dict[str, Any]:
-    source, run = restored(case) if case.endswith(".npz") else case, getattr(gpu_hirsh, function)
+    source = restored(case) if case.endswith(".npz") else case
+    run = getattr(gpu_hirsh, function)
     keywords |= {"backend": "cpu"} | ({"route": "r-space", "eri": "df"} if function == "decompose" else {})
     with AddedMemory() as added:
         result, seconds = timed(run, source, max_memory=16000, **keywords)

@@ -43,7 +43,8 @@ def converged(
     basis = sized(basis, "6-31g")
     mol = build_molecule(read_frames(path)[0], ScfOptions(basis, cart), Settings(max_memory=memory))
     mean_field = scf.RHF(mol).density_fit() if fitted else scf.RHF(mol)
-    mean_field.chkfile, mean_field.conv_tol = None, 1e-9 if fitted else 1e-11
+    mean_field.chkfile = None
+    mean_field.conv_tol = 1e-9 if fitted else 1e-11
     kind = f"{'cart' if cart else 'sph'}_{'df' if fitted else 'exact'}"
     file = STORE / f"{path.stem}_{Path(basis).name}_{kind}_{memory}.npz"
     stored = dict(np.load(file)) if file.exists() else {}
@@ -55,7 +56,8 @@ def converged(
         start = time.perf_counter()
         mean_field.kernel()
         stored = {key: getattr(mean_field, key) for key in ("mo_coeff", "mo_occ", "mo_energy", "e_tot", "converged")}
-        stored["seconds"], mean_field._eri = time.perf_counter() - start, None
+        stored["seconds"] = time.perf_counter() - start
+        mean_field._eri = None
         STORE.mkdir(exist_ok=True)
         np.savez(buffer := io.BytesIO(), **stored)
         write_whole(file, buffer.getvalue())

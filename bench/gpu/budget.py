@@ -56,9 +56,14 @@ def heavy(name: str) -> bool:
 
 @contextmanager
 def off_the_clock() -> Iterator[None]:
-    start, before, counts, launches = time.process_time(), DEVICE.seconds, DEVICE.counts.copy(), DEVICE.launches.copy()
+    start = time.process_time()
+    before = DEVICE.seconds
+    counts = DEVICE.counts.copy()
+    launches = DEVICE.launches.copy()
     yield
-    DEVICE.seconds, DEVICE.counts, DEVICE.launches = before + time.process_time() - start, counts, launches
+    DEVICE.seconds = before + time.process_time() - start
+    DEVICE.counts = counts
+    DEVICE.launches = launches
 
 
 def skipping(function: Callable[..., Any], skips: Callable[[str], bool]) -> Callable[..., Any]:
@@ -112,7 +117,8 @@ class Ledger:
 
     def __init__(self) -> None:
         self.by_stage: defaultdict[str, Counter[str]] = defaultdict(Counter)
-        self._names, self._last = ["reading and assembling"], snapshot()
+        self._names = ["reading and assembling"]
+        self._last = snapshot()
 
     def settle(self) -> None:
         self.by_stage[self._names[-1]] += (now := snapshot()) - self._last
@@ -120,7 +126,9 @@ class Ledger:
 
     @contextmanager
     def watching(self) -> Iterator[None]:
-        cuda, stage, launch = sys.modules["cupy"].cuda, Clock.stage, Kernel.__call__
+        cuda = sys.modules["cupy"].cuda
+        stage = Clock.stage
+        launch = Kernel.__call__
 
         @contextmanager
         def counted_stage(clock: Clock, name: str, **keywords: Any) -> Iterator[None]:

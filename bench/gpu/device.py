@@ -20,7 +20,8 @@ def gpu4pyscf_seconds(mol: Any, densities: Any) -> float:
     import cupy
     from gpu4pyscf.scf import RHF
 
-    builder, stack = RHF(mol), cupy.asarray(densities)
+    builder = RHF(mol)
+    stack = cupy.asarray(densities)
     return min(timed(lambda: builder.get_jk(mol, stack)[1].get())[1] for _ in range(2))
 
 

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-SINGLE, DOUBLE = "flops in float32", "flops in float64"
+SINGLE = "flops in float32"
+DOUBLE = "flops in float64"
 # Flops per second in single and in double precision, without tensor cores; and bytes per second.
 CARDS = {"A100": (19.5e12, 9.7e12, 1555e9), "RTX 4090": (82.6e12, 1.29e12, 1008e9)}
 _LAUNCH_SECONDS = 5e-6
@@ -20,11 +21,14 @@ _NEAR = 40  # atoms that a stockholder's block visits; a third as many take part
 def _pair_terms(given: dict[str, Any]) -> float:
     """From every so many of its rows of blocks."""
     norms, peaks, centres = (given[name].get() for name in ("norms", "peaks", "centres"))
-    rows, total = given["first"] + np.arange(len(given["bounds"])), 0
+    rows = given["first"] + np.arange(len(given["bounds"]))
+    total = 0
     for own in (sample := rows[:: max(1, len(rows) // 40)]):
-        bounds, least = norms @ norms[own], given["cut"] * np.sqrt(1 + ((centres - centres[own]) ** 2).sum(axis=1))
+        bounds = norms @ norms[own]
+        least = given["cut"] * np.sqrt(1 + ((centres - centres[own]) ** 2).sum(axis=1))
         kept = bounds**2 > least
-        bounds, least = bounds[kept, None], least[kept, None] / 8
+        bounds = bounds[kept, None]
+        least = least[kept, None] / 8
         terms = (norms[kept] * norms[own] * bounds > least).sum() + (peaks[kept] * bounds**2 > least).sum()
         total += 2 * terms + 20 * kept.sum()
     return total * 192.0**2 * len(rows) / len(sample)
@@ -65,7 +69,8 @@ HEADER += [f"estimate for an {card}, s" for card in CARDS]
 
 def stage_rows(by_stage: defaultdict[str, Counter[str]]) -> Iterator[list[str]]:
     for stage, counts in (*by_stage.items(), ("all", sum(by_stage.values(), Counter()))):
-        flops, parts = counts[SINGLE] + counts[DOUBLE], list(by_stage.values()) if stage == "all" else [counts]
+        flops = counts[SINGLE] + counts[DOUBLE]
+        parts = list(by_stage.values()) if stage == "all" else [counts]
         yield [
             stage,
             *(str(counts[name]) for name in ("launches", "waits")),

@@ -28,7 +28,8 @@ def pro_atoms(given: dict) -> ProAtomDB:
 
 def main(action: str, folder: Path, radial: int, degree: int) -> None:
     given = dict(np.load(folder / "molecule.npz"))
-    numbers, coordinates = given["numbers"], given["coordinates"]
+    numbers = given["numbers"]
+    coordinates = given["coordinates"]
     radii = BeckeRTransform(1e-4, 1.5).transform_1d_grid(GaussChebyshev(radial))
     inside = radii.points < 30
     radii = OneDGrid(radii.points[inside], radii.weights[inside], (0, np.inf))
@@ -42,7 +43,8 @@ def main(action: str, folder: Path, radial: int, degree: int) -> None:
     keywords = {"proatomdb": pro_atoms(given)} if action.startswith("hirshfeld") else {}
     if action != "hirshfeld":
         keywords |= {"threshold": float(given["threshold"]), "maxiter": 3000}
-    density, start = np.load(folder / "density.npy"), time.perf_counter()
+    density = np.load(folder / "density.npy")
+    start = time.perf_counter()
     part = SCHEMES[action](coordinates, numbers, numbers.astype(float), grid, density, **keywords)
     part.do_charges()
     print(json.dumps({"seconds": time.perf_counter() - start, "charges": part["charges"].tolist()}))

@@ -79,14 +79,12 @@ def main() -> None:
         print(list(candidates("totals", result_of("h2o", "paper"), printed)))
         return
     results = {name: result_of(name, "default") for name in PAPER_MOLECULES}
-    pages, gaps = (
-        [
-            f"# The paper's tables\n\nEach cell is ours (printed), in hartree; "
-            f"bold where they differ by more than {DIFFERS}.\n"
-            "Made by `python -m bench.peers.paper`. The printed figures are those of Vanfleteren et al."
-        ],
-        [],
-    )
+    pages = [
+        f"# The paper's tables\n\nEach cell is ours (printed), in hartree; "
+        f"bold where they differ by more than {DIFFERS}.\n"
+        "Made by `python -m bench.peers.paper`. The printed figures are those of Vanfleteren et al."
+    ]
+    gaps = []
     for kind in ("totals", "promotion", "pairs", "kinetic"):
         rows = []
         for printed, label, values in matched(kind, results):

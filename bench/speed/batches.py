@@ -40,7 +40,8 @@ for frame in frames_of(sys.argv[1])[int(sys.argv[2]) :: int(sys.argv[3])]:
 
 def shaken(count: int) -> Iterator[str]:
     """Frames of 5 to 20 atoms; the largest are two glycines."""
-    frames, random = [read_frames(geometry(name))[0] for name in MOLECULES], np.random.default_rng(0)
+    frames = [read_frames(geometry(name))[0] for name in MOLECULES]
+    random = np.random.default_rng(0)
     shapes = [(frame.symbols, frame.coordinates) for frame in frames]
     shapes.append((shapes[8][0] * 2, np.r_[shapes[8][1], shapes[8][1] + 4.5]))
     for number in range(count):
@@ -52,7 +53,8 @@ def shaken(count: int) -> Iterator[str]:
 def overhead(folder: Path, count: int = sized(300, 4)) -> Iterator[list[str]]:
     """The cheapest analysis shows it most."""
     (path := folder / "set.xyz").write_text("".join(shaken(count)))
-    cores, alone = usable_cores(), dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    cores = usable_cores()
+    alone = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
     def bare() -> None:
         runs = ([sys.executable, "-c", BARE, str(path), str(core), str(cores)] for core in range(cores))
@@ -71,7 +73,8 @@ def overhead(folder: Path, count: int = sized(300, 4)) -> Iterator[list[str]]:
         "--out",
         folder / "out",
     ]
-    plain, batch = timed(bare)[1], timed(subprocess.check_output, command)[1]
+    plain = timed(bare)[1]
+    batch = timed(subprocess.check_output, command)[1]
     yield [f"{count} molecules on {cores} workers", f"{batch:.0f}", f"{batch / plain:.2f} times the bare {plain:.0f} s"]
 
 
@@ -93,7 +96,8 @@ def frames(folder: Path, count: int = sized(10**6, 1000)) -> Iterator[list[str]]
 def export(folder: Path, count: int = sized(10**5, 4)) -> Iterator[list[str]]:
     """Copies of glycine's result with its moments, as molecules of twenty conformations."""
     entries = json.loads(to_json(gpu_hirsh.analyse(geometry("glycine"), basis="sto-3g", weights="mbis", moments=True)))
-    text, out = json.dumps(entries | {"title": "TITLE"}), folder / "results"
+    text = json.dumps(entries | {"title": "TITLE"})
+    out = folder / "results"
     for number in range(count):
         (path := spread(out / MORE, f"set-{number:04d}.json")).parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text.replace("TITLE", f"id={number} smiles=m{number // 20}"))

@@ -58,7 +58,8 @@ def rows(basis: str) -> Iterator[list[str]]:
             for clock, places in clocks.items():
                 for owner, member in places:
                     stack.enter_context(lib.temporary_env(owner, **{member: clocked(clock, getattr(owner, member))}))
-            plain, first = timed(gpu_hirsh.binding, mean_field)[1], spent.copy()
+            plain = timed(gpu_hirsh.binding, mean_field)[1]
+            first = spent.copy()
             steps = timed(gpu_hirsh.binding, mean_field, steps=True)[1] - plain
         share = (first["totals"] - first["fock"]) / (first["analyses"] - first["within"])
         builds = spent["fock calls"] - 2 * first["fock calls"]

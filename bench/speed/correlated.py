@@ -35,11 +35,13 @@ CASES: dict[str, Callable[[Any], Any]] = {
 def rows(cases: list[str], check: bool) -> Iterator[list[str]]:
     for case in cases:
         mean_field = converged(*case.split("/"), fitted=True)
-        solver, turns = CASES[case](mean_field), 0 if "caffeine" in case else sized(5, 1)
+        solver = CASES[case](mean_field)
+        turns = 0 if "caffeine" in case else sized(5, 1)
         with AddedMemory() as added:  # its watching takes time from the kernels, so small cases are timed again
             runs = [[decomposed(source, **FITTED) for source in (mean_field, solver)]]
         runs = [[decomposed(source, **FITTED) for source in (mean_field, solver)] for _ in range(turns)] or runs
-        result, (bare, whole) = runs[0][1][0], np.median([[seconds for _, seconds in run] for run in runs], axis=0)
+        result = runs[0][1][0]
+        bare, whole = np.median([[seconds for _, seconds in run] for run in runs], axis=0)
         finer = decomposed(solver, grid="fine", max_memory=16000, **FITTED)[0] if check and turns else None
         moved = f"{largest_difference(result, finer, ('e_self_correlation', 'e_int_correlation')):.0e}" if finer else ""
         figures = f"{bare:.1f}", f"{whole:.1f}", f"{whole / bare:.2f}", f"{added.gigabytes:.1f}"

@@ -28,13 +28,16 @@ now = cache(run)
 
 def speed(arguments: argparse.Namespace) -> Iterator[list[str]]:
     """Against the baseline, whose default grids also serve to compare the terms."""
-    mean_field, builds, runs = converged("caffeine", "def2-tzvp", fitted=True), [], []
+    mean_field = converged("caffeine", "def2-tzvp", fitted=True)
+    builds = []
+    runs = []
     for _ in range(sized(3, 1)):
         builds.append(timed(mean_field.get_jk, dm=mean_field.make_rdm1())[1])
         runs.append(run(small_case("caffeine/def2-tzvp")).seconds)
     yield ["caffeine, in fitted Fock builds", "", "", f"{np.median(runs) / np.median(builds):.2f}"]
     for case in (small_case("caffeine/def2-tzvp"), small_case("ala10/6-31g"), *map(protein, arguments.proteins[:1])):
-        new, old = now(case), run(case, commit=BASELINE)
+        new = now(case)
+        old = run(case, commit=BASELINE)
         times = f"{old.seconds:.1f}", f"{new.seconds:.1f}", f"{old.seconds / new.seconds:.2f}"
         yield [case.stem, *times, *errors(new.result, old.result)]
 
@@ -44,8 +47,10 @@ def growth(arguments: argparse.Namespace) -> Iterator[list[str]]:
     for series in (map(protein, arguments.proteins), map(waters, arguments.waters)):
         before: Run | None = None
         for case in series:
-            full, charges = now(case), run(case, "populations")
-            atoms, shares = len(full.result.elements), flop_shares(full.result, rate)
+            full = now(case)
+            charges = run(case, "populations")
+            atoms = len(full.result.elements)
+            shares = flop_shares(full.result, rate)
             ratios = (full.seconds / before.seconds, atoms / len(before.result.elements)) if before else (np.nan,) * 2
             before = full
             yield [
@@ -77,7 +82,8 @@ def threads(arguments: argparse.Namespace) -> Iterator[list[str]]:
     )
     for case in (small_case("caffeine/def2-tzvp"), *map(protein, arguments.proteins[:1])):
         under = ["sh", "-c", both.format(" ".join(spy), OUT / "samples"), "sh"]
-        alone, (every, shared) = run(case, threads=1, under=under), _samples(OUT / "samples")
+        alone = run(case, threads=1, under=under)
+        every, shared = _samples(OUT / "samples")
         locked = _samples(OUT / "samples--gil")[1]
         yield [case.stem, f"{alone.seconds:.1f}", f"{1 - shared / every:.1%}", f"{locked / every:.1%}"]
 
@@ -98,9 +104,12 @@ def files(arguments: argparse.Namespace) -> Iterator[list[str]]:
     """With all its empty orbitals. A Hückel determinant fails the check, so the cause is searched for too."""
     for case in map(protein, arguments.proteins[-1:]):
         mean_field = restored(str(case))
-        mol, lower, count = mean_field.mol, np.linalg.cholesky(mean_field.get_ovlp()), len(mean_field.mo_occ)
+        mol = mean_field.mol
+        lower = np.linalg.cholesky(mean_field.get_ovlp())
+        count = len(mean_field.mo_occ)
         empty = np.linalg.solve(lower.T, np.linalg.qr(lower.T @ mean_field.mo_coeff, mode="complete")[0][:, count:])
-        orbitals, occupations = np.c_[mean_field.mo_coeff, empty], np.r_[mean_field.mo_occ, np.zeros(empty.shape[1])]
+        orbitals = np.c_[mean_field.mo_coeff, empty]
+        occupations = np.r_[mean_field.mo_occ, np.zeros(empty.shape[1])]
         for path in (OUT / f"{case.stem}.{kind}" for kind in arguments.formats):
             if path.suffix == ".fchk":
                 write_fchk(mol, orbitals, path)

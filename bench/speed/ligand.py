@@ -25,7 +25,9 @@ from gpu_hirsh.scf.options import ScfOptions
 from gpu_hirsh.settings.keywords import Settings
 from gpu_hirsh.wavefunction.atom_names import AtomName
 
-LIGAND, _CAP = "LIG", 1.09  # angstrom
+# angstrom
+LIGAND = "LIG"
+_CAP = 1.09
 
 
 def joined(site: Frame, ligand: Frame, charge: int) -> Frame:
@@ -36,8 +38,11 @@ def joined(site: Frame, ligand: Frame, charge: int) -> Frame:
 def nearest_groups(site: Frame, ligand: Frame, most: int) -> Frame:
     """The protein falls into groups where single bonds to saturated carbons are cut. The polar contacts come first."""
     assert site.names
-    bonds, symbols, places = bonded(site.symbols, site.coordinates), np.array(site.symbols), site.coordinates
-    is_carbon, is_saturated = symbols == "C", (symbols == "C") & (bonds.sum(axis=1) == 4)
+    bonds = bonded(site.symbols, site.coordinates)
+    symbols = np.array(site.symbols)
+    places = site.coordinates
+    is_carbon = symbols == "C"
+    is_saturated = (symbols == "C") & (bonds.sum(axis=1) == 4)
     is_alpha = np.array([name.atom == "CA" for name in site.names])
     may_cut = np.outer(is_saturated, is_carbon) | np.outer(is_alpha, symbols == "N")
     homes = connected_components(bonds & ~(may_cut | may_cut.T), directed=False)[1]
@@ -81,7 +86,8 @@ if __name__ == "__main__":
     parser.add_argument("--whole", action="store_true", help="instead: all of the site, as a Hückel determinant")
     given = parser.parse_args()
     warnings.simplefilter("ignore")
-    protein, drug = read_frames(given.site)[0], read_frames(given.ligand)[0]
+    protein = read_frames(given.site)[0]
+    drug = read_frames(given.ligand)[0]
     if given.whole:
         both = joined(protein, drug, protein.stated.charge or 0)
         determinant = huckel_determinant(build_molecule(both, ScfOptions(given.basis), Settings()))

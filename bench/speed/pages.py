@@ -23,7 +23,8 @@ def result_of(files: list[Path]) -> gpu_hirsh.Result:
         return saved_result(files[0])
     frames = [read_frames(file)[0] for file in files]
     names = [name for frame in frames for name in frame.names or [AtomName(s, "LIG", "1") for s in frame.symbols]]
-    elements, places = [s for frame in frames for s in frame.symbols], np.vstack([f.coordinates for f in frames])
+    elements = [s for frame in frames for s in frame.symbols]
+    places = np.vstack([f.coordinates for f in frames])
     return made_up(gpu_hirsh.analyse(ROOT / "examples" / "water.xyz"), elements, places, names)
 
 
@@ -34,7 +35,8 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     result = result_of(arguments.files)
     with tempfile.TemporaryDirectory() as folder, open_browser() as browser:
-        path, start = (arguments.out or Path(folder) / "page.html").resolve(), time.perf_counter()
+        path = (arguments.out or Path(folder) / "page.html").resolve()
+        start = time.perf_counter()
         result.save_html(path)
         print(
             f"{len(result.elements)} atoms: {path.stat().st_size / 1e6:.1f} MB, in {time.perf_counter() - start:.1f} s"

@@ -56,7 +56,8 @@ def first_good(mean_field: Any, names: tuple[str, ...], finest: str, **keywords:
         return run(**{name: level for name, level in levels.items() if level})
 
     def error_of(name: str, level: int) -> np.ndarray:
-        own, better = at({name: level})[0], at({name: level + 1})[0]
+        own = at({name: level})[0]
+        better = at({name: level + 1})[0]
         return np.r_[own.e_self - better.e_self, (own.e_int - better.e_int).ravel()]
 
     levels = dict.fromkeys(names, 0)

@@ -36,7 +36,8 @@ def _cuda_rows() -> list[tuple[str, str]]:
     try:
         cupy = import_cupy()
         rows.append(("cupy", cupy.__version__))
-        count, runtime = count_devices(cupy), cupy.cuda.runtime
+        count = count_devices(cupy)
+        runtime = cupy.cuda.runtime
         for name, code in (
             ("CUDA runtime", runtime.runtimeGetVersion()),
             ("CUDA driver", runtime.driverGetVersion()),
@@ -49,7 +50,8 @@ def _cuda_rows() -> list[tuple[str, str]]:
 
 
 def _check_rows() -> list[tuple[str, str]]:
-    rows, host = [], NumpyBackend(SCREENING)
+    rows = []
+    host = NumpyBackend(SCREENING)
     for index in range(count_devices(import_cupy())):
         try:
             self_check.require_sound(CudaBackend(host, index), again=True)

@@ -13,7 +13,10 @@ _SMALL = 0.05  # an error, beside what is shown
 # Kcal/mol, in any term, by the grid (docs/validation.md).
 _TERM_ERRORS = {"default": 0.1, "fine": 0.02}
 # On the fitted route's default grids, a pair within so many angstrom adds to a sum's error, in part at random.
-_NEAR, _RANDOM_ERROR, _SIGNED_ERROR = 3.5, 5e-5, 1e-6  # bench/accuracy/locality.py holds these against the true errors
+# bench/accuracy/locality.py holds these against the true errors
+_NEAR = 3.5
+_RANDOM_ERROR = 5e-5
+_SIGNED_ERROR = 1e-6
 
 
 def roughly(energy: float, unit: str, digits: int = 2) -> str:
@@ -21,7 +24,10 @@ def roughly(energy: float, unit: str, digits: int = 2) -> str:
 
 
 def term_accuracy(result: ResultData, unit: str) -> str:
-    settings, scale, said = result.settings, PER_HARTREE[unit], []
+    """Say in one line how far the single terms can be trusted."""
+    settings = result.settings
+    scale = PER_HARTREE[unit]
+    said = []
     if result.e_unexplained is not None:
         source = "fitted SCF" if settings.get("fitted_source") else "source"
         said.append(f"the parts miss the {source}'s energy by {abs(result.e_unexplained) * scale:.1g} {unit}")
@@ -35,7 +41,7 @@ def term_accuracy(result: ResultData, unit: str) -> str:
 
 
 def sum_errors(result: ResultData, groups: Iterable[list[int]]) -> Host:
-    """About the most that e_int errs between two groups, [group, group]. Zero for settings that were not measured."""
+    """Estimate the most that e_int errs between groups, [group, group]. It is zero for settings not measured."""
     member = membership(groups, len(result.elements))
     chosen = [result.settings.get(name) for name in ("route", "eri", "grid")]
     if chosen != ["r-space", "df", "default"] or result.zero_flux_error is not None:
@@ -45,7 +51,7 @@ def sum_errors(result: ResultData, groups: Iterable[list[int]]) -> Host:
 
 
 def sum_accuracy(error: float, unit: str) -> list[tuple[str, str]]:
-    """A line for the foot of a table of sums, if they are notably worse than single terms."""
+    """Return a line for the foot of a table of sums, if they are notably worse than single terms."""
     if error * PER_HARTREE["kcal/mol"] < 1.5 * _TERM_ERRORS["default"]:
         return []
     size = roughly(error, unit, digits=1)
@@ -53,7 +59,7 @@ def sum_accuracy(error: float, unit: str) -> list[tuple[str, str]]:
 
 
 def projection_caution(results: Iterable[PopulationData], shown: float) -> list[str]:
-    """A warning, if the matrix route's error is not small beside terms of this size, in hartree."""
+    """Return a warning if the matrix route's error is not small beside terms of the size `shown`, in hartree."""
     errors = [r.projection_error for r in results if isinstance(r, ResultData) and r.settings.get("route") == "matrix"]
     if not errors or not shown or all(error is not None and error < _SMALL * shown for error in errors):
         return []

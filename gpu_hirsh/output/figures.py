@@ -13,7 +13,8 @@ from ..support.text_files import PathLike, write_whole
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
 from ..support.validation import choice
 
-ATTRACTIVE, REPULSIVE = "#14539a", "#b8202e"
+ATTRACTIVE = "#14539a"
+REPULSIVE = "#b8202e"
 KINDS = ("pairs", "promotion")
 PROMOTION_STEPS = {
     "e_charge_transfer": "#0072b2",
@@ -41,14 +42,16 @@ def _ticks(axis: Any, labels: list[str], rotation: int = 0) -> None:
 def _pairs(figure: Any, result: ResultData, term: str, unit: str) -> None:
     values = getattr(result, choice("term", term, PAIR_FIELDS))
     if values is None:
-        raise InputError(
-            f"this result has no {term}" + " (it comes from the r-space route only)" * term.startswith("iqa")
-        )
-    values, side = values * factor(term, unit), float(np.clip(len(values) / 8, 4, 12))
+        reason = " (it comes from the r-space route only)" if term.startswith("iqa") else ""
+        raise InputError(f"this result has no {term}{reason}")
+    values = values * factor(term, unit)
+    side = float(np.clip(len(values) / 8, 4, 12))
     figure.set_size_inches(side + 1, side)
-    axes, limit = figure.subplots(), np.abs(values).max() or 1.0
+    axes = figure.subplots()
+    limit = np.abs(values).max() or 1.0
     image = axes.imshow(values, cmap="RdBu_r", vmin=-limit, vmax=limit)
-    figure.colorbar(image, label=_named(term) + f" ({unit})" * FIELDS[term].is_energy, shrink=0.8)
+    label = f"{_named(term)} ({unit})" if FIELDS[term].is_energy else _named(term)
+    figure.colorbar(image, label=label, shrink=0.8)
     _ticks(axes.xaxis, result.labels, 90)
     _ticks(axes.yaxis, result.labels)
 
@@ -56,16 +59,19 @@ def _pairs(figure: Any, result: ResultData, term: str, unit: str) -> None:
 def _promotion(figure: Any, result: ResultData, unit: str) -> None:
     count = len(result.elements)
     figure.set_size_inches(float(np.clip(count / 7, 6, 14)), 4)
-    axes, above, below = figure.subplots(), np.zeros(count), np.zeros(count)
+    axes = figure.subplots()
+    above = np.zeros(count)
+    below = np.zeros(count)
     for step, colour in PROMOTION_STEPS.items():
         values = getattr(result, step) * factor(step, unit)
         axes.bar(range(count), values, bottom=np.where(values < 0, below, above), color=colour, label=_named(step))
-        above, below = above + np.maximum(values, 0), below + np.minimum(values, 0)
+        above = above + np.maximum(values, 0)
+        below = below + np.minimum(values, 0)
     axes.plot(above + below, "kD", markersize=4, label=_named("e_promotion"))
     axes.axhline(0, color="black", linewidth=0.5)
     axes.set_ylabel(unit)
     figure.legend(frameon=False, loc="outside upper center", ncols=2)
-    _ticks(axes.xaxis, result.labels, 90 * (count > 12))
+    _ticks(axes.xaxis, result.labels, 90 if count > 12 else 0)
 
 
 def new_figure(path: PathLike) -> Any:
@@ -74,12 +80,14 @@ def new_figure(path: PathLike) -> Any:
 
 
 def write_figure(figure: Any, path: PathLike) -> None:
-    figure.savefig(buffer := io.BytesIO(), format=figure_format(path), dpi=300)
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=figure_format(path), dpi=300)
     write_whole(path, buffer.getvalue())
 
 
 def save_figure(result: ResultData, path: PathLike, kind: str, term: str, unit: str) -> None:
-    figure, unit = new_figure(path), unit_name(unit)
+    figure = new_figure(path)
+    unit = unit_name(unit)
     if choice("kind", kind, KINDS) == "pairs":
         _pairs(figure, result, term, unit)
     else:
@@ -88,10 +96,12 @@ def save_figure(result: ResultData, path: PathLike, kind: str, term: str, unit: 
 
 
 def save_waterfall(steps: dict[str, float], title: str, path: PathLike, unit: str) -> None:
-    """Each step starts where the one before it ended."""
-    figure, values = new_figure(path), np.array(list(steps.values())) * PER_HARTREE[unit]
+    """Draw the steps of a binding as bars, each of which starts where the one before it ended."""
+    figure = new_figure(path)
+    values = np.array(list(steps.values())) * PER_HARTREE[unit]
     figure.set_size_inches(1.15 * len(values) + 2.5, 4)
-    axes, ends = figure.subplots(), np.cumsum(values)
+    axes = figure.subplots()
+    ends = np.cumsum(values)
     colours = [*np.where(values < 0, ATTRACTIVE, REPULSIVE), "#39404d"]
     bars = axes.bar(range(len(values) + 1), [*values, ends[-1]], 0.7, bottom=[0, *ends[:-1], 0], color=colours)
     axes.bar_label(bars, [f"{value:+.{DECIMALS[unit]}f}" for value in (*values, ends[-1])], padding=2)

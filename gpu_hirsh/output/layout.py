@@ -79,7 +79,7 @@ def cells(table: Table, unit: str) -> list[list[str]]:
 
 
 def legend(names: Iterable[str]) -> list[str]:
-    """["sedi: bond order", ...], for those of the names that need words."""
+    """Return entries such as "sedi: bond order", for those of the names that need words."""
     return [f"{name}: {words}" for name in dict.fromkeys(names) if (words := words_for(name))]
 
 
@@ -88,12 +88,12 @@ def words_for(name: str) -> str | None:
 
 
 def _table_legend(table: Table) -> list[str]:
-    """For the columns, and for a first column of field names."""
+    """Return the legend of a table's columns, and of a first column that holds field names."""
     return legend([*table.columns, *(row[0] for row in table.rows if table.columns[0] == "term")])
 
 
 def _legend_lines(table: Table) -> list[str]:
-    """Lines break between entries only."""
+    """Wrap a table's legend into lines, which break only between entries."""
     text = "; ".join(entry.replace(" ", "\N{NO-BREAK SPACE}") for entry in _table_legend(table))
     lines = textwrap.wrap(text, _LEGEND_WIDTH, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False)
     return [line.replace("\N{NO-BREAK SPACE}", " ") for line in lines]
@@ -119,6 +119,7 @@ def _render(sections: Sections, unit: str) -> str:
 
 
 def shortened(heading: str, table: Table, everything: bool) -> tuple[str, Table]:
+    """Return a section, cut to its first rows unless `everything` is wanted. The heading then says so."""
     if everything or len(table.rows) <= _MOST_ROWS:
         return heading, table
     return f"{heading}: {_MOST_ROWS} of {len(table.rows)}", Table(table.columns, table.rows[:_MOST_ROWS])

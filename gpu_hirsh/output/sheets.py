@@ -21,17 +21,19 @@ _OF_GROUPS = {
 
 @dataclass(frozen=True)
 class Sheet:
+    """Terms by name: `own` has those of each atom or group, and `pairs` those between two."""
+
     labels: list[str]
     own: dict[str, Host]
     pairs: dict[str, Host]
 
     @classmethod
     def of(cls, result: PopulationData) -> "Sheet":
-        own, pairs = (
+        of_atoms, pairs = (
             {name: values for name in names if (values := getattr(result, name, None)) is not None}
             for names in (ATOM_FIELDS, PAIR_FIELDS)
         )
-        return cls(result.labels, own, pairs)
+        return cls(result.labels, of_atoms, pairs)
 
     @property
     def own_parts(self) -> dict[str, Host]:
@@ -43,7 +45,7 @@ class Sheet:
 
     @property
     def total(self) -> float:
-        """With the environment and dispersion."""
+        """The sum of all parts, with the environment and dispersion."""
         return float(sum(map(np.sum, self.own_parts.values())) + sum(map(np.sum, self.pair_parts.values())) / 2)
 
     @property
@@ -53,18 +55,18 @@ class Sheet:
         return float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
 
     def only(self, rows: Sequence[int]) -> "Sheet":
-        own, pairs = (
-            {n: v[rows] for n, v in self.own.items()},
-            {n: v[np.ix_(rows, rows)] for n, v in self.pairs.items()},
-        )
-        return Sheet([self.labels[row] for row in rows], own, pairs)
+        of_rows = {n: v[rows] for n, v in self.own.items()}
+        pairs = {n: v[np.ix_(rows, rows)] for n, v in self.pairs.items()}
+        return Sheet([self.labels[row] for row in rows], of_rows, pairs)
 
     def summed(self, grouping: Grouping) -> "Sheet":
+        """Return the sheet of groups. A pair within a group adds to that group's own terms."""
         member = membership(grouping.values(), len(self.labels))
-        blocks, own = {name: member @ values @ member.T for name, values in self.pairs.items()}, {}
+        blocks = {name: member @ values @ member.T for name, values in self.pairs.items()}
+        of_groups = {}
         blocks.pop("bond_density", None)  # it is no sum
         for name, within in _OF_GROUPS.items():
             if name in self.own or within in blocks:
-                own[name] = member @ self.own.get(name, np.zeros(len(self.labels)))
-                own[name] += blocks[within].diagonal() / 2 if within else 0
-        return Sheet(list(grouping), own, {name: off_diagonal(block) for name, block in blocks.items()})
+                of_groups[name] = member @ self.own.get(name, np.zeros(len(self.labels)))
+                of_groups[name] += blocks[within].diagonal() / 2 if within else 0
+        return Sheet(list(grouping), of_groups, {name: off_diagonal(block) for name, block in blocks.items()})

@@ -20,7 +20,10 @@ from .sheets import Grouping, Sheet
 from .tables import Table
 from .text import description
 
-_MOST_ATOMS, _MOST_BONDS, _MOST_CONTACTS, _MOST_GROUP_PAIRS = 12, 12, 6, 4
+_MOST_ATOMS = 12
+_MOST_BONDS = 12
+_MOST_CONTACTS = 6
+_MOST_GROUP_PAIRS = 4
 
 
 def _counted(heading: str, shown: Sequence[Host], count: int, choice: str) -> str:
@@ -47,33 +50,43 @@ def _pairs(
     most: int,
     scale: float,
 ) -> tuple[str, Table]:
-    """chosen: [row, row], bool. kinds: the same for rows that are alike. others: columns that are no energies."""
+    """Tabulate the strongest of the chosen pairs, with like ones in one row.
+
+    chosen: [row, row], bool.
+    kinds: the same for rows that are alike.
+    others: columns that are no energies.
+    """
     first, second = np.argwhere(np.triu(chosen, 1)).T
     parts = np.transpose([values[first, second] for values in sheet.pair_parts.values()])
     plain = np.reshape([values[first, second] for values in others.values()], (len(others), len(first))).T
     both = [frozenset((kinds[a], kinds[b])) for a, b in zip(first, second)]
     shown = like_rows(both, np.c_[parts, plain * AS_ENERGY], np.abs(parts.sum(axis=1)), most)
     joint = " - " if " " in "".join(sheet.labels) or not others else "-"
-    rows = [
-        [sheet.labels[first[own[0]]] + joint + sheet.labels[second[own[0]]], len(own), *plain[own].mean(axis=0),
-         *(energies := parts[own].mean(axis=0) * scale), energies.sum()]
-        for own in shown
-    ]  # fmt: skip
-    names = [f"{'+ ' * bool(n)}{PAIR_PARTS[name]}" for n, name in enumerate(sheet.pair_parts)]
+    rows = []
+    for alike in shown:
+        label = sheet.labels[first[alike[0]]] + joint + sheet.labels[second[alike[0]]]
+        energies = parts[alike].mean(axis=0) * scale
+        rows.append([label, len(alike), *plain[alike].mean(axis=0), *energies, energies.sum()])
+    first_name, *other_names = (PAIR_PARTS[name] for name in sheet.pair_parts)
+    names = [first_name, *(f"+ {name}" for name in other_names)]
     return _counted(heading, shown, len(first), "strongest"), Table(["pair", "count", *others, *names, "= total"], rows)
 
 
 def summary_of(result: ResultData, grouping: Grouping, unit: str) -> Printout:
-    unit, sheet = unit_name(unit), Sheet.of(result)
+    unit = unit_name(unit)
+    sheet = Sheet.of(result)
     if names := result._names:
         labels = [f"{label} {residue_label(name)}" for label, name in zip(result.labels, names)]
         sheet = Sheet(labels, sheet.own, sheet.pairs)
-    scale, distances = PER_HARTREE[unit], cdist(result.coordinates, result.coordinates)
+    scale = PER_HARTREE[unit]
+    distances = cdist(result.coordinates, result.coordinates)
     plain = np.c_[result.charges, result.spin_populations, distances.mean(axis=1), distances.max(axis=1)]
     alike = like_rows(result.elements, np.c_[result.e_self, plain * AS_ENERGY], np.abs(result.charges))
     kinds = np.repeat(np.arange(len(alike)), list(map(len, alike)))[np.argsort(np.concatenate(alike))].tolist()
-    is_real, is_bond = result.e_self != 0, bonded(result.elements, result.coordinates)
-    is_contact, others = ~is_bond & np.outer(is_real, is_real), {"length": distances, "order": result.sedi}
+    is_real = result.e_self != 0
+    is_bond = bonded(result.elements, result.coordinates)
+    is_contact = ~is_bond & np.outer(is_real, is_real)
+    others = {"length": distances, "order": result.sedi}
     if result.bond_density is not None:
         is_attractor = np.equal(result.elements, ATTRACTOR)
         is_bond |= (result.bond_density > 0) & np.logical_or.outer(is_attractor, is_attractor)
@@ -86,7 +99,8 @@ def summary_of(result: ResultData, grouping: Grouping, unit: str) -> Printout:
     ]
     error_of_sums = 0.0
     if 1 < len(grouping) < len(sheet.labels):
-        groups, homes = sheet.summed(grouping), list(grouping.values())
+        groups = sheet.summed(grouping)
+        homes = list(grouping.values())
         member = membership(homes, len(is_bond))
         apart = member @ is_bond @ member.T == 0
         error_of_sums = sum_errors(result, homes)[apart].max(initial=0)

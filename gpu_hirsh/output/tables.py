@@ -19,11 +19,8 @@ from ..support.units import unit_name
 from ..support.validation import choice
 from ..wavefunction.atom_names import NAME_FIELDS
 
-_ADDED_COLUMNS = (
-    "e_int_classical",
-    "local_spins",
-    "bond_density",
-)  # they come last, so that released columns keep their places
+# These come last, so that the columns of earlier releases keep their places.
+_ADDED_COLUMNS = ("e_int_classical", "local_spins", "bond_density")
 _FORMULA = re.compile(r"\s*(?![-+]\d*\.?\d+([eE][-+]?\d+)?$)[-+=@]")
 
 
@@ -43,7 +40,7 @@ def _present(result: PopulationData, names: tuple[str, ...]) -> list[str]:
 
 
 def _components(result: PopulationData) -> dict[str, Any]:
-    """A column for each that differs."""
+    """Return a column for each distinct component of the local spins and the moments."""
     columns = {} if result.local_spins is None else {"local_spin": result.local_spins.diagonal()}
     if result.multipoles is None or result.radial_moments is None:
         return columns
@@ -64,11 +61,13 @@ def atom_columns(result: PopulationData, unit: str) -> dict[str, Any]:
 
 
 def pair_columns(result: PopulationData, unit: str) -> dict[str, Any]:
-    """The strongest pair first."""
+    """Return the columns of the pairs' table, with the strongest pair first."""
     first, second = np.triu_indices(len(result.elements), 1)
     strength = np.abs(getattr(result, "e_int", result.sedi)[first, second])
     order = np.argsort(-strength.round(7), kind="stable")
-    first, second, labels = first[order], second[order], result.labels
+    first = first[order]
+    second = second[order]
+    labels = result.labels
     columns = {
         "atom_a": [labels[atom] for atom in first],
         "atom_b": [labels[atom] for atom in second],
@@ -91,18 +90,19 @@ def data_frame(result: PopulationData, table: str, unit: str) -> Any:
 
 
 def _inert(cell: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
+    """Put a quote before text that starts like a formula, which a spreadsheet would run."""
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
 def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
     # Quoted text also stays in one cell where the list separator is a semicolon.
-    csv.writer(text := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC).writerows(map(_inert, row) for row in rows)
+    text = io.StringIO()
+    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_inert, row) for row in rows)
     return text.getvalue().encode(errors="replace")
 
 
 def csv_mark(is_ascii: bool) -> bytes:
-    """Excel needs it to read UTF-8. Plain ASCII goes without, as other readers trip over it."""
+    """Return the byte order mark that Excel needs to read UTF-8. ASCII goes without, as other readers trip over it."""
     return b"" if is_ascii else codecs.BOM_UTF8
 
 

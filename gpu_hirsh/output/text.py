@@ -6,6 +6,7 @@ import numpy as np
 
 from ..results.data import PopulationData, ResultData
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
+from ..support.wording import signed
 from ..wavefunction.atom_names import residue_label
 from .accuracy import roughly
 from .layout import Printout, Sections, shortened
@@ -13,58 +14,37 @@ from .properties.moments import property_sections
 from .tables import Table, atom_columns, pair_columns
 
 _STEPS = ("e_free_atom", "e_charge_transfer", "e_spin_averaging", "e_reorganization", "e_promotion")
+_ATOM_TERMS = ("e_self", "kinetic", "iqa_e_self", "e_additive", "e_environment")
+_PAIR_TERMS = ("e_int", "e_int_fock", "bond_density", "e_int_correlation", "e_dispersion", "e_bond", "iqa_e_int")
 
 
 def _pick(columns: dict[str, Any], *names: str) -> Table:
     return Table.of({name: columns[name] for name in names if name in columns})
 
 
-def _sections(result: PopulationData, unit: str, all_pairs: bool) -> Sections:
-    atoms, pairs = atom_columns(result, unit), pair_columns(result, unit)
+def _sections(result: PopulationData, unit: str, everything: bool) -> Sections:
+    atoms = atom_columns(result, unit)
+    pairs = pair_columns(result, unit)
     pairs["pair"] = [f"{first}-{second}" for first, second in zip(pairs["atom_a"], pairs["atom_b"])]
     if names := result._names:
         atoms["atom"] = [f"{label} {residue_label(name)} {name.atom}" for label, name in zip(result.labels, names)]
-    spin = ["spin_populations", "local_spin"] if result.spin_populations.any() else []
-    between = _pick(
-        pairs,
-        "pair",
-        "distance",
-        "sedi",
-        *["local_spins"] * bool(spin),
-        "e_int",
-        "e_int_fock",
-        "bond_density",
-        "e_int_correlation",
-        "e_dispersion",
-        "e_bond",
-        "iqa_e_int",
-    )
+    counts = ["atom", "charges"]
+    pair_counts = ["pair", "distance", "sedi"]
+    if result.spin_populations.any():
+        counts += ["spin_populations", "local_spin"]
+        pair_counts.append("local_spins")
+    between = _pick(pairs, *pair_counts, *_PAIR_TERMS)
     if not isinstance(result, ResultData):
-        own = _pick(atoms, "atom", "charges", *spin, "dipole_x", "dipole_y", "dipole_z", "zero_flux_error")
+        units = f"e, e bohr, {unit}" if "zero_flux_error" in atoms else "e, e bohr"
         return [
-            (f"Atoms (e, e bohr{f', {unit}' * ('zero_flux_error' in atoms)})", own),
-            shortened("Pairs, strongest first (angstrom)", between, all_pairs),
+            (f"Atoms ({units})", _pick(atoms, *counts, "dipole_x", "dipole_y", "dipole_z", "zero_flux_error")),
+            shortened("Pairs, strongest first (angstrom)", between, everything),
         ]
     unshared = ["e_unshared"] if result.e_unshared.any() else []
     return [
-        (
-            f"Atoms ({unit})",
-            _pick(
-                atoms,
-                "atom",
-                "charges",
-                *spin,
-                "e_self",
-                "kinetic",
-                "iqa_e_self",
-                "e_additive",
-                "e_environment",
-                *unshared,
-                "zero_flux_error",
-            ),
-        ),
+        (f"Atoms ({unit})", _pick(atoms, *counts, *_ATOM_TERMS, *unshared, "zero_flux_error")),
         (f"Promotion ({unit})", _pick(atoms, "atom", *_STEPS, "e_self_correlation")),
-        shortened(f"Pairs, strongest first (angstrom, {unit})", between, all_pairs),
+        shortened(f"Pairs, strongest first (angstrom, {unit})", between, everything),
     ]
 
 
@@ -74,29 +54,37 @@ def _integrals(settings: dict[str, Any]) -> str:
 
 
 def electronic_state(settings: dict[str, Any]) -> str:
-    charge, spin = settings.get("charge") or 0, abs(settings.get("spin") or 0)
-    return f"charge {charge:{'+' * bool(charge)}}, spin {spin}" + f" (multiplicity {spin + 1})" * bool(spin)
+    charge = settings.get("charge") or 0
+    spin = abs(settings.get("spin") or 0)
+    text = f"charge {signed(charge)}, spin {spin}"
+    return f"{text} (multiplicity {spin + 1})" if spin else text
 
 
 def level_of_theory(settings: dict[str, Any]) -> list[str]:
-    return [
-        f"{settings['method']}/{settings.get('basis')}{' (cartesian)' * bool(settings.get('cartesian'))}",
-        *(f"with {name}" for name in settings.get("surroundings", ())),
-        electronic_state(settings),
-    ]
+    """List the phrases that name a calculation: its method and basis, its surroundings, and its state."""
+    method = f"{settings['method']}/{settings.get('basis')}"
+    if settings.get("cartesian"):
+        method += " (cartesian)"
+    return [method, *(f"with {name}" for name in settings.get("surroundings", ())), electronic_state(settings)]
 
 
 def description(result: PopulationData, *, short: bool = False) -> str:
+    """Say in one line how a result was made. With `short`, leave out the integrals and the hardware."""
     settings = result._settings
     parts = [*level_of_theory(settings), f"{settings.get('weights')} weights"]
     if isinstance(result, ResultData):
-        parts += [f"{settings.get('route')} route", *[_integrals(settings)] * (not short)]
-        parts += ["unscaled pair exchange"] * (settings.get("xc_split") == "unscaled")
-    return ", ".join([*parts, *[result.hardware] * (not short)])
+        parts.append(f"{settings.get('route')} route")
+        if not short:
+            parts.append(_integrals(settings))
+        if settings.get("xc_split") == "unscaled":
+            parts.append("unscaled pair exchange")
+    if not short:
+        parts.append(result.hardware)
+    return ", ".join(parts)
 
 
 def checks(result: PopulationData, unit: str) -> list[tuple[str, str]]:
-    """How far the numbers can be trusted."""
+    """Return the named lines that say how far a result's numbers can be trusted."""
     rows = []
     if isinstance(result, ResultData):
         scale = PER_HARTREE[unit]
@@ -132,7 +120,7 @@ def checks(result: PopulationData, unit: str) -> list[tuple[str, str]]:
     return rows + [("Note", note) for note in result.notes] + [("Warning", text) for text in result.warnings]
 
 
-def result_printout(result: PopulationData, unit: str, all_pairs: bool) -> Printout:
+def result_printout(result: PopulationData, unit: str, everything: bool) -> Printout:
     unit = unit_name(unit)
-    sections = _sections(result, unit, all_pairs) + property_sections(result, unit, all_pairs)
+    sections = _sections(result, unit, everything) + property_sections(result, unit, everything)
     return Printout([result.title, description(result)], sections, checks(result, unit), unit)

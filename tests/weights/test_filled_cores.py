@@ -5,7 +5,7 @@ import pytest
 from pyscf import gto, scf
 
 import gpu_hirsh
-from gpu_hirsh.atoms.core import own_core
+from gpu_hirsh.atoms.core import computed_core
 from gpu_hirsh.atoms.ion import log_radial_density
 from gpu_hirsh.backends.base import TABLE_RADII
 from gpu_hirsh.backends.plain.backend import NumpyBackend
@@ -28,12 +28,12 @@ def test_a_core_is_that_of_pyscfs_all_electron_atom():
     inner = scf.RHF(atom).sfx2c1e().run().mo_coeff[:, :5]
     within = (TABLE_RADII > 0.02) & (TABLE_RADII < 1)
     expected = log_radial_density(atom, 2 * inner @ inner.T)
-    assert own_core(18, 10, False, 1.0)[within] == pytest.approx(expected[within], abs=0.01)
+    assert computed_core(18, 10, False, 1.0)[within] == pytest.approx(expected[within], abs=0.01)
 
 
 @pytest.mark.parametrize(("element", "count"), [(3, 2), (30, 18), (53, 28), (53, 46), (58, 28), (64, 53), (82, 78)])
 def test_a_core_holds_its_electrons(element, count):
-    density = np.exp(own_core(element, count, False, 1.0))
+    density = np.exp(computed_core(element, count, False, 1.0))
     assert 4 * np.pi * (density * TABLE_RADII**2) @ np.gradient(TABLE_RADII) == pytest.approx(count, abs=1e-3)
 
 

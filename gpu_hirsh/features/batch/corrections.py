@@ -17,7 +17,7 @@ _NEON = 10  # up to here an atom has two MBIS shells at most, which do not merge
 
 
 def misread_files(paths: list[str], symbols: list[str]) -> str:
-    """An addition to the key, if a basis was not read by element before."""
+    """Return an addition to a task's key if an earlier release did not read these basis files by element."""
     for path in paths:
         shells = read_basis_file(path).shells
         if shells and (b"#BASIS SET" not in Path(path).read_bytes() or not set(symbols) <= shells.keys()):
@@ -26,12 +26,14 @@ def misread_files(paths: list[str], symbols: list[str]) -> str:
 
 
 def is_outdated(result: PopulationData, revision: object) -> bool:
+    """Tell whether a correction has changed this result since the revision that made it."""
     if revision is not None or not isinstance(result, ResultData):
         return False
     numbers = np.array([ELEMENTS.index(symbol) if symbol in ELEMENTS else 0 for symbol in result.elements])
     # Without its core, a free atom has less than half of its energy, which is near -Z^2.4 / 2.
     has_ecp = ((numbers > 2) & (result.e_free_atom > -0.25 * numbers**2.4)).any()
-    weights, method = result.settings.get("weights"), result._settings["method"]
+    weights = result.settings.get("weights")
+    method = result._settings["method"]
     return bool(
         (has_ecp and weights in ("mbis", "tfvc", "qtaim"))
         or (weights == "mbis" and numbers.max() > _NEON)

@@ -64,7 +64,7 @@ class _Run:
         return self._record(task, "failed", error=f"{task.where}: {problem}")
 
     def to_do(self) -> Iterator[Task]:
-        """The others are recorded on the way."""
+        """Yield the tasks that must be run. The others are recorded on the way."""
         for task, saved in map(self.store.finished, self.tasks):
             if saved or task.error:
                 self._record(task, "skipped" if saved else "failed", saved, task.error)

@@ -10,7 +10,8 @@ from typing import Any
 
 SUMMARY = "summary.csv"
 MOST_ON_TOP = 10_000  # results; further ones are spread over 256 folders within MORE
-MORE, SUPERSEDED = "more", "superseded"
+MORE = "more"
+SUPERSEDED = "superseded"
 
 
 def spread(folder: Path, name: str) -> Path:
@@ -23,18 +24,18 @@ def json_files(folder: Path) -> Iterator[Path]:
 
 
 def result_files(folder: Path) -> Iterator[Path]:
-    """In no order."""
+    """Yield the results' files in a batch's folder, in no order."""
     for each in (folder, *folder.glob(f"{MORE}/[0-9a-f][0-9a-f]/")):
         yield from json_files(each)
 
 
 def by_name(path: Path) -> list[Any]:
-    """A key that sorts scan-9999 before scan-10000."""
+    """Return a key that sorts scan-9999 before scan-10000."""
     return [float(piece) if index % 2 else piece for index, piece in enumerate(re.split(r"(\d+(?:\.\d+)?)", path.stem))]
 
 
 def failures(folder: Path) -> Iterator[dict[str, str]]:
-    """The rows of the last run's summary."""
+    """Yield the rows of the last run's summary that failed."""
     if (folder / SUMMARY).is_file():
         with (folder / SUMMARY).open(encoding="utf-8-sig", errors="replace", newline="") as stream:
             lines = (line.replace("\0", "") for line in stream)

@@ -55,7 +55,8 @@ class Store:
         except OSError as error:
             raise OutputError(f"{folder}: cannot be made into a folder: {error.strerror}") from error
         check_writable(folder / SUMMARY)
-        self.folder, self._on_top = folder, sum(1 for _ in islice(json_files(folder), MOST_ON_TOP))
+        self.folder = folder
+        self._on_top = sum(1 for _ in islice(json_files(folder), MOST_ON_TOP))
         self._others: list[tuple[dict[str, str], Path]] = []  # the methods of other inputs' results
 
     def _file(self, name: str) -> Path | None:
@@ -72,7 +73,7 @@ class Store:
         return spread(self.folder / SUPERSEDED, f"{task.name}.{''.join(filter(str.isalnum, str(key)))[:16]}.old")
 
     def _placed(self, task: Task) -> tuple[Task, Saved | None]:
-        """The task under a name that overwrites no other input's result, and what lies there."""
+        """Return the task under a name that overwrites no other input's result, and what lies there."""
         task = tagged(task) if self._file(tagged(task).name) else task
         saved = _read(self._file(task.name))
         if saved and saved.stamp.get("key") != task.key and saved.stamp.get("origin") != origin_of(task):
@@ -80,11 +81,11 @@ class Store:
         return task, saved
 
     def forget_summary(self) -> None:
-        """It would describe a run that the folder no longer holds."""
+        """Delete the summary, which would describe a run that the folder no longer holds."""
         (self.folder / SUMMARY).unlink(missing_ok=True)
 
     def set_aside(self, tasks: Iterable[Task], count: int) -> None:
-        """All that is to be redone, before any of it is: an interruption then leaves no mixture."""
+        """Move away all that is to be redone before any of it is, so that an interruption leaves no mixture."""
         if next(result_files(self.folder), None) is None:
             return
         ours = set()
@@ -93,14 +94,18 @@ class Store:
                 ours.add(hash(saved.path))
             elif saved:
                 self.forget_summary()
-                self._on_top -= saved.path.parent == self.folder
+                if saved.path.parent == self.folder:
+                    self._on_top -= 1
                 _move(saved.path, self._aside(task, saved.stamp.get("key")))
         others = filter(None, (_read(path) for path in result_files(self.folder) if hash(path) not in ours))
         methods = ((method_of(vars(each.result), each.stamp), each.path) for each in others)
         self._others = list({repr(method): (method, path) for method, path in methods}.values())
 
     def finished(self, task: Task) -> tuple[Task, Saved | None]:
-        """The task under its name, and its result if an earlier run made it. One that was set aside comes back."""
+        """Return the task under its name, and its result if an earlier run made it.
+
+        One that was set aside comes back.
+        """
         task, saved = self._placed(task)
         if not saved and (earlier := _read(self._aside(task, task.key))) and earlier.is_of(task):
             saved = _read(_move(earlier.path, self._file(task.name) or self._new_file(task.name)))
@@ -113,10 +118,12 @@ class Store:
         return path
 
     def warn_of_others(self, ours: Saved) -> None:
-        """Once, for the first result of a run."""
-        others, self._others = self._others, []
+        """Warn if the folder holds other inputs' results of another method. Only a run's first result is checked."""
+        others = self._others
+        self._others = []
         for method, path in others:
-            (one := OneMethod()).difference(method_of(vars(ours.result), ours.stamp), ours.path.name)
+            one = OneMethod()
+            one.difference(method_of(vars(ours.result), ours.stamp), ours.path.name)
             if difference := one.difference(method, path.name):
                 advice = "it cannot be exported as one data set until they are redone or moved"
                 message = f"{self.folder} also holds results of other inputs, and {difference}: {advice}"

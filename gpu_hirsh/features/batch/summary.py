@@ -40,7 +40,10 @@ def _figures(result: PopulationData | None) -> list[Any]:
 
 class Summary:
     def __init__(self, folder: Path, count: int, spool: IO[bytes]) -> None:
-        self._folder, self._spool, self._places, self._is_ascii = folder, spool, np.zeros((count, 2), np.int64), True
+        self._folder = folder
+        self._spool = spool
+        self._places = np.zeros((count, 2), np.int64)
+        self._is_ascii = True
 
     def add(self, index: int, item: BatchItem, result: PopulationData | None) -> None:
         output = item.output and item.output.relative_to(self._folder).as_posix()

@@ -59,7 +59,7 @@ def _stem(path: Path) -> str:
 
 
 def named_files(options: ScfOptions | None, settings: Settings) -> list[str]:
-    """The files of bases and ECPs that a job reads."""
+    """List the files of bases and ECPs that a job reads."""
     return [path for name in (options and options.basis, settings.auxbasis, settings.ecp) for path in files_in(name)]
 
 
@@ -71,8 +71,35 @@ def _file_digest(path: PathLike) -> str:
     return digest.hexdigest()
 
 
+def _later_keywords(options: ScfOptions | None, recipe: Recipe) -> list[str]:
+    """List the keywords that the first release lacked, each only if it is used, so that its keys stay as they were."""
+    settings = recipe.settings
+    used = []
+    if settings.xc_split != "scaled":
+        used.append(settings.xc_split)
+    if options and options.frozen_core:
+        used.append("frozen core")
+    if options and options.solvent is not None:
+        used.append(f"solvent {options.solvent}")
+    if options and options.point_charges:
+        used.append(repr(options.point_charges))
+    if settings.names:
+        used.append(repr((settings.names, settings.names.names)))
+    if settings.moments:
+        used.append("moments")
+    if settings.potential_error:
+        used.append("potential")
+    if settings.weights == "qtaim" and settings.attractors == "own":
+        used.append("own attractors")
+    if not recipe.energies:
+        used.append("populations")
+    if settings.density != "scf":
+        used.append(settings.density)
+    return used
+
+
 def _spelled_out(options: ScfOptions | None, recipe: Recipe) -> str:
-    """What decides the numbers. Where and in how much memory they are made does not."""
+    """Write out all that decides a task's numbers. Where and in how much memory they are made does not."""
     settings = recipe.settings
     files = list(map(_file_digest, named_files(options, settings)))
     weights = settings.weights
@@ -83,14 +110,7 @@ def _spelled_out(options: ScfOptions | None, recipe: Recipe) -> str:
         body = (code.co_code, [c for c in code.co_consts if not hasattr(c, "co_code")]) if code else None
         files.append(hashlib.sha256(cloudpickle.dumps(weights) + repr(body).encode()).hexdigest())
         weights = "becke"  # any name will do in its place, which repr would fill with an address
-    files += [settings.xc_split] * (settings.xc_split != "scaled")
-    files += ["frozen core"] * bool(options and options.frozen_core)
-    files += [f"solvent {options.solvent}"] if options and options.solvent is not None else []
-    files += [repr(options.point_charges)] if options and options.point_charges else []
-    files += [repr((settings.names, settings.names.names))] if settings.names else []
-    files += ["moments"] * settings.moments + ["potential"] * settings.potential_error
-    files += ["own attractors"] * (weights == "qtaim" and settings.attractors == "own")
-    files += ["populations"] * (not recipe.energies) + [settings.density] * (settings.density != "scf")
+    files += _later_keywords(options, recipe)
     return repr((options, replace(settings, weights=weights, backend="auto", device=None, max_memory=None), files))
 
 
@@ -132,7 +152,8 @@ class TaskList:
         if strange := [each for each in inputs if not is_ase_atoms(each) and not isinstance(each, str | os.PathLike)]:
             raise InputError(f"a batch takes files and ase.Atoms, not {type(strange[0]).__name__}")
         unique = {os.path.realpath(path): Path(path) for path in inputs if not is_ase_atoms(path)}.values()
-        self.recipe, self._inputs = recipe, list(map(_surveyed, unique))
+        self.recipe = recipe
+        self._inputs = list(map(_surveyed, unique))
         if objects:
             self._inputs.append(_Input(Path("atoms"), len(objects), lambda: (partial(from_ase, a) for a in objects)))
         self._singles = Counter(_stem(each.path).casefold() for each in self._inputs if each.count == 1)
@@ -157,7 +178,8 @@ class TaskList:
                 return replace(task, key=_key(_file_digest(task.path), _spelled_out(None, self.recipe)))
             if (read := next(frames, None)) is None:
                 raise InputError("the file has changed since the batch began")
-            return replace(task, frame=(frame := read()), key=_frame_key(frame, self.recipe))
+            frame = read()
+            return replace(task, frame=frame, key=_frame_key(frame, self.recipe))
         except GpuHirshError as error:
             return replace(task, error=f"{task.where}: {error}")
         except OSError as error:
@@ -166,7 +188,8 @@ class TaskList:
     def __iter__(self) -> Iterator[Task]:
         first = 0
         for given in self._inputs:
-            stem, frames = _stem(given.path), given.frames() if given.frames else None
+            stem = _stem(given.path)
+            frames = given.frames() if given.frames else None
             for place in range(given.count):
                 name, number = (f"{stem}-{place + 1:04d}", place + 1) if given.count > 1 else (stem, None)
                 task = self._filled(Task(given.path, name, number, index=first + place), given, frames)

@@ -36,7 +36,8 @@ class UnclearCutError(InputError):
     """The user must decide. It holds a cut that will run, which the command puts in its own words."""
 
     def __init__(self, problem: str, cut: Cut) -> None:
-        self.problem, self.cut = problem, cut
+        self.problem = problem
+        self.cut = cut
         super().__init__(
             f"{problem}; for one way, give fragments={cut.groups}, charges={cut.charges}, spins={cut.spins}"
         )
@@ -46,10 +47,11 @@ class UnclearCutError(InputError):
 
 
 def _likeliest(groups: list[list[int]], protons: Host, populations: Host, charge: int, spin: int) -> Cut:
-    """Near these charges, with few radicals and no more ions than that needs."""
-    counts, doubts = np.array([protons[group].sum() for group in groups]), np.abs(populations - np.rint(populations))
+    """Guess each fragment's charge and spin: near these populations, with few radicals and no needless ions."""
+    counts = np.array([protons[group].sum() for group in groups])
+    doubts = np.abs(populations - np.rint(populations))
     searched = np.argsort(-doubts, kind="stable")[:_MOST_DOUBTED]
-    reach = 1 + abs(charge) * (len(groups) < 4)
+    reach = 1 + abs(charge) if len(groups) < 4 else 1
     options = [
         np.rint(near) + (np.arange(-reach, reach + 1) if n in searched else np.zeros(1))
         for n, near in enumerate(populations)
@@ -63,10 +65,12 @@ def _likeliest(groups: list[list[int]], protons: Host, populations: Host, charge
 
 
 def _weakest_cut(elements: list[str], places: Host, protons: Host, charge: int) -> list[list[int]] | None:
-    """Around the metals; or else through the one bond that looks most like a dative or a stretched one."""
+    """Suggest a cut around the metals, or else through the bond that looks most like a dative or a stretched one."""
     if len(around_metals := molecules(elements, places, METALS)) > 1:
         return around_metals
-    bonds, sizes, found = bonded(elements, places), covalent_radii(elements), []
+    bonds = bonded(elements, places)
+    sizes = covalent_radii(elements)
+    candidates = []
     for a, b in np.argwhere(np.triu(bonds)):
         bonds[a, b] = bonds[b, a] = False
         sides = connected_components(bonds, directed=False)[1]
@@ -75,14 +79,18 @@ def _weakest_cut(elements: list[str], places: Host, protons: Host, charge: int) 
             groups = sorted(np.flatnonzero((sides == sides[a]) == side).tolist() for side in (True, False))
             leaves_radicals = not charge and all(protons[group].sum() % 2 for group in groups)
             stretch = float(cdist(places[[a]], places[[b]])[0, 0] / (sizes[a] + sizes[b]))
-            found.append((stretch - 0.1 * leaves_radicals - 0.2 * (1 in protons[[a, b]]), groups))
-    return max(found)[1] if found else None
+            candidates.append((stretch - 0.1 * leaves_radicals - 0.2 * (1 in protons[[a, b]]), groups))
+    return max(candidates)[1] if candidates else None
 
 
 def find_groups(
     elements: list[str], places: Host, names: Names | None, fragments: Any, charge: int, spin: int
 ) -> list[list[int]]:
-    """places: in angstrom. charge, spin: the complex's."""
+    """Return each fragment's atoms: as the user names them, or else the molecules.
+
+    places: in angstrom.
+    charge, spin: the complex's.
+    """
     if fragments is not None:
         groups = complete_groups([f"{element}{n}" for n, element in enumerate(elements, 1)], fragments, names)
     elif len(groups := molecules(elements, places)) == 1:
@@ -117,22 +125,28 @@ def given_states(
 def settled_cut(
     whole: ResultData, mol: gto.Mole, groups: list[list[int]], charges: list[int] | None, spins: list[int] | None
 ) -> tuple[Cut, list[str]]:
-    """With a note on the charges and spins that were not given."""
-    labels, notes, protons = list(grouping_of(whole, groups)), [], mol.atom_charges()
+    """Complete the fragments' charges and spins from the complex's populations. Return notes on those too."""
+    labels = list(grouping_of(whole, groups))
+    notes = []
+    protons = mol.atom_charges()
 
     def unclear(problem: str) -> UnclearCutError:
         near = np.array(given or [whole.charges[group].sum() for group in groups], float)
         cut = _likeliest(groups, protons, near, mol.charge, abs(mol.spin))
         if given:  # the user's charges stand
-            cut = Cut(groups, given, [int(protons[group].sum() - own) % 2 for group, own in zip(groups, given)])
+            cut = Cut(
+                groups,
+                given,
+                [int(protons[group].sum() - each_charge) % 2 for group, each_charge in zip(groups, given)],
+            )
         return UnclearCutError(problem, cut)
 
     def rounded(name: str, populations: Host) -> list[int]:
         sums = np.array([populations[group].sum() for group in groups])
-        found = ", ".join(f"{label} {value:+.2f}" for label, value in zip(labels, np.round(sums, 2) + 0.0))
+        listed = ", ".join(f"{label} {value:+.2f}" for label, value in zip(labels, np.round(sums, 2) + 0.0))
         if np.abs(sums - np.rint(sums)).max() > _AMBIGUOUS or np.rint(sums).sum() != round(sums.sum()):
-            raise unclear(f"the fragments' {name} are ambiguous ({found})")
-        notes.append(f"the fragments' {name} are rounded from the complex's populations ({found})")
+            raise unclear(f"the fragments' {name} are ambiguous ({listed})")
+        notes.append(f"the fragments' {name} are rounded from the complex's populations ({listed})")
         return [round(value) for value in sums]
 
     given = charges

@@ -31,12 +31,12 @@ def _optimised(model: Any, mol: gto.Mole, group: list[int]) -> float:
         return solved.e_tot, solved.nuc_grad_method().kernel().ravel()
 
     try:
-        found = minimize(energy, mol.atom_coords().ravel(), jac=True, method="BFGS", options={"gtol": _FLAT})
+        minimum = minimize(energy, mol.atom_coords().ravel(), jac=True, method="BFGS", options={"gtol": _FLAT})
     except NotImplementedError as error:
         raise UnsupportedError("PySCF has no gradients for this method: give the relaxed geometries") from error
-    if np.abs(found.jac).max() > 3 * _FLAT:
+    if np.abs(minimum.jac).max() > 3 * _FLAT:
         raise ConvergenceError("a fragment's geometry did not relax: give the relaxed geometries")
-    return float(found.fun)
+    return float(minimum.fun)
 
 
 def _stated_energy(source: Any, settings: Settings, elements: list[str]) -> float:
@@ -47,7 +47,7 @@ def _stated_energy(source: Any, settings: Settings, elements: list[str]) -> floa
 
 
 def _relaxed_energy(relaxed: Any, model: Any, mol: gto.Mole, group: list[int], settings: Settings) -> float:
-    """relaxed: True, a geometry, or a finished calculation."""
+    """Return a fragment's energy at its own geometry. relaxed: True, a geometry, or a finished calculation."""
     if relaxed is True:
         return _optimised(model, mol, group)
     frames = frames_of(relaxed)
@@ -79,32 +79,46 @@ class Analyser:
         except GpuHirshError as error:
             if self.wants_shares:
                 raise
-            self.free, self.obstacle = None, str(error)
+            self.free = None
+            self.obstacle = str(error)
 
     def analysed(self, source: Any, alone: Any = None) -> Piece:
-        """With its rows in the result's own order. alone: the same fragment without ghost atoms, if it has some."""
+        """Analyse a fragment, keeping its rows in its own order.
+
+        alone: the same without ghost atoms, if it has some.
+        """
         seen = []
 
         def also(partition: Partition) -> None:
-            seen.append(own := partition.job.wavefunction)
-            if alone is None and own.is_determinant:
-                bare = own if own.correlation is None else read_wavefunction(mean_field_of(source), self.settings)
+            fragment = partition.job.wavefunction
+            seen.append(fragment)
+            if alone is None and fragment.is_determinant:
+                bare = (
+                    fragment
+                    if fragment.correlation is None
+                    else read_wavefunction(mean_field_of(source), self.settings)
+                )
                 self._taking_down(lambda free: free.add(bare, partition))
 
         run = run_pipeline(source, self.settings, also)
-        result, atoms = run.result, seen[0].nuclei
-        shares, charge, spin = mean_field_shares(result)[atoms], result.settings["charge"], result.settings["spin"]
+        result = run.result
+        atoms = seen[0].nuclei
+        shares = mean_field_shares(result)[atoms]
+        charge = result.settings["charge"]
+        spin = result.settings["spin"]
         piece = [
             Piece([], charge, abs(spin), result, atoms.tolist(), lacks_energy=run.lacks_energy, free_shares=shares)
         ]
 
         def apart(free: FreeFragments) -> None:
-            """Its mean field in its own basis is not what was analysed."""
-            own, whole = (read_wavefunction(mean_field_of(each), self.settings) for each in (alone or source, source))
-            free.add_alone(own)
+            """Take down the mean field in the fragment's own basis, which is not what was analysed."""
+            fragment, whole = (
+                read_wavefunction(mean_field_of(each), self.settings) for each in (alone or source, source)
+            )
+            free.add_alone(fragment)
             piece[0] = replace(piece[0], borrowed=free.gas_energy(whole) - free.each[-1].energy if alone else 0.0)
             if self.wants_shares:
-                unaided = run_decomposition(own, self.settings).e_additive[own.nuclei]
+                unaided = run_decomposition(fragment, self.settings).e_additive[fragment.nuclei]
                 aided = shares if seen[0].is_determinant else run_decomposition(whole, self.settings).e_additive[atoms]
                 piece[0] = replace(piece[0], free_shares=unaided, borrowed_shares=aided - unaided)
 
@@ -120,22 +134,25 @@ def _over_group(shares: Any, is_real: Any) -> Any:
 
 
 def solved_piece(model: Any, bare: Piece, counterpoise: bool, relaxed: Any, analyser: Analyser) -> Piece:
-    """Fills in all else of a piece that has its atoms, charge and spin."""
-    mol, group = model.mol, bare.group
+    """Solve and analyse a piece of which only the atoms, the charge and the spin are known."""
+    mol = model.mol
+    group = bare.group
     if mol.atom_charges()[group].sum() == bare.charge:
         if np.count_nonzero(mol.atom_charges()[group]) > 1:
             raise UnsupportedError("a fragment with no electrons must be a single nucleus")
         if analyser.free:
             analyser.free.add_bare_nucleus()
         return bare
-    alone = solve_like(model, own := part_of(mol, group, bare.charge, bare.spin, False), group)
+    part = part_of(mol, group, bare.charge, bare.spin, False)
+    alone = solve_like(model, part, group)
     solved = solve_like(model, part_of(mol, group, bare.charge, bare.spin, True), group) if counterpoise else alone
-    piece, is_real = analyser.analysed(solved, alone if counterpoise else None), mol.atom_charges()[group] > 0
+    piece = analyser.analysed(solved, alone if counterpoise else None)
+    is_real = mol.atom_charges()[group] > 0
     shares = {name: _over_group(getattr(piece, name), is_real) for name in ("free_shares", "borrowed_shares")}
     piece = replace(piece, group=group, rows=range(len(group)), sign=bare.sign, e_alone=alone.e_tot, **shares)
     if relaxed is None or len(group) == 1:
         return piece
-    return replace(piece, e_strain=alone.e_tot - _relaxed_energy(relaxed, model, own, group, analyser.settings))
+    return replace(piece, e_strain=alone.e_tot - _relaxed_energy(relaxed, model, part, group, analyser.settings))
 
 
 def _matched(whole: ResultData, result: ResultData, name: str) -> list[int]:

@@ -62,7 +62,7 @@ def _are_calculations(fragments: Any) -> bool:
     listed = fragments if isinstance(fragments, list | tuple) else []
 
     def is_file(each: Any) -> bool:
-        """And not atoms or residues, such as 1-3 or A:ASP189."""
+        """Tell a file from a text that names atoms or residues, such as 1-3 or A:ASP189."""
         return isinstance(each, os.PathLike) or (isinstance(each, str) and (os.path.exists(each) or "." in each))
 
     return (
@@ -73,13 +73,15 @@ def _are_calculations(fragments: Any) -> bool:
 
 
 def _groups(source: Any, options: ScfOptions, settings: Settings, fragments: Any) -> list[list[int]]:
-    """Of a structure, or of a solved complex."""
+    """Return each fragment's atoms, in a structure or in a solved complex."""
     if frames := frames_of(source):
-        (frame, *_), state = frames, settled(frames[0], options)[1]
+        frame, *_ = frames
+        state = settled(frames[0], options)[1]
         names = frame.names if settings.names is None else named_frame(settings.names).names
         return find_groups(frame.symbols, frame.coordinates, names, fragments, state.charge or 0, state.spin or 0)
     wavefunction = read_wavefunction(source, settings, True)
-    mol, names = wavefunction.mol, wavefunction.origin.names
+    mol = wavefunction.mol
+    names = wavefunction.origin.names
     elements = [element_label(mol, atom) for atom in range(mol.natm)]
     return find_groups(elements, mol.atom_coords() * BOHR, names, fragments, mol.charge, abs(mol.spin))
 
@@ -93,16 +95,16 @@ def _relaxed(relaxed: Any, count: int) -> list[Any]:
 
 
 def _cautions(whole: ResultData, pieces: Sequence[Piece], labels: list[str], are_given: bool) -> list[str]:
-    found = []
+    cautions = []
     for label, piece in zip(labels, pieces):
         if piece.result:
             differences = mismatches(whole, piece.result) if are_given else {}
             # A fragment may have nothing to correlate, or its own part of an active space.
-            own = [text for name, text in differences.items() if name != "method" or _differ(whole, piece)]
-            found += [f"{label}: {text}" for text in (*piece.result.warnings, *own) if text not in whole.warnings]
+            unlike = [text for name, text in differences.items() if name != "method" or _differ(whole, piece)]
+            cautions += [f"{label}: {text}" for text in (*piece.result.warnings, *unlike) if text not in whole.warnings]
     if whole.projection_error is not None:
-        found.append("the matrix route's error in single terms is larger than most binding energies: take r-space")
-    return found
+        cautions.append("the matrix route's error in single terms is larger than most binding energies: take r-space")
+    return cautions
 
 
 def _differ(whole: ResultData, piece: Piece) -> bool:
@@ -111,8 +113,8 @@ def _differ(whole: ResultData, piece: Piece) -> bool:
     return not is_plain and not whole.settings["method"].startswith(("cas", "fci"))
 
 
-def _falls_short(found: Binding) -> bool:
-    return abs(found.e_remainder) > _ADDS_UP * max(1, len(found.elements) / 30)
+def _falls_short(binding: Binding) -> bool:
+    return abs(binding.e_remainder) > _ADDS_UP * max(1, len(binding.elements) / 30)
 
 
 def _analyser(source: Any, request: Request, same: Settings) -> Analyser:
@@ -132,30 +134,35 @@ def _analyser(source: Any, request: Request, same: Settings) -> Analyser:
 
 
 def _solve(source: Any, request: Request, settings: Settings, for_files: Settings) -> _Solved:
-    """The complex and its fragments. for_files: the settings as they were asked, for the user's own fragments."""
-    are_given, relaxed = _are_calculations(request.fragments), _relaxed(request.relaxed, len(request.fragments))
+    """Analyse the complex and its fragments. for_files: the settings as asked, for the user's own fragments."""
+    are_given = _are_calculations(request.fragments)
+    relaxed = _relaxed(request.relaxed, len(request.fragments))
     states = None if are_given else given_states(source.mol, request.fragments, request.charges, request.spins)
     analyser = _analyser(source, request, (for_files if are_given else settings).for_a_part())
     first = run_pipeline(source, settings, analyser.free.borrow_grid if analyser.free else id)
-    whole, analyser.settings = first.result, replace(analyser.settings, eri=first.result.settings["eri"])
+    whole = first.result
+    analyser.settings = replace(analyser.settings, eri=first.result.settings["eri"])
     if states is None:
         pieces = given_pieces(whole, request.fragments, relaxed, analyser)
         has_ghosts = any(piece.result and len(piece.result.elements) > len(piece.group) for piece in pieces)
-        text = "the fragments have ghost atoms (counterpoise)" + ", which e_strain includes" * bool(request.relaxed)
-        notes = [text] * has_ghosts
+        text = "the fragments have ghost atoms (counterpoise)"
+        if request.relaxed:
+            text += ", which e_strain includes"
+        notes = [text] if has_ghosts else []
     else:
         cut, notes = settled_cut(whole, source.mol, request.fragments, *states)
-        notes += ["each fragment has the whole complex's basis (counterpoise)"] * request.counterpoise
+        if request.counterpoise:
+            notes.append("each fragment has the whole complex's basis (counterpoise)")
         bare = (Piece(g, q, abs(s), sign=-1 if s < 0 else 1) for g, q, s in zip(cut.groups, cut.charges, cut.spins))
         pieces = [solved_piece(source, each, request.counterpoise, rest, analyser) for each, rest in zip(bare, relaxed)]
     return _Solved(whole, pieces, analyser, notes, first.lacks_energy or any(piece.lacks_energy for piece in pieces))
 
 
-def _level_notes(found: Binding, request: Request) -> list[str]:
+def _level_notes(binding: Binding, request: Request) -> list[str]:
     notes = []
-    if found.e_correlation is not None:
+    if binding.e_correlation is not None:
         notes.append("electrostatics, Pauli repulsion and the orbital term are Hartree-Fock's; correlation is the rest")
-    if found.e_environment.any():
+    if binding.e_environment.any():
         notes.append(
             "the steps are gas-phase energies of the orbitals as the environment shapes them; it is a line of its own"
         )
@@ -168,19 +175,19 @@ def _level_notes(found: Binding, request: Request) -> list[str]:
     return notes
 
 
-def _with_steps(found: Binding, source: Any, solved: _Solved, request: Request) -> tuple[Binding, list[str]]:
-    """And a warning, if they cannot be had."""
+def _with_steps(binding: Binding, source: Any, solved: _Solved, request: Request) -> tuple[Binding, list[str]]:
+    """Return the binding with its electrostatics, Pauli repulsion and orbital term, or else with a warning why not."""
     analyser = solved.analyser
     try:
         if analyser.free:
             given = Complex(mean_field_of(source), solved.whole, replace(analyser.settings, xc=None, ecp=None))
-            found = add_steps(found, solved.pieces, given, analyser.free, request.steps, request.cubes)
-            return replace(found, notes=[*found.notes, *_level_notes(found, request)]), []
+            binding = add_steps(binding, solved.pieces, given, analyser.free, request.steps, request.cubes)
+            return replace(binding, notes=[*binding.notes, *_level_notes(binding, request)]), []
     except UnsupportedError as error:
         if request.steps:
             raise
         analyser.obstacle = str(error)
-    return found, [f"electrostatics, Pauli repulsion and the orbital term are left out, as {analyser.obstacle}"]
+    return binding, [f"electrostatics, Pauli repulsion and the orbital term are left out, as {analyser.obstacle}"]
 
 
 def _check(source: Any, request: Request) -> None:
@@ -199,39 +206,45 @@ def _check(source: Any, request: Request) -> None:
 
 def _one_binding(source: Any, request: Request, options: ScfOptions, asked: Settings) -> Binding:
     _check(source, request)
-    if not (are_given := _are_calculations(request.fragments)):
+    are_given = _are_calculations(request.fragments)
+    if not are_given:
         request = replace(request, fragments=_groups(source, options, asked, request.fragments))
     calculation = prepare_source(source, options, asked, energies=True)
-    source, settings, title = calculation.source, calculation.settings, calculation.title
+    source = calculation.source
+    settings = calculation.settings
+    title = calculation.title
     if request.counterpoise and hasattr(getattr(source, "_scf", source), "with_solvent"):
         raise UnsupportedError("ghost atoms would change a solvent's cavity: take counterpoise without the solvent")
     solved = _solve(source, request, settings, asked)
-    found = split_binding(solved.whole, solved.pieces, notes := [*settings.preamble.notes, *solved.notes])
-    if _falls_short(found) and settings.route == "r-space" and settings.grid == "default" and not solved.lacks_energy:
+    notes = [*settings.preamble.notes, *solved.notes]
+    binding = split_binding(solved.whole, solved.pieces, notes)
+    if _falls_short(binding) and settings.route == "r-space" and settings.grid == "default" and not solved.lacks_energy:
         with suppress(MemoryLimitError):
             fine = _solve(source, replace(request, relaxed=None), *(replace(s, grid="fine") for s in (settings, asked)))
             pieces = [replace(new, e_strain=old.e_strain) for new, old in zip(fine.pieces, solved.pieces)]
             missed = (
-                f"the default grid missed {found.e_remainder:+.1e} hartree of e_binding, so this is on the fine one"
+                f"the default grid missed {binding.e_remainder:+.1e} hartree of e_binding, so this is on the fine one"
             )
-            solved, found = replace(fine, pieces=pieces), split_binding(fine.whole, pieces, [*notes, missed])
-    found, cautions = _with_steps(found, source, solved, request)
-    cautions += _cautions(solved.whole, solved.pieces, found.labels, are_given)
-    if _falls_short(found):
+            solved = replace(fine, pieces=pieces)
+            binding = split_binding(fine.whole, pieces, [*notes, missed])
+    binding, cautions = _with_steps(binding, source, solved, request)
+    cautions += _cautions(solved.whole, solved.pieces, binding.labels, are_given)
+    if _falls_short(binding):
         results = solved.whole, *(piece.result for piece in solved.pieces)
         causes = "; ".join(sorted({result.remainder_cause for result in results if result} - {""}))
-        cautions.append(f"{found.e_remainder:+.1e} hartree of e_binding is not in the parts ({causes})")
+        cautions.append(f"{binding.e_remainder:+.1e} hartree of e_binding is not in the parts ({causes})")
     for caution in cautions:
         warn_caller(caution)
-    return replace(found, title=title or found.title, warnings=[*solved.whole.warnings, *cautions])
+    return replace(binding, title=title or binding.title, warnings=[*solved.whole.warnings, *cautions])
 
 
 def _along(sources: list[Any], request: Request, options: ScfOptions, settings: Settings) -> list[Binding]:
-    """The fragments, with their charges and spins, are the first frame's; or the last's if only that falls apart."""
+    """Bind each frame of a path. The fragments are the first frame's, or the last's if only that falls apart."""
     if _are_calculations(request.fragments) or request.cubes is not None:
         raise InputError("along a path, the fragments must be groups of atoms, and there are no cube files")
     try:
-        _groups(sources[order := 0], options, settings, request.fragments)
+        _groups(sources[0], options, settings, request.fragments)
+        order = 0
     except UnclearCutError:
         order = len(sources) - 1
     first = _one_binding(sources[order], request, options, settings)

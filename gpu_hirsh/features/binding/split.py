@@ -39,7 +39,7 @@ def _term(result: ResultData, name: str, dimensions: int) -> Host:
 
 
 def mean_field_shares(result: ResultData) -> Host:
-    """Each atom's part of the energy, less that of correlation."""
+    """Return each atom's part of the energy, less that of correlation."""
     return (
         result.e_additive
         - _term(result, "e_self_correlation", 1)
@@ -48,14 +48,16 @@ def mean_field_shares(result: ResultData) -> Host:
 
 
 def _own_energies(result: ResultData, atoms: list[int]) -> Host:
-    """For each of these atoms: its part of their energy together, its environment's, and its charge."""
+    """Return three rows over these atoms: each one's part of their joint energy, its environment's, and its charge."""
     within = (result.e_int + _term(result, "e_dispersion", 2))[np.ix_(atoms, atoms)].sum(axis=1) / 2
     return np.array([result.e_self[atoms] + within, _term(result, "e_environment", 1)[atoms], result.charges[atoms]])
 
 
 def split_binding(whole: ResultData, pieces: Sequence[Piece], notes: list[str]) -> Binding:
-    groups, natom = [piece.group for piece in pieces], len(whole.elements)
-    member, changes = membership(groups, natom), np.zeros((3, natom))
+    groups = [piece.group for piece in pieces]
+    natom = len(whole.elements)
+    member = membership(groups, natom)
+    changes = np.zeros((3, natom))
     for piece in pieces:
         changes[:, piece.group] = _own_energies(whole, piece.group)
         if piece.result is None:
@@ -63,13 +65,15 @@ def split_binding(whole: ResultData, pieces: Sequence[Piece], notes: list[str]) 
         else:
             atoms, rows = np.array([pair for pair in zip(piece.group, piece.rows) if pair[1] >= 0]).T
             changes[:, atoms] -= _own_energies(piece.result, rows)
-    apart, dispersion = 1 - member.T @ member, _term(whole, "e_dispersion", 2)
+    apart = 1 - member.T @ member
+    dispersion = _term(whole, "e_dispersion", 2)
     total, fock, correlation, dispersion = (
         apart * pairs
         for pairs in (whole.e_int + dispersion, whole.e_int_fock, _term(whole, "e_int_correlation", 2), dispersion)
     )
     strain = np.array([piece.e_strain for piece in pieces])
-    parts, results = float(changes[:2].sum() + total.sum() / 2 + strain.sum()), [p.result for p in pieces if p.result]
+    parts = float(changes[:2].sum() + total.sum() / 2 + strain.sum())
+    results = [p.result for p in pieces if p.result]
     energies = [result.e_source for result in (whole, *results) if result.e_source is not None]
     e_binding = energies[0] - sum(energies[1:]) + strain.sum() if len(energies) > len(results) else parts
 
@@ -79,14 +83,32 @@ def split_binding(whole: ResultData, pieces: Sequence[Piece], notes: list[str]) 
         return member @ pairs @ member.T
 
     return Binding(
-        title=whole.title, description=description(whole), elements=whole.elements, coordinates=whole.coordinates,
-        groups=groups, labels=list(grouping_of(whole, groups)), charges=[piece.charge for piece in pieces],
-        spins=[piece.spin for piece in pieces], e_binding=float(e_binding), e_remainder=float(e_binding - parts),
-        e_deformation=member @ changes[0], e_environment=member @ changes[1], e_strain=strain,
-        charge_transfer=member @ changes[2], e_int=between(total), e_int_fock=between(fock),
-        e_int_classical=between(total - fock - correlation - dispersion), e_int_correlation=between(correlation),
-        e_dispersion=between(dispersion), atom_deformation=changes[0], atom_charge_transfer=changes[2],
-        atom_e_int=total, atom_e_int_fock=fock, settings=whole.settings, notes=notes, warnings=[],
+        title=whole.title,
+        description=description(whole),
+        elements=whole.elements,
+        coordinates=whole.coordinates,
+        groups=groups,
+        labels=list(grouping_of(whole, groups)),
+        charges=[piece.charge for piece in pieces],
+        spins=[piece.spin for piece in pieces],
+        e_binding=float(e_binding),
+        e_remainder=float(e_binding - parts),
+        e_deformation=member @ changes[0],
+        e_environment=member @ changes[1],
+        e_strain=strain,
+        charge_transfer=member @ changes[2],
+        e_int=between(total),
+        e_int_fock=between(fock),
+        e_int_classical=between(total - fock - correlation - dispersion),
+        e_int_correlation=between(correlation),
+        e_dispersion=between(dispersion),
+        atom_deformation=changes[0],
+        atom_charge_transfer=changes[2],
+        atom_e_int=total,
+        atom_e_int_fock=fock,
+        settings=whole.settings,
+        notes=notes,
+        warnings=[],
         e_dispersion_change=None if whole.e_dispersion is None else float(corrections[0] - sum(corrections[1:])),
         e_fragments=np.array([piece.e_alone for piece in pieces]),
-    )  # fmt: skip
+    )

@@ -29,7 +29,7 @@ _COLOURS = {
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StrainDiagram(Printable):
-    """In hartree, by frame. docs/binding.md defines each field."""
+    """Strain and interaction along a path, by frame and in hartree. docs/binding.md defines each field."""
 
     FORMAT: ClassVar[str] = "gpu_hirsh.strain_diagram"
 
@@ -62,17 +62,23 @@ class StrainDiagram(Printable):
         return Printout([self.title, self.description], [(heading, Table.of(columns))], foot, unit, 8)
 
     def to_csv(self, path: PathLike, unit: str = "hartree") -> None:
-        """A row for each frame."""
+        """Write a row for each frame."""
         unit = unit_name(unit)
-        own = {f"strain of {label}": values * PER_HARTREE[unit] for label, values in zip(self.labels, self.e_strain.T)}
+        by_fragment = {
+            f"strain of {label}": values * PER_HARTREE[unit] for label, values in zip(self.labels, self.e_strain.T)
+        }
         save_csv(
-            Table.of({self.axis: self.positions, **self._curves(unit), **own, "unit": [unit] * len(self.positions)}),
+            Table.of(
+                {self.axis: self.positions, **self._curves(unit), **by_fragment, "unit": [unit] * len(self.positions)}
+            ),
             path,
         )
 
     def save_figure(self, path: PathLike, *, unit: str = "kcal/mol") -> None:
-        """A PNG, SVG or PDF: strain and interaction on the left, and the interaction's steps on the right."""
-        figure, curves = new_figure(path), self._curves(unit := unit_name(unit))
+        """Draw a PNG, SVG or PDF, with strain and interaction on the left and the interaction's steps on the right."""
+        figure = new_figure(path)
+        unit = unit_name(unit)
+        curves = self._curves(unit)
         figure.set_size_inches(9, 4)
         figure.suptitle(self.title, parse_math=False)
         for axes, names in zip(figure.subplots(1, 2), (list(curves)[:3], list(curves)[2:])):
@@ -84,12 +90,12 @@ class StrainDiagram(Printable):
         write_figure(figure, path)
 
     def save(self, path: PathLike) -> None:
-        """As JSON, which `gpu_hirsh.load` reads."""
+        """Write it as JSON, which `gpu_hirsh.load` reads."""
         save_record(self, path)
 
 
 def strain_diagram(bindings: Sequence[Binding], coordinate: Any, title: str, is_relaxed: bool) -> StrainDiagram:
-    """With `is_relaxed`, one of the bindings has its strain."""
+    """Join the bindings of a path's frames. With `is_relaxed`, one of them has its strain."""
     first = max(bindings, key=lambda each: each.e_strain.any())
     if any(each.elements != first.elements for each in bindings):
         raise InputError("the frames of a path must have the same atoms, in the same order")
@@ -105,10 +111,17 @@ def strain_diagram(bindings: Sequence[Binding], coordinate: Any, title: str, is_
     )
     doubts = {text: number for number, each in reversed(list(enumerate(bindings, 1))) for text in each.warnings}
     return StrainDiagram(
-        title=title or first.title, description=first.description, elements=first.elements, coordinates=places,
-        groups=first.groups, labels=first.labels, axis=axis, positions=positions, e_strain=strains,
+        title=title or first.title,
+        description=first.description,
+        elements=first.elements,
+        coordinates=places,
+        groups=first.groups,
+        labels=first.labels,
+        axis=axis,
+        positions=positions,
+        e_strain=strains,
         e_binding=np.array([each.e_binding for each in bare]) + strains.sum(axis=1),
         steps={name: np.array([each.steps.get(name, 0.0) for each in bare]) for name in names},
-        notes=[origin] * (not is_relaxed) + first.notes,
+        notes=first.notes if is_relaxed else [origin, *first.notes],
         warnings=[f"from frame {number}: {text}" for text, number in reversed(doubts.items())],
-    )  # fmt: skip
+    )

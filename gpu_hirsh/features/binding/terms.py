@@ -14,7 +14,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BindingData:
-    """In hartree. docs/binding.md defines each field."""
+    """The terms of a binding, in hartree. docs/binding.md defines each field."""
 
     FORMAT: ClassVar[str] = "gpu_hirsh.binding"
 
@@ -78,7 +78,7 @@ class BindingData:
 
     @property
     def steps(self) -> dict[str, float]:
-        """Those that there are, by their names in words. They add up to `e_binding`."""
+        """The steps that this binding has, by their names in words. They add up to `e_binding`."""
         if self.e_electrostatic is None:
             return {}
         finer = {"polarisation": self.e_polarisation, "charge transfer": self.e_transfer}
@@ -86,6 +86,6 @@ class BindingData:
         lines |= {"Pauli repulsion": self.e_pauli} | ({"orbital": self.e_orbital} if None in finer.values() else finer)
         lines |= {"dispersion": self.e_dispersion_change, "correlation": self.e_correlation}
         lines["environment"] = float(self.e_environment.sum()) if self.e_environment.any() else None
-        found = {name: value for name, value in lines.items() if value is not None}
-        rest = self.e_binding - sum(found.values())
-        return found | {"unexplained": rest} if abs(rest) > _ROUNDING else found
+        present = {name: value for name, value in lines.items() if value is not None}
+        rest = self.e_binding - sum(present.values())
+        return present | {"unexplained": rest} if abs(rest) > _ROUNDING else present

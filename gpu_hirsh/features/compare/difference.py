@@ -40,7 +40,7 @@ class Change:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Difference(Printable):
-    """Second minus first."""
+    """The second result's terms less the first's."""
 
     e_total: float | None
     warnings: list[str]
@@ -50,9 +50,9 @@ class Difference(Printable):
 
     @cached_property
     def _by_atom(self) -> list[Sheet]:
-        """Of both, over the mapped atoms, and with the same terms."""
+        """The sheets of both results, over the mapped atoms and with the same terms."""
         rows = list(self._mapping), list(self._mapping.values())
-        sheets = [Sheet.of(result).only(own) for result, own in zip(self._results, rows)]
+        sheets = [Sheet.of(result).only(mapped) for result, mapped in zip(self._results, rows)]
 
         def shared(mine: dict[str, np.ndarray], theirs: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
             zeros = {n: 0 * v for n, v in theirs.items() if n in ZERO_IF_ABSENT and self.e_total is not None}
@@ -70,10 +70,8 @@ class Difference(Printable):
 
     def _every_change(self) -> list[Change]:
         def of_size(size: int) -> Iterator[Change]:
-            (one, other), atoms = (
-                self._sheets,
-                range(len(self._sheets[0].labels)) if self._grouping else list(self._mapping),
-            )
+            one, other = self._sheets
+            atoms = range(len(self._sheets[0].labels)) if self._grouping else list(self._mapping)
             before, after = (one.own, other.own) if size == 1 else (one.pairs, other.pairs)
             for rows in combinations(range(len(atoms)), size):
                 label = " -> ".join(
@@ -99,7 +97,9 @@ class Difference(Printable):
         return Table(["term", "atoms", "first", "second", "change"], rows)
 
     def _printout(self, unit: str, everything: bool) -> Printout:
-        head, sections, (before, after) = [], Sections(), self._sheets
+        head = []
+        sections = Sections()
+        before, after = self._sheets
         if self.e_total is not None:
             total = Sheet.of(self._results[1]).total - Sheet.of(self._results[0]).total
             head.append(f"Change of the total energy: {total * PER_HARTREE[unit]:+.{DECIMALS[unit]}f} {unit}")
@@ -125,15 +125,16 @@ class Difference(Printable):
         return super().to_text(unit, all=all or all_terms)
 
     def to_csv(self, path: PathLike, unit: str = "hartree") -> None:
-        """A row for each term of each atom and pair, or of each fragment and pair."""
-        table = self._table(self._every_change(), unit := unit_name(unit))
+        """Write a row for each term of each atom and pair, or of each fragment and pair."""
+        unit = unit_name(unit)
+        table = self._table(self._every_change(), unit)
         save_csv(
             Table([*table.columns, "unit"], [[*row, "e" if row[0] in DIMENSIONLESS else unit] for row in table.rows]),
             path,
         )
 
     def save_html(self, path: PathLike, *, unit: str = "kcal/mol") -> None:
-        """An interactive page of the changes, drawn on the second geometry."""
+        """Write an interactive page of the changes, drawn on the second geometry."""
         first, second = self._results
         is_whole = len(self._mapping) == len(first.elements)
         grouping = self._grouping or (page_groups(first, None) if is_whole else None)

@@ -12,8 +12,11 @@ from ...results.fields import OWN_PARTS, PAIR_PARTS
 from ...support.arrays import Host
 from ...support.units import PER_HARTREE
 
-_MOST_TERMS, _MOST_CHARGES, _MOST_MERGED = 10, 5, 100
-_NO_CHANGE, _NO_TRANSFER = 1e-6, 5e-5  # hartree, electrons
+_MOST_TERMS = 10
+_MOST_CHARGES = 5
+_MOST_MERGED = 100
+_NO_CHANGE = 1e-6  # hartree
+_NO_TRANSFER = 5e-5  # electrons
 
 
 def largest_term(before: Sheet, after: Sheet) -> float:
@@ -32,16 +35,20 @@ def _pair_kinds(sheet: Sheet) -> list[frozenset[tuple[str, ...]]]:
 
 def leading_changes(before: Sheet, after: Sheet, total: float, unit: str) -> Table:
     rows: list[list[Any]] = []
-    kinds, names, both = list(map(kind_of, before.labels)), list(before.pair_parts), (before, after)
+    kinds = list(map(kind_of, before.labels))
+    names = list(before.pair_parts)
+    both = (before, after)
     for name, old in before.own_parts.items():
         change = after.own[name] - old
-        for own in like_rows(kinds, np.c_[old, change], np.abs(change), _MOST_MERGED):
-            rows.append([OWN_PARTS[name], _label(both, own[0]), len(own), change[own].sum(), *[None] * len(names)])
+        for alike in like_rows(kinds, np.c_[old, change], np.abs(change), _MOST_MERGED):
+            rows.append(
+                [OWN_PARTS[name], _label(both, alike[0]), len(alike), change[alike].sum(), *[None] * len(names)]
+            )
     first, second = np.triu_indices(len(kinds), 1)
     old, new = (np.transpose([sheet.pairs[name][first, second] for name in names]) for sheet in both)
-    for own in like_rows(_pair_kinds(before), np.c_[old, new - old], np.abs((new - old).sum(axis=1)), _MOST_MERGED):
-        parts = (new[own] - old[own]).sum(axis=0)
-        rows.append(["interaction", _label(both, first[own[0]], second[own[0]]), len(own), parts.sum(), *parts])
+    for alike in like_rows(_pair_kinds(before), np.c_[old, new - old], np.abs((new - old).sum(axis=1)), _MOST_MERGED):
+        parts = (new[alike] - old[alike]).sum(axis=0)
+        rows.append(["interaction", _label(both, first[alike[0]], second[alike[0]]), len(alike), parts.sum(), *parts])
     rows = [row for row in sorted(rows, key=lambda row: -abs(row[3]))[:_MOST_TERMS] if abs(row[3]) > _NO_CHANGE]
     if abs(rest := total - sum(row[3] for row in rows)) > _NO_CHANGE:
         rows.append(["all others", "", None, rest, *[None] * len(names)])
@@ -57,7 +64,8 @@ def leading_changes(before: Sheet, after: Sheet, total: float, unit: str) -> Tab
 
 def _of_electrons(what: str, labels: list[str], sets: list[Host], old: Host, new: Host) -> Table:
     rows: list[list[Any]] = [
-        [label, len(own), *(each[own].mean() for each in (old, new, new - old))] for label, own in zip(labels, sets)
+        [label, len(alike), *(each[alike].mean() for each in (old, new, new - old))]
+        for label, alike in zip(labels, sets)
     ]
     return Table(
         [what, "count", "before", "after", "change of each"], [row for row in rows if abs(row[4]) > _NO_TRANSFER]
@@ -65,16 +73,17 @@ def _of_electrons(what: str, labels: list[str], sets: list[Host], old: Host, new
 
 
 def leading_charges(before: Sheet, after: Sheet) -> Table:
-    old, new = before.own["charges"], after.own["charges"]
+    old = before.own["charges"]
+    new = after.own["charges"]
     sets = like_rows(
         list(map(kind_of, before.labels)), np.c_[old, new - old] * AS_ENERGY, abs(new - old), _MOST_CHARGES
     )
-    return _of_electrons("atom", [_label((before, after), own[0]) for own in sets], sets, old, new)
+    return _of_electrons("atom", [_label((before, after), alike[0]) for alike in sets], sets, old, new)
 
 
 def leading_orders(before: Sheet, after: Sheet) -> Table:
     first, second = np.triu_indices(len(before.labels), 1)
     old, new = (sheet.pairs["sedi"][first, second] for sheet in (before, after))
     sets = like_rows(_pair_kinds(before), np.c_[old, new - old] * AS_ENERGY, abs(new - old), _MOST_CHARGES)
-    labels = [_label((before, after), first[own[0]], second[own[0]]) for own in sets]
+    labels = [_label((before, after), first[alike[0]], second[alike[0]]) for alike in sets]
     return _of_electrons("pair", labels, sets, old, new)

@@ -21,9 +21,13 @@ def save_difference(
     path: PathLike,
     unit: str,
 ) -> None:
-    """sheets: before and after, over these atoms of the second result. printout: in a unit."""
+    """Write the page of a difference.
+
+    sheets: before and after, over these atoms of the second result.
+    printout: gives the printed tables in a unit.
+    """
     before, after = sheets
-    own, pairs = (
+    of_atoms, pairs = (
         {n: new[n] - old[n] for n in old} for old, new in ((before.own, after.own), (before.pairs, after.pairs))
     )
     printouts = {each: printout(each) for each in PER_HARTREE}
@@ -33,4 +37,4 @@ def save_difference(
     data["checks"] = dict.fromkeys(PER_HARTREE, tuple(row for row in foot if row[0] != "Warning"))
     texts = {"title": "What changed", "description": "Every number is the second result's less the first's."}
     cautions = [text for kind, text in foot if kind == "Warning"]
-    save_sheet_page(Sheet(before.labels, own, pairs), grouping, path, unit, data, warnings=cautions, **texts)
+    save_sheet_page(Sheet(before.labels, of_atoms, pairs), grouping, path, unit, data, warnings=cautions, **texts)

@@ -24,7 +24,10 @@ class Box:
 
     @classmethod
     def around(cls, wavefunction: Wavefunction, spacing: float | None) -> "Box":
-        """With no spacing, the usual one, or as much wider as keeps a large molecule's file small."""
+        """Make a box around a molecule.
+
+        With no spacing it has the usual one, or as much wider as keeps the file small.
+        """
         edges = np.ptp(wavefunction.centres, axis=0) + 2 * _MARGIN
         spacing = spacing or max(USUAL_SPACING, round(float(edges.prod() / _USUAL_POINTS) ** (1 / 3), 2))
         return cls(wavefunction.centres.min(axis=0) - _MARGIN, np.ceil(edges / spacing).astype(int) + 1, spacing)
@@ -34,7 +37,7 @@ class Box:
         return float(self.counts.prod(dtype=float))
 
     def filled(self, job: Job, values_at: Callable[[Array], Array], rows: int) -> Host:
-        """[row, point], with z running fastest."""
+        """Return the values at all points, [row, point], with z running fastest."""
         values = np.empty((rows, int(self.size)))
         for part in job.backend.chunks(int(self.size), len(job.wavefunction.nuclei) + 4 * rows):
             steps = np.array(np.unravel_index(np.arange(part.start, part.stop), self.counts)).T
@@ -46,7 +49,8 @@ def save_cube_file(path: PathLike, title: str, job: Job, box: Box, values: Host)
     def numbers(first: int, *rest: float) -> str:
         return f"{first:5d}" + "".join(f" {value:11.6f}" for value in rest)
 
-    wavefunction, depth = job.wavefunction, box.counts[2]
+    wavefunction = job.wavefunction
+    depth = box.counts[2]
     lines = [f"gpu_hirsh: {title}", "atomic units, z fastest", numbers(len(wavefunction.nuclei), *box.corner)]
     lines += [numbers(count, *step) for count, step in zip(box.counts, box.spacing * np.eye(3))]
     for nucleus, charge, centre in zip(wavefunction.nuclei, wavefunction.charges, wavefunction.centres):

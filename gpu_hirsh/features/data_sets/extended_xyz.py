@@ -27,9 +27,10 @@ def _quoted(value: Any) -> str:
     return text if re.fullmatch(r"[\w.+-]+", text) else '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
 
 
-def _frame(found: Survey, entry: Entry) -> str:
-    result, count = entry.result, len(entry.result.elements)
-    values = {name: entry.values(name) * (_EV if FIELDS[name].is_energy else 1) for name in found.fields}
+def _frame(contents: Survey, entry: Entry) -> str:
+    result = entry.result
+    count = len(result.elements)
+    values = {name: entry.values(name) * (_EV if FIELDS[name].is_energy else 1) for name in contents.fields}
     arrays = {"pos": result.coordinates} | {n: v for n, v in values.items() if FIELDS[n].shape in ("atom", "vector")}
     arrays |= {"local_spin": values["local_spins"].diagonal()} if "local_spins" in values else {}
     names = {
@@ -50,14 +51,15 @@ def _frame(found: Survey, entry: Entry) -> str:
     info |= {input_name(re.sub(r"[^\w.-]", "_", key), (*info, *_TAKEN)): text for key, text in entry.keys.items()}
     comment = " ".join(f"{key}={_quoted(value)}" for key, value in info.items() if str(value).strip())
     table = np.hstack([each.reshape(count, -1) for each in arrays.values()])
-    layout, lines = "%-2s" + " %.10f" * table.shape[1] + " %s" * len(names), []
+    layout = "%-2s" + " %.10f" * table.shape[1] + " %s" * len(names)
+    lines = []
     for atom, (element, row) in enumerate(zip(result.elements, table.tolist())):
-        words = ("_".join(own[atom].split()) or "-" for own in names.values())
+        words = ("_".join(by_atom[atom].split()) or "-" for by_atom in names.values())
         lines.append(layout % (element if element in ELEMENTS else "X", *row, *words))
     return "\n".join([str(count), f'Properties={":".join(listed)} pbc="F F F" {comment}', *lines, ""])
 
 
-def write_extended_xyz(found: Survey, path: Path, cutoff: float) -> list[Path]:
+def write_extended_xyz(contents: Survey, path: Path, cutoff: float) -> list[Path]:
     with whole_file(path) as draft, draft.open("w", encoding="utf-8", errors="replace") as stream:
-        stream.writelines(_frame(found, entry) for entry in found.entries())
+        stream.writelines(_frame(contents, entry) for entry in contents.entries())
     return [path]

@@ -20,7 +20,8 @@ from ...version import __version__
 from ..fragments.grouping import formula
 from .survey import Entry, Survey
 
-FORMAT, FORMAT_VERSION = "gpu_hirsh.data_set", 1
+FORMAT = "gpu_hirsh.data_set"
+FORMAT_VERSION = 1
 _NUMBERS_AT_ONCE = 2**21
 # Named after the weights, as mbis_charges is.
 _OF_THE_WEIGHTS = (
@@ -45,30 +46,34 @@ def _texts(texts: list[str]) -> Host:
     return np.array([text.replace("\0", " ").encode(errors="replace") for text in texts], h5py.string_dtype())
 
 
-def _by_conformation(found: Survey, entries: list[Entry], cutoff: float) -> Arrays:
-    made, keys = [entry.provenance for entry in entries], [entry.keys for entry in entries]
+def _by_conformation(contents: Survey, entries: list[Entry], cutoff: float) -> Arrays:
+    made = [entry.provenance for entry in entries]
+    keys = [entry.keys for entry in entries]
     prefix = re.sub(r"\W", "_", made[0]["weights"].partition(":")[0])
     arrays: Arrays = {"conformations": (np.array([entry.result.coordinates for entry in entries]) / BOHR, "bohr")}
-    for name in found.fields:
+    for name in contents.fields:
         if name not in PAIR_FIELDS:
             values = np.array([entry.values(name) for entry in entries])
-            own = f"{prefix}_{name}" if name in _OF_THE_WEIGHTS else {"e_source": "dft_total_energy"}.get(name, name)
-            arrays[own] = values[:, :, None] if name == "charges" else values, _unit(name)
-    if "local_spins" in found.fields:
+            saved_as = (
+                f"{prefix}_{name}" if name in _OF_THE_WEIGHTS else {"e_source": "dft_total_energy"}.get(name, name)
+            )
+            arrays[saved_as] = values[:, :, None] if name == "charges" else values, _unit(name)
+    if "local_spins" in contents.fields:
         arrays["local_spin"] = np.array([entry.values("local_spins").diagonal() for entry in entries]), ""
-    if cutoff < math.inf and "e_int" in found.fields:
+    if cutoff < math.inf and "e_int" in contents.fields:
         arrays["e_int_beyond_cutoff"] = np.array([entry.beyond(cutoff) for entry in entries]), "hartree"
-    arrays["names"], arrays["frames"] = (
-        (_texts([e.name for e in entries]), ""),
-        (np.array([m["frame"] for m in made]), ""),
-    )
+    arrays["names"] = (_texts([e.name for e in entries]), "")
+    arrays["frames"] = (np.array([m["frame"] for m in made]), "")
     arrays |= {plural: (_texts([each[name] for each in made]), "") for name, plural in _TEXTS.items()}
-    for key in found.keys:
-        arrays["input_" + key.replace("%", "%25").replace("/", "%2F")] = _texts([own.get(key, "") for own in keys]), ""
+    for key in contents.keys:
+        arrays["input_" + key.replace("%", "%25").replace("/", "%2F")] = (
+            _texts([each.get(key, "") for each in keys]),
+            "",
+        )
     return arrays
 
 
-def _by_pair(found: Survey, entries: list[Entry], first: int, cutoff: float) -> Arrays:
+def _by_pair(contents: Survey, entries: list[Entry], first: int, cutoff: float) -> Arrays:
     pairs = [entry.pairs(cutoff) for entry in entries]
     owners = np.repeat(np.arange(first, first + len(entries), dtype=np.int32), [len(each[0]) for each in pairs])
     arrays: Arrays = {
@@ -76,7 +81,7 @@ def _by_pair(found: Survey, entries: list[Entry], first: int, cutoff: float) -> 
         "pair_atoms": (np.concatenate([np.c_[each[:2]] for each in pairs]).astype(np.int16), ""),
         "pair_distances": (np.concatenate([each[2] for each in pairs]) / BOHR, "bohr"),
     }
-    for name in (name for name in found.fields if name in PAIR_FIELDS):
+    for name in (name for name in contents.fields if name in PAIR_FIELDS):
         values = np.concatenate([entry.values(name)[each[:2]] for entry, each in zip(entries, pairs)])
         arrays[f"pair_{name}"] = values, _unit(name)
     return arrays
@@ -96,7 +101,8 @@ def _by_point(entries: list[Entry], first: int) -> Arrays:
 def _append(group: h5py.Group, arrays: Arrays, grows: bool) -> None:
     for name, (values, unit) in arrays.items():
         if grows and name in group:
-            (dataset := group[name]).resize(len(dataset) + len(values), axis=0)
+            dataset = group[name]
+            dataset.resize(len(dataset) + len(values), axis=0)
             dataset[len(dataset) - len(values) :] = values
             continue
         dataset = group.create_dataset(name, data=values, maxshape=(None, *values.shape[1:]) if grows else None)
@@ -105,7 +111,7 @@ def _append(group: h5py.Group, arrays: Arrays, grows: bool) -> None:
 
 
 def _name(entries: list[Entry], uses: Counter[str]) -> str:
-    """The conformations' title, if they share one; or else their formula."""
+    """Name a molecule's group: by its conformations' title if they share one, or else by their formula."""
     titles = {entry.result.title for entry in entries}
     title = titles.pop() if len(titles) == 1 else ""
     is_name = 0 < len(title) <= 100 and title.isprintable() and "=" not in title and title.strip(".")
@@ -125,20 +131,23 @@ def _of_molecule(entry: Entry) -> Arrays:
     return arrays | {"smiles": (_texts(smiles[:1]), "")} if smiles else arrays
 
 
-def _write_molecule(file: h5py.File, found: Survey, places: list[int], cutoff: float, uses: Counter[str]) -> None:
-    (first,) = found.entries(places[:1])
+def _write_molecule(file: h5py.File, contents: Survey, places: list[int], cutoff: float, uses: Counter[str]) -> None:
+    (first,) = contents.entries(places[:1])
     count = len(first.result.elements)
     parts = list(slices(len(places), max(1, _NUMBERS_AT_ONCE // (count * (15 * count + 100) + 2000))))
     for part in parts:
-        entries = [first] * (not part.start) + list(found.entries(places[max(1, part.start) : part.stop]))
+        entries = list(contents.entries(places[max(1, part.start) : part.stop]))
         if not part.start:
-            _append(group := file.create_group(_name(entries, uses)), _of_molecule(first), False)
-        arrays = _by_conformation(found, entries, cutoff) | _by_pair(found, entries, part.start, cutoff)
-        _append(group, arrays | (_by_point(entries, part.start) if found.has_points else {}), len(parts) > 1)
+            entries.insert(0, first)
+            group = file.create_group(_name(entries, uses))
+            _append(group, _of_molecule(first), False)
+        arrays = _by_conformation(contents, entries, cutoff) | _by_pair(contents, entries, part.start, cutoff)
+        _append(group, arrays | (_by_point(entries, part.start) if contents.has_points else {}), len(parts) > 1)
 
 
-def write_hdf5(found: Survey, path: Path, cutoff: float) -> list[Path]:
-    (first,), uses = found.entries([0]), Counter[str]()
+def write_hdf5(contents: Survey, path: Path, cutoff: float) -> list[Path]:
+    (first,) = contents.entries([0])
+    uses = Counter[str]()
     shared = {
         k: v for k, v in first.result.settings.items() if k not in ("charge", "spin", "functions", "basis_digests")
     }
@@ -146,6 +155,6 @@ def write_hdf5(found: Survey, path: Path, cutoff: float) -> list[Path]:
         file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, written_by=f"gpu_hirsh {__version__}")
         file.attrs.update({name: first.provenance[name] for name in ("method", "basis", "weights", "route")})
         file.attrs.update(settings=json.dumps(shared), cutoff=cutoff / BOHR)
-        for places in progress("export", found.molecules.values()):
-            _write_molecule(file, found, places, cutoff, uses)
+        for places in progress("export", contents.molecules.values()):
+            _write_molecule(file, contents, places, cutoff, uses)
     return [path]

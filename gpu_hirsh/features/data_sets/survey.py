@@ -35,7 +35,7 @@ class Entry:
 
     @property
     def keys(self) -> dict[str, str]:
-        """The input's own, as text."""
+        """The input's own data fields, as text."""
         return keys_in(self.result.title) | (getattr(self.result, "input_keys", None) or {})
 
     @property
@@ -44,32 +44,37 @@ class Entry:
 
     @property
     def provenance(self) -> dict[str, Any]:
-        result, settings = self.result, self.result.settings
+        result = self.result
+        settings = result.settings
         return {
-            "title": result.title, "input": str(self.stamp.get("input") or ""), "frame": self.stamp.get("frame") or 1,
-            "charge": settings.get("charge") or 0, "multiplicity": abs(settings.get("spin") or 0) + 1,
-            "method": str(settings.get("method", settings.get("xc"))), "basis": str(settings.get("basis")),
+            "title": result.title,
+            "input": str(self.stamp.get("input") or ""),
+            "frame": self.stamp.get("frame") or 1,
+            "charge": settings.get("charge") or 0,
+            "multiplicity": abs(settings.get("spin") or 0) + 1,
+            "method": str(settings.get("method", settings.get("xc"))),
+            "basis": str(settings.get("basis")),
             "weights": str(settings.get("weights")),
             "route": str(settings.get("route")) if hasattr(result, "e_total") else "",
             "versions": ", ".join(f"{name} {number}" for name, number in result.versions.items()),
             "warnings": " | ".join(result.warnings),
-        }  # fmt: skip
+        }
 
     def values(self, name: str) -> Host:
-        """Of a field. A closed shell has no local spins, and a file may state no energy."""
+        """Return a field's values. A closed shell's local spins are zero, and any other absent field is NaN."""
         if (values := getattr(self.result, name, None)) is not None:
             return np.asarray(values)
         shape = FIELDS[name].dimensions(len(self.result.elements))
         return np.full(shape, 0.0 if name == "local_spins" and not self.result.spin_populations.any() else np.nan)
 
     def pairs(self, cutoff: float) -> tuple[Host, Host, Host]:
-        """The first atoms, the second atoms, and their distances."""
+        """Return the pairs within the cut-off: their first atoms, their second atoms, and their distances."""
         first, second = np.triu_indices(len(self.result.elements), 1)
         distances = np.linalg.norm(self.result.coordinates[first] - self.result.coordinates[second], axis=1)
         return first[distances <= cutoff], second[distances <= cutoff], distances[distances <= cutoff]
 
     def beyond(self, cutoff: float) -> float:
-        """The interactions that a cut-off leaves out."""
+        """Return the sum of the interactions that a cut-off leaves out."""
         pairs = self.values("e_int")
         return float(pairs.sum() / 2 - pairs[self.pairs(cutoff)[:2]].sum())
 
@@ -77,7 +82,8 @@ class Entry:
 def _entry(source: Source, number: int) -> Entry | None:
     if not isinstance(source, str):
         return Entry(f"result-{number + 1:04d}", source, {})
-    entries = read_entries(path := Path(source), _READ)
+    path = Path(source)
+    entries = read_entries(path, _READ)
     if entries["format"] == PointData.FORMAT:
         return Entry(path.stem, read_points(entries, path), {})
     if entries["format"] in OTHER_FORMATS:
@@ -127,33 +133,39 @@ def _sources(given: Iterable[Any]) -> Iterator[Source]:
 
 
 def _identity(entry: Entry) -> int:
-    """Conformations of one molecule have the same atoms in the same order, with the same bonds, charge and spin."""
-    result, keys = entry.result, {key.lower(): value for key, value in entry.keys.items()}
+    """Hash what the conformations of one molecule share: their atoms in order, their bonds, charge and spin."""
+    result = entry.result
+    keys = {key.lower(): value for key, value in entry.keys.items()}
     state = result.settings.get("charge"), result.settings.get("spin"), keys.get("smiles")
     return hash((*result.elements, bonded(result.elements, result.coordinates).tobytes(), repr(state)))
 
 
 def survey(given: Iterable[Any]) -> Survey:
-    found, one, present, names = Survey(), OneMethod(), set[str](), set[str]()
+    contents = Survey()
+    one = OneMethod()
+    present = set[str]()
+    names = set[str]()
     for source in progress("survey", list(_sources(given))):
-        if (entry := _entry(source, place := len(found.sources))) is None:
+        place = len(contents.sources)
+        entry = _entry(source, place)
+        if entry is None:
             continue
         if difference := one.difference(method_of(vars(entry.result), entry.stamp), entry.name):
             raise InputError(
                 f"{difference}, so they cannot stand in one data set: redo one kind, or name the files of each apart"
             )
         if entry.name in names:
-            found.renamed[place] = f"{entry.name}.{place + 1}"
+            contents.renamed[place] = f"{entry.name}.{place + 1}"
         names.add(entry.name)
-        found.sources.append(source)
-        found.molecules.setdefault(_identity(entry), []).append(place)
-        found.keys |= dict.fromkeys(entry.keys)
-        found.has_names |= getattr(entry.result, "residue_names", None) is not None
-        found.has_points |= entry.points is not None
+        contents.sources.append(source)
+        contents.molecules.setdefault(_identity(entry), []).append(place)
+        contents.keys |= dict.fromkeys(entry.keys)
+        contents.has_names |= getattr(entry.result, "residue_names", None) is not None
+        contents.has_points |= entry.points is not None
         texts = entry.name, entry.provenance, entry.keys, [getattr(entry.result, name, None) for name in NAME_FIELDS]
-        found.is_ascii &= repr(texts).isascii()
+        contents.is_ascii &= repr(texts).isascii()
         present |= {name for name in FIELDS.keys() - present if getattr(entry.result, name, None) is not None}
-    if not found.sources:
+    if not contents.sources:
         raise InputError("there are no results to make a data set of")
-    found.fields = [name for name in FIELDS if name in present and name != "coordinates"]
-    return found
+    contents.fields = [name for name in FIELDS if name in present and name != "coordinates"]
+    return contents

@@ -27,8 +27,10 @@ _BETWEEN = ("e_int", "e_int_classical", "e_int_fock", "e_int_correlation", "e_di
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fragments(Printable):
-    """Hartree. Each energy is its classical part (with the kinetic energy, for e_self) plus its Fock part,
-    plus its correlation part if the method has one.
+    """The energies of groups of atoms, in hartree.
+
+    Each is the sum of its classical part (with the kinetic energy, for e_self), its Fock part, and its correlation part
+    if the method has one.
     """
 
     groups: list[list[int]]
@@ -61,10 +63,10 @@ class Fragments(Printable):
 def group_atoms(result: ResultData, chosen: Any) -> Fragments:
     grouping = grouping_of(result, chosen)
     sheet = Sheet.of(result).summed(grouping)
-    own = sheet.own | {
+    within = sheet.own | {
         "e_self_classical": sheet.own["e_self"] - sheet.own["e_self_fock"] - sheet.own.get("e_self_correlation", 0)
     }
-    terms = {name: values for name, values in (own | sheet.pairs).items() if name in ("charges", *_OWN, *_BETWEEN)}
+    terms = {name: values for name, values in (within | sheet.pairs).items() if name in ("charges", *_OWN, *_BETWEEN)}
     cautions = projection_caution([result], min(np.abs(sheet.pairs[name]).max() for name in _BETWEEN[:2]))
     for caution in cautions:
         warn_caller(caution)
@@ -77,20 +79,21 @@ def _present(fragments: Fragments, names: tuple[str, ...]) -> list[str]:
 
 
 def _printout(fragments: Fragments, unit: str) -> Printout:
-    scale, labels = PER_HARTREE[unit], fragments.labels
-    own = {
+    scale = PER_HARTREE[unit]
+    labels = fragments.labels
+    within = {
         "fragment": labels,
         "atoms": [atom_ranges(group) for group in fragments.groups],
         "charges": fragments.charges,
     }
-    own |= {name: getattr(fragments, name) * scale for name in _present(fragments, _OWN)}
+    within |= {name: getattr(fragments, name) * scale for name in _present(fragments, _OWN)}
     names = _present(fragments, _BETWEEN)
     pairs = sorted(combinations(range(len(labels)), 2), key=lambda pair: -abs(fragments.e_int[pair]))
     between = [
         [f"{labels[a]} - {labels[b]}", *(getattr(fragments, name)[a, b] * scale for name in names)] for a, b in pairs
     ]
     sections = [
-        (f"Fragments ({unit})", Table.of(own)),
+        (f"Fragments ({unit})", Table.of(within)),
         (f"Between fragments ({unit})", Table(["pair", *names], between)),
     ]
     foot = [("Total", f"{fragments.e_total * scale:.{DECIMALS[unit] + 3}f} {unit}")]

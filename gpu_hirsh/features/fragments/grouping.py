@@ -12,7 +12,9 @@ from ...wavefunction.atom_names import residues
 from ...wavefunction.molecule import ATTRACTOR
 from .selection import complete_groups
 
-_MANY_ATOMS, _PIECE, _SCRAP = 100, 20, 6  # beyond the first, a page opens on pieces of about the second size
+_MANY_ATOMS = 100  # beyond which a page opens on pieces of the molecule
+_PIECE = 20  # atoms in such a piece, about
+_SCRAP = 6  # atoms, below which a piece joins its neighbour anyway
 
 
 def formula(elements: list[str]) -> str:
@@ -25,18 +27,20 @@ def formula(elements: list[str]) -> str:
 
 
 def _labels(result: PopulationData, groups: list[list[int]]) -> list[str]:
-    """A group of a few whole residues is called by them, and any other by its formula."""
+    """Label groups: one of a few whole residues by their names, and any other by its formula."""
     homes = {atom: (label, atoms) for label, atoms in residues(result._names or ()).items() for atom in atoms}
     labels = []
     for number, group in enumerate(groups, 1):
-        own = dict(homes[atom] for atom in group if atom in homes)
-        is_whole = 0 < len(own) <= 3 and sum(map(len, own.values())) == len(group)
-        labels.append("+".join(own) if is_whole else f"F{number} {formula([result.elements[atom] for atom in group])}")
+        its_residues = dict(homes[atom] for atom in group if atom in homes)
+        is_whole = 0 < len(its_residues) <= 3 and sum(map(len, its_residues.values())) == len(group)
+        labels.append(
+            "+".join(its_residues) if is_whole else f"F{number} {formula([result.elements[atom] for atom in group])}"
+        )
     return labels
 
 
 def grouping_of(result: PopulationData, chosen: Any) -> Grouping:
-    """chosen: as `Result.fragments` takes it."""
+    """Return the groups of a result's atoms, by their labels. chosen: as `Result.fragments` takes it."""
     if chosen is None or (isinstance(chosen, str) and chosen.lower() == "auto"):
         groups = molecules(result.elements, result.coordinates)
     else:
@@ -45,8 +49,9 @@ def grouping_of(result: PopulationData, chosen: Any) -> Grouping:
 
 
 def _pieces(result: PopulationData) -> list[list[int]]:
-    """Connected, with as few bonds of high order cut as a greedy rule finds. A terminal atom is never cut off."""
-    bonds, homes = bonded(result.elements, result.coordinates), [[atom] for atom in range(len(result.elements))]
+    """Cut molecules into connected pieces, through as few bonds of high order as a greedy rule finds."""
+    bonds = bonded(result.elements, result.coordinates)
+    homes = [[atom] for atom in range(len(result.elements))]
     is_terminal = bonds.sum(axis=1) == 1
     ordered = sorted(
         np.argwhere(np.triu(bonds)), key=lambda pair: (~is_terminal[pair].any(), -result.sedi[tuple(pair)])
@@ -62,14 +67,14 @@ def _pieces(result: PopulationData) -> list[list[int]]:
 
 
 def natural_groups(result: PopulationData, *, small_pieces: bool) -> Grouping:
-    """The residues, or else the molecules, which may be cut into pieces."""
+    """Return the residues, or else the molecules, which are cut up if `small_pieces` asks for that."""
     if len(residues(result._names or ())) > 1:
         return grouping_of(result, "residues")
     return grouping_of(result, _pieces(result) if small_pieces else None)
 
 
 def page_groups(result: PopulationData, chosen: Any) -> Grouping | None:
-    """Those that a page opens on, if any."""
+    """Return the groups that a page opens on, if any."""
     if chosen is not None:
         return grouping_of(result, chosen)
     is_large = len(result.elements) > _MANY_ATOMS or len(residues(result._names or ())) > 1

@@ -25,23 +25,25 @@ def atom_index(number: str, natom: int) -> int:
 
 
 def _residue_atoms(item: str, names: Names) -> list[int]:
-    """A:ASP189, ASP189, A:189, A:189-195, every WAT, or all of the chain A:"""
+    """Return the atoms that a text names: A:ASP189, ASP189, A:189, A:189-195, every WAT, or the whole chain A:."""
     chain, has_chain, wanted = item.rpartition(":")
-    span, found = _SPAN.fullmatch(wanted), {}
+    span = _SPAN.fullmatch(wanted)
+    matching = {}
     for label, atoms in residues(names).items():
         name = names[atoms[0]]
         number = re.match(r"-?\d+", name.number)
         is_within = span and number and int(span[1]) <= int(number[0]) <= int(span[2])
         spellings = [label.rpartition(":")[2], name.residue + name.number, name.residue, name.number, ""]
         if chain in ("", name.chain) and (is_within or wanted.upper() in map(str.upper, spellings)):
-            found[label] = atoms
-    if not found or not (wanted or chain):
+            matching[label] = atoms
+    if not matching or not (wanted or chain):
         known = list(residues(names))
-        raise InputError(f"there is no residue {item!r}: they are {', '.join(known[:8])}{', ...' * (len(known) > 8)}")
-    first, *others = (names[atoms[0]] for atoms in found.values())
+        shown = [*known[:8], "..."] if len(known) > 8 else known
+        raise InputError(f"there is no residue {item!r}: they are {', '.join(shown)}")
+    first, *others = (names[atoms[0]] for atoms in matching.values())
     if not has_chain and wanted.upper() != first.residue.upper() and any(o.chain != first.chain for o in others):
-        raise InputError(f"{item!r} is in several chains: write one of {', '.join(list(found)[:4])}")
-    return [atom for atoms in found.values() for atom in atoms]
+        raise InputError(f"{item!r} is in several chains: write one of {', '.join(list(matching)[:4])}")
+    return [atom for atoms in matching.values() for atom in atoms]
 
 
 def _items(text: str, natom: int, names: Names | None) -> list[int]:
@@ -52,17 +54,17 @@ def _items(text: str, natom: int, names: Names | None) -> list[int]:
             first, last = sorted(atom_index(number, natom) for number in (span[1], span[2] or span[1]))
             atoms += range(first, last + 1)
         elif names is None:
-            raise InputError(
-                f"--fragments: {item!r} is not an atom or a range; write groups like 1-3 4,5,6"
-                + f" (for a residue, {_NO_NAMES})" * bool(re.match("[A-Za-z]{3}|.*:", item))
-            )
+            problem = f"--fragments: {item!r} is not an atom or a range; write groups like 1-3 4,5,6"
+            if re.match("[A-Za-z]{3}|.*:", item):
+                problem += f" (for a residue, {_NO_NAMES})"
+            raise InputError(problem)
         else:
             atoms += _residue_atoms(item, names)
     return atoms
 
 
 def chosen_groups(chosen: Any, natom: int, names: Names | None) -> list[list[Any]]:
-    """chosen: "residues", or for each group its atoms' indices or a text such as "1-3,A:ASP189"."""
+    """Return each group's atoms. chosen: "residues", or for each group its indices or a text such as "1-3,A:ASP189"."""
     if isinstance(chosen, str) and chosen.lower() == "residues":
         if names is None:
             raise InputError(f"the atoms cannot be grouped by residue, as {_NO_NAMES}")
@@ -76,8 +78,9 @@ def chosen_groups(chosen: Any, natom: int, names: Names | None) -> list[list[Any
 
 
 def complete_groups(labels: list[str], chosen: Any, names: Names | None = None) -> list[list[int]]:
-    """Atoms that no group names form one more, so that the total stays the same."""
-    seen, listed = set(), chosen_groups(chosen, len(labels), names)
+    """Return the chosen groups, checked, and one more of all other atoms, so that the total stays the same."""
+    seen = set()
+    listed = chosen_groups(chosen, len(labels), names)
     if not listed or not all(listed):
         raise InputError("a fragment needs at least one atom")
     for atom in (atom for group in listed for atom in group):

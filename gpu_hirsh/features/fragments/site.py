@@ -30,7 +30,7 @@ _LARGEST_B = 999.99  # that a PDB file's column holds; a negative one has a digi
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Site(Printable):
-    """In hartree, by residue, the largest total first."""
+    """A ligand's interaction with each residue, in hartree, the largest total first."""
 
     ligand: str
     labels: list[str]
@@ -70,21 +70,26 @@ class Site(Printable):
         save_csv(Table.of(self._columns(unit_name(unit)) | {"unit": [unit_name(unit)] * len(self.labels)}), path)
 
     def chart(self) -> dict[str, Any]:
-        """Of the largest, for a page."""
+        """Return the bars of the largest residues, as a page draws them."""
         parts = {
-            name: {"values": own[:_MOST_BARS].tolist(), "colour": _COLOURS[name]} for name, own in self.parts.items()
+            name: {"values": values[:_MOST_BARS].tolist(), "colour": _COLOURS[name]}
+            for name, values in self.parts.items()
         }
         return {"ligand": self.ligand, "labels": self.labels[:_MOST_BARS], "parts": parts}
 
     def save_figure(self, path: PathLike, *, unit: str = "kcal/mol") -> None:
-        """A PNG, SVG or PDF, with a bar for each of the largest."""
-        figure, count, unit = new_figure(path), min(len(self.labels), _MOST_BARS), unit_name(unit)
+        """Draw a PNG, SVG or PDF, with a bar for each of the largest residues."""
+        figure = new_figure(path)
+        count = min(len(self.labels), _MOST_BARS)
+        unit = unit_name(unit)
         figure.set_size_inches(7, 1.6 + 0.25 * count)
-        axes, (above, below) = figure.subplots(), np.zeros((2, count))
+        axes = figure.subplots()
+        above, below = np.zeros((2, count))
         for name, values in self.parts.items():
             values = values[:count] * PER_HARTREE[unit]
             axes.barh(range(count), values, left=np.where(values < 0, below, above), color=_COLOURS[name], label=name)
-            above, below = above + np.maximum(values, 0), below + np.minimum(values, 0)
+            above = above + np.maximum(values, 0)
+            below = below + np.minimum(values, 0)
         axes.plot(above + below, range(count), "kD", markersize=4, label="total")
         axes.axvline(0, color="black", linewidth=0.5)
         axes.use_sticky_edges = False
@@ -95,9 +100,10 @@ class Site(Printable):
         write_figure(figure, path)
 
     def save_pdb(self, path: PathLike, *, term: str = "total") -> None:
-        """The complex, with each residue's term in kcal/mol as its atoms' B-factor. The ligand's are zero."""
+        """Write the complex, with each residue's term in kcal/mol as its atoms' B-factor. The ligand's are zero."""
         result = self._result
-        columns, values = self._columns("kcal/mol"), np.zeros(len(result.elements))
+        columns = self._columns("kcal/mol")
+        values = np.zeros(len(result.elements))
         for group, value in zip(self.groups, columns[choice("term", term, (*self.parts, "total"))]):
             values[group] = value
         homes = {atom: number for number, group in enumerate(sorted(self.groups), 2) for atom in group}
@@ -130,20 +136,26 @@ def _pdb_line(number: int, name: AtomName, element: str, place: Host, value: flo
 
 
 def site_of(result: ResultData, ligand: Any) -> Site:
-    own, *rest = complete_groups(result.labels, [ligand], result._names)
+    of_ligand, *rest = complete_groups(result.labels, [ligand], result._names)
     if not rest:
         raise InputError("the ligand is the whole structure: name only its own atoms or residue")
     others = [
-        kept for group in natural_groups(result, small_pieces=False).values() if (kept := sorted({*group} - {*own}))
+        kept
+        for group in natural_groups(result, small_pieces=False).values()
+        if (kept := sorted({*group} - {*of_ligand}))
     ]
-    grouping = grouping_of(result, [own, *others])
+    grouping = grouping_of(result, [of_ligand, *others])
     parts = {PAIR_PARTS[name]: values[0, 1:] for name, values in Sheet.of(result).summed(grouping).pair_parts.items()}
-    order = np.argsort(-np.abs(total := np.sum(list(parts.values()), axis=0)).round(8), kind="stable")
-    nearest = np.linalg.norm(result.coordinates[own, None] - result.coordinates, axis=2).min(axis=0)
+    total = np.sum(list(parts.values()), axis=0)
+    order = np.argsort(-np.abs(total).round(8), kind="stable")
+    nearest = np.linalg.norm(result.coordinates[of_ligand, None] - result.coordinates, axis=2).min(axis=0)
     name, *labels = grouping
     return Site(
-        name, [labels[row] for row in order], [others[row] for row in order],
+        name,
+        [labels[row] for row in order],
+        [others[row] for row in order],
         np.array([nearest[others[row]].min() for row in order]),
         {name: values[order] for name, values in parts.items()},
-        projection_caution([result], float(np.abs(total).max())), result,
-    )  # fmt: skip
+        projection_caution([result], float(np.abs(total).max())),
+        result,
+    )

@@ -20,7 +20,7 @@ _TIED = 0.005  # orbitals whose eigenvalues lie this near the last filled one sh
 
 @dataclass(frozen=True)
 class Assignment:
-    """Of one spin, or of both in a closed shell. The arrays are by fragment."""
+    """Who gets the electrons of one spin, or of both in a closed shell. The arrays are by fragment."""
 
     electrons: Host
     last_filled: Host  # an eigenvalue; 1 if it has none
@@ -28,7 +28,7 @@ class Assignment:
 
     @property
     def reliability(self) -> float:
-        """In percent. At 50, two fragments have an equal claim to an electron."""
+        """How clear the assignment is, in percent. At 50, two fragments have an equal claim to an electron."""
         gaps = self.last_filled[:, None] - self.first_empty + 9 * np.eye(len(self.electrons))
         return 100 * float(min(1.0, max(gaps.min(), 0.0) + 0.5))
 
@@ -42,24 +42,25 @@ def _eigenvalues(share: Overlaps, atoms: Host) -> Host:
 def _assigned(share: Overlaps, groups: Sequence[Host], count: int) -> Assignment:
     each = [_eigenvalues(share, atoms) for atoms in groups]
     frontier = np.sort(np.concatenate(each))[-count]
-    full, tied = (np.array([np.sum(own > frontier + margin) for own in each]) for margin in (_TIED, -_TIED))
+    full, tied = (np.array([np.sum(values > frontier + margin) for values in each]) for margin in (_TIED, -_TIED))
     fraction = (count - full.sum()) / (tied - full).sum()
     return Assignment(
         share.electrons * (full + fraction * (tied - full)),
-        np.array([own[own > frontier - _TIED].min(initial=1) for own in each]),
-        np.array([own[own <= frontier + _TIED * (1 if fraction < 1 else -1)].max(initial=0) for own in each]),
+        np.array([values[values > frontier - _TIED].min(initial=1) for values in each]),
+        np.array([values[values <= frontier + _TIED * (1 if fraction < 1 else -1)].max(initial=0) for values in each]),
     )
 
 
 def assign_electrons(
     wavefunction: Wavefunction, shares: Sequence[Overlaps], groups: Sequence[Host]
 ) -> list[Assignment]:
-    """groups: of places among the nuclei."""
-    found = []
+    """Assign each spin's electrons to the fragments. groups: of places among the nuclei."""
+    assignments = []
     for spin, share in zip(wavefunction.spins, shares):
         if not spin.is_deficit:
             count = sum(other.count for other in wavefunction.spins if other.sign == spin.sign) / spin.electrons
             if abs(count - round(count)) > 0.1:
                 raise UnsupportedError("oxidation states need each spin's orbitals, and these are of both together")
-            found += [_assigned(share, groups, round(count))] if round(count) else []
-    return found
+            if round(count):
+                assignments.append(_assigned(share, groups, round(count)))
+    return assignments

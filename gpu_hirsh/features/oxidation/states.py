@@ -51,9 +51,11 @@ class OxidationStates(Printable):
         return Printout([self.title, self.description], [("Fragments", Table.of(columns))], foot, unit, 12)
 
 
-def _default_groups(found: PopulationData) -> list[list[int]]:
-    has_metal = any(element in METALS for element in found.elements)
-    return molecules(found.elements, found.coordinates, METALS if has_metal else tuple(found.elements))
+def _default_groups(populations: PopulationData) -> list[list[int]]:
+    has_metal = any(element in METALS for element in populations.elements)
+    return molecules(
+        populations.elements, populations.coordinates, METALS if has_metal else tuple(populations.elements)
+    )
 
 
 def run_oxidation_states(source: Any, fragments: Any, options: ScfOptions, settings: Settings) -> OxidationStates:
@@ -63,10 +65,11 @@ def run_oxidation_states(source: Any, fragments: Any, options: ScfOptions, setti
     calculation = prepare_source(source, options, settings, energies=False)
     with start_job(calculation.source, calculation.settings) as job:
         reserve_memory(job)
-        partition, wavefunction = partition_space(job, kinetic=False), job.wavefunction
+        partition = partition_space(job, kinetic=False)
+        wavefunction = job.wavefunction
         shares = share_orbitals(partition)
-        found = assemble_populations(partition, shares, Properties(), check_shares(partition, shares))
-        grouping = grouping_of(found, _default_groups(found) if fragments is None else fragments)
+        populations = assemble_populations(partition, shares, Properties(), check_shares(partition, shares))
+        grouping = grouping_of(populations, _default_groups(populations) if fragments is None else fragments)
         rows = [np.flatnonzero(np.isin(wavefunction.nuclei, group)) for group in grouping.values()]
         by_spin = assign_electrons(wavefunction, shares.by_spin, rows)
         if (reliability := min(each.reliability for each in by_spin)) < _DOUBTFUL:
@@ -74,16 +77,16 @@ def run_oxidation_states(source: Any, fragments: Any, options: ScfOptions, setti
                 f"the oxidation states are only {reliability:.0f}% reliable: two fragments have nearly the same claim "
                 "to an electron, as across a bond that is hardly polar; where it is the same, they share it"
             )
-    states = np.array([wavefunction.charges[own].sum() for own in rows]) - sum(each.electrons for each in by_spin)
+    states = np.array([wavefunction.charges[nuclei].sum() for nuclei in rows]) - sum(each.electrons for each in by_spin)
     groups = list(grouping.values())
     return OxidationStates(
         title=calculation.title,
-        description=description(found, short=True),
+        description=description(populations, short=True),
         groups=groups,
         labels=list(grouping),
         states=states.round(9) + 0.0,
         reliability=reliability,
-        charges=np.array([found.charges[group].sum() for group in groups]),
+        charges=np.array([populations.charges[group].sum() for group in groups]),
         notes=job.notes,
         warnings=job.warnings,
     )

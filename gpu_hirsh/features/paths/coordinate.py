@@ -13,14 +13,15 @@ from ..fragments.selection import atom_index
 
 
 def _measure(places: Host) -> Host:
-    """The distance, angle or dihedral of two, three or four atoms. places: [frame, atom, 3]."""
+    """Return the distance, angle or dihedral of two, three or four atoms. places: [frame, atom, 3]."""
     bonds = np.diff(places, axis=1).swapaxes(0, 1)
     lengths = np.linalg.norm(bonds, axis=2)
     if len(bonds) == 1:
         return lengths[0]
     if len(bonds) == 2:
         return np.degrees(np.arccos((-(bonds[0] * bonds[1]).sum(axis=1) / lengths.prod(axis=0)).clip(-1, 1)))
-    near, far = np.cross(bonds[0], bonds[1]), np.cross(bonds[1], bonds[2])
+    near = np.cross(bonds[0], bonds[1])
+    far = np.cross(bonds[1], bonds[2])
     return np.degrees(np.unwrap(np.arctan2(lengths[1] * (bonds[0] * far).sum(axis=1), (near * far).sum(axis=1))))
 
 

@@ -22,7 +22,7 @@ _SMALL = 0.05
 
 
 def _terms(sheet: Sheet) -> Iterator[tuple[str, str, float]]:
-    """A complete set."""
+    """Yield a set of terms that adds up to the total: each one's name, its atoms and its value."""
     labels = sheet.labels
     for name, values in sheet.own_parts.items():
         yield from ((name, label, value) for label, value in zip(labels, values))
@@ -30,10 +30,10 @@ def _terms(sheet: Sheet) -> Iterator[tuple[str, str, float]]:
         yield from ((name, f"{labels[a]}-{labels[b]}", values[a, b]) for a, b in combinations(range(len(labels)), 2))
 
 
-def _cautions(found: ReactionPath, frames: Frames) -> Iterator[str]:
+def _cautions(path: ReactionPath, frames: Frames) -> Iterator[str]:
     if frames.missing:
         yield f"the path lacks {', '.join(frames.missing)}, so a turning point may be misplaced"
-    yield from projection_caution(frames.results, min(max(abs(t.change) for t in s.terms) for s in found.segments))
+    yield from projection_caution(frames.results, min(max(abs(t.change) for t in s.terms) for s in path.segments))
     if doubted := [name for name, result in zip(frames.names, frames.results) if result.warnings]:
         first = next(result.warnings[0] for result in frames.results if result.warnings)
         yield f"{len(doubted)} of the results have warnings, such as {doubted[0]}: {first}"
@@ -43,8 +43,8 @@ def _cautions(found: ReactionPath, frames: Frames) -> Iterator[str]:
             f"the non-nuclear attractors, or the atoms that their basins go to, change at {', '.join(jumps[:5])}: "
             "terms jump there for that reason alone; --attractors own keeps each basin apart"
         )
-    missed = found.energies - found.values.sum(axis=0)
-    for number, segment in enumerate(found.segments, 1):
+    missed = path.energies - path.values.sum(axis=0)
+    for number, segment in enumerate(path.segments, 1):
         run = slice(segment.first, segment.last + 1)
         unknown = [result.sum_rule_residual for result in frames.results[run] if result.e_source is None]
         if (error := max(np.ptp(missed[run]), _LEAST_ERROR, *unknown)) > _SMALL * abs(segment.change):
@@ -62,21 +62,32 @@ def follow(frames: Frames, coordinate: Any, fragments: Any) -> ReactionPath:
     first: ResultData = frames.results[0]
     if isinstance(fragments, str) and fragments.lower() not in ("auto", "residues"):
         raise InputError(f"fragments must be 'auto', 'residues' or lists of atom indices, not {fragments!r}")
-    grouping, sheets = None if fragments is None else grouping_of(first, fragments), map(Sheet.of, frames.results)
+    grouping = None if fragments is None else grouping_of(first, fragments)
+    sheets = map(Sheet.of, frames.results)
     table = [list(_terms(sheet.summed(grouping) if grouping else sheet)) for sheet in sheets]
     if len(set(map(len, table))) > 1:
         raise InputError("the results are not of one path: only some have correlation, dispersion or an environment")
-    values, stated = np.array([[row[2] for row in rows] for rows in table]).T, [r.e_source for r in frames.results]
+    values = np.array([[row[2] for row in rows] for rows in table]).T
+    stated = [r.e_source for r in frames.results]
     energies = values.sum(axis=0) if None in stated else np.array(stated)
     if np.abs(np.diff(energies)).max() <= FLAT:
         raise InputError("the energy does not change along this path")
-    found = ReactionPath(
-        title=frames.title or first.title, description=description(first), elements=first.elements, frames=frames.names,
-        coordinates=places[order], axis=axis, positions=positions[order],
-        energies=energies, terms=[row[0] for row in table[0]], labels=[row[1] for row in table[0]], values=values,
-        settings=first.settings | ({"groups": grouping} if grouping else {}), warnings=[],
-    )  # fmt: skip
-    cautions = list(_cautions(found, frames))
+    path = ReactionPath(
+        title=frames.title or first.title,
+        description=description(first),
+        elements=first.elements,
+        frames=frames.names,
+        coordinates=places[order],
+        axis=axis,
+        positions=positions[order],
+        energies=energies,
+        terms=[row[0] for row in table[0]],
+        labels=[row[1] for row in table[0]],
+        values=values,
+        settings=first.settings | ({"groups": grouping} if grouping else {}),
+        warnings=[],
+    )
+    cautions = list(_cautions(path, frames))
     for caution in cautions:
         warn_caller(caution)
-    return replace(found, warnings=cautions)
+    return replace(path, warnings=cautions)

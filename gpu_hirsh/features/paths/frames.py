@@ -29,28 +29,34 @@ class Frames:
 
 
 def _from_folder(folder: Path) -> Frames:
-    found = {}
+    by_stem = {}
     for file in sorted(result_files(folder), key=by_name):
         entries = read_entries(file, (*OTHER_FORMATS, PointData.FORMAT))
         if entries["format"] == "gpu_hirsh.result":
-            found[file.stem] = from_entries(entries, file)
-    matches, failed = [match for name in found if (match := _FRAME.fullmatch(name))], list(failures(folder))
-    if len(stems := {match[1] for match in matches}) > 1 or 0 < len(matches) < len(found):
-        kinds = sorted(stems | (found.keys() - {match[0] for match in matches}))
+            by_stem[file.stem] = from_entries(entries, file)
+    matches = [match for name in by_stem if (match := _FRAME.fullmatch(name))]
+    failed = list(failures(folder))
+    if len(stems := {match[1] for match in matches}) > 1 or 0 < len(matches) < len(by_stem):
+        kinds = sorted(stems | (by_stem.keys() - {match[0] for match in matches}))
         raise InputError(
             f"{folder}: holds the results of several inputs ({', '.join(kinds[:4])}); name the files of one"
         )
     if not matches:
         missing = [row.get("input") or "?" for row in failed]
         return Frames(
-            folder.resolve().name, list(found), list(range(1, len(found) + 1)), list(found.values()), missing, False
+            folder.resolve().name,
+            list(by_stem),
+            list(range(1, len(by_stem) + 1)),
+            list(by_stem.values()),
+            missing,
+            False,
         )
     numbers = [int(match[2]) for match in matches]
     if len(set(numbers)) < len(numbers):
         raise InputError(f"{folder}: holds two scans named {matches[0][1]}; name the files of one")
     last = max([*numbers, *(int(row["frame"]) for row in failed if (row.get("frame") or "").isdecimal())])
     missing = [f"frame {number}" for number in sorted(set(range(1, min(last, 10**5) + 1)) - set(numbers))]
-    return Frames(matches[0][1], list(found), numbers, list(found.values()), missing)
+    return Frames(matches[0][1], list(by_stem), numbers, list(by_stem.values()), missing)
 
 
 def _from_list(items: Any) -> Frames:
@@ -75,9 +81,11 @@ def _check_alike(frames: Frames) -> None:
     for name, result in zip(frames.names, frames.results):
         if not isinstance(result, ResultData):
             raise InputError(f"{name} holds no energies")
-        faults = ["the results differ in their atoms, or in the order of these"] * (result.elements != first.elements)
+        faults = []
         if result.elements.count(ATTRACTOR) != first.elements.count(ATTRACTOR):
-            faults = ["only one has a non-nuclear attractor as an atom; redo them with --attractors nearest"]
+            faults.append("only one has a non-nuclear attractor as an atom; redo them with --attractors nearest")
+        if result.elements != first.elements:
+            faults.append("the results differ in their atoms, or in the order of these")
         faults += mismatches(first, result).values()
         faults += [
             f"the results differ in {key} ({first.settings.get(key)} and {result.settings.get(key)})"

@@ -8,7 +8,7 @@ from ...output.figures import new_figure, write_figure
 from ...output.pages.rendering import render_page
 from ...output.pages.scene import atoms_for_viewer, bonds_of, facing
 from ...results.fields import OWN_PARTS, PAIR_PARTS
-from ...support.arrays import Host
+from ...support.arrays import Host, runs_needed
 from ...support.text_files import PathLike, write_whole
 from ...support.units import DECIMALS, PER_HARTREE
 
@@ -34,9 +34,8 @@ class Curve:
 
     @property
     def name(self) -> str:
-        return f"{(OWN_PARTS | PAIR_PARTS).get(self.term, self.term)} {self.label}" + f" ×{self.count}" * (
-            self.count > 1
-        )
+        name = f"{(OWN_PARTS | PAIR_PARTS).get(self.term, self.term)} {self.label}"
+        return f"{name} ×{self.count}" if self.count > 1 else name
 
 
 @dataclass(frozen=True)
@@ -66,9 +65,11 @@ class Profile:
 
 
 def save_profile_figure(profile: Profile, path: PathLike, unit: str) -> None:
-    figure, scale, count = new_figure(path), PER_HARTREE[unit], len(profile.stretches)
+    figure = new_figure(path)
+    scale = PER_HARTREE[unit]
+    count = len(profile.stretches)
     columns = min(count, 3)
-    rows = 1 + -(-count // columns)
+    rows = 1 + runs_needed(count, columns)
     figure.set_size_inches(max(6.5, 4 * columns), 4.4 * rows - 2.4)
     layout = figure.add_gridspec(rows, columns, height_ratios=[0.7] + [1] * (rows - 1))
     top = figure.add_subplot(layout[0, :])
@@ -79,10 +80,8 @@ def save_profile_figure(profile: Profile, path: PathLike, unit: str) -> None:
     for index, stretch in enumerate(profile.stretches):
         if index:
             top.axvline(profile.positions[stretch.first], color="grey", linestyle=":")
-        axes, run = (
-            figure.add_subplot(layout[1 + index // columns, index % columns]),
-            slice(stretch.first, stretch.last + 1),
-        )
+        axes = figure.add_subplot(layout[1 + index // columns, index % columns])
+        run = slice(stretch.first, stretch.last + 1)
         curves = [(f"{curve.name} ({curve.slope:+.2f})", curve.changes) for curve in stretch.terms]
         for (label, values), colour in zip([*curves, ("total", profile.energies)], [*stretch.colours, "black"]):
             axes.plot(profile.positions[run], (values[run] - values[run][0]) * scale, ".-", color=colour, label=label)
@@ -101,7 +100,8 @@ def _for_page(curve: Curve, colour: str, scale: float) -> dict[str, Any]:
 
 
 def save_profile_page(profile: Profile, path: PathLike, unit: str) -> None:
-    scale, shape = PER_HARTREE[unit], profile.coordinates.shape
+    scale = PER_HARTREE[unit]
+    shape = profile.coordinates.shape
     data = {
         "labels": [f"{element}{number}" for number, element in enumerate(profile.elements, 1)],
         "xyz": facing(profile.coordinates.reshape(-1, 3)).reshape(shape).round(4).tolist(),

@@ -42,12 +42,12 @@ class Segment:
     terms: list[Term]  # the largest slope first
 
     def leading(self, count: int) -> list[Term]:
-        """So many that drive the change, and so many that oppose it."""
+        """Return so many terms that drive the change, and so many that oppose it."""
         return self.terms if len(self.terms) <= 2 * count else self.terms[:count] + self.terms[-count:]
 
 
 def turning_points(energies: Host) -> list[int]:
-    """With both ends."""
+    """Return the frames at which the energy turns, with the first and the last."""
     steps = np.diff(energies)
     moving = np.flatnonzero(np.abs(steps) > FLAT)
     return [0, *moving[1:][np.diff(np.sign(steps[moving])) != 0].tolist(), len(steps)]
@@ -55,7 +55,7 @@ def turning_points(energies: Host) -> list[int]:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ReactionPath(Printable):
-    """In hartree. docs/paths.md defines each field."""
+    """The terms of each frame along a path, in hartree. docs/paths.md defines each field."""
 
     FORMAT: ClassVar[str] = "gpu_hirsh.path"
 
@@ -75,7 +75,7 @@ class ReactionPath(Printable):
 
     @property
     def segments(self) -> list[Segment]:
-        found = []
+        segments = []
         for first, last in pairwise(turning_points(self.energies)):
             values = self.values[:, first : last + 1]
             centred = values - values.mean(axis=1, keepdims=True)
@@ -86,8 +86,8 @@ class ReactionPath(Printable):
                 self.terms, self.labels, slopes.tolist(), correlations.tolist(), (values[:, -1] - values[:, 0]).tolist()
             )
             terms = sorted((Term(*row, index) for index, row in enumerate(rows)), key=lambda term: -term.slope)
-            found.append(Segment(first, last, float(self.energies[last] - self.energies[first]), terms))
-        return found
+            segments.append(Segment(first, last, float(self.energies[last] - self.energies[first]), terms))
+        return segments
 
     def _heading(self, number: int, segment: Segment, unit: str) -> str:
         change = f"{segment.change * PER_HARTREE[unit]:+.{DECIMALS[unit]}f} {unit}"
@@ -99,9 +99,11 @@ class ReactionPath(Printable):
         return [atom for name, atoms in homes.items() if f"-{name}-" in f"-{label}-" for atom in atoms]
 
     def _leading(self, segment: Segment, count: int) -> list[Curve]:
-        """So many that drive the change, and so many that oppose it. Like terms are added up."""
-        terms, values = segment.terms, self.values[[term.index for term in segment.terms]]
-        kinds, sizes = [(term.term, kind_of(term.label)) for term in terms], np.abs([term.slope for term in terms])
+        """Return so many curves that drive the change, and so many that oppose it. Like terms are added up."""
+        terms = segment.terms
+        values = self.values[[term.index for term in segment.terms]]
+        kinds = [(term.term, kind_of(term.label)) for term in terms]
+        sizes = np.abs([term.slope for term in terms])
         run = values[:, segment.first : segment.last + 1]
         sets = like_rows(kinds, np.c_[run[:, 0], run - run[:, :1]], sizes, _MOST_MERGED)
         merged = [(sum(terms[row].slope for row in rows), rows) for rows in sets]
@@ -143,23 +145,14 @@ class ReactionPath(Printable):
         return super().to_text(unit, all=all or all_terms)
 
     def to_csv(self, path: PathLike, unit: str = "hartree") -> None:
-        """A row for each term in each segment."""
-        unit, scale = unit_name(unit), PER_HARTREE[unit_name(unit)]
-        rows = [
-            [
-                n,
-                self.frames[s.first],
-                self.frames[s.last],
-                t.term,
-                t.label,
-                t.slope,
-                t.correlation,
-                t.change * scale,
-                unit,
-            ]
-            for n, s in enumerate(self.segments, 1)
-            for t in s.terms
-        ]
+        """Write a row for each term in each segment."""
+        unit = unit_name(unit)
+        rows = []
+        for number, segment in enumerate(self.segments, 1):
+            where = [number, self.frames[segment.first], self.frames[segment.last]]
+            for term in segment.terms:
+                change = term.change * PER_HARTREE[unit]
+                rows.append([*where, term.term, term.label, term.slope, term.correlation, change, unit])
         columns = ["segment", "first", "last", "term", "atoms", "slope", "correlation", "change", "unit"]
         save_csv(Table(columns, rows), path)
 
@@ -169,18 +162,25 @@ class ReactionPath(Printable):
             for number, segment in enumerate(self.segments, 1)
         ]
         return Profile(
-            self.title, self.description, self.warnings, self.elements, self.coordinates, self.axis, self.positions,
-            self.energies, stretches,
-        )  # fmt: skip
+            self.title,
+            self.description,
+            self.warnings,
+            self.elements,
+            self.coordinates,
+            self.axis,
+            self.positions,
+            self.energies,
+            stretches,
+        )
 
     def save_figure(self, path: PathLike, *, unit: str = "hartree") -> None:
-        """A PNG, SVG or PDF of the energy, and of the leading terms in each segment."""
+        """Draw a PNG, SVG or PDF of the energy, and of the leading terms in each segment."""
         save_profile_figure(self._profile(3, unit_name(unit)), path, unit_name(unit))
 
     def save_html(self, path: PathLike, *, unit: str = "kcal/mol") -> None:
-        """The same as an interactive page in one file, with a slider through the geometries."""
+        """Write an interactive page of the energy and its leading terms, with a slider through the geometries."""
         save_profile_page(self._profile(_LEADING, unit_name(unit)), path, unit_name(unit))
 
     def save(self, path: PathLike) -> None:
-        """As JSON, which `gpu_hirsh.load` reads."""
+        """Write it as JSON, which `gpu_hirsh.load` reads."""
         save_record(self, path)

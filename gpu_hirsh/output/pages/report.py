@@ -19,18 +19,16 @@ from ..text import checks, description
 from .rendering import render_page
 from .scene import molecular_graph, molecule
 
-_STEP, _LARGE_STEP, _LARGE = (
-    1e-9,
-    1e-6,
-    300,
-)  # hartree, to which pair terms are rounded; the second beyond so many atoms
+_STEP = 1e-9  # hartree, to which pair terms are rounded
+_LARGE_STEP = 1e-6  # the same in a large molecule
+_LARGE = 300  # atoms
 WORDS = {name: [field.label, field.meaning] for name, field in FIELDS.items() if field.shape in ("atom", "pair")} | {
     "e_self_dispersion": [OWN_PARTS["e_self_dispersion"], "The dispersion correction among the group's own atoms."]
 }
 
 
 def _packed(pairs: Host) -> dict[str, Any]:
-    """The lower triangle as whole multiples of a step, with the sign in the last bit; byte by byte, and compressed."""
+    """Compress a matrix's lower triangle, as whole multiples of a step with the sign in the last bit, byte by byte."""
     values = pairs[np.tril_indices(len(pairs), -1)]
     step = max(_LARGE_STEP if len(pairs) > _LARGE else _STEP, float(np.abs(values).max(initial=0)) / 2**30)
     whole = np.rint(values / step).astype(np.int64)
@@ -39,10 +37,10 @@ def _packed(pairs: Host) -> dict[str, Any]:
 
 
 def _level(sheet: Sheet) -> dict[str, Any]:
-    own = {name: values.round(9).tolist() for name, values in sheet.own.items()}
+    of_each = {name: values.round(9).tolist() for name, values in sheet.own.items()}
     return {
         "labels": sheet.labels,
-        "own": own,
+        "own": of_each,
         "pairs": {name: _packed(values) for name, values in sheet.pairs.items()},
     }
 
@@ -52,9 +50,15 @@ def save_sheet_page(
 ) -> None:
     groups = grouping and _level(sheet.summed(grouping)) | {"members": list(grouping.values())}
     data |= {
-        "atoms": _level(sheet), "groups": groups, "words": WORDS, "steps": PROMOTION_STEPS, "unit": unit_name(unit),
-        "units": PER_HARTREE, "decimals": DECIMALS, "dimensionless": DIMENSIONLESS,
-    }  # fmt: skip
+        "atoms": _level(sheet),
+        "groups": groups,
+        "words": WORDS,
+        "steps": PROMOTION_STEPS,
+        "unit": unit_name(unit),
+        "units": PER_HARTREE,
+        "decimals": DECIMALS,
+        "dimensionless": DIMENSIONLESS,
+    }
     write_whole(path, render_page("report", data=data, **texts))
 
 

@@ -20,8 +20,12 @@ _MOST_IN_A_NOTEBOOK = 300  # atoms; the picture's data stay in the notebook's fi
 
 
 def facing(coordinates: Host, others: Host | None = None) -> Host:
-    """Turned, never mirrored, so that the longest axis is x and the shortest z; or others, turned along with them."""
-    centred = coordinates - (middle := coordinates.mean(axis=0))
+    """Turn a molecule, never mirroring it, so that its longest axis is x and its shortest z.
+
+    others: further points, which are turned along with it and returned in its place.
+    """
+    middle = coordinates.mean(axis=0)
+    centred = coordinates - middle
     axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
     return (centred if others is None else others - middle) @ (axes * [1, 1, np.linalg.det(axes)])
 
@@ -36,13 +40,18 @@ def bonds_of(elements: list[str], coordinates: Host) -> list[list[int]]:
 
 
 def molecule(result: PopulationData, atoms: list[int] | None = None) -> dict[str, Any]:
-    """Of these atoms, in this order. A contact shares electrons, though more than three bonds lie between its atoms."""
+    """Describe these atoms, in this order, for the viewer, with their bonds and contacts.
+
+    Two atoms have a contact if they share electrons though more than three bonds lie between them.
+    """
     atoms = atoms or list(range(len(result.elements)))
-    elements, places = [result.elements[atom] for atom in atoms], result.coordinates[atoms]
+    elements = [result.elements[atom] for atom in atoms]
+    places = result.coordinates[atoms]
     steps = sparse.csr_array(bonded(result.elements, result.coordinates) + np.eye(len(result.elements)))
     shared = (result.sedi * ((steps @ steps @ steps).toarray() == 0))[np.ix_(atoms, atoms)]
     # A hydrogen bond's two heavy atoms share some too, but one line says enough.
-    best, neighbours = shared.copy(), bonded(elements, places)
+    best = shared.copy()
+    neighbours = bonded(elements, places)
     for a, b in np.argwhere(shared > _CONTACT):
         best[a, b] = max(shared[a, neighbours[b]].max(initial=0), shared[b, neighbours[a]].max(initial=0))
     contacts = np.argwhere(np.triu((shared > _CONTACT) & (shared >= best))).tolist()
@@ -51,10 +60,14 @@ def molecule(result: PopulationData, atoms: list[int] | None = None) -> dict[str
 
 
 def molecular_graph(result: PopulationData) -> list[dict[str, Any]] | None:
-    """The critical points that are no atoms, the bonds with their paths."""
+    """Describe for the viewer the critical points that are no atoms, and the bonds' paths."""
     if (points := result.critical_points) is None:
         return None
-    count, turned = len(result.elements), lambda places: facing(result.coordinates, places).round(4).tolist()
+    count = len(result.elements)
+
+    def turned(places: Host) -> list[Any]:
+        return list(facing(result.coordinates, places).round(4).tolist())
+
     return [
         {"kind": kind, "place": turned(place), "ends": ends, "density": density, "path": turned(path)}
         for kind, place, ends, density, path in zip(
@@ -65,15 +78,18 @@ def molecular_graph(result: PopulationData) -> list[dict[str, Any]] | None:
 
 
 def picture(result: PopulationData) -> str:
-    """For a notebook: the molecule alone, in a frame of its own. Nothing without the extra that draws it."""
+    """Return the HTML of the molecule alone for a notebook; nothing without the extra that draws it."""
     if len(result.elements) > _MOST_IN_A_NOTEBOOK:
         return ""
-    data, term = molecule(result), "e_int" if hasattr(result, "e_int") else "sedi"
+    data = molecule(result)
+    term = "e_int" if hasattr(result, "e_int") else "sedi"
     values = [
         getattr(result, term)[a, b] * (PER_HARTREE["kcal/mol"] if term == "e_int" else 1)
         for a, b in data["bonds"] + data["contacts"]
     ]
-    caption = FIELDS[term].label + " (kcal/mol)" * FIELDS[term].is_energy
+    caption = FIELDS[term].label
+    if FIELDS[term].is_energy:
+        caption += " (kcal/mol)"
     try:
         text = render_page(
             "picture",

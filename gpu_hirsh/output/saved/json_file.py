@@ -25,7 +25,7 @@ def _plain(value: Any) -> Any:
 
 
 def to_json(result: PopulationData, **extra: Any) -> str:
-    """One key on each line. Numbers keep every digit."""
+    """Write a result as JSON, with one key on each line and every digit of its numbers."""
     kind = next(name for name, kind in _KINDS.items() if isinstance(result, kind))
     entries = {"format": kind, "format_version": FORMAT_VERSION, **vars(result), **extra}
     lines = [
@@ -70,14 +70,15 @@ def _field(name: str, value: Any, natom: int) -> Any:
 
 
 def read_entries(path: Path, others: Collection[str] = ()) -> dict[str, Any]:
-    """others: further formats to accept."""
+    """Read a saved result's entries, and check its format and version. others: further formats to accept."""
     text = read_text(path)
     try:
         entries = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON ({one_line(error)})") from error
     if not isinstance(entries, dict) or str(entries.get("format")) not in (*_KINDS, *others):
-        raise InputError(f"{path}: not a result saved by gpu_hirsh" + " for one structure" * (not others))
+        kind = "" if others else " for one structure"
+        raise InputError(f"{path}: not a result saved by gpu_hirsh{kind}")
     version: Any = entries.get("format_version")
     if not is_number(version) or version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
@@ -102,5 +103,5 @@ def from_entries(entries: dict[str, Any], where: object) -> Any:
 
 
 def load_result(path: PathLike) -> Any:
-    """The Result, or Populations, that `save` wrote."""
+    """Read the data of a result, or of populations, that `save` wrote."""
     return from_entries(read_entries(Path(path)), path)

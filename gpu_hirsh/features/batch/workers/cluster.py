@@ -45,7 +45,7 @@ class Workers:
 
 
 def visible_gpus(settings: Settings) -> list[str]:
-    """As CUDA_VISIBLE_DEVICES names them; empty if the job will not run on one.
+    """List the GPUs as CUDA_VISIBLE_DEVICES names them; none if the job will not run on one.
 
     It only counts them: a context of this process would lock a worker out of a GPU in exclusive mode.
     """
@@ -64,7 +64,7 @@ def visible_gpus(settings: Settings) -> list[str]:
 
 
 def worker_environments(gpus: list[str], workers: int | None, tasks: int, cores: int) -> list[dict[str, str]]:
-    """One worker for each GPU, or for every few cores; together they use no more cores than there are."""
+    """Return each local worker's environment. There is one for each GPU, or for every few cores."""
     count = min(workers or len(gpus) or max(1, cores // _CORES_PER_WORKER), tasks, max(cores, len(gpus)))
     threads = dict.fromkeys(_THREAD_VARIABLES, str(max(1, cores // count)))
     return [threads | ({"CUDA_VISIBLE_DEVICES": gpus[n % len(gpus)]} if gpus else {}) for n in range(count)]
@@ -93,27 +93,27 @@ def _local_cluster(distributed: Any, environments: list[dict[str, str]], folder:
 
 
 def _worker_cores() -> tuple[int, bool]:
-    """Runs on a worker: the cores that it may use, and whether they are its own alone."""
+    """On a worker, return the cores that it may use, and whether they are its own alone."""
     cores = usable_cores()
     return cores, cores < (os.cpu_count() or 1) and "SLURM_JOB_ID" in os.environ
 
 
 def threads_per_task(client: Any) -> int | None:
-    """On the user's cluster: each host's cores, shared among the tasks that can run there at once."""
+    """Share each host's cores, on the user's cluster, among the tasks that can run there at once."""
     workers = client.scheduler_info(n_workers=-1)["workers"]
     tasks_on = Counter[str]()
     for info in workers.values():
         tasks_on[info["host"]] += info["nthreads"]
     shares = [
-        cores // (workers[address]["nthreads"] if own else tasks_on[workers[address]["host"]])
-        for address, (cores, own) in client.run(_worker_cores).items()
+        cores // (workers[address]["nthreads"] if is_alone else tasks_on[workers[address]["host"]])
+        for address, (cores, is_alone) in client.run(_worker_cores).items()
         if address in workers
     ]
     return max(1, min(shares)) if shares else None
 
 
 def replace_worker(client: Any, address: str) -> None:
-    """One that has no nanny to start another is only closed."""
+    """Restart a worker. One that has no nanny to start another is only closed."""
     if info := client.scheduler_info(n_workers=-1)["workers"].get(address):
         if info["nanny"]:
             client.restart_workers([address], raise_for_error=False)
@@ -135,7 +135,7 @@ def _check_installed(client: Any, scheduler: str) -> None:
 
 @contextmanager
 def _deaf_to_ctrl_c() -> Iterator[None]:
-    """Threads and processes that start within stay so. The driver alone then hears it, and closes the others."""
+    """Block Ctrl-C for the threads and processes that start within. The driver alone hears it, and closes them."""
     resource_tracker.ensure_running()  # or its start would undo this
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:

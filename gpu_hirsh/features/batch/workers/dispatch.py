@@ -12,7 +12,8 @@ from ..tasks import Task
 from .cluster import replace_worker
 from .worker import KILLED, Parcel, SpoiledWorkerError, process
 
-_MOST_BYTES_IN_FLIGHT, _LEAST_BYTES = 2**30, 2**20  # the second is what any task counts as
+_MOST_BYTES_IN_FLIGHT = 2**30
+_LEAST_BYTES = 2**20  # that any task counts as
 _MOST_BLAMES = 3  # by Dask, which also blames the tasks that were only waiting on a worker when it died
 PATIENCE = 30.0  # seconds, for another worker to come once the last has gone
 _SLOTS = 2**16
@@ -26,10 +27,13 @@ class ClusterLostError(BackendError):
 
 class Dispatcher:
     def __init__(self, client: Any, pack: Callable[[Task], Parcel]) -> None:
-        self._client, self._pack, self._run = client, pack, f"gpu_hirsh-{secrets.token_hex(8)}"
+        self._client = client
+        self._pack = pack
+        self._run = f"gpu_hirsh-{secrets.token_hex(8)}"
         self._running: dict[Any, tuple[Task, int]] = {}
         self._finished = queue.SimpleQueue[Any]()
-        self._bytes, self._blames = 0, Counter[int]()
+        self._bytes = 0
+        self._blames = Counter[int]()
         self._last_seen = time.monotonic() if client.nthreads() else None  # a worker
 
     @property
@@ -46,7 +50,8 @@ class Dispatcher:
         tally = [self._run, str(task.index % _SLOTS)]
         self._running[None] = task, size  # in case the scheduler has just gone
         future = self._client.submit(process, parcel, tally, pure=False, priority=-task.index)
-        self._running[future], self._bytes = self._running.pop(None), self._bytes + size
+        self._running[future] = self._running.pop(None)
+        self._bytes += size
         future.add_done_callback(self._finished.put)
 
     def _next_finished(self) -> Any:
@@ -68,8 +73,10 @@ class Dispatcher:
             raise ClusterLostError("the Dask scheduler went away")
 
     def _collect(self) -> Iterator[Outcome]:
-        future, killed = self._next_finished(), import_extra("distributed", "batch", "a batch").KilledWorker
-        (task, size), again = self._running[future], False
+        future = self._next_finished()
+        killed = import_extra("distributed", "batch", "a batch").KilledWorker
+        task, size = self._running[future]
+        again = False
         try:
             text, problem = future.result()
         except SpoiledWorkerError as spoiled:
@@ -77,17 +84,20 @@ class Dispatcher:
             again = True
         except killed:
             self._blames[task.index] += 1
-            text, problem, again = None, KILLED, self._blames[task.index] < _MOST_BLAMES
+            text = None
+            problem = KILLED
+            again = self._blames[task.index] < _MOST_BLAMES
         except Exception as error:
             self._check_scheduler()
-            text, problem = None, f"the cluster could not run it ({one_line(error)})"
+            text = None
+            problem = f"the cluster could not run it ({one_line(error)})"
         del self._running[future]
         self._bytes -= size
         future.release()
         yield from self._submit(task) if again else [(task, text, problem)]
 
     def outcomes(self, tasks: Iterator[Task]) -> Iterator[Outcome]:
-        """As they finish."""
+        """Run the tasks, and yield what becomes of each as it finishes."""
         try:
             for task in tasks:
                 yield from self._submit(task)

@@ -49,7 +49,9 @@ def _analysed(parcel: Parcel, folder: Path, copies: dict[str, Path]) -> Any:
         path = next((path for path in copies if isinstance(name, str) and path in (name, bare_name(name))), None)
         return name if path is None else name.replace(path, str(copies[path]))
 
-    options, given, energies = parcel.recipe.options, parcel.recipe.settings, parcel.recipe.energies
+    options = parcel.recipe.options
+    given = parcel.recipe.settings
+    energies = parcel.recipe.energies
     run = run_decomposition if energies else run_populations
     settings = replace(given, auxbasis=local(given.auxbasis), ecp=local(given.ecp))
     if isinstance(parcel.content, Frame):
@@ -66,7 +68,8 @@ def _analysed(parcel: Parcel, folder: Path, copies: dict[str, Path]) -> Any:
 
 
 def _attempt(parcel: Parcel) -> tuple[str | None, str | None]:
-    threads, settings = parcel.threads or lib.num_threads(), parcel.recipe.settings
+    threads = parcel.threads or lib.num_threads()
+    settings = parcel.recipe.settings
     memory = settings.max_memory or default_max_memory(share=min(1.0, threads / usable_cores()))
     parcel = replace(parcel, recipe=replace(parcel.recipe, settings=replace(settings, max_memory=memory)))
     with tempfile.TemporaryDirectory(prefix="gpu_hirsh-") as folder, warnings.catch_warnings():
@@ -87,14 +90,15 @@ def _attempt(parcel: Parcel) -> tuple[str | None, str | None]:
 
 
 def process(parcel: Parcel, tally: list[str]) -> tuple[str | None, str | None]:
-    """The result as JSON, or why there is none.
+    """Run one task. Return its result as JSON, or else None and the reason.
 
     tally: where the scheduler counts this task's unfinished starts, as a worker that it kills can tell nobody.
     """
     distributed = import_extra("distributed", "batch", "a batch")
     if parcel.recipe.settings.backend in ("auto", "cuda") and is_spoiled():
         raise SpoiledWorkerError(distributed.get_worker().address)
-    client, key = distributed.get_client(), parcel.stamp["key"]
+    client = distributed.get_client()
+    key = parcel.stamp["key"]
     if (starts := client.get_metadata(tally, {}).get(key, 0)) >= _MOST_STARTS:
         return None, KILLED
     client.set_metadata(tally, {key: starts + 1})

@@ -23,24 +23,38 @@ def _tables(printout: Printout) -> list[dict[str, Any]]:
 
 
 def save_steps_page(
-    printouts: dict[str, Printout], steps: dict[str, float], elements: list[str], coordinates: Host,
-    shares: dict[str, Host], exchange: Host, path: PathLike, unit: str,
-) -> None:  # fmt: skip
-    """printouts: by unit. shares: of each step, by atom. exchange: between the atoms of different fragments."""
+    printouts: dict[str, Printout],
+    steps: dict[str, float],
+    elements: list[str],
+    coordinates: Host,
+    shares: dict[str, Host],
+    exchange: Host,
+    path: PathLike,
+    unit: str,
+) -> None:
+    """Write a binding's page.
+
+    printouts: by unit.
+    shares: of each step, by atom.
+    exchange: between the atoms of different fragments.
+    """
     contacts = np.argwhere(np.triu(exchange < _STRONG * exchange.min())).tolist()
     data = {
-        "labels": [f"{element}{number}" for number, element in enumerate(elements, 1)], **atoms_for_viewer(elements),
-        "xyz": facing(coordinates).round(4).tolist(), "contacts": contacts, "steps": steps,
+        "labels": [f"{element}{number}" for number, element in enumerate(elements, 1)],
+        **atoms_for_viewer(elements),
+        "xyz": facing(coordinates).round(4).tolist(),
+        "contacts": contacts,
+        "steps": steps,
         "bonds": [bond for bond in bonds_of(elements, coordinates) if bond not in contacts],
         "shares": {name: values.round(9).tolist() for name, values in shares.items()},
         "tables": {each: _tables(printout) for each, printout in printouts.items()},
         "checks": {each: [row for row in printout.foot if row[0] != "Warning"] for each, printout in printouts.items()},
-        "unit": unit, "units": PER_HARTREE, "decimals": DECIMALS,
-    }  # fmt: skip
-    (title, description), cautions = (
-        printouts[unit].head,
-        [text for kind, text in printouts[unit].foot if kind == "Warning"],
-    )
+        "unit": unit,
+        "units": PER_HARTREE,
+        "decimals": DECIMALS,
+    }
+    title, description = printouts[unit].head
+    cautions = [text for kind, text in printouts[unit].foot if kind == "Warning"]
     write_whole(
         path,
         render_page(

@@ -16,7 +16,8 @@ from ..terms import BindingData
 from .page import save_steps_page
 
 TABLES = ("steps", "fragments", "pairs", "atoms", "atom-pairs", "channels")
-_LEADING_PAIRS, _LEADING_CHANNELS = 10, 6
+_LEADING_PAIRS = 10
+_LEADING_CHANNELS = 6
 _ONLY_IF_PRESENT = ("e_int_correlation", "e_dispersion", "e_environment", "e_strain")
 _BY_ATOM = {"e_pauli": "Pauli repulsion", "e_polarisation": "polarisation", "e_transfer": "charge transfer"}
 _OF_ELECTROSTATICS = ("e_electrostatic", "e_of_charges", "e_of_multipoles")
@@ -77,7 +78,8 @@ def _pairs(binding: BindingData, scale: float) -> Columns:
 
 
 def _atom_pairs(binding: BindingData, scale: float) -> Columns:
-    terms, homes = {"e_int": binding.atom_e_int, "e_int_fock": binding.atom_e_int_fock}, _homes(binding)
+    terms = {"e_int": binding.atom_e_int, "e_int_fock": binding.atom_e_int_fock}
+    homes = _homes(binding)
     if binding.atom_e_electrostatic is not None:
         terms |= {name: getattr(binding, f"atom_{name}") for name in _OF_ELECTROSTATICS}
         terms["e_penetration"] = terms["e_electrostatic"] - terms["e_of_charges"] - terms["e_of_multipoles"]
@@ -89,10 +91,10 @@ def _channels(binding: BindingData, scale: float) -> Columns:
     if binding.channel_energies is None or binding.channel_transfers is None:
         raise InputError("this binding has no channels: they come with steps=True or --steps")
     ways = [
-        f"{own.max():.3f} from {binding.labels[own.argmax()]} to {binding.labels[own.argmin()]}"
-        if own.max() > _MOVED
+        f"{moved.max():.3f} from {binding.labels[moved.argmax()]} to {binding.labels[moved.argmin()]}"
+        if moved.max() > _MOVED
         else "none"
-        for own in binding.channel_transfers
+        for moved in binding.channel_transfers
     ]
     columns = {"channel": list(range(1, len(binding.channel_energies) + 1)), "energy": binding.channel_energies * scale}
     return columns | {
@@ -145,7 +147,7 @@ def printout_of(binding: BindingData, unit: str, everything: bool) -> Printout:
 
 
 def _waterfall(binding: BindingData) -> dict[str, float]:
-    """A binding without steps still has these parts."""
+    """Return the bars of the waterfall: the steps, or else the parts that a binding without steps still has."""
     parts = {"strain": binding.e_strain, "deformation": binding.e_deformation, "environment": binding.e_environment}
     parts["interaction"] = binding.e_int / 2
     return binding.steps or {name: float(values.sum()) for name, values in parts.items() if values.any()}

@@ -18,32 +18,33 @@ _NO_CHANGE = 1e-5  # a sine
 
 @dataclass(frozen=True)
 class Channels:
-    """The largest v first. The spins' channels are added in that order."""
+    """The channels, with the largest v first. The spins' channels are added in that order."""
 
     energies: Host
     charges: Host  # the electrons that each moves: v, for each spin
     orbitals: list[tuple[Host, Host]]  # for each spin, the final and the frozen ones
 
     def densities(self, job: Job, points: Array, count: int) -> Array:
-        """Of the first few, [channel, point]."""
+        """Return the densities of the first few channels, [channel, point]."""
         total = job.backend.xp.zeros((count, len(points)))
         for pair in self.orbitals:
-            for sign, own in zip((1, -1), pair):
-                if own.size:
-                    values = job.backend.orbital_values(job.basis, np.ascontiguousarray(own[:, :count]), points)
+            for sign, vectors in zip((1, -1), pair):
+                if vectors.size:
+                    values = job.backend.orbital_values(job.basis, np.ascontiguousarray(vectors[:, :count]), points)
                     total[: len(values)] += sign * 2 / len(self.orbitals) * values * values
         return total
 
     def by_atom(self, partition: Partition, count: int) -> Host:
-        """The change of each atom's charge, [channel, atom]."""
-        job, grid = partition.job, partition.density.grid
+        """Return the change of each atom's charge in the first few channels, [channel, atom]."""
+        job = partition.job
+        grid = partition.density.grid
         return -partition.integrate(
             grid, count, lambda part: self.densities(job, grid.points[part], count) * grid.volumes[part]
         )
 
 
 def _mean_focks(hamiltonian: Hamiltonian, frozen: State, final: State) -> list[Host]:
-    """Along the straight line between the densities: exactly for Hartree-Fock, and by Simpson's rule otherwise."""
+    """Average the Fock matrices between two densities: exactly for Hartree-Fock, and by Simpson's rule otherwise."""
     ends = [(one + other) / 2 for one, other in zip(frozen.focks, final.focks)]
     if hamiltonian.wavefunction.functional.is_hartree_fock:
         return ends
@@ -52,11 +53,12 @@ def _mean_focks(hamiltonian: Hamiltonian, frozen: State, final: State) -> list[H
 
 
 def find_channels(hamiltonian: Hamiltonian, frozen: State, final: State) -> Channels:
-    sums, pairs = np.zeros((2, max(own.shape[1] for own in final.orbitals))), []
+    sums = np.zeros((2, max(vectors.shape[1] for vectors in final.orbitals)))
+    pairs = []
     for after, before, fock in zip(final.orbitals, frozen.orbitals, _mean_focks(hamiltonian, frozen, final)):
         left, cosines, right = np.linalg.svd(after.T @ hamiltonian.wavefunction.overlap @ before)
         pairs.append((after @ left[:, ::-1], before @ right[::-1].T))
-        energies = np.subtract(*((fock @ own * own).sum(axis=0) for own in pairs[-1]))
+        energies = np.subtract(*((fock @ vectors * vectors).sum(axis=0) for vectors in pairs[-1]))
         sums[:, : len(cosines)] += energies, np.sqrt(np.maximum(1 - cosines[::-1] ** 2, 0))
     energies, charges = 2 / len(pairs) * sums[:, sums[1] > _NO_CHANGE]
     return Channels(energies, charges, pairs)

@@ -52,19 +52,19 @@ class Free:
 
 
 def _in_complex(whole: gto.Mole, part: gto.Mole, homes: Host, orbitals: Host) -> Host:
-    """Centre by centre, so that nothing spreads to other atoms' functions."""
-    moved, found = (
-        part.set_geom_(whole.atom_coords()[homes], "bohr", inplace=False),
-        np.zeros((whole.nao, orbitals.shape[1])),
-    )
+    """Write a fragment's orbitals over the complex's functions, centre by centre, so that none spreads to others."""
+    moved = part.set_geom_(whole.atom_coords()[homes], "bohr", inplace=False)
+    carried = np.zeros((whole.nao, orbitals.shape[1]))
     for ours, theirs in zip(whole.aoslice_by_atom()[homes], moved.aoslice_by_atom()):
         if theirs[1] > theirs[0] and ours[1] > ours[0]:
-            own = whole.intor("int1e_ovlp", shls_slice=(*ours[:2], *ours[:2]))
-            one, other = whole.copy(deep=False), moved.copy(deep=False)
-            one._bas, other._bas = whole._bas[slice(*ours[:2])], moved._bas[slice(*theirs[:2])]
+            overlap = whole.intor("int1e_ovlp", shls_slice=(*ours[:2], *ours[:2]))
+            one = whole.copy(deep=False)
+            other = moved.copy(deep=False)
+            one._bas = whole._bas[slice(*ours[:2])]
+            other._bas = moved._bas[slice(*theirs[:2])]
             cross = gto.intor_cross("int1e_ovlp", one, other) @ orbitals[slice(*theirs[2:])]
-            found[slice(*ours[2:])] += np.linalg.lstsq(own, cross, rcond=1e-13)[0]
-    return found
+            carried[slice(*ours[2:])] += np.linalg.lstsq(overlap, cross, rcond=1e-13)[0]
+    return carried
 
 
 @dataclass
@@ -79,7 +79,8 @@ class FreeFragments:
         with start_job(self.whole, self.settings, quiet=True) as job:
             self._auxiliary = auxiliary_basis(job, job.plan.fits.coulomb, nuclei=True)
         natom = len(self.whole.nuclei)
-        self._potentials, self._moments = np.zeros((natom, self._auxiliary.size)), np.zeros((natom, len(POWERS)))
+        self._potentials = np.zeros((natom, self._auxiliary.size))
+        self._moments = np.zeros((natom, len(POWERS)))
 
     def gas_energy(self, wavefunction: Wavefunction) -> float:
         if self.trusts_energies and (stated := stated_gas_energy(wavefunction)) is not None:
@@ -91,13 +92,15 @@ class FreeFragments:
         self.each.append(Free([np.zeros((self.whole.mol.nao, 0))] * 2))
 
     def borrow_grid(self, partition: Partition) -> None:
-        """The complex's, unless that is made of basins."""
+        """Keep the complex's grid, unless that is made of basins."""
         if (grid := partition.density.grid).basins is None:
             self._grid = tuple(map(partition.job.backend.to_host, (grid.points, grid.volumes)))
 
     def _resolved(self, partition: Partition, atoms: Host) -> list[Density]:
-        """A fragment's density, in parts. Its own grid has no points at the other fragments' nuclei."""
-        job, backend, own = partition.job, partition.job.backend, partition.density
+        """Return a fragment's density in parts, on grids that have points at the other fragments' nuclei too."""
+        job = partition.job
+        backend = job.backend
+        on_own_grid = partition.density
         if self._grid is None:
             made = molecular_grid(self.whole.mol, job.plan.grids.density, backend)
             self._grid = tuple(map(backend.to_host, (made.points, made.volumes)))
@@ -105,56 +108,59 @@ class FreeFragments:
         blocks = np.flatnonzero(block_sums(backend, backend.xp.abs(shared.fields))[:, 0] > _NO_CHARGE)
         charge = backend.xp.take(shared.fields.reshape(1, -1, BLOCK), backend.to_device(blocks), axis=1)
         shared = Density(only_blocks(backend, shared.grid, blocks), charge.reshape(1, -1))
-        if own.grid.basins is None:
+        if on_own_grid.grid.basins is None:
             return [shared]
-        fuzzy, is_own = cells(self.whole.mol, self.whole.nuclei, 0.5), np.isin(self.whole.nuclei, atoms)
+        fuzzy = cells(self.whole.mol, self.whole.nuclei, 0.5)
+        is_own = np.isin(self.whole.nuclei, atoms)
 
         def within(grid: Grid) -> Array:
-            """Sharp edges need the basins' grid, which serves within the fragment's own cells."""
+            """Return the weight of the fragment's own cells, within which sharp edges need the basins' grid."""
             parts = (grid.points[part] for part in backend.chunks(len(grid.volumes), len(is_own)))
             return backend.xp.concatenate(
                 [backend.to_device(is_own * 1.0) @ backend.cell_weights(fuzzy, p) for p in parts]
             )
 
         return [
-            replace(own, fields=own.fields[:1] * within(own.grid)),
+            replace(on_own_grid, fields=on_own_grid.fields[:1] * within(on_own_grid.grid)),
             replace(shared, fields=shared.fields * (1 - within(shared.grid))),
         ]
 
     def add(self, part: Wavefunction, partition: Partition) -> None:
-        """partition: of the same density."""
+        """Take down a fragment's orbitals, energy, potentials and moments. partition: of the same density."""
         distances = cdist(part.mol.atom_coords(), self.whole.mol.atom_coords())
-        homes, orbitals = distances.argmin(axis=1), occupied_of(part, True)
-        orbitals.sort(key=lambda own: -own.shape[1])
-        found = [_in_complex(self.whole.mol, part.mol, homes, own) for own in orbitals]
-        norms = np.concatenate([((self.whole.overlap @ own) * own).sum(axis=0) for own in found])
+        homes = distances.argmin(axis=1)
+        orbitals = occupied_of(part, True)
+        orbitals.sort(key=lambda of_spin: -of_spin.shape[1])
+        carried = [_in_complex(self.whole.mol, part.mol, homes, of_spin) for of_spin in orbitals]
+        norms = np.concatenate([((self.whole.overlap @ of_spin) * of_spin).sum(axis=0) for of_spin in carried])
         if distances.min(axis=1).max() > _SAME_PLACE or np.abs(norms - 1).max() > _LOST + distances.min(axis=1).max():
             raise UnsupportedError("a fragment's orbitals do not lie in the complex's basis: use one basis for all")
         shared = np.linalg.norm(orbitals[0].T @ part.overlap @ orbitals[1]) ** 2
-        is_restricted, rows = (
-            orbitals[1].shape[1] - shared < 1e-7,
-            np.searchsorted(self.whole.nuclei, homes[part.nuclei]),
-        )
-        self.each.append(Free(found, self.gas_energy(part), len(part.nuclei) < part.mol.natm, is_restricted))
+        is_restricted = orbitals[1].shape[1] - shared < 1e-7
+        rows = np.searchsorted(self.whole.nuclei, homes[part.nuclei])
+        self.each.append(Free(carried, self.gas_energy(part), len(part.nuclei) < part.mol.natm, is_restricted))
         with partition.job.clock.stage("electrostatics"):
             for density in self._resolved(partition, homes[part.nuclei]):
                 self._potentials[rows] += coulomb_moments(partition, density, self._auxiliary, self.whole.charges)
             self._moments[rows] = monomial_moments(partition)
 
     def add_alone(self, part: Wavefunction) -> None:
-        """One whose energy is not analysed."""
+        """Take down a fragment whose energy is not analysed."""
         with start_job(part, self.settings, quiet=True) as job:
             reserve_memory(job)
             self.add(part, partition_space(job, kinetic=False))
 
     def _exact(self, job: Job) -> Host:
-        charges, fit = self.whole.charges, fit_moments(job, self._auxiliary, self._potentials)
-        attraction, apart = charges[:, None] * fit.over_distance, cdist(self.whole.centres, self.whole.centres)
+        charges = self.whole.charges
+        fit = fit_moments(job, self._auxiliary, self._potentials)
+        attraction = charges[:, None] * fit.over_distance
+        apart = cdist(self.whole.centres, self.whole.centres)
         return np.outer(charges, charges) / (apart + np.eye(len(apart))) - attraction - attraction.T + fit.coulomb
 
     def electrostatics(self, homes: Host) -> Electrostatics:
-        """Once, when all are there. homes: each nucleus's fragment."""
-        centres, moments = self.whole.centres, -self._moments
+        """Return the electrostatics between the fragments, once all are there. homes: each nucleus's fragment."""
+        centres = self.whole.centres
+        moments = -self._moments
         moments[:, 0] += self.whole.charges
         by_rank = np.zeros((2, len(homes), len(homes)))
         for atom, home in enumerate(homes):

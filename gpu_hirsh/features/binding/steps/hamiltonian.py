@@ -33,7 +33,7 @@ def occupied_of(wavefunction: Wavefunction, is_open: bool) -> list[Host]:
 
 
 def stated_gas_energy(wavefunction: Wavefunction) -> float | None:
-    """Without dispersion and the environment; None if the source does not say enough to take those out."""
+    """Return the source's energy without dispersion and the environment; None if it says too little for that."""
     origin = wavefunction.origin
     if origin.is_file or origin.energy is None or not all(term.is_split for term in origin.extra_terms):
         return None
@@ -42,7 +42,7 @@ def stated_gas_energy(wavefunction: Wavefunction) -> float | None:
 
 
 def fitting_for(wavefunction: Wavefunction) -> Any:
-    """The auxiliary basis that the complex and its fragments are to share: None for PySCF's, False for no fitting."""
+    """Return the auxiliary basis that a complex and its fragments share: None for PySCF's, False for no fitting."""
     origin = wavefunction.origin
     if origin.fitting is not None:
         return origin.fitting.auxbasis
@@ -51,15 +51,24 @@ def fitting_for(wavefunction: Wavefunction) -> Any:
 
 class Hamiltonian:
     def __init__(self, wavefunction: Wavefunction, auxbasis: Any, integrals: Host | None = None) -> None:
-        """auxbasis: as `fitting_for` gives it. integrals: the exact ones, if the SCF has kept them."""
-        self.wavefunction, mol, origin = wavefunction, wavefunction.mol, wavefunction.origin
-        self._core, self._fitting, self._integrals = scf.hf.get_hcore(mol), None, integrals
+        """Take the method of `wavefunction`.
+
+        auxbasis: as `fitting_for` gives it. integrals: the SCF's exact ones, if kept.
+        """
+        self.wavefunction = wavefunction
+        mol = wavefunction.mol
+        origin = wavefunction.origin
+        self._core = scf.hf.get_hcore(mol)
+        self._fitting = None
+        self._integrals = integrals
         if auxbasis is not False:
             self._fitting = origin.fitting if isinstance(origin.fitting, df.DF) else df.DF(mol, auxbasis)
         self._solvers: dict[int, Any] = {}
 
     def _solver(self, spins: int) -> Any:
-        mol, functional, origin = self.wavefunction.mol, self.wavefunction.functional, self.wavefunction.origin
+        mol = self.wavefunction.mol
+        functional = self.wavefunction.functional
+        origin = self.wavefunction.origin
         if functional.is_hartree_fock:
             solver = (scf.hf.RHF, scf.uhf.UHF)[spins - 1](mol)
         else:
@@ -67,7 +76,9 @@ class Hamiltonian:
             solver = (dft.rks.RKS, dft.uks.UKS)[spins - 1](
                 mol, "pbe0" if functional.name == "custom" else functional.name
             )
-            solver._numint, solver.grids.level, solver.small_rho_cutoff = functional.numint, _FILE_GRID, 0
+            solver._numint = functional.numint
+            solver.grids.level = _FILE_GRID
+            solver.small_rho_cutoff = 0
             if VV10 not in origin.extra_terms or not solver.do_nlc():
                 solver.nlc = "vv10" if VV10 in origin.extra_terms else False
             if origin.xc_grid is not None:
@@ -77,10 +88,12 @@ class Hamiltonian:
         return solver if self._fitting is None else solver.density_fit(with_df=self._fitting)
 
     def of_density(self, factors: Occupied) -> tuple[float, list[Host]]:
-        """Each spin's density is the product of its factor with itself."""
+        """Return the energy and the Fock matrices of a density. Each spin's is F F^T, with F its factor."""
         if len(factors) not in self._solvers:
             self._solvers[len(factors)] = self._solver(len(factors))
-        solver, mol, width = self._solvers[len(factors)], self.wavefunction.mol, max(f.shape[1] for f in factors)
+        solver = self._solvers[len(factors)]
+        mol = self.wavefunction.mol
+        width = max(f.shape[1] for f in factors)
         padded = np.array([np.pad(factor, ((0, 0), (0, width - factor.shape[1]))) for factor in factors])
         numbers = np.array([(np.arange(width) < factor.shape[1]) * 2 / len(factors) for factor in factors])
         orbitals, numbers = (padded, numbers) if len(factors) > 1 else (padded[0], numbers[0])
@@ -92,14 +105,19 @@ class Hamiltonian:
         return float(energy), list(self._core + np.asarray(potential).reshape(-1, mol.nao, mol.nao))
 
     def state(self, orbitals: Occupied) -> State:
-        """The determinant of orbitals that may overlap."""
-        apart = [own @ matrix_power(own.T @ self.wavefunction.overlap @ own, -0.5) for own in orbitals]
+        """Evaluate the determinant of orbitals that may overlap."""
+        apart = [of_spin @ matrix_power(of_spin.T @ self.wavefunction.overlap @ of_spin, -0.5) for of_spin in orbitals]
         return State(apart, *self.of_density(apart))
 
     def as_wavefunction(self, state: State) -> Wavefunction:
-        """For the pipeline."""
-        signs, origin = (0,) if len(state.orbitals) == 1 else (1, -1), self.wavefunction.origin
-        spins = tuple(Spin(own, np.ones(own.shape[1], bool), s) for own, s in zip(state.orbitals, signs) if own.size)
+        """Return a state as a wavefunction that the pipeline can analyse."""
+        signs = (0,) if len(state.orbitals) == 1 else (1, -1)
+        origin = self.wavefunction.origin
+        spins = tuple(
+            Spin(of_spin, np.ones(of_spin.shape[1], bool), s)
+            for of_spin, s in zip(state.orbitals, signs)
+            if of_spin.size
+        )
         terms = tuple(term for term in origin.extra_terms if term == VV10)
         made = Origin(energy=state.energy, extra_terms=terms, fitting=self._fitting, xc_grid=origin.xc_grid)
         return replace(self.wavefunction, spins=spins, origin=replace(made, core_densities=origin.core_densities))

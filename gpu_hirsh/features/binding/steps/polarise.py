@@ -49,18 +49,23 @@ def _directions(spin: int, columns: slice, space: Host, orbitals: Host, fock: Ho
 def polarised(
     hamiltonian: Hamiltonian, frozen: State, by_spin: Sequence[Sequence[Host]], spaces: Sequence[Host], outside: Host
 ) -> State:
-    """by_spin: each spin's free orbitals, by fragment. spaces: each fragment's functions, [function, vector].
+    """Relax the frozen state, with each orbital kept in its own fragment's basis.
 
+    by_spin: each spin's free orbitals, by fragment.
+    spaces: each fragment's functions, [function, vector].
     outside: the potential of the environment, in which the orbitals relax.
     """
-    overlap, starts, every = hamiltonian.wavefunction.overlap, list(map(np.hstack, by_spin)), []
+    overlap = hamiltonian.wavefunction.overlap
+    starts = list(map(np.hstack, by_spin))
+    every = []
     for spin, blocks in enumerate(by_spin):
         ends = np.cumsum([block.shape[1] for block in blocks])
         for block, end, space in zip(blocks, ends, spaces):
             if block.size:
                 columns = slice(end - block.shape[1], end)
                 every.append(_directions(spin, columns, space, starts[spin], frozen.focks[spin] + outside, overlap))
-    cuts, latest = np.cumsum([each.scales.size for each in every]), [frozen]
+    cuts = np.cumsum([each.scales.size for each in every])
+    latest = [frozen]
 
     def sweep(steps: Host) -> Host:
         orbitals = [start.copy() for start in starts]
@@ -68,10 +73,12 @@ def polarised(
             orbitals[each.spin][:, each.columns] += (
                 each.empty @ (step.reshape(each.scales.shape) * each.scales) @ each.filled.T
             )
-        latest[0], slopes = hamiltonian.state(orbitals) if steps.any() else frozen, []
-        for own, fock in zip(orbitals, latest[0].focks):
-            applied = (fock + outside) @ (dual := _dual(own, overlap))
-            slopes.append(applied - overlap @ dual @ (own.T @ applied))
+        latest[0] = hamiltonian.state(orbitals) if steps.any() else frozen
+        slopes = []
+        for of_spin, fock in zip(orbitals, latest[0].focks):
+            dual = _dual(of_spin, overlap)
+            applied = (fock + outside) @ dual
+            slopes.append(applied - overlap @ dual @ (of_spin.T @ applied))
         parts = [each.empty.T @ slopes[each.spin][:, each.columns] @ each.filled * each.scales for each in every]
         return steps - np.concatenate([part.ravel() for part in parts])
 

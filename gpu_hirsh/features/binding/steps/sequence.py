@@ -27,7 +27,8 @@ from .polarise import polarised
 
 _NUMERICAL = 2e-4  # hartree, for up to thirty atoms: what another program's grid and fitting may differ by
 _MOST_RADICALS = 14
-_MEASURED_CHANNELS, DRAWN_CHANNELS = 10, 4
+_MEASURED_CHANNELS = 10
+DRAWN_CHANNELS = 4
 _DEPENDENT = 1e-8  # of the occupied orbitals' overlaps
 
 
@@ -39,12 +40,14 @@ class Complex:
 
 
 def _spin_signs(whole: ResultData, pieces: Sequence[Piece], total: int) -> list[int]:
-    """As given, if that fits. Otherwise they follow the complex's spin density, and radicals that bond are opposed."""
-    spins, signs = np.array([piece.spin for piece in pieces]), np.array([piece.sign for piece in pieces])
+    """Return the sign of each fragment's spin: as given if that fits, or else by the spin density and the bonds."""
+    spins = np.array([piece.spin for piece in pieces])
+    signs = np.array([piece.sign for piece in pieces])
     if abs(signs @ spins) == abs(total) and signs.min() < 0:
         return list(signs * (1 if signs @ spins == total else -1))
     member = membership((piece.group for piece in pieces), len(whole.elements)) * (spins > 0)[:, None]
-    populations, bonds = member @ whole.spin_populations, member @ whole.sedi @ member.T
+    populations = member @ whole.spin_populations
+    bonds = member @ whole.sedi @ member.T
     options = [(1, -1) if spin else (1,) for spin in spins] if np.count_nonzero(spins) <= _MOST_RADICALS else []
     trials = [np.where(populations < 0, -1, 1), *(map(np.array, product(*options)) if options else ())]
     if not (fitting := [trial for trial in trials if trial @ spins == total]):
@@ -56,7 +59,7 @@ def _spin_signs(whole: ResultData, pieces: Sequence[Piece], total: int) -> list[
 
 
 def _free_orbitals(whole: Wavefunction, free: Sequence[Free], signs: Sequence[int]) -> list[list[Host]]:
-    """By spin, and then by fragment."""
+    """Return the free fragments' orbitals, by spin and then by fragment."""
     by_spin = [[each.orbitals[:: int(sign)][spin] for each, sign in zip(free, signs)] for spin in range(2)]
     is_closed = all(each.is_restricted and each.orbitals[0].shape == each.orbitals[1].shape for each in free)
     for blocks in map(np.hstack, by_spin):
@@ -66,16 +69,17 @@ def _free_orbitals(whole: Wavefunction, free: Sequence[Free], signs: Sequence[in
 
 
 def _own_functions(whole: Wavefunction, group: list[int]) -> Host:
-    own = np.concatenate([np.arange(*ends) for ends in whole.mol.aoslice_by_atom()[group, 2:]])
+    functions = np.concatenate([np.arange(*ends) for ends in whole.mol.aoslice_by_atom()[group, 2:]])
     vectors = np.eye(whole.mol.nao) if whole.subspace is None else whole.subspace
-    return vectors[:, np.abs(vectors[own]).sum(axis=0) > 1e-12]
+    return vectors[:, np.abs(vectors[functions]).sum(axis=0) > 1e-12]
 
 
 def _outside(whole: Wavefunction) -> Host:
-    """The environment's potential. A solvent's influence holds half of its own."""
+    """Return the environment's potential. A solvent's influence holds half of its own, so it counts twice."""
     operators = [each.operator for each in whole.origin.influences]
-    has_solvent = any(term.kind == "solvent" and term.is_split for term in whole.origin.extra_terms)
-    return sum(operators + operators[-1:] * has_solvent, np.zeros_like(whole.overlap))
+    if any(term.kind == "solvent" and term.is_split for term in whole.origin.extra_terms):
+        operators.append(operators[-1])
+    return sum(operators, np.zeros_like(whole.overlap))
 
 
 def check_polarisable(whole: Wavefunction, free: Sequence[Free] = ()) -> None:
@@ -102,24 +106,32 @@ def _electrostatic_fields(fragments: FreeFragments, pieces: Sequence[Piece]) -> 
     homes = np.zeros(fragments.whole.mol.natm, int)
     for number, piece in enumerate(pieces):
         homes[piece.group] = number
-    found = fragments.electrostatics(homes[fragments.whole.nuclei])
-    names = {"e_electrostatic": found.whole, "e_of_charges": found.of_charges, "e_of_multipoles": found.of_multipoles}
+    parts = fragments.electrostatics(homes[fragments.whole.nuclei])
+    names = {"e_electrostatic": parts.whole, "e_of_charges": parts.of_charges, "e_of_multipoles": parts.of_multipoles}
     fields = {f"atom_{name}": _on_all_atoms(fragments.whole, pairs) for name, pairs in names.items()}
     return fields | {name: float(pairs.sum() / 2) for name, pairs in names.items()}
 
 
 def _save_cubes(channels: Channels, partition: Partition, stem: str) -> None:
-    job, count = partition.job, min(DRAWN_CHANNELS, len(channels.energies))
+    job = partition.job
+    count = min(DRAWN_CHANNELS, len(channels.energies))
     box = Box.around(job.wavefunction, None)
     for number, values in enumerate(box.filled(job, lambda points: channels.densities(job, points, count), count), 1):
         save_cube_file(f"{stem}-channel-{number}.cube", f"deformation density of channel {number}", job, box, values)
 
 
 def _finer_steps(
-    found: Binding, pieces: Sequence[Piece], given: Complex, hamiltonian: Hamiltonian, frozen: State,
-    by_spin: list[list[Host]], cubes: str | None,
-) -> dict[str, Any]:  # fmt: skip
-    whole, settings, moved = hamiltonian.wavefunction, given.settings.for_a_part(), []
+    binding: Binding,
+    pieces: Sequence[Piece],
+    given: Complex,
+    hamiltonian: Hamiltonian,
+    frozen: State,
+    by_spin: list[list[Host]],
+    cubes: str | None,
+) -> dict[str, Any]:
+    whole = hamiltonian.wavefunction
+    settings = given.settings.for_a_part()
+    moved = []
     spaces = [_own_functions(whole, piece.group) for piece in pieces]
     relaxed = polarised(hamiltonian, frozen, by_spin, spaces, _outside(whole))
     channels = find_channels(hamiltonian, frozen, hamiltonian.state(occupied_of(whole, len(by_spin) > 1)))
@@ -135,21 +147,24 @@ def _finer_steps(
     after = mean_field_shares(run_decomposition(whole, settings) if is_cumulant else given.result)
     alone, borrowed = np.zeros((2, len(after)))
     for piece in pieces:
-        alone[piece.group], borrowed[piece.group] = piece.free_shares, piece.borrowed_shares
-    assert found.atom_e_electrostatic is not None and found.e_orbital is not None
+        alone[piece.group] = piece.free_shares
+        borrowed[piece.group] = piece.borrowed_shares
+    assert binding.atom_e_electrostatic is not None and binding.e_orbital is not None
     member = np.array([np.isin(whole.nuclei, piece.group) for piece in pieces])
     return {
         "e_polarisation": relaxed.energy - frozen.energy,
-        "e_transfer": found.e_orbital - relaxed.energy + frozen.energy,
-        "atom_e_pauli": before - alone - found.atom_e_electrostatic.sum(axis=1) / 2,
-        "atom_e_polarisation": between - before, "atom_e_transfer": after - between - borrowed,
-        "channel_energies": channels.energies, "channel_charges": channels.charges,
+        "e_transfer": binding.e_orbital - relaxed.energy + frozen.energy,
+        "atom_e_pauli": before - alone - binding.atom_e_electrostatic.sum(axis=1) / 2,
+        "atom_e_polarisation": between - before,
+        "atom_e_transfer": after - between - borrowed,
+        "channel_energies": channels.energies,
+        "channel_charges": channels.charges,
         "channel_transfers": moved[0] @ member.T,
-    }  # fmt: skip
+    }
 
 
 def add_steps(
-    found: Binding, pieces: Sequence[Piece], given: Complex, fragments: FreeFragments, finer: bool, cubes: str | None
+    binding: Binding, pieces: Sequence[Piece], given: Complex, fragments: FreeFragments, finer: bool, cubes: str | None
 ) -> Binding:
     whole = fragments.whole
     spin = round(sum(each.sign * each.count for each in whole.spins))
@@ -157,15 +172,20 @@ def add_steps(
     if finer:
         check_polarisable(whole, fragments.each)
     hamiltonian = Hamiltonian(whole, fitting_for(whole), getattr(given.mean_field, "_eri", None))
-    frozen, fields = hamiltonian.state(list(map(np.hstack, by_spin))), _electrostatic_fields(fragments, pieces)
+    frozen = hamiltonian.state(list(map(np.hstack, by_spin)))
+    fields = _electrostatic_fields(fragments, pieces)
     final = stated_gas_energy(whole) if fragments.trusts_energies else None
     final = hamiltonian.of_density(occupied_of(whole, len(by_spin) > 1))[0] if final is None else final
     fields["e_pauli"] = frozen.energy - sum(each.energy for each in fragments.each) - fields["e_electrostatic"]
     fields["e_orbital"] = final - frozen.energy - sum(piece.borrowed for piece in pieces)
-    rest = replace(found, **fields).steps.get("unexplained", 0.0)
+    rest = replace(binding, **fields).steps.get("unexplained", 0.0)
     if given.result.e_self_correlation is not None:
         fields["e_correlation"] = rest
-    elif abs(rest) < _NUMERICAL * max(1, len(found.elements) / 30):
+    elif abs(rest) < _NUMERICAL * max(1, len(binding.elements) / 30):
         fields["e_orbital"] += rest
-    found = replace(found, **fields)
-    return replace(found, **_finer_steps(found, pieces, given, hamiltonian, frozen, by_spin, cubes)) if finer else found
+    binding = replace(binding, **fields)
+    return (
+        replace(binding, **_finer_steps(binding, pieces, given, hamiltonian, frozen, by_spin, cubes))
+        if finer
+        else binding
+    )
