@@ -49,7 +49,7 @@ class Parameter:
 @cache
 def parameters(name: str) -> list[Parameter]:
     """Read a kernel's parameters from its source, where a comment gives each array's shape."""
-    listing = kernel_source(name).split(f" {name}(\n")[1].split(")\n{")[0]
+    listing = kernel_source(name).split('extern "C"')[1].split(f" {name}(")[1].split(")\n{")[0]
     declared = []
     for line in listing.splitlines():
         if array := _ARRAY.search(line):

@@ -20,10 +20,14 @@ typedef struct {
 INLINE int quartet(const Integrals *integrals, double *out, int *dims, int i, int j, int k, int l, double *cache)
 {
     int shells[4] = {i, j, k, l};
-    return integrals->intor(out, dims, shells, integrals->atm, integrals->natm, integrals->bas, integrals->nbas, integrals->env, integrals->optimizer, cache);
+    return integrals->intor(out, dims, shells, integrals->atm, integrals->natm, integrals->bas, integrals->nbas,
+                            integrals->env, integrals->optimizer, cache);
 }
 
-INLINE int shell_size(const Integrals *integrals, int shell) { return integrals->offsets[shell + 1] - integrals->offsets[shell]; }
+INLINE int shell_size(const Integrals *integrals, int shell)
+{
+    return integrals->offsets[shell + 1] - integrals->offsets[shell];
+}
 
 static inline int64_t cache_size(const Integrals *integrals)
 {

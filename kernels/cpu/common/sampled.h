@@ -1,4 +1,5 @@
-/* Mirrors Sampled in gpu_hirsh/backends/operands/sampled.py: each block of points holds the functions that matter on it. */
+/* Mirrors Sampled in gpu_hirsh/backends/operands/sampled.py: each block of points holds the functions that matter on
+ * it. */
 #pragma once
 #include "precision.h"
 

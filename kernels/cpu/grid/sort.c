@@ -4,38 +4,65 @@
 
 #define WORTH_A_TASK 16384
 
-typedef struct { double at[4]; } Row;
+typedef struct {
+    double at[4];
+} Row;
 
 /* Hoare's selection: afterwards no row before `middle` lies beyond one after it. */
 static void split(Row *rows, int64_t count, int64_t middle, int axis)
 {
     for (int64_t low = 0, high = count - 1; low < high;) {
-        const double a = rows[low].at[axis], b = rows[middle].at[axis], c = rows[high].at[axis];
+        const double a = rows[low].at[axis];
+        const double b = rows[middle].at[axis];
+        const double c = rows[high].at[axis];
         const double pivot = MAX(MIN(a, b), MIN(MAX(a, b), c));
-        int64_t i = low, j = high;
+        int64_t i = low;
+        int64_t j = high;
         while (i <= j) {
-            while (rows[i].at[axis] < pivot) i++;
-            while (rows[j].at[axis] > pivot) j--;
-            if (i > j) break;
+            while (rows[i].at[axis] < pivot) {
+                i++;
+            }
+            while (rows[j].at[axis] > pivot) {
+                j--;
+            }
+            if (i > j) {
+                break;
+            }
             const Row kept = rows[i];
-            rows[i++] = rows[j], rows[j--] = kept;
+            rows[i++] = rows[j];
+            rows[j--] = kept;
         }
-        if (j < middle) low = i;
-        if (middle < i) high = j;
+        if (j < middle) {
+            low = i;
+        }
+        if (middle < i) {
+            high = j;
+        }
     }
 }
 
 static void sort_run(Row *rows, int64_t count, int64_t leaf)
 {
-    if (count <= leaf) return;
+    if (count <= leaf) {
+        return;
+    }
     int64_t middle = leaf;
-    while (2 * middle < count) middle *= 2;
+    while (2 * middle < count) {
+        middle *= 2;
+    }
     int axis = 0;
     double longest = -1;
     for (int k = 0; k < 3; k++) {
-        double low = INFINITY, high = -INFINITY;
-        for (int64_t n = 0; n < count; n += 1 + count / 256) low = MIN(low, rows[n].at[k]), high = MAX(high, rows[n].at[k]);
-        if (high - low > longest) longest = high - low, axis = k;
+        double low = INFINITY;
+        double high = -INFINITY;
+        for (int64_t n = 0; n < count; n += 1 + count / 256) {
+            low = MIN(low, rows[n].at[k]);
+            high = MAX(high, rows[n].at[k]);
+        }
+        if (high - low > longest) {
+            longest = high - low;
+            axis = k;
+        }
     }
     split(rows, count, middle, axis);
 #pragma omp task if (count > WORTH_A_TASK)

@@ -37,26 +37,38 @@ INLINE void pack_products(const int for_moments, Work *work, const Products *pro
     const Sampled *sampled = products->sampled;
     const double *factor = products->factor + first;
     real narrow[BLOCK] ALIGNED;
-    for (int g = 0; g < BLOCK; g++) narrow[g] = g < npoint ? factor[g] : 0;
+    for (int g = 0; g < BLOCK; g++) {
+        narrow[g] = g < npoint ? factor[g] : 0;
+    }
     for (int n = 0; n < (for_moments ? round_up(count, REAL_LANES) : count); n++) {
         const int *pair = products->pairs + 2 * work->kept[MIN(n, count - 1)];
         real row[BLOCK] ALIGNED;
         if (sampled) {
             const int *rows = sampled->rows + first / BLOCK * sampled->count;
-            const real *left = sampled->values + (int64_t)rows[pair[0]] * BLOCK, *right = sampled->values + (int64_t)rows[pair[1]] * BLOCK;
-            for (int g = 0; g < BLOCK; g++) row[g] = left[g] * right[g] * narrow[g];
+            const real *left = sampled->values + (int64_t)rows[pair[0]] * BLOCK;
+            const real *right = sampled->values + (int64_t)rows[pair[1]] * BLOCK;
+            for (int g = 0; g < BLOCK; g++) {
+                row[g] = left[g] * right[g] * narrow[g];
+            }
         } else {
             const double *left = products->left + pair[0] * products->npoint + first;
             const double *right = products->right + pair[1] * products->npoint + first;
-            for (int g = 0; g < npoint; g++) row[g] = left[g] * right[g] * factor[g];
-            for (int g = npoint; g < BLOCK; g++) row[g] = 0;
+            for (int g = 0; g < npoint; g++) {
+                row[g] = left[g] * right[g] * factor[g];
+            }
+            for (int g = npoint; g < BLOCK; g++) {
+                row[g] = 0;
+            }
         }
         if (for_moments) {
             real *to = work->packed + (int64_t)(n / REAL_TILE) * BLOCK * REAL_TILE + n % REAL_TILE;
-            UNROLL for (int g = 0; g < BLOCK; g++) to[g * REAL_TILE] = row[g];
+            FOR_UNROLLED(int g = 0; g < BLOCK; g++) {
+                to[g * REAL_TILE] = row[g];
+            }
         } else {
-            for (int g = 0; g < BLOCK; g += REAL_TILE)
+            for (int g = 0; g < BLOCK; g += REAL_TILE) {
                 memcpy(work->packed + (int64_t)g * count + n * REAL_TILE, row + g, sizeof(real) * REAL_TILE);
+            }
         }
     }
 }
@@ -66,17 +78,24 @@ INLINE void moment_tile(const int vectors, real *out, int64_t stride, const real
     RealTile sum;
     clear_real_tile(sum);
     real_product(vectors, sum, potentials, ROW, 1, (const rvec *)packed, BLOCK);
-    EACH_ROW(m) SOME_VECTORS(v, vectors) ((rvec *)(out + m * stride))[v] = sum[m][v];
+    EACH_ROW(m) {
+        SOME_VECTORS(v, vectors) {
+            ((rvec *)(out + m * stride))[v] = sum[m][v];
+        }
+    }
 }
 
 static void add_moments(Work *work)
 {
-    const int count = work->count, *kept = work->kept;
+    const int count = work->count;
+    const int *kept = work->kept;
     const int64_t stride = round_up(count, REAL_TILE);
     for (int n = 0; n < count; n += REAL_TILE) {
-        for (int m = 0; m < work->pending; m++) /* the rows to add to arrive while the tile is multiplied */
-            for (int k = n; k < MIN(n + REAL_TILE, count); k += 4)
+        for (int m = 0; m < work->pending; m++) { /* the rows to add to arrive while the tile is multiplied */
+            for (int k = n; k < MIN(n + REAL_TILE, count); k += 4) {
                 __builtin_prefetch(work->moments + work->functions[m] * work->nproduct + kept[k], 1, 2);
+            }
+        }
         WITH_VECTORS((MIN(REAL_TILE, count - n) + REAL_LANES - 1) / REAL_LANES, moment_tile, work->panel + n, stride,
                      work->potentials[0], work->packed + (int64_t)n * BLOCK);
     }
@@ -84,51 +103,75 @@ static void add_moments(Work *work)
         double *row = work->moments + work->functions[m] * work->nproduct;
         const real *from = work->panel + m * stride;
         char *lock = work->locks + work->functions[m];
-        while (work->is_shared && __atomic_test_and_set(lock, __ATOMIC_ACQUIRE)) {}
-        _Pragma("GCC unroll 4") for (int n = 0; n < count; n++) row[kept[n]] += from[n];
+        while (work->is_shared && __atomic_test_and_set(lock, __ATOMIC_ACQUIRE)) {
+        }
+        FOR_UNROLLED_4(int n = 0; n < count; n++) {
+            row[kept[n]] += from[n];
+        }
         __atomic_clear(lock, __ATOMIC_RELEASE);
     }
 }
 
 static void add_potentials(Work *work)
 {
-    const int count = work->count, *kept = work->kept;
+    const int count = work->count;
+    const int *kept = work->kept;
     const real *rows[PANEL];
-    EACH_ROW(m) rows[m] = work->coefficients + work->functions[MIN(m, work->pending - 1)] * work->nproduct;
-    for (int m = work->pending; m < PANEL; m++) memset(work->potentials[m], 0, sizeof work->potentials[m]);
-    for (int n = 0; n < count; n++) EACH_ROW(m) work->panel[n * PANEL + m] = rows[m][kept[n]];
+    EACH_ROW(m) {
+        rows[m] = work->coefficients + work->functions[MIN(m, work->pending - 1)] * work->nproduct;
+    }
+    for (int m = work->pending; m < PANEL; m++) {
+        memset(work->potentials[m], 0, sizeof work->potentials[m]);
+    }
+    for (int n = 0; n < count; n++) {
+        EACH_ROW(m) {
+            work->panel[n * PANEL + m] = rows[m][kept[n]];
+        }
+    }
     for (int g = 0; g < BLOCK; g += REAL_TILE) {
         RealTile sum;
         clear_real_tile(sum);
-        real_product(TILE_VECTORS, sum, work->panel, 1, PANEL, (const rvec *)(work->packed + (int64_t)g * count), count);
+        real_product(TILE_VECTORS, sum, work->panel, 1, PANEL, (const rvec *)(work->packed + (int64_t)g * count),
+                     count);
         EACH_VECTOR(v) {
             rvec total = real_splat(0);
-            EACH_ROW(m) total += sum[m][v] * ((const rvec *)(work->potentials[m] + g))[v];
+            EACH_ROW(m) {
+                total += sum[m][v] * ((const rvec *)(work->potentials[m] + g))[v];
+            }
             work->sums[g / REAL_LANES + v] += total;
         }
     }
 }
 
 /* Returns how many auxiliary functions reached the block. */
-INLINE int one_block(const int for_moments, Work *work, Factors *factors, const Auxiliary *auxiliary, const Block *block, int turn)
+INLINE int one_block(const int for_moments, Work *work, Factors *factors, const Auxiliary *auxiliary,
+                     const Block *block, int turn)
 {
     int reached = 0;
     for (int n = 0; n < auxiliary->natom; n++) {
-        const int index = (n + turn) % auxiliary->natom; /* threads start at different atoms, to stay off each other's rows */
+        const int index =
+            (n + turn) % auxiliary->natom; /* threads start at different atoms, to stay off each other's rows */
         const AuxiliaryAtom *atom = auxiliary->atoms + index;
         const int radials = auxiliary_factors(factors, auxiliary, index, block);
         for (int k = 0, function = atom->first_function; k < radials; k++) {
             const int l = auxiliary->degrees[atom->first_radial + k];
             for (int lm = l * l; lm < (l + 1) * (l + 1); lm++, reached++) {
                 narrowed *row = (narrowed *)work->potentials[work->pending];
-                _Pragma("GCC unroll 4") for (int v = 0; v < BLOCK_VECTORS; v++)
+                FOR_UNROLLED_4(int v = 0; v < BLOCK_VECTORS; v++) {
                     row[v] = __builtin_convertvector(factors->radial[k][v] * factors->harmonics[lm][v], narrowed);
+                }
                 work->functions[work->pending++] = function++;
-                if (work->pending == PANEL) (for_moments ? add_moments : add_potentials)(work), work->pending = 0;
+                if (work->pending == PANEL) {
+                    (for_moments ? add_moments : add_potentials)(work);
+                    work->pending = 0;
+                }
             }
         }
     }
-    if (work->pending) (for_moments ? add_moments : add_potentials)(work), work->pending = 0;
+    if (work->pending) {
+        (for_moments ? add_moments : add_potentials)(work);
+        work->pending = 0;
+    }
     return reached;
 }
 
@@ -138,31 +181,48 @@ INLINE void thread_blocks(const int for_moments, Work *work, const Auxiliary *au
     const unsigned mode = flush_denormals();
     const int64_t padded = round_up(products->count, REAL_TILE);
     Factors *factors = new_factors(auxiliary, failed);
-    work->kept = uncleared(padded, failed), work->panel = uncleared(PANEL * padded, failed);
+    work->kept = uncleared(padded, failed);
+    work->panel = uncleared(PANEL * padded, failed);
     work->packed = uncleared(padded * BLOCK * sizeof(real) / 8, failed);
     Block block;
 #pragma omp barrier
 #pragma omp for schedule(dynamic)
     for (int64_t first = 0; first < products->npoint; first += BLOCK) {
-        if (*failed) continue;
+        if (*failed) {
+            continue;
+        }
         const char *wanted = products->wanted + first / BLOCK * products->count;
         work->count = 0;
-        for (int x = 0; x < products->count; x++) if (wanted[x]) work->kept[work->count++] = x;
-        if (!work->count) continue;
+        for (int x = 0; x < products->count; x++) {
+            if (wanted[x]) {
+                work->kept[work->count++] = x;
+            }
+        }
+        if (!work->count) {
+            continue;
+        }
         load_block(&block, products->points, first, products->npoint);
         pack_products(for_moments, work, products, first, block.count);
         memset(work->sums, 0, sizeof work->sums);
-        const int reached = one_block(for_moments, work, factors, auxiliary, &block, first / BLOCK * (auxiliary->natom / 2 + 1) % auxiliary->natom);
-        if (!for_moments) for (int g = 0; g < block.count; g++) out[first + g] += ((real *)work->sums)[g];
+        const int reached = one_block(for_moments, work, factors, auxiliary, &block,
+                                      first / BLOCK * (auxiliary->natom / 2 + 1) % auxiliary->natom);
+        if (!for_moments) {
+            for (int g = 0; g < block.count; g++) {
+                out[first + g] += ((real *)work->sums)[g];
+            }
+        }
 #pragma omp atomic
         *flops += 2.0 * reached * work->count * block.count;
     }
-    free(factors), free(work->kept), free(work->panel), free(work->packed);
+    free(factors);
+    free(work->kept);
+    free(work->panel);
+    free(work->packed);
     restore_denormals(mode);
 }
 
-EXPORT int NAMED(auxiliary_moments)(int threads, const Auxiliary *auxiliary, const Products *products, int64_t nfunction,
-                                    double *moments, double *flops)
+EXPORT int NAMED(auxiliary_moments)(int threads, const Auxiliary *auxiliary, const Products *products,
+                                    int64_t nfunction, double *moments, double *flops)
 {
     int failed = 0;
     char *locks = scratch(nfunction / 8 + 1, &failed);

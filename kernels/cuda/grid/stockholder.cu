@@ -22,19 +22,19 @@ __device__ inline double interpolate(const double *__restrict__ table, int nodes
            + (t + 1) * (t - 2) * 0.5 * ((t - 1) * table[node] - t * table[node + 1]);
 }
 
-extern "C" __global__ void __launch_bounds__(THREADS, 4) stockholder(
-    const double *__restrict__ points,    // [npoint, 3]
-    const double *__restrict__ centres,   // [natom, 3]
-    const double *__restrict__ tables,    // [natom, nodes]
-    const double *__restrict__ ceilings,  // [natom, nodes]
-    const double *__restrict__ floors,    // [natom, nodes]
-    const double *__restrict__ charges,   // [npoint] or empty
-    double *moments,                      // [2, natom] or empty
-    const int *__restrict__ rows,         // [natom] or empty
-    double *weights,                      // [*, npoint] or empty
-    double *log_total,                    // [npoint] or empty
-    Index npoint, int natom, int nodes, double inverse_step, double log_cut,
-    int want_moments, int want_weights, int want_total)
+extern "C" __global__ void __launch_bounds__(THREADS, 4)
+    stockholder(const double *__restrict__ points,    // [npoint, 3]
+                const double *__restrict__ centres,   // [natom, 3]
+                const double *__restrict__ tables,    // [natom, nodes]
+                const double *__restrict__ ceilings,  // [natom, nodes]
+                const double *__restrict__ floors,    // [natom, nodes]
+                const double *__restrict__ charges,   // [npoint] or empty
+                double *moments,                      // [2, natom] or empty
+                const int *__restrict__ rows,         // [natom] or empty
+                double *weights,                      // [*, npoint] or empty
+                double *log_total,                    // [npoint] or empty
+                Index npoint, int natom, int nodes, double inverse_step, double log_cut, int want_moments,
+                int want_weights, int want_total)
 {
     __shared__ double slots[WARPS], sums[2][WARPS][THREADS];
     __shared__ bool reaches[THREADS];
@@ -52,20 +52,27 @@ extern "C" __global__ void __launch_bounds__(THREADS, 4) stockholder(
     least = block_max(least, slots) + log_cut;
 
     const double charge = want_moments && is_point ? charges[point] : 0;
-    double top = -1e300, total = 0;
+    double top = -1e300;
+    double total = 0;
     for (int pass = 0; pass < (want_moments || want_weights ? 2 : 1); pass++) {
         for (int first = 0; first < natom; first += THREADS) {
-            const int own = first + thread, count = min(THREADS, natom - first);
+            const int tested = first + thread;
+            const int count = min(THREADS, natom - first);
             __syncthreads();
-            if (own < natom) {
-                const double node = fmin(sqrt(box_distance(box, centres + 3 * own, false)) * inverse_step - 1, nodes - 4.0);
-                reaches[thread] = ceilings[(Index)own * nodes + max(0, (int)node)] >= least;
+            if (tested < natom) {
+                const double node =
+                    fmin(sqrt(box_distance(box, centres + 3 * tested, false)) * inverse_step - 1, nodes - 4.0);
+                reaches[thread] = ceilings[(Index)tested * nodes + max(0, (int)node)] >= least;
             }
             __syncthreads();
             for (int n = 0; n < count; n++) {
-                if (!reaches[n]) continue;
+                if (!reaches[n]) {
+                    continue;
+                }
                 const Index atom = first + n;
-                const double dx = x[0] - centres[3 * atom], dy = x[1] - centres[3 * atom + 1], dz = x[2] - centres[3 * atom + 2];
+                const double dx = x[0] - centres[3 * atom];
+                const double dy = x[1] - centres[3 * atom + 1];
+                const double dz = x[2] - centres[3 * atom + 2];
                 const double r = sqrt(dx * dx + dy * dy + dz * dz);
                 const double value = interpolate(tables + atom * nodes, nodes, sqrt(r) * inverse_step);
                 const double ratio = exp(-fabs(value - top));
@@ -75,22 +82,35 @@ extern "C" __global__ void __launch_bounds__(THREADS, 4) stockholder(
                     continue;
                 }
                 const double weight = ratio * total;
-                if (want_weights && is_point && rows[atom] >= 0) weights[rows[atom] * npoint + point] = weight;
+                if (want_weights && is_point && rows[atom] >= 0) {
+                    weights[rows[atom] * npoint + point] = weight;
+                }
                 if (want_moments) {
-                    const double population = warp_sum(weight * charge), extent = warp_sum(weight * charge * r);
-                    if (thread % WARP == 0) sums[0][thread / WARP][n] = population, sums[1][thread / WARP][n] = extent;
+                    const double population = warp_sum(weight * charge);
+                    const double extent = warp_sum(weight * charge * r);
+                    if (thread % WARP == 0) {
+                        sums[0][thread / WARP][n] = population;
+                        sums[1][thread / WARP][n] = extent;
+                    }
                 }
             }
-            if (pass == 0 || !want_moments) continue;
+            if (pass == 0 || !want_moments) {
+                continue;
+            }
             __syncthreads();
-            if (own < natom && reaches[thread])
+            if (tested < natom && reaches[thread]) {
                 for (int moment = 0; moment < 2; moment++) {
                     double sum = 0;
-                    for (int warp = 0; warp < WARPS; warp++) sum += sums[moment][warp][thread];
-                    atomicAdd(moments + moment * natom + own, sum);
+                    for (int warp = 0; warp < WARPS; warp++) {
+                        sum += sums[moment][warp][thread];
+                    }
+                    atomicAdd(moments + moment * natom + tested, sum);
                 }
+            }
         }
-        if (pass == 0 && want_total && is_point) log_total[point] = top + log(total);
+        if (pass == 0 && want_total && is_point) {
+            log_total[point] = top + log(total);
+        }
         total = 1 / total;
     }
 }

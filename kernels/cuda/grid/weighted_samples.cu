@@ -7,14 +7,13 @@
 
 constexpr int BLOCK = 256;
 
-extern "C" __global__ void weighted_samples(
-    const real *__restrict__ orbitals,     // [*, 256]
-    const int *__restrict__ rows,          // [nblock, norbital]
-    const real *__restrict__ weights,      // [*, 256]
-    const int *__restrict__ places,        // [nblock, 2]
-    const double *__restrict__ volumes,    // [*, 256]
-    real *__restrict__ out,                // [2, norbital, nblock, 256]
-    Index nblock, int norbital)
+extern "C" __global__ void weighted_samples(const real *__restrict__ orbitals,   // [*, 256]
+                                            const int *__restrict__ rows,        // [nblock, norbital]
+                                            const real *__restrict__ weights,    // [*, 256]
+                                            const int *__restrict__ places,      // [nblock, 2]
+                                            const double *__restrict__ volumes,  // [*, 256]
+                                            real *__restrict__ out,              // [2, norbital, nblock, 256]
+                                            Index nblock, int norbital)
 {
     const int *place = places + 2 * blockIdx.x;  // the block's row of the weights, and of the volumes
     const real factor = weights[(Index)place[0] * BLOCK + threadIdx.x] * volumes[(Index)place[1] * BLOCK + threadIdx.x];

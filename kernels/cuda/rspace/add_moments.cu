@@ -6,16 +6,19 @@
 //
 // One flop for each number read. Bound by DRAM.
 
-extern "C" __global__ void add_moments(
-    const real *__restrict__ parts,     // [nrun, nfunction, nproduct]
-    const int *__restrict__ functions,  // [nfunction]
-    const int *__restrict__ columns,    // [nproduct]
-    double *__restrict__ moments,       // [*, ncolumn]
-    Index nfunction, Index nproduct, Index ncolumn, int nrun)
+extern "C" __global__ void add_moments(const real *__restrict__ parts,     // [nrun, nfunction, nproduct]
+                                       const int *__restrict__ functions,  // [nfunction]
+                                       const int *__restrict__ columns,    // [nproduct]
+                                       double *__restrict__ moments,       // [*, ncolumn]
+                                       Index nfunction, Index nproduct, Index ncolumn, int nrun)
 {
-    const Index own = thread_index();
-    if (own >= nfunction * nproduct) return;
+    const Index element = thread_index();
+    if (element >= nfunction * nproduct) {
+        return;
+    }
     double sum = 0;
-    for (int run = 0; run < nrun; run++) sum += parts[run * nfunction * nproduct + own];
-    moments[functions[own / nproduct] * ncolumn + columns[own % nproduct]] += sum;
+    for (int run = 0; run < nrun; run++) {
+        sum += parts[run * nfunction * nproduct + element];
+    }
+    moments[functions[element / nproduct] * ncolumn + columns[element % nproduct]] += sum;
 }

@@ -11,56 +11,83 @@
 
 constexpr int DEGREES = 8;
 
-extern "C" __global__ void auxiliary_potentials(
-    const double *__restrict__ points,    // [npoint, 3]
-    const int *__restrict__ active,       // [nactive, 3]
-    const int *__restrict__ atoms,        // [natom, 6]
-    const double *__restrict__ centres,   // [natom, 3]
-    const int *__restrict__ degrees,      // [nradial]
-    const real *__restrict__ reaches,     // [nradial]
-    const real *__restrict__ far,         // [nradial]
-    const real *__restrict__ values,      // [*]
-    const real *__restrict__ legendre,    // [8, 8, 2]
-    real *__restrict__ potentials,        // [nrun, nfunction, width]
-    Index npoint, Index width, int nrun, int nfunction, int nactive, int natom, int nradial, int nodes,
-    double first_log, double log_step)
+extern "C" __global__ void auxiliary_potentials(const double *__restrict__ points,   // [npoint, 3]
+                                                const int *__restrict__ active,      // [nactive, 3]
+                                                const int *__restrict__ atoms,       // [natom, 6]
+                                                const double *__restrict__ centres,  // [natom, 3]
+                                                const int *__restrict__ degrees,     // [nradial]
+                                                const real *__restrict__ reaches,    // [nradial]
+                                                const real *__restrict__ far,        // [nradial]
+                                                const real *__restrict__ values,     // [*]
+                                                const real *__restrict__ legendre,   // [8, 8, 2]
+                                                real *__restrict__ potentials,       // [nrun, nfunction, width]
+                                                Index npoint, Index width, int nrun, int nfunction, int nactive,
+                                                int natom, int nradial, int nodes, double first_log, double log_step)
 {
-    const Index own = thread_index(), point = min(own, npoint - 1);
-    if (own >= nrun * width) return;
-    const real lowest = first_log, per_step = 1 / log_step;
+    const Index slot = thread_index();
+    const Index point = min(slot, npoint - 1);
+    if (slot >= nrun * width) {
+        return;
+    }
+    const real lowest = first_log;
+    const real per_step = 1 / log_step;
     for (int n = blockIdx.y; n < nactive; n += gridDim.y) {
-        const int *atom = atoms + 6 * active[3 * n], first_radial = atom[1], stride = atom[5];
+        const int *atom = atoms + 6 * active[3 * n];
+        const int first_radial = atom[1];
+        const int stride = atom[5];
         const double *centre = centres + 3 * active[3 * n];
-        real x = points[3 * point] - centre[0], y = points[3 * point + 1] - centre[1], z = points[3 * point + 2] - centre[2];
-        const real squared = x * x + y * y + z * z + (real)1e-30, inverse = rsqrt(squared);
-        x *= inverse, y *= inverse, z *= inverse;
+        real x = points[3 * point] - centre[0];
+        real y = points[3 * point + 1] - centre[1];
+        real z = points[3 * point + 2] - centre[2];
+        const real squared = x * x + y * y + z * z + (real)1e-30;
+        const real inverse = rsqrt(squared);
+        x *= inverse;
+        y *= inverse;
+        z *= inverse;
         const real position = fmin(fmax((log(squared) / 2 - lowest) * per_step, (real)2), (real)(nodes - 4));
         const int node = (int)position;
-        const real t = position - node, low = (t + 2) * (t + 1), middle = t * (t - 1), high = (t - 2) * (t - 3);
-        const real weights[6] = {middle * high * (t + 1) / -120, middle * high * (t + 2) / 24, low * high * (t - 1) / -12,
-                                   low * high * t / 12, low * middle * (t - 3) / -24, low * middle * (t - 2) / 120};
+        const real t = position - node;
+        const real low = (t + 2) * (t + 1);
+        const real middle = t * (t - 1);
+        const real high = (t - 2) * (t - 3);
+        const real weights[6] = {middle * high * (t + 1) / -120, middle * high * (t + 2) / 24,
+                                 low * high * (t - 1) / -12,     low * high * t / 12,
+                                 low * middle * (t - 3) / -24,   low * middle * (t - 2) / 120};
         const real *table = values + atom[4] + (Index)(node - 2) * stride;
-        real *out = potentials + (own / width * nfunction + active[3 * n + 1]) * width + own % width;
+        real *out = potentials + (slot / width * nfunction + active[3 * n + 1]) * width + slot % width;
         for (int k = 0; k < active[3 * n + 2]; k++) {
             const int l = degrees[first_radial + k];
-            real radial = 0, cosine = 1, sine = 0;
-            if (squared > fmin(4 * reaches[first_radial + k], (real)1e5)) {  // well beyond its reach, or near the table's end
+            real radial = 0;
+            real cosine = 1;
+            real sine = 0;
+            if (squared
+                > fmin(4 * reaches[first_radial + k], (real)1e5)) {  // well beyond its reach, or near the table's end
                 radial = far[first_radial + k];
-                for (int power = 0; power <= l; power++) radial *= inverse;
+                for (int power = 0; power <= l; power++) {
+                    radial *= inverse;
+                }
             } else {
 #pragma unroll
-                for (int row = 0; row < 6; row++) radial += weights[row] * table[row * stride + k];
+                for (int row = 0; row < 6; row++) {
+                    radial += weights[row] * table[row * stride + k];
+                }
             }
             for (int m = 0; m <= l; m++) {
-                real before = 0, now = legendre[2 * (DEGREES + 1) * m] * radial;
+                real before = 0;
+                real now = legendre[2 * (DEGREES + 1) * m] * radial;
                 for (int degree = m + 1; degree <= l; degree++) {
-                    const real *rule = legendre + 2 * (DEGREES * degree + m), next = rule[0] * z * now - rule[1] * before;
-                    before = now, now = next;
+                    const real *rule = legendre + 2 * (DEGREES * degree + m);
+                    const real next = rule[0] * z * now - rule[1] * before;
+                    before = now;
+                    now = next;
                 }
                 out[(l + m) * width] = now * cosine;
-                if (m) out[(l - m) * width] = now * sine;
+                if (m) {
+                    out[(l - m) * width] = now * sine;
+                }
                 const real turned = cosine * x - sine * y;
-                sine = cosine * y + sine * x, cosine = turned;
+                sine = cosine * y + sine * x;
+                cosine = turned;
             }
             out += (2 * l + 1) * width;
         }

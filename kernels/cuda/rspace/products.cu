@@ -9,38 +9,51 @@
 //
 // About 3 flops for each three numbers that it moves. Bound by DRAM.
 
-constexpr int BLOCK = 256, FEW = 8;
+constexpr int BLOCK = 256;
+constexpr int FEW = 8;
 
-extern "C" __global__ void products(
-    const real *__restrict__ samples,   // [*, 256] or empty
-    const int *__restrict__ rows,       // [*, nsampled] or empty
-    const double *__restrict__ left,    // [*, total] or empty
-    const double *__restrict__ right,   // [*, total] or empty
-    const double *__restrict__ factor,  // [total]
-    const int *__restrict__ pairs,      // [nproduct, 2]
-    real *table,                        // [*]
-    double *out,                        // [total] or empty
-    Index total, Index first, Index end, Index width, int nproduct, int nsampled, int for_moments)
+extern "C" __global__ void products(const real *__restrict__ samples,   // [*, 256] or empty
+                                    const int *__restrict__ rows,       // [*, nsampled] or empty
+                                    const double *__restrict__ left,    // [*, total] or empty
+                                    const double *__restrict__ right,   // [*, total] or empty
+                                    const double *__restrict__ factor,  // [total]
+                                    const int *__restrict__ pairs,      // [nproduct, 2]
+                                    real *table,                        // [*]
+                                    double *out,                        // [total] or empty
+                                    Index total, Index first, Index end, Index width, int nproduct, int nsampled,
+                                    int for_moments)
 {
-    const Index own = thread_index(), point = min(first + own, end - 1);
-    if (own >= width) return;
-    const real scale = first + own < end ? factor[point] : 0;
+    const Index column = thread_index();
+    const Index point = min(first + column, end - 1);
+    if (column >= width) {
+        return;
+    }
+    const real scale = first + column < end ? factor[point] : 0;
     double potential = 0;
     for (int start = FEW * blockIdx.y; start < nproduct; start += FEW * gridDim.y) {
         real sum = 0;
         for (int x = start; x < min(start + FEW, nproduct); x++) {
-            const int i = pairs[2 * x], j = pairs[2 * x + 1];
+            const int i = pairs[2 * x];
+            const int j = pairs[2 * x + 1];
             real value = scale;
             if (nsampled) {
                 const int *row = rows + point / BLOCK * nsampled;
-                value *= samples[(Index)row[i] * BLOCK + point % BLOCK] * samples[(Index)row[j] * BLOCK + point % BLOCK];
+                value *=
+                    samples[(Index)row[i] * BLOCK + point % BLOCK] * samples[(Index)row[j] * BLOCK + point % BLOCK];
             } else {
                 value *= (real)left[i * total + point] * (real)right[j * total + point];
             }
-            if (for_moments) table[own * nproduct + x] = value;
-            else sum += value * table[x * width + own];
+            if (for_moments) {
+                table[column * nproduct + x] = value;
+            } else {
+                sum += value * table[x * width + column];
+            }
         }
-        if (!for_moments) potential += sum;
+        if (!for_moments) {
+            potential += sum;
+        }
     }
-    if (!for_moments && first + own < end) out[point] += potential;
+    if (!for_moments && first + column < end) {
+        out[point] += potential;
+    }
 }

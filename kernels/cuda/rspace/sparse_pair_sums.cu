@@ -1,86 +1,115 @@
 // The screened double sum of one kernel over blocks of grid points.
 //
-//     M(g, h) = (sum_i f_ig f_ih)^2 / r_gh       potentials[B][g] = sum_h M(g, h) w_B(h)       totals[g] = sum_h M(g, h)
+//     M(g, h) = (sum_i f_ig f_ih)^2 / r_gh       potentials[B][g] = sum_h M(g, h) w_B(h)       totals[g] = sum_h M(g,
+//     h)
 //
-// A thread block is one block of points (first + blockIdx.x), and a thread one point g. bounds holds the products of the
-// blocks' norms. The threads list together the blocks H that matter, and for each of those the orbitals and atoms, by the
-// rules of kernels/cpu/rspace/sparse_pair_sums.h. Each pair is met from both sides: twice the arithmetic, but a thread
-// writes only its own point, with no atomics, and the sums are the same in every run. A sum is two numbers, its value and
-// what rounding has added to it, as double precision is slow on many cards. The totals follow the last atom's potentials.
+// A thread block is one block of points (first + blockIdx.x), and a thread one point g. bounds holds the products of
+// the blocks' norms. The threads list together the blocks H that matter, and for each of those the orbitals and atoms,
+// by the rules of kernels/cpu/rspace/sparse_pair_sums.h. Each pair is met from both sides: twice the arithmetic, but a
+// thread writes only its own point, with no atomics, and the sums are the same in every run. A sum is two numbers, its
+// value and what rounding has added to it, as double precision is slow on many cards. The totals follow the last atom's
+// potentials.
 //
 // For each pair: 2 flops for each orbital and atom that matters, and about 20 more. A strip of M stays in registers,
 // and one broadcast load feeds four products. Bound by those loads.
 
-constexpr int SIDE = 192, STRIP = 128 / sizeof(real);
+constexpr int SIDE = 192;
+constexpr int STRIP = 128 / sizeof(real);
 
-struct alignas(16) Four { real value[4]; };
+struct alignas(16) Four {
+    real value[4];
+};
 
 __device__ inline void add_compensated(real *sum, Index apart, real value)
 {
-    const real before = sum[0], corrected = value - sum[apart], after = before + corrected;
-    sum[0] = after, sum[apart] = (after - before) - corrected;
+    const real before = sum[0];
+    const real corrected = value - sum[apart];
+    const real after = before + corrected;
+    sum[0] = after;
+    sum[apart] = (after - before) - corrected;
 }
 
-__device__ inline float least_between(const double *centres, Index own, Index other, double cut)
+__device__ inline float least_between(const double *centres, Index row_block, Index other, double cut)
 {
     double squared = 1;
     for (int axis = 0; axis < 3; axis++) {
-        const double apart = centres[3 * own + axis] - centres[3 * other + axis];
+        const double apart = centres[3 * row_block + axis] - centres[3 * other + axis];
         squared += apart * apart;
     }
     return (float)cut * sqrt((float)squared);
 }
 
-extern "C" __global__ void __launch_bounds__(SIDE, 2) sparse_pair_sums(
-    const double *__restrict__ points,    // [nblock, 192, 3]
-    const double *__restrict__ centres,   // [nblock, 3]
-    const real *__restrict__ orbitals,    // [*, 192]
-    const int *__restrict__ orbital_rows, // [nblock, norbital]
-    const float *__restrict__ norms,      // [nblock, norbital]
-    const real *__restrict__ weights,     // [*, 192]
-    const int *__restrict__ weight_rows,  // [nblock, natom]
-    const float *__restrict__ peaks,      // [nblock, natom]
-    const float *__restrict__ bounds,     // [nrow, nblock]
-    int *lists,                           // [nrow, length]
-    real *potentials,                     // [2, nsum, nrow, 192]
-    Index first, Index nrow, Index length, int nsum, int nblock, int norbital, int natom, double cut)
+extern "C" __global__ void __launch_bounds__(SIDE, 2)
+    sparse_pair_sums(const double *__restrict__ points,     // [nblock, 192, 3]
+                     const double *__restrict__ centres,    // [nblock, 3]
+                     const real *__restrict__ orbitals,     // [*, 192]
+                     const int *__restrict__ orbital_rows,  // [nblock, norbital]
+                     const float *__restrict__ norms,       // [nblock, norbital]
+                     const real *__restrict__ weights,      // [*, 192]
+                     const int *__restrict__ weight_rows,   // [nblock, natom]
+                     const float *__restrict__ peaks,       // [nblock, natom]
+                     const float *__restrict__ bounds,      // [nrow, nblock]
+                     int *lists,                            // [nrow, length]
+                     real *potentials,                      // [2, nsum, nrow, 192]
+                     Index first, Index nrow, Index length, int nsum, int nblock, int norbital, int natom, double cut)
 {
     __shared__ int counts[WARP];
     __shared__ real place[3][SIDE];
-    const Index own = first + blockIdx.x, apart = nsum * nrow * SIDE;
+    const Index row_block = first + blockIdx.x;
+    const Index apart = nsum * nrow * SIDE;
     const int thread = threadIdx.x;
-    const double *origin = centres + 3 * own, *point = points + 3 * (own * SIDE + thread);
-    const real x = point[0] - origin[0], y = point[1] - origin[1], z = point[2] - origin[2];
+    const double *origin = centres + 3 * row_block;
+    const double *point = points + 3 * (row_block * SIDE + thread);
+    const real x = point[0] - origin[0];
+    const real y = point[1] - origin[1];
+    const real z = point[2] - origin[2];
     const float *bound_with = bounds + (Index)blockIdx.x * nblock;
-    int *others = lists + blockIdx.x * length, *chosen = others + nblock, *atoms = chosen + 2 * norbital, nother = 0;
+    int *others = lists + blockIdx.x * length;
+    int *chosen = others + nblock;
+    int *atoms = chosen + 2 * norbital;
+    int nother = 0;
     for (int start = 0; start < nblock; start += SIDE) {
         const int other = start + thread;
-        const bool matters = other < nblock && bound_with[other] * bound_with[other] > least_between(centres, own, other, cut);
+        const bool matters =
+            other < nblock && bound_with[other] * bound_with[other] > least_between(centres, row_block, other, cut);
         const int at = next_place(matters, nother, counts);
-        if (matters) others[at] = other;
+        if (matters) {
+            others[at] = other;
+        }
     }
     __syncthreads();
     for (int turn = 0; turn < nother; turn++) {
         const Index other = others[turn];
-        const float bound = bound_with[other], least = least_between(centres, own, other, cut) / 8;
-        int nchosen = 0, nreached = 0;
+        const float bound = bound_with[other];
+        const float least = least_between(centres, row_block, other, cut) / 8;
+        int nchosen = 0;
+        int nreached = 0;
         for (int start = 0; start < norbital; start += SIDE) {
             const int i = start + thread;
-            const bool matters = i < norbital && norms[own * norbital + i] * norms[other * norbital + i] * bound > least;
+            const bool matters =
+                i < norbital && norms[row_block * norbital + i] * norms[other * norbital + i] * bound > least;
             const int at = next_place(matters, nchosen, counts);
-            if (matters) chosen[2 * at] = orbital_rows[own * norbital + i], chosen[2 * at + 1] = orbital_rows[other * norbital + i];
+            if (matters) {
+                chosen[2 * at] = orbital_rows[row_block * norbital + i];
+                chosen[2 * at + 1] = orbital_rows[other * norbital + i];
+            }
         }
         for (int start = 0; start < natom; start += SIDE) {
             const int b = start + thread;
             const bool matters = b < natom && peaks[other * natom + b] * bound * bound > least;
             const int at = next_place(matters, nreached, counts);
-            if (matters) atoms[at] = b;
+            if (matters) {
+                atoms[at] = b;
+            }
         }
-        for (int axis = 0; axis < 3; axis++) place[axis][thread] = points[3 * (other * SIDE + thread) + axis] - origin[axis];
+        for (int axis = 0; axis < 3; axis++) {
+            place[axis][thread] = points[3 * (other * SIDE + thread) + axis] - origin[axis];
+        }
         __syncthreads();
 #pragma unroll 1
         for (int start = 0; start < SIDE && nchosen && nreached; start += STRIP) {
-            real kernel[STRIP] = {}, total = 0;
+            real kernel[STRIP] = {};
+            real total = 0;
 #pragma unroll 1
             for (int n = 0; n < nchosen; n++) {
                 const real value = orbitals[(Index)chosen[2 * n] * SIDE + thread];
@@ -89,12 +118,16 @@ extern "C" __global__ void __launch_bounds__(SIDE, 2) sparse_pair_sums(
                 for (int h = 0; h < STRIP; h += 4) {
                     const Four four = row[h / 4];
 #pragma unroll
-                    for (int k = 0; k < 4; k++) kernel[h + k] += value * four.value[k];
+                    for (int k = 0; k < 4; k++) {
+                        kernel[h + k] += value * four.value[k];
+                    }
                 }
             }
 #pragma unroll
             for (int h = 0; h < STRIP; h++) {
-                const real dx = x - place[0][start + h], dy = y - place[1][start + h], dz = z - place[2][start + h];
+                const real dx = x - place[0][start + h];
+                const real dy = y - place[1][start + h];
+                const real dz = z - place[2][start + h];
                 const real squared = dx * dx + dy * dy + dz * dz;
                 kernel[h] *= squared > (real)1e-20 ? kernel[h] * rsqrt(squared) : 0;
                 total += kernel[h];
@@ -108,7 +141,9 @@ extern "C" __global__ void __launch_bounds__(SIDE, 2) sparse_pair_sums(
                 for (int h = 0; h < STRIP; h += 4) {
                     const Four four = row[h / 4];
 #pragma unroll
-                    for (int k = 0; k < 4; k++) sum += kernel[h + k] * four.value[k];
+                    for (int k = 0; k < 4; k++) {
+                        sum += kernel[h + k] * four.value[k];
+                    }
                 }
                 add_compensated(potentials + atoms[n] * nrow * SIDE + thread_index(), apart, sum);
             }
