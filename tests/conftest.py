@@ -14,6 +14,10 @@ from tests.support import mock_gpu
 from tests.support.molecules import ROOT, require, solve
 
 
+def _asks_for_gpu(config):
+    return bool(re.match(r"\s*gpu\b", config.getoption("markexpr")))
+
+
 def pytest_configure(config):
     # For the workers of `-n`, which share the cores: their idle threads must not spin.
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")
@@ -21,7 +25,7 @@ def pytest_configure(config):
     if threading.current_thread() is threading.main_thread():  # a shell's background job starts deaf to Ctrl-C
         signal.signal(signal.SIGINT, signal.default_int_handler)
     config.mock_device = None
-    if not re.match(r"\s*gpu\b", config.getoption("markexpr")):
+    if not _asks_for_gpu(config):
         os.environ["CUDA_VISIBLE_DEVICES"] = ""
         if mock_gpu.is_available():
             config.mock_device = mock_gpu.install(ROOT / "build" / "mock_gpu")
@@ -45,9 +49,15 @@ def pytest_pycollect_makeitem():
     items = [item for item in made if isinstance(item, pytest.Function)] if isinstance(made, list) else []
     case_ids = {item.callspec.id for item in items if hasattr(item, "callspec")}
     for item in items:
-        if not item.get_closest_marker("gpu") and _is_thorough(item, case_ids):
+        if _is_thorough(item, case_ids):
             item.add_marker(pytest.mark.thorough)
     return made
+
+
+def pytest_collection_modifyitems(config, items):
+    """A test on a real GPU may be thorough too, but only -m gpu selects it."""
+    if not _asks_for_gpu(config):
+        items[:] = [item for item in items if not item.get_closest_marker("gpu")]
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -6,7 +6,7 @@ from pyscf import gto
 
 import gpu_hirsh
 from gpu_hirsh.errors import InputError
-from tests.support.molecules import METHYL, TINY, WATER, assert_fields, ferrocene, quietly, solve
+from tests.support.molecules import METHYL, ROUTES, TINY, WATER, assert_fields, ferrocene, quietly, solve
 
 HI = {"atom": "H 0 0 0; I 0 0 1.61", "basis": "def2-svp", "ecp": "def2-svp"}
 SYSTEMS = {
@@ -25,12 +25,12 @@ def sulfate():
     return "S 0 0 0; " + "; ".join(f"O {x} {y} {z}" for x, y, z in corners)
 
 
-@pytest.mark.parametrize("route", ["matrix", "r-space"])
+@pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_adds_up(name, route):
     mean_field = solve(**SYSTEMS[name])
-    result = quietly(mean_field, route=route)
-    assert abs(result.e_total - mean_field.e_tot) < (1e-9 if route == "matrix" else 1e-5)
+    result = quietly(mean_field, **ROUTES[route])
+    assert abs(result.e_total - mean_field.e_tot) < {"matrix": 1e-9, "r-space": 1e-5, "fitted": 1e-4}[route]
     assert result.charges.sum() == pytest.approx(mean_field.mol.charge, abs=1e-10)
     assert result.spin_populations.sum() == pytest.approx(mean_field.mol.spin, abs=1e-10)
     assert (result.e_free_atom + result.e_unshared).sum() + result.e_bond.sum() / 2 == pytest.approx(

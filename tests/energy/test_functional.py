@@ -2,7 +2,7 @@ import pytest
 from pyscf import gto
 
 import gpu_hirsh
-from tests.support.molecules import METHYL, TINY, WATER, assert_fields, quietly, solve
+from tests.support.molecules import METHYL, ROUTES, TINY, WATER, assert_fields, quietly, solve
 
 CLOSED = {"basis": "6-31g", "method": "RKS"}
 OPEN = {"atom": METHYL, "basis": "6-31g", "spin": 1}
@@ -15,8 +15,9 @@ OPEN = {"atom": METHYL, "basis": "6-31g", "spin": 1}
     "RKS-pbe-r-space",
     "RKS-b3lyp-matrix",
     "RKS-b3lyp-r-space",
+    "RKS-b3lyp-fitted",
 )
-@pytest.mark.parametrize("route", ["matrix", "r-space"])
+@pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize(
     "system",
     [CLOSED | {"xc": xc} for xc in ("lda,vwn", "pbe", "tpss", "b3lyp", "camb3lyp", "hse06", "lrc-wpbe")]
@@ -24,8 +25,8 @@ OPEN = {"atom": METHYL, "basis": "6-31g", "spin": 1}
     ids=lambda system: f"{system['method']}-{system['xc']}",
 )
 def test_adds_up(system, route):
-    result = gpu_hirsh.decompose(solve(**system), route=route, pair_grid="coarse")
-    assert abs(result.e_remainder) < (1e-8 if route == "matrix" else 1e-5)
+    result = gpu_hirsh.decompose(solve(**system), **ROUTES[route], pair_grid="coarse")
+    assert abs(result.e_remainder) < {"matrix": 1e-8, "r-space": 1e-5, "fitted": 1.6e-4}[route]  # 0.1 kcal/mol
     assert -0.45 < result.e_int_fock[0, 1] < -0.25
 
 

@@ -26,6 +26,12 @@ TINY = {
     "grid": (24, 86),
     "pair_grid": (10, 26),
 }  # for comparing two paths, where accuracy is beside the point
+# Left to itself, r-space takes exact potentials for molecules as small as these. Users' molecules get fitted ones.
+ROUTES = {
+    "matrix": {"route": "matrix"},
+    "r-space": {"route": "r-space", "eri": "exact"},
+    "fitted": {"route": "r-space", "eri": "df"},
+}
 
 
 @cache

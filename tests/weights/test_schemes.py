@@ -11,7 +11,7 @@ from gpu_hirsh.errors import ConvergenceError, InputError
 from gpu_hirsh.settings.keywords import WEIGHTS
 from gpu_hirsh.weights import hirshfeld_i, isa, mbis
 from gpu_hirsh.weights.fixed_point import Solver
-from tests.support.molecules import DATA, METHYL, MOLECULES, assert_fields, paper_geometry, quietly, solve
+from tests.support.molecules import DATA, METHYL, MOLECULES, ROUTES, assert_fields, paper_geometry, quietly, solve
 
 HORTON = json.loads((DATA / "horton_part.json").read_text())
 RADICAL = {"atom": "O 0 0 0; H 0.2 0.5 0.8", "basis": "6-31g", "method": "UHF", "spin": 1}
@@ -35,11 +35,14 @@ def test_becke_matches_pyscfs_partition_of_its_grid():
     np.testing.assert_allclose(gpu_hirsh.populations(mean_field, weights="becke").charges, expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("route", ["matrix", "r-space"])
+@pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("weights", WEIGHTS)
 def test_adds_up_for_an_open_shell(weights, route):
-    result = quietly(solve(**RADICAL), weights=weights, route=route, pair_grid="coarse")
-    assert abs(result.e_remainder) < (1e-9 if route == "matrix" else 1e-3 if weights == "qtaim" else 1e-5)
+    result = quietly(solve(**RADICAL), weights=weights, **ROUTES[route], pair_grid="coarse")
+    limits = {"matrix": 1e-9, "r-space": 1e-5, "fitted": 1e-4}
+    if weights == "qtaim":
+        limits |= {"r-space": 1e-3, "fitted": 1e-3}
+    assert abs(result.e_remainder) < limits[route]
     assert 0.9 < result.spin_populations[0] < 1.15
 
 

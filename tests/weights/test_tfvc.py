@@ -9,12 +9,13 @@ from tests.support.molecules import paper_geometry, solve
 
 
 @pytest.mark.thorough
-def test_triplet_water_as_apost_3d_has_it(monkeypatch):
+@pytest.mark.parametrize("eri", ["exact", "df"])
+def test_triplet_water_as_apost_3d_has_it(monkeypatch, eri):
     atoms = "O 0 0 0.09133868; H 0 2.21984914 -0.36535472; H 0 -2.21984914 -0.36535472"
     mean_field = gto.M(atom=atoms, unit="bohr", basis="cc-pvtz", spin=2, verbose=0).UKS(xc="b3lypg").run()
     assert gpu_hirsh.populations(mean_field, weights="tfvc").charges[0] == pytest.approx(-0.551876, abs=2e-3)
     monkeypatch.setattr(tfvc, "boundary", lambda *_: 0.724)  # it finds the minimum to a thousandth of the bond
-    ours = gpu_hirsh.decompose(mean_field, weights="tfvc", route="r-space", xc_split="unscaled")
+    ours = gpu_hirsh.decompose(mean_field, weights="tfvc", route="r-space", eri=eri, xc_split="unscaled")
     found = ours.charges[0], ours.sedi[0, 1], ours.e_int_coulomb[0, 1], ours.iqa_e_int_fock[0, 1]
     np.testing.assert_allclose(found, [-0.551876, 0.707736, 2.257893, -0.178089], atol=5e-4)
 

@@ -29,7 +29,7 @@ def test_fitted_r_space_stays_on_the_device(fake_device, monkeypatch):
     device, mean_field = fake_device(), solve(basis="6-31g")
     quietly(mean_field, backend="cpu", **TINY)  # the free atoms
     ran, call = set(), Kernels.__call__
-    monkeypatch.setattr(Kernels, "__call__", lambda *given: ran.add(given[1]) or call(*given))
+    monkeypatch.setattr(Kernels, "__call__", lambda *given, **named: ran.add(given[1]) or call(*given, **named))
     quietly(mean_field, backend="cuda", **FITTED, **TINY)
     assert (
         ran == {"sort_points"}

@@ -89,6 +89,22 @@ def test_screening_and_local_fits_save_work_and_move_little(monkeypatch):
     assert sum(local.flops.values()) < sum(whole.flops.values()) / 2
 
 
+@pytest.mark.thorough
+def test_locality_acts_on_a_real_chain_with_the_thresholds_that_users_get():
+    links = [
+        f"O {2.8 * n} {0.6 * (n % 2)} 0; H {2.8 * n + 0.96} {0.6 * (n % 2)} 0; H {2.8 * n - 0.3} {0.6 * (n % 2)} 0.91"
+        for n in range(14)
+    ]
+    mean_field = solve("; ".join(links), "3-21g")
+    local = quietly(mean_field, gpu_hirsh.analyse)
+    whole = quietly(mean_field, gpu_hirsh.analyse, screening=0)
+    assert_fields(local, {name: getattr(whole, name) for name in ("e_self", "e_int", "charges", "sedi")}, 1.6e-4)
+    assert abs(local.e_remainder) < 1e-3
+    assert local.sedi[0, -3] == 0 < abs(whole.sedi[0, -3])  # the chain's ends share no orbital
+    for stage in ("density", "overlaps", "exchange", "double_sum"):
+        assert local.flops[stage] < whole.flops[stage] / 2, stage
+
+
 def test_nothing_is_projected_on_the_whole_basis(monkeypatch):
     monkeypatch.setattr("gpu_hirsh.shares.sharing.project", lambda _: pytest.fail("projected"))
     monkeypatch.setattr(Wavefunction, "span", property(lambda _: pytest.fail("inverted the overlap matrix")))
