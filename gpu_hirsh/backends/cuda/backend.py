@@ -311,7 +311,9 @@ class CudaBackend(Backend):
     def own_cells(self, cells: Cells, owners: Host, points: Host) -> Host:
         shares = self.xp.empty(len(points))
         for part in slices(len(points), _LARGE_UPLOAD // 8):
-            self._cells(cells, points[part], owners=self.to_device(owners[part].astype(np.int32)), owners_weights=shares[part])
+            self._cells(
+                cells, points[part], owners=self.to_device(owners[part].astype(np.int32)), owners_weights=shares[part]
+            )
         return self.to_host(shares)
 
     def potentials(self, basis: BasisTable, orbitals: Host, points: Host, omega: float = 0.0) -> Host:
