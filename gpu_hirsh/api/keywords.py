@@ -11,7 +11,9 @@ from ..errors import InputError, KeywordError, warn_caller
 from ..scf.options import ScfOptions
 from ..settings.keywords import Settings
 from ..support.arrays import Host
+from ..support.progress import watched_job
 from ..support.text_files import PathLike
+from ..wavefunction.method_names import meant_method
 
 Source = Any  # a file, a PySCF object or an ase.Atoms; neither library has types to name them by
 Basis = str | dict[str, Any] | list[Any] | None  # a name or a file; those by element; or PySCF's shells
@@ -38,7 +40,8 @@ def entry_point(function: Function) -> Function:
         for name in stray:
             warn_caller(f"{name} means nothing to {function.__name__}, and is left out")
             del keywords[name]
-        return function(*arguments, **keywords)
+        with watched_job():
+            return function(*arguments, **keywords)
 
     return cast(Function, checked)
 
@@ -58,7 +61,8 @@ def split_keywords(given: Mapping[str, Any]) -> tuple[ScfOptions, Settings]:
     """
     for_scf = {name: given[name] for name in _FOR_SCF if given.get(name) is not None}
     for_partition = {name: given[name] for name in _FOR_PARTITION if name in given}
-    for_partition["xc"] = _one_method(given["method"], given["xc"])
+    method = _one_method(given["method"], given["xc"])
+    for_partition["xc"] = meant_method(method) if isinstance(method, str) else method
     return ScfOptions(**for_scf), Settings(**for_partition)
 
 

@@ -15,7 +15,8 @@ from ..settings.keywords import Settings
 from ..support.arrays import Host
 from ..support.units import BOHR
 from ..wavefunction.correlated_methods import post_scf
-from ..wavefunction.functionals import parse_functional, plain_method
+from ..wavefunction.functionals import parse_functional
+from ..wavefunction.method_names import plain_method
 from .correlated import run_correlated
 from .on_gpu import has_gpu4pyscf, release_integrals, solve_on_gpu
 from .on_host import solve_on_host

@@ -10,14 +10,13 @@ from typing import Any
 
 import numpy as np
 from pyscf import dft
-from pyscf.scf import dispersion
 
 from ..errors import InputError, UnsupportedError
 from ..support.arrays import Host
 from .extra_terms import COUNTERPOISE, DISPERSION, VV10, ExtraTerm
+from .method_names import NOT_A_FUNCTIONAL, lacks_own_dispersion, plain_method, split_method, without_own_dispersion
 
 _VARIABLES = {"HF": 0, "LDA": 1, "GGA": 4, "MGGA": 5}
-_NOT_A_FUNCTIONAL = (KeyError, ValueError, IndexError, RuntimeError, AssertionError, TypeError)
 # fmt: off
 _POPULAR = (
     "hf", "svwn", "pbe", "blyp", "bp86", "revpbe", "b3lyp", "b3lyp5", "pbe0", "b3pw91", "tpss", "tpssh", "scan",
@@ -87,7 +86,7 @@ class Functional:
     def lacks_correlation(self) -> bool:
         try:
             numbers = {number for number, _ in dft.libxc.parse_xc(self.name)[1]}
-        except _NOT_A_FUNCTIONAL:
+        except NOT_A_FUNCTIONAL:
             return False
         correlating = {number for name, number in dft.libxc.XC_CODES.items() if re.search("_X?C_", name)}
         return bool(numbers) and not numbers & correlating
@@ -96,24 +95,8 @@ class Functional:
 HARTREE_FOCK = Functional()
 
 
-def plain_method(name: str) -> str:
-    """Write a method in lower case, with its dispersion correction as PySCF has it: B3LYP-D3(BJ) is b3lyp-d3bj."""
-    plain = name.strip().lower()
-    match = re.fullmatch(r"(.+?)[-+_ ]+g?(d[34])[-_ ]?(m?)\(?(bj|zero|0|)\)?(m?)[-_( ]*(atm|abc|2b|)\)?", plain)
-    if not match or (match[2] == "d3" and not match[4]):
-        return plain
-    damping = "zero" if match[4] == "0" else match[4]
-    return f"{match[1]}-{match[2]}{damping}{match[3] or match[5]}{match[6].replace('abc', 'atm')}"
-
-
 def _unknown(name: str) -> InputError:
     plain = name.strip().lower()
-    if plain.replace("_", "-") in ("wb97x-d", "wb97xd", "wb97x-d3"):
-        bare = "hyb_gga_xc_wb97x_d3" if plain.endswith("3") else "hyb_gga_xc_wb97x_d"
-        return InputError(
-            f"PySCF lacks the dispersion correction of {name}: give {bare} "
-            "for the functional without it, or take its successor wb97x-d3bj"
-        )
     close = difflib.get_close_matches(plain, _POPULAR) or difflib.get_close_matches(
         plain, [code.lower() for code in dft.libxc.XC_CODES]
     )
@@ -136,15 +119,15 @@ def parse_functional(name: str, numint: Any = None) -> tuple[Functional, tuple[E
     if is_redefined:
         return Functional("custom", evaluator), ()
     try:
-        xc, nonlocal_part, correction = dispersion.parse_dft(plain_method(name))
+        xc, nonlocal_part, correction = split_method(without_own_dispersion(name))
         kind = dft.libxc.xc_type(xc)
-        extra = [DISPERSION] if correction else []
+        extra = [DISPERSION] if correction or lacks_own_dispersion(name) else []
         if re.fullmatch(r"(.*b97|r2scan)[-_]3c", plain_method(name)):
             extra.append(COUNTERPOISE)
         if nonlocal_part is not False and dft.libxc.is_nlc(xc):
             extra.append(VV10)
         needs_laplacian = kind == "MGGA" and dft.libxc.needs_laplacian(xc)
-    except _NOT_A_FUNCTIONAL as error:
+    except NOT_A_FUNCTIONAL as error:
         raise _unknown(name) from error
     if needs_laplacian:
         raise UnsupportedError(f"{name}: functionals of the density's Laplacian are not supported")
