@@ -95,15 +95,17 @@ class AtomSolver:
                 for level, filled in enumerate(range(0, count, capacity(degree))):
                     yield block @ radial[:, level], min(capacity(degree), count - filled)
 
+    def spherical_density(self, configuration: Configuration, fock: Host | None = None) -> Host:
+        """Return the density matrix with each subshell filled evenly: in this field, or else nearly in its own."""
+        subshells = self._subshells(configuration, self._spherical_fock(configuration) if fock is None else fock)
+        return np.sum([electrons / len(orbitals) * orbitals.T @ orbitals for orbitals, electrons in subshells], axis=0)
+
     def _spherical_fock(self, configuration: Configuration) -> Host:
         # An anion starts in the neutral atom's field, which binds its orbitals.
         screening = min(1.0, self.atom.atom_charge(0) / sum(configuration))
         fock = self.core
         for mixing in [0.5] * 4 + [0.3] * 16:
-            density = sum(
-                electrons / len(orbitals) * orbitals.T @ orbitals
-                for orbitals, electrons in self._subshells(configuration, fock)
-            )
+            density = self.spherical_density(configuration, fock)
             coulomb, exchange = self.mean_field.get_jk(self.atom, screening * density)
             fock = fock + mixing * (self.core + coulomb - exchange / 2 - fock)
         return fock

@@ -11,6 +11,7 @@ import scipy.linalg
 from pyscf import df, gto
 from pyscf.df import incore
 
+from ...atoms.fitting import default_fitting_basis
 from ...inputs.bases.names import named_auxiliary
 from ...job.job import Job
 from ...support.arrays import Host, on_host, slices
@@ -30,7 +31,9 @@ def auxiliary_molecule(job: Job) -> gto.Mole | None:
         if fitting.auxmol is not None or getattr(fitting, "_cderi", None) is not None:
             return fitting.auxmol
         chosen = fitting.auxbasis
-    return named_auxiliary(mol, "autoaux" if chosen is None and job.wavefunction.origin.is_file else chosen)
+    elif chosen is None:
+        chosen = "autoaux" if job.wavefunction.origin.is_file else default_fitting_basis(mol)
+    return named_auxiliary(mol, chosen)
 
 
 def _is_gpu4pyscfs(job: Job) -> bool:
