@@ -42,8 +42,8 @@ def _resident(job: Job) -> float:
     return 8 * doubles + _LIBRARIES
 
 
-def reserve_memory(job: Job, pair_bytes: float = 0.0) -> None:
-    """Refuse a job that cannot fit, or tell the back end what is left for blocks of work.
+def reserve_memory(job: Job, pair_bytes: float = 0.0) -> float:
+    """Refuse a job that cannot fit, or tell the back end what is left for blocks of work. Return the bytes needed.
 
     pair_bytes: the least that the pair terms need.
     """
@@ -59,3 +59,4 @@ def reserve_memory(job: Job, pair_bytes: float = 0.0) -> None:
         )
     job.backend.memory = limit * MEGABYTE - resident
     job.backend.memory -= job.backend.pinned_memory
+    return needed * MEGABYTE

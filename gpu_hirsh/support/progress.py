@@ -24,6 +24,7 @@ class _Log:
 
     started: float
     last_line: float
+    has_announced: bool = False
 
     def write(self, text: str) -> None:
         now = time.monotonic()
@@ -70,6 +71,15 @@ def say(text: str) -> None:
         with suppress(OSError, ValueError):  # a full or closed standard error must not end the work
             tqdm.write(f"gpu-hirsh: {printable(text)}", file=sys.stderr)
             sys.stderr.flush()
+
+
+def announce(lines: Iterable[str]) -> None:
+    """Say what a job is about to do. Its later parts, such as a binding's fragments, add nothing to that."""
+    log = _log.get()
+    if log is not None and not log.has_announced:
+        log.has_announced = True
+        for line in lines:
+            say(line)
 
 
 def _bar(description: str, steps: Iterable[Any] | None, total: float | None, on_terminal: str, plain: str) -> tqdm:

@@ -22,3 +22,15 @@ def counted(count: int, noun: str) -> str:
 def signed(charge: int) -> str:
     """Write a charge as chemists do: -1, 0, +2."""
     return f"{charge:+d}" if charge else "0"
+
+
+def duration(seconds: float) -> str:
+    """Write a time in the unit that suits it: 0.4 s, 12 s, 5 min, 2.5 h."""
+    if seconds < 120:
+        return f"{seconds:.{1 if seconds < 10 else 0}f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def size(count: float) -> str:
+    """Write a number of bytes in the unit that suits it: 300 MB, 2.5 GB."""
+    return f"{count / 1e6:.0f} MB" if count < 1e9 else f"{count / 1e9:.1f} GB"
