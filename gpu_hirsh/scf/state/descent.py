@@ -1,0 +1,58 @@
+"""From a converged solution down to a stable one whose filled levels are the lowest."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...errors import ConvergenceError
+from .converge import SAME_ENERGY, Watcher, minimise, settle
+from .orbitals import Orbitals
+from .stability import downhill
+
+# Hartree. A functional splits a partly filled level by less, and may leave its empty orbital the lower one.
+SAME_LEVEL = 0.01
+_MOST_DESCENTS = 8
+
+
+def leaves_lower_level_empty(mean_field: Any) -> bool:
+    """An ROHF's levels are a matter of convention, so for it only the test of stability tells."""
+    return not mean_field.istype("ROHF") and Orbitals.of(mean_field).gap < -SAME_LEVEL
+
+
+def _refilled(solution: Orbitals) -> Orbitals:
+    """Move the electrons of each highest filled level to the lowest empty one, where that is the lower."""
+    occupations = solution.occupations.copy()
+    for filling, levels in zip(np.atleast_2d(occupations), np.atleast_2d(solution.levels)):
+        highest = np.where(filling > 0, levels, -np.inf).argmax()
+        lowest = np.where(filling > 0, np.inf, levels).argmin()
+        if levels[lowest] < levels[highest]:
+            filling[[highest, lowest]] = filling[[lowest, highest]]
+    return replace(solution, occupations=occupations)
+
+
+def descend(mean_field: Any, watcher: Watcher) -> None:
+    """Follow each instability of a converged SCF, until none is left."""
+    for _ in range(_MOST_DESCENTS):
+        before = Orbitals.of(mean_field)
+        start = downhill(mean_field)
+        if start is None and leaves_lower_level_empty(mean_field):
+            start = _refilled(before)
+        if start is not None:
+            minimise(mean_field, start, watcher)
+        if start is None or watcher.lowest is None or watcher.lowest.energy > before.energy - SAME_ENERGY:
+            before.put_into(mean_field)
+            return
+        if not settle(mean_field, watcher):
+            break
+    raise ConvergenceError("the SCF's solution is unstable, and no stable one was reached below it")
+
+
+def lowest_energy_below(mean_field: Any) -> float:
+    """Return the energy that an SCF's instabilities lead down to. It need not have converged there."""
+    watcher = Watcher(lowest=Orbitals.of(mean_field))
+    with suppress(ConvergenceError):
+        descend(mean_field, watcher)
+    assert watcher.lowest is not None
+    return watcher.lowest.energy

@@ -1,0 +1,76 @@
+"""States that the user did not ask for, but may have meant: an unrestricted one, or one of another spin."""
+
+from contextlib import suppress
+from typing import Any
+
+from pyscf import scf
+
+from ...support.progress import working_on
+from ...support.units import PER_HARTREE
+from .converge import GapClosedError, Watcher, iterate
+from .descent import lowest_energy_below
+from .doubts import may_have_open_d_shell
+from .orbitals import Orbitals, is_closed_shell
+
+_KCAL = PER_HARTREE["kcal/mol"]
+# Hartree. Spin polarisation alone gives an open shell up to the second.
+_MUCH_LOWER = 0.01
+_MUCH_LOWER_IF_OPEN = 0.025
+_LOWER_SPIN_STATE = 1e-3
+_ROUGH_CYCLES = 30  # the energy of any cycle lies above the state's, which is all that a warning claims
+
+
+def _unrestricted_twin(mean_field: Any) -> Any:
+    """Return an unrestricted SCF that shares this one's integrals and grids, and starts with its orbitals."""
+    twin = scf.addons.convert_to_uhf(mean_field)
+    if twin is mean_field:
+        twin = mean_field.copy()
+    return twin.set(scf_summary=dict(mean_field.scf_summary), conv_tol=1e-6, max_cycle=_ROUGH_CYCLES)
+
+
+def _rough_energy(twin: Any, start: Any) -> float:
+    watcher = Watcher()
+    with suppress(GapClosedError):
+        iterate(twin, start, watcher)
+    assert watcher.lowest is not None
+    return watcher.lowest.energy
+
+
+def unrestricted_energy(mean_field: Any) -> float:
+    """Return the energy that a converged SCF reaches if each spin may have orbitals of its own."""
+    if mean_field.istype("UHF"):
+        return float(mean_field.e_tot)
+    twin = _unrestricted_twin(mean_field)
+    with working_on("unrestricted trial"):
+        if is_closed_shell(mean_field):
+            return lowest_energy_below(twin)
+        return _rough_energy(twin, Orbitals.of(mean_field).by_spin)
+
+
+def unrestricted_warning(mean_field: Any, unrestricted: float, advice: str) -> str:
+    """Return a warning if the unrestricted energy is much the lower, and otherwise nothing."""
+    drop = mean_field.e_tot - unrestricted
+    if drop < (_MUCH_LOWER if is_closed_shell(mean_field) else _MUCH_LOWER_IF_OPEN):
+        return ""
+    return f"an unrestricted solution lies {drop * _KCAL:.0f} kcal/mol below this restricted one: {advice}"
+
+
+def lower_spin_state(mean_field: Any, unrestricted: float) -> tuple[int, float] | None:
+    """Return the spin (2S) of the lowest state that lies below a singlet, with how far it does in kcal/mol.
+
+    unrestricted: the singlet's own lowest energy. A stretched bond's triplet lies below the restricted one only.
+    """
+    mol = mean_field.mol
+    pairs = mol.nelectron // 2
+    # A metal's quintet may be the lowest though its triplet is not.
+    surely_tried = 2 if may_have_open_d_shell(mol) else 1
+    energies = {0: unrestricted - _LOWER_SPIN_STATE}
+    for flipped in range(1, min(pairs, mol.nao - pairs) + 1):
+        twin = _unrestricted_twin(mean_field)
+        twin.nelec = pairs + flipped, pairs - flipped
+        with working_on(f"trial of spin {2 * flipped}"):
+            energies[2 * flipped] = _rough_energy(twin, None)
+        if flipped >= surely_tried and energies[2 * flipped] > min(energies.values()):
+            break
+    spin = min(energies, key=energies.__getitem__)
+    return (spin, (mean_field.e_tot - energies[spin]) * _KCAL) if spin else None
