@@ -8,6 +8,7 @@ from typing import Any
 from ..errors import GpuHirshError, InputError, UnsupportedError
 from ..settings.keywords import Settings
 from ..support.text_files import read_text
+from ..wavefunction.method_names import without_spin_prefix
 from ..wavefunction.orbitals import Wavefunction
 from .dispersion import with_dispersion
 from .files.checkpoint import read_checkpoint
@@ -54,7 +55,7 @@ def _read(source: Any, settings: Settings, energies: bool) -> Wavefunction:
         wavefunction = (
             read_checkpoint(path, settings) if kind == "checkpoint" else read_foreign(path, text, kind, settings)
         )
-        return _for_purpose(with_dispersion(wavefunction, settings.xc or "hf"), energies)
+        return _for_purpose(with_dispersion(wavefunction, without_spin_prefix(settings.xc or "hf")), energies)
     except GpuHirshError as error:
         raise type(error)(f"{path}: {error}") from error
 

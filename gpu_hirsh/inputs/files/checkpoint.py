@@ -6,6 +6,8 @@ So the molecule is built anew, from the file's symbols and numbers alone.
 
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -57,16 +59,27 @@ def _only_numbers(data: Any, depth: int = 0) -> bool:
     )
 
 
+def is_table_of_shells(shells: Any) -> bool:
+    """Tell whether stored data are an element's basis, of numbers only and within the limits."""
+    if not isinstance(shells, list) or not _only_numbers(shells):
+        return False
+    for shell in shells:
+        if not isinstance(shell, list) or not shell:
+            return False
+        rows = [row for row in shell if isinstance(row, list)]
+        sound = is_integer(shell[0]) and 0 <= shell[0] <= MOST_ANGULAR_MOMENTUM and 0 < len(rows) <= 64
+        if not sound or any(not 1 < len(row) <= 65 or row[0] <= 0 for row in rows):
+            return False
+    return True
+
+
 def _check_tables(atoms: Any, basis: Any, ecp: Any) -> None:
     labels = [*(label for label, _ in atoms), *basis, *ecp]
     tables = [*(position for _, position in atoms), *basis.values(), *ecp.values()]
     if not all(map(_LABEL.fullmatch, labels)) or not all(isinstance(t, list) and _only_numbers(t) for t in tables):
         raise InputError("the stored molecule holds something other than symbols and numbers")
-    for shell in (shell for shells in basis.values() for shell in shells):
-        rows = [row for row in shell if isinstance(row, list)]
-        sound = is_integer(shell[0]) and 0 <= shell[0] <= MOST_ANGULAR_MOMENTUM and 0 < len(rows) <= 64
-        if not sound or any(row[0] <= 0 or not 1 < len(row) <= 65 for row in rows):
-            raise InputError("the stored basis has a shell that is damaged or beyond the limits")
+    if not all(map(is_table_of_shells, basis.values())):
+        raise InputError("the stored basis has a shell that is damaged or beyond the limits")
     if any(not -1 <= channel[0] <= 5 for _, channels in ecp.values() for channel in channels):
         raise InputError("the stored ECP is damaged")
 
@@ -95,24 +108,46 @@ def _molecule(file: h5py.File) -> tuple[gto.Mole, bool]:
     return mol, not stored.get("spin")
 
 
-def read_checkpoint(path: Path, settings: Settings) -> Wavefunction:
+@contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
     try:
         with h5py.File(path, "r") as file:
-            mol, is_singlet = _molecule(file)
-            group = _member(file, "scf")
-            most = 4 * mol.nao**2
-            coefficients = _array(group, "mo_coeff", most)
-            occupations = _array(group, "mo_occ", most)
-            energy = float(np.real(_array(group, "e_tot", 1)))
-            levels = _array(group, "mo_energy", most) if any(key.startswith("mo_energy") for key in group) else None
-            later = sorted({"mcscf", "ccsd", "cisd", "mp2", "tddft"} & set(file))
-        if np.ndim(occupations[0]) == 0 and len(coefficients) == 2 * mol.nao:
-            raise UnsupportedError("generalised (GHF) and spinor wavefunctions are not supported")
-        spins = split_spins(coefficients, occupations, levels, spins_alike=is_singlet)
+            yield file
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError) as error:
         raise InputError(f"a damaged or cut-off checkpoint ({one_line(error)})") from error
+
+
+def _orbitals(file: h5py.File, mol: gto.Mole) -> tuple[float, Any, Any, Any]:
+    """Return the SCF's energy, coefficients, occupations, and levels if it has them."""
+    group = _member(file, "scf")
+    most = 4 * mol.nao**2
+    energy = float(np.real(_array(group, "e_tot", 1)))
+    levels = _array(group, "mo_energy", most) if any(key.startswith("mo_energy") for key in group) else None
+    return energy, _array(group, "mo_coeff", most), _array(group, "mo_occ", most), levels
+
+
+def read_with_record(path: Path, name: str) -> tuple[gto.Mole, tuple[float, Any, Any, Any], Any] | None:
+    """Return a checkpoint's molecule, its orbitals, and the JSON that it holds under this name; None if it has none."""
+    with _opened(path) as file:
+        if name not in file:
+            return None
+        record = _member(file, name)
+        if record.shape != () or record.nbytes > _MOST_MOLECULE_BYTES:
+            raise InputError(f"{name!r} is damaged")
+        mol = _molecule(file)[0]
+        return mol, _orbitals(file, mol), json.loads(record[()])
+
+
+def read_checkpoint(path: Path, settings: Settings) -> Wavefunction:
+    with _opened(path) as file:
+        mol, is_singlet = _molecule(file)
+        energy, coefficients, occupations, levels = _orbitals(file, mol)
+        later = sorted({"mcscf", "ccsd", "cisd", "mp2", "tddft"} & set(file))
+        if np.ndim(occupations[0]) == 0 and len(coefficients) == 2 * mol.nao:
+            raise UnsupportedError("generalised (GHF) and spinor wavefunctions are not supported")
+        spins = split_spins(coefficients, occupations, levels, spins_alike=is_singlet)
     method = method_of_file(settings.xc, None)
     warned = tuple(
         f"the checkpoint also holds {name} results; only its SCF determinant is partitioned" for name in later
