@@ -13,8 +13,8 @@ from bench.common.scale import sized
 from bench.common.scf_store import converged
 from bench.common.versions import stored
 from gpu_hirsh.inputs.structures.readers.frames import read_frames
-from gpu_hirsh.scf.molecule import build_molecule
-from gpu_hirsh.scf.options import ScfOptions
+from gpu_hirsh.scf.asked.molecule import build_molecule
+from gpu_hirsh.scf.asked.options import ScfOptions
 from gpu_hirsh.settings.keywords import Settings
 from gpu_hirsh.support.arrays import matrix_power
 

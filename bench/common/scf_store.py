@@ -10,8 +10,8 @@ from pyscf import scf
 
 from bench.common.scale import BENCH, ROOT, STORE, sized
 from gpu_hirsh.inputs.structures.readers.frames import read_frames
-from gpu_hirsh.scf.molecule import build_molecule
-from gpu_hirsh.scf.options import ScfOptions
+from gpu_hirsh.scf.asked.molecule import build_molecule
+from gpu_hirsh.scf.asked.options import ScfOptions
 from gpu_hirsh.settings.keywords import Settings
 from gpu_hirsh.support.text_files import write_whole
 

@@ -22,7 +22,7 @@ from gpu_hirsh.features.batch.folder import MORE, spread
 from gpu_hirsh.features.batch.tasks import Recipe, TaskList
 from gpu_hirsh.inputs.structures.readers.frames import read_frames
 from gpu_hirsh.output.saved.json_file import to_json
-from gpu_hirsh.scf.options import ScfOptions
+from gpu_hirsh.scf.asked.options import ScfOptions
 from gpu_hirsh.settings.keywords import Settings
 from gpu_hirsh.support.machine import usable_cores
 

@@ -20,8 +20,8 @@ from bench.common.scale import OUT
 from gpu_hirsh.inputs.structures.connectivity import bonded
 from gpu_hirsh.inputs.structures.frame import Frame, Stated, atoms_at
 from gpu_hirsh.inputs.structures.readers.frames import read_frames
-from gpu_hirsh.scf.molecule import build_molecule
-from gpu_hirsh.scf.options import ScfOptions
+from gpu_hirsh.scf.asked.molecule import build_molecule
+from gpu_hirsh.scf.asked.options import ScfOptions
 from gpu_hirsh.settings.keywords import Settings
 from gpu_hirsh.wavefunction.atom_names import AtomName
 

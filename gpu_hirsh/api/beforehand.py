@@ -1,12 +1,25 @@
 """Checks of what the command will do with a result, made before the work that gives it. They are not public."""
 
+import inspect
+from collections.abc import Callable
+from typing import Any
+
 from ..errors import import_extra
+from ..features.batch.driver import forecast_batch
+from ..features.batch.tasks import Recipe
+from ..features.binding.request import Request
+from ..features.binding.run import forecast_binding
 from ..features.fragments.selection import Groups, atom_index, check_groups_early
 from ..inputs.structures.readers.frames import frames_of
 from ..output.figures import figure_format
 from ..results.fields import PAIR_FIELDS
+from ..scf.asked.defaults import for_structures
+from ..scf.sources import forecast_for
 from ..support.text_files import PathLike
 from ..support.validation import choice
+from .changes import binding
+from .energies import analyse
+from .keywords import fitted_by_default, split_keywords
 
 
 def check_groups(source: PathLike, groups: Groups, names_file: PathLike | None) -> None:
@@ -36,3 +49,24 @@ def check_page() -> None:
     """Refuse a page if the packages that make it are missing."""
     for module in ("plotly", "jinja2"):
         import_extra(module, "report", "the HTML report")
+
+
+def dry_run(function: Callable[..., object], source: Any, **keywords: Any) -> list[str]:
+    """Check a call of a public function as far as can be done without its work, and say what it would do."""
+    defaults = {name: each.default for name, each in inspect.signature(function).parameters.items()}
+    given = defaults | keywords
+    if given.get("route", "") is None:
+        given["route"] = "matrix"
+    options, settings = split_keywords(given)
+    energies = "route" in given and not given.get("populations")
+    if function is binding:
+        request = Request(*(given[name] for name in ("fragments", "charges", "spins", "counterpoise", "relaxed")))
+        return forecast_binding(source, request, options, fitted_by_default(settings)).lines
+    is_batch = isinstance(source, list)
+    if function is analyse:
+        settings = fitted_by_default(settings)
+        if is_batch or frames_of(source):
+            options, settings = for_structures(options, settings, given["density_fit"])
+    if is_batch:
+        return forecast_batch(source, Recipe(options, settings, energies)).lines
+    return forecast_for(source, options, settings, energies=energies).lines

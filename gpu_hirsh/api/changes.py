@@ -7,7 +7,8 @@ from typing import Any
 from ..errors import InputError
 from ..features.batch.summary import BatchItem
 from ..features.binding.binding import Binding
-from ..features.binding.run import Request, run_binding
+from ..features.binding.request import Request
+from ..features.binding.run import run_binding
 from ..features.binding.strain_diagram import StrainDiagram
 from ..features.compare.difference import Difference, difference_of
 from ..features.fragments.selection import Groups
@@ -48,6 +49,8 @@ def binding(
     solvent: str | float | None = None,
     point_charges: PointCharges = None,
     auxbasis: Basis = None,
+    chk: PathLike | None = None,
+    cache: bool = True,
     weights: WeightChoice = "hirshfeld-i",
     attractors: str = "nearest",
     grid: GridChoice = "default",
@@ -75,8 +78,8 @@ def binding(
     coordinate: for a path, as in `path`.
     route, eri: by default real space, through fitted potentials at any size.
     attractors: only "nearest" will do, as the complex and its fragments must have the same atoms.
-    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, frozen_core, solvent, point_charges, auxbasis:
-        what made a file, or the SCF to run for a structure, as in `decompose`.
+    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, frozen_core, solvent, point_charges, auxbasis,
+        chk, cache: what made a file, or the SCF to run for a structure, as in `decompose`.
     weights, grid, pair_grid, xc_split, names, backend, device, screening, max_memory: as in `decompose`.
 
     Returns a Binding, or for a path a StrainDiagram. Raises what `decompose` does, and UnclearCutError if the

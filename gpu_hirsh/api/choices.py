@@ -5,7 +5,7 @@ from ..features.binding.shown.tables import TABLES as BINDING_TABLES
 from ..features.cubes.atom_cube import QUANTITIES
 from ..features.cubes.cube_file import USUAL_SPACING
 from ..output.figures import KINDS as FIGURE_KINDS
-from ..scf.defaults import BASIS
+from ..scf.asked.defaults import BASIS
 from ..settings.keywords import ATTRACTORS, BACKENDS, DENSITIES, ERIS, GRIDS, ROUTES, WEIGHTS, XC_SPLITS
 from ..settings.thresholds import SCREENING
 from .keywords import KEYWORDS

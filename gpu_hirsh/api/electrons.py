@@ -31,6 +31,8 @@ def populations(
     solvent: str | float | None = None,
     point_charges: PointCharges = None,
     auxbasis: Basis = None,
+    chk: PathLike | None = None,
+    cache: bool = True,
     weights: WeightChoice = "hirshfeld-i",
     attractors: str = "nearest",
     grid: GridChoice = "default",
@@ -47,8 +49,8 @@ def populations(
 
     source: whatever `decompose` takes. A file may also hold natural orbitals.
     density: "scf", or "correlated" for the MP2, CI or CC density in an fchk file.
-    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, frozen_core, solvent, point_charges, auxbasis:
-        what made a file, or the SCF to run for a structure, as in `decompose`.
+    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, frozen_core, solvent, point_charges, auxbasis,
+        chk, cache: what made a file, or the SCF to run for a structure, as in `decompose`.
     weights, attractors, grid, names, moments, potential_error, backend, device, screening, max_memory: as in
         `decompose`.
 
@@ -76,6 +78,8 @@ def critical_points(
     solvent: str | float | None = None,
     point_charges: PointCharges = None,
     auxbasis: Basis = None,
+    chk: PathLike | None = None,
+    cache: bool = True,
     density: str = "scf",
     backend: str = "auto",
     device: int | None = None,
@@ -86,8 +90,8 @@ def critical_points(
 
     source: whatever `populations` takes.
     density: "scf", or "correlated" for the MP2, CI or CC density in an fchk file.
-    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, frozen_core, solvent, point_charges, auxbasis:
-        what made a file, or the SCF to run for a structure, as in `decompose`.
+    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, frozen_core, solvent, point_charges, auxbasis,
+        chk, cache: what made a file, or the SCF to run for a structure, as in `decompose`.
     backend, device, screening, max_memory: as in `decompose`.
 
     Returns a CriticalPoints. Raises what `decompose` does.
@@ -114,6 +118,8 @@ def oxidation_states(
     solvent: str | float | None = None,
     point_charges: PointCharges = None,
     auxbasis: Basis = None,
+    chk: PathLike | None = None,
+    cache: bool = True,
     weights: WeightChoice = "tfvc",
     grid: GridChoice = "default",
     density: str = "scf",
@@ -130,8 +136,8 @@ def oxidation_states(
         each atom.
     weights: as in `decompose`, but "tfvc" by default.
     density: "scf", or "correlated" for the MP2, CI or CC density in an fchk file.
-    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, frozen_core, solvent, point_charges, auxbasis:
-        what made a file, or the SCF to run for a structure, as in `decompose`.
+    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, frozen_core, solvent, point_charges, auxbasis,
+        chk, cache: what made a file, or the SCF to run for a structure, as in `decompose`.
     grid, names, backend, device, screening, max_memory: as in `decompose`.
 
     Returns an OxidationStates. Raises what `decompose` does.
@@ -161,6 +167,8 @@ def write_cube(
     solvent: str | float | None = None,
     point_charges: PointCharges = None,
     auxbasis: Basis = None,
+    chk: PathLike | None = None,
+    cache: bool = True,
     weights: WeightChoice = "hirshfeld-i",
     grid: GridChoice = "default",
     density: str = "scf",
@@ -177,8 +185,8 @@ def write_cube(
     quantity: "density" for the weight times the density, or "weight".
     spacing: of the points, in bohr.
     density: "scf", or "correlated" for the MP2, CI or CC density in an fchk file.
-    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, frozen_core, solvent, point_charges, auxbasis:
-        what made a file, or the SCF to run for a structure, as in `decompose`.
+    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, frozen_core, solvent, point_charges, auxbasis,
+        chk, cache: what made a file, or the SCF to run for a structure, as in `decompose`.
     weights, grid, backend, device, screening, max_memory: as in `decompose`.
 
     Raises what `decompose` does, and OutputError if the file cannot be written.

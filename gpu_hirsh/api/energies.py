@@ -11,7 +11,7 @@ from ..features.batch.tasks import Recipe
 from ..features.batch.workers.cluster import Workers
 from ..inputs.structures.readers.frames import frames_of
 from ..pipeline.run import run_decomposition
-from ..scf.defaults import for_structures
+from ..scf.asked.defaults import for_structures
 from ..scf.sources import prepare_source, structure_of
 from ..settings.keywords import GridChoice, WeightChoice
 from ..settings.thresholds import SCREENING
@@ -39,6 +39,8 @@ def analyse(
     solvent: str | float | None = None,
     point_charges: PointCharges = None,
     auxbasis: Basis = None,
+    chk: PathLike | None = None,
+    cache: bool = True,
     weights: WeightChoice = "hirshfeld-i",
     attractors: str = "own",
     grid: GridChoice = "default",
@@ -90,6 +92,8 @@ def analyse(
     solvent: str | float | None = None,
     point_charges: PointCharges = None,
     auxbasis: Basis = None,
+    chk: PathLike | None = None,
+    cache: bool = True,
     weights: WeightChoice = "hirshfeld-i",
     attractors: str = "own",
     grid: GridChoice = "default",
@@ -118,8 +122,8 @@ def analyse(
     density_fit: False gives a structure's SCF exact integrals.
     route, eri: by default real space, through fitted potentials at any size.
     attractors: by default, a non-nuclear one of QTAIM is an atom of its "own".
-    method, xc, basis, ecp, cart, charge, spin, restricted, frozen_core, solvent, point_charges, auxbasis: what made a
-        file, or the SCF to run for a structure, as in `decompose`.
+    method, xc, basis, ecp, cart, charge, spin, restricted, frozen_core, solvent, point_charges, auxbasis,
+        chk, cache: what made a file, or the SCF to run for a structure, as in `decompose`.
     weights, grid, pair_grid, xc_split, names, moments, potential_error, matrices, backend, device, screening,
         max_memory: as in `decompose`.
 
@@ -167,6 +171,8 @@ def decompose(
     solvent: str | float | None = None,
     point_charges: PointCharges = None,
     auxbasis: Basis = None,
+    chk: PathLike | None = None,
+    cache: bool = True,
     weights: WeightChoice = "hirshfeld-i",
     attractors: str = "nearest",
     grid: GridChoice = "default",
@@ -202,6 +208,8 @@ def decompose(
     frozen_core: leave the core out of a correlated method.
     solvent: a continuum (IEF-PCM), by its name or its permittivity.
     point_charges: a file, or rows of x, y and z in angstrom and the charge.
+    chk: a checkpoint that is written as the SCF goes. If it exists, the SCF goes on from it. It is a source too.
+    cache: keep an SCF of more than a few seconds in the cache, and take it from there when it is asked for again.
 
     The atoms:
     weights: "hirshfeld-i", "hirshfeld", "isa", "mbis", "becke", "tfvc", "qtaim", or a function from points [point, 3]

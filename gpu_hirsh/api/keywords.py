@@ -8,7 +8,7 @@ from functools import wraps
 from typing import Any, TypeVar, cast
 
 from ..errors import InputError, KeywordError, warn_caller
-from ..scf.options import ScfOptions
+from ..scf.asked.options import ScfOptions
 from ..settings.keywords import Settings
 from ..support.arrays import Host
 from ..support.progress import watched_job

@@ -44,7 +44,7 @@ def check_fragments(arguments: Namespace) -> None:
 
 
 def _output_files(given: dict[str, Any], tables: Sequence[str]) -> list[Any]:
-    files = [given[name] for name in ("json", "html", "figure", "pdb", "out") if given.get(name) is not None]
+    files = [given[name] for name in ("json", "html", "figure", "pdb", "out", "chk") if given.get(name) is not None]
     if given.get("csv"):
         files += [f"{given['csv']}-{table}.csv" for table in tables]
     return files

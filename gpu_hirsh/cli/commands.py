@@ -10,7 +10,7 @@ from .. import api
 from ..api import beforehand
 from ..api.choices import BINDING_TABLES, SUMMARY
 from ..api.machine import describe_machine
-from ..errors import InputError
+from ..errors import InputError, printable
 from ..support.wording import atom_ranges
 from .arguments import check_fragments, check_outputs, coordinate_of, groups_of, keywords_of
 from .delivery import (
@@ -26,8 +26,17 @@ from .messages import tell
 _FOR_ONE_RESULT = ("json", "csv", "html", "figure", "fragments", "ligand", "pdb")
 
 
+def _is_dry_run(function: Callable[..., object], source: Any, arguments: Namespace, **keywords: Any) -> bool:
+    """With --dry-run, print what the function would do."""
+    if arguments.dry_run:
+        print("\n".join(map(printable, beforehand.dry_run(function, source, **keywords, **keywords_of(arguments)))))
+    return bool(arguments.dry_run)
+
+
 def _run_batch(function: Callable[..., object], arguments: Namespace, **keywords: Any) -> int:
     """Tell of each failure as it comes, and print the counts at the end. Return the exit status."""
+    if _is_dry_run(function, arguments.files, arguments, **keywords):
+        return 0
     counts = dict.fromkeys(("done", "skipped", "failed"), 0)
 
     def count(item: api.BatchItem) -> None:
@@ -55,27 +64,33 @@ def analyse(arguments: Namespace) -> int:
     (arguments.file,) = arguments.files
     check_outputs(arguments)
     check_fragments(arguments)
-    deliver_result(api.analyse(arguments.file, out=None, **keywords_of(arguments)), arguments)
+    if not _is_dry_run(api.analyse, arguments.file, arguments):
+        deliver_result(api.analyse(arguments.file, out=None, **keywords_of(arguments)), arguments)
     return 0
 
 
 def run(arguments: Namespace) -> None:
     check_outputs(arguments)
     check_fragments(arguments)
-    deliver_result(api.decompose(arguments.file, **keywords_of(arguments)), arguments)
+    if not _is_dry_run(api.decompose, arguments.file, arguments):
+        deliver_result(api.decompose(arguments.file, **keywords_of(arguments)), arguments)
 
 
 def populations(arguments: Namespace) -> None:
     check_outputs(arguments)
-    deliver_result(api.populations(arguments.file, **keywords_of(arguments)), arguments)
+    if not _is_dry_run(api.populations, arguments.file, arguments):
+        deliver_result(api.populations(arguments.file, **keywords_of(arguments)), arguments)
 
 
 def critical_points(arguments: Namespace) -> None:
     check_outputs(arguments, ("points",))
-    deliver_points(api.critical_points(arguments.file, **keywords_of(arguments)), arguments)
+    if not _is_dry_run(api.critical_points, arguments.file, arguments):
+        deliver_points(api.critical_points(arguments.file, **keywords_of(arguments)), arguments)
 
 
 def oxidation_states(arguments: Namespace) -> None:
+    if _is_dry_run(api.oxidation_states, arguments.file, arguments):
+        return
     states = api.oxidation_states(arguments.file, groups_of(arguments), **keywords_of(arguments))
     print(states.to_text(all=arguments.all))
 
@@ -83,6 +98,8 @@ def oxidation_states(arguments: Namespace) -> None:
 def cube(arguments: Namespace) -> None:
     check_outputs(arguments)
     beforehand.check_atom_number(arguments.file, arguments.atom)
+    if _is_dry_run(api.write_cube, arguments.file, arguments):
+        return
     api.write_cube(
         arguments.file,
         arguments.atom - 1,
@@ -133,14 +150,19 @@ def bind(arguments: Namespace) -> None:
     check_outputs(arguments, BINDING_TABLES)
     if beforehand.holds_several_structures(arguments.file):
         refuse_page_of_steps(arguments)
+    request = {
+        "fragments": _fragments_of_complex(arguments),
+        "charges": arguments.charges,
+        "spins": arguments.spins,
+        "counterpoise": arguments.counterpoise,
+        "relaxed": True if arguments.relaxed == [] else arguments.relaxed,
+    }
     try:
+        if _is_dry_run(api.binding, arguments.file, arguments, **request):
+            return
         binding = api.binding(
             arguments.file,
-            _fragments_of_complex(arguments),
-            charges=arguments.charges,
-            spins=arguments.spins,
-            counterpoise=arguments.counterpoise,
-            relaxed=True if arguments.relaxed == [] else arguments.relaxed,
+            **request,
             steps=arguments.steps,
             cubes=arguments.cubes,
             coordinate=coordinate_of(arguments),

@@ -7,14 +7,22 @@ import threading
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import nullcontext
+from typing import NoReturn
 
 from ..errors import GpuHirshError, GpuHirshWarning
+from ..support.interrupts import prompt_interrupts
 from .messages import tell
 
 _INTERRUPTED = 130
 
 
-def _stop_now(*_: object) -> None:
+def _may_catch_interrupts() -> bool:
+    is_main = threading.current_thread() is threading.main_thread()
+    return is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def _stop_now(*_: object) -> NoReturn:
     tell("error", "interrupted")
     os._exit(_INTERRUPTED)
 
@@ -25,10 +33,7 @@ def _parse(argv: Sequence[str] | None) -> Namespace:
     Loading the libraries takes a second, and some turn Ctrl-C into errors of their own, so meanwhile it ends the
     process at once.
     """
-    may_catch = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    )
+    may_catch = _may_catch_interrupts()
     if may_catch:
         signal.signal(signal.SIGINT, _stop_now)
     try:
@@ -44,7 +49,7 @@ def _run(argv: Sequence[str] | None) -> int:
         arguments = _parse(argv)
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="replace")  # a title may not fit the terminal's encoding
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), prompt_interrupts(_stop_now) if _may_catch_interrupts() else nullcontext():
             warnings.simplefilter("always", GpuHirshWarning)
             warnings.showwarning = lambda message, *_, **__: tell("warning", message)
             return int(arguments.action(arguments) or 0)

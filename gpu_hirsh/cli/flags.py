@@ -65,7 +65,7 @@ def _add_choice(group: Group, flag: str, allowed: tuple[str, ...], about: str, d
     group.add_argument(flag, type=str.lower, choices=in_order, default=default, help=about)
 
 
-def _add_scf(parser: argparse.ArgumentParser, has_default: bool) -> None:
+def _add_scf(parser: argparse.ArgumentParser, has_default: bool, has_checkpoint: bool) -> None:
     group = parser.add_argument_group("the SCF, for a geometry")
     about_basis = "a PySCF name, or a file in NWChem's or Gaussian's format; by element as in 6-31g,I=def2-svp"
     if has_default:
@@ -83,6 +83,13 @@ def _add_scf(parser: argparse.ArgumentParser, has_default: bool) -> None:
     group.add_argument("--frozen-core", action="store_true", help="leave the core out of a correlated method")
     group.add_argument("--solvent", metavar="NAME", help="a continuum (IEF-PCM), by name or by its permittivity")
     group.add_argument("--point-charges", metavar="FILE", help="rows under the heading 'x y z q', or ORCA's .pc file")
+    if has_checkpoint:
+        group.add_argument(
+            "--chk", metavar="FILE", help="keep the SCF in this checkpoint, and go on from it if it exists"
+        )
+    about_cache = "solve the SCF even if the cache has it, and do not keep it there"
+    group.add_argument("--no-cache", dest="cache", action="store_false", help=about_cache)
+    group.add_argument("--dry-run", action="store_true", help="say what was read and would be done, and stop")
 
 
 def _add_method(parser: argparse.ArgumentParser) -> None:
@@ -91,7 +98,8 @@ def _add_method(parser: argparse.ArgumentParser) -> None:
         "--method",
         "--xc",
         metavar="NAME",
-        help="a functional or hf, by default the file's; for a geometry also mp2, ccsd or 'casscf(ELECTRONS,ORBITALS)'",
+        help="hf or a functional (uhf, ub3lyp: unrestricted), by default the file's; "
+        "for a geometry also mp2, ccsd or 'casscf(ELECTRONS,ORBITALS)'",
     )
     group.add_argument(
         "--ecp",
@@ -108,13 +116,14 @@ def add_partition(
     route: str | None = None,
     weights: str | None = choices.WEIGHTS[0],
     has_default_scf: bool = False,
+    has_checkpoint: bool = True,
 ) -> None:
     """Add the flags that say what to solve and how to split it.
 
     route: the command's default; None if it splits no energy.
     weights: the command's default; None if it needs no atoms.
     """
-    _add_scf(parser, has_default_scf)
+    _add_scf(parser, has_default_scf, has_checkpoint)
     _add_method(parser)
     group = parser.add_argument_group("the partition (default first)")
     if weights:

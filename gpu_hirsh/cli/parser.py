@@ -113,7 +113,7 @@ def _add_for_many_structures(group: Commands) -> None:
     parser = _add_command(group, "batch", commands.batch, "partition many files, or the frames of one")
     parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help=_SOURCE)
     add_workers(parser, required=True)
-    add_partition(parser, route="matrix")
+    add_partition(parser, route="matrix", has_checkpoint=False)
     add_properties(parser)
     parser.add_argument("--populations", action="store_true", help="charges and bond orders only, with no energies")
     parser.set_defaults(route=None)  # to tell whether it was named

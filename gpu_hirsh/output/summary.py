@@ -18,7 +18,7 @@ from .like_terms import AS_ENERGY, kind_of, like_rows
 from .properties.moments import property_sections
 from .sheets import Grouping, Sheet
 from .tables import Table
-from .text import description
+from .text import description, time_taken
 
 _MOST_ATOMS = 12
 _MOST_BONDS = 12
@@ -108,7 +108,7 @@ def summary_of(result: ResultData, grouping: Grouping, unit: str) -> Printout:
         sections.append(_pairs(heading, groups, apart, list(map(kind_of, grouping)), {}, _MOST_GROUP_PAIRS, scale))
     sections += property_sections(result, unit, False)
     cautions = projection_caution([result], sheet.typical_pair_term)
-    foot = [("Accuracy", term_accuracy(result, unit)), *sum_accuracy(error_of_sums, unit)]
+    foot = [("Accuracy", term_accuracy(result, unit)), *sum_accuracy(error_of_sums, unit), time_taken(result)]
     foot += [("Note", note) for note in result.notes]
     foot += [("Warning", text) for text in (*cautions, *result.warnings)]
     energy = f"Total energy {result.e_source or sheet.total:.6f} hartree. The terms are in {unit}, lengths in angstrom."

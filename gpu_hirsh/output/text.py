@@ -6,7 +6,7 @@ import numpy as np
 
 from ..results.data import PopulationData, ResultData
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
-from ..support.wording import signed
+from ..support.wording import duration, signed
 from ..wavefunction.atom_names import residue_label
 from .accuracy import roughly
 from .layout import Printout, Sections, shortened
@@ -83,6 +83,14 @@ def description(result: PopulationData, *, short: bool = False) -> str:
     return ", ".join(parts)
 
 
+def time_taken(result: PopulationData) -> tuple[str, str]:
+    """Return the named line that says how long a result took, and where."""
+    text = f"{duration(sum(result.timings.values()))} on the back end {result.hardware}"
+    if "scf" in result.timings:
+        text += f", with {duration(result.timings['scf'])} for the SCF"
+    return "Time", text
+
+
 def checks(result: PopulationData, unit: str) -> list[tuple[str, str]]:
     """Return the named lines that say how far a result's numbers can be trusted."""
     rows = []
@@ -117,6 +125,7 @@ def checks(result: PopulationData, unit: str) -> list[tuple[str, str]]:
         flux = f"{result.zero_flux_error[atom] * PER_HARTREE[unit]:.1e} {unit} ({result.labels[atom]})"
         rows.append(("Basin errors", f"{result.missing_electrons:.1e} electrons missing; zero-flux error up to {flux}"))
     rows.append(("Grid residual", f"{result.sum_rule_residual:.1e} (sum rule, before renormalising)"))
+    rows.append(time_taken(result))
     return rows + [("Note", note) for note in result.notes] + [("Warning", text) for text in result.warnings]
 
 

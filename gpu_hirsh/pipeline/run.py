@@ -5,6 +5,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
+from ..atoms.fitting import poor_fit
 from ..backends.choose import choose_backend
 from ..energy.checks.verdict import check_shares, check_split
 from ..energy.split import energy_memory, split_energy
@@ -17,6 +18,7 @@ from ..shares.sharing import share_orbitals
 from ..weights.partition import Partition
 from ..weights.schemes import partition_space
 from .assemble import assemble_populations, assemble_result
+from .forecast import analysis_forecast
 from .memory import reserve_memory
 
 _WORTH_BLAS_THREADS = 3000  # atoms times functions; in smaller jobs their idle spinning costs more than they give
@@ -32,7 +34,11 @@ def start_job(source: Any, settings: Settings, energies: bool = False, *, quiet:
     wavefunction = read_wavefunction(source, settings, energies)
     backend, slow_path = choose_backend(settings.backend, settings.screening, settings.device)
     job = Job.planned(wavefunction, settings, backend, energies=energies)
-    for message in filter(None, (slow_path, *settings.preamble.warnings, *wavefunction.origin.warnings)):
+    job.warnings += settings.preamble.issued
+    if settings.preamble.scf_seconds is not None:
+        job.clock.timings["scf"] = settings.preamble.scf_seconds
+    cautions = slow_path, *settings.preamble.warnings, *wavefunction.origin.warnings, poor_fit(wavefunction)[1]
+    for message in filter(None, cautions):
         if quiet:
             job.warnings.append(message)
         else:
@@ -53,7 +59,7 @@ class Decomposition:
 def run_pipeline(source: Any, settings: Settings, also: Callable[[Partition], object] = id) -> Decomposition:
     """Split a source's energy. also: a further use of the atoms, while they are at hand."""
     with start_job(source, settings, energies=True) as job:
-        reserve_memory(job, energy_memory(job))
+        analysis_forecast(job, reserve_memory(job, energy_memory(job))).announce_if_long()
         partition = partition_space(job, kinetic=True)
         shares = share_orbitals(partition)
         split = split_energy(partition, shares)
@@ -69,7 +75,7 @@ def run_decomposition(source: Any, settings: Settings) -> ResultData:
 
 def run_populations(source: Any, settings: Settings) -> PopulationData:
     with start_job(source, settings) as job:
-        reserve_memory(job)
+        analysis_forecast(job, reserve_memory(job)).announce_if_long()
         partition = partition_space(job, kinetic=False)
         shares = share_orbitals(partition)
         properties = measure_properties(partition, shares)

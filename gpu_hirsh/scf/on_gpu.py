@@ -3,10 +3,12 @@
 import importlib.util
 from typing import Any
 
+from ..backends.cuda.device import count_devices, import_cupy
 from ..errors import one_line, warn_caller
 from ..inputs.objects.from_gpu import is_gpu4pyscfs, with_omega_of
+from ..settings.keywords import Settings
 from ..support.arrays import Host, on_host
-from .dispersion import without_ghost_dispersion
+from .state.converge import Watcher
 
 _UNSETTLED = "the SCF did not converge in gpu4pyscf, and goes on from that density on the host, which is slower"
 
@@ -23,19 +25,29 @@ def release_integrals(mean_field: Any) -> None:
         importlib.import_module("cupy").get_default_memory_pool().free_all_blocks()
 
 
-def solve_on_gpu(mean_field: Any) -> tuple[Any, Host | None, str]:
-    """Return the converged gpu4pyscf object, or else None and any density that it reached; and a note."""
+def obstacle_to_gpu(settings: Settings) -> str | None:
+    """Say why the SCF of a job on the CUDA back end must run on the host, or return None."""
+    if not has_gpu4pyscf():
+        return "the SCF ran on the host; with gpu4pyscf installed it would run on the GPU"
+    if settings.device is not None and count_devices(import_cupy()) > 1:
+        advice = "for an SCF on one GPU, start Python with only that one in CUDA_VISIBLE_DEVICES, and leave device out"
+        return f"the SCF ran on the host, as gpu4pyscf would take every visible GPU; {advice}"
+    return None
+
+
+def solve_on_gpu(mean_field: Any, start: Host | None, watcher: Watcher) -> tuple[Any, Host | None, str]:
+    """Return the converged gpu4pyscf object, or else None and the best density to go on from; and a note."""
     solved = None
     try:
         solved = with_omega_of(mean_field, mean_field.to_gpu())
-        solved.kernel()
+        with watcher.watching(solved, "SCF on the GPU"):
+            solved.kernel(start)
         if solved.converged:
-            return without_ghost_dispersion(solved), None, "the SCF ran on the GPU, in gpu4pyscf"
-        density = on_host(solved.make_rdm1())
+            return solved, None, "the SCF ran on the GPU, in gpu4pyscf"
+        start = on_host(solved.make_rdm1())
         note = _UNSETTLED
     except Exception as error:  # what it lacks, and its memory running out, raise all kinds
-        density = None
         note = f"the SCF runs on the host, as gpu4pyscf failed ({one_line(error)})"
     release_integrals(solved)
     warn_caller(note)
-    return None, density, note
+    return None, start, note

@@ -2,6 +2,7 @@
 
 import copy
 from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,25 @@ from pyscf import cc, dft, gto, mcscf, mp, qmmm, scf
 from pyscf.data import elements
 from pyscf.solvent import _attach_solvent
 
-from ..errors import ConvergenceError, UnsupportedError
+from ..errors import UnsupportedError
 from ..inputs.objects.correlated import correlated_method, is_correlated_object
 from ..inputs.objects.from_gpu import is_gpu4pyscfs, to_host
 from ..inputs.objects.mean_field import extra_terms
 from ..support.arrays import Host, matrix_power, on_host
 from ..wavefunction.extra_terms import FIELD, HUBBARD_U, SEMINUMERICAL
 from ..wavefunction.orbitals import orthonormal_span
-from .on_gpu import release_integrals, solve_on_gpu
-from .on_host import solve_on_host
+from .cost import allow_memory
+from .dispersion import without_ghost_dispersion
+from .kept.keeper import Keeper
+from .kept.key import digest, molecule_key
+from .on_gpu import release_integrals
+from .solve import Solution, run_scf
+from .state.converge import GapClosedError, Watcher, iterate
+from .state.orbitals import Orbitals
+from .state.search import Search
 
 _GIVE_THEM = "solve the fragments yourself, and give their objects or files as the fragments"
-_SETTINGS = "xc", "nlc", "disp", "gcp", "max_memory", "direct_scf_tol", "small_rho_cutoff"
+_SETTINGS = "xc", "nlc", "disp", "gcp", "direct_scf_tol", "small_rho_cutoff"
 _DEGENERATE = 2e-4  # hartree; a functional's grid parts such states by less
 _MIXED = 0.25  # of an active orbital, on a fragment that it does not belong to
 
@@ -56,9 +64,8 @@ def _moved(owned: Any, mol: gto.Mole) -> Any:
     return moved.reset(mol)
 
 
-def _mean_field(
-    model: Any, mol: gto.Mole, restricted: bool, solvent: Any, gpu: bool = False, guess: Host | None = None
-) -> Any:
+def _mean_field(model: Any, mol: gto.Mole, restricted: bool, solvent: Any) -> Any:
+    """Return the model's SCF for another molecule, not yet solved."""
     model = model.remove_soscf()
     if unknown := [t.name for t in extra_terms(model) if t in (FIELD, HUBBARD_U, SEMINUMERICAL)]:
         raise UnsupportedError(f"{unknown[0]} cannot be carried over to the fragments: {_GIVE_THEM}")
@@ -83,14 +90,7 @@ def _mean_field(
         if solvent.frozen:
             raise UnsupportedError(f"a frozen solvent belongs to the complex's density: {_GIVE_THEM}")
         made = _attach_solvent._for_scf(made, _moved(solvent, mol))
-    made.set(chkfile=None, conv_tol=min(model.conv_tol, 1e-9), max_cycle=100)
-    solved, start, _ = solve_on_gpu(made) if gpu else (None, None, "")
-    if solved is None:
-        return solve_on_host(
-            made, guess if start is None else start, f"a fragment's SCF did not converge: {_GIVE_THEM}"
-        )
-    release_integrals(solved)  # the next fragment needs the room
-    return solved
+    return made.set(chkfile=None, conv_tol=min(model.conv_tol, 1e-9), max_cycle=100)
 
 
 def _as_in_the_complex(model: Any, mol: gto.Mole) -> Host:
@@ -106,15 +106,15 @@ def _as_in_the_complex(model: Any, mol: gto.Mole) -> Host:
     return np.array([fullest[:, :count] @ fullest[:, :count].T for count in mol.nelec])
 
 
-def _oriented(model: Any, mol: gto.Mole, restricted: bool, solvent: Any, gpu: bool = False) -> Any:
-    """Solve a fragment. Of a radical's degenerate states take the one that is ready to bond: F's hole points at H."""
-    plain = _mean_field(model, mol, restricted, solvent, gpu)
-    if gpu or not mol.spin or mol.nelectron == 1 or not getattr(model, "converged", False):
-        return plain
-    with suppress(ConvergenceError):
-        turned = _mean_field(model, mol, restricted, solvent, guess=_as_in_the_complex(model, mol))
-        return turned if abs(turned.e_tot - plain.e_tot) < _DEGENERATE else plain
-    return plain
+def _turn_to_bond(model: Any, radical: Any) -> None:
+    """Of a radical's degenerate states take the one that is ready to bond: F's hole points at H."""
+    plain = Orbitals.of(radical)
+    with suppress(GapClosedError):
+        iterate(radical, _as_in_the_complex(model, radical.mol), Watcher())
+    if not radical.converged or abs(radical.e_tot - plain.energy) >= _DEGENERATE:
+        plain.put_into(radical)
+    else:
+        without_ghost_dispersion(radical)
 
 
 def mean_field_of(source: Any) -> Any:
@@ -122,7 +122,10 @@ def mean_field_of(source: Any) -> Any:
     if not is_correlated_object(source):
         return source
     reference = getattr(source, "_scf", None) or scf.RHF(source.mol)
-    return reference if reference.converged else _mean_field(reference, reference.mol, True, None)
+    if reference.converged:
+        return reference
+    made = _mean_field(reference, reference.mol, True, None)
+    return run_scf(made, Search(_GIVE_THEM, descends=False), Keeper(made.mol, "", writes_cache=False)).mean_field
 
 
 def _frozen(model: Any, mol: gto.Mole) -> int | None:
@@ -177,27 +180,63 @@ def _active_space(model: Any, mean_field: Any, atoms: list[int], method: str) ->
     return _in_solvent(solver, model).fix_spin_(ss=mol.spin * (mol.spin + 2) / 4).run(guess)
 
 
-def solve_like(model: Any, mol: gto.Mole, atoms: list[int]) -> Any:
-    """Solve `mol` as the model was solved, on the GPU if that was. atoms: those of the model that `mol` holds."""
-    gpu = is_gpu4pyscfs(model)
-    model = to_host(model)
-    if not is_correlated_object(model):
-        return _oriented(model, mol, False, getattr(model, "with_solvent", None), gpu)
-    method = correlated_method(model)
-    reference = getattr(model, "_scf", None) or scf.RHF(model.mol)
-    if method in ("ccd", "cc2"):
-        raise UnsupportedError(f"{method.upper()} is not run for the fragments: {_GIVE_THEM}")
-    has_amplitudes = method in ("mp2", "ccsd")
-    solvent = getattr(reference if has_amplitudes else model, "with_solvent", None)
-    mean_field = _oriented(reference, mol, not has_amplitudes, solvent)
-    if mol.nelectron == 1:
-        return mean_field
-    if method == "fci":
-        return mcscf.CASCI(mean_field, mol.nao, mol.nelec).run()
-    if method in ("casscf", "casci"):
-        return _active_space(model, mean_field, atoms, method)
-    solver = (mp.MP2 if method == "mp2" else cc.CCSD)(mean_field, _frozen(model, mol))
-    if getattr(model, "with_df", None):
-        solver = solver if getattr(solver, "with_df", None) else solver.density_fit()
-        solver.with_df = _moved(model.with_df, mol)
-    return _in_solvent(solver.set(conv_tol=model.conv_tol, max_cycle=200), model).run()
+@dataclass
+class FragmentSolver:
+    """Solves parts of a complex as that was solved, on the GPU if that was, and each only once."""
+
+    model: Any  # the complex's PySCF object; for an SCF it need not be solved yet
+    key: str | None = None  # of the complex's SCF, if its fragments may go into the cache
+    max_memory: float | None = None
+    doubts_spins: bool = False  # nobody has stated the fragments' spins
+    remarks: list[tuple[list[int], Solution]] = field(default_factory=list)  # of each fragment that stands in place
+    _solved: dict[str, Any] = field(default_factory=dict)
+
+    def _scf(self, model: Any, made: Any, atoms: list[int], descends: bool, in_place: bool) -> Any:
+        mol = made.mol
+        key = digest([self.key, molecule_key(mol), type(made).__name__, descends])
+        if key in self._solved:
+            return self._solved[key]
+        is_alone = in_place and bool(mol.atom_charges().all())
+        advice = "give the fragment's own calculation for that one" if is_alone else ""
+        search = Search(f"it is a fragment's, so {_GIVE_THEM}", descends, advice, is_alone and self.doubts_spins)
+        keeper = Keeper(mol, key, reads_cache=bool(self.key), writes_cache=bool(self.key) and in_place)
+        allow_memory(made, self.max_memory)
+        gpu = is_gpu4pyscfs(self.model) and not is_correlated_object(self.model)
+        solution = run_scf(made, search, keeper, keeper.recall(), gpu=gpu)
+        solved = solution.mean_field
+        release_integrals(solved)  # the next fragment needs the room
+        if mol.spin and mol.nelectron > 1 and solved is made and getattr(model, "converged", False):
+            _turn_to_bond(model, solved)
+        if is_alone:
+            self.remarks.append((atoms, solution))
+            self._solved[key] = solved
+        return solved
+
+    def solve(self, mol: gto.Mole, atoms: list[int], *, in_place: bool = True) -> Any:
+        """Return a solved PySCF object for `mol`, which holds these atoms of the complex.
+
+        in_place: it has the geometry that it has in the complex.
+        """
+        model = to_host(self.model)
+        if not is_correlated_object(model):
+            made = _mean_field(model, mol, False, getattr(model, "with_solvent", None))
+            return self._scf(model, made, atoms, True, in_place)
+        method = correlated_method(model)
+        reference = getattr(model, "_scf", None) or scf.RHF(model.mol)
+        if method in ("ccd", "cc2"):
+            raise UnsupportedError(f"{method.upper()} is not run for the fragments: {_GIVE_THEM}")
+        has_amplitudes = method in ("mp2", "ccsd")
+        solvent = getattr(reference if has_amplitudes else model, "with_solvent", None)
+        made = _mean_field(reference, mol, not has_amplitudes, solvent)
+        mean_field = self._scf(reference, made, atoms, has_amplitudes, in_place)
+        if mol.nelectron == 1:
+            return mean_field
+        if method == "fci":
+            return mcscf.CASCI(mean_field, mol.nao, mol.nelec).run()
+        if method in ("casscf", "casci"):
+            return _active_space(model, mean_field, atoms, method)
+        solver = (mp.MP2 if method == "mp2" else cc.CCSD)(mean_field, _frozen(model, mol))
+        if getattr(model, "with_df", None):
+            solver = solver if getattr(solver, "with_df", None) else solver.density_fit()
+            solver.with_df = _moved(model.with_df, mol)
+        return _in_solvent(solver.set(conv_tol=model.conv_tol, max_cycle=200), model).run()

@@ -1,6 +1,7 @@
 """Turns any source into a finished calculation: a structure is solved, and a wavefunction is taken as it is."""
 
 import os
+import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -8,54 +9,33 @@ from typing import Any
 import numpy as np
 from pyscf import gto
 
-from ..backends.base import Backend
 from ..backends.choose import choose_backend
 from ..errors import InputError
-from ..inputs.bases.names import named_auxiliary, spelled
+from ..inputs.bases.names import named_auxiliary
+from ..inputs.objects.from_gpu import to_host
+from ..inputs.reading import read_wavefunction
 from ..inputs.structures.frame import Frame, atoms_at
-from ..inputs.structures.naming import named_frame, names_for
 from ..inputs.structures.readers.frames import frames_of
 from ..job.job import Job
+from ..pipeline.forecast import Cost, Forecast, analysis_forecast
 from ..pipeline.memory import reserve_memory
 from ..settings.keywords import Preamble, Settings
+from ..support.arrays import Host
 from ..support.units import BOHR
+from ..wavefunction.correlated_methods import post_scf
 from ..wavefunction.molecule import element_label
-from ..wavefunction.orbitals import Spin, Wavefunction
-from .molecule import build_molecule
-from .on_gpu import release_integrals
-from .options import ScfOptions, settled
+from ..wavefunction.orbitals import Origin, Spin, Wavefunction
+from .asked.method import mean_field_for
+from .asked.options import ScfOptions
+from .correlated import run_correlated
+from .cost import allow_memory, correlated_cost, scf_cost
+from .kept.checkpoints import Kept
+from .kept.keeper import Keeper
+from .kept.neighbour import Neighbour
+from .on_gpu import obstacle_to_gpu, release_integrals
+from .order import Order, kept_in, order_for, order_in_checkpoint
 from .solve import run_scf
-
-
-def _rehearse(mol: gto.Mole, settings: Settings, backend: Backend, energies: bool) -> None:
-    """Raise now what would be raised after the SCF: the checks need sizes only, not orbitals."""
-    nothing = np.empty((mol.nao, 0))
-    counts = dict(zip((1, -1), mol.nelec)) if mol.spin else {0: mol.nelec[0]}
-    spins = tuple(Spin(nothing, np.ones(count, bool), sign) for sign, count in counts.items())
-    job = Job.planned(Wavefunction(mol, spins, nothing, None), settings, backend, energies=energies)
-    if settings.auxbasis is not None:
-        named_auxiliary(mol, settings.auxbasis)
-    reserve_memory(job)
-
-
-def solved(frame: Frame, options: ScfOptions, settings: Settings, energies: bool = True) -> tuple[Any, Settings]:
-    """Run the SCF. Returns it with the settings, minus xc and ecp, which the SCF now carries."""
-    mol = build_molecule(frame, options, settings)
-    options, state = settled(frame, options)
-    remaining = replace(settings, xc=None, ecp=None, auxbasis=None if options.density_fit else settings.auxbasis)
-    if settings.names is not None:
-        names_for(named_frame(settings.names), mol)
-    elif frame.names:
-        remaining = replace(remaining, names=frame)
-    backend = choose_backend(settings.backend, settings.screening, settings.device)[0]
-    _rehearse(mol, remaining, backend, energies)
-    source, notes = run_scf(mol, options, settings, backend.name == "cuda")
-    if not energies or settings.route != "matrix":  # which borrows them
-        release_integrals(source)
-    before = settings.preamble
-    notes = (*before.notes, *state.notes, *notes)
-    basis = before.basis or spelled(options.basis)
-    return source, replace(remaining, preamble=Preamble(notes, state.warnings, basis, frame.keys))
+from .state.orbitals import Orbitals
 
 
 @dataclass(frozen=True)
@@ -67,24 +47,166 @@ class Calculation:
     title: str
 
 
-def prepare_source(source: Any, options: ScfOptions, settings: Settings, *, energies: bool) -> Calculation:
-    """Run the SCF if the source is a structure. energies: whether the job that follows splits the energy."""
+@dataclass(frozen=True)
+class Rehearsal:
+    """An SCF that has passed every check which needs no orbitals, and is ready to start."""
+
+    order: Order
+    mean_field: Any
+    settings: Settings  # for the analysis
+    title: str
+    energies: bool
+    keeper: Keeper
+    recalled: tuple[Kept | None, str]
+    gpu_obstacle: str | None  # "" if the back end is no GPU's
+    forecast: Forecast
+
+    @property
+    def is_solved(self) -> bool:
+        return self.recalled[0] is not None and self.recalled[0].findings is not None
+
+
+def _planned(wavefunction: Wavefunction, settings: Settings, energies: bool) -> tuple[Forecast, bool]:
+    """Return the forecast of an analysis that can fit, and whether it runs on a GPU."""
+    backend = choose_backend(settings.backend, settings.screening, settings.device)[0]
+    job = Job.planned(wavefunction, settings, backend, energies=energies)
+    if settings.auxbasis is not None:
+        named_auxiliary(wavefunction.mol, settings.auxbasis)
+    return analysis_forecast(job, reserve_memory(job)), backend.name == "cuda"
+
+
+def sizes_only(mean_field: Any) -> Wavefunction:
+    """Return a stand-in for the wavefunction of an SCF that is not yet solved."""
+    mol = mean_field.mol
+    nothing = np.empty((mol.nao, 0))
+    counts = dict(zip((1, -1), mol.nelec)) if mol.spin else {0: mol.nelec[0]}
+    spins = tuple(Spin(nothing, np.ones(count, bool), sign) for sign, count in counts.items())
+    return Wavefunction(mol, spins, nothing, None, origin=Origin(fitting=getattr(mean_field, "with_df", None)))
+
+
+def _scf_step(order: Order) -> str:
+    method = order.method
+    words = "restricted" if method.restricted else "unrestricted"
+    words += f" {method.name}/{order.basis or 'custom'} SCF"
+    words += " with exact integrals" if method.fitting_basis is None else ", density-fitted"
+    if method.permittivity is not None:
+        words += ", in a solvent"
+    if method.point_charges is not None:
+        words += ", among point charges"
+    return words
+
+
+def _rehearsed(order: Order, options: ScfOptions, settings: Settings, energies: bool, own: Any = None) -> Rehearsal:
+    """own: what the source holds of this SCF and its name, if it is a checkpoint."""
+    mean_field = mean_field_for(order.mol, order.method)
+    analysis, has_gpu = _planned(sizes_only(mean_field), settings, energies)
+    allow_memory(mean_field, settings.max_memory, analysis.cost.memory)
+    checkpoint = None if options.chk is None else Path(options.chk)
+    keeper = Keeper(order.mol, order.key, order.as_saved(), checkpoint, options.cache, options.cache)
+    recalled = own if own and own[0].findings else keeper.recall()
+    if recalled[0] is None and own:
+        recalled = own
+    steps = [_scf_step(order)]
+    if recalled[0] is not None and recalled[0].findings is not None:
+        steps[0] += f": taken from {recalled[1]}"
+        cost = Cost()
+    else:
+        cost = scf_cost(mean_field)
+    if correlated := post_scf(order.correlated):
+        steps.append(str(order.correlated))
+        cost = cost.then(correlated_cost(mean_field, correlated))
+    cost = replace(cost.then(analysis.cost), memory=cost.memory + analysis.cost.memory)
+    forecast = replace(analysis, steps=(*steps, *analysis.steps), cost=cost)
+    obstacle = obstacle_to_gpu(settings) if has_gpu else ""
+    return Rehearsal(order, mean_field, settings, order.title, energies, keeper, recalled, obstacle, forecast)
+
+
+def _check_asks_nothing(source: Any, options: ScfOptions) -> None:
+    if options.asks_nothing:
+        return
+    if not isinstance(source, str | os.PathLike):
+        raise InputError("basis, charge and the SCF's other keywords are for a geometry, not for a PySCF object")
+    raise InputError(
+        f"{source} already holds a wavefunction: leave out --basis, --cart, --charge, --spin, "
+        "--restricted, --frozen-core, --solvent, --point-charges, --chk and --density-fit "
+        "(for fitted pair terms, use --eri df)"
+    )
+
+
+def _file_name(source: Any) -> str:
+    return Path(source).name if isinstance(source, str | os.PathLike) else ""
+
+
+def rehearse(source: Any, options: ScfOptions, settings: Settings, *, energies: bool) -> Rehearsal | None:
+    """Raise now what would be raised during or after a source's SCF. Return None if it needs none."""
     frames = frames_of(source)
-    file_name = Path(source).name if isinstance(source, str | os.PathLike) else ""
-    if frames is None:
-        if options.asks_nothing:
-            return Calculation(source, settings, file_name)
-        if not file_name:
-            raise InputError("basis, charge and the SCF's other keywords are for a geometry, not for a PySCF object")
-        raise InputError(
-            f"{source} already holds a wavefunction: leave out --basis, --cart, --charge, --spin, "
-            "--restricted, --frozen-core, --solvent, --point-charges and --density-fit "
-            "(for fitted pair terms, use --eri df)"
-        )
-    if len(frames) > 1:
-        raise InputError(f"{source}: holds {len(frames)} geometries; 'gpu-hirsh batch' or gpu_hirsh.batch takes those")
-    solution, remaining = solved(frames[0], options, settings, energies)
-    return Calculation(solution, remaining, frames[0].title or file_name)
+    if frames is not None:
+        if len(frames) > 1:
+            raise InputError(
+                f"{source}: holds {len(frames)} geometries; 'gpu-hirsh batch' or gpu_hirsh.batch takes those"
+            )
+        order = order_for(frames[0], options, settings)
+        order = replace(order, title=order.title or _file_name(source))
+        auxbasis = None if options.density_fit else settings.auxbasis
+        return _rehearsed(order, options, replace(settings, xc=None, ecp=None, auxbasis=auxbasis), energies)
+    _check_asks_nothing(source, options)
+    if (kept := kept_in(source)) is None:
+        return None
+    order = order_in_checkpoint(kept, settings)
+    remaining = replace(settings, xc=None if order.correlated else settings.xc, ecp=None)
+    return _rehearsed(order, options, remaining, energies, (kept, _file_name(source)))
+
+
+def solved(rehearsal: Rehearsal, neighbour: Neighbour | None = None, start: Host | None = None) -> Calculation:
+    """Run a rehearsed SCF, and any correlated method on top of it.
+
+    neighbour: the last SCF of a series, which then becomes this one.
+    start: a density matrix, for want of that.
+    """
+    began = time.perf_counter()
+    order = rehearsal.order
+    mean_field = rehearsal.mean_field
+    if neighbour is not None and (nearby := neighbour.start_for(mean_field)) is not None:
+        start = nearby
+    on_gpu = rehearsal.gpu_obstacle is None
+    solution = run_scf(mean_field, order.search, rehearsal.keeper, rehearsal.recalled, start, on_gpu)
+    source = solution.mean_field
+    findings = solution.findings
+    if neighbour is not None and findings.is_ordinary:
+        neighbour.take(mean_field, Orbitals.of(source))
+    if correlated := post_scf(order.correlated):
+        release_integrals(source)
+        source = run_correlated(correlated, to_host(source), order.frozen_core)
+    elif not rehearsal.energies or rehearsal.settings.route != "matrix":  # which borrows them
+        release_integrals(source)
+    mean_field._eri = None  # exact integrals may fill most of the memory, and nothing borrows them
+    obstacle = "" if rehearsal.is_solved else rehearsal.gpu_obstacle
+    preamble = Preamble(
+        tuple(filter(None, (*order.notes, obstacle, *solution.notes, *findings.notes))),
+        (*order.warnings, *findings.all_warnings("--spin" if order.doubts_spin else None)),
+        order.basis,
+        order.input_keys,
+        issued=() if rehearsal.is_solved else findings.warnings,
+        scf_seconds=time.perf_counter() - began,
+    )
+    return Calculation(source, replace(rehearsal.settings, names=order.names, preamble=preamble), rehearsal.title)
+
+
+def prepare_source(source: Any, options: ScfOptions, settings: Settings, *, energies: bool) -> Calculation:
+    """Run the SCF if the source needs one. energies: whether the job that follows splits the energy."""
+    rehearsal = rehearse(source, options, settings, energies=energies)
+    if rehearsal is None:
+        return Calculation(source, settings, _file_name(source))
+    rehearsal.forecast.announce_if_long()
+    return solved(rehearsal)
+
+
+def forecast_for(source: Any, options: ScfOptions, settings: Settings, *, energies: bool) -> Forecast:
+    """Check a job as far as can be done without running it, and return what it would do."""
+    rehearsal = rehearse(source, options, settings, energies=energies)
+    if rehearsal is not None:
+        return rehearsal.forecast
+    return _planned(read_wavefunction(source, settings, energies), settings, energies)[0]
 
 
 def structure_of(mol: gto.Mole) -> tuple[Frame, dict[str, Any]]:
@@ -98,6 +220,6 @@ def structure_of(mol: gto.Mole) -> tuple[Frame, dict[str, Any]]:
         "ecp": mol.ecp or None,
         "cart": mol.cart,
         "charge": mol.charge,
-        "spin": abs(mol.spin),
+        "spin": abs(mol.spin) or None,  # zero is PySCF's default, and so states nothing
     }
     return Frame("", atoms_at(symbols, mol.atom_coords() * BOHR)), keywords

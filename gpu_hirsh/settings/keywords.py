@@ -47,6 +47,8 @@ class Preamble:
     warnings: tuple[str, ...] = ()
     basis: str | None = None  # as the user named it
     input_keys: tuple[tuple[str, str], ...] = ()
+    issued: tuple[str, ...] = ()  # warnings that could not wait for the end of the SCF
+    scf_seconds: float | None = None
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Ctrl-C that ends a command at once, though Python acts on it only between calls that may take minutes."""
 
+import gc
 import os
 import signal
 import socket

@@ -14,7 +14,14 @@ from pyscf import dft
 from ..errors import InputError, UnsupportedError
 from ..support.arrays import Host
 from .extra_terms import COUNTERPOISE, DISPERSION, VV10, ExtraTerm
-from .method_names import NOT_A_FUNCTIONAL, lacks_own_dispersion, plain_method, split_method, without_own_dispersion
+from .method_names import (
+    NOT_A_FUNCTIONAL,
+    lacks_own_dispersion,
+    plain_method,
+    split_method,
+    without_own_dispersion,
+    without_spin_prefix,
+)
 
 _VARIABLES = {"HF": 0, "LDA": 1, "GGA": 4, "MGGA": 5}
 # fmt: off
@@ -119,9 +126,9 @@ def parse_functional(name: str, numint: Any = None) -> tuple[Functional, tuple[E
     if is_redefined:
         return Functional("custom", evaluator), ()
     try:
-        xc, nonlocal_part, correction = split_method(without_own_dispersion(name))
+        xc, nonlocal_part, correction = split_method(without_own_dispersion(without_spin_prefix(name)))
         kind = dft.libxc.xc_type(xc)
-        extra = [DISPERSION] if correction or lacks_own_dispersion(name) else []
+        extra = [DISPERSION] if correction or lacks_own_dispersion(without_spin_prefix(name)) else []
         if re.fullmatch(r"(.*b97|r2scan)[-_]3c", plain_method(name)):
             extra.append(COUNTERPOISE)
         if nonlocal_part is not False and dft.libxc.is_nlc(xc):

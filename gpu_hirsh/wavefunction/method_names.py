@@ -71,7 +71,7 @@ def split_method(name: str) -> tuple[str, object, str | None]:
     """Return what PySCF takes a method for: its functional, whether it has VV10, and its dispersion correction."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # about wb97x-d4, of which a note tells
-        xc, nonlocal_part, correction = dispersion.parse_dft(plain_method(name))
+        xc, nonlocal_part, correction = dispersion.parse_dft(without_spin_prefix(plain_method(name)))
     return xc, nonlocal_part, correction
 
 
@@ -102,6 +102,11 @@ def _respelled(functional: str) -> str | None:
     return next((option for option in options if option and _is_known(option)), None)
 
 
+def without_spin_prefix(name: str) -> str:
+    """Strip the "u" that asks for an unrestricted SCF, as in uhf and ub3lyp. No functional's name starts with one."""
+    return re.sub(r"(?i)^\s*u(?=[a-z])", "", name)
+
+
 def meant_method(name: str) -> str:
     """Return a method's name such that PySCF reads it as chemists do, or refuse one that it would misread.
 
@@ -109,6 +114,8 @@ def meant_method(name: str) -> str:
     """
     plain = plain_method(name).replace("\u03c9", "w")
     squeezed = _squeezed(plain)
+    if (bare := without_spin_prefix(plain)) != plain:
+        return name if meant_method(bare) == bare else f"u{meant_method(bare)}"
     if _DOUBLE_HYBRID.fullmatch(squeezed):
         raise UnsupportedError(f"{name} is a double hybrid, and those are not supported: take a hybrid, or mp2")
     if composite_basis(plain):
@@ -152,4 +159,4 @@ def check_runs_whole(name: str) -> None:
 
 def composite_basis(name: str | None) -> str | None:
     """Return the basis that is a part of a 3c method, or None for any other method."""
-    return _COMPOSITE_BASES.get(_squeezed(name or "").lower())
+    return _COMPOSITE_BASES.get(_squeezed(without_spin_prefix(name or "")).lower())

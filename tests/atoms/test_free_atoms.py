@@ -18,8 +18,8 @@ from gpu_hirsh.atoms.rohf import AtomSolver
 from gpu_hirsh.backends.base import TABLE_RADII
 from gpu_hirsh.errors import InputError
 from gpu_hirsh.inputs.structures.frame import Frame
-from gpu_hirsh.scf.molecule import build_molecule
-from gpu_hirsh.scf.options import ScfOptions
+from gpu_hirsh.scf.asked.molecule import build_molecule
+from gpu_hirsh.scf.asked.options import ScfOptions
 from gpu_hirsh.settings.keywords import Settings
 from gpu_hirsh.wavefunction.functionals import HARTREE_FOCK, parse_functional
 from tests.support.molecules import ROOT, assert_fields, solve

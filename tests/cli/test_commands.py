@@ -176,8 +176,8 @@ def test_ctrl_c_during_the_import():
 @pytest.mark.quick_cases("True")
 @pytest.mark.parametrize("terminal", [True, False])
 def test_progress_shows_only_on_a_terminal(terminal):
-    code = "import time; from gpu_hirsh.support.progress import progress\n"
-    code += "for _ in progress('slow', range(4)): time.sleep(0.4)"
+    code = "import time; from gpu_hirsh.support.progress import progress, watched_job\n"
+    code += "with watched_job():\n for _ in progress('slow', range(4)): time.sleep(0.4)"
     reader, writer = pty.openpty() if terminal else os.pipe()
     if terminal:
         fcntl.ioctl(writer, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))

@@ -12,7 +12,7 @@ from pyscf import dft, scf
 import gpu_hirsh
 from gpu_hirsh.backends.cuda import device
 from gpu_hirsh.cli import main
-from gpu_hirsh.scf.same_method import part_of, solve_like
+from gpu_hirsh.scf.same_method import FragmentSolver, part_of
 from tests.support.molecules import ROOT, TINY, quietly, solve
 
 WATER = ROOT / "examples" / "water.xyz"
@@ -110,7 +110,9 @@ def test_without_it_a_note_says_what_it_would_do(fake_device, capsys):
 def test_a_fragment_follows_its_complex_to_the_gpu_with_the_same_omega(made):
     mol = solve(basis="sto-3g").mol
     on_host, on_device = (each.set(omega=0.7) for each in (mol.RKS(xc="lrc-wpbe"), mol.RKS(xc="lrc-wpbe").to_gpu()))
-    found, expected = (solve_like(each, part_of(mol, [0, 1], -1, 0, False), [0, 1]) for each in (on_device, on_host))
+    found, expected = (
+        FragmentSolver(each).solve(part_of(mol, [0, 1], -1, 0, False), [0, 1]) for each in (on_device, on_host)
+    )
     assert found is made[1] and found.omega == 0.7 and found.e_tot == pytest.approx(expected.e_tot, abs=1e-8)
 
 

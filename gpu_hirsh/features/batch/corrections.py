@@ -4,15 +4,31 @@ A correction to how a structure is read needs nothing here: it changes the frame
 docs/upgrading.md lists them all for the user.
 """
 
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
+from pyscf import df
 from pyscf.data.elements import ELEMENTS
 
+from ...atoms.fitting import default_fitting_basis
+from ...errors import GpuHirshError
 from ...inputs.bases.basis_files import read_basis_file
+from ...inputs.bases.mended_tables import is_faulty_table
+from ...inputs.bases.names import basis_of
+from ...inputs.structures.connectivity import bonded, molecules
+from ...inputs.structures.frame import Frame
 from ...results.data import PopulationData, ResultData
+from ...scf.asked.molecule import build_molecule
+from ...scf.asked.options import ScfOptions
+from ...scf.state.doubts import has_d_or_f_metal
+from ...settings.keywords import Settings
+from ...wavefunction.method_names import plain_method
 
-REVISION = 2  # stamped on each result; the first release wrote none
+REVISION = 3  # stamped on each result; the first release wrote none
+_NEED_A_BOND = ("H", "N", "O", "F", "P", "S", "Cl", "Se", "Br", "I")
+_WITH_UNTESTED_SCF = (None, 2)
+_TORN_BOND = 0.5  # a bond order that atoms of two molecules have only across a stretched bond
 _NEON = 10  # up to here an atom has two MBIS shells at most, which do not merge
 
 
@@ -26,7 +42,7 @@ def misread_files(paths: list[str], symbols: list[str]) -> str:
 
 
 def is_outdated(result: PopulationData, revision: object) -> bool:
-    """Tell whether a correction has changed this result since the revision that made it."""
+    """Tell whether a correction of the analysis has changed this result since the revision that made it."""
     if revision is not None or not isinstance(result, ResultData):
         return False
     numbers = np.array([ELEMENTS.index(symbol) if symbol in ELEMENTS else 0 for symbol in result.elements])
@@ -39,3 +55,33 @@ def is_outdated(result: PopulationData, revision: object) -> bool:
         or (weights == "mbis" and numbers.max() > _NEON)
         or (method in ("r2scan", "b97-3c") and abs(result.e_unexplained or 0) > 1e-4)
     )
+
+
+def _lacks_bonds(result: PopulationData, frame: Frame) -> bool:
+    """Tell whether a structure has a bare atom or a torn bond, whose closed shell may have been an unstable one."""
+    symbols = np.array(frame.symbols)
+    bonds = bonded(frame.symbols, frame.coordinates)
+    valence = bonds @ np.where(np.isin(symbols, ("N", "O")), 2, 1)  # so that carbon monoxide passes
+    least = np.select([np.isin(symbols, ("B", "C", "Si")), np.isin(symbols, _NEED_A_BOND)], [2, 1], 0)
+    parts = molecules(frame.symbols, frame.coordinates)
+    is_torn = any(result.sedi[np.ix_(*pair)].max() > _TORN_BOND for pair in combinations(parts, 2))
+    return bool((valence < least).any()) or is_torn
+
+
+def has_outdated_scf(
+    result: PopulationData, revision: object, frame: Frame, options: ScfOptions, settings: Settings
+) -> bool:
+    """Tell whether a structure's SCF may be another today. Its orbitals are gone, so the input must tell."""
+    if revision not in _WITH_UNTESTED_SCF:
+        return False
+    try:
+        mol = build_molecule(frame, options, settings)
+    except GpuHirshError:
+        return True
+    if any(is_faulty_table(basis_of(options.basis, symbol)) for symbol in frame.symbols):
+        return True
+    is_fitted = options.density_fit or (settings.route, settings.eri) == ("matrix", "df")
+    if is_fitted and settings.auxbasis is None and default_fitting_basis(mol) != df.make_auxbasis(mol):
+        return True
+    is_unrestricted = plain_method(settings.xc or "") == "uhf"
+    return bool(mol.spin) or is_unrestricted or has_d_or_f_metal(mol) or _lacks_bonds(result, frame)

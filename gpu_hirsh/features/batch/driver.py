@@ -3,15 +3,20 @@
 import json
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError, OutputError, import_extra, warn_caller
+from ...errors import GpuHirshError, InputError, OutputError, import_extra, warn_caller
 from ...inputs.structures.naming import named_frame
-from ...scf.molecule import check_names
+from ...pipeline.forecast import Forecast
+from ...scf.asked.defaults import with_composite_basis
+from ...scf.asked.molecule import check_names
+from ...scf.asked.options import ScfOptions
+from ...scf.sources import forecast_for
 from ...support.progress import progress
 from .corrections import REVISION
 from .folder import SUMMARY
@@ -92,6 +97,39 @@ class _Run:
                 ) from None
 
 
+def _checked_tasks(inputs: Sequence[Any], recipe: Recipe) -> TaskList:
+    """Return the tasks, unless a keyword is wrong for all of them."""
+    if not inputs:
+        raise InputError("a batch needs at least one input")
+    if recipe.options.chk is not None:
+        raise InputError("a checkpoint holds one SCF, and a batch keeps its results in its folder: leave --chk out")
+    recipe = replace(recipe, options=with_composite_basis(recipe.options, recipe.settings))
+    if recipe.settings.names is not None:  # read once, to travel by value
+        recipe = replace(recipe, settings=replace(recipe.settings, names=named_frame(recipe.settings.names)))
+    tasks = TaskList(inputs, recipe)
+    symbols = {symbol for task in islice(tasks, _LOOK_AHEAD) if task.frame for symbol in task.frame.symbols}
+    check_names(symbols, recipe.options, recipe.settings)
+    return tasks
+
+
+def _forecast(sample: list[Task], count: int, recipe: Recipe) -> Forecast:
+    """Forecast so many tasks from the structure of middle size in a sample, or else from its first file."""
+    frames = sorted((task.frame for task in sample if task.frame), key=lambda frame: len(frame.atoms))
+    source, options = (frames[len(frames) // 2], recipe.options) if frames else (sample[0].path, ScfOptions())
+    settings = replace(recipe.settings, device=None, backend="numpy")  # any GPU is left to the workers
+    one = forecast_for(source, options, settings, energies=recipe.energies)
+    return replace(one, hardware=f"{recipe.settings.backend}, in each worker").repeated(count, "input")
+
+
+def forecast_batch(inputs: Sequence[Any], recipe: Recipe) -> Forecast:
+    """Check a batch's first inputs, and return what it would do in an empty folder."""
+    tasks = _checked_tasks(inputs, recipe)
+    sample = list(islice(tasks, _LOOK_AHEAD))
+    if errors := [task.error for task in sample if task.error]:
+        raise InputError(errors[0])
+    return _forecast(sample, len(tasks), tasks.recipe)
+
+
 def run_batch(
     inputs: Sequence[Any], out: Path, recipe: Recipe, workers: Workers, listen: Listener, *, names_route: bool = True
 ) -> None:
@@ -99,14 +137,9 @@ def run_batch(
 
     names_route: the user chose the route. If not, the matrix route's error is warned of before any work.
     """
-    if not inputs:
-        raise InputError("a batch needs at least one input")
     import_extra("distributed", "batch", "a batch")
-    if recipe.settings.names is not None:  # read once, to travel by value
-        recipe = replace(recipe, settings=replace(recipe.settings, names=named_frame(recipe.settings.names)))
-    tasks = TaskList(inputs, recipe)
-    symbols = {symbol for task in islice(tasks, _LOOK_AHEAD) if task.frame for symbol in task.frame.symbols}
-    check_names(symbols, recipe.options, recipe.settings)
+    tasks = _checked_tasks(inputs, recipe)
+    recipe = tasks.recipe
     store = Store(out)
     store.set_aside(tasks, len(tasks))
     with tempfile.TemporaryFile(dir=out) as spool, progress("batch", total=len(tasks)) as bar:
@@ -116,5 +149,9 @@ def run_batch(
         if first_few:
             if recipe.energies and not names_route:
                 warn_caller(_ON_MATRIX_ROUTE)
+            left = len(first_few) if len(first_few) < _LOOK_AHEAD else len(tasks) - first_few[0].index
+            if any(task.frame for task in first_few):  # a wavefunction file may take long to read
+                with suppress(GpuHirshError):  # its task will say what is wrong
+                    _forecast(first_few, left, recipe).announce_if_long()
             run.work(chain(first_few, to_do), len(first_few), workers)
         run.summary.save()

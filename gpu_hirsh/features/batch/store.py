@@ -11,7 +11,7 @@ from ...output.saved.json_file import from_entries, read_entries
 from ...results.data import PopulationData
 from ...support.progress import progress
 from ...support.text_files import check_writable, write_whole
-from .corrections import is_outdated
+from .corrections import has_outdated_scf, is_outdated
 from .folder import MORE, MOST_ON_TOP, SUMMARY, SUPERSEDED, json_files, result_files, spread
 from .one_method import OneMethod, method_of
 from .tasks import Task, origin_of, tagged
@@ -25,7 +25,12 @@ class Saved:
 
     def is_of(self, task: Task) -> bool:
         is_same = task.error is None and self.stamp.get("key") == task.key
-        return is_same and not is_outdated(self.result, self.stamp.get("revision"))
+        revision = self.stamp.get("revision")
+        if not is_same or is_outdated(self.result, revision):
+            return False
+        if task.frame is None or task.recipe is None:
+            return True
+        return not has_outdated_scf(self.result, revision, task.frame, task.recipe.options, task.recipe.settings)
 
 
 def saved_from(entries: dict[str, Any], path: Path) -> Saved:

@@ -15,7 +15,7 @@ from ...inputs.formats import STRUCTURES, SUFFIXES, file_format
 from ...inputs.structures.frame import Frame
 from ...inputs.structures.readers.ase_atoms import from_ase, is_ase_atoms
 from ...inputs.structures.readers.frames import unread_frames
-from ...scf.options import ScfOptions, settled
+from ...scf.asked.options import ScfOptions, settled
 from ...settings.keywords import Settings
 from ...support.text_files import PathLike
 from .corrections import misread_files
@@ -39,6 +39,7 @@ class Task:
     key: str = ""
     error: str | None = None
     index: int = 0  # among all tasks
+    recipe: Recipe | None = None
 
     @property
     def where(self) -> str:
@@ -192,6 +193,8 @@ class TaskList:
             frames = given.frames() if given.frames else None
             for place in range(given.count):
                 name, number = (f"{stem}-{place + 1:04d}", place + 1) if given.count > 1 else (stem, None)
-                task = self._filled(Task(given.path, name, number, index=first + place), given, frames)
+                task = self._filled(
+                    Task(given.path, name, number, index=first + place, recipe=self.recipe), given, frames
+                )
                 yield tagged(task) if self._is_shared(name) else task
             first += given.count

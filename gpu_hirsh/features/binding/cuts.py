@@ -14,13 +14,16 @@ from scipy.spatial.distance import cdist
 from ...errors import InputError
 from ...inputs.structures.connectivity import METALS, bonded, covalent_radii, molecules
 from ...results.data import ResultData
-from ...support.arrays import Host
+from ...support.arrays import Host, membership
+from ...support.units import BOHR
 from ...support.validation import is_integer
 from ...wavefunction.atom_names import Names
+from ...wavefunction.molecule import element_label
 from ..fragments.grouping import grouping_of
 from ..fragments.selection import complete_groups
 
 _IONS = ("Li", "Na", "K", "Rb", "Cs", "Be", "Mg", "Ca", "Sr", "Ba")  # their ligands are as close as bonded atoms
+_ORGANIC = {"H", "C", "N", "O", "F", "S", "Cl", "Br", "I"}
 _AMBIGUOUS = 0.3  # electrons from a whole number
 _MOST_DOUBTED = 8  # fragments whose charges are searched
 
@@ -122,6 +125,44 @@ def given_states(
     return charges, None if spins is None else _per_fragment("spins", spins, len(groups))
 
 
+def _cuts_only_plain_bonds(mol: gto.Mole, groups: list[list[int]]) -> bool:
+    """Tell whether the fragments of a neutral molecule must be neutral: it has no ions, and only C-C or C-H is cut."""
+    elements = np.array([element_label(mol, atom) for atom in range(mol.natm)])
+    bonds = bonded(list(elements), mol.atom_coords() * BOHR)
+    neighbours = bonds.sum(axis=1)
+    has_onium = ((elements == "N") & (neighbours > 3)).any() or ((elements == "O") & (neighbours > 2)).any()
+    if mol.charge or has_onium or not set(elements) <= _ORGANIC:
+        return False
+    member = membership(groups, mol.natm)
+    ends = np.flatnonzero((bonds & (member.T @ member == 0)).any(axis=1))
+    return bool(len(ends)) and set(elements[ends]) <= {"C", "H"}
+
+
+def check_cut_early(
+    mol: gto.Mole, groups: list[list[int]], charges: list[int] | None, spins: list[int] | None, spins_alike: bool
+) -> None:
+    """Refuse before the SCF a cut that its populations could not settle.
+
+    spins_alike: the complex will have no spin density, so that no fragment's unpaired electrons can be read from it.
+    """
+    protons = mol.atom_charges()
+    if charges is None and spins is None and spins_alike and _cuts_only_plain_bonds(mol, groups):
+        charges = [0] * len(groups)
+    if charges is None or (spins is None and not spins_alike):
+        return
+    for number, (group, charge, spin) in enumerate(zip(groups, charges, spins or [0] * len(groups)), 1):
+        electrons = int(protons[group].sum()) - charge
+        if electrons < abs(spin) or (electrons - spin) % 2:
+            raise UnclearCutError(
+                f"F{number} with charge {charge} has {electrons} electrons, which does not fit {abs(spin)} unpaired",
+                Cut(groups, charges, _lone_electrons(groups, protons, charges)),
+            )
+
+
+def _lone_electrons(groups: list[list[int]], protons: Host, charges: Sequence[int]) -> list[int]:
+    return [int(protons[group].sum() - charge) % 2 for group, charge in zip(groups, charges)]
+
+
 def settled_cut(
     whole: ResultData, mol: gto.Mole, groups: list[list[int]], charges: list[int] | None, spins: list[int] | None
 ) -> tuple[Cut, list[str]]:
@@ -134,11 +175,7 @@ def settled_cut(
         near = np.array(given or [whole.charges[group].sum() for group in groups], float)
         cut = _likeliest(groups, protons, near, mol.charge, abs(mol.spin))
         if given:  # the user's charges stand
-            cut = Cut(
-                groups,
-                given,
-                [int(protons[group].sum() - each_charge) % 2 for group, each_charge in zip(groups, given)],
-            )
+            cut = Cut(groups, given, _lone_electrons(groups, protons, given))
         return UnclearCutError(problem, cut)
 
     def rounded(name: str, populations: Host) -> list[int]:

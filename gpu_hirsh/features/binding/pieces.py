@@ -14,8 +14,12 @@ from ...inputs.reading import read_wavefunction
 from ...inputs.structures.readers.frames import frames_of
 from ...pipeline.run import run_decomposition, run_pipeline
 from ...results.data import ResultData
-from ...scf.same_method import mean_field_of, part_of, solve_like
+from ...scf.asked.options import ScfOptions
+from ...scf.order import kept_in
+from ...scf.same_method import FragmentSolver, mean_field_of, part_of
+from ...scf.sources import prepare_source
 from ...settings.keywords import Settings
+from ...support.progress import working_on
 from ...support.units import BOHR
 from ...weights.partition import Partition
 from .split import Piece, mean_field_shares
@@ -25,9 +29,9 @@ _SAME_PLACE = 2e-3  # angstrom
 _FLAT = 3e-4  # hartree per bohr
 
 
-def _optimised(model: Any, mol: gto.Mole, group: list[int]) -> float:
+def _optimised(solver: FragmentSolver, mol: gto.Mole, group: list[int]) -> float:
     def energy(places: Any) -> tuple[float, Any]:
-        solved = solve_like(model, mol.set_geom_(places.reshape(-1, 3), "bohr", inplace=False), group)
+        solved = solver.solve(mol.set_geom_(places.reshape(-1, 3), "bohr", inplace=False), group, in_place=False)
         return solved.e_tot, solved.nuc_grad_method().kernel().ravel()
 
     try:
@@ -39,17 +43,25 @@ def _optimised(model: Any, mol: gto.Mole, group: list[int]) -> float:
     return float(minimum.fun)
 
 
+def _opened(source: Any, settings: Settings) -> tuple[Any, Settings]:
+    """Return a finished calculation as the pipeline takes it. A checkpoint of ours becomes its PySCF object."""
+    if kept_in(source) is None:
+        return source, settings
+    calculation = prepare_source(source, ScfOptions(), settings, energies=True)
+    return calculation.source, calculation.settings
+
+
 def _stated_energy(source: Any, settings: Settings, elements: list[str]) -> float:
-    result = run_decomposition(source, settings)
+    result = run_decomposition(*_opened(source, settings))
     if sorted(symbol for symbol in result.elements if "ghost" not in symbol) != sorted(elements):
         raise InputError(f"a relaxed fragment has the atoms {' '.join(result.elements)}, not {' '.join(elements)}")
     return result.e_total if result.e_source is None else result.e_source
 
 
-def _relaxed_energy(relaxed: Any, model: Any, mol: gto.Mole, group: list[int], settings: Settings) -> float:
+def _relaxed_energy(relaxed: Any, solver: FragmentSolver, mol: gto.Mole, group: list[int], settings: Settings) -> float:
     """Return a fragment's energy at its own geometry. relaxed: True, a geometry, or a finished calculation."""
     if relaxed is True:
-        return _optimised(model, mol, group)
+        return _optimised(solver, mol, group)
     frames = frames_of(relaxed)
     if frames is None and not isinstance(relaxed, gto.Mole):
         return _stated_energy(relaxed, settings, mol.elements)
@@ -60,7 +72,7 @@ def _relaxed_energy(relaxed: Any, model: Any, mol: gto.Mole, group: list[int], s
         )
     places = np.empty((mol.natm, 3))
     places[np.argsort(mol.elements, kind="stable")] = [place for _, place in sorted(atoms, key=lambda atom: atom[0])]
-    return float(solve_like(model, mol.set_geom_(places / BOHR, "bohr", inplace=False), group).e_tot)
+    return float(solver.solve(mol.set_geom_(places / BOHR, "bohr", inplace=False), group, in_place=False).e_tot)
 
 
 @dataclass
@@ -133,9 +145,9 @@ def _over_group(shares: Any, is_real: Any) -> Any:
     return full
 
 
-def solved_piece(model: Any, bare: Piece, counterpoise: bool, relaxed: Any, analyser: Analyser) -> Piece:
+def solved_piece(solver: FragmentSolver, bare: Piece, counterpoise: bool, relaxed: Any, analyser: Analyser) -> Piece:
     """Solve and analyse a piece of which only the atoms, the charge and the spin are known."""
-    mol = model.mol
+    mol = solver.model.mol
     group = bare.group
     if mol.atom_charges()[group].sum() == bare.charge:
         if np.count_nonzero(mol.atom_charges()[group]) > 1:
@@ -144,15 +156,15 @@ def solved_piece(model: Any, bare: Piece, counterpoise: bool, relaxed: Any, anal
             analyser.free.add_bare_nucleus()
         return bare
     part = part_of(mol, group, bare.charge, bare.spin, False)
-    alone = solve_like(model, part, group)
-    solved = solve_like(model, part_of(mol, group, bare.charge, bare.spin, True), group) if counterpoise else alone
+    alone = solver.solve(part, group)
+    solved = solver.solve(part_of(mol, group, bare.charge, bare.spin, True), group) if counterpoise else alone
     piece = analyser.analysed(solved, alone if counterpoise else None)
     is_real = mol.atom_charges()[group] > 0
     shares = {name: _over_group(getattr(piece, name), is_real) for name in ("free_shares", "borrowed_shares")}
     piece = replace(piece, group=group, rows=range(len(group)), sign=bare.sign, e_alone=alone.e_tot, **shares)
     if relaxed is None or len(group) == 1:
         return piece
-    return replace(piece, e_strain=alone.e_tot - _relaxed_energy(relaxed, model, part, group, analyser.settings))
+    return replace(piece, e_strain=alone.e_tot - _relaxed_energy(relaxed, solver, part, group, analyser.settings))
 
 
 def _matched(whole: ResultData, result: ResultData, name: str) -> list[int]:
@@ -170,7 +182,8 @@ def _matched(whole: ResultData, result: ResultData, name: str) -> list[int]:
 def given_pieces(whole: ResultData, sources: Sequence[Any], relaxed: list[Any], analyser: Analyser) -> list[Piece]:
     pieces = []
     for number, (source, rest) in enumerate(zip(sources, relaxed), 1):
-        piece = analyser.analysed(source)
+        with working_on(f"fragment {number} of {len(sources)}"):
+            piece = analyser.analysed(_opened(source, analyser.settings)[0])
         result = piece.result
         assert result
         energy = result.e_total if result.e_source is None else result.e_source

@@ -8,7 +8,7 @@ from ...pipeline.assemble import assemble_points
 from ...pipeline.run import start_job
 from ...properties.critical.graph import find_critical_points
 from ...results.points import PointData
-from ...scf.options import ScfOptions
+from ...scf.asked.options import ScfOptions
 from ...scf.sources import prepare_source
 from ...settings.keywords import Settings
 from ...space.cores import with_cores

@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...inputs.structures.readers.frames import frames_of
 from ...pipeline.memory import reserve_memory
 from ...pipeline.run import start_job
-from ...scf.options import ScfOptions
+from ...scf.asked.options import ScfOptions
 from ...scf.sources import prepare_source
 from ...settings.keywords import Settings
 from ...space.density import total_density

@@ -15,7 +15,7 @@ from ...pipeline.memory import reserve_memory
 from ...pipeline.run import start_job
 from ...properties.measure import Properties
 from ...results.data import PopulationData
-from ...scf.options import ScfOptions
+from ...scf.asked.options import ScfOptions
 from ...scf.sources import prepare_source
 from ...settings.keywords import Settings
 from ...shares.sharing import share_orbitals

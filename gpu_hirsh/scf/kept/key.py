@@ -10,7 +10,7 @@ from pyscf import gto
 
 from ...wavefunction.functionals import parse_functional
 from ...wavefunction.method_names import split_method
-from ..method import ScfMethod
+from ..asked.method import ScfMethod
 
 
 def as_json(value: Any) -> str:

@@ -17,7 +17,7 @@ from gpu_hirsh.features.batch import store
 from gpu_hirsh.features.batch.tasks import Recipe, TaskList
 from gpu_hirsh.features.batch.workers import dispatch
 from gpu_hirsh.inputs import formats
-from gpu_hirsh.scf.options import ScfOptions
+from gpu_hirsh.scf.asked.options import ScfOptions
 from gpu_hirsh.settings.keywords import Settings
 from tests.support.batches import FLAGS, finished, frame, start_cluster, summary, wait_for
 from tests.support.molecules import ROOT

@@ -5,8 +5,8 @@ from pyscf import gto
 
 from gpu_hirsh.cli import main
 from gpu_hirsh.inputs.structures.frame import Frame
-from gpu_hirsh.scf.molecule import build_molecule
-from gpu_hirsh.scf.options import ScfOptions
+from gpu_hirsh.scf.asked.molecule import build_molecule
+from gpu_hirsh.scf.asked.options import ScfOptions
 from gpu_hirsh.settings.keywords import Settings
 from tests.support.molecules import FIELD, from_command, paper_geometry
 

@@ -6,8 +6,8 @@ from pyscf import scf
 import gpu_hirsh
 from gpu_hirsh.errors import InputError
 from gpu_hirsh.inputs.structures.frame import Frame
-from gpu_hirsh.scf.molecule import build_molecule
-from gpu_hirsh.scf.options import ScfOptions
+from gpu_hirsh.scf.asked.molecule import build_molecule
+from gpu_hirsh.scf.asked.options import ScfOptions
 from gpu_hirsh.settings.keywords import Settings
 from tests.support.files import MADE, ecp_sections, fchk, triangle
 from tests.support.molecules import ROOT, quietly, solve

@@ -17,7 +17,9 @@ from ....inputs.bases.names import bare_name, spelled
 from ....inputs.structures.frame import Frame
 from ....output.saved.json_file import to_json
 from ....pipeline.run import run_decomposition, run_populations
-from ....scf.sources import solved
+from ....scf.asked.options import ScfOptions
+from ....scf.kept.neighbour import Neighbour
+from ....scf.sources import rehearse, solved
 from ....settings.keywords import Preamble
 from ....support.machine import default_max_memory, usable_cores
 from ..tasks import Recipe
@@ -26,6 +28,7 @@ _MOST_STARTS = 2  # a worker may die of something else, but not two in a row
 KILLED = "its worker died each time that it was tried (out of memory?)"
 
 _thread_pools = cache(ThreadpoolController)
+_neighbour = Neighbour()  # this worker's last SCF
 
 
 class SpoiledWorkerError(Exception):
@@ -54,14 +57,24 @@ def _analysed(parcel: Parcel, folder: Path, copies: dict[str, Path]) -> Any:
     energies = parcel.recipe.energies
     run = run_decomposition if energies else run_populations
     settings = replace(given, auxbasis=local(given.auxbasis), ecp=local(given.ecp))
+    source: Any
     if isinstance(parcel.content, Frame):
         settings = replace(settings, preamble=replace(given.preamble, basis=spelled(options.basis)))
-        result = run(*solved(parcel.content, replace(options, basis=local(options.basis)), settings, energies))
-        result = replace(result, title=parcel.content.title or parcel.file_name)
+        source = parcel.content
+        options = replace(options, basis=local(options.basis))
     else:
         (folder / "input").mkdir()
-        (folder / "input" / parcel.file_name).write_bytes(parcel.content)
-        result = run(folder / "input" / parcel.file_name, replace(settings, preamble=Preamble()))
+        source = folder / "input" / parcel.file_name
+        source.write_bytes(parcel.content)
+        options = ScfOptions(cache=options.cache)
+        settings = replace(settings, preamble=Preamble())
+    rehearsal = rehearse(source, options, settings, energies=energies)
+    if rehearsal is None:
+        result = run(source, settings)
+    else:
+        rehearsal.keeper.writes_cache = False  # the folder keeps the results, and they would crowd out all else
+        calculation = solved(rehearsal, _neighbour)
+        result = replace(run(calculation.source, calculation.settings), title=calculation.title or parcel.file_name)
     if isinstance(given.auxbasis, str) and result.settings["auxbasis"] == settings.auxbasis:
         result.settings["auxbasis"] = given.auxbasis
     return result

@@ -1,16 +1,18 @@
 """The keywords that say which SCF to run for a structure."""
 
 import difflib
+import os
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..errors import InputError
-from ..inputs.bases.basis_files import read_basis_file
-from ..inputs.bases.names import files_in
-from ..inputs.structures.frame import Frame, Stated, electronic_state, noted
-from ..inputs.structures.point_charges import point_charges_of
-from ..support.validation import is_integer
+from ...errors import InputError
+from ...inputs.bases.basis_files import read_basis_file
+from ...inputs.bases.names import files_in
+from ...inputs.structures.frame import Frame, Stated, electronic_state, noted
+from ...inputs.structures.point_charges import point_charges_of
+from ...support.text_files import PathLike
+from ...support.validation import is_integer
 
 _SOLVENT_NAMES = {
     "h2o": "water", "dmso": "dimethylsulfoxide", "thf": "tetrahydrofuran", "dcm": "dichloromethane",
@@ -43,12 +45,16 @@ class ScfOptions:
     frozen_core: bool = field(default=False, repr=False)  # out of the repr, as in Settings
     solvent: str | float | None = field(default=None, repr=False)
     point_charges: Any = field(default=None, repr=False)  # read at once, so that they travel by value
+    chk: PathLike | None = field(default=None, repr=False)
+    cache: bool = field(default=True, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.point_charges is not None:
             object.__setattr__(self, "point_charges", point_charges_of(self.point_charges))
         if not all(each is None or is_integer(each) for each in (self.charge, self.spin)) or (self.spin or 0) < 0:
             raise InputError("the charge and the spin (2S) must be integers, and the spin not negative")
+        if self.chk is not None and not isinstance(self.chk, str | os.PathLike):
+            raise InputError(f"chk must be the name of a file, not {self.chk!r}")
         if self.solvent is not None:
             permittivity(self.solvent)
 

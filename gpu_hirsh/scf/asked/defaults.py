@@ -2,14 +2,24 @@
 
 from dataclasses import replace
 
-from ..settings.keywords import Settings
+from ...settings.keywords import Settings
+from ...wavefunction.method_names import composite_basis
 from .options import ScfOptions
 
 BASIS = "def2-svp"
 
 
+def with_composite_basis(options: ScfOptions, settings: Settings) -> ScfOptions:
+    """Give a 3c method its own basis, for each element that the user names none for."""
+    own = composite_basis(settings.xc)
+    if own is None or (options.basis and not isinstance(options.basis, dict)):
+        return options
+    return replace(options, basis={"default": own, **options.basis} if options.basis else own)
+
+
 def for_structures(options: ScfOptions, settings: Settings, density_fit: bool | None) -> tuple[ScfOptions, Settings]:
     """Complete the options to those of the default SCF, with a note on what was chosen for the user."""
+    options = with_composite_basis(options, settings)
     basis = options.basis or BASIS
     if isinstance(basis, dict) and "default" not in basis:
         basis = {"default": BASIS, **basis}

@@ -1,0 +1,1 @@
+"""The SCF: its fitting bases, its states, and its time."""
