@@ -5,6 +5,7 @@ from typing import Any
 
 from ..support.arrays import Host
 from .dispersion import without_ghost_dispersion
+from .fitted_builds import fast_builds
 from .kept.checkpoints import Kept
 from .kept.keeper import Keeper
 from .on_gpu import release_integrals, solve_on_gpu
@@ -53,8 +54,21 @@ def _restored(mean_field: Any, kept: Kept, search: Search) -> Findings:
     kept.orbitals.put_into(mean_field)
     mean_field.scf_summary = {}
     if search.tries_spins and not kept.findings.tried_spins:
-        return with_rivals(mean_field, kept.findings, search)
+        with fast_builds(mean_field):
+            return with_rivals(mean_field, kept.findings, search)
     return kept.findings
+
+
+def _from_best_start(
+    mean_field: Any, search: Search, watcher: Watcher, unfinished: Kept | None, nearby: Host | None, gpu: bool
+) -> Solution:
+    if unfinished is not None:
+        return _solved(mean_field, search, watcher, start_for(mean_field, unfinished.orbitals.by_spin), gpu)
+    if nearby is not None and not gpu and not is_doubtful_beforehand(mean_field):
+        if _from_nearby(mean_field, nearby, watcher):
+            return Solution(mean_field, Findings(is_ordinary=True, tried_spins=True))
+        watcher = Watcher(watcher.keep)  # as if nothing had been at hand, so that the order of frames decides nothing
+    return _solved(mean_field, search, watcher, None, gpu)
 
 
 def run_scf(
@@ -72,21 +86,15 @@ def run_scf(
     """
     kept, place = recalled
     keeper.start()
-    watcher = Watcher(keeper.keep_draft)
     if kept is not None and kept.findings is not None:
         findings = _restored(mean_field, kept, search)
         if keeper.checkpoint or findings is not kept.findings:
             keeper.keep(kept.orbitals, findings, was_resumed=findings is not kept.findings)
         return Solution(mean_field, findings, (f"the SCF was taken from {place}",))
-    if kept is not None:
-        solution = _solved(mean_field, search, watcher, start_for(mean_field, kept.orbitals.by_spin), gpu)
-        solution = replace(solution, notes=(f"the SCF went on from the unfinished one in {place}", *solution.notes))
-    elif nearby is None or gpu or is_doubtful_beforehand(mean_field):
-        solution = _solved(mean_field, search, watcher, None, gpu)
-    elif _from_nearby(mean_field, nearby, watcher):
-        solution = Solution(mean_field, Findings(is_ordinary=True, tried_spins=True))
-    else:
-        solution = _solved(mean_field, search, watcher, None, gpu)
+    with fast_builds(mean_field):
+        solution = _from_best_start(mean_field, search, Watcher(keeper.keep_draft), kept, nearby, gpu)
     without_ghost_dispersion(solution.mean_field)
     keeper.keep(Orbitals.of(solution.mean_field), solution.findings, was_resumed=kept is not None)
-    return solution
+    if kept is None:
+        return solution
+    return replace(solution, notes=(f"the SCF went on from the unfinished one in {place}", *solution.notes))

@@ -32,12 +32,15 @@ class Watcher:
     cycles: int = 0
     _overshoots: int = field(default=0, init=False)
 
-    def _note(self, cycle: dict[str, Any], may_stop: bool) -> None:
-        arrays = (np.array(on_host(cycle[name])) for name in ("mo_coeff", "mo_occ", "mo_energy"))
-        orbitals = Orbitals(float(cycle["e_tot"]), *arrays)
+    def see(self, orbitals: Orbitals) -> None:
         if self.lowest is None or orbitals.energy < self.lowest.energy:
             self.lowest = orbitals
             self.keep(orbitals)
+
+    def _note(self, cycle: dict[str, Any], may_stop: bool) -> None:
+        arrays = (np.array(on_host(cycle[name])) for name in ("mo_coeff", "mo_occ", "mo_energy"))
+        orbitals = Orbitals(float(cycle["e_tot"]), *arrays)
+        self.see(orbitals)
         if may_stop and orbitals.gap < _NARROW_GAP:
             coefficients = orbitals.coefficients
             levels = (coefficients * (np.asarray(cycle["fock"]) @ coefficients)).sum(axis=-2)
@@ -79,7 +82,7 @@ def iterate(mean_field: Any, start: Host | None, watcher: Watcher) -> None:
 
 
 def minimise(mean_field: Any, start: Orbitals, watcher: Watcher) -> None:
-    """Run the second-order solver, which keeps the occupations and turns the orbitals downhill."""
+    """Run the second-order solver, which keeps the occupations and turns the orbitals."""
     solver = mean_field.newton()
     with watcher.watching(solver, "SCF, second order"):
         solver.kernel(start.coefficients, start.occupations)
@@ -91,12 +94,15 @@ def minimise(mean_field: Any, start: Orbitals, watcher: Watcher) -> None:
 
 
 def settle(mean_field: Any, watcher: Watcher) -> bool:
-    """Go on from the lowest orbitals that were seen, until the SCF has converged below them. Tell whether it has."""
+    """Go on from the lowest orbitals that were seen, while that gains anything. Tell whether the SCF has converged.
+
+    It may still end on a saddle above those orbitals, as either solver seeks any point of no gradient.
+    """
     for _ in range(_ATTEMPTS):
         before = watcher.lowest
         if watcher.is_lowest(mean_field) or before is None:
             break
         minimise(mean_field, before, watcher)
-        if watcher.lowest is before:
+        if watcher.lowest is not None and watcher.lowest.energy > before.energy - SAME_ENERGY:
             break
-    return watcher.is_lowest(mean_field)
+    return bool(mean_field.converged)

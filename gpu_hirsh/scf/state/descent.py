@@ -33,20 +33,26 @@ def _refilled(solution: Orbitals) -> Orbitals:
 
 
 def descend(mean_field: Any, watcher: Watcher) -> None:
-    """Follow each instability of a converged SCF, until none is left."""
+    """Follow each instability of a converged SCF until none is left, and no energy that was seen lies lower."""
     for _ in range(_MOST_DESCENTS):
         before = Orbitals.of(mean_field)
         start = downhill(mean_field)
-        if start is None and leaves_lower_level_empty(mean_field):
+        if start is not None:
+            watcher.see(start)
+        elif leaves_lower_level_empty(mean_field):
             start = _refilled(before)
         if start is not None:
             minimise(mean_field, start, watcher)
-        if start is None or watcher.lowest is None or watcher.lowest.energy > before.energy - SAME_ENERGY:
+            settle(mean_field, watcher)
+        if not mean_field.converged or mean_field.e_tot > before.energy - SAME_ENERGY:
             before.put_into(mean_field)
-            return
-        if not settle(mean_field, watcher):
+            if watcher.is_lowest(mean_field):
+                return
             break
-    raise ConvergenceError("the SCF's solution is unstable, and no stable one was reached below it")
+    raise ConvergenceError(
+        "the SCF's solution is not the lowest, and it did not converge on any below it: check the structure, charge "
+        "and spin, or converge it in PySCF and pass that object"
+    )
 
 
 def lowest_energy_below(mean_field: Any) -> float:

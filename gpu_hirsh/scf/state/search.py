@@ -55,8 +55,8 @@ def _gap_advice(mean_field: Any) -> str:
     if not hasattr(mean_field, "xc"):
         return "check the charge and the spin, and look for stretched bonds"
     return (
-        "a functional with little exact exchange lets electrons leak between charged groups or distant atoms, which "
-        "--method wb97x-v or hf mends, and for charged groups also --solvent water"
+        "electrons leak between charged groups or distant atoms under a functional with little exact exchange; "
+        "for charged groups, give --solvent water or take --method cam-b3lyp, and for distant atoms --method uhf"
     )
 
 

@@ -14,7 +14,7 @@ from .orbitals import Orbitals
 
 # Hartree per square radian. Turning a radical's hole about its bond costs nothing, and on a functional's grid less.
 _UNSTABLE = -5e-4
-_ANGLES = (0.1, 0.3, 0.6, 1.0)  # radians, tried along an instability
+_ANGLES = (0.1, 0.3, 0.6, 1.0, 1.5)  # radians, tried along an instability
 _SOFTEST_PAIRS = 3  # of a filled and an empty orbital, from which the search starts
 _ROOTS = 2
 
@@ -72,7 +72,7 @@ def downhill(mean_field: Any) -> Orbitals | None:
     for angle in _ANGLES:
         trial = _turned(solution, angle * direction)
         energy = float(mean_field.energy_tot(mean_field.make_rdm1(trial.coefficients, trial.occupations)))
-        if energy >= lowest.energy and lowest is not solution:
+        if energy >= lowest.energy:
             break
         lowest = replace(trial, energy=energy)
-    return lowest
+    return None if lowest is solution else lowest
