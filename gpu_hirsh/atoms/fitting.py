@@ -24,6 +24,8 @@ from .rohf import AtomSolver
 _WORTH_REPLACING = 0.5 / PER_HARTREE["kcal/mol"]
 _WORTH_A_WARNING = 1.0 / PER_HARTREE["kcal/mol"]
 
+_FOR_BONDS = 3  # the l that a fitting basis should reach
+_IN_BONDS = (0.3, 0.8, 2.0)  # exponents
 _HIGHEST_DEGREE = 6
 _RATIO = 1.8  # between neighbouring exponents of an even-tempered basis
 
@@ -98,6 +100,13 @@ def _even_tempered(label: str, shells: list[Any]) -> list[Any]:
     return generated
 
 
+def _polarised(generated: list[Any]) -> list[Any]:
+    """Add to a generated basis the higher l that the products in bonds need, and that an unpolarised basis hides."""
+    highest = max(shell[0] for shell in generated)
+    degrees = range(highest + 1, min(highest + 2, _FOR_BONDS) + 1)
+    return [*generated, *([degree, [exponent, 1.0]] for degree in degrees for exponent in _IN_BONDS)]
+
+
 def default_fitting_basis(mol: gto.Mole) -> dict[str, Any]:
     """Return the fitting basis that PySCF would choose, with a generated one for each element that it fails."""
     quiet = mol.copy(deep=False)
@@ -108,6 +117,8 @@ def default_fitting_basis(mol: gto.Mole) -> dict[str, Any]:
             for label in _failing(quiet, chosen):
                 shells = mol._basis.get(label) or mol._basis[gto.mole._std_symbol(label)]
                 chosen[label] = generate(gto.mole._std_symbol(label), shells) or chosen[label]
+    if mol.has_ecp():  # a large core leaves so few functions that these fits fail in bonds, though not for atoms
+        return {label: each if isinstance(each, str) else _polarised(each) for label, each in chosen.items()}
     return chosen
 
 

@@ -8,7 +8,7 @@ from ..errors import one_line, warn_caller
 from ..inputs.objects.from_gpu import is_gpu4pyscfs, with_omega_of
 from ..settings.keywords import Settings
 from ..support.arrays import Host, on_host
-from .state.converge import Watcher
+from .state.solvers import Watcher
 
 _UNSETTLED = "the SCF did not converge in gpu4pyscf, and goes on from that density on the host, which is slower"
 

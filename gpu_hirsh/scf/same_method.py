@@ -24,9 +24,9 @@ from .kept.keeper import Keeper
 from .kept.key import digest, molecule_key
 from .on_gpu import release_integrals
 from .solve import Solution, run_scf
-from .state.converge import GapClosedError, Watcher, iterate
 from .state.orbitals import Orbitals
 from .state.search import Search
+from .state.solvers import GapClosedError, Watcher, iterate
 
 _GIVE_THEM = "solve the fragments yourself, and give their objects or files as the fragments"
 _SETTINGS = "xc", "nlc", "disp", "gcp", "direct_scf_tol", "small_rho_cutoff"

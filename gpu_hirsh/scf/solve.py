@@ -9,10 +9,10 @@ from .fitted_builds import fast_builds
 from .kept.checkpoints import Kept
 from .kept.keeper import Keeper
 from .on_gpu import release_integrals, solve_on_gpu
-from .state.converge import GapClosedError, Watcher, iterate
 from .state.doubts import is_doubtful_beforehand
 from .state.orbitals import Orbitals, start_for
 from .state.search import Findings, Search, is_ordinary, solve_on_host, with_rivals
+from .state.solvers import GapClosedError, Watcher, iterate
 
 _CHECKED_ON_HOST = "its state was tested on the host"
 

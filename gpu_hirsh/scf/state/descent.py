@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import ConvergenceError
-from .converge import SAME_ENERGY, Watcher, minimise, settle
 from .orbitals import Orbitals
+from .solvers import SAME_ENERGY, Watcher, minimise, settle
 from .stability import downhill
 
 # Hartree. A functional splits a partly filled level by less, and may leave its empty orbital the lower one.

@@ -7,10 +7,10 @@ from pyscf import scf
 
 from ...support.progress import working_on
 from ...support.units import PER_HARTREE
-from .converge import GapClosedError, Watcher, iterate
 from .descent import lowest_energy_below
 from .doubts import may_have_open_d_shell
 from .orbitals import Orbitals, is_closed_shell
+from .solvers import GapClosedError, Watcher, iterate
 
 _KCAL = PER_HARTREE["kcal/mol"]
 # Hartree. Spin polarisation alone gives an open shell up to the second.

@@ -1,20 +1,15 @@
 """Solves an SCF to its lowest stable state, and finds what the user should know of that state."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pyscf import scf
-
-from ...errors import ConvergenceError, warn_caller
 from ...support.arrays import Host
-from ...support.progress import working_on
-from ...support.units import PER_HARTREE
-from .converge import SAME_ENERGY, GapClosedError, Watcher, iterate, minimise, settle
-from .descent import SAME_LEVEL, descend, leaves_lower_level_empty
+from .descent import SAME_LEVEL
 from .doubts import has_low_triplet, is_doubtful_beforehand, may_have_open_d_shell
 from .orbitals import Orbitals, is_closed_shell
 from .rivals import lower_spin_state, unrestricted_energy, unrestricted_warning
+from .solvers import Watcher
+from .starts import converge, lowest_of_guesses, make_stable
 
 _BROKEN_SYMMETRY = 0.05  # of <S^2>, in a singlet
 
@@ -47,67 +42,6 @@ class Findings:
             f"no spin was stated, so this is a singlet, but a state with {spin} unpaired electrons lies {drop:.0f} "
             f"kcal/mol lower or more: try {spin_flag} {spin}, or give {spin_flag} 0 to keep the singlet"
         )
-
-
-def _gap_advice(mean_field: Any) -> str:
-    if may_have_open_d_shell(mean_field.mol):
-        return "check the charge and the spin, and take a hybrid functional such as pbe0"
-    if not hasattr(mean_field, "xc"):
-        return "check the charge and the spin, and look for stretched bonds"
-    return (
-        "electrons leak between charged groups or distant atoms under a functional with little exact exchange; "
-        "for charged groups, give --solvent water or take --method cam-b3lyp, and for distant atoms --method uhf"
-    )
-
-
-def _from_hartree_fock(mean_field: Any, watcher: Watcher) -> None:
-    """Minimise a functional's energy from Hartree-Fock's orbitals, whose gap does not close."""
-    plain = (scf.UHF if mean_field.istype("UHF") else scf.RHF)(mean_field.mol)
-    if getattr(mean_field, "with_df", None):
-        plain = plain.density_fit(with_df=mean_field.with_df)
-    plain.set(conv_tol=1e-4, max_cycle=20, max_memory=mean_field.max_memory, chkfile=None)
-    rough = Watcher()
-    with working_on("a start from Hartree-Fock"), suppress(GapClosedError):
-        iterate(plain, None, rough)
-    assert rough.lowest is not None
-    minimise(mean_field, rough.lowest, watcher)
-
-
-def _converge(mean_field: Any, start: Host | None, watcher: Watcher, failure: str) -> tuple[bool, tuple[str, ...]]:
-    """Converge an SCF. Tell whether the usual solver was enough, and return the warnings that were issued."""
-    warnings: tuple[str, ...] = ()
-    try:
-        iterate(mean_field, start, watcher)
-        if watcher.is_lowest(mean_field):
-            return True, warnings
-    except GapClosedError as closed:
-        failure = _gap_advice(mean_field)
-        text = f"the gap between filled and empty levels had closed by cycle {closed}, so a slower solver takes over"
-        warnings = (f"{text}: {failure}",)
-        warn_caller(warnings[0])
-        if hasattr(mean_field, "xc"):
-            _from_hartree_fock(mean_field, watcher)
-    if not settle(mean_field, watcher):
-        raise ConvergenceError(f"the SCF did not converge: {failure}")
-    return False, warnings
-
-
-def _descended(mean_field: Any, watcher: Watcher) -> tuple[str, ...]:
-    """Make a converged SCF stable, and return notes on what that did."""
-    first = mean_field.e_tot
-    descend(mean_field, watcher)
-    if leaves_lower_level_empty(mean_field):
-        raise ConvergenceError(
-            f"the lowest state that was found leaves a level empty {-Orbitals.of(mean_field).gap:.2f} hartree below a "
-            f"filled one, so no determinant is this method's ground state: {_gap_advice(mean_field)}"
-        )
-    notes = []
-    if first - mean_field.e_tot > SAME_ENERGY:
-        drop = (first - mean_field.e_tot) * PER_HARTREE["kcal/mol"]
-        notes.append(f"the first solution was unstable; this stable one lies {drop:.2f} kcal/mol lower")
-    if mean_field.istype("UHF") and not mean_field.mol.spin and _is_broken(mean_field):
-        notes.append(f"the singlet's spin symmetry is broken, with <S^2> = {mean_field.spin_square()[0]:.2f}")
-    return tuple(notes)
 
 
 def _is_broken(unrestricted_singlet: Any) -> bool:
@@ -143,12 +77,18 @@ def is_ordinary(mean_field: Any, solution: Orbitals) -> bool:
 
 def solve_on_host(mean_field: Any, start: Host | None, watcher: Watcher, search: Search) -> Findings:
     """Solve a PySCF object in place. Raises ConvergenceError if no state is reached that can be handed on."""
-    went_smoothly, warnings = _converge(mean_field, start, watcher, search.failure)
-    if went_smoothly and is_ordinary(mean_field, Orbitals.of(mean_field)):
+    went_smoothly, warnings = converge(mean_field, start, watcher, search.failure)
+    first = Orbitals.of(mean_field)
+    if went_smoothly and is_ordinary(mean_field, first):
         return Findings(is_ordinary=is_closed_shell(mean_field), tried_spins=True)
     if not search.descends:
         return Findings(warnings=warnings, tried_spins=True)
-    notes = _descended(mean_field, watcher)
+    notes = make_stable(mean_field, watcher)
+    if may_have_open_d_shell(mean_field.mol):
+        if notes or not is_closed_shell(mean_field) or has_low_triplet(mean_field, Orbitals.of(mean_field)):
+            notes += lowest_of_guesses(mean_field, first.energy)
+    if mean_field.istype("UHF") and not mean_field.mol.spin and _is_broken(mean_field):
+        notes += (f"the singlet's spin symmetry is broken, with <S^2> = {mean_field.spin_square()[0]:.2f}",)
     if not warnings and not mean_field.istype("ROHF") and Orbitals.of(mean_field).gap < SAME_LEVEL / 2:
-        notes += ("the highest filled level is only partly filled, so other states lie close to this one",)
+        notes += ("the highest level is only partly filled, so other states lie close to this one",)
     return with_rivals(mean_field, Findings(notes, warnings), search)
