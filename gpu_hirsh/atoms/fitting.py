@@ -117,7 +117,8 @@ def default_fitting_basis(mol: gto.Mole) -> dict[str, Any]:
             for label in _failing(quiet, chosen):
                 shells = mol._basis.get(label) or mol._basis[gto.mole._std_symbol(label)]
                 chosen[label] = generate(gto.mole._std_symbol(label), shells) or chosen[label]
-    if mol.has_ecp():  # a large core leaves so few functions that these fits fail in bonds, though not for atoms
+    # A large core or a full shell leaves so few functions that these fits fail in bonds, though not for the atom.
+    if mol.has_ecp() or {"He", "Ne"} & set(mol.elements):
         return {label: each if isinstance(each, str) else _polarised(each) for label, each in chosen.items()}
     return chosen
 

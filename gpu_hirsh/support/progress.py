@@ -89,7 +89,17 @@ def _bar(description: str, steps: Iterable[Any] | None, total: float | None, on_
         return tqdm(steps, description, total, disable=True)
     if sys.stderr.isatty():
         return tqdm(steps, description, total, leave=False, delay=1, miniters=1, bar_format=on_terminal)
-    return tqdm(steps, description, total, leave=False, file=log, position=0, miniters=1, bar_format=plain)
+    return tqdm(
+        steps,
+        description,
+        total,
+        leave=False,
+        file=log,
+        position=0,
+        mininterval=min(0.1, LINE_SECONDS),
+        miniters=1,
+        bar_format=plain,
+    )
 
 
 def progress(description: str, steps: Iterable[Any] | None = None, total: float | None = None) -> tqdm:

@@ -11,6 +11,7 @@ from .descent import lowest_energy_below
 from .doubts import may_have_open_d_shell
 from .orbitals import Orbitals, is_closed_shell
 from .solvers import GapClosedError, Watcher, iterate
+from .starts import MOST_FOR_OTHER_GUESSES, other_guess
 
 _KCAL = PER_HARTREE["kcal/mol"]
 # Hartree. Spin polarisation alone gives an open shell up to the second.
@@ -28,12 +29,27 @@ def _unrestricted_twin(mean_field: Any) -> Any:
     return twin.set(scf_summary=dict(mean_field.scf_summary), conv_tol=1e-6, max_cycle=_ROUGH_CYCLES)
 
 
-def _rough_energy(twin: Any, start: Any) -> float:
+def _rough_energy(twin: Any, start: Any, *, descends: bool = False) -> float:
     watcher = Watcher()
     with suppress(GapClosedError):
         iterate(twin, start, watcher)
     assert watcher.lowest is not None
-    return watcher.lowest.energy
+    if not descends:
+        return watcher.lowest.energy
+    watcher.lowest.put_into(twin)
+    return lowest_energy_below(twin)
+
+
+def _energy_with_spin(singlet: Any, spin: int, is_careful: bool) -> float:
+    """Return an energy that a state of this spin has at most. is_careful: look among the ways to fill a d shell."""
+    twin = _unrestricted_twin(singlet)
+    pairs = singlet.mol.nelectron // 2
+    twin.nelec = pairs + spin // 2, pairs - spin // 2
+    with working_on(f"trial of spin {spin}"):
+        energy = _rough_energy(twin, None, descends=is_careful)
+        if is_careful and (start := other_guess(twin, "atom")) is not None:
+            energy = min(energy, _rough_energy(twin, start, descends=True))
+    return energy
 
 
 def unrestricted_energy(mean_field: Any) -> float:
@@ -55,22 +71,19 @@ def unrestricted_warning(mean_field: Any, unrestricted: float, advice: str) -> s
     return f"an unrestricted solution lies {drop * _KCAL:.0f} kcal/mol below this restricted one: {advice}"
 
 
-def lower_spin_state(mean_field: Any, unrestricted: float) -> tuple[int, float] | None:
+def lower_spin_state(mean_field: Any, unrestricted: float, has_low_triplet: bool) -> tuple[int, float] | None:
     """Return the spin (2S) of the lowest state that lies below a singlet, with how far it does in kcal/mol.
 
     unrestricted: the singlet's own lowest energy. A stretched bond's triplet lies below the restricted one only.
     """
     mol = mean_field.mol
-    pairs = mol.nelectron // 2
-    # A metal's quintet may be the lowest though its triplet is not.
-    surely_tried = 2 if may_have_open_d_shell(mol) else 1
+    has_metal = may_have_open_d_shell(mol)
+    is_careful = has_metal and has_low_triplet and mol.nao <= MOST_FOR_OTHER_GUESSES
+    surely_tried = 4 if has_metal else 2  # a metal's quintet may be the lowest though its triplet is not
     energies = {0: unrestricted - _LOWER_SPIN_STATE}
-    for flipped in range(1, min(pairs, mol.nao - pairs) + 1):
-        twin = _unrestricted_twin(mean_field)
-        twin.nelec = pairs + flipped, pairs - flipped
-        with working_on(f"trial of spin {2 * flipped}"):
-            energies[2 * flipped] = _rough_energy(twin, None)
-        if flipped >= surely_tried and energies[2 * flipped] > min(energies.values()):
+    for spin in range(2, min(mol.nelectron, 2 * mol.nao - mol.nelectron) + 1, 2):
+        energies[spin] = _energy_with_spin(mean_field, spin, is_careful)
+        if spin >= surely_tried and energies[spin] > min(energies.values()):
             break
     spin = min(energies, key=energies.__getitem__)
     return (spin, (mean_field.e_tot - energies[spin]) * _KCAL) if spin else None

@@ -8,7 +8,7 @@ from .descent import SAME_LEVEL
 from .doubts import has_low_triplet, is_doubtful_beforehand, may_have_open_d_shell
 from .orbitals import Orbitals, is_closed_shell
 from .rivals import lower_spin_state, unrestricted_energy, unrestricted_warning
-from .solvers import Watcher
+from .solvers import SAME_ENERGY, Watcher
 from .starts import converge, lowest_of_guesses, make_stable
 
 _BROKEN_SYMMETRY = 0.05  # of <S^2>, in a singlet
@@ -52,17 +52,22 @@ def with_rivals(mean_field: Any, findings: Findings, search: Search) -> Findings
     """Add what is known of the states that the user may have meant. The SCF itself stays as it is."""
     mol = mean_field.mol
     solution = Orbitals.of(mean_field)
-    if mol.spin:
-        has_rivals = not solution.is_unrestricted
-    elif solution.is_unrestricted:
-        has_rivals = may_have_open_d_shell(mol) or _is_broken(mean_field)
-    else:
-        has_rivals = may_have_open_d_shell(mol) or has_low_triplet(mean_field, solution)
     findings = replace(findings, tried_spins=search.tries_spins)
-    if not has_rivals or not search.if_restricted:
+    if not search.if_restricted or (mol.spin and solution.is_unrestricted):
+        return findings
+    if mol.spin:
+        is_doubtful = True
+    elif solution.is_unrestricted:
+        is_doubtful = _is_broken(mean_field)
+    else:
+        is_doubtful = has_low_triplet(mean_field, solution)
+    if not is_doubtful and not may_have_open_d_shell(mol):
         return findings
     unrestricted = unrestricted_energy(mean_field)
-    lower_spin = lower_spin_state(mean_field, unrestricted) if search.tries_spins and not mol.spin else None
+    lower_spin = None
+    if search.tries_spins and not mol.spin:
+        is_doubtful = is_doubtful or unrestricted < solution.energy - SAME_ENERGY
+        lower_spin = lower_spin_state(mean_field, unrestricted, is_doubtful)
     solution.put_into(mean_field)  # the trials have shared its solvent
     warning = unrestricted_warning(mean_field, unrestricted, search.if_restricted)
     return replace(findings, restricted_warning=warning, lower_spin=lower_spin)
@@ -84,9 +89,10 @@ def solve_on_host(mean_field: Any, start: Host | None, watcher: Watcher, search:
     if not search.descends:
         return Findings(warnings=warnings, tried_spins=True)
     notes = make_stable(mean_field, watcher)
-    if may_have_open_d_shell(mean_field.mol):
-        if notes or not is_closed_shell(mean_field) or has_low_triplet(mean_field, Orbitals.of(mean_field)):
-            notes += lowest_of_guesses(mean_field, first.energy)
+    if may_have_open_d_shell(mean_field.mol) and (
+        notes or not is_closed_shell(mean_field) or has_low_triplet(mean_field, first)
+    ):
+        notes += lowest_of_guesses(mean_field, first.energy)
     if mean_field.istype("UHF") and not mean_field.mol.spin and _is_broken(mean_field):
         notes += (f"the singlet's spin symmetry is broken, with <S^2> = {mean_field.spin_square()[0]:.2f}",)
     if not warnings and not mean_field.istype("ROHF") and Orbitals.of(mean_field).gap < SAME_LEVEL / 2:

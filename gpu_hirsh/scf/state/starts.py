@@ -16,7 +16,7 @@ from .orbitals import Orbitals
 from .solvers import SAME_ENERGY, GapClosedError, Watcher, iterate, minimise, settle
 
 _OTHER_GUESSES = ("atom", "huckel")
-_MOST_FOR_OTHER_GUESSES = 400  # basis functions; each guess costs as much as the first
+MOST_FOR_OTHER_GUESSES = 400  # basis functions; each guess costs as much as the first
 _ANOTHER_STATE = 2e-4  # hartree; a functional's grid parts like states by less
 
 
@@ -84,18 +84,25 @@ def make_stable(mean_field: Any, watcher: Watcher) -> tuple[str, ...]:
     return (f"the first solution was unstable, and a stable one lay {drop:.2f} kcal/mol below it",)
 
 
+def other_guess(mean_field: Any, name: str) -> Host | None:
+    """Return the density matrix of one of PySCF's guesses, or None if that does not know an element's ECP."""
+    with suppress(InputError), loading(name):
+        return mean_field.get_init_guess(key=name)
+    return None
+
+
 def _from_other_guess(mean_field: Any, guess: str, known: list[float]) -> Orbitals | None:
     """Return the stable state that another of PySCF's guesses leads to, or None if that gives nothing new."""
     watcher = Watcher()
+    if (start := other_guess(mean_field, guess)) is None:
+        return None
     try:
-        with loading(guess):  # a guess may not know an element's ECP
-            start = mean_field.get_init_guess(key=guess)
         converge(mean_field, start, watcher, "", is_quiet=True)
         if any(abs(mean_field.e_tot - energy) < SAME_ENERGY for energy in known):
             return None
         known.append(mean_field.e_tot)
         make_stable(mean_field, watcher)
-    except (ConvergenceError, InputError):
+    except ConvergenceError:
         return None
     known.append(mean_field.e_tot)
     return Orbitals.of(mean_field)
@@ -103,7 +110,7 @@ def _from_other_guess(mean_field: Any, guess: str, known: list[float]) -> Orbita
 
 def lowest_of_guesses(mean_field: Any, first_energy: float) -> tuple[str, ...]:
     """Give a metal's SCF the lowest state that any guess leads to. Its d shell has many stable ways to be filled."""
-    if mean_field.mol.nao > _MOST_FOR_OTHER_GUESSES:
+    if mean_field.mol.nao > MOST_FOR_OTHER_GUESSES:
         return ("this state is stable, but the metal may have a lower one that no small change leads to",)
     best = usual = Orbitals.of(mean_field)
     known = [first_energy, usual.energy]
