@@ -63,6 +63,7 @@ def pytest_collection_modifyitems(config, items):
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     os.environ["GPU_HIRSH_CACHE"] = str(tmp_path_factory.mktemp("free-atoms"))
+    os.environ["GPU_HIRSH_SCF_CACHE_MB"] = "0"  # or a test would depend on the speed of those before it
     with threadpool_limits(1, "blas"):  # on tiny matrices, its threads only get in PySCF's way
         yield
 
