@@ -7,11 +7,10 @@ import threading
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import suppress
 from typing import NoReturn
 
 from ..errors import GpuHirshError, GpuHirshWarning
-from ..support.interrupts import prompt_interrupts
 from .messages import tell
 
 _INTERRUPTED = 130
@@ -49,7 +48,12 @@ def _run(argv: Sequence[str] | None) -> int:
         arguments = _parse(argv)
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="replace")  # a title may not fit the terminal's encoding
-        with warnings.catch_warnings(), prompt_interrupts(_stop_now) if _may_catch_interrupts() else nullcontext():
+        if argv is None and _may_catch_interrupts():  # a caller that gives the words keeps its process as it is
+            from .interrupts.guard import guard_against_delay  # it needs PySCF, which is loaded by now
+
+            with suppress(OSError):
+                guard_against_delay(_stop_now)
+        with warnings.catch_warnings():
             warnings.simplefilter("always", GpuHirshWarning)
             warnings.showwarning = lambda message, *_, **__: tell("warning", message)
             return int(arguments.action(arguments) or 0)

@@ -119,3 +119,18 @@ def test_ctrl_c_ends_a_fock_build_of_many_minutes_and_leaves_nothing(tmp_path):
         finally:
             job.kill()
     assert not os.listdir(tmp_path)
+
+
+@pytest.mark.thorough
+def test_ctrl_c_ends_a_call_that_holds_pythons_lock():
+    code = "import sys; from gpu_hirsh.cli import commands, main\n"
+    code += "commands.info = lambda _: print('busy', flush=True) or sum(range(10**12))\n"
+    code += "sys.argv[1:] = ['info']; main()"
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as job:
+        try:
+            job.stdout.readline()
+            time.sleep(0.5)
+            job.send_signal(signal.SIGINT)
+            assert job.wait(30) and b"interrupted" in job.stderr.read()
+        finally:
+            job.kill()
