@@ -21,7 +21,7 @@ from gpu_hirsh.support.units import PER_HARTREE
 
 BASES = (
     "def2-svp", "sto-3g", "3-21g", "6-31g", "6-31g*", "6-311+g**", "cc-pvdz", "lanl2dz", "cc-pvdz-pp", "stuttgart-rsc",
-    "dzp", "def2-tzvp", "aug-cc-pvdz", "def2-mtzvpp", "cc-pvtz",
+    "sbkjc", "dzp", "def2-tzvp", "aug-cc-pvdz", "def2-mtzvpp", "cc-pvtz",
 )  # fmt: skip
 CYCLES = 8  # the error is that of one density under both kinds of integrals, so it need not be converged
 

@@ -65,7 +65,7 @@ def scf_cost(mean_field: Any) -> Cost:
         build += spins * _GRID_POINTS * mol.natm * (4e-8 + 1e-10 * min(mol.nao, 600)) * min(mol.nao, 1200)
     if hasattr(mean_field, "with_solvent"):
         points = _SURFACE_POINTS * mol.natm
-        build += 2e-8 * points * mol.nao**2
+        build += 1e-7 * points * mol.nao**2 + 4e-10 * points**3
         least += _SOLVENT_BYTES * points**2
     _check_room(least, integrals.disk)
     return Cost(integrals.work + builds * build, least + integrals.memory, integrals.disk)

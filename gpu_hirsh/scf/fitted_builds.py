@@ -98,6 +98,6 @@ def fast_builds(mean_field: Any) -> Iterator[None]:
         if fitting is not None and type(fitting) is df.DF:
             fitting.get_jk = partial(_get_jk, fitting)
             undo.callback(delattr, fitting, "get_jk")
-        if mean_field.mol.nao < _WORTH_BLAS_THREADS:
+        if mean_field.mol.nao < _WORTH_BLAS_THREADS and not hasattr(mean_field, "with_solvent"):  # which needs them
             undo.enter_context(_pools().limit(limits=1, user_api="blas"))
         yield
