@@ -2,10 +2,11 @@
 
 import os
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,8 @@ from tqdm import tqdm
 
 from ..errors import printable
 
-LINE_SECONDS = 20.0  # between plain lines, and before the first
+LINE_SECONDS = 20.0  # between plain lines, and before the first; later a tenth of the time so far
+_TICK = 1.0  # seconds
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
 _PLAIN_BAR = "{desc}: {percentage:.0f}%"
 
@@ -28,7 +30,7 @@ class _Log:
 
     def write(self, text: str) -> None:
         now = time.monotonic()
-        if text.strip() and now - self.last_line >= LINE_SECONDS:
+        if text.strip() and now - self.last_line >= LINE_SECONDS * max(1.0, (now - self.started) / 200):
             self.last_line = now
             say(f"{text.strip()} [{tqdm.format_interval(now - self.started)}]")
 
@@ -111,11 +113,22 @@ def progress(description: str, steps: Iterable[Any] | None = None, total: float 
 
 @contextmanager
 def status(description: str) -> Iterator[Callable[[str], None]]:
-    """Yield a function that shows how far a stage has come, in words."""
+    """Yield a function that shows how far a stage has come, in words. They are repeated while one step takes long."""
+    ended = threading.Event()
     with _bar(description, None, None, "{desc}{postfix} [{elapsed}]", "{desc}{postfix}") as bar:
 
         def show(text: str) -> None:
             bar.set_postfix_str(text, refresh=False)
             bar.update()
 
-        yield show
+        def tick() -> None:
+            while not ended.wait(_TICK):
+                bar.update()
+
+        ticker = threading.Thread(target=copy_context().run, args=(tick,), daemon=True)
+        ticker.start()
+        try:
+            yield show
+        finally:
+            ended.set()
+            ticker.join()

@@ -126,7 +126,9 @@ def meant_method(name: str) -> str:
         return name
     functional = _CORRECTION.sub("", plain)
     correction = plain[len(functional) :]
-    spelling = "b97d" if functional == "b97" and correction else _respelled(functional)  # B97-D3 is no hybrid
+    spelling = (
+        "b97d" if functional == "b97" and correction.startswith("-d3") else _respelled(functional)
+    )  # B97-D3 is no hybrid
     if spelling is None and _is_known(functional):
         raise InputError(
             f"PySCF has no method {name}, and would read its hyphen as a minus: take one that it has, such as b3lyp, "

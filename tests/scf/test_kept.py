@@ -12,6 +12,10 @@ from pyscf import scf
 import gpu_hirsh
 from gpu_hirsh.cli import main
 from gpu_hirsh.errors import InputError, OutputError
+from gpu_hirsh.features.batch.corrections import REVISION
+from gpu_hirsh.features.batch.store import Saved
+from gpu_hirsh.features.batch.tasks import Recipe, Task
+from gpu_hirsh.features.batch.workers.worker import Parcel, _attempt
 from gpu_hirsh.features.binding import complex as complexes
 from gpu_hirsh.scf.asked.options import ScfOptions
 from gpu_hirsh.scf.kept import cache, keeper
@@ -73,6 +77,11 @@ def test_every_command_takes_a_checkpoint(command, capsys):
     assert "doubt" not in shown.err and (name in ("cube", "batch", "oxidation-states") or "lda,vwn/sto-3g" in shown.out)
     if name == "batch":
         assert gpu_hirsh.load("b/dimer.json").settings["method"] == "lda,vwn"
+
+
+def test_a_checkpoints_residues_can_be_named(capsys):
+    scf_of(DIMER, basis="sto-3g", chk="dimer.chk")
+    assert main(["analyse", "dimer.chk", "--ligand", "HOH1"]) == 0 and "HOH2" in capsys.readouterr().out
 
 
 def test_a_checkpoint_of_the_first_format_opens():
@@ -217,9 +226,6 @@ def test_short_scfs_and_the_switches_keep_nothing(monkeypatch):
 
 
 def test_a_batchs_worker_adds_nothing_to_the_cache():
-    from gpu_hirsh.features.batch.tasks import Recipe
-    from gpu_hirsh.features.batch.workers.worker import Parcel, _attempt
-
     text, problem = _attempt(Parcel("a.xyz", frame(WATER), Recipe(*keywords(basis="sto-3g"), False), {}, {}, 1))
     assert text and not problem and not entries()
 
@@ -254,3 +260,24 @@ def test_a_complex_starts_from_its_fragments_which_are_solved_once(monkeypatch):
             binding.e_binding, abs=1e-9
         )
     assert started.count(26) < plain.count(26) and started.count(13) == plain.count(13)
+
+
+@pytest.mark.parametrize(
+    ("source", "flags", "is_redone"),
+    [
+        (frame(WATER), {"basis": "6-31g"}, False),
+        (frame("C 0 0 0; O 0 0 1.13"), {"basis": "6-31g"}, False),
+        (frame("H 0 0 0; Br 0 0 1.41"), {"basis": "6-31g*", "density_fit": False}, False),
+        (frame("H 0 0 0; Br 0 0 1.41"), {"basis": "6-31g*"}, True),
+        (frame(WATER), {"basis": "ma-def2-svp"}, True),
+        (frame(WATER), {"basis": "sto-3g", "method": "uhf"}, True),
+        (frame(WATER), {"basis": "sto-3g", "charge": 1, "spin": 1}, True),
+        (frame("C 0 0 0; C 0 0 1.243"), {"basis": "sto-3g"}, True),
+        (frame("H 0 0 0; H 0 0 3"), {"basis": "sto-3g"}, True),
+    ],
+)
+def test_a_batch_redoes_what_an_earlier_release_may_have_got_wrong(source, flags, is_redone):
+    result = quietly(source, gpu_hirsh.populations, grid="coarse", **{"density_fit": True} | flags)
+    task = Task(Path("a.xyz"), "a", frame=source, key="same", recipe=Recipe(*keywords(**flags)))
+    stamps = ({"key": "same", "revision": revision} for revision in (2, REVISION))
+    assert [Saved(Path("a.json"), result, stamp).is_of(task) for stamp in stamps] == [not is_redone, True]

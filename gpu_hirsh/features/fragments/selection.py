@@ -7,6 +7,8 @@ from typing import Any
 from ...errors import InputError
 from ...inputs.structures.naming import named_frame
 from ...inputs.structures.readers.frames import frames_of
+from ...scf.order import kept_in, order_in_checkpoint
+from ...settings.keywords import Settings
 from ...support.validation import is_integer
 from ...wavefunction.atom_names import Names, residues
 from ...wavefunction.molecule import MOST_ATOMS
@@ -105,6 +107,8 @@ def check_groups_early(source: Any, groups: Groups, names_file: Any) -> None:
         names = named_frame(names_file).names
     elif frames:
         names = frames[0].names
+    elif kept := kept_in(source):
+        names = order_in_checkpoint(kept, Settings()).atom_names
     else:
         names = None
     chosen_groups(groups, len(frames[0].atoms) if frames else MOST_ATOMS, names)

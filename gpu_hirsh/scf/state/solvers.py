@@ -53,6 +53,8 @@ class Watcher:
     def watching(self, solver: Any, stage: str, *, may_stop: bool = False) -> Iterator[None]:
         """Follow a PySCF solver within the `with` block. may_stop: raise GapClosedError if it cannot settle."""
         with status(stage) as show:
+            if not self.cycles:
+                show("integrals and the first cycle")
 
             def after_cycle(cycle: dict[str, Any]) -> None:
                 self.cycles += 1
