@@ -164,8 +164,8 @@ def _of_fragments_scfs(solver: FragmentSolver, binding: Binding) -> tuple[list[s
 
 def _one_binding(
     source: Any, request: Request, options: ScfOptions, asked: Settings, neighbour: Neighbour | None = None
-) -> Binding:
-    began = time.perf_counter()
+) -> tuple[Binding, str]:
+    """Return the binding of one complex, and the hardware that analysed it."""
     calculation, solver, request = prepare_complex(source, request, options, asked, neighbour)
     are_given = are_calculations(request.fragments)
     source = calculation.source
@@ -193,9 +193,9 @@ def _one_binding(
         cautions.append(f"{binding.e_remainder:+.1e} hartree of e_binding is not in the parts ({causes})")
     for caution in cautions:
         warn_caller(caution)
-    taken = f"all this took {duration(time.perf_counter() - began)}, on the back end {solved.whole.hardware}"
-    notes = [*binding.notes, *remarks, taken]
-    return replace(binding, title=title or binding.title, notes=notes, warnings=[*solved.whole.warnings, *cautions])
+    notes = [*binding.notes, *remarks]
+    warnings = [*solved.whole.warnings, *cautions]
+    return replace(binding, title=title or binding.title, notes=notes, warnings=warnings), solved.whole.hardware
 
 
 def _leading_frame(sources: list[Any], request: Request, options: ScfOptions, settings: Settings) -> int:
@@ -218,7 +218,7 @@ def _forecast(sources: list[Any], request: Request, options: ScfOptions, setting
     return forecast.repeated(len(sources), "frame")
 
 
-def _along(sources: list[Any], request: Request, options: ScfOptions, settings: Settings) -> list[Binding]:
+def _along(sources: list[Any], request: Request, options: ScfOptions, settings: Settings) -> tuple[list[Binding], str]:
     """Bind each frame of a path, starting each complex from the one before it."""
     leading = _leading_frame(sources, request, options, settings)
     _forecast(sources, request, options, settings).announce_if_long()
@@ -227,11 +227,11 @@ def _along(sources: list[Any], request: Request, options: ScfOptions, settings: 
     numbers = range(len(sources))
     for number in progress("frames", numbers[::-1] if leading else numbers):
         with working_on(f"frame {number + 1} of {len(sources)}"):
-            bindings[number] = _one_binding(sources[number], request, options, settings, neighbour)
+            bindings[number], hardware = _one_binding(sources[number], request, options, settings, neighbour)
         first = bindings[leading]
         spins = request.spins or first.spins
         request = replace(request, fragments=first.groups, charges=first.charges, spins=spins, relaxed=None)
-    return [bindings[number] for number in numbers]
+    return [bindings[number] for number in numbers], hardware
 
 
 def _with_defaults(source: Any, options: ScfOptions, settings: Settings) -> tuple[list[Any], ScfOptions, Settings]:
@@ -254,14 +254,19 @@ def forecast_binding(source: Any, request: Request, options: ScfOptions, setting
 def run_binding(
     source: Any, request: Request, options: ScfOptions, settings: Settings, coordinate: Any = None
 ) -> Binding | StrainDiagram:
+    began = time.perf_counter()
     sources, options, settings = _with_defaults(source, options, settings)
+    made: Binding | StrainDiagram
     if len(sources) == 1:
         if coordinate is not None:
             raise InputError("a coordinate is for a path: give several structures")
-        return _one_binding(sources[0], request, options, settings)
-    first_frames = frames_of(sources[0])
-    if coordinate is not None and first_frames:
-        coordinate_atoms(coordinate, len(first_frames[0].atoms))  # a wrong one is refused before the work
-    title = Path(source).name if isinstance(source, str | os.PathLike) else ""
-    bindings = _along(sources, request, options, settings)
-    return strain_diagram(bindings, coordinate, title, bool(request.relaxed))
+        made, hardware = _one_binding(sources[0], request, options, settings)
+    else:
+        first_frames = frames_of(sources[0])
+        if coordinate is not None and first_frames:
+            coordinate_atoms(coordinate, len(first_frames[0].atoms))  # a wrong one is refused before the work
+        title = Path(source).name if isinstance(source, str | os.PathLike) else ""
+        bindings, hardware = _along(sources, request, options, settings)
+        made = strain_diagram(bindings, coordinate, title, bool(request.relaxed))
+    taken = f"all this took {duration(time.perf_counter() - began)}, on the back end {hardware}"
+    return replace(made, notes=[*made.notes, taken])
