@@ -18,7 +18,7 @@ from ..scf.sources import forecast_for
 from ..support.text_files import PathLike
 from ..support.validation import choice
 from .changes import binding
-from .energies import analyse
+from .energies import analyse, check_one_structure
 from .keywords import fitted_by_default, split_keywords
 
 
@@ -65,7 +65,9 @@ def dry_run(function: Callable[..., object], source: Any, **keywords: Any) -> li
     is_batch = isinstance(source, list)
     if function is analyse:
         settings = fitted_by_default(settings)
-        if is_batch or frames_of(source):
+        frames = None if is_batch else frames_of(source)
+        check_one_structure(source, frames)
+        if is_batch or frames:
             options, settings = for_structures(options, settings, given["density_fit"])
     if is_batch:
         return forecast_batch(source, Recipe(options, settings, energies)).lines

@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..features.batch.summary import BatchItem
 from ..features.batch.tasks import Recipe
 from ..features.batch.workers.cluster import Workers
+from ..inputs.structures.frame import Frame
 from ..inputs.structures.readers.frames import frames_of
 from ..pipeline.run import run_decomposition
 from ..scf.asked.defaults import for_structures
@@ -19,6 +20,13 @@ from ..support.text_files import PathLike
 from .batches import follow_batch
 from .keywords import Basis, PointCharges, Source, entry_point, fitted_by_default, split_keywords
 from .results import Analysis, Result
+
+
+def check_one_structure(source: Source, frames: list[Frame] | None) -> None:
+    if frames and len(frames) > 1:
+        raise InputError(
+            f"{source}: holds {len(frames)} structures: give a folder for their results, with --out or out="
+        )
 
 
 @overload
@@ -144,10 +152,7 @@ def analyse(
         raise InputError("several inputs, or workers, make a batch: give a folder for its results, with --out or out=")
     (source,) = inputs
     frames = frames_of(source)
-    if frames and len(frames) > 1:
-        raise InputError(
-            f"{source}: holds {len(frames)} structures: give a folder for their results, with --out or out="
-        )
+    check_one_structure(source, frames)
     if frames:
         options, settings = for_structures(options, settings, density_fit)
     calculation = prepare_source(source, options, settings, energies=True)

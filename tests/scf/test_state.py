@@ -9,7 +9,7 @@ from gpu_hirsh.errors import ConvergenceError, GpuHirshWarning
 from gpu_hirsh.scf.fitted_builds import fast_builds
 from gpu_hirsh.scf.state import descent, rivals
 from gpu_hirsh.scf.state.orbitals import Orbitals
-from gpu_hirsh.scf.state.search import Search, solve_on_host
+from gpu_hirsh.scf.state.search import Search, is_ordinary, solve_on_host
 from gpu_hirsh.scf.state.solvers import Watcher
 from tests.support.molecules import DATA, ROOT, TINY, WATER, quietly, solve
 from tests.support.structures import HARD, frame, scf_of
@@ -61,7 +61,7 @@ def test_a_closing_gap_is_named_early_and_its_advice_mends_it(mended):
     with pytest.raises(GpuHirshWarning, match=r"closed by cycle \d,.*--solvent water.*cam-b3lyp"):
         gpu_hirsh.analyse(path, method="pbe", basis="6-31g")
     solved, _, warned = scf_of(path, basis="6-31g", **mended)
-    assert Orbitals.of(solved).gap > 0.1 and not warned
+    assert is_ordinary(solved, Orbitals.of(solved)) and not warned
 
 
 @pytest.mark.parametrize("fitted", [False, True])
