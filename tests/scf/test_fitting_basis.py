@@ -5,7 +5,7 @@ import gpu_hirsh
 from bench.scf.fitting import errors, hydride
 from gpu_hirsh.atoms.fitting import default_fitting_basis
 from tests.support.molecules import TINY, WATER, quietly, solve
-from tests.support.structures import HARD, scf_of
+from tests.support.own_scf import HARD, scf_of
 
 KCAL = 1 / 627.5095
 

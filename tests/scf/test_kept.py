@@ -24,7 +24,7 @@ from gpu_hirsh.scf.order import order_for
 from gpu_hirsh.scf.sources import rehearse, solved
 from gpu_hirsh.scf.state.solvers import Watcher
 from tests.support.molecules import DATA, ROOT, TINY, WATER, assert_fields, quietly
-from tests.support.structures import HARD, counting_cycles, frame, keywords, scf_of
+from tests.support.own_scf import HARD, counting_cycles, frame, keywords, scf_of
 
 EXAMPLES = ROOT / "examples"
 DIMER = EXAMPLES / "water_dimer.pdb"

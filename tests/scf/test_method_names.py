@@ -8,7 +8,7 @@ from gpu_hirsh.wavefunction.extra_terms import DISPERSION
 from gpu_hirsh.wavefunction.functionals import parse_functional
 from gpu_hirsh.wavefunction.method_names import meant_method
 from tests.support.molecules import ROOT, TINY, WATER, quietly, require
-from tests.support.structures import frame, scf_of
+from tests.support.own_scf import frame, scf_of
 
 DIMER = ROOT / "examples" / "water_dimer.xyz"
 

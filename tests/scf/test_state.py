@@ -12,7 +12,7 @@ from gpu_hirsh.scf.state.orbitals import Orbitals
 from gpu_hirsh.scf.state.search import Search, is_ordinary, solve_on_host
 from gpu_hirsh.scf.state.solvers import Watcher
 from tests.support.molecules import DATA, ROOT, TINY, WATER, quietly, solve
-from tests.support.structures import HARD, frame, scf_of
+from tests.support.own_scf import HARD, frame, scf_of
 
 PAPER = sorted((DATA / "paper" / "geometries").glob("*.xyz"))
 
@@ -43,8 +43,10 @@ def test_another_start_finds_a_metals_lower_state():
 
 
 def test_a_saddle_above_an_energy_that_was_seen_is_left():
-    solved = scf_of(HARD / "lif_far.xyz", basis="6-31g")[0]
-    assert solved.e_tot == pytest.approx(-106.655874, abs=1e-5)  # the usual solver ends at -106.651901
+    solved = scf_of(HARD / "lif_far.xyz", basis="6-31g", density_fit=False)[0]
+    seen = []
+    usual = scf.RHF(solved.mol).run(callback=lambda cycle: seen.append(cycle["e_tot"]))
+    assert usual.converged and solved.e_tot < min(seen) - 1e-3 and solved.stability(return_status=True)[2]
 
 
 @pytest.mark.thorough

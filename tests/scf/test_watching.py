@@ -19,7 +19,7 @@ from gpu_hirsh.pipeline import forecast
 from gpu_hirsh.scf import cost, same_method, sources
 from gpu_hirsh.support import machine, progress
 from tests.support.molecules import FIELD, MOLECULES, ROOT, TINY, WATER, paper_geometry, quietly
-from tests.support.structures import scf_of
+from tests.support.own_scf import scf_of
 
 EXAMPLES = ROOT / "examples"
 DIMER = EXAMPLES / "water_dimer.xyz"
