@@ -25,9 +25,10 @@ _SOLVENT_BYTES = 112  # for each pair of those
 
 def allow_memory(mean_field: Any, max_memory: float | None, set_aside: float = 0.0) -> None:
     """Give an SCF the user's limit, or else what the machine has free, less so many bytes for the work after it."""
-    free = max(default_max_memory() - set_aside / MEGABYTE, 0.0)
-    # PySCF counts all that the process holds already.
-    mean_field.max_memory = max_memory or lib.current_memory()[0] + free
+    available = default_max_memory(mean_field.max_memory)
+    if available != mean_field.max_memory:  # or else the user has set that, in the molecule or the environment
+        available = lib.current_memory()[0] + max(available - set_aside / MEGABYTE, 0.0)  # PySCF counts what is held
+    mean_field.max_memory = max_memory or available
     for part in ("with_df", "with_solvent"):
         if getattr(mean_field, part, None):
             getattr(mean_field, part).max_memory = mean_field.max_memory

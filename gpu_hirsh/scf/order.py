@@ -1,6 +1,7 @@
 """An SCF that is to be solved, with all that its result must say of it: from a structure, or from our checkpoint."""
 
 import os
+import shlex
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -75,7 +76,7 @@ def restricted_advice(mol: gto.Mole, method: str, is_correlated: bool) -> str:
         return "one determinant is a poor start here, so take --method 'casscf(ELECTRONS,ORBITALS)'"
     if mol.spin:
         return "leave --restricted or rohf out for that one"
-    return f"--method u{method} gives that one"
+    return f"--method {shlex.quote(f'u{method}')} gives that one"
 
 
 def order_for(frame: Frame, options: ScfOptions, settings: Settings) -> Order:

@@ -21,6 +21,8 @@ from ..pipeline.forecast import Cost, Forecast, analysis_forecast
 from ..pipeline.memory import reserve_memory
 from ..settings.keywords import Preamble, Settings
 from ..support.arrays import Host
+from ..support.machine import free_bytes
+from ..support.progress import status
 from ..support.units import BOHR
 from ..wavefunction.correlated_methods import post_scf
 from ..wavefunction.molecule import element_label
@@ -176,10 +178,12 @@ def solved(rehearsal: Rehearsal, neighbour: Neighbour | None = None, start: Host
         neighbour.take(mean_field, Orbitals.of(source))
     if correlated := post_scf(order.correlated):
         release_integrals(source)
-        source = run_correlated(correlated, to_host(source), order.frozen_core)
+        with status(str(order.correlated)):
+            source = run_correlated(correlated, to_host(source), order.frozen_core)
     elif not rehearsal.energies or rehearsal.settings.route != "matrix":  # which borrows them
         release_integrals(source)
-    mean_field._eri = None  # exact integrals may fill most of the memory, and nothing borrows them
+    if mean_field._eri is not None and mean_field._eri.nbytes > (free_bytes() or 0):
+        mean_field._eri = None  # a binding's steps would borrow them, but the analysis needs the room more
     obstacle = "" if rehearsal.is_solved else rehearsal.gpu_obstacle
     preamble = Preamble(
         tuple(filter(None, (*order.notes, obstacle, *solution.notes, *findings.notes))),

@@ -104,7 +104,7 @@ def _respelled(functional: str) -> str | None:
 
 def without_spin_prefix(name: str) -> str:
     """Strip the "u" that asks for an unrestricted SCF, as in uhf and ub3lyp. No functional's name starts with one."""
-    return re.sub(r"(?i)^\s*u(?=[a-z])", "", name)
+    return re.sub(r"(?i)^\s*u(?=[a-z\d.])", "", name)
 
 
 def meant_method(name: str) -> str:

@@ -55,7 +55,7 @@ def chosen_method(mol: gto.Mole, options: ScfOptions, settings: Settings) -> Scf
     check_runs_whole(bare)
     is_unrestricted = bare != name or (name != "rohf" and mol.spin > 0 and not options.restricted)
     return ScfMethod(
-        "hf" if parse_functional(bare)[0].is_hartree_fock and not split_method(bare)[2] else bare,
+        "hf" if parse_functional(name)[0].is_hartree_fock and not split_method(bare)[2] else bare,
         not is_unrestricted,
         _fitting_basis(mol, settings.auxbasis) if options.density_fit else None,
         None if options.solvent is None else permittivity(options.solvent),
@@ -95,6 +95,7 @@ def mean_field_for(mol: gto.Mole, method: ScfMethod) -> Any:
         mean_field = (scf.RHF if method.restricted else scf.UHF)(mol)
     else:
         mean_field = (dft.RKS if method.restricted else dft.UKS)(mol, xc=method.name)
+        mean_field.small_rho_cutoff = 0  # or older versions prune the grid by the start, which a checkpoint lacks
     _prepare_dispersion(mean_field, method.name)
     if method.fitting_basis is not None:
         mean_field = mean_field.density_fit(auxbasis=method.fitting_basis)

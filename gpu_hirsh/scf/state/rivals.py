@@ -18,6 +18,7 @@ _KCAL = PER_HARTREE["kcal/mol"]
 _MUCH_LOWER = 0.01
 _MUCH_LOWER_IF_OPEN = 0.025
 _LOWER_SPIN_STATE = 1e-3
+_WITHIN_REACH = 0.03  # above the singlet, from where a better filling of a d shell may bring a state below it
 _ROUGH_CYCLES = 30  # the energy of any cycle lies above the state's, which is all that a warning claims
 
 
@@ -29,15 +30,14 @@ def _unrestricted_twin(mean_field: Any) -> Any:
     return twin.set(scf_summary=dict(mean_field.scf_summary), conv_tol=1e-6, max_cycle=_ROUGH_CYCLES)
 
 
-def _rough_energy(twin: Any, start: Any, *, descends: bool = False) -> float:
+def _rough_energy(twin: Any, start: Any) -> float:
+    """Run a few cycles, and leave the SCF with their lowest orbitals."""
     watcher = Watcher()
     with suppress(GapClosedError):
         iterate(twin, start, watcher)
     assert watcher.lowest is not None
-    if not descends:
-        return watcher.lowest.energy
     watcher.lowest.put_into(twin)
-    return lowest_energy_below(twin)
+    return watcher.lowest.energy
 
 
 def _energy_with_spin(singlet: Any, spin: int, is_careful: bool) -> float:
@@ -46,9 +46,12 @@ def _energy_with_spin(singlet: Any, spin: int, is_careful: bool) -> float:
     pairs = singlet.mol.nelectron // 2
     twin.nelec = pairs + spin // 2, pairs - spin // 2
     with working_on(f"trial of spin {spin}"):
-        energy = _rough_energy(twin, None, descends=is_careful)
-        if is_careful and (start := other_guess(twin, "atom")) is not None:
-            energy = min(energy, _rough_energy(twin, start, descends=True))
+        energy = _rough_energy(twin, None)
+        if is_careful and energy < singlet.e_tot + _WITHIN_REACH:
+            energy = lowest_energy_below(twin)
+            if (start := other_guess(twin, "atom")) is not None:
+                _rough_energy(twin, start)
+                energy = min(energy, lowest_energy_below(twin))
     return energy
 
 

@@ -13,8 +13,9 @@ from ...support.progress import status
 from .orbitals import Orbitals
 
 # Hartree per square radian. Turning a radical's hole about its bond costs nothing, and on a functional's grid less.
-_UNSTABLE = -5e-4
-_ANGLES = (0.1, 0.3, 0.6, 1.0, 1.5)  # radians, tried along an instability
+_UNSTABLE = -2e-5
+_UNSTABLE_ON_A_GRID = -5e-4
+_ANGLES = (0.3, 0.6, 1.0, 1.5)  # radians, tried along an instability
 _SOFTEST_PAIRS = 3  # of a filled and an empty orbital, from which the search starts
 _ROOTS = 2
 
@@ -58,7 +59,10 @@ def _turned(orbitals: Orbitals, step: Host) -> Orbitals:
 
 
 def downhill(mean_field: Any) -> Orbitals | None:
-    """Return orbitals of lower energy along the solution's worst instability, or None if it is stable."""
+    """Return orbitals along the solution's worst instability, or None if it is stable.
+
+    Where the way down is a curved valley, they lie above the solution until they are relaxed.
+    """
     solution = Orbitals.of(mean_field)
     if solution.gap == np.inf:  # the basis leaves nothing to turn to
         return None
@@ -66,13 +70,13 @@ def downhill(mean_field: Any) -> Orbitals | None:
     with lib.temporary_env(solvent or mean_field, equilibrium_solvation=True):
         hessian = mean_field.newton().gen_g_hop(solution.coefficients, solution.occupations, with_symmetry=False)
         curvature, direction = _softest_mode(*hessian[1:])
-    if curvature > _UNSTABLE:
+    if curvature > (_UNSTABLE_ON_A_GRID if hasattr(mean_field, "xc") else _UNSTABLE):
         return None
-    lowest = solution
+    trials: list[Orbitals] = []
     for angle in _ANGLES:
         trial = _turned(solution, angle * direction)
         energy = float(mean_field.energy_tot(mean_field.make_rdm1(trial.coefficients, trial.occupations)))
-        if energy >= lowest.energy:
+        if trials and energy >= trials[-1].energy:
             break
-        lowest = replace(trial, energy=energy)
-    return None if lowest is solution else lowest
+        trials.append(replace(trial, energy=energy))
+    return trials[-1]
