@@ -21,7 +21,7 @@ CASES: dict[str, tuple[Callable[..., Any], Any, dict[str, Any]]] = sized(
     {
         "caffeine, def2-SVP": (gpu_hirsh.analyse, MOLECULES / "caffeine.xyz", {}),
         "caffeine, def2-TZVP": (gpu_hirsh.analyse, MOLECULES / "caffeine.xyz", {"basis": "def2-tzvp"}),
-        "its cation, 6-31G": (
+        "caffeine's cation, 6-31G": (
             gpu_hirsh.analyse,
             MOLECULES / "caffeine.xyz",
             {"basis": "6-31g", "charge": 1, "spin": 1},
