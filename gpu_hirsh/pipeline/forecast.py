@@ -85,7 +85,7 @@ def _analysis_work(job: Job) -> float:
 
 
 def analysis_forecast(job: Job, memory: float) -> Forecast:
-    """memory: the bytes that the job needs."""
+    """Return the forecast of a job that needs so many bytes of memory."""
     wavefunction = job.wavefunction
     mol = wavefunction.mol
     spin = round(sum(each.sign * each.count for each in wavefunction.spins))

@@ -35,7 +35,7 @@ def allow_memory(mean_field: Any, max_memory: float | None, set_aside: float = 0
 
 
 def _two_electron_cost(mean_field: Any, ranges: int, builds: float) -> Cost:
-    """ranges: how many kinds of exact exchange the method has."""
+    """Estimate the cost of so many Coulomb and exchange builds. ranges: the method's kinds of exact exchange."""
     mol = mean_field.mol
     room = 0.9 * (mean_field.max_memory - lib.current_memory()[0]) * MEGABYTE
     kinds = max(1, ranges)

@@ -99,7 +99,7 @@ def _scf_step(order: Order) -> str:
 
 
 def _rehearsed(order: Order, options: ScfOptions, settings: Settings, energies: bool, own: Any = None) -> Rehearsal:
-    """own: what the source holds of this SCF and its name, if it is a checkpoint."""
+    """Check and size an SCF. own: what the source holds of it, with the source's name, if that is a checkpoint."""
     mean_field = mean_field_for(order.mol, order.method)
     analysis, has_gpu = _planned(sizes_only(mean_field), settings, energies)
     allow_memory(mean_field, settings.max_memory, analysis.cost.memory)

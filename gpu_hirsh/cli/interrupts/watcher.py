@@ -20,7 +20,7 @@ def _has_news() -> bool:
 
 
 def watch(command: int, scratch: str) -> None:
-    """command: the number of its process."""
+    """Watch the process of this number until it ends, and then remove the folder."""
     while signals := os.read(0, 64):
         if signals[-1] != signal.SIGINT or _has_news():
             continue

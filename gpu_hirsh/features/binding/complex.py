@@ -1,11 +1,13 @@
 """The SCF of a complex: what is checked and said before it, and its start from the fragments' orbitals."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pyscf import gto
 
+from ...errors import ConvergenceError
 from ...inputs.structures.connectivity import METALS, molecules
 from ...pipeline.forecast import Forecast
 from ...scf.asked.options import ScfOptions
@@ -90,7 +92,8 @@ def _solved_from_fragments(
     is_from_nothing = rehearsal.recalled[0] is None and (neighbour is None or neighbour.start_for(mean_field) is None)
     is_plain = not rehearsal.order.correlated and rehearsal.gpu_obstacle is not None
     if is_from_nothing and is_plain and not is_doubtful_beforehand(mean_field):
-        start = _from_fragments(solver, request)
+        with suppress(ConvergenceError):  # their charges are only a guess so far
+            start = _from_fragments(solver, request)
     with working_on("complex"):
         calculation = solved(rehearsal, neighbour, start)
     solver.model = calculation.source

@@ -24,7 +24,7 @@ _NEAREST_CHARGE = 0.7  # angstrom
 
 @dataclass(frozen=True)
 class ScfMethod:
-    """It holds only texts and numbers, and is saved with the orbitals. A new member goes into their key by itself."""
+    """An SCF's method in texts and numbers, as a checkpoint saves it. A new member enters the key by itself."""
 
     name: str = "hf"  # or a functional, with any dispersion correction
     restricted: bool = True
@@ -34,7 +34,7 @@ class ScfMethod:
 
 
 def _fitting_basis(mol: gto.Mole, chosen: Any) -> Any:
-    """By default it fits exchange too, which the pair terms need even for a pure functional."""
+    """Return the user's fitting basis, or else one that fits exchange too, as the pair terms always need that."""
     if chosen is None:
         return default_fitting_basis(mol)
     check_basis_names(chosen, "auxiliary basis")

@@ -30,7 +30,7 @@ def molecule_key(mol: gto.Mole) -> str:
 
 
 def scf_key(mol: gto.Mole, method: ScfMethod, descends: bool) -> str:
-    """descends: whether an unstable solution is followed down, and not taken as it is."""
+    """Return an SCF's key. descends: whether an unstable solution is followed down, and not taken as it is."""
     # PySCF's version and settings may give one name another meaning.
     meaning = parse_functional(method.name)[0].definition, split_method(method.name)
     return digest([molecule_key(mol), asdict(method), meaning, descends])

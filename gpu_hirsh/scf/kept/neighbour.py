@@ -21,7 +21,7 @@ def _kind(mean_field: Any) -> str:
 
 @dataclass
 class Neighbour:
-    """It holds ordinary closed shells only. In any other state, the start may decide which solution is reached."""
+    """The last ordinary closed shell of a series. In any other state, the start may decide the solution."""
 
     _last: tuple[str, gto.Mole, Host] | None = None
 

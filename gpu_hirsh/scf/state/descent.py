@@ -17,7 +17,7 @@ _MOST_DESCENTS = 8
 
 
 def leaves_lower_level_empty(mean_field: Any) -> bool:
-    """An ROHF's levels are a matter of convention, so for it only the test of stability tells."""
+    """Tell whether an empty level lies below a filled one. An ROHF's levels are a convention, and never count."""
     return not mean_field.istype("ROHF") and Orbitals.of(mean_field).gap < -SAME_LEVEL
 
 

@@ -34,7 +34,10 @@ class Findings:
     lower_spin: tuple[int, float] | None = None  # its 2S, and the kcal/mol by which it is lower
 
     def all_warnings(self, spin_flag: str | None) -> tuple[str, ...]:
-        """spin_flag: the flag that would state the spin, or None if the user has stated it."""
+        """Return the warnings that apply.
+
+        spin_flag: the flag that would state the spin, or None if the user has stated it.
+        """
         if spin_flag is None or self.lower_spin is None:
             return tuple(filter(None, (*self.warnings, self.restricted_warning)))
         spin, drop = self.lower_spin
