@@ -1,5 +1,6 @@
 """States that the user did not ask for, but may have meant: an unrestricted one, or one of another spin."""
 
+import math
 from contextlib import suppress
 from typing import Any
 
@@ -18,7 +19,8 @@ _KCAL = PER_HARTREE["kcal/mol"]
 _MUCH_LOWER = 0.01
 _MUCH_LOWER_IF_OPEN = 0.025
 _LOWER_SPIN_STATE = 1e-3
-_WITHIN_REACH = 0.03  # above the singlet, from where a better filling of a d shell may bring a state below it
+# How far a better filling of the d shell may lower a state. Hartree-Fock's first solution can be any way off.
+_REACH_OF_A_FUNCTIONAL = 0.03
 _ROUGH_CYCLES = 30  # the energy of any cycle lies above the state's, which is all that a warning claims
 
 
@@ -47,7 +49,8 @@ def _energy_with_spin(singlet: Any, spin: int, is_careful: bool) -> float:
     twin.nelec = pairs + spin // 2, pairs - spin // 2
     with working_on(f"trial of spin {spin}"):
         energy = _rough_energy(twin, None)
-        if is_careful and energy < singlet.e_tot + _WITHIN_REACH:
+        reach = _REACH_OF_A_FUNCTIONAL if hasattr(singlet, "xc") else math.inf
+        if is_careful and energy < singlet.e_tot + reach:
             energy = lowest_energy_below(twin)
             if (start := other_guess(twin, "atom")) is not None:
                 _rough_energy(twin, start)

@@ -134,7 +134,7 @@ def test_a_grid_that_misses_too_much_is_refined(monkeypatch):
     default = gpu_hirsh.binding(whole)
     monkeypatch.setattr("gpu_hirsh.features.binding.run._ADDS_UP", 0.9 * abs(default.e_remainder))
     found = gpu_hirsh.binding(whole)
-    assert (default.settings["grid"], found.settings["grid"]) == ("default", "fine") and "fine one" in found.notes[-1]
+    assert (default.settings["grid"], found.settings["grid"]) == ("default", "fine") and "fine one" in found.notes[-2]
     assert abs(found.e_remainder) < abs(default.e_remainder) / 2
 
 
