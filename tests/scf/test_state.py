@@ -87,6 +87,11 @@ def test_a_doubtful_singlet_names_a_spin_that_is_lower_by_what_it_says(name, spi
     assert 30 < float(warned.split(" lies ")[1].split()[0]) < drop + 0.5
 
 
+@pytest.mark.slow
+def test_a_functional_finds_a_metals_high_spin_too():
+    assert "try --spin 4," in scf_of(HARD / "fe2_water.pdb", "b3lyp", "6-31g")[2]
+
+
 def test_a_stated_singlet_stays_and_hears_only_of_the_unrestricted_state():
     warned = scf_of(HARD / "o2.xyz", basis="6-31g", spin=0)[2]
     assert "--spin" not in warned and "--method uhf" in warned

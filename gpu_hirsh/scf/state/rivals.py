@@ -1,6 +1,5 @@
 """States that the user did not ask for, but may have meant: an unrestricted one, or one of another spin."""
 
-import math
 from contextlib import suppress
 from typing import Any
 
@@ -19,8 +18,6 @@ _KCAL = PER_HARTREE["kcal/mol"]
 _MUCH_LOWER = 0.01
 _MUCH_LOWER_IF_OPEN = 0.025
 _LOWER_SPIN_STATE = 1e-3
-# How far a better filling of the d shell may lower a state. Hartree-Fock's first solution can be any way off.
-_REACH_OF_A_FUNCTIONAL = 0.03
 _ROUGH_CYCLES = 30  # the energy of any cycle lies above the state's, which is all that a warning claims
 
 
@@ -42,20 +39,30 @@ def _rough_energy(twin: Any, start: Any) -> float:
     return watcher.lowest.energy
 
 
+def _best_filling(singlet: Any, electrons: tuple[int, int]) -> Orbitals:
+    """Search among the ways to fill a d shell with Hartree-Fock, which does that far sooner than a functional."""
+    plain = scf.UHF(singlet.mol)
+    if getattr(singlet, "with_df", None):
+        plain = plain.density_fit(with_df=singlet.with_df)
+    plain.set(nelec=electrons, conv_tol=1e-6, max_cycle=_ROUGH_CYCLES, max_memory=singlet.max_memory, chkfile=None)
+    states = []
+    for start in (None, other_guess(plain, "atom")):
+        _rough_energy(plain, start)
+        lowest_energy_below(plain)
+        states.append(Orbitals.of(plain))
+    return min(states, key=lambda state: state.energy)
+
+
 def _energy_with_spin(singlet: Any, spin: int, is_careful: bool) -> float:
     """Return an energy that a state of this spin has at most. is_careful: look among the ways to fill a d shell."""
     twin = _unrestricted_twin(singlet)
     pairs = singlet.mol.nelectron // 2
     twin.nelec = pairs + spin // 2, pairs - spin // 2
     with working_on(f"trial of spin {spin}"):
-        energy = _rough_energy(twin, None)
-        reach = _REACH_OF_A_FUNCTIONAL if hasattr(singlet, "xc") else math.inf
-        if is_careful and energy < singlet.e_tot + reach:
-            energy = lowest_energy_below(twin)
-            if (start := other_guess(twin, "atom")) is not None:
-                _rough_energy(twin, start)
-                energy = min(energy, lowest_energy_below(twin))
-    return energy
+        if not is_careful:
+            return _rough_energy(twin, None)
+        start = _best_filling(singlet, twin.nelec).by_spin
+        return min(float(twin.energy_tot(start)), _rough_energy(twin, start))
 
 
 def unrestricted_energy(mean_field: Any) -> float:
