@@ -69,7 +69,7 @@ def test_a_closing_gap_is_named_early_and_its_advice_mends_it(mended):
 @pytest.mark.parametrize("fitted", [False, True])
 @pytest.mark.parametrize("method", ["hf", "b3lyp"])
 def test_an_ordinary_closed_shell_pays_for_no_test(monkeypatch, method, fitted):
-    for module, name in ((descent, "downhill"), (rivals, "iterate")):
+    for module, name in ((descent, "downhill"), (rivals, "rough_orbitals")):
         monkeypatch.setattr(module, name, lambda *_: pytest.fail("its state was tested"))
     assert scf_of(WATER, method, "6-31g", density_fit=fitted)[1:] == ("", "")
 

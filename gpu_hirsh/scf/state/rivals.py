@@ -1,6 +1,5 @@
 """States that the user did not ask for, but may have meant: an unrestricted one, or one of another spin."""
 
-from contextlib import suppress
 from typing import Any
 
 from pyscf import scf
@@ -10,8 +9,7 @@ from ...support.units import PER_HARTREE
 from .descent import lowest_energy_below
 from .doubts import may_have_open_d_shell
 from .orbitals import Orbitals, is_closed_shell
-from .solvers import GapClosedError, Watcher, iterate
-from .starts import MOST_FOR_OTHER_GUESSES, other_guess
+from .starts import MOST_FOR_OTHER_GUESSES, hartree_fock_beside, other_guess, rough_orbitals
 
 _KCAL = PER_HARTREE["kcal/mol"]
 # Hartree. Spin polarisation alone gives an open shell up to the second.
@@ -31,20 +29,15 @@ def _unrestricted_twin(mean_field: Any) -> Any:
 
 def _rough_energy(twin: Any, start: Any) -> float:
     """Run a few cycles, and leave the SCF with their lowest orbitals."""
-    watcher = Watcher()
-    with suppress(GapClosedError):
-        iterate(twin, start, watcher)
-    assert watcher.lowest is not None
-    watcher.lowest.put_into(twin)
-    return watcher.lowest.energy
+    lowest = rough_orbitals(twin, start)
+    lowest.put_into(twin)
+    return lowest.energy
 
 
 def _best_filling(singlet: Any, electrons: tuple[int, int]) -> Orbitals:
     """Search among the ways to fill a d shell with Hartree-Fock, which does that far sooner than a functional."""
-    plain = scf.UHF(singlet.mol)
-    if getattr(singlet, "with_df", None):
-        plain = plain.density_fit(with_df=singlet.with_df)
-    plain.set(nelec=electrons, conv_tol=1e-6, max_cycle=_ROUGH_CYCLES, max_memory=singlet.max_memory, chkfile=None)
+    plain = hartree_fock_beside(singlet, unrestricted=True)
+    plain.set(nelec=electrons, conv_tol=1e-6, max_cycle=_ROUGH_CYCLES)
     states = []
     for start in (None, other_guess(plain, "atom")):
         _rough_energy(plain, start)

@@ -31,17 +31,29 @@ def _gap_advice(mean_field: Any) -> str:
     )
 
 
-def _from_hartree_fock(mean_field: Any, watcher: Watcher) -> None:
-    """Minimise a functional's energy from Hartree-Fock's orbitals, whose gap does not close."""
-    plain = (scf.UHF if mean_field.istype("UHF") else scf.RHF)(mean_field.mol)
+def hartree_fock_beside(mean_field: Any, *, unrestricted: bool) -> Any:
+    """Return a bare Hartree-Fock SCF of the same molecule, which shares this one's fitted integrals."""
+    plain = (scf.UHF if unrestricted else scf.RHF)(mean_field.mol)
     if getattr(mean_field, "with_df", None):
         plain = plain.density_fit(with_df=mean_field.with_df)
-    plain.set(conv_tol=1e-4, max_cycle=20, max_memory=mean_field.max_memory, chkfile=None)
-    rough = Watcher()
-    with working_on("a start from Hartree-Fock"), suppress(GapClosedError):
-        iterate(plain, None, rough)
-    assert rough.lowest is not None
-    minimise(mean_field, rough.lowest, watcher)
+    return plain.set(max_memory=mean_field.max_memory, chkfile=None)
+
+
+def rough_orbitals(mean_field: Any, start: Host | None) -> Orbitals:
+    """Run the usual solver as far as it gets, and return the lowest orbitals that it saw."""
+    watcher = Watcher()
+    with suppress(GapClosedError):
+        iterate(mean_field, start, watcher)
+    assert watcher.lowest is not None
+    return watcher.lowest
+
+
+def _from_hartree_fock(mean_field: Any, watcher: Watcher) -> None:
+    """Minimise a functional's energy from Hartree-Fock's orbitals, whose gap does not close."""
+    plain = hartree_fock_beside(mean_field, unrestricted=mean_field.istype("UHF")).set(conv_tol=1e-4, max_cycle=20)
+    with working_on("a start from Hartree-Fock"):
+        start = rough_orbitals(plain, None)
+    minimise(mean_field, start, watcher)
 
 
 def converge(
