@@ -1,5 +1,7 @@
 """Small pieces of text that messages and tables share."""
 
+import re
+
 import numpy as np
 
 
@@ -34,3 +36,8 @@ def duration(seconds: float) -> str:
 def size(count: float) -> str:
     """Write a number of bytes in the unit that suits it: 300 MB, 2.5 GB."""
     return f"{count / 1e6:.0f} MB" if count < 1e9 else f"{count / 1e9:.1f} GB"
+
+
+def squeezed(name: str) -> str:
+    """Write a basis's or a method's name without its hyphens, underscores and spaces, and in lower case."""
+    return re.sub(r"[-_ ]", "", name.lower())

@@ -1,6 +1,5 @@
 """Bases whose table in PySCF is not the published one."""
 
-import re
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
@@ -8,12 +7,13 @@ from typing import Any
 from pyscf import gto
 from pyscf.lib.exceptions import BasisNotFoundError
 
+from ...support.wording import squeezed
 from .names import basis_of
 
 
 def is_faulty_table(name: Any) -> bool:
     """PySCF's ma-def2-SVP is really ma-def2-SV(P): it lacks p functions on hydrogen and f functions on metals."""
-    return isinstance(name, str) and re.sub("[-_ ]", "", name.lower()) == "madef2svp"
+    return isinstance(name, str) and squeezed(name) == "madef2svp"
 
 
 def _mended(name: Any, label: str) -> Any:

@@ -9,6 +9,7 @@ from pyscf import gto
 from pyscf.data.elements import ELEMENTS
 
 from ...errors import InputError
+from ...support.wording import squeezed
 from ...wavefunction.molecule import HEAVIEST_ELEMENT, atomic_number
 from ...wavefunction.orbitals import orthonormal_span
 from .names import find_ecp, loading
@@ -36,7 +37,7 @@ def own_ecp(basis: Any, symbol: str) -> tuple[str, Any]:
     if not isinstance(basis, str):
         return "", []
     name = re.sub(r"^unc-?", "", basis.split("@")[0], flags=re.IGNORECASE)
-    plain = re.sub(r"[-_ ]", "", name.lower())
+    plain = squeezed(name)
     names = [match.expand(ecp) for pattern, ecp in _FAMILIES if (match := re.fullmatch(pattern, plain))]
     if plain == "minao" and ELEMENTS.index(symbol) <= _LAST_ALL_ELECTRON_IN_MINAO:
         return "", []

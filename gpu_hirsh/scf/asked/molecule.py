@@ -1,7 +1,6 @@
 """Builds the PySCF molecule of a structure, with its basis, ECPs, charge and spin."""
 
 import importlib.util
-import re
 from contextlib import suppress
 from typing import Any
 
@@ -16,6 +15,7 @@ from ...inputs.bases.names import basis_of, by_symbol, check_basis_names, files_
 from ...inputs.bases.valence_bases import own_ecp
 from ...inputs.structures.frame import Frame, Stated, noted
 from ...settings.keywords import Settings
+from ...support.wording import squeezed
 from ...wavefunction.correlated_methods import post_scf
 from ...wavefunction.functionals import parse_functional
 from ...wavefunction.method_names import (
@@ -78,7 +78,7 @@ def _check_composite(basis: Any, method: str | None) -> None:
 def method_cautions(options: ScfOptions, settings: Settings) -> Stated:
     """Return what to tell the user where a method's name does not say all of what was run."""
     own = composite_basis(settings.xc)
-    if own and re.sub("[-_ ]", "", str(spelled(options.basis)).lower()) != re.sub("[-_ ]", "", own.lower()):
+    if own and squeezed(str(spelled(options.basis))) != squeezed(own):
         text = f"{settings.xc} is made for the basis {own}, and its corrections are wrong in another"
         return Stated(warnings=(f"{text}: leave the basis out",))
     if without_spin_prefix(plain_method(settings.xc or "")) != "wb97x-d4":
