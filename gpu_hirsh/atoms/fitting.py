@@ -123,20 +123,20 @@ def default_fitting_basis(mol: gto.Mole) -> dict[str, Any]:
     return chosen
 
 
-def poor_fit(wavefunction: Wavefunction) -> tuple[float, str]:
-    """Return the error that an SCF's own fitting basis gives its free atoms, and a warning; zero if it is sound."""
+def poor_fit(wavefunction: Wavefunction) -> str:
+    """Return a warning if an SCF's own fitting basis fails its free atoms, and otherwise nothing."""
     fitting = wavefunction.origin.fitting
     mol = wavefunction.without_attractors.mol
     if fitting is None or (fitting.auxmol is None and getattr(fitting, "_cderi", None) is not None):
-        return 0.0, ""
+        return ""
     with loading("the SCF's fitting basis cannot be read"):
         auxiliary = fitting.auxmol or df.make_auxmol(mol, fitting.auxbasis)
     errors = atom_errors(mol, auxiliary, wavefunction.functional.exact_exchange.get(0.0, 0.0))
     poor = {label: error for label, error in errors.items() if abs(error) > _WORTH_A_WARNING}
     if not poor:
-        return 0.0, ""
+        return ""
     sizes = ", ".join(f"{label} by {abs(error) * PER_HARTREE['kcal/mol']:.1f}" for label, error in poor.items())
-    return sum(poor.get(mol.atom_symbol(atom), 0.0) for atom in range(mol.natm)), (
+    return (
         f"the SCF's auxiliary basis does not suit its basis: density fitting misses the energy of a free {sizes} "
         "kcal/mol, so the orbitals and all terms are in doubt. Start from the structure and leave auxbasis out, or in "
         "PySCF solve it without density fitting"

@@ -37,7 +37,7 @@ def start_job(source: Any, settings: Settings, energies: bool = False, *, quiet:
     job.warnings += settings.preamble.issued
     if settings.preamble.scf_seconds is not None:
         job.clock.timings["scf"] = settings.preamble.scf_seconds
-    cautions = slow_path, *settings.preamble.warnings, *wavefunction.origin.warnings, poor_fit(wavefunction)[1]
+    cautions = slow_path, *settings.preamble.warnings, *wavefunction.origin.warnings, poor_fit(wavefunction)
     for message in filter(None, cautions):
         if quiet:
             job.warnings.append(message)

@@ -56,7 +56,6 @@ class Rehearsal:
     order: Order
     mean_field: Any
     settings: Settings  # for the analysis
-    title: str
     energies: bool
     keeper: Keeper
     recalled: tuple[Kept | None, str]
@@ -120,7 +119,7 @@ def _rehearsed(order: Order, options: ScfOptions, settings: Settings, energies: 
     cost = replace(cost.then(analysis.cost), memory=cost.memory + analysis.cost.memory)
     forecast = replace(analysis, steps=(*steps, *analysis.steps), cost=cost)
     obstacle = obstacle_to_gpu(settings) if has_gpu else ""
-    return Rehearsal(order, mean_field, settings, order.title, energies, keeper, recalled, obstacle, forecast)
+    return Rehearsal(order, mean_field, settings, energies, keeper, recalled, obstacle, forecast)
 
 
 def _check_asks_nothing(source: Any, options: ScfOptions) -> None:
@@ -193,7 +192,7 @@ def solved(rehearsal: Rehearsal, neighbour: Neighbour | None = None, start: Host
         issued=() if rehearsal.is_solved else findings.warnings,
         scf_seconds=time.perf_counter() - began,
     )
-    return Calculation(source, replace(rehearsal.settings, names=order.names, preamble=preamble), rehearsal.title)
+    return Calculation(source, replace(rehearsal.settings, names=order.names, preamble=preamble), order.title)
 
 
 def prepare_source(source: Any, options: ScfOptions, settings: Settings, *, energies: bool) -> Calculation:

@@ -113,7 +113,7 @@ def _explain(job: Job, remainder: float, grid_error: float) -> tuple[str, bool]:
     is_split = any(term.is_split for term in origin.extra_terms)
     if not beyond and not is_split and (abs(remainder) <= origin.tolerance or not known):
         return "" if abs(remainder) <= origin.tolerance else " and ".join(_noise(job)), False
-    if beyond and poor_fit(job.wavefunction)[0]:  # which has its own warning
+    if beyond and poor_fit(job.wavefunction):  # which has its own warning
         return " and ".join([*names, "the SCF's auxiliary basis, which does not suit its basis"]), True
     if origin.is_file:
         guess = (
