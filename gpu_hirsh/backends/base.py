@@ -13,16 +13,18 @@ from typing import Any, TypeVar
 import numpy as np
 from pyscf import gto
 
+from ..errors import BackendError
 from ..support.arrays import MEGABYTE, Array, Host, slices, spatial_order
 from .device import Device
 from .operands.auxiliary_table import AuxiliaryTable, solve_fit
+from .operands.basis_on_grid import BasisOnGrid
 from .operands.basis_table import BasisTable, Relevance
 from .operands.density_table import DensityTable
 from .operands.fitted import CrossedExchange, Crossing, FunctionPairs, HalfTransform, MixedExchange, OrbitalPairs
 from .operands.lagrange import Lattice
 from .operands.pair_points import SparsePairPoints
 from .operands.products import Products
-from .operands.sampled import Region
+from .operands.sampled import Region, Sampled
 from .plain.ascent import follow_gradient
 
 BLOCK = 256  # grid points that are screened together
@@ -258,6 +260,30 @@ class Backend(Device, ABC):
         self, out: Array, auxiliary: AuxiliaryTable, products: Products, coefficients: Array
     ) -> None:
         """Add sum_x u_x(g) sum_P coefficients[P, x] V_P(g) to out[g]. The coefficients have the products' dtype."""
+
+    def add_applied_potentials(
+        self, out: Array, auxiliary: AuxiliaryTable, products: Products, coefficients: Array
+    ) -> None:
+        """Apply the potentials V_x = sum_P coefficients[P, x] V_P of sampled orbitals' products x = (i, j).
+
+        This adds phi_j V_x to orbital i's rows of `out`, which is laid out as the samples' values are; and if the two
+        differ, phi_i V_x to those of j. Tasks may add to one `out` at the same time.
+        """
+        raise self._lacks_scf()
+
+    def basis_matrix(self, grid: BasisOnGrid, fields: Array) -> Host:
+        """Return sum_g v chi_p chi_q + u . grad(chi_p chi_q) + t grad chi_p . grad chi_q / 2, as [p, q].
+
+        fields: v; or v and u; or v, u and t; as [1, 4 or 5, point], with the volumes in them.
+        """
+        raise self._lacks_scf()
+
+    def basis_projections(self, grid: BasisOnGrid, sampled: Sampled) -> Host:
+        """Return sum_g volume chi_p f_i for sampled functions f, as [p, i]."""
+        raise self._lacks_scf()
+
+    def _lacks_scf(self) -> BackendError:
+        return BackendError(f"the {self.name} back end does not run the local SCF")
 
     def metric(self, rows: AuxiliaryTable, columns: AuxiliaryTable | None = None) -> Array:
         """Return (P|Q) within a basis, or between it and another on other centres."""

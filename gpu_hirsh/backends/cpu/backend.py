@@ -22,13 +22,15 @@ from ...support.progress import progress
 from ...support.wording import counted
 from ..base import BLOCK, Backend, Cells, PairPoints, ProAtoms, Task, Value, WeightedPoints
 from ..operands.auxiliary_table import AuxiliaryTable
+from ..operands.basis_on_grid import BasisOnGrid
 from ..operands.basis_table import BasisTable, Relevance, over_monomials, tabulate
 from ..operands.density_table import DensityTable
 from ..operands.fitted import Crossing, OrbitalPairs
 from ..operands.metric_table import boys_table
 from ..operands.pair_points import SparsePairPoints
 from ..operands.products import Products
-from ..operands.sampled import Region
+from ..operands.sampled import Region, Sampled
+from . import fock as cpu_fock
 from . import rspace as cpu_rspace
 from .arguments import Structure
 from .fitted import NativeCrossedExchange, NativeHalfTransform, NativeMixedExchange
@@ -261,6 +263,22 @@ class CpuBackend(Backend):
     ) -> None:
         flops = cpu_rspace.add_fitted_potential(self.kernel, out, auxiliary, products, coefficients)
         self.flops += flops
+
+    def add_applied_potentials(
+        self, out: Host, auxiliary: AuxiliaryTable, products: Products, coefficients: Host
+    ) -> None:
+        flops = cpu_fock.add_applied_potentials(self.kernel, out, auxiliary, products, coefficients)
+        self.flops += flops
+
+    def basis_matrix(self, grid: BasisOnGrid, fields: Host) -> Host:
+        matrix, flops = cpu_fock.basis_matrix(self.kernel, grid, fields)
+        self.flops += flops
+        return matrix
+
+    def basis_projections(self, grid: BasisOnGrid, sampled: Sampled) -> Host:
+        sums, flops = cpu_fock.basis_projections(self.kernel, grid, sampled)
+        self.flops += flops
+        return sums
 
     def sparse_pair_sums(self, grid: SparsePairPoints) -> tuple[Host, Host]:
         cross, totals, flops = cpu_rspace.sparse_pair_sums(self.kernel, grid)

@@ -15,6 +15,10 @@ STRUCTURES: dict[str, dict[str, str]] = {
         "nshell": "int64", "nao": "int64", "shells": "int[]", "centres": "double[]", "primitives": "double[]",
         "first_term": "int[]", "powers": "int[]", "factors": "double[]",
     },
+    "BasisOnGrid": {
+        "basis": "Basis", "npoint": "int64", "cut": "double", "leverage": "double[]", "points": "double[]",
+        "volumes": "double[]",
+    },
     "Cells": {
         "natom": "int64", "topological": "int64", "fade": "double", "reach": "double", "centres": "double[]",
         "inverse_distances": "double[]", "adjustments": "double[]",
@@ -111,11 +115,20 @@ FUNCTIONS: dict[str, dict[str, str]] = {
 
 # These are built as NAME_single and NAME_double.
 FUNCTIONS_BY_PRECISION: dict[str, dict[str, str]] = {
+    "applied_potentials": {
+        "auxiliary": "Auxiliary", "products": "Products", "coefficients": "real[]", "nfunction": "int64",
+        "out": "real[]", "flops": "double[]",
+    },
     "ascend": {"table": "Table", "points": "double[]", "tolerances": "double[]", "npoint": "int64", "labels": "int[]"},
     "auxiliary_moments": {
         "auxiliary": "Auxiliary", "products": "Products", "nfunction": "int64", "moments": "double[]",
         "flops": "double[]",
     },
+    "basis_matrix": {
+        "grid": "BasisOnGrid", "fields": "double[]", "nfield": "int", "field_stride": "int64", "out": "double[]",
+        "flops": "double[]",
+    },
+    "basis_projections": {"grid": "BasisOnGrid", "sampled": "Sampled", "out": "double[]", "flops": "double[]"},
     "fitted_potential": {
         "auxiliary": "Auxiliary", "products": "Products", "coefficients": "real[]", "out": "double[]",
         "flops": "double[]",

@@ -10,15 +10,12 @@ from ...support.arrays import Host, slices
 from ...support.progress import progress
 from ..base import CELL_SHARPNESS, TABLE_STEP, Backend, Cells, PairPoints, ProAtoms, WeightedPoints
 from ..operands.auxiliary_table import AuxiliaryTable
+from ..operands.basis_on_grid import BasisOnGrid
 from ..operands.basis_table import BasisTable, Relevance, monomials
 from ..operands.pair_points import SparsePairPoints
 from ..operands.products import Products
-
-
-def _functions(mol: gto.Mole, points: Host, derivatives: int = 0) -> Host:
-    """Return the basis functions and their derivatives, [component, point, function]."""
-    name = f"GTOval_{'cart' if mol.cart else 'sph'}_deriv{derivatives}"
-    return mol.eval_gto(name, points, cutoff=1e-100).reshape(-1, len(points), mol.nao)
+from ..operands.sampled import Sampled
+from .fock_sums import apply_potentials, basis_functions, plain_basis_matrix, plain_basis_projections
 
 
 def _log_pro_atoms(atoms: ProAtoms, radii: Host) -> Host:
@@ -70,7 +67,7 @@ class NumpyBackend(Backend):
     ) -> Host:
         fields = np.empty((6 if derivatives else 1, len(points)))
         for part in self.chunks(len(points), 10 * basis.nao):
-            phi = _functions(basis.mol, points[part], 2 if derivatives else 0) @ orbitals
+            phi = basis_functions(basis.mol, points[part], 2 if derivatives else 0) @ orbitals
             fields[0, part] = contract("gi,gi->g", phi[0], phi[0])
             if derivatives:
                 fields[1:4, part] = 2 * contract("gi,xgi->xg", phi[0], phi[1:4])
@@ -82,7 +79,7 @@ class NumpyBackend(Backend):
         self, basis: BasisTable, orbitals: Host, points: Host, relevance: Relevance | None = None
     ) -> Host:
         parts = self.chunks(len(points), basis.nao)
-        return np.hstack([orbitals.T @ _functions(basis.mol, points[part])[0].T for part in parts])
+        return np.hstack([orbitals.T @ basis_functions(basis.mol, points[part])[0].T for part in parts])
 
     def stockholder_weights(self, atoms: ProAtoms, points: Host) -> Host:
         return softmax(_log_pro_atoms(atoms, cdist(atoms.centres, points)), axis=0)
@@ -118,7 +115,7 @@ class NumpyBackend(Backend):
         overlaps = np.zeros((grid.natom, orbitals.shape[1], basis.nao))
         rows = basis.nao + grid.natom * orbitals.shape[1]
         for part in progress("overlaps", self.chunks(len(grid.volumes), rows)):
-            chi = _functions(basis.mol, grid.points[part])[0]
+            chi = basis_functions(basis.mol, grid.points[part])[0]
             weights = grid.weights(part) * grid.volumes[part]
             overlaps += contract("ag,gi,gp->aip", weights, chi @ orbitals, chi, optimize=[(0, 1), (0, 1)])
         return overlaps
@@ -135,6 +132,20 @@ class NumpyBackend(Backend):
         for part in self.chunks(len(products.points), auxiliary.size + len(products.pairs)):
             potentials = coefficients.T @ auxiliary_potentials(auxiliary, products.points[part])
             out[part] += (potentials * products.values(np, part)).sum(axis=0)
+
+    def add_applied_potentials(
+        self, out: Host, auxiliary: AuxiliaryTable, products: Products, coefficients: Host
+    ) -> None:
+        for part in self.chunks(len(products.points), auxiliary.size + len(products.pairs)):
+            apply_potentials(
+                out, products, coefficients.T @ auxiliary_potentials(auxiliary, products.points[part]), part
+            )
+
+    def basis_matrix(self, grid: BasisOnGrid, fields: Host) -> Host:
+        return plain_basis_matrix(grid, fields, self.chunks(len(grid.points), 10 * grid.basis.nao))
+
+    def basis_projections(self, grid: BasisOnGrid, sampled: Sampled) -> Host:
+        return plain_basis_projections(grid, sampled, self.chunks(len(grid.points), 3 * grid.basis.nao))
 
     def sparse_pair_sums(self, grid: SparsePairPoints) -> tuple[Host, Host]:
         points = grid.points.reshape(-1, 3)

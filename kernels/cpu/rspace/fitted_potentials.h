@@ -6,18 +6,9 @@
  * A thread takes a block of points and packs the products that are wanted on it. It then makes the potentials
  * a panel at a time, in the first-level cache, and multiplies each panel with all those products. */
 #include "auxiliary.h"
-#include "sampled.h"
+#include "products.h"
 
 #define ROW (BLOCK + 16) /* a cache line longer, to keep rows off each other's cache sets */
-
-/* Mirrors Products in gpu_hirsh/backends/operands/products.py. */
-typedef struct {
-    int64_t npoint, count;
-    const double *points, *left, *right, *factor; /* [point][3], [i][point], [j][point], [point] */
-    const int *pairs;                             /* [product][i, j] */
-    const char *wanted;                           /* [block][product] */
-    const Sampled *sampled;                       /* if not NULL, it stands for both left and right */
-} Products;
 
 typedef struct {
     real potentials[PANEL][ROW] ALIGNED;
@@ -188,17 +179,7 @@ INLINE void thread_blocks(const int for_moments, Work *work, const Auxiliary *au
 #pragma omp barrier
 #pragma omp for schedule(dynamic)
     for (int64_t first = 0; first < products->npoint; first += BLOCK) {
-        if (*failed) {
-            continue;
-        }
-        const char *wanted = products->wanted + first / BLOCK * products->count;
-        work->count = 0;
-        for (int x = 0; x < products->count; x++) {
-            if (wanted[x]) {
-                work->kept[work->count++] = x;
-            }
-        }
-        if (!work->count) {
+        if (*failed || !(work->count = wanted_products(work->kept, products, first / BLOCK))) {
             continue;
         }
         load_block(&block, products->points, first, products->npoint);

@@ -1,0 +1,2 @@
+#define SINGLE
+#include "basis_sums.h"
