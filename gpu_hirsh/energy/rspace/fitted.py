@@ -22,10 +22,11 @@ from ...space.samples import orbitals_per_block
 from ...support.arrays import Array, Host
 from ...weights.partition import Partition
 from .auxiliary_basis import auxiliary_basis
+from .batches import BATCH
 from .coulomb.fit import fit_coulomb
 from .coulomb.sharp import missed_by_fit
 from .double_sum import subtracted_coulomb, subtracted_exchange
-from .fitted_exchange import BATCH, exchange_densities
+from .fitted_exchange import exchange_densities
 from .integrals import GridIntegrals
 
 _DIRAC = -0.75 * (3 / np.pi) ** (1 / 3)

@@ -1,0 +1,119 @@
+"""The products of localised orbitals, in batches that are fitted through an auxiliary basis.
+
+    b_P,ij = int V_P phi_i phi_j        c_ij = M^-1 b_ij
+
+Most products are negligible, and each of the others lies on a few atoms. Nearby products of like strength form a batch.
+It is fitted by the atoms that it lies on, each with functions as rich as its part needs.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...backends.base import Backend, Task, Value
+from ...backends.operands.auxiliary_table import AuxiliaryTable
+from ...backends.operands.products import Products
+from ...backends.operands.sampled import Sampled
+from ...grids.molecular import Grid
+from ...job.job import Job
+from ...space.samples import only_blocks
+from ...support.arrays import Array, Host, runs_needed, slices, spatial_order
+from .fitting import RIDGE, nearest_atoms
+
+BATCH = 200  # products
+
+
+@dataclass(frozen=True)
+class Batch:
+    pairs: Host  # [product, (i, j)], with i <= j
+    sizes: Host  # roughly the largest potential of each
+    auxiliary: AuxiliaryTable
+
+
+def _graded(job: Job, grades: Sequence[AuxiliaryTable], lying_on: Host) -> AuxiliaryTable:
+    """Return the auxiliary basis of one batch, in which each atom is as rich as its part of the products needs.
+
+    lying_on: the batch's products on each atom. A ghost has the grade of its nearest atom.
+    """
+    cuts = job.plan.cuts.grades
+    left_out = len(cuts)
+    grade = (lying_on[:, None] < np.array(cuts)).sum(axis=1)
+    grade[lying_on.argmax()] = min(grade[lying_on.argmax()], left_out - 1)
+    grade = grade[nearest_atoms(grades[0], len(grade))]
+    centres = np.flatnonzero(grade < left_out)
+    elements = tuple(grades[min(grade[centre], len(grades) - 1)].elements[centre] for centre in centres)
+    return replace(grades[0], elements=elements, centres=grades[0].centres[centres])
+
+
+def plan_batches(job: Job, shares: Host, grades: Sequence[AuxiliaryTable]) -> list[Batch]:
+    """Sort the products that matter into batches of like strength and place. Return the costliest first.
+
+    shares: each atom's share of each orbital, [atom, orbital].
+    """
+    populations = np.ascontiguousarray(np.maximum(shares, 0).T)  # [orbital, atom]
+    strengths = populations @ populations.T
+    sizes = np.sqrt(populations) @ np.sqrt(populations).T
+    pairs = np.argwhere(np.triu(strengths >= job.plan.cuts.product))
+    pair_strengths = strengths[tuple(pairs.T)][:, None]
+    moments = [(populations * axis @ populations.T)[tuple(pairs.T)] for axis in job.wavefunction.centres.T]
+    centroids = np.transpose(moments) / (pair_strengths + 1e-300)
+    if len(pairs) > BATCH and len(grades) > 1:
+        tiers = (pair_strengths < np.array(job.plan.cuts.product_tiers)).sum(axis=1)
+    else:
+        tiers = np.zeros(len(pairs), int)
+
+    batches = []
+    for tier in np.unique(tiers):
+        members = np.flatnonzero(tiers == tier)
+        count = max(1, round(len(members) / (BATCH * job.backend.block_scale**0.5)))
+        step = runs_needed(len(members), count)
+        in_order = pairs[members[spatial_order(centroids[members], step)]]
+        for part in slices(len(in_order), step):
+            first, second = in_order[part].T
+            auxiliary = _graded(job, grades, (populations[first] * populations[second]).sum(axis=0))
+            batches.append(Batch(np.c_[first, second], sizes[first, second].astype(np.float32), auxiliary))
+    return sorted(batches, key=lambda batch: -batch.auxiliary.size)
+
+
+@dataclass(frozen=True)
+class Reach:
+    """Where on a grid the products of a batch matter."""
+
+    blocks: Host
+    orbitals: Host  # the batch's
+    pairs: Host  # [product, 2], as places among those
+    wanted: Host  # [block, product]
+
+
+def reach_of(job: Job, orbitals: Sampled, batch: Batch) -> Reach:
+    cut = job.plan.cuts.product_block
+    used, pairs = np.unique(batch.pairs, return_inverse=True)
+    pairs = pairs.reshape(-1, 2)
+    norms = orbitals.sizes.take(used, axis=1)
+    blocks = np.flatnonzero(norms.max(axis=1) ** 2 * batch.sizes.max() > cut)
+    first, second = (norms[blocks].take(factors, axis=1) for factors in pairs.T)
+    wanted = first * second * batch.sizes > cut
+    is_reached = wanted.any(axis=1)
+    return Reach(blocks[is_reached], used, pairs, wanted[is_reached])
+
+
+def products_on(job: Job, orbitals: Sampled, grid: Grid, reach: Reach) -> Products:
+    """Return a batch's products on the blocks that they reach, with the volumes in them."""
+    values = orbitals.only(reach.blocks, reach.orbitals)
+    reached = only_blocks(job.backend, grid, reach.blocks)
+    dtype = job.plan.precision.samples
+    return Products(reached.points, values, values, reached.volumes, reach.pairs, reach.wanted, dtype)
+
+
+def fit_products(job: Job, batch: Batch, products: Products) -> Array:
+    """Return the coefficients c, as [auxiliary function, product]."""
+    backend = job.backend
+    moments = backend.xp.zeros((batch.auxiliary.size, len(batch.pairs)))
+    backend.add_auxiliary_moments(moments, batch.auxiliary, products)
+    return backend.solve_fit(backend.metric(batch.auxiliary), moments, RIDGE[job.plan.precision.samples])
+
+
+def over_batches(backend: Backend, task: Callable[[Task], Value], batches: Sequence[Task]) -> Iterator[Value]:
+    """Run a task for each batch. A few batches cannot keep every core busy, so then the cores share each."""
+    return backend.map(task, batches) if len(batches) >= 2 * backend.workers else map(task, batches)
