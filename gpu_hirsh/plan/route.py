@@ -45,7 +45,7 @@ def _automatic_in_real_space(wavefunction: Wavefunction) -> tuple[Route, tuple[s
 def _automatic_in_the_basis(wavefunction: Wavefunction) -> tuple[Route, tuple[str, ...]]:
     if wavefunction.origin.fitting is not None:
         return Route.MATRIX_FITTED, ()
-    if not wavefunction.origin.is_file:
+    if not wavefunction.origin.is_file and not wavefunction.origin.local_backend:
         return Route.MATRIX_EXACT, ()
     functions = wavefunction.mol.nao
     route = Route.MATRIX_FITTED if functions > _FUNCTIONS_WORTH_FITTING else Route.MATRIX_EXACT

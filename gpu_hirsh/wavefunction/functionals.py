@@ -68,6 +68,11 @@ class Functional:
             shares = {0.0: short_range, omega: long_range - short_range}
         return {key: float(share) for key, share in shares.items() if share}
 
+    @property
+    def mean_exact_exchange(self) -> float:
+        """The share of exact exchange as one number, for estimates: about half is of short range, and half of long."""
+        return sum(share / 2 if omega else share for omega, share in self.exact_exchange.items())
+
     def evaluate(self, fields: Host, order: int = 0) -> Any:
         """Return the energy per electron, and with `order` 1 the energy density's derivatives by the fields.
 
@@ -139,3 +144,8 @@ def parse_functional(name: str, numint: Any = None) -> tuple[Functional, tuple[E
     if needs_laplacian:
         raise UnsupportedError(f"{name}: functionals of the density's Laplacian are not supported")
     return Functional(xc, evaluator), tuple(extra)
+
+
+def functional_of(mean_field: Any) -> Functional:
+    """Return the functional of a PySCF SCF object."""
+    return parse_functional(getattr(mean_field, "xc", "hf"), getattr(mean_field, "_numint", None))[0]

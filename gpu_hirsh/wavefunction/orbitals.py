@@ -65,6 +65,7 @@ class Origin:
     is_checkpoint: bool = False  # PySCF writes one in every cycle of an SCF
     has_contractions: bool = True  # if not, the SCF had a smaller basis than the primitives that we have
     fitting: Any = None  # the SCF's density-fitting object
+    local_backend: str | None = None  # on which it ran, if it was our local SCF
     xc_grid: tuple[Host, Host] | None = None  # the SCF's points and volumes
     influences: tuple[Influence, ...] = ()
     dispersion: Host | None = None  # [atom, atom], ghosts included

@@ -19,6 +19,7 @@ _OWN_XC_GRID = 1e-5
 _OTHER_XC_GRID = 2e-4
 _KNOWN_FITTING = 1e-4
 _POSSIBLE_FITTING = 3e-5
+_LOCAL_SCF = 5e-5
 
 
 @dataclass(frozen=True)
@@ -67,12 +68,11 @@ def _noise(job: Job) -> dict[str, float]:
         causes["density fitting, in which the SCF and the partition differ"] = _KNOWN_FITTING * wavefunction.electrons
     elif origin.is_file:
         causes["density fitting, if the source used it"] = _POSSIBLE_FITTING * wavefunction.electrons
+    heaviness = float(np.maximum(1, wavefunction.charges / 10).sum())
+    if origin.local_backend:
+        causes["the grids and fits of the local SCF"] = _LOCAL_SCF * heaviness
     if wavefunction.functional.variables:
-        if origin.xc_grid:
-            error = _OWN_XC_GRID * natom
-        else:
-            heaviness = float(np.maximum(1, wavefunction.charges / 10).sum())
-            error = _OTHER_XC_GRID * heaviness * coarseness**0.5
+        error = _OWN_XC_GRID * natom if origin.xc_grid else _OTHER_XC_GRID * heaviness * coarseness**0.5
         causes["the integration grid of the functional"] = error
     return causes
 

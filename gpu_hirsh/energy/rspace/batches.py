@@ -46,15 +46,18 @@ def _graded(job: Job, grades: Sequence[AuxiliaryTable], lying_on: Host) -> Auxil
     return replace(grades[0], elements=elements, centres=grades[0].centres[centres])
 
 
-def plan_batches(job: Job, shares: Host, grades: Sequence[AuxiliaryTable]) -> list[Batch]:
+def plan_batches(job: Job, shares: Host, grades: Sequence[AuxiliaryTable], probes: int = 0) -> list[Batch]:
     """Sort the products that matter into batches of like strength and place. Return the costliest first.
 
     shares: each atom's share of each orbital, [atom, orbital].
+    probes: if not zero, only the products of the last so many orbitals with the others are taken.
     """
     populations = np.ascontiguousarray(np.maximum(shares, 0).T)  # [orbital, atom]
     strengths = populations @ populations.T
     sizes = np.sqrt(populations) @ np.sqrt(populations).T
     pairs = np.argwhere(np.triu(strengths >= job.plan.cuts.product))
+    if probes:
+        pairs = pairs[(pairs < len(populations) - probes).sum(axis=1) == 1]
     pair_strengths = strengths[tuple(pairs.T)][:, None]
     moments = [(populations * axis @ populations.T)[tuple(pairs.T)] for axis in job.wavefunction.centres.T]
     centroids = np.transpose(moments) / (pair_strengths + 1e-300)

@@ -85,6 +85,16 @@ def _same_place(one: gto.Mole | None, other: gto.Mole) -> bool:
     return one is not None and one.natm == other.natm and np.allclose(one.atom_coords(), other.atom_coords(), 0, 1e-10)
 
 
+def local_backend_of(mean_field: Any) -> str | None:
+    """Return the back end of an SCF that our local one solves, and None for any other."""
+    return getattr(mean_field, "_local_backend", None)
+
+
+def set_local_backend(mean_field: Any, backend: str | None) -> None:
+    """Have our local SCF solve a PySCF object; or with None, PySCF itself."""
+    mean_field._local_backend = backend
+
+
 def fitting_of(mean_field: Any, mol: gto.Mole) -> Any:
     """Return the SCF's density fitting, at the geometry of `mol`. A scanner shares that object, and moves it."""
     # Under a second-order solver, the outer object's fitting serves the Hessian only.
@@ -134,12 +144,14 @@ def from_mean_field(mean_field: Any, settings: Settings) -> Wavefunction:
                 ExtraTerm(f"the orbitals come from {functional.name}, but the parts are those of {asked.name}")
             )
         functional = asked
+    local_backend = local_backend_of(mean_field)
     origin = Origin(
         energy=float(mean_field.e_tot) or None,
         extra_terms=tuple(dict.fromkeys(extra)),
         notes=functional_notes(functional),
-        fitting=fitting_of(mean_field, mol),
-        xc_grid=None if functional.is_hartree_fock else _xc_grid(mean_field, mol),
+        fitting=None if local_backend else fitting_of(mean_field, mol),
+        local_backend=local_backend,
+        xc_grid=None if functional.is_hartree_fock or local_backend else _xc_grid(mean_field, mol),
     )
     wavefunction = with_dispersion(build_wavefunction(mol, spins, functional, origin), xc, mean_field)
     return with_environment(wavefunction, mean_field, getattr(mean_field, "with_solvent", None))

@@ -1,12 +1,14 @@
 """Which solutions may not be the lowest. An ordinary closed shell is none of them, and is not tested further."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from pyscf import df, gto
 
 from ...support.arrays import Host
-from ...wavefunction.functionals import parse_functional
+from ...wavefunction.functionals import functional_of
 from ...wavefunction.molecule import atomic_number
 from .orbitals import Orbitals, is_closed_shell
 
@@ -40,13 +42,35 @@ def is_doubtful_beforehand(mean_field: Any) -> bool:
     return not is_closed_shell(mean_field) or has_d_or_f_metal(mean_field.mol)
 
 
-def _coulomb(mean_field: Any, densities: Host) -> Host:
-    """Return Coulomb matrices from the SCF's stored integrals, or else from a rough fit, which costs far less."""
+def _coulomb(mean_field: Any, orbitals: Host) -> Host:
+    """Return orbitals' Coulomb matrices from the SCF's stored integrals, or else from a rough fit, which costs far
+    less.
+    """
+    densities = np.einsum("pi,qi->ipq", orbitals, orbitals)
     fitting = getattr(mean_field, "with_df", None)
     if getattr(fitting, "_cderi", None) is not None or (fitting is None and mean_field._eri is not None):
         return np.asarray(mean_field.get_j(mean_field.mol, densities))
     rough = df.DF(mean_field.mol, {"default": _ROUGH_FIT})
     return np.asarray(rough.get_jk(densities, with_k=False)[0])
+
+
+def lowest_triplets(solution: Orbitals, share: float, coulomb: Callable[[Host], Host]) -> tuple[Host, Host]:
+    """Return the lowest triplet excitation out of each of the highest orbitals, and the orbitals that those fill.
+
+    share: of exact exchange. coulomb: gives the Coulomb matrix of the density of each orbital [function, orbital].
+    """
+    coefficients, filled, levels = solution.spins[0]
+    holes = np.flatnonzero(filled)[-_HIGHEST_FILLED:]
+    empty = np.flatnonzero(~filled)[:_LOWEST_EMPTY]
+    excitations = np.diag(levels[empty]) - levels[holes, None, None] * np.eye(len(empty))
+    if share:
+        excitations -= share * coefficients[:, empty].T @ coulomb(coefficients[:, holes]) @ coefficients[:, empty]
+    energies, vectors = np.linalg.eigh(excitations)
+    return energies[:, 0], coefficients[:, empty] @ vectors[:, :, 0].T
+
+
+def is_low_triplet(excitation: float, share: float) -> bool:
+    return bool(excitation < _LOW_TRIPLET + _FOR_EXACT_EXCHANGE * share)
 
 
 def has_low_triplet(mean_field: Any, solution: Orbitals) -> bool:
@@ -55,16 +79,7 @@ def has_low_triplet(mean_field: Any, solution: Orbitals) -> bool:
     The gap alone will not do: with exact exchange, that of C2 is as wide as naphthalene's. This is the gap less the
     attraction of electron and hole, and it falls with a small gap, a stretched bond or a half-filled level alike.
     """
-    coefficients, filled, levels = solution.spins[0]
-    holes = np.flatnonzero(filled)[-_HIGHEST_FILLED:]
-    empty = np.flatnonzero(~filled)[:_LOWEST_EMPTY]
-    if not len(empty):
+    if solution.gap == np.inf:
         return False
-    functional = parse_functional(getattr(mean_field, "xc", "hf"), getattr(mean_field, "_numint", None))[0]
-    # About half of the attraction is of short range, and half of long range.
-    share = sum(part / 2 if omega else part for omega, part in functional.exact_exchange.items())
-    excitations = np.diag(levels[empty]) - levels[holes, None, None] * np.eye(len(empty))
-    if share:
-        densities = np.einsum("pi,qi->ipq", coefficients[:, holes], coefficients[:, holes])
-        excitations -= share * coefficients[:, empty].T @ _coulomb(mean_field, densities) @ coefficients[:, empty]
-    return bool(np.linalg.eigvalsh(excitations).min() < _LOW_TRIPLET + _FOR_EXACT_EXCHANGE * share)
+    share = functional_of(mean_field).mean_exact_exchange
+    return is_low_triplet(lowest_triplets(solution, share, partial(_coulomb, mean_field))[0].min(), share)

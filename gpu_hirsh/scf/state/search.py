@@ -32,6 +32,7 @@ class Findings:
     restricted_warning: str = ""
     tried_spins: bool = False
     lower_spin: tuple[int, float] | None = None  # its 2S, and the kcal/mol by which it is lower
+    fell_back: bool = False  # from the local SCF to PySCF's fitted one
 
     def all_warnings(self, spin_flag: str | None) -> tuple[str, ...]:
         """Return the warnings that apply.

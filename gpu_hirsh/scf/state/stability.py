@@ -20,7 +20,9 @@ _SOFTEST_PAIRS = 3  # of a filled and an empty orbital, from which the search st
 _ROOTS = 2
 
 
-def _softest_mode(product: Callable[[Host], Host], diagonal: Host) -> tuple[float, Host]:
+def softest_mode(
+    product: Callable[[Host], Host], diagonal: Host, tolerance: float = 1e-5, steps: int = 50
+) -> tuple[float, Host]:
     """Return the Hessian's lowest eigenvalue and its vector."""
     # Symmetry would keep a search within the kind of its start, so one start has a part of every kind.
     mixed = np.random.default_rng(0).standard_normal(len(diagonal)) / (diagonal - diagonal.min() + 0.2) ** 2
@@ -36,7 +38,8 @@ def _softest_mode(product: Callable[[Host], Host], diagonal: Host) -> tuple[floa
             lambda trials: [product(trial).real for trial in trials],
             starts,
             precondition,
-            tol=1e-5,
+            tol=tolerance,
+            max_cycle=steps,
             max_space=30,
             nroots=min(_ROOTS, len(diagonal)),
             callback=lambda step: show(f"step {step['icyc'] + 1}"),
@@ -45,7 +48,7 @@ def _softest_mode(product: Callable[[Host], Host], diagonal: Host) -> tuple[floa
     return float(values[0]), np.asarray(vectors[0])
 
 
-def _turned(orbitals: Orbitals, step: Host) -> Orbitals:
+def turned_by(orbitals: Orbitals, step: Host) -> Orbitals:
     """Rotate orbitals by a vector that is laid out as PySCF's gradient is."""
     turned = []
     for coefficients, occupations in zip(
@@ -69,12 +72,12 @@ def downhill(mean_field: Any) -> Orbitals | None:
     solvent = getattr(mean_field, "with_solvent", None)
     with lib.temporary_env(solvent or mean_field, equilibrium_solvation=True):
         hessian = mean_field.newton().gen_g_hop(solution.coefficients, solution.occupations, with_symmetry=False)
-        curvature, direction = _softest_mode(*hessian[1:])
+        curvature, direction = softest_mode(*hessian[1:])
     if curvature > (_UNSTABLE_ON_A_GRID if hasattr(mean_field, "xc") else _UNSTABLE):
         return None
     trials: list[Orbitals] = []
     for angle in _ANGLES:
-        trial = _turned(solution, angle * direction)
+        trial = turned_by(solution, angle * direction)
         energy = float(mean_field.energy_tot(mean_field.make_rdm1(trial.coefficients, trial.occupations)))
         if trials and energy >= trials[-1].energy:
             break

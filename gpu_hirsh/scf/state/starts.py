@@ -20,7 +20,7 @@ MOST_FOR_OTHER_GUESSES = 400  # basis functions; each guess costs as much as the
 _ANOTHER_STATE = 2e-4  # hartree; a functional's grid parts like states by less
 
 
-def _gap_advice(mean_field: Any) -> str:
+def gap_advice(mean_field: Any) -> str:
     if not hasattr(mean_field, "xc"):
         return "check the charge and the spin, and for stretched bonds take --method uhf"
     if may_have_open_d_shell(mean_field.mol):
@@ -66,7 +66,7 @@ def converge(
         if watcher.is_lowest(mean_field):
             return True, warnings
     except GapClosedError as closed:
-        failure = _gap_advice(mean_field)
+        failure = gap_advice(mean_field)
         text = f"the gap between filled and empty levels had closed by cycle {closed}, so a slower solver takes over"
         if may_have_open_d_shell(mean_field.mol):  # its d levels often cross on the way to a sound state
             if not is_quiet:
@@ -88,7 +88,7 @@ def make_stable(mean_field: Any, watcher: Watcher) -> tuple[str, ...]:
     if leaves_lower_level_empty(mean_field):
         raise ConvergenceError(
             f"the lowest state that was found leaves a level empty {-Orbitals.of(mean_field).gap:.2f} hartree below a "
-            f"filled one, so no determinant is this method's ground state: {_gap_advice(mean_field)}"
+            f"filled one, so no determinant is this method's ground state: {gap_advice(mean_field)}"
         )
     if first - mean_field.e_tot < SAME_ENERGY:
         return ()

@@ -1,0 +1,103 @@
+"""The two-electron part of a determinant's energy and Fock matrices, at one level."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...grids.molecular import Density, molecular_grid
+from ...job.localise import localised
+from ...plan import scf_levels
+from ...plan.scf_levels import ScfLevel
+from ...space.density import product_grid, relevance_of
+from ...space.samples import patches, whole
+from ...support.arrays import Array, Host
+from ...weights.partition import stockholder_partition
+from .exchange import Exchange, exchange_ranges
+from .fields import Fields
+from .system import System
+
+
+@dataclass(frozen=True)
+class Build:
+    energy: float
+    potentials: Host  # [spin, function, function]
+    exchange: list[Host]  # for each spin, A [function, orbital]; none without exact exchange
+
+
+class Builder:
+    def __init__(self, system: System, level: ScfLevel) -> None:
+        self._system = system
+        self._level = level
+        self.job = job = system.job_at(level)
+        grids = job.plan.grids
+        self._is_on_one_grid = grids.density is grids.products
+        grid = product_grid(job) if self._is_on_one_grid else molecular_grid(system.mol, grids.density, job.backend)
+        self.fields = Fields(system, job, level, grid)
+        self._exchange: list[Exchange | None] = []
+
+    def shares_of(self, orbitals: Host) -> Host:
+        """Return Hirshfeld's share of each atom in each orbital, [atom, orbital]."""
+        job = self.job
+        backend = job.backend
+        grid = product_grid(job)
+        partition = stockholder_partition(job, Density(grid, None), self._system.pro_atoms, 0)
+
+        def on_patch(part: slice) -> tuple[tuple[Host, Host], Array]:
+            atoms, weights = partition.near(grid, part)
+            relevance = relevance_of(job, grid.volumes[part])
+            chosen, values = backend.local_orbitals(job.basis, orbitals, grid.points[part], relevance)
+            return (atoms, chosen), (weights * grid.volumes[part]) @ (values * values).T
+
+        shares = np.zeros((len(job.wavefunction.nuclei), orbitals.shape[1]))
+        places: tuple[Host, Host]
+        sums: Host
+        for places, sums in backend.staged(on_patch, patches(backend, whole(grid))):
+            shares[np.ix_(*places)] += sums
+        return shares
+
+    def plan(self, shares: Sequence[Host]) -> None:
+        """Choose the products of orbitals for the builds that follow, from each spin's `shares_of`."""
+        grid = product_grid(self.job)
+        self._exchange = [Exchange(self._system, self.job, self._level, grid, s) if s.size else None for s in shares]
+
+    def exchange_of(self, empty: Host, occupied: Host, shares: Host) -> Host:
+        """Return each of a few empty orbitals' exchange with the occupied ones. shares: those of the occupied."""
+        count = empty.shape[1]
+        all_shares = np.c_[shares, self.shares_of(empty)]
+        exchange = Exchange(self._system, self.job, self._level, product_grid(self.job), all_shares, count)
+        return (empty * exchange.applied_to(np.c_[occupied, empty])[:, -count:]).sum(axis=0)
+
+    def _with_missed_exchange(self) -> tuple[float, Host]:
+        """Build the fields, and add what the product grid misses of exchange, judged by Dirac's on both grids.
+
+        It misses that twice: in the moments of a fit, and again where the fitted potential acts.
+        """
+        share = 2 * exchange_ranges(self.job.wavefunction.functional).get(0.0, 0.0)
+        if self._is_on_one_grid or not share:
+            return self.fields.build()
+        energy, potentials = self.fields.build(share)
+        coarse_energy, coarse_potentials = replace(self.fields, grid=product_grid(self.job)).dirac(share)
+        return energy - coarse_energy, potentials - coarse_potentials
+
+    def build(self, orbitals: Sequence[Host]) -> Build:
+        """Build for each spin's occupied orbitals, which are localised like those of the plan."""
+        self.job.workspace.orbitals = [of_spin for of_spin in orbitals if of_spin.size]
+        energy, potentials = self._with_missed_exchange()
+        applied = [each.applied_to(of_spin) if each else of_spin for each, of_spin in zip(self._exchange, orbitals)]
+        exchange = sum(np.vdot(of_spin, each) for of_spin, each in zip(orbitals, applied))
+        return Build(energy - self._system.electrons * float(exchange) / 2, potentials, applied)
+
+
+def local_energy(mean_field: Any, filled: Sequence[Host]) -> float:
+    """Return the energy of a determinant by one precise build. filled: each spin's orthonormal occupied orbitals."""
+    if len(filled) > 1:
+        mean_field.nelec = tuple(orbitals.shape[1] for orbitals in filled)
+    system = System(mean_field)
+    builder = Builder(system, scf_levels.PRECISE)
+    compact = localised(system.mol, system.overlap, list(filled), system.backend.map)
+    if system.wavefunction.functional.exact_exchange:
+        builder.plan(list(map(builder.shares_of, compact)))
+    densities = np.array([system.electrons * orbitals @ orbitals.T for orbitals in compact])
+    return system.with_core(densities) + builder.build(compact).energy

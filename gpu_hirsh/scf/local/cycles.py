@@ -1,0 +1,154 @@
+"""Each cycle's energy and Fock matrices: a rough build, corrected by the last precise one.
+
+Exchange is known only on the occupied orbitals C, as A. So the Fock matrix takes a model X of it, and is then made
+exact on those orbitals by adding, with B = -A - X C,
+
+    S C B^T + B C^T S - S C (C^T B) C^T S
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...job.localise import localised
+from ...plan import scf_levels
+from ...support.arrays import Host, matrix_power
+from .builder import Build, Builder
+from .steps import History, diagonalised
+from .system import System
+
+_MOVED = 0.15  # the sine by which an orbital may have turned before they are all localised and planned again
+_MODEL_SHARE = 0.7  # of Dirac's potential, which stands for exchange on the empty orbitals
+_LEVEL_SCALE = 0.5  # hartree
+
+
+@dataclass(frozen=True)
+class Occupied:
+    """One spin's occupied orbitals, localised."""
+
+    orbitals: Host
+    duals: Host  # the overlap matrix times them
+    planned: Host  # the duals of those from which the batches were planned
+
+    def acting_as(self, applied: Host) -> Host:
+        """Return the symmetric matrix that turns these orbitals into `applied`, and is zero among all others."""
+        within = self.orbitals.T @ applied
+        half = self.duals @ (applied - self.duals @ ((within + within.T) / 4)).T
+        return half + half.T
+
+
+@dataclass(frozen=True)
+class _Cycle:
+    energy: float
+    densities: Host  # [spin, function, function]
+    focks: Host  # likewise
+
+
+class Cycles:
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.rough = Builder(system, scf_levels.ROUGH)
+        self.history = History()
+        self.occupied: list[Occupied] = []
+        self.shares: list[Host] = []  # each atom's in those, as they were planned
+        self.last = _Cycle(0.0, np.empty(0), np.empty(0))
+        self.corrections: Host | None = None  # the last precise build's Fock matrices less the rough one's
+        self._anchor = self.last  # the cycle of that build
+        self._rough_build = Build(0.0, np.empty(0), [])
+        self._outside_build = 0.0  # the last cycle's energy that no build holds
+
+        free_exchange = self.rough.fields.free_exchange()
+        self.guess = diagonalised(system.core + free_exchange, system.span)
+        functional = system.wavefunction.functional
+        self.has_exchange = bool(functional.exact_exchange)
+        self.model = _MODEL_SHARE * functional.mean_exact_exchange * free_exchange
+        levels, orbitals = self.guess
+        above = np.maximum(levels - levels[max(system.counts) - 1], 0)
+        self._gauge = (orbitals / np.sqrt(above + _LEVEL_SCALE)).astype(np.float32)
+
+    @cached_property
+    def _precise(self) -> Builder:
+        return Builder(self.system, scf_levels.PRECISE)
+
+    def restart(self) -> None:
+        """Forget the cycles so far."""
+        self.history = History()
+        self.occupied = []
+
+    def _plan(self, filled: Sequence[Host]) -> None:
+        system = self.system
+        compact = localised(system.mol, system.overlap, list(filled), system.backend.map)
+        duals = [system.overlap @ orbitals for orbitals in compact]
+        turns = [before.duals.T @ orbitals for before, orbitals in zip(self.occupied, compact)]
+        self.history.amend(None, lambda spin, error: error @ turns[spin])
+        self.occupied = list(map(Occupied, compact, duals, duals))
+        if self.has_exchange:
+            self.shares = list(map(self.rough.shares_of, compact))
+            self.rough.plan(self.shares)
+        self.corrections = None
+
+    def _follow(self, filled: Sequence[Host]) -> None:
+        """Take the next occupied orbitals, turned among themselves to be as like the planned ones as can be."""
+        overlaps = [orbitals.T @ last.planned for orbitals, last in zip(filled, self.occupied)]
+        if not overlaps or any((each**2).sum(axis=0).min(initial=1) < 1 - _MOVED**2 for each in overlaps):
+            self._plan(filled)
+            return
+        for spin, (orbitals, overlap) in enumerate(zip(filled, overlaps)):
+            aligned = orbitals @ (overlap @ matrix_power(overlap.T @ overlap, -0.5))
+            self.occupied[spin] = Occupied(aligned, self.system.overlap @ aligned, self.occupied[spin].planned)
+
+    def advance(self, filled: Sequence[Host], densities: Host) -> None:
+        """Find the energy and the Fock matrices of each spin's occupied orbitals, which have these densities."""
+        system = self.system
+        self._follow(filled)
+        self._rough_build = build = self.rough.build([spin.orbitals for spin in self.occupied])
+        self._outside_build = system.with_core(densities)
+        focks = build.potentials + system.core
+        for fock, applied, spin in zip(focks, build.exchange, self.occupied):
+            fock += self.model
+            fock -= spin.acting_as(applied + self.model @ spin.orbitals)
+        if (solvent := getattr(system.mean_field, "with_solvent", None)) is not None:
+            solvent.e, solvent.v = solvent.kernel(densities.sum(axis=0))
+            focks += solvent.v
+            self._outside_build += solvent.e
+        if self.corrections is None:
+            energy = self._outside_build + build.energy
+        else:  # the trapezoid rule, which is free of the rough energy's noise
+            anchor = self._anchor
+            focks += self.corrections
+            change = densities - anchor.densities
+            energy = anchor.energy + float(np.vdot(focks, change) + np.vdot(anchor.focks, change)) / 2
+        self.last = _Cycle(energy, densities, focks)
+
+    def refine(self) -> None:
+        """Make the last cycle's energy and Fock matrices precise."""
+        if self.has_exchange and self.corrections is None:
+            self._precise.plan(self.shares)
+        self._anchor = _Cycle(0.0, np.empty(0), np.empty(0))  # the build needs the room
+        focks = self.last.focks if self.corrections is None else self.last.focks - self.corrections
+        self.last = replace(self.last, focks=focks)
+        self.corrections = None
+        precise = self._precise.build([spin.orbitals for spin in self.occupied])
+        rough = self._rough_build
+        self.corrections = precise.potentials - rough.potentials
+        for matrix, better, worse, spin in zip(self.corrections, precise.exchange, rough.exchange, self.occupied):
+            matrix -= spin.acting_as(better - worse)
+        self.last = _Cycle(self._outside_build + precise.energy, self.last.densities, focks + self.corrections)
+        self._anchor = self.last
+
+    def errors(self, focks: Sequence[Host]) -> tuple[list[Host], float]:
+        """Return how each spin's orbitals miss its Fock matrix's equations, and the most that any orbital does.
+
+        An orbital's error is weighted by the levels, so that its square is about the energy that it has yet to gain.
+        """
+        errors = []
+        largest = 0.0
+        for fock, spin in zip(focks, self.occupied):
+            applied = fock @ spin.orbitals
+            within = spin.orbitals.T @ applied
+            errors.append((self._gauge.T @ (applied - spin.duals @ within).astype(np.float32)).astype(float))
+            squares = (errors[-1] ** 2).sum(axis=0) / np.maximum(1, np.abs(within.diagonal()))
+            largest = max(largest, float(np.sqrt(squares.max(initial=0))))
+        return errors, largest
