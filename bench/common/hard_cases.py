@@ -14,7 +14,7 @@ _CARBONYLS = "; ".join(
     for corner in ((1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1))
     for element, distance in (("C", 1.838), ("O", 2.979))
 )
-_METHYL = "C 0 0 0; H 1.03 0 -0.33; H -0.515 0.892 -0.33; H -0.515 -0.892 -0.33"
+METHYL = "C 0 0 0; H 1.03 0 -0.33; H -0.515 0.892 -0.33; H -0.515 -0.892 -0.33"
 _WATER_AND_GHOSTS = (
     "O -1.551 -0.115 0; H -1.934 0.763 0; H -0.600 0.041 0; "
     "ghost-O 1.351 0.111 0; ghost-H 1.680 -0.374 -0.759; ghost-H 1.680 -0.374 0.759"
@@ -27,7 +27,7 @@ HARD_CASES: dict[str, dict[str, Any]] = {
     "Ni(CO)4, def2-SVP": {"atom": f"Ni 0 0 0; {_CARBONYLS}", "basis": "def2-svp"},
     "high-spin FeCl2, def2-TZVP": {"atom": "Fe 0 0 0; Cl 0 0 2.15; Cl 0 0 -2.15", "basis": "def2-tzvp", "spin": 4},
     "AuCl, def2-TZVP with an ECP": {"atom": "Au 0 0 0; Cl 0 0 2.2", "basis": "def2-tzvp", "ecp": {"Au": "def2-tzvp"}},
-    "CH3I, all electrons, 6-311G*": {"atom": f"{_METHYL}; I 0 0 2.14", "basis": {"default": "6-311g*", "I": "6-311g"}},
+    "CH3I, all electrons, 6-311G*": {"atom": f"{METHYL}; I 0 0 2.14", "basis": {"default": "6-311g*", "I": "6-311g"}},
     "water with a ghost water, aug-cc-pVTZ": {"atom": _WATER_AND_GHOSTS, "basis": "aug-cc-pvtz"},
 }  # fmt: skip
 

@@ -56,6 +56,7 @@ def batch(
     spin: int | None = None,
     restricted: bool = False,
     density_fit: bool = False,
+    scf: str | None = None,
     frozen_core: bool = False,
     solvent: str | float | None = None,
     point_charges: PointCharges = None,
@@ -88,8 +89,8 @@ def batch(
     populations: leave the energies out, as the function `populations` does.
     density: with that, as in `populations`.
     route: as in `decompose`. If none is named, it is the matrix route, with a warning.
-    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, frozen_core, solvent, point_charges, auxbasis,
-        cache: what made a file, or the SCF to run for a structure, as in `decompose`.
+    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, scf, frozen_core, solvent, point_charges,
+        auxbasis, cache: what made a file, or the SCF to run for a structure, as in `decompose`.
     weights, attractors, grid, eri, pair_grid, xc_split, names, moments, potential_error, matrices, backend, device,
         screening, max_memory: as in `decompose`.
 

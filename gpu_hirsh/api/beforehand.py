@@ -19,7 +19,7 @@ from ..support.text_files import PathLike
 from ..support.validation import choice
 from .changes import binding
 from .energies import analyse, check_one_structure
-from .keywords import fitted_by_default, split_keywords
+from .keywords import split_keywords, split_with_chemists_defaults
 
 
 def check_groups(source: PathLike, groups: Groups, names_file: PathLike | None) -> None:
@@ -57,14 +57,13 @@ def dry_run(function: Callable[..., object], source: Any, **keywords: Any) -> li
     given = defaults | keywords
     if given.get("route", "") is None:
         given["route"] = "matrix"
-    options, settings = split_keywords(given)
+    options, settings = (split_with_chemists_defaults if function in (analyse, binding) else split_keywords)(given)
     energies = "route" in given and not given.get("populations")
     if function is binding:
-        request = Request(*(given[name] for name in ("fragments", "charges", "spins", "counterpoise", "relaxed")))
-        return forecast_binding(source, request, options, fitted_by_default(settings)).lines
+        asked = ("fragments", "charges", "spins", "counterpoise", "relaxed", "steps")
+        return forecast_binding(source, Request(*(given[name] for name in asked)), options, settings).lines
     is_batch = isinstance(source, list)
     if function is analyse:
-        settings = fitted_by_default(settings)
         frames = None if is_batch else frames_of(source)
         check_one_structure(source, frames)
         if is_batch or frames:

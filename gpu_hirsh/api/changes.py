@@ -20,7 +20,13 @@ from ..results.data import PopulationData
 from ..settings.keywords import GridChoice, WeightChoice
 from ..settings.thresholds import SCREENING
 from ..support.text_files import PathLike
-from .keywords import Basis, PointCharges, Source, entry_point, fitted_by_default, split_keywords
+from .keywords import (
+    Basis,
+    PointCharges,
+    Source,
+    entry_point,
+    split_with_chemists_defaults,
+)
 from .results import Populations, Result
 
 
@@ -44,7 +50,8 @@ def binding(
     charge: int | None = None,
     spin: int | None = None,
     restricted: bool = False,
-    density_fit: bool = False,
+    density_fit: bool | None = None,
+    scf: str | None = "auto",
     frozen_core: bool = False,
     solvent: str | float | None = None,
     point_charges: PointCharges = None,
@@ -76,6 +83,7 @@ def binding(
     steps: also split the orbital term into polarisation and charge transfer and into channels, and each step by atom.
     cubes: with those, write the leading channels' deformation densities to CUBES-channel-1.cube and so on.
     coordinate: for a path, as in `path`.
+    scf: unless `density_fit` is stated, our local SCF is taken where it is faster than PySCF's.
     route, eri: by default real space, through fitted potentials at any size.
     attractors: only "nearest" will do, as the complex and its fragments must have the same atoms.
     method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, frozen_core, solvent, point_charges, auxbasis,
@@ -85,10 +93,10 @@ def binding(
     Returns a Binding, or for a path a StrainDiagram. Raises what `decompose` does, and UnclearCutError if the
     fragments, their charges or their spins cannot be told.
     """
-    options, settings = split_keywords(locals())
+    options, settings = split_with_chemists_defaults(locals())
     stem = None if cubes is None else os.fspath(cubes)
     request = Request(fragments, charges, spins, counterpoise, relaxed, bool(steps or stem), stem)
-    return run_binding(source, request, options, fitted_by_default(settings), coordinate)
+    return run_binding(source, request, options, settings, coordinate)
 
 
 @entry_point

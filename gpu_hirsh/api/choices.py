@@ -6,11 +6,12 @@ from ..features.cubes.atom_cube import QUANTITIES
 from ..features.cubes.cube_file import USUAL_SPACING
 from ..output.figures import KINDS as FIGURE_KINDS
 from ..scf.asked.defaults import BASIS
+from ..scf.asked.options import SCF_KINDS
 from ..settings.keywords import ATTRACTORS, BACKENDS, DENSITIES, ERIS, GRIDS, ROUTES, WEIGHTS, XC_SPLITS
 from ..settings.thresholds import SCREENING
 from .keywords import KEYWORDS
 
 __all__ = [
     "ATTRACTORS", "BACKENDS", "BASIS", "BINDING_TABLES", "DENSITIES", "ERIS", "FIGURE_KINDS", "GRIDS", "KEYWORDS",
-    "QUANTITIES", "ROUTES", "SCREENING", "SUMMARY", "USUAL_SPACING", "WEIGHTS", "XC_SPLITS",
+    "QUANTITIES", "ROUTES", "SCF_KINDS", "SCREENING", "SUMMARY", "USUAL_SPACING", "WEIGHTS", "XC_SPLITS",
 ]  # fmt: skip

@@ -27,6 +27,7 @@ def populations(
     spin: int | None = None,
     restricted: bool = False,
     density_fit: bool = False,
+    scf: str | None = None,
     frozen_core: bool = False,
     solvent: str | float | None = None,
     point_charges: PointCharges = None,
@@ -49,8 +50,8 @@ def populations(
 
     source: whatever `decompose` takes. A file may also hold natural orbitals.
     density: "scf", or "correlated" for the MP2, CI or CC density in an fchk file.
-    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, frozen_core, solvent, point_charges, auxbasis,
-        chk, cache: what made a file, or the SCF to run for a structure, as in `decompose`.
+    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, scf, frozen_core, solvent, point_charges,
+        auxbasis, chk, cache: what made a file, or the SCF to run for a structure, as in `decompose`.
     weights, attractors, grid, names, moments, potential_error, backend, device, screening, max_memory: as in
         `decompose`.
 
@@ -74,6 +75,7 @@ def critical_points(
     spin: int | None = None,
     restricted: bool = False,
     density_fit: bool = False,
+    scf: str | None = None,
     frozen_core: bool = False,
     solvent: str | float | None = None,
     point_charges: PointCharges = None,
@@ -90,8 +92,8 @@ def critical_points(
 
     source: whatever `populations` takes.
     density: "scf", or "correlated" for the MP2, CI or CC density in an fchk file.
-    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, frozen_core, solvent, point_charges, auxbasis,
-        chk, cache: what made a file, or the SCF to run for a structure, as in `decompose`.
+    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, scf, frozen_core, solvent, point_charges,
+        auxbasis, chk, cache: what made a file, or the SCF to run for a structure, as in `decompose`.
     backend, device, screening, max_memory: as in `decompose`.
 
     Returns a CriticalPoints. Raises what `decompose` does.
@@ -114,6 +116,7 @@ def oxidation_states(
     spin: int | None = None,
     restricted: bool = False,
     density_fit: bool = False,
+    scf: str | None = None,
     frozen_core: bool = False,
     solvent: str | float | None = None,
     point_charges: PointCharges = None,
@@ -136,8 +139,8 @@ def oxidation_states(
         each atom.
     weights: as in `decompose`, but "tfvc" by default.
     density: "scf", or "correlated" for the MP2, CI or CC density in an fchk file.
-    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, frozen_core, solvent, point_charges, auxbasis,
-        chk, cache: what made a file, or the SCF to run for a structure, as in `decompose`.
+    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, scf, frozen_core, solvent, point_charges,
+        auxbasis, chk, cache: what made a file, or the SCF to run for a structure, as in `decompose`.
     grid, names, backend, device, screening, max_memory: as in `decompose`.
 
     Returns an OxidationStates. Raises what `decompose` does.
@@ -163,6 +166,7 @@ def write_cube(
     spin: int | None = None,
     restricted: bool = False,
     density_fit: bool = False,
+    scf: str | None = None,
     frozen_core: bool = False,
     solvent: str | float | None = None,
     point_charges: PointCharges = None,
@@ -185,8 +189,8 @@ def write_cube(
     quantity: "density" for the weight times the density, or "weight".
     spacing: of the points, in bohr.
     density: "scf", or "correlated" for the MP2, CI or CC density in an fchk file.
-    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, frozen_core, solvent, point_charges, auxbasis,
-        chk, cache: what made a file, or the SCF to run for a structure, as in `decompose`.
+    method, xc, basis, ecp, cart, charge, spin, restricted, density_fit, scf, frozen_core, solvent, point_charges,
+        auxbasis, chk, cache: what made a file, or the SCF to run for a structure, as in `decompose`.
     weights, grid, backend, device, screening, max_memory: as in `decompose`.
 
     Raises what `decompose` does, and OutputError if the file cannot be written.

@@ -18,7 +18,7 @@ from ..settings.keywords import GridChoice, WeightChoice
 from ..settings.thresholds import SCREENING
 from ..support.text_files import PathLike
 from .batches import follow_batch
-from .keywords import Basis, PointCharges, Source, entry_point, fitted_by_default, split_keywords
+from .keywords import Basis, PointCharges, Source, entry_point, split_keywords, split_with_chemists_defaults
 from .results import Analysis, Result
 
 
@@ -43,6 +43,7 @@ def analyse(
     spin: int | None = None,
     restricted: bool = False,
     density_fit: bool | None = None,
+    scf: str | None = "auto",
     frozen_core: bool = False,
     solvent: str | float | None = None,
     point_charges: PointCharges = None,
@@ -96,6 +97,7 @@ def analyse(
     spin: int | None = None,
     restricted: bool = False,
     density_fit: bool | None = None,
+    scf: str | None = "auto",
     frozen_core: bool = False,
     solvent: str | float | None = None,
     point_charges: PointCharges = None,
@@ -120,14 +122,15 @@ def analyse(
 ) -> Result | list[BatchItem]:
     """Split an energy over atoms and pairs in real space, where each term is right to about 0.1 kcal/mol.
 
-    This is `decompose` with a chemist's defaults. For a structure, the SCF is density-fitted Hartree-Fock in def2-SVP
-    unless another is named.
+    This is `decompose` with a chemist's defaults. For a structure, the SCF is Hartree-Fock in def2-SVP unless another
+    is named.
 
     source: a structure (a file, an `ase.Atoms` or a PySCF molecule), a solved PySCF object, or a wavefunction file.
         With `out`, a file of several frames, or a list of files and `ase.Atoms`.
     out: a folder, in which to run a batch. Its items are then returned.
     scheduler, workers, on_item: for that batch, as in `batch`.
-    density_fit: False gives a structure's SCF exact integrals.
+    scf: by default our local SCF or PySCF's density-fitted one, whichever is faster; "local" always takes the first.
+    density_fit: True takes PySCF's SCF with fitted integrals, and False with exact ones.
     route, eri: by default real space, through fitted potentials at any size.
     attractors: by default, a non-nuclear one of QTAIM is an atom of its "own".
     method, xc, basis, ecp, cart, charge, spin, restricted, frozen_core, solvent, point_charges, auxbasis,
@@ -141,8 +144,7 @@ def analyse(
     if isinstance(source, gto.Mole) and out is None:
         source, stated = structure_of(source)
         given |= {name: value for name, value in stated.items() if given[name] is None}
-    options, settings = split_keywords(given)
-    settings = fitted_by_default(settings)
+    options, settings = split_with_chemists_defaults(given)
     if out is not None:
         recipe = Recipe(*for_structures(options, settings, density_fit))
         return follow_batch(source, out, recipe, Workers(scheduler, workers), on_item)
@@ -172,6 +174,7 @@ def decompose(
     spin: int | None = None,
     restricted: bool = False,
     density_fit: bool = False,
+    scf: str | None = None,
     frozen_core: bool = False,
     solvent: str | float | None = None,
     point_charges: PointCharges = None,
@@ -210,6 +213,7 @@ def decompose(
     charge, spin: the net charge and the number of unpaired electrons; by default as the structure states, or zero.
     restricted: ROHF or ROKS for an open shell.
     density_fit: fit the SCF's integrals.
+    scf: "local" for our own SCF, which large molecules need; "auto" for that only where it is faster than PySCF's.
     frozen_core: leave the core out of a correlated method.
     solvent: a continuum (IEF-PCM), by its name or its permittivity.
     point_charges: a file, or rows of x, y and z in angstrom and the charge.

@@ -54,6 +54,13 @@ def _one_method(method: Any, xc: Any) -> Any:
     return method
 
 
+def _of_stated_kind(options: ScfOptions) -> ScfOptions:
+    """For a caller who has stated `density_fit`, which names one of PySCF's SCFs."""
+    if options.scf == "local":
+        raise InputError("--scf local and --density-fit, or scf= and density_fit=, name two kinds of SCF: give one")
+    return replace(options, scf=None)
+
+
 def split_keywords(given: Mapping[str, Any]) -> tuple[ScfOptions, Settings]:
     """Validate a public function's arguments, as those of a structure's SCF and those of the partition.
 
@@ -63,11 +70,19 @@ def split_keywords(given: Mapping[str, Any]) -> tuple[ScfOptions, Settings]:
     for_partition = {name: given[name] for name in _FOR_PARTITION if name in given}
     method = _one_method(given["method"], given["xc"])
     for_partition["xc"] = meant_method(method) if isinstance(method, str) else method
-    return ScfOptions(**for_scf), Settings(**for_partition)
+    options = ScfOptions(**for_scf)
+    return _of_stated_kind(options) if options.density_fit else options, Settings(**for_partition)
 
 
-def fitted_by_default(settings: Settings) -> Settings:
-    """For `analyse` and `binding`: real space is fitted at any size, unless exact integrals were asked for."""
+def split_with_chemists_defaults(given: Mapping[str, Any]) -> tuple[ScfOptions, Settings]:
+    """As `split_keywords`, for `analyse` and `binding`.
+
+    Their real space is fitted at any size, unless exact integrals were asked for. And only their `density_fit` of None
+    leaves the kind of SCF open.
+    """
+    options, settings = split_keywords(given)
+    if given["density_fit"] is not None:
+        options = _of_stated_kind(options)
     if settings.route == "r-space" and settings.eri == "auto":
-        return replace(settings, eri="df")
-    return settings
+        settings = replace(settings, eri="df")
+    return options, settings

@@ -156,6 +156,7 @@ def bind(arguments: Namespace) -> None:
         "spins": arguments.spins,
         "counterpoise": arguments.counterpoise,
         "relaxed": True if arguments.relaxed == [] else arguments.relaxed,
+        "steps": bool(arguments.steps or arguments.cubes),
     }
     try:
         if _is_dry_run(api.binding, arguments.file, arguments, **request):
@@ -163,7 +164,6 @@ def bind(arguments: Namespace) -> None:
         binding = api.binding(
             arguments.file,
             **request,
-            steps=arguments.steps,
             cubes=arguments.cubes,
             coordinate=coordinate_of(arguments),
             **keywords_of(arguments),

@@ -76,10 +76,12 @@ def _add_scf(parser: argparse.ArgumentParser, has_default: bool, has_checkpoint:
     group.add_argument("--spin", type=int, metavar="2S", help="unpaired electrons; default: as the file states, or 0")
     group.add_argument("--restricted", action="store_true", help="ROHF or ROKS for an open shell")
     if has_default:
-        about_fit = "fit the SCF's integrals, as by default"
+        about_fit = "PySCF's SCF, with fitted integrals or with exact ones"
         group.add_argument("--density-fit", action=argparse.BooleanOptionalAction, help=about_fit)
     else:
-        group.add_argument("--density-fit", action="store_true", help="fit the SCF's integrals")
+        group.add_argument("--density-fit", action="store_true", default=None, help="fit the SCF's integrals")
+    about_kind = "local: our own SCF, which large molecules need; auto: that where it is faster, as in analyse and bind"
+    group.add_argument("--scf", type=str.lower, choices=choices.SCF_KINDS, help=about_kind)
     group.add_argument("--frozen-core", action="store_true", help="leave the core out of a correlated method")
     group.add_argument("--solvent", metavar="NAME", help="a continuum (IEF-PCM), by name or by its permittivity")
     group.add_argument("--point-charges", metavar="FILE", help="rows under the heading 'x y z q', or ORCA's .pc file")

@@ -30,6 +30,8 @@ def term_accuracy(result: ResultData, unit: str) -> str:
     said = []
     if result.e_unexplained is not None:
         source = "fitted SCF" if settings.get("fitted_source") else "source"
+        if settings.get("scf") == "local":
+            source = "local SCF"
         said.append(f"the parts miss the {source}'s energy by {abs(result.e_unexplained) * scale:.1g} {unit}")
     if result.projection_error is not None:
         said.append(f"single terms err by up to {result.projection_error * scale:.3g} {unit}")

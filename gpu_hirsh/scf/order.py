@@ -151,7 +151,8 @@ def order_in_checkpoint(kept: Kept, settings: Settings) -> Order:
     if settings.xc is None:
         return order
     if correlated := post_scf(settings.xc):
-        if order.method.name != "hf" or (correlated.method == "casscf" and not order.method.restricted):
+        method = order.method
+        if method.name != "hf" or method.is_local or (correlated.method == "casscf" and not method.restricted):
             raise InputError(f"{settings.xc} cannot start from this checkpoint's SCF: start from the structure")
         check_active_space(correlated, order.mol, order.frozen_core)
     return replace(order, correlated=settings.xc if correlated else None)

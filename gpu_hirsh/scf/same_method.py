@@ -14,7 +14,7 @@ from pyscf.solvent import _attach_solvent
 from ..errors import UnsupportedError
 from ..inputs.objects.correlated import correlated_method, is_correlated_object
 from ..inputs.objects.from_gpu import is_gpu4pyscfs, to_host
-from ..inputs.objects.mean_field import extra_terms
+from ..inputs.objects.mean_field import extra_terms, local_backend_of, set_local_backend
 from ..support.arrays import Host, matrix_power, on_host
 from ..wavefunction.extra_terms import FIELD, HUBBARD_U, SEMINUMERICAL
 from ..wavefunction.orbitals import orthonormal_span
@@ -22,6 +22,7 @@ from .cost import allow_memory
 from .dispersion import without_ghost_dispersion
 from .kept.keeper import Keeper
 from .kept.key import digest, molecule_key
+from .local.search import iterate_locally
 from .on_gpu import release_integrals
 from .solve import Solution, run_scf
 from .state.orbitals import Orbitals
@@ -90,6 +91,7 @@ def _mean_field(model: Any, mol: gto.Mole, restricted: bool, solvent: Any) -> An
         if solvent.frozen:
             raise UnsupportedError(f"a frozen solvent belongs to the complex's density: {_GIVE_THEM}")
         made = _attach_solvent._for_scf(made, _moved(solvent, mol))
+    set_local_backend(made, local_backend_of(model))
     return made.set(chkfile=None, conv_tol=min(model.conv_tol, 1e-9), max_cycle=100)
 
 
@@ -109,8 +111,12 @@ def _as_in_the_complex(model: Any, mol: gto.Mole) -> Host:
 def _turn_to_bond(model: Any, radical: Any) -> None:
     """Of a radical's degenerate states take the one that is ready to bond: F's hole points at H."""
     plain = Orbitals.of(radical)
-    with suppress(GapClosedError):
-        iterate(radical, _as_in_the_complex(model, radical.mol), Watcher())
+    start = _as_in_the_complex(model, radical.mol)
+    if local_backend_of(radical):
+        iterate_locally(radical, start, Watcher())
+    else:
+        with suppress(GapClosedError):
+            iterate(radical, start, Watcher())
     if not radical.converged or abs(radical.e_tot - plain.energy) >= _DEGENERATE:
         plain.put_into(radical)
     else:
@@ -193,7 +199,7 @@ class FragmentSolver:
 
     def _scf(self, model: Any, made: Any, atoms: list[int], descends: bool, in_place: bool) -> Any:
         mol = made.mol
-        key = digest([self.key, molecule_key(mol), type(made).__name__, descends])
+        key = digest([self.key, molecule_key(mol), type(made).__name__, descends, bool(local_backend_of(made))])
         if key in self._solved:
             return self._solved[key]
         is_alone = in_place and bool(mol.atom_charges().all())

@@ -3,11 +3,13 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ..inputs.objects.mean_field import local_backend_of, set_local_backend
 from ..support.arrays import Host
 from .dispersion import without_ghost_dispersion
 from .fitted_builds import fast_builds
 from .kept.checkpoints import Kept
 from .kept.keeper import Keeper
+from .local.search import solve_locally
 from .on_gpu import release_integrals, solve_on_gpu
 from .state.doubts import is_doubtful_beforehand
 from .state.orbitals import Orbitals, start_for
@@ -52,6 +54,8 @@ def _solved(mean_field: Any, search: Search, watcher: Watcher, start: Host | Non
 def _restored(mean_field: Any, kept: Kept, search: Search) -> Findings:
     assert kept.findings is not None
     kept.orbitals.put_into(mean_field)
+    if kept.findings.fell_back:
+        set_local_backend(mean_field, None)
     mean_field.scf_summary = {}
     if search.tries_spins and not kept.findings.tried_spins:
         with fast_builds(mean_field):
@@ -69,6 +73,15 @@ def _from_best_start(
             return Solution(mean_field, Findings(is_ordinary=True, tried_spins=True))
         watcher = Watcher(watcher.keep)  # as if nothing had been at hand, so that the order of frames decides nothing
     return _solved(mean_field, search, watcher, None, gpu)
+
+
+def _locally(
+    mean_field: Any, search: Search, watcher: Watcher, unfinished: Kept | None, nearby: Host | None
+) -> Solution:
+    start = None if is_doubtful_beforehand(mean_field) else nearby
+    if unfinished is not None:
+        start = start_for(mean_field, unfinished.orbitals.by_spin)
+    return Solution(mean_field, solve_locally(mean_field, start, watcher, search))
 
 
 def run_scf(
@@ -91,8 +104,11 @@ def run_scf(
         if keeper.checkpoint or findings is not kept.findings:
             keeper.keep(kept.orbitals, findings, was_resumed=findings is not kept.findings)
         return Solution(mean_field, findings, (f"the SCF was taken from {place}",))
-    with fast_builds(mean_field):
-        solution = _from_best_start(mean_field, search, Watcher(keeper.keep_draft), kept, nearby, gpu)
+    if local_backend_of(mean_field):
+        solution = _locally(mean_field, search, Watcher(keeper.keep_draft), kept, nearby)
+    else:
+        with fast_builds(mean_field):
+            solution = _from_best_start(mean_field, search, Watcher(keeper.keep_draft), kept, nearby, gpu)
     without_ghost_dispersion(solution.mean_field)
     keeper.keep(Orbitals.of(solution.mean_field), solution.findings, was_resumed=kept is not None)
     if kept is None:

@@ -10,9 +10,11 @@ import numpy as np
 from pyscf import gto
 
 from ..backends.choose import choose_backend
+from ..backends.cuda.backend import CudaBackend
 from ..errors import InputError
 from ..inputs.bases.names import named_auxiliary
 from ..inputs.objects.from_gpu import to_host
+from ..inputs.objects.mean_field import set_local_backend
 from ..inputs.reading import read_wavefunction
 from ..inputs.structures.frame import Frame, atoms_at
 from ..inputs.structures.readers.frames import frames_of
@@ -34,6 +36,7 @@ from .cost import allow_memory, correlated_cost, scf_cost
 from .kept.checkpoints import Kept
 from .kept.keeper import Keeper
 from .kept.neighbour import Neighbour
+from .kind import of_chosen_kind
 from .on_gpu import obstacle_to_gpu, release_integrals
 from .order import Order, kept_in, order_for, order_in_checkpoint
 from .solve import run_scf
@@ -76,6 +79,14 @@ def _planned(wavefunction: Wavefunction, settings: Settings, energies: bool) -> 
     return analysis_forecast(job, reserve_memory(job)), backend.name == "cuda"
 
 
+def _backends(settings: Settings) -> tuple[str, bool]:
+    """Return the back end of the host, and whether gpu4pyscf would run the SCF."""
+    backend = choose_backend(settings.backend, settings.screening, settings.device)[0]
+    if isinstance(backend, CudaBackend):
+        return backend.host.name, obstacle_to_gpu(settings) is None
+    return backend.name, False
+
+
 def sizes_only(mean_field: Any) -> Wavefunction:
     """Return a stand-in for the wavefunction of an SCF that is not yet solved."""
     mol = mean_field.mol
@@ -89,7 +100,10 @@ def _scf_step(order: Order) -> str:
     method = order.method
     words = "restricted" if method.restricted else "unrestricted"
     words += f" {method.name}/{order.basis or 'custom'} SCF"
-    words += " with exact integrals" if method.fitting_basis is None else ", density-fitted"
+    if method.is_local:
+        words += ", local"
+    else:
+        words += " with exact integrals" if method.fitting_basis is None else ", density-fitted"
     if method.permittivity is not None:
         words += ", in a solvent"
     if method.point_charges is not None:
@@ -100,6 +114,8 @@ def _scf_step(order: Order) -> str:
 def _rehearsed(order: Order, options: ScfOptions, settings: Settings, energies: bool, own: Any = None) -> Rehearsal:
     """Check and size an SCF. own: what the source holds of it, with the source's name, if that is a checkpoint."""
     mean_field = mean_field_for(order.mol, order.method)
+    if order.method.is_local:
+        set_local_backend(mean_field, _backends(settings)[0])
     analysis, has_gpu = _planned(sizes_only(mean_field), settings, energies)
     allow_memory(mean_field, settings.max_memory, analysis.cost.memory)
     checkpoint = None if options.chk is None else Path(options.chk)
@@ -118,7 +134,9 @@ def _rehearsed(order: Order, options: ScfOptions, settings: Settings, energies: 
         cost = cost.then(correlated_cost(mean_field, correlated))
     cost = replace(cost.then(analysis.cost), memory=cost.memory + analysis.cost.memory)
     forecast = replace(analysis, steps=(*steps, *analysis.steps), cost=cost)
-    obstacle = obstacle_to_gpu(settings) if has_gpu else ""
+    obstacle: str | None = ""
+    if has_gpu:
+        obstacle = "the local SCF ran on the host" if order.method.is_local else obstacle_to_gpu(settings)
     return Rehearsal(order, mean_field, settings, energies, keeper, recalled, obstacle, forecast)
 
 
@@ -129,7 +147,7 @@ def _check_asks_nothing(source: Any, options: ScfOptions) -> None:
         raise InputError("basis, charge and the SCF's other keywords are for a geometry, not for a PySCF object")
     raise InputError(
         f"{source} already holds a wavefunction: leave out --basis, --cart, --charge, --spin, "
-        "--restricted, --frozen-core, --solvent, --point-charges, --chk and --density-fit "
+        "--restricted, --frozen-core, --solvent, --point-charges, --scf, --chk and --density-fit "
         "(for fitted pair terms, use --eri df)"
     )
 
@@ -148,6 +166,8 @@ def rehearse(source: Any, options: ScfOptions, settings: Settings, *, energies: 
             )
         order = order_for(frames[0], options, settings)
         order = replace(order, title=order.title or _file_name(source))
+        if options.scf is not None:
+            order = of_chosen_kind(order, options.scf, settings, *_backends(settings))
         auxbasis = None if options.density_fit else settings.auxbasis
         return _rehearsed(order, options, replace(settings, xc=None, ecp=None, auxbasis=auxbasis), energies)
     _check_asks_nothing(source, options)

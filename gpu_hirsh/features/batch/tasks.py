@@ -80,6 +80,8 @@ def _later_keywords(options: ScfOptions | None, recipe: Recipe) -> list[str]:
         used.append(settings.xc_split)
     if options and options.frozen_core:
         used.append("frozen core")
+    if options and options.scf == "local":
+        used.append("local SCF")
     if options and options.solvent is not None:
         used.append(f"solvent {options.solvent}")
     if options and options.point_charges:

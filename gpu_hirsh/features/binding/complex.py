@@ -12,6 +12,7 @@ from ...inputs.structures.connectivity import METALS, molecules
 from ...pipeline.forecast import Forecast
 from ...scf.asked.options import ScfOptions
 from ...scf.kept.neighbour import Neighbour, closed_shell_density
+from ...scf.kind import in_place_of_local
 from ...scf.same_method import FragmentSolver, part_of
 from ...scf.sources import Calculation, Rehearsal, prepare_source, rehearse, solved
 from ...scf.state.doubts import is_doubtful_beforehand
@@ -100,12 +101,28 @@ def _solved_from_fragments(
     return calculation, solver
 
 
+def _with_suitable_scf(request: Request, options: ScfOptions, settings: Settings) -> tuple[ScfOptions, Settings]:
+    """Take PySCF's SCF where the request needs what the local one lacks."""
+    if request.steps:
+        obstacle = "the steps need true empty orbitals"
+    elif request.relaxed is True:
+        obstacle = "relaxing the fragments needs the forces on their atoms"
+    elif are_calculations(request.fragments) and options.scf == "auto":
+        obstacle = "the errors of one kind of SCF do not cancel those of another"
+    else:
+        return options, settings
+    if options.scf != "local":
+        return replace(options, scf=None), settings
+    preamble = replace(settings.preamble, notes=(*settings.preamble.notes, in_place_of_local(obstacle)))
+    return replace(options, scf=None, density_fit=True), replace(settings, preamble=preamble)
+
+
 def rehearse_complex(
     source: Any, request: Request, options: ScfOptions, settings: Settings
 ) -> tuple[Rehearsal | None, Request]:
     """Check all that can be before any SCF. Return the complex's if it needs one, and the request with its groups."""
     check_request(source, request)
-    rehearsal = rehearse(source, options, settings, energies=True)
+    rehearsal = rehearse(source, *_with_suitable_scf(request, options, settings), energies=True)
     if are_calculations(request.fragments):
         return rehearsal, request
     if rehearsal is None:

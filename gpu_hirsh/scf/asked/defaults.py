@@ -7,6 +7,7 @@ from ...wavefunction.method_names import composite_basis
 from .options import ScfOptions
 
 BASIS = "def2-svp"
+FITTED = "density-fitted"
 
 
 def with_composite_basis(options: ScfOptions, settings: Settings) -> ScfOptions:
@@ -24,8 +25,8 @@ def for_structures(options: ScfOptions, settings: Settings, density_fit: bool | 
     if isinstance(basis, dict) and "default" not in basis:
         basis = {"default": BASIS, **basis}
     chosen = []
-    if density_fit is None:
-        chosen.append("density-fitted")
+    if density_fit is None and options.scf != "local":
+        chosen.append(FITTED)
     if settings.xc is None:
         chosen.append("Hartree-Fock")
     if basis != options.basis:

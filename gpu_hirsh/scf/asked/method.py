@@ -31,6 +31,7 @@ class ScfMethod:
     fitting_basis: Any = None  # a name, or shells by element; None for exact integrals
     permittivity: float | None = None
     point_charges: Any = None  # rows of x, y and z in angstrom and the charge
+    is_local: bool = False  # our own SCF solves it. The fitting basis then serves only to test its state.
 
 
 def _fitting_basis(mol: gto.Mole, chosen: Any) -> Any:

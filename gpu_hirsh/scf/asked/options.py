@@ -12,8 +12,9 @@ from ...inputs.bases.names import files_in
 from ...inputs.structures.frame import Frame, Stated, electronic_state, noted
 from ...inputs.structures.point_charges import point_charges_of
 from ...support.text_files import PathLike
-from ...support.validation import is_integer
+from ...support.validation import choice, is_integer
 
+SCF_KINDS = ("auto", "local")
 _SOLVENT_NAMES = {
     "h2o": "water", "dmso": "dimethylsulfoxide", "thf": "tetrahydrofuran", "dcm": "dichloromethane",
     "dmf": "n,n-dimethylformamide", "hexane": "n-hexane",
@@ -45,6 +46,7 @@ class ScfOptions:
     frozen_core: bool = field(default=False, repr=False)  # out of the repr, as in Settings
     solvent: str | float | None = field(default=None, repr=False)
     point_charges: Any = field(default=None, repr=False)  # read at once, so that they travel by value
+    scf: str | None = field(default=None, repr=False)  # "local"; or "auto" for that where it is the faster
     chk: PathLike | None = field(default=None, repr=False)
     cache: bool = field(default=True, repr=False, compare=False)
 
@@ -55,12 +57,15 @@ class ScfOptions:
             raise InputError("the charge and the spin (2S) must be integers, and the spin not negative")
         if self.chk is not None and not isinstance(self.chk, str | os.PathLike):
             raise InputError(f"chk must be the name of a file, not {self.chk!r}")
+        if self.scf is not None:
+            object.__setattr__(self, "scf", choice("scf", self.scf, SCF_KINDS))
         if self.solvent is not None:
             permittivity(self.solvent)
 
     @property
     def asks_nothing(self) -> bool:
-        return replace(self, charge=self.charge or None, spin=self.spin or None) == ScfOptions()
+        kind = None if self.scf == "auto" else self.scf
+        return replace(self, charge=self.charge or None, spin=self.spin or None, scf=kind) == ScfOptions()
 
 
 def settled(frame: Frame, options: ScfOptions) -> tuple[ScfOptions, Stated]:

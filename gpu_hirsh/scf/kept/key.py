@@ -33,4 +33,7 @@ def scf_key(mol: gto.Mole, method: ScfMethod, descends: bool) -> str:
     """Return an SCF's key. descends: whether an unstable solution is followed down, and not taken as it is."""
     # PySCF's version and settings may give one name another meaning.
     meaning = parse_functional(method.name)[0].definition, split_method(method.name)
-    return digest([molecule_key(mol), asdict(method), meaning, descends])
+    members = asdict(method)
+    if not method.is_local:  # so that the keys in earlier checkpoints still match
+        del members["is_local"]
+    return digest([molecule_key(mol), members, meaning, descends])

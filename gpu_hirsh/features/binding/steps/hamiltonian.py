@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pyscf import df, dft, lib, scf
 
+from ....inputs.objects.mean_field import set_local_backend
+from ....scf.local.builder import local_energy
 from ....support.arrays import Host, matrix_power
 from ....wavefunction.extra_terms import VV10
 from ....wavefunction.orbitals import Origin, Spin, Wavefunction, density_matrix
@@ -58,12 +61,15 @@ class Hamiltonian:
         self.wavefunction = wavefunction
         mol = wavefunction.mol
         origin = wavefunction.origin
-        self._core = scf.hf.get_hcore(mol)
         self._fitting = None
         self._integrals = integrals
         if auxbasis is not False:
             self._fitting = origin.fitting if isinstance(origin.fitting, df.DF) else df.DF(mol, auxbasis)
         self._solvers: dict[int, Any] = {}
+
+    @cached_property
+    def _core(self) -> Host:
+        return scf.hf.get_hcore(self.wavefunction.mol)
 
     def _solver(self, spins: int) -> Any:
         mol = self.wavefunction.mol
@@ -88,11 +94,17 @@ class Hamiltonian:
         return solver if self._fitting is None else solver.density_fit(with_df=self._fitting)
 
     def of_density(self, factors: Occupied) -> tuple[float, list[Host]]:
-        """Return the energy and the Fock matrices of a density. Each spin's is F F^T, with F its factor."""
+        """Return the energy and the Fock matrices of a density. Each spin's is F F^T, with F its factor.
+
+        After a local SCF the factors must be orthonormal orbitals, and there are no Fock matrices.
+        """
         if len(factors) not in self._solvers:
             self._solvers[len(factors)] = self._solver(len(factors))
         solver = self._solvers[len(factors)]
         mol = self.wavefunction.mol
+        if self.wavefunction.origin.local_backend:
+            set_local_backend(solver, self.wavefunction.origin.local_backend)
+            return local_energy(solver, factors), []
         width = max(f.shape[1] for f in factors)
         padded = np.array([np.pad(factor, ((0, 0), (0, width - factor.shape[1]))) for factor in factors])
         numbers = np.array([(np.arange(width) < factor.shape[1]) * 2 / len(factors) for factor in factors])

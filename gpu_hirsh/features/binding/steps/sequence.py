@@ -90,6 +90,8 @@ def check_polarisable(whole: Wavefunction, free: Sequence[Free] = ()) -> None:
             raise UnsupportedError(
                 "the steps need an unrestricted open shell, and this one is restricted (ROHF or ROKS)"
             )
+    if whole.origin.local_backend:
+        raise UnsupportedError("the steps need true empty orbitals, which a local SCF lacks: start from the structure")
     if not whole.origin.has_contractions:
         raise UnsupportedError("the steps need the basis's contractions, which this file lacks: use fchk or Molden")
     if any(each.has_ghosts for each in free):
