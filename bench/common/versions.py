@@ -43,6 +43,13 @@ def installed(commit: str) -> Path:
     return target
 
 
+def psi4_python() -> Path:
+    """Return the Python of Psi4, which is installed from conda-forge when it is first needed."""
+    if not (python := OUT / "psi4" / "bin" / "python").exists():
+        subprocess.run(["micromamba", "create", "-qy", "-p", OUT / "psi4", "-c", "conda-forge", "psi4"], check=True)
+    return python
+
+
 def stored(name: str, make: Callable[[], Any]) -> Path:
     """A wavefunction that both versions can read."""
     STORE.mkdir(exist_ok=True)

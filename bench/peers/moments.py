@@ -18,6 +18,7 @@ import gpu_hirsh
 from bench.common.measure import print_table, timed
 from bench.common.scale import OUT, sized
 from bench.common.scf_store import converged, geometry
+from bench.common.versions import psi4_python
 
 BASIS = "def2-svp"
 FIELDS = ("charges", "dipoles", "quadrupoles", "octupoles", "valence_widths")
@@ -37,9 +38,7 @@ def added_rows(name: str) -> Iterator[list[str]]:
 
 
 def psi4_rows(name: str) -> Iterator[list[str]]:
-    if not (python := OUT / "psi4" / "bin" / "python").exists():
-        subprocess.run(["micromamba", "create", "-qy", "-p", OUT / "psi4", "-c", "conda-forge", "psi4"], check=True)
-    words: list[Any] = [python, Path(__file__).with_name("psi4_side.py"), geometry(name).resolve(), BASIS]
+    words: list[Any] = [psi4_python(), Path(__file__).with_name("psi4_side.py"), geometry(name).resolve(), BASIS]
     theirs = json.loads(subprocess.check_output(words, text=True, cwd=OUT).splitlines()[-1])
     mean_field = converged(name, BASIS, fitted=True, stored_integrals=False)
     best = gpu_hirsh.populations(mean_field, weights="mbis", moments=True, grid="fine", screening=1e-14)

@@ -46,8 +46,8 @@ ROUGH = ScfLevel(
 )
 
 PRECISE = ScfLevel(
-    product_grid=DEFAULT.product_grid,
-    field_grid=COARSE.density_grid,
+    product_grid=replace(DEFAULT.product_grid, radial=(32, 50, 70, 104, 128, 148)),  # so that contacts come right
+    field_grid=replace(COARSE.density_grid, is_turned=True),
     exchange_bases=(replace(DEFAULT.exchange_basis, hydrogen=3, heavier=5, tightness=2.0), *LIGHTER_EXCHANGE_BASES),
     coulomb_basis=DEFAULT.coulomb_basis,
     functions_per_group=thresholds.FIT_FUNCTIONS,

@@ -10,7 +10,7 @@ from scipy.linalg import eigh
 
 from ...support.arrays import Host
 
-_HISTORY = 10  # cycles
+_HISTORY = 8  # cycles
 _WIDE_GAP = 0.1  # hartree
 
 
