@@ -139,7 +139,12 @@ def protein_rows(arguments: argparse.Namespace) -> Iterator[list[str]]:
             gpu_hirsh.analyse(mean_field.set(mo_coeff=each, mo_occ=np.full(count, 2.0), converged=True))
             for each in (filled, better)
         ]
-        figures = error / kept.mol.natm, gain / kept.mol.natm, np.abs(gradient).max(), largest_difference(results[0], results[1])
+        figures = (
+            error / kept.mol.natm,
+            gain / kept.mol.natm,
+            np.abs(gradient).max(),
+            largest_difference(results[0], results[1]),
+        )
         yield [Path(path).stem, f"{stored['seconds']:.0f}", *(f"{1e6 * each:.2f}" for each in figures)]
 
 

@@ -15,12 +15,12 @@ import numpy as np
 from ...job.localise import localised
 from ...plan import scf_levels
 from ...support.arrays import Host, matrix_power
-from .builder import Build, Builder
+from .builder import Build, Builder, ExchangeModel
 from .steps import History, diagonalised
 from .system import System
 
 _MOVED = 0.15  # the sine by which an orbital may have turned before they are all localised and planned again
-_MODEL_SHARE = 0.7  # of Dirac's potential, which stands for exchange on the empty orbitals
+_MODEL_SHARE = 0.55  # of Dirac's potential, which stands for exchange on the empty orbitals
 _LEVEL_SCALE = 0.5  # hartree
 
 
@@ -60,10 +60,12 @@ class Cycles:
         self._outside_build = 0.0  # the last cycle's energy that no build holds
 
         free_exchange = self.rough.fields.free_exchange()
-        self.guess = diagonalised(system.core + free_exchange, system.span)
+        of_free_atoms = self.rough.fields.matrix_of(free_exchange[None])
+        self.guess = diagonalised(system.core + of_free_atoms, system.span)
         functional = system.wavefunction.functional
         self.has_exchange = bool(functional.exact_exchange)
-        self.model = _MODEL_SHARE * functional.mean_exact_exchange * free_exchange
+        share = _MODEL_SHARE * functional.mean_exact_exchange
+        self.model = ExchangeModel(share * free_exchange, share * of_free_atoms)
         levels, orbitals = self.guess
         above = np.maximum(levels - levels[max(system.counts) - 1], 0)
         self._gauge = (orbitals / np.sqrt(above + _LEVEL_SCALE)).astype(np.float32)
@@ -103,12 +105,12 @@ class Cycles:
         """Find the energy and the Fock matrices of each spin's occupied orbitals, which have these densities."""
         system = self.system
         self._follow(filled)
-        self._rough_build = build = self.rough.build([spin.orbitals for spin in self.occupied])
+        self._rough_build = build = self.rough.build([spin.orbitals for spin in self.occupied], self.model)
         self._outside_build = system.with_core(densities)
         focks = build.potentials + system.core
         for fock, applied, spin in zip(focks, build.exchange, self.occupied):
-            fock += self.model
-            fock -= spin.acting_as(applied + self.model @ spin.orbitals)
+            fock += self.model.matrix
+            fock -= spin.acting_as(applied + self.model.matrix @ spin.orbitals)
         if (solvent := getattr(system.mean_field, "with_solvent", None)) is not None:
             solvent.e, solvent.v = solvent.kernel(densities.sum(axis=0))
             focks += solvent.v

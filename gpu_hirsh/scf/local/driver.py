@@ -17,6 +17,7 @@ _NEAR = 1e-2  # from here on the orbitals are turned, and no longer diagonalised
 _FIRST_PRECISE = 1e-3
 _GAIN = 0.03  # of the error that a precise build revealed, at which the next one is due
 _TRUSTED = 1.2e-4  # no further one is due if it would reveal less
+_LEAST_FRACTION = 0.15  # of the last, that it is taken to reveal: the orbitals' tails settle so slowly
 _CONVERGED = 1e-5
 _MOST_CYCLES = 60
 
@@ -58,7 +59,7 @@ class Driver:
         if len(self._revealed) < 2:
             return False
         before, last = self._revealed[-2:]
-        return last * min(1.0, last / (before + 1e-300)) < _TRUSTED
+        return last * float(np.clip(last / (before + 1e-300), _LEAST_FRACTION, 1)) < _TRUSTED
 
     def _as_pyscf(self, by_spin: Any) -> Host:
         return by_spin[0] if len(by_spin) == 1 else np.asarray(by_spin)

@@ -8,6 +8,9 @@ V_ij is the fitted potential of phi_i phi_j, from the same batches as in the ana
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
+from ...backends.base import BLOCK
 from ...backends.operands.sampled import Sampled
 from ...energy.rspace.auxiliary_basis import auxiliary_basis
 from ...energy.rspace.batches import Reach, fit_products, over_batches, plan_batches, products_on, reach_of
@@ -15,10 +18,12 @@ from ...grids.molecular import Grid
 from ...job.job import Job
 from ...plan.scf_levels import ScfLevel
 from ...space.samples import orbitals_on
-from ...support.arrays import Array, Host
+from ...support.arrays import Array, Host, slices
 from ...support.progress import progress
 from ...wavefunction.functionals import Functional
 from .system import System
+
+_ROWS_AT_ONCE = 256  # of samples, so that they stay in the cache
 
 
 def exchange_ranges(functional: Functional) -> dict[float, float]:
@@ -41,6 +46,7 @@ class Exchange:
         grades = [auxiliary_basis(job, richness) for richness in level.exchange_bases]
         self._batches = plan_batches(job, shares, grades, probes)
         self._reaches: dict[int, Reach] = {}
+        self._covered: Host | None = None
 
     def _add_batch(self, out: Array, samples: Sampled, number: int) -> None:
         job = self._job
@@ -55,12 +61,42 @@ class Exchange:
             coefficients = (share * solution).astype(products.dtype)
             job.backend.add_applied_potentials(out, replace(batch.auxiliary, omega=omega), products, coefficients)
 
-    def applied_to(self, orbitals: Host) -> Host:
-        """Return A, with the functional's shares in it, for orbitals that are near those of the plan."""
+    def _coverage(self, samples: Sampled) -> Host:
+        """Return the share of each block's electrons with which each orbital's products are kept, [block, orbital]."""
+        electrons = samples.sizes**2
+        covered = np.zeros_like(electrons)
+        for reach in self._reaches.values():
+            partners = electrons[np.ix_(reach.blocks, reach.orbitals)]
+            first, second = reach.pairs.T
+            owners = np.eye(len(reach.orbitals), dtype=np.float32)
+            sums = (reach.wanted * partners[:, second]) @ owners[first]
+            sums += (reach.wanted * (first != second) * partners[:, first]) @ owners[second]
+            covered[np.ix_(reach.blocks, reach.orbitals)] += sums
+        return covered / (electrons.sum(axis=1, keepdims=True) + 1e-30)
+
+    def _add_model(self, out: Array, samples: Sampled, model: Array) -> None:
+        """Add a potential [point] times each orbital, as far as its products are kept."""
+        backend = self._job.backend
+        if self._covered is None:
+            self._covered = self._coverage(samples)
+        blocks, orbitals = np.nonzero((self._covered > 0) & (samples.rows > 0))
+        by_block = model.reshape(-1, BLOCK).astype(out.dtype)
+        for part in slices(len(blocks), _ROWS_AT_ONCE):
+            places = blocks[part], orbitals[part]
+            rows, of_rows, shares = map(backend.to_device, (samples.rows[places], blocks[part], self._covered[places]))
+            out[rows] += samples.values[rows] * by_block[of_rows] * shares[:, None]
+
+    def applied_to(self, orbitals: Host, model: Array = None) -> Host:
+        """Return A, with the functional's shares in it, for orbitals that are near those of the plan.
+
+        model: a potential [point] to add where the products are kept.
+        """
         backend = self._job.backend
         samples = orbitals_on(self._job, orbitals, self._grid)
         applied = backend.xp.zeros(samples.values.shape, samples.values.dtype)
         numbers = range(len(self._batches))
         done = over_batches(backend, partial(self._add_batch, applied, samples), numbers)
         list(progress("exchange", done, len(numbers)))
+        if model is not None:
+            self._add_model(applied, samples, model)
         return backend.basis_projections(self._basis, replace(samples, values=applied))

@@ -54,9 +54,9 @@ class Fields:
         basis = self.system.basis_on(self.job, self.grid, self.level)
         return self.job.backend.basis_matrix(basis, fields * self.grid.volumes)
 
-    def free_exchange(self) -> Host:
-        """Return the matrix of Dirac's exchange potential among the free atoms."""
-        return self.matrix_of(_dirac_potential(self.job.backend.xp, self._free_density[None] / 2))
+    def free_exchange(self) -> Array:
+        """Return Dirac's exchange potential among the free atoms, [point]."""
+        return _dirac_potential(self.job.backend.xp, self._free_density / 2)
 
     def coulomb(self, density: Array) -> tuple[float, Array]:
         """Return half the self-repulsion of a small density [point], and its potential."""
