@@ -207,6 +207,11 @@ class Backend(Device, ABC):
         """Return the atoms whose weight may exceed `cut` on these points, in any order, and their weights."""
         return self.rows_above(self.stockholder_weights(atoms, points), cut)
 
+    def block_norms(self, values: Array, volumes: Array) -> Array:
+        """Return the norms [function, block] of values [function, point], with volumes [block, point]."""
+        squares = values * values * self.xp.abs(volumes).ravel()
+        return self.xp.sqrt(squares.reshape(len(values), *volumes.shape).sum(axis=2))
+
     def rows_above(self, values: Array, cut: float) -> tuple[Host, Array]:
         """Return the indices of the rows that exceed `cut` anywhere, and those rows."""
         kept = np.flatnonzero(self.to_host(values.max(axis=1)) > cut)

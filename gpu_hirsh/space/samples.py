@@ -81,10 +81,9 @@ def sampled_orbitals(
         relevance = relevance_of(job, grid.volumes[part])
         chosen, values = backend.local_orbitals(job.basis, orbitals, grid.points[part], relevance)
         if factor is None:
-            squares = values * values * xp.abs(grid.volumes[part])
-        else:
-            values *= factor[part]
-            squares = values * values
+            return chosen, values, backend.block_norms(values, grid.volumes[part].reshape(-1, block))
+        values *= factor[part]
+        squares = values * values
         blocks = (part.stop - part.start) // block
         return chosen, values, xp.sqrt(squares.reshape(len(chosen), blocks, block).sum(axis=2))
 

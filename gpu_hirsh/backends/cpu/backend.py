@@ -162,9 +162,16 @@ class CpuBackend(Backend):
         rows = np.full(runs_needed(orbitals.shape[1], PANEL), -1, np.int32)
         values = self._orbital_fields("values", basis, orbitals, points, relevance, rows)
         chosen = (_in_order(rows)[:, None] * PANEL + np.arange(PANEL)).ravel()
-        if (is_real := chosen < orbitals.shape[1]).all():
-            return chosen, values[: len(chosen)]
-        return chosen[is_real], values[: len(chosen)][is_real]
+        # The last panel's padding makes room for the last rows, which saves copying them all.
+        is_real = chosen < orbitals.shape[1]
+        count = np.count_nonzero(is_real)
+        holes, last = np.flatnonzero(~is_real[:count]), count + np.flatnonzero(is_real[count:])
+        chosen[holes], values[holes] = chosen[last], values[last]
+        return chosen[:count], values[:count]
+
+    def block_norms(self, values: Host, volumes: Host) -> Host:
+        by_block = values.reshape(len(values), *volumes.shape)
+        return np.sqrt(np.einsum("fbg,fbg,bg->fb", by_block, by_block, np.abs(volumes)))
 
     def _stockholder(self, atoms: ProAtoms, points: Host, cut: float, **arrays: Host) -> None:
         """Run the stockholder kernel. Which of its arrays are given decides what it computes."""

@@ -27,6 +27,7 @@ from ...space.samples import patches, sampled_orbitals, whole
 from ...support.arrays import Array, Host, slices
 from ...wavefunction.functionals import Functional
 from ..rspace.auxiliary_basis import auxiliary_basis
+from ..rspace.coulomb.potential import potential_at
 from ..rspace.fitting import nearest_atoms
 
 _SCREENING = 1e-7
@@ -121,12 +122,7 @@ class FockProbe:
             for fit in fits:
                 total[auxiliary.functions_of(fit.centres), 0] += spin.electrons * fit.coefficients[:, 0]
         total[auxiliary.first[: len(job.wavefunction.nuclei)], 0] = -job.wavefunction.charges
-        potential = job.backend.xp.zeros(len(grid.volumes))
-        ones = job.backend.xp.ones((1, len(grid.volumes)))
-        wanted = np.ones((len(grid.volumes) // BLOCK, 1), bool)
-        products = Products(grid.points, ones, ones, ones[0], np.zeros((1, 2), int), wanted, np.float64)
-        job.backend.add_fitted_potential(potential, auxiliary, products, job.backend.to_device(total))
-        return job.backend.to_host(potential)
+        return job.backend.to_host(potential_at(job.backend, auxiliary, total[:, 0], grid.points))
 
     def _exchanged(self, spin: int, omega: float) -> Host:
         """Return the exchange operator applied to each probe t: sum_j phi_j V[phi_j t], as [probe, point]."""

@@ -121,6 +121,25 @@ def fit_coulomb(partition: Partition, density: Density, auxiliary: AuxiliaryTabl
     return fit_moments(job, auxiliary, coulomb_moments(partition, density, auxiliary, job.wavefunction.charges))
 
 
+def fit_whole(partition: Partition, density: Density, auxiliary: AuxiliaryTable) -> Host:
+    """Return only the `total` of `fit_coulomb`. That needs no atom's moments beyond its own neighbourhood."""
+    job = partition.job
+    natom = len(job.wavefunction.nuclei)
+    domains = list(_domains(job, auxiliary, natom))
+    needed = np.zeros((natom, len(auxiliary.centres)), bool)
+    for atoms, centres in domains:
+        needed[np.ix_(atoms, centres)] = True
+    moments = coulomb_moments(partition, density, auxiliary, job.wavefunction.charges, needed)
+    moments[:, auxiliary.first[:natom]] = 0
+    total = np.zeros(auxiliary.size)
+    solved: Iterator[tuple[tuple[Host, Host], Host]] = job.backend.staged(
+        partial(_solved, job, auxiliary, moments), domains
+    )
+    for (_, functions), solution in solved:
+        total[functions] += solution.sum(axis=1)
+    return total
+
+
 def fit_moments(job: Job, auxiliary: AuxiliaryTable, moments: Host) -> CoulombFit:
     """Solve for each atom's fit from its moments [atom, function], which are overwritten."""
     natom = len(moments)

@@ -48,7 +48,7 @@ def _add(job: Job, moments: Array, auxiliary: AuxiliaryTable, centres: Host, cha
 
 
 def _of_region(
-    partition: Partition, density: Density, whole: AuxiliaryTable, nuclei: Host, region: slice
+    partition: Partition, density: Density, whole: AuxiliaryTable, nuclei: Host, needed: Host, region: slice
 ) -> tuple[tuple[Host, Host], Array]:
     """Return the atoms and the functions that reach one region, and their moments [function, atom]."""
     job = partition.job
@@ -74,15 +74,17 @@ def _of_region(
     box = Box.around(backend, grid.points[region], _REGION_ORDER)
     auxiliary, functions = whole.multipoles_of(box.distances(whole.centres) > whole.reaches)
     is_far = box.serves(whole.centres, nuclei, sum(each[3].sum() for each in by_patch), cut)
+    is_far &= needed[everyone].any(axis=0)
     moments = xp.zeros((auxiliary.size, len(everyone)))
     far_charges = xp.zeros((len(everyone), _REGION_ORDER**3))
     for part, atoms, values, sizes in by_patch:
         points = grid.points[part]
         columns = np.searchsorted(everyone, atoms)
         patch = Box.around(backend, points, _PATCH_ORDER)
-        is_served = patch.serves(whole.centres, nuclei, sizes.sum(), cut)
+        is_needed = needed[atoms].any(axis=0)
+        is_served = patch.serves(whole.centres, nuclei, sizes.sum(), cut) & is_needed
         is_wanted = sizes > job.plan.cuts.charge
-        _add(job, moments, auxiliary, ~is_served & ~is_far, Charges(points, values, columns, is_wanted))
+        _add(job, moments, auxiliary, is_needed & ~is_served & ~is_far, Charges(points, values, columns, is_wanted))
         if is_served.any() or is_far.any():
             proxies = Charges(*patch.proxies(backend, points, values, job.plan.precision.samples), columns)
             _add(job, moments, auxiliary, is_served & ~is_far, proxies)
@@ -94,13 +96,21 @@ def _of_region(
     return (everyone, functions), moments
 
 
-def coulomb_moments(partition: Partition, density: Density, auxiliary: AuxiliaryTable, charges: Host) -> Host:
-    """Return the moments b, as [atom, function]. charges: of the nuclei at the auxiliary basis's first centres."""
+def coulomb_moments(
+    partition: Partition, density: Density, auxiliary: AuxiliaryTable, charges: Host, needed: Host | None = None
+) -> Host:
+    """Return the moments b, as [atom, function].
+
+    charges: of the nuclei at the auxiliary basis's first centres.
+    needed: [atom, centre], if only these moments are wanted. The others are then left unfinished.
+    """
     backend = partition.job.backend
     nuclei = np.pad(charges, (0, len(auxiliary.centres) - len(charges))).clip(1)
     moments = np.zeros((len(partition.job.wavefunction.nuclei), auxiliary.size))
     regions = list(slices(len(density.charge), _REGION * PATCH * BLOCK * backend.block_scale))
-    task = partial(_of_region, partition, density, auxiliary, nuclei)
+    if needed is None:
+        needed = np.ones((len(moments), len(auxiliary.centres)), bool)
+    task = partial(_of_region, partition, density, auxiliary, nuclei, needed)
     # Every region adds to every multipole. Side by side, those are far quicker to add to than in their own places.
     multipoles = auxiliary.multipoles_of(np.ones(len(auxiliary.centres), bool))[1]
     order = np.r_[multipoles, np.setdiff1d(np.arange(auxiliary.size), multipoles)]
