@@ -26,6 +26,8 @@ class ScfLevel:
     exchange_bases: tuple[Richness, ...]  # the richest first
     coulomb_basis: Richness
     functions_per_group: int  # that fit the electrons of a few atoms
+    weight_cut: float  # an atom's share of those that counts as zero; the others then add up to one
+    has_robust_coulomb: bool  # its energy then errs only by the square of what the fit misses
     block: float  # hartree that one block of points may drop
     product_block: float  # the same, from which the cuts on the products of orbitals follow
     sum_cut: float  # what one block may drop from an element of the Fock matrix
@@ -40,6 +42,8 @@ ROUGH = ScfLevel(
     exchange_bases=(Richness(ratios=(2.8, 3.0, 3.5), hydrogen=1, heavier=2, tightness=0.6), LIGHTER_EXCHANGE_BASES[-1]),
     coulomb_basis=Richness(ratios=(2.6, 3.0, 3.5), hydrogen=1, heavier=2, tightness=0.6),
     functions_per_group=500,
+    weight_cut=3e-3,
+    has_robust_coulomb=False,
     block=3e-8,
     product_block=3e-7,
     sum_cut=1e-6,
@@ -51,6 +55,8 @@ PRECISE = ScfLevel(
     exchange_bases=(replace(DEFAULT.exchange_basis, hydrogen=3, heavier=5, tightness=2.0), *LIGHTER_EXCHANGE_BASES),
     coulomb_basis=DEFAULT.coulomb_basis,
     functions_per_group=thresholds.FIT_FUNCTIONS,
+    weight_cut=1e-4,
+    has_robust_coulomb=True,
     block=3e-9,
     product_block=1e-9,
     sum_cut=1e-8,
@@ -69,6 +75,7 @@ def scf_plan(wavefunction: Wavefunction, backend: Backend, level: ScfLevel, may_
         products = resolve_cuts(cuts.screening, level.product_block, True, largest_charge)
         cuts = replace(
             resolve_cuts(cuts.screening, level.block, True, largest_charge),
+            orbital=level.block,  # their samples are most of the memory
             product=products.product,
             product_tiers=products.product_tiers,
             product_block=products.product_block,

@@ -26,14 +26,6 @@ class Build:
     exchange: list[Host]  # for each spin, A [function, orbital]; none without exact exchange
 
 
-@dataclass(frozen=True)
-class ExchangeModel:
-    """A local potential that acts on an empty orbital roughly as exact exchange does."""
-
-    potential: Array  # on the product grid
-    matrix: Host
-
-
 class Builder:
     def __init__(self, system: System, level: ScfLevel) -> None:
         self._system = system
@@ -89,21 +81,15 @@ class Builder:
         coarse_energy, coarse_potentials = replace(self.fields, grid=product_grid(self.job)).dirac(share)
         return energy - coarse_energy, potentials - coarse_potentials
 
-    def build(self, orbitals: Sequence[Host], model: ExchangeModel | None = None) -> Build:
+    def build(self, orbitals: Sequence[Host], model: Array = None) -> Build:
         """Build for each spin's occupied orbitals, which are localised like those of the plan.
 
-        model: stands in for the products that are left out. Without it, the orbitals' tails would feel no exchange.
+        model: a potential on the product grid. Exchange and its energy are then only what they differ from that, and
+            nothing where products are left out. The caller adds the potential itself.
         """
         self.job.workspace.orbitals = [of_spin for of_spin in orbitals if of_spin.size]
         energy, potentials = self._with_missed_exchange()
-        applied = []
-        for planned, of_spin in zip(self._exchange, orbitals):
-            if planned is None:
-                applied.append(of_spin)
-            elif model is None:
-                applied.append(planned.applied_to(of_spin))
-            else:
-                applied.append(planned.applied_to(of_spin, model.potential) - model.matrix @ of_spin)
+        applied = [each.applied_to(c, model) if each else c for each, c in zip(self._exchange, orbitals)]
         exchange = sum(np.vdot(of_spin, each) for of_spin, each in zip(orbitals, applied))
         return Build(energy - self._system.electrons * float(exchange) / 2, potentials, applied)
 

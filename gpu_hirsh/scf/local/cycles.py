@@ -4,6 +4,8 @@ Exchange is known only on the occupied orbitals C, as A. So the Fock matrix take
 exact on those orbitals by adding, with B = -A - X C,
 
     S C B^T + B C^T S - S C (C^T B) C^T S
+
+A rough build leaves B zero where it leaves out products of orbitals, so that the orbitals' tails still feel X.
 """
 
 from collections.abc import Sequence
@@ -15,7 +17,7 @@ import numpy as np
 from ...job.localise import localised
 from ...plan import scf_levels
 from ...support.arrays import Host, matrix_power
-from .builder import Build, Builder, ExchangeModel
+from .builder import Build, Builder
 from .steps import History, diagonalised
 from .system import System
 
@@ -65,7 +67,8 @@ class Cycles:
         functional = system.wavefunction.functional
         self.has_exchange = bool(functional.exact_exchange)
         share = _MODEL_SHARE * functional.mean_exact_exchange
-        self.model = ExchangeModel(share * free_exchange, share * of_free_atoms)
+        self._model_potential = share * free_exchange
+        self.model = share * of_free_atoms  # X
         levels, orbitals = self.guess
         above = np.maximum(levels - levels[max(system.counts) - 1], 0)
         self._gauge = (orbitals / np.sqrt(above + _LEVEL_SCALE)).astype(np.float32)
@@ -105,18 +108,20 @@ class Cycles:
         """Find the energy and the Fock matrices of each spin's occupied orbitals, which have these densities."""
         system = self.system
         self._follow(filled)
-        self._rough_build = build = self.rough.build([spin.orbitals for spin in self.occupied], self.model)
+        self._rough_build = build = self.rough.build([spin.orbitals for spin in self.occupied], self._model_potential)
         self._outside_build = system.with_core(densities)
         focks = build.potentials + system.core
         for fock, applied, spin in zip(focks, build.exchange, self.occupied):
-            fock += self.model.matrix
-            fock -= spin.acting_as(applied + self.model.matrix @ spin.orbitals)
+            fock += self.model
+            fock -= spin.acting_as(applied)
         if (solvent := getattr(system.mean_field, "with_solvent", None)) is not None:
             solvent.e, solvent.v = solvent.kernel(densities.sum(axis=0))
             focks += solvent.v
             self._outside_build += solvent.e
         if self.corrections is None:
-            energy = self._outside_build + build.energy
+            energy = (
+                self._outside_build + build.energy + sum(float(np.vdot(self.model, each)) for each in densities) / 2
+            )
         else:  # the trapezoid rule, which is free of the rough energy's noise
             anchor = self._anchor
             focks += self.corrections
@@ -136,7 +141,7 @@ class Cycles:
         rough = self._rough_build
         self.corrections = precise.potentials - rough.potentials
         for matrix, better, worse, spin in zip(self.corrections, precise.exchange, rough.exchange, self.occupied):
-            matrix -= spin.acting_as(better - worse)
+            matrix -= spin.acting_as(better - worse + self.model @ spin.orbitals)
         self.last = _Cycle(self._outside_build + precise.energy, self.last.densities, focks + self.corrections)
         self._anchor = self.last
 

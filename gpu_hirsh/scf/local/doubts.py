@@ -22,7 +22,7 @@ def has_low_triplet_locally(cycles: Cycles, solution: Orbitals) -> bool:
     share = cycles.system.wavefunction.functional.mean_exact_exchange
     excitations, empty = lowest_triplets(solution, share, cycles.rough.fields.coulomb_matrices)
     if cycles.has_exchange:
-        excitations -= (empty * (cycles.model.matrix @ empty)).sum(axis=0)
+        excitations -= (empty * (cycles.model @ empty)).sum(axis=0)
         excitations -= cycles.rough.exchange_of(empty, cycles.occupied[0].orbitals, cycles.shares[0])
     return is_low_triplet(excitations.min(), share)
 

@@ -7,6 +7,7 @@ import numpy as np
 from pyscf import scf
 
 from ...support.arrays import Host
+from ...support.progress import working_on
 from ..state.orbitals import Orbitals
 from ..state.solvers import Watcher
 from .cycles import Cycles
@@ -92,7 +93,8 @@ class Driver:
         due = max(_GAIN * self._revealed[-1], _CONVERGED) if self._revealed else _FIRST_PRECISE
         if self._error < due and not self._is_trusted:
             rough = self._effective(density)
-            cycles.refine()
+            with working_on("precise build"):
+                cycles.refine()
             after = self._measure(density)
             cycles.history.amend(self._effective(density) - rough, lambda s, error: error + after[s] - before[s])
             self._revealed.append(self._error)
@@ -131,7 +133,7 @@ class Driver:
         """
         solver = self._solver()
         try:
-            with self._watcher.watching(solver, "local SCF", may_stop=not self._is_rohf):
+            with self._watcher.watching(solver, "local SCF", may_stop=not self._is_rohf), working_on("local SCF"):
                 solver.kernel(self._start(solver, start))
             return self._canonical(Orbitals.of(solver)) if solver.converged else None
         finally:

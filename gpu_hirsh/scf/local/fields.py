@@ -5,17 +5,16 @@
 dV is the fitted potential of d rho = rho - rho_0. promolecule.py has the terms with rho_0.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pyscf import lib
 
-from ...backends.base import BLOCK
-from ...backends.operands.products import Products
 from ...energy.rspace.auxiliary_basis import auxiliary_basis
-from ...energy.rspace.coulomb.fit import fit_coulomb
+from ...energy.rspace.coulomb.fit import fit_coulomb, fit_whole
+from ...energy.rspace.coulomb.potential import potential_on
 from ...grids.molecular import Density, Grid
 from ...job.job import Job
 from ...plan.scf_levels import ScfLevel
@@ -61,22 +60,14 @@ class Fields:
     def coulomb(self, density: Array) -> tuple[float, Array]:
         """Return half the self-repulsion of a small density [point], and its potential."""
         job = self.job
-        backend = job.backend
         auxiliary = auxiliary_basis(job, self.level.coulomb_basis, nuclei=True)
         charge = Density(self.grid, (density * self.grid.volumes)[None])
-        fit = fit_coulomb(stockholder_partition(job, charge, self.system.pro_atoms, 0), charge, auxiliary)
-        dtype = job.plan.precision.samples
-        coefficients = backend.to_device(fit.total[:, None].astype(dtype))
-
-        def on_slab(part: slice) -> Array:
-            ones = backend.xp.ones((1, part.stop - part.start))
-            wanted = np.ones((ones.size // BLOCK, 1), bool)
-            unit = Products(self.grid.points[part], ones, ones, ones[0], np.zeros((1, 2), int), wanted, dtype)
-            potential = backend.xp.zeros(ones.size)
-            backend.add_fitted_potential(potential, auxiliary, unit, coefficients)
-            return potential
-
-        return float(fit.coulomb.sum() / 2), backend.xp.concatenate(list(backend.map(on_slab, self._slabs)))
+        plan = replace(job.plan, cuts=replace(job.plan.cuts, weight=self.level.weight_cut))
+        partition = stockholder_partition(replace(job, plan=plan), charge, self.system.pro_atoms, 0)
+        fit = fit_coulomb(partition, charge, auxiliary) if self.level.has_robust_coulomb else None
+        total = fit.total if fit else fit_whole(partition, charge, auxiliary)
+        potential = potential_on(job, auxiliary, total, self.grid)
+        return float(fit.coulomb.sum() if fit else charge.charge @ potential) / 2, potential
 
     def coulomb_matrices(self, orbitals: Host) -> Host:
         """Return the Coulomb matrix of each orbital's density, roughly."""

@@ -37,7 +37,7 @@ _LOW_TRIPLET = (
 
 
 def _cycles_for(mean_field: Any) -> Cycles:
-    with status("local SCF") as show:
+    with status("local SCF") as show, working_on("local SCF"):
         show("free atoms, grids and the guess")
         return Cycles(System(mean_field))
 
@@ -144,7 +144,7 @@ def solve_locally(mean_field: Any, start: Host | None, watcher: Watcher, search:
         return _after_failure(mean_field, search, watcher, closed_by)
     is_low = is_closed_shell(mean_field) and has_low_triplet_locally(cycles, solution)
     if is_low and is_small:
-        return _with_pyscfs_state(cycles, start_for(mean_field, solution.by_spin), search, watcher)
+        return _with_pyscfs_state(cycles, None, search, watcher)  # from its own guess, so that no start decides
     findings = Findings(is_ordinary=True)
     if is_doubtful or is_low:
         solution, findings = _made_stable(cycles, solution, watcher)
