@@ -18,11 +18,11 @@ from ..inputs.objects.mean_field import extra_terms, local_backend_of, set_local
 from ..support.arrays import Host, matrix_power, on_host
 from ..wavefunction.extra_terms import FIELD, HUBBARD_U, SEMINUMERICAL
 from ..wavefunction.orbitals import orthonormal_span
-from .cost import allow_memory
+from .cost import allow_memory, is_tested_in_pyscf
 from .dispersion import without_ghost_dispersion
 from .kept.keeper import Keeper
 from .kept.key import digest, molecule_key
-from .local.search import iterate_locally
+from .local.search import finish_locally, iterate_locally
 from .on_gpu import release_integrals
 from .solve import Solution, run_scf
 from .state.orbitals import Orbitals
@@ -112,11 +112,14 @@ def _turn_to_bond(model: Any, radical: Any) -> None:
     """Of a radical's degenerate states take the one that is ready to bond: F's hole points at H."""
     plain = Orbitals.of(radical)
     start = _as_in_the_complex(model, radical.mol)
-    if local_backend_of(radical):
+    is_local = bool(local_backend_of(radical))
+    if is_local and not is_tested_in_pyscf(radical):
         iterate_locally(radical, start, Watcher())
     else:
         with suppress(GapClosedError):
             iterate(radical, start, Watcher())
+        if is_local and radical.converged:  # a rough grid would turn the hole away again
+            radical.converged = finish_locally(radical)
     if not radical.converged or abs(radical.e_tot - plain.energy) >= _DEGENERATE:
         plain.put_into(radical)
     else:

@@ -20,17 +20,21 @@ _GAIN = 0.03  # of the error that a precise build revealed, at which the next on
 _TRUSTED = 1.2e-4  # no further one is due if it would reveal less
 _LEAST_FRACTION = 0.15  # of the last, that it is taken to reveal: the orbitals' tails settle so slowly
 _CONVERGED = 1e-5
+_STALLED_CYCLES = 5
 _MOST_CYCLES = 60
 
 
 class Driver:
-    def __init__(self, cycles: Cycles, watcher: Watcher) -> None:
+    def __init__(self, cycles: Cycles, watcher: Watcher, *, starts_converged: bool = False) -> None:
+        """With `starts_converged`, the start is another SCF's solution. Rough builds alone would lead away from it."""
         self.cycles = cycles
         self._system = system = cycles.system
         self._watcher = watcher
         cycles.restart()
         self._steppers = [Stepper(*self.cycles.guess, count) for count in system.counts]
         self._error = np.inf
+        self._earlier_errors: list[float] = []  # of the cycles before this one
+        self._starts_converged = starts_converged
         self._revealed: list[float] = []  # the error just after each precise build
         self._is_rohf = system.mean_field.istype("ROHF")
 
@@ -47,7 +51,7 @@ class Driver:
         solver.get_veff = self._fock
         solver.energy_tot = lambda *_: self.cycles.last.energy
         solver.get_grad = lambda *_: np.array([self._error])
-        solver.check_convergence = lambda _: self._error < _CONVERGED and self._is_trusted
+        solver.check_convergence = lambda _: self._is_trusted and (self._error < _CONVERGED or self._has_stalled)
         if len(system.counts) > 1:
             solver.nelec = system.counts
         if not self._is_rohf:
@@ -62,12 +66,19 @@ class Driver:
         before, last = self._revealed[-2:]
         return last * float(np.clip(last / (before + 1e-300), _LEAST_FRACTION, 1)) < _TRUSTED
 
+    @property
+    def _has_stalled(self) -> bool:
+        """Whether a small error no longer falls. The grid pulls a little at a radical's hole, which turns freely."""
+        recent = self._earlier_errors[-_STALLED_CYCLES:]
+        return len(recent) == _STALLED_CYCLES and max(recent) / 2 < self._error < _TRUSTED
+
     def _as_pyscf(self, by_spin: Any) -> Host:
         return by_spin[0] if len(by_spin) == 1 else np.asarray(by_spin)
 
     def _orbitals(self, fock: Host, *_: Any, **__: Any) -> tuple[Host, Host]:
         focks = fock.reshape(-1, *fock.shape[-2:])
-        levels, orbitals = zip(*(each.step(f, self._error < _NEAR) for each, f in zip(self._steppers, focks)))
+        is_near = self._error < _NEAR and bool(self._earlier_errors)  # the steppers begin with the guess, not the start
+        levels, orbitals = zip(*(each.step(of_spin, is_near) for each, of_spin in zip(self._steppers, focks)))
         return self._as_pyscf(levels), self._as_pyscf(orbitals)
 
     def _effective(self, density: Host) -> Host:
@@ -85,13 +96,18 @@ class Driver:
         cycles = self.cycles
         spins = Orbitals(0.0, np.asarray(density.mo_coeff), np.asarray(density.mo_occ), np.zeros(2)).spins
         filled = [orbitals[:, is_filled] for orbitals, is_filled, _ in spins[: len(self._system.counts)]]
+        if np.isfinite(self._error):
+            self._earlier_errors.append(self._error)
         cycles.advance(filled, np.asarray(density).reshape(-1, *density.shape[-2:]))
         before = self._measure(density)
         if cycles.corrections is None and self._revealed:  # the orbitals have moved so far that all was planned anew
             self._revealed = []
             self._watcher.lowest = None
-        due = max(_GAIN * self._revealed[-1], _CONVERGED) if self._revealed else _FIRST_PRECISE
-        if self._error < due and not self._is_trusted:
+        if self._revealed:
+            is_due = self._error < max(_GAIN * self._revealed[-1], _CONVERGED) or self._has_stalled
+        else:
+            is_due = self._error < _FIRST_PRECISE or self._starts_converged
+        if is_due and not self._is_trusted:
             rough = self._effective(density)
             with working_on("precise build"):
                 cycles.refine()

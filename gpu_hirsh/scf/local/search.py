@@ -48,6 +48,18 @@ def _converged(cycles: Cycles, start: Host | None, watcher: Watcher) -> Orbitals
     return None
 
 
+def finish_locally(mean_field: Any, cycles: Cycles | None = None) -> bool:
+    """Turn a solution of PySCF's into the local one of the same state. Tell whether that worked."""
+    chosen = Orbitals.of(mean_field)
+    cycles = cycles or _cycles_for(mean_field)
+    solution = None
+    with suppress(GapClosedError):
+        solution = Driver(cycles, Watcher(), starts_converged=True).run(start_for(mean_field, chosen.by_spin))
+    is_same = solution is not None and _is_same_state(chosen, solution, cycles.system.overlap)
+    (solution if solution and is_same else chosen).put_into(mean_field)
+    return is_same
+
+
 def iterate_locally(mean_field: Any, start: Host | None, watcher: Watcher) -> bool:
     """Solve from a density matrix, with no test of the state. Tell whether that converged."""
     solution = _converged(_cycles_for(mean_field), start, watcher)
@@ -79,12 +91,8 @@ def _with_pyscfs_state(cycles: Cycles, start: Host | None, search: Search, watch
     mean_field = cycles.system.mean_field
     with working_on("choosing the state"):
         findings = _in_pyscf(mean_field, start, search, Watcher(watcher.keep))
-    chosen = Orbitals.of(mean_field)
-    solution = _converged(cycles, start_for(mean_field, chosen.by_spin), Watcher())
-    if solution is not None and _is_same_state(chosen, solution, cycles.system.overlap):
-        solution.put_into(mean_field)
+    if finish_locally(mean_field, cycles):
         return findings
-    chosen.put_into(mean_field)
     cause = "the local SCF did not converge on the lowest state, so the SCF is PySCF's density-fitted one"
     warn_caller(cause)
     return _fallen_back(mean_field, findings, cause)
