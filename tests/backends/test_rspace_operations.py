@@ -11,8 +11,9 @@ from gpu_hirsh.backends.choose import choose_backend
 from gpu_hirsh.backends.operands.auxiliary_table import AuxiliaryTable, mix_element
 from gpu_hirsh.backends.operands.pair_points import SIDE, SparsePairPoints
 from gpu_hirsh.backends.operands.products import Products
-from gpu_hirsh.backends.operands.sampled import Region, Sampled
+from gpu_hirsh.backends.operands.sampled import Region
 from gpu_hirsh.backends.plain.backend import auxiliary_potentials
+from tests.support.operations import sampled
 
 CENTRES = np.array([[0.1, 0.2, -0.3], [1.0, -0.9, 1.2], [30.0, 2.0, 1.0]])
 RICH = (*((degree, (0.3 * 3.0**n,), (1.0,)) for degree in range(8) for n in range(3 if degree < 3 else 1)),)
@@ -60,14 +61,6 @@ def test_moments_and_fitted_potential(random, backend, dtype, tolerance, omega):
         found.append((each.to_host(moments)[1:], each.to_host(moments)[0], each.to_host(potential)))
     for expected, values in zip(*found):
         np.testing.assert_allclose(values, expected, rtol=0, atol=tolerance * np.abs(expected).max())
-
-
-def sampled(backend, values):
-    """Of [block, function, point], a third of which are left out."""
-    is_kept = np.arange(values[..., 0].size).reshape(values.shape[:2]) % 3 != 1
-    rows = (np.cumsum(is_kept).reshape(is_kept.shape) * is_kept).astype(np.int32)
-    sizes = (np.linalg.norm(values, axis=2) * is_kept).astype(np.float32)
-    return Sampled(backend.to_device(np.r_[0 * values[0, :1], values[is_kept]]), rows, sizes)
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)

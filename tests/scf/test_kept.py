@@ -20,6 +20,7 @@ from gpu_hirsh.features.binding import complex as complexes
 from gpu_hirsh.scf.asked.options import ScfOptions
 from gpu_hirsh.scf.kept import cache, keeper
 from gpu_hirsh.scf.kept.neighbour import Neighbour
+from gpu_hirsh.scf.kind import of_chosen_kind
 from gpu_hirsh.scf.order import order_for
 from gpu_hirsh.scf.sources import rehearse, solved
 from gpu_hirsh.scf.state.solvers import Watcher
@@ -165,7 +166,8 @@ def test_every_input_that_matters_is_in_the_key():
     Path("one.nw").write_text("BASIS\nH S\n 1.0 1.0\nI S\n 1.0 1.0\nEND\n")
 
     def key(atoms="I 0 0 0; H 0 0 1.6", **changes):
-        return order_for(frame(atoms), *keywords(**{"basis": "def2-svp", "spin": 2} | changes)).key
+        options, settings = keywords(**{"basis": "def2-svp", "spin": 2, "density_fit": "scf" not in changes} | changes)
+        return of_chosen_kind(order_for(frame(atoms), options, settings), options.scf, settings, "cpu", False).key
 
     changes = {
         "basis": ["def2-tzvp", {"H": "6-31g"} | {"I": "def2-svp"}, {"H": "one.nw", "I": "def2-svp"}],
@@ -174,6 +176,7 @@ def test_every_input_that_matters_is_in_the_key():
         "spin": [0],
         "restricted": [True],
         "density_fit": [False],
+        "scf": ["local"],
         "solvent": ["water", "toluene"],
         "point_charges": [[[5, 0, 0, 1]], [[5, 0, 0, -1]], [[6, 0, 0, 1]]],
         "method": ["pbe", "b3lyp", "0.3*hf + 0.7*pbe, pbe", "casscf(2,2)"],

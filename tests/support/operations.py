@@ -5,6 +5,7 @@ from pyscf import gto
 
 from gpu_hirsh.backends.base import TABLE_RADII, PairPoints, ProAtoms, WeightedPoints
 from gpu_hirsh.backends.operands.basis_table import tabulate
+from gpu_hirsh.backends.operands.sampled import Sampled
 from gpu_hirsh.backends.plain.backend import NumpyBackend
 
 GENERAL = [[0, [9.0, 0.3, -0.1], [1.5, 0.6, 0.2], [0.3, 0.2, 0.9]], [1, [2.0, 0.5, 0.0], [0.4, 0.6, 1.0]]]
@@ -81,3 +82,11 @@ def check_pair_sums(backend, natom, npoint, spins):
         backend,
         lambda one, put: one.pair_sums(PairPoints(put(points), put(charges), [*map(put, orbitals)], put(weights))),
     )
+
+
+def sampled(backend, values):
+    """Of [block, function, point], a third of which are left out."""
+    is_kept = np.arange(values[..., 0].size).reshape(values.shape[:2]) % 3 != 1
+    rows = (np.cumsum(is_kept).reshape(is_kept.shape) * is_kept).astype(np.int32)
+    sizes = (np.linalg.norm(values, axis=2) * is_kept).astype(np.float32)
+    return Sampled(backend.to_device(np.r_[0 * values[0, :1], values[is_kept]]), rows, sizes)
