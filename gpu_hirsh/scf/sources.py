@@ -166,7 +166,8 @@ def rehearse(source: Any, options: ScfOptions, settings: Settings, *, energies: 
             )
         order = order_for(frames[0], options, settings)
         order = replace(order, title=order.title or _file_name(source))
-        if options.scf is not None:
+        # The matrix route borrows the integrals of PySCF's SCF, which is then the faster in all.
+        if options.scf == "local" or (options.scf and not (energies and settings.route == "matrix")):
             order = of_chosen_kind(order, options.scf, settings, *_backends(settings))
         auxbasis = None if options.density_fit else settings.auxbasis
         return _rehearsed(order, options, replace(settings, xc=None, ecp=None, auxbasis=auxbasis), energies)

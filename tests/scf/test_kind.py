@@ -29,6 +29,7 @@ def taken(function, source, **keywords):
         (gpu_hirsh.analyse, {"auxbasis": "def2-universal-jkfit"}, "fitted", "fitted"),
         (gpu_hirsh.analyse, {"method": "wb97x-v"}, "fitted", "fitted"),
         (gpu_hirsh.analyse, {"backend": "numpy", "max_memory": 1e5}, "fitted", "fitted"),
+        (gpu_hirsh.analyse, {"route": "matrix"}, "fitted", "fitted"),
         (gpu_hirsh.populations, {}, "exact", "exact"),
         (gpu_hirsh.populations, {"scf": "auto"}, "exact", "local"),
     ],

@@ -70,7 +70,7 @@ class Driver:
     def _has_stalled(self) -> bool:
         """Whether a small error no longer falls. The grid pulls a little at a radical's hole, which turns freely."""
         recent = self._earlier_errors[-_STALLED_CYCLES:]
-        return len(recent) == _STALLED_CYCLES and max(recent) / 2 < self._error < _TRUSTED
+        return len(recent) == _STALLED_CYCLES and max(recent) / 2 < self._error < min(2 * min(recent), _TRUSTED)
 
     def _as_pyscf(self, by_spin: Any) -> Host:
         return by_spin[0] if len(by_spin) == 1 else np.asarray(by_spin)
