@@ -49,7 +49,7 @@ def as_if_large(monkeypatch):
     monkeypatch.setattr(search, "is_tested_in_pyscf", lambda _: False)
 
 
-@pytest.mark.quick_cases("water", "radical", "long range")
+@pytest.mark.quick_cases("water")
 @pytest.mark.parametrize("name", CASES)
 def test_it_agrees_with_exact_integrals(name):
     atoms, method, basis, others = CASES[name]
@@ -97,7 +97,7 @@ def test_a_turn_keeps_the_orbitals_orthonormal_and_nearly_diagonalises():
     assert 1e-7 < np.abs(turned[:, 8:].T @ fock @ turned[:, :8]).max() < 1e-4
 
 
-@pytest.mark.quick_cases("hf")
+@pytest.mark.thorough
 @pytest.mark.parametrize("method", ["hf", "b3lyp", "pbe"])
 def test_the_lowest_triplet_is_that_of_true_empty_orbitals(monkeypatch, method):
     seen = []
@@ -108,7 +108,7 @@ def test_the_lowest_triplet_is_that_of_true_empty_orbitals(monkeypatch, method):
     assert len(seen) == 2 and seen[0] == pytest.approx(seen[1], abs=0.01)
 
 
-@pytest.mark.quick_cases("c2")
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["c2", "nickel_hydride", "fecl2"])
 def test_a_small_molecule_in_doubt_gets_pyscfs_state(name):
     ours, notes, _ = local(HARD / f"{name}.xyz", basis="def2-svp")
@@ -146,6 +146,7 @@ def test_the_exact_orbitals_have_the_exact_energy_and_no_gradient():
     assert cycles.errors(cycles.last.focks)[1] < 1e-4 < rough_error
 
 
+@pytest.mark.thorough
 def test_without_convergence_pyscf_takes_over_and_a_checkpoint_remembers_that(monkeypatch, tmp_path):
     monkeypatch.setattr(driver, "_MOST_CYCLES", 2)
     path = ROOT / "examples" / "water.xyz"
@@ -188,6 +189,7 @@ def test_a_killed_scf_goes_on_from_its_checkpoint(monkeypatch, tmp_path):
     assert local_backend_of(kept) and Orbitals.of(kept).energy == resumed.e_tot
 
 
+@pytest.mark.thorough
 def test_a_start_that_has_converged_is_not_left():
     exact = solve(SKEWED_WATER, "6-31g")
     energies = []

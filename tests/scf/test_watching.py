@@ -38,7 +38,7 @@ def no_scf(monkeypatch, tmp_path):
     [
         (
             f"analyse {PEPTIDE} --basis 6-31g --json a.json --chk a.chk",
-            "103 atoms, charge 0, spin 0, 563 basis.*fitted",
+            "103 atoms, charge 0, spin 0, 563 basis.*SCF, local",
         ),
         (f"run {DIMER} --basis sto-3g --method mp2 --charge 1 --spin 1", "charge .1, spin 1.*unrestricted.*exact.*mp2"),
         (f"populations {DIMER} --basis sto-3g --solvent water", "in a solvent"),
@@ -61,7 +61,7 @@ def test_a_dry_run_says_what_would_be_done_and_does_nothing(words, said, no_scf,
 def test_what_cannot_fit_is_refused_at_once(no_scf, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1e9))
     with pytest.raises(MemoryLimitError, match=r"GB of scratch disk, and 1.0 GB are free: set PYSCF_TMPDIR"):
-        gpu_hirsh.analyse(PEPTIDE, max_memory=2000)
+        gpu_hirsh.analyse(PEPTIDE, max_memory=2000, density_fit=True)
     monkeypatch.setattr(cost, "free_bytes", lambda: 2e9)
     with pytest.raises(MemoryLimitError, match=r"of memory, and 2\.0 GB are free"):
         gpu_hirsh.analyse(PEPTIDE, solvent="water", max_memory=2000)

@@ -105,7 +105,7 @@ static void keep_terms(Selection *selection, Active *active, const Basis *basis,
 /* Keep the terms whose share of the density may come within `cut` of the block's largest. Bounds hold on scattered
  * points too. */
 static inline void select_by_bounds(Selection *selection, Active *active, const Basis *basis, const Block *block,
-                             const double *peaks, int npanel, double cut)
+                                    const double *peaks, int npanel, double cut)
 {
     double top = 0;
     bound_panels(selection->amplitudes, basis, active, block, peaks, npanel);
@@ -144,8 +144,9 @@ static void sample_panels(double *amplitudes, rvec *values, const Basis *basis, 
     }
 }
 
-static inline void select_terms(Selection *selection, Active *active, rvec *values, const Basis *basis, const Block *block,
-                         const real *orbitals, const double *peaks, int npanel, const double *relevance)
+static inline void select_terms(Selection *selection, Active *active, rvec *values, const Basis *basis,
+                                const Block *block, const real *orbitals, const double *peaks, int npanel,
+                                const double *relevance)
 {
     double *amplitudes = selection->amplitudes;
     double total = 0;
