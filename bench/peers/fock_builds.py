@@ -40,7 +40,7 @@ def rows(name: str, basis: str) -> Iterator[list[str]]:
         return [label, f"{before:.1f}", f"{seconds:.1f}", f"{1e6 * (energy - exact):.0f}"]
 
     def of_pyscf(label: str, solver: Any) -> list[str]:
-        before = timed(solver.with_df.build)[1]
+        before = timed(solver.build().with_df.build)[1]
         potential, seconds = timed(solver.get_veff, mol, density)
         return line(label, before, seconds, direct.energy_tot(density, core, np.asarray(potential)))
 

@@ -5,7 +5,7 @@ import pytest
 from pyscf import gto
 
 import gpu_hirsh
-from gpu_hirsh.energy.rspace import fitted_exchange
+from gpu_hirsh.energy.rspace import batches
 from gpu_hirsh.energy.rspace.coulomb.proxies import Box
 from gpu_hirsh.errors import InputError
 from gpu_hirsh.settings import thresholds
@@ -83,7 +83,7 @@ def test_screening_and_local_fits_save_work_and_move_little(monkeypatch):
     mean_field = solve(CHAIN, "6-31g")
     whole = gpu_hirsh.decompose(mean_field, screening=0, **FITTED)
     monkeypatch.setattr(thresholds, "FIT_FUNCTIONS", 700)
-    monkeypatch.setattr(fitted_exchange, "BATCH", 40)
+    monkeypatch.setattr(batches, "BATCH", 40)
     local = gpu_hirsh.decompose(mean_field, **FITTED)
     assert_fields(local, {name: value for name, value in numbers(whole).items() if name != "e_total"}, 3e-5)
     assert sum(local.flops.values()) < sum(whole.flops.values()) / 2
