@@ -77,6 +77,11 @@ class FreeAtoms:
                 return electrons - 1
         return population
 
+    def excess(self, populations: Host) -> Host:
+        """Return how many of each atom's electrons its basis cannot hold. Next to none count as none."""
+        excess = populations - [self.room(nucleus, population) for nucleus, population in enumerate(populations)]
+        return np.where(excess > 1e-3, excess, 0.0)
+
     def interpolated(self, nucleus: int, population: float) -> Ion:
         """Return the free ion of any population, which is linear between whole numbers.
 

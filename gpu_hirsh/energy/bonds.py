@@ -25,7 +25,7 @@ def share_promotion(job: Job, e_int: Host, e_promotion: Host) -> Bonds:
     total = e_int.sum(axis=1)
     shared = np.abs(total) > np.maximum(_NO_INTERACTION, _CANCELLATION * np.abs(e_int).sum(axis=1))
     if not shared.all() and len(total) > 1:
-        names = ", ".join(job.wavefunction.label(int(atom)) for atom in np.flatnonzero(~shared))
+        names = job.wavefunction.labels(np.flatnonzero(~shared))
         job.warn(
             f"the interactions of {names} add up to nearly zero, so there is no bond to share the "
             "promotion energy over: e_bond leaves it out, and e_unshared holds it"

@@ -30,12 +30,11 @@ def promote(job: Job, charges: Host, e_self: Host) -> Promotion:
     populations = wavefunction.charges - charges
     neutrals = [library.neutral(atom) for atom in range(len(charges))]
     ions = [library.interpolated(atom, population) for atom, population in enumerate(populations)]
-    for atom, population in enumerate(populations):
-        if population > (room := library.room(atom, population)) + 1e-3:
-            job.warn(
-                f"the basis on {wavefunction.label(atom)} holds no free ion beyond {room:g} electrons, so "
-                f"the cost of the other {population - room:.3f} counts as reorganisation"
-            )
+    if (excess := library.excess(populations)).any() and job.settings.weights != "hirshfeld-i":  # which has warned
+        job.warn(
+            f"the basis on {wavefunction.labels(np.flatnonzero(excess))} holds no free ion with all of the atom's "
+            f"electrons, so the cost of up to {excess.max():.3f} of them counts as reorganisation"
+        )
     free = np.array([neutral.energy for neutral in neutrals])
     charged, averaged = np.array([(ion.energy, ion.spin_averaged_energy) for ion in ions]).T
     return Promotion(

@@ -4,6 +4,8 @@ import re
 
 import numpy as np
 
+_MOST_NAMES = 8
+
 
 def atom_ranges(atoms: list[int]) -> str:
     """Write atoms that are counted from 0 as the command line takes them: 1-3,7."""
@@ -19,6 +21,13 @@ def plural(noun: str, count: int) -> str:
 def counted(count: int, noun: str) -> str:
     """Write a count with its noun: 1 thread, 2 threads."""
     return f"{count} {plural(noun, count)}"
+
+
+def listed(names: list[str]) -> str:
+    """Write names as a sentence has them: "O2, O3 and O4". Of many, only the first few are given."""
+    if len(names) > _MOST_NAMES:
+        names = [*names[: _MOST_NAMES - 2], f"{len(names) - _MOST_NAMES + 2} others"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def signed(charge: int) -> str:

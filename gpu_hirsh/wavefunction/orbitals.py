@@ -9,6 +9,7 @@ import numpy as np
 from pyscf import gto
 
 from ..support.arrays import Host
+from ..support.wording import listed
 from .atom_names import Names
 from .correlation import Correlation
 from .environment import Influence
@@ -139,6 +140,10 @@ class Wavefunction:
     def label(self, nucleus: int) -> str:
         atom = self.nuclei[nucleus]
         return f"{self.mol.atom_pure_symbol(atom) if self.charges[nucleus] else ATTRACTOR}{atom + 1}"
+
+    def labels(self, nuclei: Iterable[int]) -> str:
+        """Name some nuclei in a message."""
+        return listed([self.label(int(nucleus)) for nucleus in nuclei])
 
 
 def density_matrix(spins: Iterable[Spin]) -> Host:

@@ -41,21 +41,27 @@ def _populations(job: Job, density: Density) -> tuple[Host, int]:
     return populations, first + second + 2
 
 
+def _warn_of_strained_atoms(job: Job, populations: Host) -> None:
+    """Give one warning for all the atoms whose basis is too small, and one for all that are very negative."""
+    wavefunction = job.wavefunction
+    charges = wavefunction.charges - populations
+    excess = job.free_atoms.excess(populations)
+    if excess.any():
+        job.warn(
+            f"the basis on {wavefunction.labels(np.flatnonzero(excess))} holds up to {excess.max():.3f} electrons "
+            "fewer than the atom has: its pro-atom is the fullest ion, scaled up, and the cost of the rest counts as "
+            "reorganisation; use a larger basis"
+        )
+    if len(unbound := np.flatnonzero((charges < _NOTICEABLY_UNBOUND) & (excess == 0))):
+        job.warn(
+            f"with a charge down to {charges[unbound].min():.2f}, the pro-atom of {wavefunction.labels(unbound)} draws "
+            "on an unbound anion that only the basis confines; expect its terms to depend on diffuse functions "
+            "(weights='mbis' does not)"
+        )
+
+
 def hirshfeld_i(job: Job, kinetic: bool) -> Partition:
     density = sample_density(job, kinetic)
-    wavefunction = job.wavefunction
     populations, sweeps = _populations(job, density)
-    for atom, (population, charge) in enumerate(zip(populations, wavefunction.charges - populations)):
-        label = wavefunction.label(atom)
-        room = job.free_atoms.room(atom, population)
-        if population > room + 1e-3:
-            job.warn(
-                f"{label} has {population:.3f} electrons, but its basis holds only {room:g}: its pro-atom "
-                "is that fullest ion, scaled up; use a larger basis"
-            )
-        elif charge < _NOTICEABLY_UNBOUND:
-            job.warn(
-                f"{label} has charge {charge:.2f}, so its pro-atom draws on an unbound anion that only the "
-                "basis confines; expect its terms to depend on diffuse functions (weights='mbis' does not)"
-            )
+    _warn_of_strained_atoms(job, populations)
     return stockholder_partition(job, density, free_pro_atoms(job, populations), sweeps)

@@ -73,8 +73,8 @@ def _owners(job: Job, maxima: Host) -> Host:
     owners = np.where(is_nuclear, wavefunction.nuclei[nearest], 0)
     others = np.flatnonzero(~is_nuclear)
     owners[others[np.lexsort(maxima[others].round(1).T[::-1])]] = wavefunction.mol.natm + np.arange(len(others))
-    for nucleus in np.setdiff1d(range(len(wavefunction.nuclei)), nearest[is_nuclear]):
-        job.warn(f"the density has no maximum at {wavefunction.label(int(nucleus))}, so no bond path ends there")
+    if len(bare := np.setdiff1d(range(len(wavefunction.nuclei)), nearest[is_nuclear])):
+        job.warn(f"the density has no maximum at {wavefunction.labels(bare)}, so no bond path ends there")
     return owners
 
 

@@ -14,6 +14,7 @@ from ...support.arrays import Host
 from ...support.units import BOHR
 from .tabulation import tabulate_density, with_traps
 
+_WIDEST_TRAP = 0.45  # of the distance to the nearest neighbour
 _INWARD = 0.7  # the least cosine between the gradient and the way to the centre, on a trap
 _SAME_MAXIMUM = 0.2  # bohr
 _NO_DENSITY = 1e-5
@@ -58,19 +59,21 @@ def _trap_radius(radii: Host, inward: Host, least: float) -> float | None:
     return float(radii[first + int(np.append(good[first:], False).argmin()) - 1])
 
 
-def _nuclear_trap(filled: FilledDensity, atom: int, spacing: float) -> float:
+def _nuclear_traps(filled: FilledDensity, spacings: Host) -> Host:
+    """Return the radius about each nucleus within which a path has arrived. spacings: to the nearest neighbours."""
     job = filled.job
     wavefunction = job.wavefunction
-    radii = np.geomspace(0.02, 0.45 * spacing, 30)
-    inward = _around(filled, wavefunction.centres[atom], radii)[1]
-    label = wavefunction.label(atom)
-    if radius := _trap_radius(radii, inward, _INWARD) or _trap_radius(radii, inward, 0.0):
-        return radius
-    job.warn(
-        f"the density has no maximum at {label}: its basin is all that ascends through a sphere of "
-        "0.1 angstrom around it"
-    )
-    return min(0.1 / BOHR, radii[-1])
+    traps = np.zeros(len(spacings))
+    for atom, centre in enumerate(wavefunction.centres):
+        radii = np.geomspace(0.02, _WIDEST_TRAP * spacings[atom], 30)
+        inward = _around(filled, centre, radii)[1]
+        traps[atom] = _trap_radius(radii, inward, _INWARD) or _trap_radius(radii, inward, 0.0) or 0.0
+    if not traps.all():
+        job.warn(
+            f"the density has no maximum at {wavefunction.labels(np.flatnonzero(traps == 0))}: its basin is all that "
+            "ascends through a sphere of 0.1 angstrom around it"
+        )
+    return np.where(traps > 0, traps, np.minimum(0.1 / BOHR, _WIDEST_TRAP * spacings))
 
 
 def _other_maxima(filled: FilledDensity, table: DensityTable) -> list[Host]:
@@ -107,7 +110,7 @@ def find_attractors(filled: FilledDensity, table_tolerance: float, path_toleranc
     wavefunction = job.wavefunction
     centres = wavefunction.centres
     spacings = neighbour_distances(centres, 6.0)
-    traps = np.c_[centres, [_nuclear_trap(filled, atom, spacing) for atom, spacing in enumerate(spacings)]]
+    traps = np.c_[centres, _nuclear_traps(filled, spacings)]
     shares = list(np.eye(len(centres)))
     table = tabulate_density(filled, traps, table_tolerance)
     others = sorted(_other_maxima(filled, table), key=lambda trap: trap[:3].round(1).tolist())
