@@ -67,6 +67,13 @@ class Job:
         return self.workspace.basis
 
     @property
+    def precise_basis(self) -> BasisTable:
+        """The same in double precision, whatever the plan allows."""
+        if self.workspace.precise_basis is None:
+            self.workspace.precise_basis = replace(self.basis, precision=np.float64)
+        return self.workspace.precise_basis
+
+    @property
     def orbitals(self) -> list[Host]:
         """Each spin's occupied orbitals, localised. No result depends on that, but screening does."""
         if self.workspace.orbitals is None:

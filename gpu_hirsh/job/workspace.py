@@ -13,6 +13,7 @@ class Workspace:
     """Each is None until it is first asked for, through the function that its comment names."""
 
     basis: BasisTable | None = None  # Job.basis
+    precise_basis: BasisTable | None = None  # Job.precise_basis
     orbitals: list[Host] | None = None  # Job.orbitals
     product_grid: Grid | None = None  # space.density.product_grid
     product_density: Density | None = None  # space.density.product_density

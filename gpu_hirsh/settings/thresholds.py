@@ -5,6 +5,7 @@ bench/accuracy/screening.py measures the matrix route's errors, and bench/accura
 """
 
 SCREENING = 1e-12  # the keyword's default: work with a smaller estimated effect is skipped
+TERM_TARGET = 0.1 / 627.509  # the most that an e_self or e_int of real space should err
 
 # The matrix route, as multiples of `screening`. At its default, together they move no term by 1e-7.
 QUARTET_MARGIN = 0.1  # for one quartet of shells, of which there are very many
@@ -34,6 +35,7 @@ PRODUCT_CUT = 60  # about twice the exchange energy of a product of two orbitals
 PRODUCT_TIERS = (1e6, 1e4)  # the same, between products that are batched apart
 GRADE_CUTS = (3e7, 6e5, 2e3)  # a batch's products on an atom, from which it has rich, medium and light functions
 PRODUCT_BLOCK_CUT = 60  # a bound on a product's exchange energy on one block
+SQUARE_BLOCK_CUT = 2  # the same for an orbital's square, whose far tails all have one sign
 BLOCK_PAIR_CUT = 10  # the double sum between two blocks, whose bound runs high
 # These cuts shrink as a power of the largest nuclear charge over oxygen's. An atom's energy grows nearly as the first
 # power, and its core's energy density as the second.
@@ -50,6 +52,7 @@ CELL_REACH = 6.0
 # Single precision rounds a term by about 1e-6, so it serves only with cuts this loose and cores this light.
 SINGLE_PRECISION_FROM = 2e-9
 HEAVIEST_IN_SINGLE = 18
+HEAVIEST_CORE_IN_SINGLE = 10  # a heavier core's kinetic energy and attraction would be rounded by 1e-4
 LARGEST_COEFFICIENT_IN_SINGLE = 10  # of an orbital; larger ones cancel each other, as diffuse functions do
 
 PROJECTED_POPULATIONS = 2000  # atoms times functions; beyond, the occupied AOMs alone move a charge by about 1e-6

@@ -3,13 +3,15 @@
 import numpy as np
 
 from ..backends.base import FIELD_LAPLACIAN, FIELD_TAU
-from ..backends.operands.basis_table import Relevance
+from ..backends.operands.basis_table import BasisTable, Relevance
 from ..grids.molecular import Density, Grid, molecular_grid
 from ..job.job import Job
+from ..settings import thresholds
 from ..support.arrays import Array, Host, slices
 from ..support.progress import progress
 
 _SLAB = 2**14  # points
+_CORE_RADIUS = 0.7  # bohr
 
 
 def relevance_of(job: Job, volumes: Array) -> Relevance | None:
@@ -31,6 +33,17 @@ def charge_on(job: Job, grid: Grid) -> Density:
     return Density(grid, total_density(job, grid.points) * grid.volumes)
 
 
+def _basis_for(job: Job, points: Array) -> BasisTable:
+    """Return the basis in the precision that the energy needs at these points: double, within a core beyond neon."""
+    wavefunction = job.wavefunction
+    cores = wavefunction.centres[wavefunction.charges > thresholds.HEAVIEST_CORE_IN_SINGLE]
+    if job.basis.precision is np.float64 or not len(cores):
+        return job.basis
+    low, high = job.backend.corners(points)
+    is_near = (np.abs(cores - cores.clip(low, high)) < _CORE_RADIUS).all(axis=1)
+    return job.precise_basis if is_near.any() else job.basis
+
+
 def sample_density(job: Job, kinetic: bool, grid: Grid | None = None) -> Density:
     """Sample the electrons on `grid`, or on the plan's grid.
 
@@ -47,9 +60,10 @@ def sample_density(job: Job, kinetic: bool, grid: Grid | None = None) -> Density
         unpaired = backend.xp.zeros(len(grid.volumes)) if spins[0][0].sign else None
 
         def fill(part: slice) -> None:
+            basis = _basis_for(job, grid.points[part]) if kinetic else job.basis
             for spin, orbitals in spins:
                 relevance = relevance_of(job, grid.volumes[part])
-                values = backend.density_fields(job.basis, orbitals, grid.points[part], kinetic, relevance)
+                values = backend.density_fields(basis, orbitals, grid.points[part], kinetic, relevance)
                 values *= spin.electrons * grid.volumes[part]
                 for row, source in enumerate((0, FIELD_LAPLACIAN, FIELD_TAU)[: len(fields)]):
                     fields[row, part] += values[source]
