@@ -100,11 +100,11 @@ def atomic_spheres(mol: gto.Mole, rule: GridRule) -> dict[int, Spheres]:
     for atom, spacing in zip(centres, neighbour_distances(coordinates[centres], _WIDEST_SPACING)):
         element = max(1, atomic_number(mol, atom))
         if isinstance(rule, Resolution):
-            resolution = rule
-            if rule.beside_heavy:
+            resolution = rule.of_atom(atom)
+            if resolution.beside_heavy:
                 distances = np.linalg.norm(heavy_nuclei - coordinates[atom], axis=1)
                 if ((distances > 0) & (distances < _BESIDE_HEAVY)).any():
-                    resolution = rule.beside_heavy
+                    resolution = resolution.beside_heavy
             radii, steps, sizes = _pruned_spheres(resolution, element, spacing)
         elif rule == "paper":
             radii = _PAPER_RADII

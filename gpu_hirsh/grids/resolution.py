@@ -5,6 +5,7 @@ from typing import Literal
 
 # In nearest-neighbour distances: the radii at which a pruned grid changes its number of directions.
 ZONE_RADII = (0.05, 0.12, 0.22, 0.4, 2.2, 4.0)
+_PERIODS = 6  # the seventh counts as the sixth
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,16 @@ class Resolution:
     for_products: bool = False  # of orbitals and auxiliary functions, which vary more with the angle than a density
     is_turned: bool = False  # each sphere its own way: aligned, they would all miss the same part of a bond
     beside_heavy: "Resolution | None" = None  # for the neighbours of an atom beyond Ar, as they reach into its core
+    finer: "Resolution | None" = None  # for the atoms that follow
+    finer_atoms: frozenset[int] = frozenset()
+
+    @classmethod
+    def unpruned(cls, radial: int, angular: int) -> "Resolution":
+        zones = (angular,) * (len(ZONE_RADII) + 1)
+        return cls((radial,) * _PERIODS, zones, zones)
+
+    def of_atom(self, atom: int) -> "Resolution":
+        return self.finer if self.finer and atom in self.finer_atoms else self
 
 
 # A pruned grid, the user's own (radial, angular), or the unpruned grid of Vanfleteren et al.

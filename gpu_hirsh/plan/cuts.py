@@ -25,6 +25,7 @@ class Cuts:
     product: float  # the strength of a product of two orbitals
     product_tiers: tuple[float, ...]  # the strengths that part the batches of products
     product_block: float  # a product's exchange energy on one block
+    square_block: float  # the same for an orbital's square
     grades: tuple[float, ...]  # a batch's products on an atom, from which it has rich, medium and light functions
     block_pair: float  # the double sum between two blocks
 
@@ -63,6 +64,7 @@ def resolve_cuts(screening: float, block: float, is_local: bool, largest_charge:
         product=thresholds.PRODUCT_CUT * block,
         product_tiers=tuple(tier * block for tier in thresholds.PRODUCT_TIERS),
         product_block=thresholds.PRODUCT_BLOCK_CUT * block,
+        square_block=thresholds.SQUARE_BLOCK_CUT * block,
         grades=tuple(grade * block for grade in thresholds.GRADE_CUTS),
         block_pair=thresholds.BLOCK_PAIR_CUT * block,
     )

@@ -5,12 +5,13 @@ from dataclasses import replace
 from pyscf import gto
 
 from ..grids.atomic import count_points
-from ..grids.resolution import BasinResolution, GridRule
+from ..grids.resolution import BasinResolution, GridRule, Resolution
 from ..settings.keywords import GridChoice, Settings
 from ..wavefunction.molecule import atomic_number
 from . import levels
 from .levels import COARSE, DEFAULT, FINE, LEVELS, Level
 from .plan import BasinGrids, Grids
+from .route import Route
 
 _AS_GOOD_AS_FINE = 1.5  # times the default grid's points
 _UNTESTED_GRID_ERROR = 30  # times the default grid's, for "coarse", "paper" and the user's own
@@ -26,9 +27,18 @@ def level_for_fits(mol: gto.Mole, grid: GridChoice) -> Level:
     return FINE if is_fine else DEFAULT
 
 
-def _density_grid(grid: GridChoice) -> GridRule:
+def cut_multiple(mol: gto.Mole, grid: GridChoice) -> float:
+    """Return the block cut as a multiple of `screening`. The more blocks a user's grid has, the less each may drop."""
+    level = level_for_fits(mol, grid)
+    if isinstance(grid, str):
+        return level.block_cut
+    return level.block_cut * min(1.0, count_points(mol, level.density_grid) / count_points(mol, grid))
+
+
+def _density_grid(grid: GridChoice, is_in_real_space: bool) -> GridRule:
     if isinstance(grid, tuple):
-        return grid
+        # Treutler's radii are too sparse in a core for its Laplacian: 50 of them miss 0.4 hartree in titanium.
+        return Resolution.unpruned(*grid) if is_in_real_space else grid
     return "paper" if grid == "paper" else LEVELS[grid].density_grid
 
 
@@ -88,15 +98,16 @@ def _basin_grids(grid: GridChoice, pair_grid: GridChoice) -> BasinGrids:
     )
 
 
-def resolve_grids(mol: gto.Mole, settings: Settings, level: Level, pairs_for_exchange_alone: bool) -> Grids:
+def resolve_grids(mol: gto.Mole, settings: Settings, level: Level, route: Route, is_smooth: bool) -> Grids:
     """Choose every grid of a job.
 
     level: as `level_for_fits` gives it.
-    pairs_for_exchange_alone: the classical terms need no double sum, as on the fitted route with smooth weights.
+    is_smooth: the weights are a stockholder's. On the fitted route, the classical terms then need no double sum.
     """
+    pairs_for_exchange_alone = is_smooth and route is Route.RSPACE_FITTED
     grid = settings.grid
     return Grids(
-        density=_density_grid(grid),
+        density=_density_grid(grid, settings.route == "r-space"),
         products=level.product_grid,
         pairs=_pair_grid(mol, settings.pair_grid, level, pairs_for_exchange_alone),
         isa_spheres=grid if isinstance(grid, tuple) else level.isa_spheres,

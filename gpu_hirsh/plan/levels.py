@@ -16,6 +16,13 @@ class Richness:
     hydrogen: int  # the highest l
     heavier: int  # the same; elements with d or f electrons get more
     tightness: float = 1.0  # scales the tightest exponents
+    # What it still lacks of the exchange energy, over what its highest l adds; zero if it is not judged in this way.
+    tail: float = 0.0
+    finer: "Richness | None" = None  # for the atoms that follow
+    finer_atoms: frozenset[int] = frozenset()
+
+    def of_atom(self, atom: int) -> "Richness":
+        return self.finer if self.finer and atom in self.finer_atoms else self
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,7 @@ class Level:
     product_grid: Resolution  # for products of orbitals, which are smoother and need a fifth of the points
     coulomb_basis: Richness  # fits each atom's electrons
     exchange_basis: Richness  # fits the products of orbitals
+    core_error: float  # the fraction of an atom's own exchange that the spacing of their exponents may cost
     block_cut: float  # what one block of points may drop from a term, as a multiple of `screening`
     isa_spheres: tuple[int, int]  # radii and directions, over which ISA averages
     basin_grid: BasinResolution
@@ -59,7 +67,8 @@ COARSE = Level(
         is_turned=True,
     ),
     coulomb_basis=Richness(ratios=(1.9, 2.3, 2.5), hydrogen=2, heavier=3),
-    exchange_basis=Richness(ratios=(2.2, 2.5, 2.8), hydrogen=2, heavier=3),
+    exchange_basis=Richness(ratios=(2.2, 2.5, 2.8), hydrogen=2, heavier=3, tail=1 / 16),
+    core_error=2e-6,
     block_cut=3000,
     isa_spheres=(32, 194),
     basin_grid=BasinResolution(
@@ -98,7 +107,8 @@ DEFAULT = Level(
         beside_heavy=_FINE_PRODUCTS,
     ),
     coulomb_basis=Richness(ratios=(1.8, 2.1, 2.3), hydrogen=2, heavier=4),
-    exchange_basis=Richness(ratios=(2.1, 2.3, 2.4), hydrogen=2, heavier=4),
+    exchange_basis=Richness(ratios=(2.1, 2.3, 2.4), hydrogen=2, heavier=4, tail=1 / 7.5),
+    core_error=2e-7,
     block_cut=3000,  # terms stay within 2e-4 hartree
     isa_spheres=(56, 302),
     basin_grid=BasinResolution(
@@ -135,7 +145,8 @@ FINE = Level(
     ),
     product_grid=replace(_FINE_PRODUCTS, is_turned=True, beside_heavy=_FINEST_PRODUCTS),
     coulomb_basis=Richness(ratios=(1.6, 1.8, 2.0), hydrogen=4, heavier=5, tightness=2.0),
-    exchange_basis=Richness(ratios=(1.7, 1.9, 2.1), hydrogen=3, heavier=5, tightness=2.0),
+    exchange_basis=Richness(ratios=(1.7, 1.9, 2.1), hydrogen=3, heavier=5, tightness=2.0, tail=1 / 5),
+    core_error=5e-8,
     block_cut=300,  # terms stay within 3e-5 hartree, which needs double precision
     isa_spheres=(90, 590),
     basin_grid=BasinResolution(

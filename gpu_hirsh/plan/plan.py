@@ -35,6 +35,7 @@ class Fits:
 
     coulomb: Richness
     exchange: Richness
+    core_error: float  # as in a Level
     functions_per_group: int  # the nearest so many functions fit the electrons of a group of atoms
     atoms_per_group: int
 
@@ -80,4 +81,5 @@ class Plan:
     fits: Fits
     correlation: CorrelationFit
     max_memory: float  # megabytes
+    is_default: bool  # no keyword has changed the grids, the auxiliary basis or the screening
     notes: tuple[str, ...]  # on the choices that were made for the user

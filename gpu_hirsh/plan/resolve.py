@@ -13,12 +13,13 @@ from ..wavefunction.molecule import atomic_number
 from ..wavefunction.orbitals import Wavefunction
 from . import levels
 from .cuts import block_cut, resolve_cuts
-from .grids import level_for_fits, resolve_grids
-from .levels import DEFAULT, FINE, LEVELS, Level
+from .grids import cut_multiple, level_for_fits, resolve_grids
+from .levels import FINE, Level
 from .plan import CorrelationFit, Fits, Locality, Plan, Precision
 from .route import Route, choose_route
 
 _SMOOTH_WEIGHTS = ("hirshfeld-i", "hirshfeld", "isa", "mbis")  # the stockholders
+_KEYWORDS_OF_ACCURACY = ("grid", "pair_grid", "screening", "auxbasis")
 _NEON = 10
 _ATOMS_FITTED_TOGETHER = 4  # by thresholds.FIT_FUNCTIONS functions
 _LARGEST_GROUP_SCALE = 3  # a device takes larger groups than a core, but the fit's cost goes with their cube
@@ -35,6 +36,7 @@ def _fits(level: Level, may_be_small: bool, backend: Backend) -> Fits:
     return Fits(
         coulomb=level.coulomb_basis,
         exchange=level.exchange_basis,
+        core_error=level.core_error,
         functions_per_group=functions,
         atoms_per_group=_ATOMS_FITTED_TOGETHER * functions // thresholds.FIT_FUNCTIONS,
     )
@@ -77,7 +79,6 @@ def make_plan(wavefunction: Wavefunction, settings: Settings, backend: Backend, 
     largest_charge = float(wavefunction.charges.max())
     is_light = largest_charge <= thresholds.HEAVIEST_IN_SINGLE
     is_smooth = settings.weights in _SMOOTH_WEIGHTS
-    is_fine = settings.grid == "fine"
     level = level_for_fits(mol, settings.grid)
 
     if energies:
@@ -95,7 +96,7 @@ def make_plan(wavefunction: Wavefunction, settings: Settings, backend: Backend, 
 
     block = 0.0
     if backend.screens:
-        block = block_cut(settings.screening, LEVELS.get(str(settings.grid), DEFAULT).block_cut)
+        block = block_cut(settings.screening, cut_multiple(mol, settings.grid))
     is_local = (fits_potentials or is_large_populations) and block > 0
     # So the precision follows from `screening` and `grid`: a tighter cut than the default's would drown in rounding.
     may_round = block > thresholds.SINGLE_PRECISION_FROM
@@ -118,11 +119,12 @@ def make_plan(wavefunction: Wavefunction, settings: Settings, backend: Backend, 
             density_table=_dtype(may_round and is_local),
         ),
         cuts=resolve_cuts(settings.screening, block, is_local, largest_charge),
-        grids=resolve_grids(mol, settings, level, pairs_for_exchange_alone=fits_potentials and is_smooth),
-        fits=_fits(level, is_smooth and not is_fine and block > 0, backend),
+        grids=resolve_grids(mol, settings, level, route, is_smooth),
+        fits=_fits(level, is_smooth and level is not FINE and block > 0, backend),
         correlation=_correlation_fit(
             wavefunction, level, block, is_smooth=is_smooth, may_round=may_round, may_screen=backend.screens
         ),
         max_memory=float(settings.max_memory or default_max_memory(mol.max_memory)),
+        is_default=all(getattr(settings, name) == getattr(Settings, name) for name in _KEYWORDS_OF_ACCURACY),
         notes=notes,
     )

@@ -52,7 +52,7 @@ ROUGH = ScfLevel(
 PRECISE = ScfLevel(
     product_grid=replace(DEFAULT.product_grid, radial=(32, 50, 70, 104, 128, 148)),  # so that contacts come right
     field_grid=replace(COARSE.density_grid, is_turned=True),
-    exchange_bases=(replace(DEFAULT.exchange_basis, hydrogen=3, heavier=5, tightness=2.0), *LIGHTER_EXCHANGE_BASES),
+    exchange_bases=(Richness(ratios=(2.1, 2.3, 2.4), hydrogen=3, heavier=5, tightness=2.0), *LIGHTER_EXCHANGE_BASES),
     coulomb_basis=DEFAULT.coulomb_basis,
     functions_per_group=thresholds.FIT_FUNCTIONS,
     weight_cut=1e-4,
@@ -79,6 +79,7 @@ def scf_plan(wavefunction: Wavefunction, backend: Backend, level: ScfLevel, may_
             product=products.product,
             product_tiers=products.product_tiers,
             product_block=products.product_block,
+            square_block=products.product_block,
             grades=products.grades,
         )
     return replace(
