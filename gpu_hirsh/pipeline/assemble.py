@@ -15,7 +15,7 @@ from ..job.job import Job
 from ..plan.route import Route
 from ..properties.measure import Properties
 from ..results.data import PopulationData, ResultData
-from ..results.fields import FIELDS
+from ..results.fields import HELD_FIELDS
 from ..results.points import PointData
 from ..shares.sharing import Shares
 from ..support.arrays import Host
@@ -31,10 +31,10 @@ Kind = TypeVar("Kind", bound=PopulationData)
 def _with_ghosts(job: Job, name: str, values: Host) -> Host:
     natm = job.wavefunction.mol.natm
     nuclei = job.wavefunction.nuclei
-    if FIELDS[name].shape == "number":
+    if HELD_FIELDS[name].shape == "number":
         return values
-    full = np.zeros(FIELDS[name].dimensions(natm))
-    full[np.ix_(nuclei, nuclei) if FIELDS[name].shape == "pair" else nuclei] = values
+    full = np.zeros(HELD_FIELDS[name].dimensions(natm))
+    full[np.ix_(nuclei, nuclei) if HELD_FIELDS[name].shape == "pair" else nuclei] = values
     return full
 
 

@@ -111,6 +111,9 @@ class ResultData(PopulationData):
     e_unexplained: float | None = None
     projection_error: float | None = None
     projection_error_term: str = ""
+    term_error: float | None = None
+    term_error_term: str = ""
+    term_errors: Host | None = None
     matrices: tuple[AtomicMatrices, ...] = ()
 
     @property

@@ -106,9 +106,15 @@ _TABLE = (
           is_energy=False, optional=True),
     Field("projection_error", "number", "projection error",
           "How far the matrix route's worst self-energy or interaction lies from its real-space value.", optional=True),
+    Field("term_error", "number", "error of the worst term",
+          "An estimate of the largest numerical error in any self-energy or interaction.", optional=True),
 )
 # fmt: on
 FIELDS = {field.name: field for field in _TABLE}
+# A result holds and saves this too, but it is no column of a table.
+HELD_FIELDS = FIELDS | {
+    "term_errors": Field("term_errors", "pair", "errors", "Estimated, of each e_int and e_self.", optional=True)
+}
 ATOM_FIELDS = tuple(field.name for field in _TABLE if field.shape == "atom")
 PAIR_FIELDS = tuple(field.name for field in _TABLE if field.shape == "pair")
 MULTIPOLES = tuple(

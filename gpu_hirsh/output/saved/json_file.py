@@ -9,7 +9,7 @@ from typing import Any
 from ...errors import InputError, one_line
 from ...results.atomic_matrices import AtomicMatrices
 from ...results.data import PopulationData, ResultData
-from ...results.fields import FIELDS
+from ...results.fields import HELD_FIELDS
 from ...results.points import PointData
 from ...support.text_files import PathLike, read_text, write_whole
 from ...support.validation import is_number
@@ -49,13 +49,13 @@ def _is_sound(name: str, value: Any) -> bool:
         return isinstance(value, dict) and all(isinstance(item, str) for item in value.values())
     if name in ("settings", "versions"):
         return isinstance(value, dict) and isinstance(value.get("basis_digests", {}), dict)
-    if name in ("title", "backend", "hardware", "remainder_cause", "projection_error_term"):
+    if name in ("title", "backend", "hardware", "remainder_cause", "projection_error_term", "term_error_term"):
         return isinstance(value, str)
     return is_number(value) or (value is None and name in ("e_source", "e_remainder"))
 
 
 def _field(name: str, value: Any, natom: int) -> Any:
-    if name in FIELDS and (dimensions := FIELDS[name].dimensions(natom)):
+    if name in HELD_FIELDS and (dimensions := HELD_FIELDS[name].dimensions(natom)):
         return checked_array(value, dimensions)
     if name == "critical_points":
         return read_points(value, name)
