@@ -161,6 +161,6 @@ def add_correlation(partition: Partition, shares: Sequence[Overlaps], terms: Ter
             "the grid is too coarse, or the object's energy is not that of its amplitudes"
         )
     # What a fit misses is of short range, so it lies within the atoms.
-    return replace(
-        terms, correlation=pairs + np.diag(deficit * sizes / sizes.sum() + _singles(job, correlation, shares))
-    )
+    missed = np.diag(deficit * sizes / sizes.sum())
+    singles = np.diag(_singles(job, correlation, shares))
+    return replace(terms, correlation=pairs + missed + singles, gauges=(*terms.gauges, missed))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ..job.job import Job
 from ..shares.sharing import Shares
+from ..support.arrays import Host
 from ..weights.partition import Partition
 from .bonds import Bonds, share_promotion
 from .correlation import add_correlation, correlation_memory
@@ -19,6 +20,7 @@ from .terms import Terms
 @dataclass(frozen=True)
 class Split:
     terms: Terms  # as the route gave them, before a functional or correlation
+    gauges: tuple[Host, ...]  # of the errors of the route, the functional and correlation
     energies: Energies
     promotion: Promotion
     bonds: Bonds
@@ -39,8 +41,9 @@ def split_energy(partition: Partition, shares: Shares) -> Split:
         terms = matrix_terms(job, shares.projections)
     else:
         terms = rspace_terms(partition, by_spin, shares.on_grid.kinetic_laplacian)
-    energies = sum_terms(job.wavefunction, add_correlation(partition, by_spin, scale_exchange(partition, terms)))
+    whole = add_correlation(partition, by_spin, scale_exchange(partition, terms))
+    energies = sum_terms(job.wavefunction, whole)
     with job.clock.stage("promotion"):
         promotion = promote(job, shares.counts.charges, energies.e_self)
     bonds = share_promotion(job, energies.e_int, promotion.e_promotion)
-    return Split(terms, energies, promotion, bonds, share_surroundings(partition, by_spin))
+    return Split(terms, whole.gauges, energies, promotion, bonds, share_surroundings(partition, by_spin))

@@ -35,6 +35,11 @@ class Energies:
     e_int_correlation: Host | None
 
     @property
+    def terms(self) -> Host:
+        """The interactions, with the self-energies on the diagonal."""
+        return self.e_int + np.diag(self.e_self)
+
+    @property
     def total(self) -> float:
         return float(self.e_self.sum() + self.e_int.sum() / 2)
 

@@ -15,3 +15,4 @@ class Terms:
     # For a range-separated functional: sum_B F_AB with the long (omega > 0) or short (omega < 0) range of 1 / r.
     attenuated: dict[float, Host] = field(default_factory=dict)
     correlation: Host | None = None  # C_AB
+    gauges: tuple[Host, ...] = ()  # of the errors, as in rspace/gauges.py

@@ -125,11 +125,20 @@ class Partition:
         return self.integrate(grid, 1, lambda part: values[None, part])[0]
 
     def pairs_of(self, grid: Grid, values: Array) -> Host:
-        """Return each pair's share of values that hold the volumes: sum_g values(g) w_A(g) w_B(g)."""
-        total = np.zeros((len(self.job.wavefunction.nuclei),) * 2)
-        for atoms, sums in self.on_patches(grid, lambda part, _, weights: (weights * values[part]) @ weights.T):
-            total[np.ix_(atoms, atoms)] += sums
-        return total
+        """Return each pair's share of values that hold the volumes: sum_g values(g) w_A(g) w_B(g).
+
+        values: [point], or [row, point] for a matrix of each row.
+        """
+        natom = len(self.job.wavefunction.nuclei)
+        rows = values.reshape(-1, values.shape[-1])
+        total = np.zeros((len(rows), natom, natom))
+
+        def on_patch(part: slice, atoms: Host, weights: Array) -> Array:
+            return (weights * rows[:, None, part]).reshape(-1, weights.shape[1]) @ weights.T
+
+        for atoms, sums in self.on_patches(grid, on_patch):
+            total[:, atoms[:, None], atoms] += sums.reshape(len(rows), len(atoms), len(atoms))
+        return total.reshape(*values.shape[:-1], natom, natom)
 
 
 class Scheme(Protocol):

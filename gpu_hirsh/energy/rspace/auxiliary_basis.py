@@ -24,10 +24,20 @@ _CORE = ((30.0, 1), (1.5, 3), (0.5, 5), (0.15, 21), (0.1, 21), (0.03, 58), (0.01
 _VALENCE = (3.0, 3.0, 3.0, 2.6, 2.0, 2.0, 2.0, 2.0)  # by l: the tightest that bonds need, for carbon
 # By period, a power of the exponents' ratios: a heavy core's energies need more digits.
 _CLOSER = (1.0, 1.0, 0.85, 0.7, 0.64, 0.64)
+# From sodium on, the d functions of a hypervalent atom make tight f and g products with its 2p shell.
+_POLARISED_CORE = 2.2
+
+
+def closing_degree(mol: gto.Mole, atom: int) -> int:
+    """Return the highest l among the products of a free atom's orbitals. Any higher one serves its bonds alone."""
+    if not mol.atom_charge(atom):
+        return 0
+    return sum(first <= atomic_number(mol, atom) for _, first in _CORE) - 1
 
 
 def _even_tempered(mol: gto.Mole, atom: int, richness: Richness) -> tuple[Shell, ...]:
     """Return one atom's auxiliary shells."""
+    richness = richness.of_atom(atom)
     is_ghost = not mol.atom_charge(atom)
     element = max(1, atomic_number(mol, atom))
     functions = mol.atom_shell_ids(atom) if mol.atom_nshells(atom) else range(mol.nbas)  # an attractor has none
@@ -38,7 +48,7 @@ def _even_tempered(mol: gto.Mole, atom: int, richness: Richness) -> tuple[Shell,
     highest = richness.hydrogen if element <= 2 else richness.heavier
     if element > 20:  # it has d electrons
         highest += 1
-    highest = max(highest, int(np.count_nonzero(cores)) - 1)
+    highest = max(highest, closing_degree(mol, atom) + (1 if richness.tail else 0))  # a tail is judged by an l to spare
     valence = (1.3, element / 6, 1.0)[min(period(element), 2)]
     shells: list[Shell] = []
     for degree in range(highest + 1):
@@ -46,6 +56,8 @@ def _even_tempered(mol: gto.Mole, atom: int, richness: Richness) -> tuple[Shell,
         # A product is never tighter than twice the tightest orbital exponent, which is low where an ECP is.
         core = min(richness.tightness * [*cores, 0.0][degree], (4 if degree == 0 else 2) * exponents.max())
         tightest = max(core, richness.tightness * valence * _VALENCE[degree])
+        if richness.tail and period(element) > 1 and degree > 2:
+            tightest = max(tightest, _POLARISED_CORE * richness.tightness * _VALENCE[degree])
         widest = min(0.2 * valence**0.5, 1.5 * exponents.min()) * 1.3**degree
         count = max(1, round(np.log(tightest / widest) / np.log(ratio)) + 1)
         shells += [(degree, (float(widest * ratio**n),), (1.0,)) for n in range(count)]
@@ -66,15 +78,21 @@ def _from_user(job: Job, auxbasis: Any) -> list[tuple[Shell, ...]]:
     ]
 
 
+def auxiliary_centres(job: Job) -> list[int]:
+    """List the atoms in the pipeline's order, and then the ghosts that carry functions."""
+    real = job.wavefunction.nuclei
+    return [*real, *(atom for atom in grid_centres(job.wavefunction.mol) if atom not in real)]
+
+
 def auxiliary_basis(job: Job, richness: Richness, *, nuclei: bool = False, auxbasis: Any = None) -> AuxiliaryTable:
-    """Lay out an auxiliary basis: on the atoms in the pipeline's order, and then on the ghosts that carry functions.
+    """Lay out an auxiliary basis, on the `auxiliary_centres`.
 
     nuclei: give each atom a point charge as its first function.
     auxbasis: the user's, in place of even-tempered functions.
     """
     mol = job.wavefunction.mol
     real = job.wavefunction.nuclei
-    centres = [*real, *(atom for atom in grid_centres(mol) if atom not in real)]
+    centres = auxiliary_centres(job)
     given = [] if auxbasis is None else _from_user(job, auxbasis)
     shells = {atom: given[atom] if atom < len(given) else _even_tempered(mol, atom, richness) for atom in centres}
     centres = [atom for atom in centres if shells[atom]]

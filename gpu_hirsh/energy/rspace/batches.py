@@ -29,10 +29,15 @@ class Batch:
     pairs: Host  # [product, (i, j)], with i <= j
     sizes: Host  # roughly the largest potential of each
     auxiliary: AuxiliaryTable
+    centres: Host  # its places among those of the whole auxiliary basis
+
+    @property
+    def is_square(self) -> Host:
+        return self.pairs[:, 0] == self.pairs[:, 1]
 
 
-def _graded(job: Job, grades: Sequence[AuxiliaryTable], lying_on: Host) -> AuxiliaryTable:
-    """Return the auxiliary basis of one batch, in which each atom is as rich as its part of the products needs.
+def _graded(job: Job, grades: Sequence[AuxiliaryTable], lying_on: Host) -> tuple[AuxiliaryTable, Host]:
+    """Return the auxiliary basis of one batch, and its centres. Each is as rich as its part of the products needs.
 
     lying_on: the batch's products on each atom. A ghost has the grade of its nearest atom.
     """
@@ -43,7 +48,7 @@ def _graded(job: Job, grades: Sequence[AuxiliaryTable], lying_on: Host) -> Auxil
     grade = grade[nearest_atoms(grades[0], len(grade))]
     centres = np.flatnonzero(grade < left_out)
     elements = tuple(grades[min(grade[centre], len(grades) - 1)].elements[centre] for centre in centres)
-    return replace(grades[0], elements=elements, centres=grades[0].centres[centres])
+    return replace(grades[0], elements=elements, centres=grades[0].centres[centres]), centres
 
 
 def plan_batches(job: Job, shares: Host, grades: Sequence[AuxiliaryTable], probes: int = 0) -> list[Batch]:
@@ -74,8 +79,8 @@ def plan_batches(job: Job, shares: Host, grades: Sequence[AuxiliaryTable], probe
         in_order = pairs[members[spatial_order(centroids[members], step)]]
         for part in slices(len(in_order), step):
             first, second = in_order[part].T
-            auxiliary = _graded(job, grades, (populations[first] * populations[second]).sum(axis=0))
-            batches.append(Batch(np.c_[first, second], sizes[first, second].astype(np.float32), auxiliary))
+            graded = _graded(job, grades, (populations[first] * populations[second]).sum(axis=0))
+            batches.append(Batch(np.c_[first, second], sizes[first, second].astype(np.float32), *graded))
     return sorted(batches, key=lambda batch: -batch.auxiliary.size)
 
 
@@ -87,18 +92,23 @@ class Reach:
     orbitals: Host  # the batch's
     pairs: Host  # [product, 2], as places among those
     wanted: Host  # [block, product]
+    dropped: Host  # bounds on the exchange energy of the products that are not wanted, for every block of the grid
 
 
 def reach_of(job: Job, orbitals: Sampled, batch: Batch) -> Reach:
-    cut = job.plan.cuts.product_block
+    cuts = np.where(batch.is_square, job.plan.cuts.square_block, job.plan.cuts.product_block).astype(np.float32)
     used, pairs = np.unique(batch.pairs, return_inverse=True)
     pairs = pairs.reshape(-1, 2)
     norms = orbitals.sizes.take(used, axis=1)
-    blocks = np.flatnonzero(norms.max(axis=1) ** 2 * batch.sizes.max() > cut)
+    blocks = np.flatnonzero(norms.max(axis=1) ** 2 * batch.sizes.max() > cuts.min())
     first, second = (norms[blocks].take(factors, axis=1) for factors in pairs.T)
-    wanted = first * second * batch.sizes > cut
+    bounds = first * second * batch.sizes
+    wanted = bounds > cuts
+    bounds[wanted] = 0
+    dropped = np.zeros(len(norms), np.float32)
+    dropped[blocks] = bounds.sum(axis=1)
     is_reached = wanted.any(axis=1)
-    return Reach(blocks[is_reached], used, pairs, wanted[is_reached])
+    return Reach(blocks[is_reached], used, pairs, wanted[is_reached], dropped)
 
 
 def products_on(job: Job, orbitals: Sampled, grid: Grid, reach: Reach) -> Products:
@@ -109,12 +119,17 @@ def products_on(job: Job, orbitals: Sampled, grid: Grid, reach: Reach) -> Produc
     return Products(reached.points, values, values, reached.volumes, reach.pairs, reach.wanted, dtype)
 
 
+def product_moments(job: Job, batch: Batch, products: Products) -> Array:
+    """Return the moments b, as [auxiliary function, product]."""
+    moments = job.backend.xp.zeros((batch.auxiliary.size, len(batch.pairs)))
+    job.backend.add_auxiliary_moments(moments, batch.auxiliary, products)
+    return moments
+
+
 def fit_products(job: Job, batch: Batch, products: Products) -> Array:
     """Return the coefficients c, as [auxiliary function, product]."""
-    backend = job.backend
-    moments = backend.xp.zeros((batch.auxiliary.size, len(batch.pairs)))
-    backend.add_auxiliary_moments(moments, batch.auxiliary, products)
-    return backend.solve_fit(backend.metric(batch.auxiliary), moments, RIDGE[job.plan.precision.samples])
+    moments = product_moments(job, batch, products)
+    return job.backend.solve_fit(job.backend.metric(batch.auxiliary), moments, RIDGE[job.plan.precision.samples])
 
 
 def over_batches(backend: Backend, task: Callable[[Task], Value], batches: Sequence[Task]) -> Iterator[Value]:

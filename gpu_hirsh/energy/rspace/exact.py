@@ -11,6 +11,7 @@ from ...settings import thresholds
 from ...space.density import charge_on, total_density
 from ...support.arrays import Array, Host, with_balanced_rows
 from ...weights.partition import Partition
+from . import gauges
 from .auxiliary_basis import auxiliary_basis
 from .coulomb.fit import fit_coulomb
 from .coulomb.sharp import fitted_double_sum, missed_by_fit
@@ -62,17 +63,21 @@ def _over_distance(partition: Partition) -> Host:
     return partition.integrate(density.grid, len(centres), charge_over_distance)
 
 
-def _sharp_coulomb(partition: Partition, pair_grid: Grid, local: Host, subtracted: Host) -> Host:
-    """Return J_AB for weights with sharp edges. local, subtracted: L and T of the Coulomb kernel."""
+def _coulomb(partition: Partition, coarse: Density, local: Host, subtracted: Host) -> tuple[Host, Host]:
+    """Return J_AB, and the double sum's part of it. That sum supplies only what a fit on the density's grid misses.
+
+    Alone, it would miscount the electrons of a core, which the potential of heavy neighbours magnifies.
+    coarse: the electrons on the pair grid. local, subtracted: L and T of the Coulomb kernel.
+    """
     job = partition.job
     auxiliary = auxiliary_basis(job, job.plan.fits.coulomb, nuclei=True)
     fit = fit_coulomb(partition, partition.density, auxiliary)
-    missed = missed_by_fit(partition, charge_on(job, pair_grid), auxiliary, subtracted)
+    missed = missed_by_fit(partition, coarse, auxiliary, subtracted) / 2
     if partition.sharp_grids:
         # In the fit, an electron that a basin's grid loses also stops repelling, which offsets its lost attraction.
-        return fit.coulomb - missed / 2
+        return fit.coulomb - missed, missed
     # L is known here without a fit, so only T need come from one.
-    return local - with_balanced_rows(missed + fitted_double_sum(partition, partition.density, fit)) / 2
+    return local - with_balanced_rows(missed + fitted_double_sum(partition, partition.density, fit) / 2), missed
 
 
 def exact_integrals(partition: Partition, omegas: Sequence[float]) -> GridIntegrals:
@@ -90,9 +95,10 @@ def exact_integrals(partition: Partition, omegas: Sequence[float]) -> GridIntegr
         points = _pair_points(partition, pair_grid)
     with job.clock.stage("double_sum"):
         coulomb, exchange = subtracted_sums(job.backend, points)
-        if partition.is_smooth:
-            coulomb = local[0] - coulomb / 2
-        else:
-            coulomb = _sharp_coulomb(partition, pair_grid, local[0], coulomb)
+        coarse = charge_on(job, pair_grid)
+        coulomb, missed = _coulomb(partition, coarse, local[0], coulomb)
+    with job.clock.stage("term_error"):
+        dirac = gauges.dirac_pairs(partition, partition.density)
+        signs = gauges.of_pair_grid(partition, coarse, dirac), gauges.of_coulomb_sum(partition, missed)
     # The kernels leave out exchange's minus sign.
-    return GridIntegrals(over_distance, coulomb, local[1], -exchange, long_range)
+    return GridIntegrals(over_distance, coulomb, local[1], -exchange, long_range, signs)

@@ -5,31 +5,29 @@ and only T of exchange from a double sum. route.py has the equations that join t
 """
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...backends.base import BLOCK
-from ...backends.operands.auxiliary_table import AuxiliaryTable
 from ...backends.operands.pair_points import SIDE
 from ...grids.atomic import count_points
 from ...grids.molecular import Density, Grid
 from ...job.job import Job
-from ...plan.levels import LIGHTER_EXCHANGE_BASES, Richness
 from ...shares.overlaps import Overlaps
 from ...space.density import charge_on, product_density, product_grid
 from ...space.samples import orbitals_per_block
-from ...support.arrays import Array, Host
+from ...support.arrays import Host
 from ...weights.partition import Partition
+from . import gauges
 from .auxiliary_basis import auxiliary_basis
 from .batches import BATCH
 from .coulomb.fit import fit_coulomb
 from .coulomb.sharp import missed_by_fit
 from .double_sum import subtracted_coulomb, subtracted_exchange
-from .fitted_exchange import exchange_densities
+from .fitted_exchange import ExchangeBases, exchange_densities
 from .integrals import GridIntegrals
 
-_DIRAC = -0.75 * (3 / np.pi) ** (1 / 3)
 _ATOMS_PER_BLOCK = 40  # whose weights matter there, within condensed matter
 
 
@@ -58,72 +56,72 @@ def fitted_memory(job: Job) -> float:
     return float(workers_fits + max(for_exchange, for_double_sum, for_moments))
 
 
-def _classical(partition: Partition, pair_grid: Grid) -> tuple[Host, Host]:
-    """Return int w_B rho / |r - R_A| as [A, B], and J_AB."""
+def _classical(partition: Partition, coarse: Density) -> tuple[Host, Host, list[Host]]:
+    """Return int w_B rho / |r - R_A| as [A, B], J_AB, and gauges. coarse: the electrons on the pair grid."""
     job = partition.job
     auxiliary = auxiliary_basis(job, job.plan.fits.coulomb, nuclei=True, auxbasis=job.settings.auxbasis)
     fit = fit_coulomb(partition, partition.density, auxiliary)
     if partition.is_smooth:
-        return fit.over_distance, fit.coulomb
-    coarse = charge_on(job, pair_grid)
+        return fit.over_distance, fit.coulomb, []
     with job.clock.stage("double_sum"):
         subtracted = subtracted_coulomb(partition, coarse)
-    return fit.over_distance, fit.coulomb - missed_by_fit(partition, coarse, auxiliary, subtracted) / 2
+    missed = missed_by_fit(partition, coarse, auxiliary, subtracted) / 2
+    return fit.over_distance, fit.coulomb - missed, [gauges.of_coulomb_sum(partition, missed)]
 
 
-def exchange_bases(job: Job, richness: Richness, auxbasis: Any = None) -> list[AuxiliaryTable]:
-    """Return the auxiliary bases for products of orbitals, the richest first. A user's `auxbasis` stands alone."""
-    if auxbasis is not None:
-        return [auxiliary_basis(job, richness, auxbasis=auxbasis)]
-    return [auxiliary_basis(job, each) for each in (richness, *LIGHTER_EXCHANGE_BASES)]
+@dataclass(frozen=True)
+class LocalExchange:
+    pairs: Host  # L_AB
+    long_range: dict[float, Host]  # for each omega, sum_B L_AB
+    gauges: list[Host]
 
 
 def local_exchange(
     partition: Partition,
     shares: Sequence[Overlaps],
-    bases: Sequence[AuxiliaryTable],
+    bases: ExchangeBases,
     grids: tuple[Grid, Grid],
     omegas: Sequence[float] = (),
-) -> tuple[Host, dict[float, Host]]:
-    """Return L_AB, and for each omega sum_B L_AB of the long range. `exchange_densities` describes the arguments."""
+) -> LocalExchange:
+    """Integrate the exchange energy density with the weights. `exchange_densities` describes the arguments."""
     job = partition.job
-    densities: Array = 0
-    for index, share in enumerate(shares):
-        samples = job.workspace.orbital_samples.pop(index, None)
-        densities = densities + exchange_densities(job, share, bases, grids, (0.0, *omegas), samples)
-        del samples
-    full_range, *long_ranges = densities
-    pairs = partition.pairs_of(grids[1], full_range)
-    return pairs, {omega: partition.shares_of(grids[1], density) for omega, density in zip(omegas, long_ranges)}
-
-
-def _missed_exchange(partition: Partition) -> Host:
-    """Return what the product grid misses of L_AB, judged by Dirac's exchange on it and on the density's grid.
-
-    It misses that twice: in the moments of a fit, and again in the fitted potential's energy.
-    """
-
-    def dirac(density: Density) -> Host:
-        xp = partition.job.backend.xp
-        volumes = density.grid.volumes
-        return _DIRAC * partition.pairs_of(density.grid, density.charge * xp.cbrt(density.charge / (volumes + 1e-300)))
-
-    return 2 * (dirac(partition.density) - dirac(product_density(partition.job)))
+    grid = grids[1]
+    by_spin = (
+        exchange_densities(job, share, bases, grids, (0.0, *omegas), job.workspace.orbital_samples.pop(index, None))
+        for index, share in enumerate(shares)
+    )
+    densities = sum(by_spin, next(by_spin))
+    full_range, *long_ranges = densities.values
+    rows = job.backend.xp.stack([full_range, gauges.dropped_on_points(partition, densities.dropped)])
+    pairs, dropped = partition.pairs_of(grid, rows)
+    return LocalExchange(
+        pairs,
+        long_range={omega: partition.shares_of(grid, density) for omega, density in zip(omegas, long_ranges)},
+        gauges=[gauges.of_auxiliary_basis(partition, densities.extrapolated, pairs), gauges.of_screening(dropped)],
+    )
 
 
 def fitted_integrals(partition: Partition, shares: Sequence[Overlaps], omegas: Sequence[float]) -> GridIntegrals:
     job = partition.job
     with job.clock.stage("exchange"):
-        bases = exchange_bases(job, job.plan.fits.exchange, job.settings.auxbasis)
+        bases = ExchangeBases.of(job, job.plan.fits.exchange, job.settings.auxbasis)
         fitting_grid = product_grid(job)
         sharing_grid = fitting_grid if partition.is_smooth else partition.exchange_grid()
-        local, long_range = local_exchange(partition, shares, bases, (fitting_grid, sharing_grid), omegas)
+        local = local_exchange(partition, shares, bases, (fitting_grid, sharing_grid), omegas)
+        pairs = local.pairs
+        signs = local.gauges
+        dirac = gauges.dirac_pairs(partition, partition.density)
         if partition.is_smooth:
-            local += _missed_exchange(partition)
+            # The product grid misses this twice: in the moments of a fit, and again in the fitted potential's energy.
+            missed = 2 * (dirac - gauges.dirac_pairs(partition, product_density(job)))
+            pairs += missed
+            signs.append(gauges.of_product_grid(missed))
     with job.clock.stage("pair_grid"):
-        pair_grid = partition.pair_grid(job.plan.grids.pairs, SIDE)
+        coarse = charge_on(job, partition.pair_grid(job.plan.grids.pairs, SIDE))
+    with job.clock.stage("term_error"):
+        signs.append(gauges.of_pair_grid(partition, coarse, dirac))
     with job.clock.stage("classical"):
-        over_distance, coulomb = _classical(partition, pair_grid)
+        over_distance, coulomb, of_classical = _classical(partition, coarse)
     with job.clock.stage("double_sum"):
-        subtracted = subtracted_exchange(partition, shares, pair_grid)
-    return GridIntegrals(over_distance, coulomb, local, subtracted, long_range)
+        subtracted = subtracted_exchange(partition, shares, coarse.grid)
+    return GridIntegrals(over_distance, coulomb, pairs, subtracted, local.long_range, (*signs, *of_classical))

@@ -12,3 +12,4 @@ class GridIntegrals:
     local_exchange: Host  # L_AB
     subtracted_exchange: Host  # T_AB
     long_range: dict[float, Host]  # for each omega, sum_B L_AB with erf(omega r) / r
+    gauges: tuple[Host, ...]  # of the errors, as in gauges.py

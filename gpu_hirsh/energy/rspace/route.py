@@ -47,4 +47,5 @@ def rspace_terms(partition: Partition, shares: Sequence[Overlaps], kinetic: Host
             for omega, rows in integrals.long_range.items()
             for sign in (1, -1)
         },
+        gauges=integrals.gauges,
     )
