@@ -7,14 +7,16 @@ from typing import Any
 
 from ..atoms.fitting import poor_fit
 from ..backends.choose import choose_backend
-from ..energy.checks.verdict import check_shares, check_split
-from ..energy.split import energy_memory, split_energy
+from ..energy.checks.term_error import TermErrors
+from ..energy.checks.verdict import check_shares, check_split, term_errors
+from ..energy.split import Split, energy_memory, split_energy
 from ..inputs.reading import read_wavefunction
 from ..job.job import Job
+from ..plan.refine import refined_plan
 from ..properties.measure import measure_properties
 from ..results.data import PopulationData, ResultData
 from ..settings.keywords import Settings
-from ..shares.sharing import share_orbitals
+from ..shares.sharing import Shares, share_orbitals
 from ..weights.partition import Partition
 from ..weights.schemes import partition_space
 from .assemble import assemble_populations, assemble_result
@@ -56,16 +58,34 @@ class Decomposition:
     lacks_energy: bool  # the parts miss more of the source's energy than numerical noise explains
 
 
+def _attempt(job: Job) -> tuple[Partition, Shares, Split, TermErrors]:
+    partition = partition_space(job, kinetic=True)
+    shares = share_orbitals(partition)
+    split = split_energy(partition, shares)
+    return partition, shares, split, term_errors(partition, shares, split)
+
+
+def _refined_where_needed(job: Job) -> tuple[Partition, Shares, Split, TermErrors]:
+    """Split the energy. With the default settings in real space, do so again with finer atoms where terms are poor."""
+    notes = len(job.notes)
+    first = _attempt(job)
+    poor = first[-1].poor_atoms
+    if not len(poor) or not job.plan.is_default or job.plan.route.is_matrix:
+        return first
+    del first, job.notes[notes:]
+    wavefunction = job.wavefunction
+    job.notes.append(f"finer grids and fits were needed for {wavefunction.labels(poor)}")
+    return _attempt(job.with_plan(refined_plan(job.plan, frozenset(wavefunction.nuclei[poor].tolist()))))
+
+
 def run_pipeline(source: Any, settings: Settings, also: Callable[[Partition], object] = id) -> Decomposition:
     """Split a source's energy. also: a further use of the atoms, while they are at hand."""
     with start_job(source, settings, energies=True) as job:
         analysis_forecast(job, reserve_memory(job, energy_memory(job))).announce_if_long()
-        partition = partition_space(job, kinetic=True)
-        shares = share_orbitals(partition)
-        split = split_energy(partition, shares)
+        partition, shares, split, errors = _refined_where_needed(job)
         properties = measure_properties(partition, shares)
         also(partition)
-        verdict = check_split(partition, shares, split)
+        verdict = check_split(partition, shares, split, errors)
         return Decomposition(assemble_result(partition, shares, split, properties, verdict), verdict.lacks_energy)
 
 

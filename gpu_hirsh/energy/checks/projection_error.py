@@ -21,9 +21,11 @@ from ...weights.partition import Partition
 from ..rspace.auxiliary_basis import auxiliary_basis
 from ..rspace.coulomb.fit import fit_coulomb
 from ..rspace.double_sum import subtracted_exchange
-from ..rspace.fitted import exchange_bases, local_exchange
+from ..rspace.fitted import local_exchange
+from ..rspace.fitted_exchange import ExchangeBases
 from ..sums import sum_terms
 from ..terms import Terms
+from .term_error import TermErrors
 
 # Hartree. Exchange lies up to 0.012 from real space in all but minimal bases, so it is measured only where that shows.
 _EXCHANGE_SHOWS = 0.09
@@ -32,8 +34,10 @@ _NEEDS_DIGITS = 0.01  # below this, the coarse fit of exchange would spoil the m
 
 @dataclass(frozen=True)
 class ProjectionError:
-    projection_error: float
-    projection_error_term: str  # "e_self of O1", or "e_int of C1-O2"
+    """The matrix route's `term_error` and its term, under the names that only that route has."""
+
+    projection_error: float | None
+    projection_error_term: str
 
 
 def _finite_nuclei(partition: Partition, projections: list[Projection]) -> Host:
@@ -67,21 +71,19 @@ def _classical_in_real_space(partition: Partition, projections: list[Projection]
 def _fock_in_real_space(partition: Partition, projections: list[Projection], level: Level) -> Host:
     job = partition.job
     grid = molecular_grid(job.wavefunction.mol, level.product_grid, job.backend)
-    local = local_exchange(partition, projections, exchange_bases(job, level.exchange_basis), (grid, grid))[0]
+    local = local_exchange(partition, projections, ExchangeBases.of(job, level.exchange_basis), (grid, grid)).pairs
     return local - subtracted_exchange(partition, projections, partition.pair_grid(SPARSEST_PAIR_GRID, SIDE)) / 4
 
 
 def measure_projection_error(
     partition: Partition, projections: list[Projection], terms: Terms, kinetic_laplacian: Host
-) -> ProjectionError:
-    """Find the self-energy or interaction that lies furthest from its value in real space."""
+) -> TermErrors:
+    """Measure how far each self-energy and interaction lies from its value in real space."""
     job = partition.job
     wavefunction = job.wavefunction
 
     def distances(real: Terms) -> Host:
-        here = sum_terms(wavefunction, terms)
-        there = sum_terms(wavefunction, real)
-        return np.abs(np.diag(here.e_self - there.e_self) + np.triu(here.e_int - there.e_int))
+        return np.abs(sum_terms(wavefunction, terms).terms - sum_terms(wavefunction, real).terms)
 
     with job.clock.stage("projection_error", whole=True), job.backend.own_threads():
         real = _classical_in_real_space(partition, projections, replace(terms, kinetic=kinetic_laplacian))
@@ -89,8 +91,4 @@ def measure_projection_error(
         if errors.max() < _EXCHANGE_SHOWS and partition.sharp_grids is None:
             level = COARSE if errors.max() > _NEEDS_DIGITS else DEFAULT
             errors = distances(replace(real, fock=_fock_in_real_space(partition, projections, level)))
-    # Of several equivalent atoms, the first is named.
-    first, second = map(int, np.unravel_index((errors >= 0.99 * errors.max()).argmax(), errors.shape))
-    one = wavefunction.label(first)
-    other = wavefunction.label(second)
-    return ProjectionError(float(errors.max()), f"e_self of {one}" if first == second else f"e_int of {one}-{other}")
+    return TermErrors.of(wavefunction, errors)

@@ -20,6 +20,7 @@ _OTHER_XC_GRID = 2e-4
 _KNOWN_FITTING = 1e-4
 _POSSIBLE_FITTING = 3e-5
 _LOCAL_SCF = 5e-5
+NOT_IN_THE_PARTS = "of the source's energy is not in the parts"
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,7 @@ def _explain(job: Job, remainder: float, grid_error: float) -> tuple[str, bool]:
     cause = cause if beyond else known
     lacks_energy = bool(beyond) or is_coarse or not all(term.is_split for term in origin.extra_terms)
     if lacks_energy:
-        job.warn(f"{remainder:+.3e} hartree of the source's energy is not in the parts (cause: {cause})")
+        job.warn(f"{remainder:+.3e} hartree {NOT_IN_THE_PARTS} (cause: {cause})")
     return cause, lacks_energy
 
 

@@ -8,8 +8,9 @@ from ..split import Split
 from .cores import check_large_cores
 from .diagnosis import check_stationary
 from .grids import check_basins, check_sharp_weights, check_sum_rule
-from .projection_error import measure_projection_error
+from .projection_error import ProjectionError, measure_projection_error
 from .remainder import check_totals
+from .term_error import TermErrors, measure_term_errors, warn_of_term_errors
 
 
 @dataclass(frozen=True)
@@ -25,13 +26,23 @@ def check_shares(partition: Partition, shares: Shares) -> Verdict:
     return Verdict(check_sum_rule(partition.job, shares.by_spin), (check_basins(partition, shares.on_grid),))
 
 
-def check_split(partition: Partition, shares: Shares, split: Split) -> Verdict:
+def term_errors(partition: Partition, shares: Shares, split: Split) -> TermErrors:
+    """Measure the errors of the terms, in the way that suits the route."""
+    assert shares.on_grid is not None
+    if partition.job.plan.route.is_matrix:
+        return measure_projection_error(partition, shares.projections, split.terms, shares.on_grid.kinetic_laplacian)
+    return measure_term_errors(partition, shares, split)
+
+
+def check_split(partition: Partition, shares: Shares, split: Split, errors: TermErrors) -> Verdict:
     job = partition.job
-    measures = list[object]()
+    measures: list[object] = [errors]
     assert shares.on_grid is not None
     kinetic = shares.on_grid.kinetic_laplacian
     if job.plan.route.is_matrix:
-        measures.append(measure_projection_error(partition, shares.projections, split.terms, kinetic))
+        measures.append(ProjectionError(errors.term_error, errors.term_error_term))
+    else:
+        warn_of_term_errors(job, errors)
     residual = check_sum_rule(job, shares.by_spin)
     check_sharp_weights(partition, split.energies.kinetic, kinetic)
     check_large_cores(partition)
