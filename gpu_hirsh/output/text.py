@@ -8,7 +8,7 @@ from ..results.data import PopulationData, ResultData
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
 from ..support.wording import duration, signed
 from ..wavefunction.atom_names import residue_label
-from .accuracy import roughly
+from .accuracy import roughly, worst_term
 from .layout import Printout, Sections, shortened
 from .properties.moments import property_sections
 from .tables import Table, atom_columns, pair_columns
@@ -112,6 +112,8 @@ def checks(result: PopulationData, unit: str) -> list[tuple[str, str]]:
             size = roughly(result.projection_error, unit)
             remedy = "'gpu-hirsh analyse' removes it"
             rows.append(("Projection error", f"{size} in the worst term, {result.projection_error_term} ({remedy})"))
+        else:
+            rows.append(("Terms", worst_term(result, unit)))
         if result.settings.get("route") == "matrix":
             worst = result.labels[int(np.abs(result.kinetic - result.kinetic_laplacian).argmax())]
             rows.append(

@@ -41,11 +41,23 @@ def misread_files(paths: list[str], symbols: list[str]) -> str:
     return ""
 
 
+def _had_poor_cores(result: ResultData) -> bool:
+    """Tell whether a result from before `term_error` took the exact r-space route, or a user's grid in real space."""
+    settings = result.settings
+    if result.term_error is not None or settings.get("route") != "r-space" or settings.get("weights") == "qtaim":
+        return False
+    return settings.get("eri") == "exact" or not isinstance(settings.get("grid"), str)
+
+
 def is_outdated(result: PopulationData, revision: object) -> bool:
     """Tell whether a correction of the analysis has changed this result since the revision that made it."""
-    if revision is not None or not isinstance(result, ResultData):
+    if not isinstance(result, ResultData):
         return False
     numbers = np.array([ELEMENTS.index(symbol) if symbol in ELEMENTS else 0 for symbol in result.elements])
+    if numbers.max() > _NEON and _had_poor_cores(result):
+        return True
+    if revision is not None:
+        return False
     # Without its core, a free atom has less than half of its energy, which is near -Z^2.4 / 2.
     has_ecp = ((numbers > 2) & (result.e_free_atom > -0.25 * numbers**2.4)).any()
     weights = result.settings.get("weights")
