@@ -48,7 +48,8 @@ class System:
 
     def decomposed(self, **keywords: Any) -> gpu_hirsh.Result:
         mean_field = exact_solution(f"terms {self.label}", TERM_CASES[self.label])
-        return gpu_hirsh.decompose(mean_field, **{"route": "r-space", "eri": "df", "weights": self.weights} | keywords)
+        keywords = {"route": "r-space", "eri": "df", "weights": self.weights} | keywords
+        return gpu_hirsh.decompose(mean_field, **keywords)
 
     def reference(self, kind: str = "fitted") -> gpu_hirsh.Result:
         file = STORE / f"terms_{''.join(filter(str.isalnum, self.label))}_{self.weights}_{kind}.json"

@@ -13,7 +13,7 @@ from ..support.units import PER_HARTREE
 _SMALL = 0.05  # an error, beside what is shown
 # The part of each term's error that has one sign, and so adds up in a sum. The rest adds up in squares.
 # bench/accuracy/locality.py holds the result against the true errors.
-_SIGNED = 0.2
+_SIGNED = 0.25
 
 
 def roughly(energy: float, unit: str, digits: int = 2) -> str:

@@ -80,7 +80,7 @@ def scf_plan(wavefunction: Wavefunction, backend: Backend, level: ScfLevel, may_
             product_tiers=products.product_tiers,
             product_block=products.product_block,
             square_block=products.product_block,
-            grades=products.grades,
+            grades=tuple(grade * products.block for grade in thresholds.SCF_GRADE_CUTS),
         )
     return replace(
         plan,

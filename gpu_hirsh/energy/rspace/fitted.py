@@ -95,7 +95,7 @@ def local_exchange(
     rows = job.backend.xp.stack([full_range, gauges.dropped_on_points(partition, densities.dropped)])
     pairs, dropped = partition.pairs_of(grid, rows)
     return LocalExchange(
-        pairs,
+        pairs - dropped,
         long_range={omega: partition.shares_of(grid, density) for omega, density in zip(omegas, long_ranges)},
         gauges=[gauges.of_auxiliary_basis(partition, densities.extrapolated, pairs), gauges.of_screening(dropped)],
     )

@@ -110,6 +110,6 @@ def exchange_densities(
         owners.append(np.repeat(atoms[batch.centres], np.diff(batch.auxiliary.first)))
     by_atom = np.zeros(natom)
     if batches:
-        by_atom = np.bincount(np.concatenate(owners), backend.to_host(backend.xp.concatenate(all_gains)), natom)
+        by_atom += np.bincount(np.concatenate(owners), backend.to_host(backend.xp.concatenate(all_gains)), natom)
     weight = share.electrons / 2
     return ExchangeDensities(-weight * densities.reshape(len(omegas), -1), weight * dropped, weight * by_atom)

@@ -16,9 +16,11 @@ _DIRAC = -0.75 * (3 / np.pi) ** (1 / 3)
 _EXTRAPOLATION = (0.55, 1.25)
 _BEYOND_THE_FIT = (0.6, 0.18)  # a double sum adds little but its own error to a fit of smooth atoms
 _PRODUCT_GRID = 2.5
+_MOST_BONDS = 4
 _PAIR_GRID = 0.55
 _OWN_CELLS = 0.013
 _DROPPED = 0.031  # at the loosest block cut; the smaller a product is, the further it lies below its bound
+_AFTER_MAKING_UP = 0.7
 _LOOSEST_CUT = 1e-6
 _DROPPED_POWER = 0.35
 
@@ -42,7 +44,9 @@ def dirac_pairs(partition: Partition, density: Density) -> Host:
 
 def of_product_grid(missed: Host) -> Host:
     """missed: what was added to L_AB for the product grid. That mends the cores better than the bonds."""
-    return _PRODUCT_GRID * _with_bonds_only(np.abs(missed))
+    between = np.abs(off_diagonal(missed))
+    largest = np.sort(between, axis=1)[:, -_MOST_BONDS:]  # the many small ones of a crowded atom cancel
+    return _PRODUCT_GRID * (2 * between + np.diag(largest.sum(axis=1)))
 
 
 def of_pair_grid(partition: Partition, coarse: Density, dirac: Host) -> Host:
@@ -75,5 +79,5 @@ def dropped_on_points(partition: Partition, bounds: Host) -> Array:
 
 
 def of_screening(dropped: Host) -> Host:
-    """dropped: L_AB of `dropped_on_points`."""
-    return dropped + off_diagonal(dropped)
+    """dropped: L_AB of `dropped_on_points`, which was made up for."""
+    return _AFTER_MAKING_UP * (dropped + off_diagonal(dropped))
