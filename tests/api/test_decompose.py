@@ -41,7 +41,8 @@ def test_adds_up(name, route):
 @pytest.mark.parametrize("route", ["matrix", "r-space"])
 @pytest.mark.parametrize("name", ["one electron", "lone atom", "ecp", "ghost"])
 def test_on_every_back_end(tuned, name, route):
-    found, expected = (quietly(solve(**SYSTEMS[name]), backend=one, route=route, **TINY) for one in (tuned, "numpy"))
+    grids = TINY | {"pair_grid": (16, 50)}  # on a sparser one, the Coulomb fit magnifies rounding
+    found, expected = (quietly(solve(**SYSTEMS[name]), backend=one, route=route, **grids) for one in (tuned, "numpy"))
     assert_fields(found, expected, 1e-9)
 
 
@@ -96,7 +97,7 @@ def test_unbound_anions_are_named(system, anion):
 def test_an_overfilled_basis_is_named_and_not_clamped():
     result = quietly(solve("He 0 0 0; H 0 0 0.9", "sto-3g", charge=-1))
     assert result.charges[1] < -1.01 and result.charges.sum() == pytest.approx(-1)
-    assert any("H2 has" in warning and "holds only 2" in warning for warning in result.warnings)
+    assert any("basis on H2 holds up to" in warning for warning in result.warnings)
 
 
 @pytest.mark.thorough

@@ -5,7 +5,7 @@ import pytest
 
 import gpu_hirsh
 from gpu_hirsh.errors import InputError
-from tests.support.molecules import SKEWED_WATER, paper_geometry, solve
+from tests.support.molecules import SKEWED_WATER, paper_geometry, quietly, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore:the matrix route's terms err")
 
@@ -81,10 +81,10 @@ def test_sums_over_many_close_pairs_say_how_far_they_may_err():
         "C 0 0 .59; C 0 1.27 -.26; C 0 -1.27 -.26; H .87 0 1.25; H -.87 0 1.25; H 0 2.17 .36; H 0 -2.17 .36; "
         "H .88 1.31 -.9; H -.88 1.31 -.9; H .88 -1.31 -.9; H -.88 -1.31 -.9"
     )
-    default, fine = (gpu_hirsh.analyse(solve(propane, "3-21g"), grid=grid) for grid in ("default", "fine"))
+    rough = quietly(solve(propane, "3-21g"), gpu_hirsh.analyse, pair_grid="coarse")
+    fine = gpu_hirsh.analyse(solve(propane, "3-21g"), grid="fine")
     half = [0, 1, 3, 5, 7]
-    found, better = default.fragments([half]), fine.fragments([half])
-    stated = re.search(r"Sums .* about (\S+) hartree", found.to_text())[1]
-    assert abs(found.e_int - better.e_int).max() < float(stated) < 5e-4
-    assert "Sums" in default.site(half).to_text()
-    assert "Sums" not in better.to_text() and "Sums" not in default.fragments([[5]]).to_text()
+    found, better = rough.fragments([half]), fine.fragments([half])
+    stated = float(re.search(r"Sums .* about (\S+) hartree", found.to_text())[1])
+    assert stated / 10 < abs(found.e_int - better.e_int).max() < stated
+    assert "Sums" in rough.site(half).to_text() and "Sums" not in better.to_text()

@@ -102,7 +102,7 @@ def test_a_long_job_writes_plain_lines_without_a_terminal(monkeypatch, capsys):
 
 
 def test_the_summary_names_the_back_end_and_the_time():
-    text = str(gpu_hirsh.analyse(DIMER, basis="sto-3g", **TINY))
+    text = str(gpu_hirsh.analyse(DIMER, basis="sto-3g"))
     assert re.search(r"Time +[\d.]+ s on the back end cpu .*, with [\d.]+ s for the SCF", text)
 
 

@@ -125,8 +125,8 @@ def test_an_auxiliary_basis_of_the_users():
     assert_fields(result, expected, 3e-4)
     with pytest.raises(InputError, match="auxiliary basis"):
         gpu_hirsh.decompose(mean_field, route="r-space", auxbasis="no-such-basis")
-    with pytest.warns(gpu_hirsh.GpuHirshWarning, match="not in the parts"):
-        gpu_hirsh.decompose(mean_field, route="r-space", auxbasis={"default": gto.etbs([(0, 6, 0.3, 3.0)])})
+    poor = quietly(mean_field, route="r-space", auxbasis={"default": gto.etbs([(0, 6, 0.3, 3.0)])})
+    assert "may err by" in poor.warnings[0] and "not in the parts" in poor.warnings[1]
 
 
 @pytest.mark.thorough
