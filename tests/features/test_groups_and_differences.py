@@ -81,7 +81,7 @@ def test_sums_over_many_close_pairs_say_how_far_they_may_err():
         "C 0 0 .59; C 0 1.27 -.26; C 0 -1.27 -.26; H .87 0 1.25; H -.87 0 1.25; H 0 2.17 .36; H 0 -2.17 .36; "
         "H .88 1.31 -.9; H -.88 1.31 -.9; H .88 -1.31 -.9; H -.88 -1.31 -.9"
     )
-    rough = quietly(solve(propane, "3-21g"), gpu_hirsh.analyse, pair_grid="coarse")
+    rough = quietly(solve(propane, "3-21g"), gpu_hirsh.analyse, pair_grid=(12, 38))
     fine = gpu_hirsh.analyse(solve(propane, "3-21g"), grid="fine")
     half = [0, 1, 3, 5, 7]
     found, better = rough.fragments([half]), fine.fragments([half])

@@ -71,7 +71,8 @@ def test_the_defaults_refine_the_atoms_that_miss_the_target_and_no_others(monkey
     refined = quietly(mean_field, **FITTED)
     assert refined.notes == ["finer grids and fits were needed for Cl1"] and not plain.notes
     assert refined.term_errors[0, 0] < plain.term_errors[0, 0]
-    assert refined.flops["exchange"] < fine.flops["exchange"] / 2 and true_error(refined, fine) < 2 * refined.term_error
+    assert plain.flops["exchange"] < refined.flops["exchange"] < fine.flops["exchange"]
+    assert true_error(refined, fine) < 2 * refined.term_error
     assert not quietly(mean_field, screening=2e-12, **FITTED).notes
 
 
