@@ -14,7 +14,6 @@ from pyscf.data.elements import ELEMENTS
 
 from ...errors import InputError, UnsupportedError, import_extra, one_line
 from ...settings.keywords import Settings
-from ...support.arrays import Host
 from ...wavefunction.building import build_wavefunction
 from ...wavefunction.extra_terms import ExtraTerm
 from ...wavefunction.molecule import HEAVIEST_ELEMENT, check_size
@@ -24,7 +23,7 @@ from ..bases.valence_bases import disguised_element
 from ..methods import Method, is_correlated, is_multireference, method_of_file
 from .dialects.by_format import normalise
 from .dialects.statement import Statement
-from .foreign_basis import convert_basis, overlap_matrix, without_contaminants
+from .foreign_basis import Overlaps, convert_basis, without_contaminants
 from .foreign_doubts import check_not_semi_empirical, doubts
 from .foreign_ecp import hamiltonian_difference, has_wrong_charge, named_tables
 from .foreign_orbitals import FileBasis, complete_spins, correlated_spins, listed_spins, spins_of_density
@@ -35,18 +34,15 @@ _PRIMITIVES_ONLY = (
     "basis of its primitives, and their terms differ from those of the contracted basis"
 )
 
-Builder = Callable[[dict[int, Any]], tuple[Wavefunction, Host]]
+_READ_AS = {"fchk": "fchk", "molden": "molden", "molekel": "molden", "wfn": "wfx", "wfx": "wfx"}
+
+Builder = Callable[[dict[int, Any]], tuple[Wavefunction, Any]]
 
 
 def _load(said: Statement, kind: str) -> tuple[Any, list[str]]:
     iodata = import_extra("iodata", "files", "reading other programs' files")
     failures = []
-    is_parsed = False
-
-    def overlaps(*arguments: Any) -> Host:
-        nonlocal is_parsed
-        is_parsed = True  # IOData asks for them once it has read everything, to test the normalisation
-        return overlap_matrix(*arguments)
+    overlaps = Overlaps()
 
     with (
         tempfile.TemporaryDirectory(prefix="gpu_hirsh-") as folder,
@@ -58,16 +54,18 @@ def _load(said: Statement, kind: str) -> tuple[Any, list[str]]:
         def plain(message: object) -> str:
             return one_line(Exception(str(message).split(f"({clean}")[0]))
 
-        for text, keywords in said.readings():
-            clean.write_text(text.rstrip() + "\n", "ascii", "replace")
+        for reading in said.readings():
+            clean.write_text(reading.text.rstrip() + "\n", "ascii", "replace")
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")
                 try:
-                    data = iodata.load_one(str(clean), fmt="wfx" if kind == "wfn" else kind, **keywords)
+                    data = iodata.load_one(str(clean), fmt=_READ_AS[kind], **reading.keywords)
+                    if reading.all_orbitals:
+                        data.mo = reading.all_orbitals(data.mo)
                     return data, [f"IOData: {plain(w.message)}" for w in caught if w.category.__name__ == "LoadWarning"]
                 except Exception as error:  # IOData passes on whatever its parsers hit
                     failures.append(plain(error) + (f": {one_line(error.__cause__)}" if error.__cause__ else ""))
-    if is_parsed:
+    if overlaps.were_asked_for:  # which IOData does once it has read everything, to test the normalisation
         raise InputError(
             "its orbitals are not normalised in any program's convention that we know: they have lost digits or "
             "functions (of l above 4), or belong to another geometry, or the file is cut off"
@@ -103,15 +101,19 @@ def _origin(path: Path, kind: str, said: Statement, method: Method, repairs: lis
 
 def _wavefunction(
     data: Any, said: Statement, method: Method, origin: Origin, density: str, ecp: dict[int, Any]
-) -> tuple[Wavefunction, Host]:
+) -> tuple[Wavefunction, Any]:
     """Build the wavefunction with these ECPs. Also return the file's functions over the molecule's."""
     mol, transformation = convert_basis(data, data.atcorenums == 0, ecp)
-    subspace = transformation if transformation.shape[1] < mol.nao else None
+    subspace = transformation.toarray() if transformation.shape[1] < mol.nao else None
     if subspace is not None:
         origin = origin.adding(
             notes=["the file mixes cartesian and spherical shells; its free atoms use cartesian ones"]
         )
-    elif origin.has_contractions and (spherical := without_contaminants(mol, transformation @ data.mo.coeffs)):
+    elif (
+        origin.has_contractions
+        and mol.cart
+        and (spherical := without_contaminants(mol, transformation @ data.mo.coeffs))
+    ):
         mol, to_spherical = spherical
         transformation = to_spherical @ transformation
         origin = origin.adding(
@@ -136,7 +138,7 @@ def _wavefunction(
     return wavefunction, transformation
 
 
-def _with_ecps(build: Builder, data: Any, said: Statement, named: Any) -> tuple[Wavefunction, Host]:
+def _with_ecps(build: Builder, data: Any, said: Statement, named: Any) -> tuple[Wavefunction, Any]:
     """Build the wavefunction with the right ECPs.
 
     A file may hold its ECPs, count only their electrons, list full nuclear charges, or name other elements.
@@ -170,7 +172,7 @@ def _with_ecps(build: Builder, data: Any, said: Statement, named: Any) -> tuple[
     if named is None:
         return wavefunction, transformation
     wavefunction, transformation = build(named_tables(data.atnums, [*cores, *unstated], cores, named))
-    if has_wrong_charge(wavefunction, said):
+    if has_wrong_charge(wavefunction if said.charge is not None else complete_spins(wavefunction), said):
         evidence = f"with the ECP {named!r} the charge would be {wavefunction.net_charge:+d}"
         raise missing_ecp(wavefunction.mol, unstated, evidence, "another")
     return wavefunction, transformation
@@ -187,7 +189,7 @@ def read_foreign(path: Path, text: str, kind: str, settings: Settings) -> Wavefu
         data.atcorenums = said.nuclear_charges
     origin = _origin(path, kind, said, method, repairs)
 
-    def build(ecp: dict[int, Any]) -> tuple[Wavefunction, Host]:
+    def build(ecp: dict[int, Any]) -> tuple[Wavefunction, Any]:
         return _wavefunction(data, said, method, origin, settings.density, ecp)
 
     wavefunction, transformation = _with_ecps(build, data, said, settings.ecp)

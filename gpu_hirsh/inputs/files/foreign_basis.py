@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 from pyscf import gto
 from pyscf.data.elements import ELEMENTS
+from scipy import sparse
 
 from ...backends.operands.basis_table import MOST_ANGULAR_MOMENTUM, monomials
 from ...errors import InputError, UnsupportedError
 from ...support.arrays import Host
 from ..bases.names import loading
+
+_MOST_REMEMBERED = 2**27  # elements of overlap matrices
 
 
 def _pyscf_conventions() -> dict[tuple[int, str], list[str]]:
@@ -40,8 +43,17 @@ def _general_contractions(degree: int, functions: list[dict[float, float]]) -> l
     return [[degree, *([a, *(f.get(a, 0.0) for f in run)] for a in sorted(set().union(*run)))] for run in runs]
 
 
-def convert_basis(data: Any, ghosts: Host, ecp: dict[int, Any]) -> tuple[gto.Mole, Host]:
-    """Return the molecule, and the file's functions over its functions, [function, file's function].
+def _norms(mol: gto.Mole) -> Host:
+    """Return each function's norm. PySCF's cartesian ones, from d on, are normalised in their radial part only."""
+    norms = np.ones(mol.nao)
+    for shell in np.flatnonzero(mol._bas[:, gto.ANG_OF] > 1) if mol.cart else ():
+        own = mol.intor_by_shell("int1e_ovlp", (shell, shell)).diagonal()
+        norms[mol.ao_loc[shell] : mol.ao_loc[shell + 1]] = np.sqrt(own)
+    return norms
+
+
+def convert_basis(data: Any, ghosts: Host, ecp: dict[int, Any]) -> tuple[gto.Mole, Any]:
+    """Return the molecule, and the file's functions over its functions, as a sparse [function, file's function].
 
     A file that mixes cartesian and spherical shells becomes cartesian, and repeated shells become one.
     """
@@ -80,8 +92,8 @@ def convert_basis(data: Any, ghosts: Host, ecp: dict[int, Any]) -> tuple[gto.Mol
         )
     widths = [len(monomials(key[1])) if cartesian else 2 * key[1] + 1 for key in distinct]
     offsets = dict(zip(distinct, np.cumsum([0, *widths])))
-    norms = np.sqrt(mol.intor_symmetric("int1e_ovlp").diagonal())
-    ordered = np.zeros((mol.nao, data.obasis.nbasis))
+    norms = _norms(mol)
+    entries = []
     column = 0
     for key, pure in shells:
         degree = key[1]
@@ -91,33 +103,51 @@ def convert_basis(data: Any, ghosts: Host, ecp: dict[int, Any]) -> tuple[gto.Mol
         else:
             block = np.diag(1 / norms[start:][: len(monomials(degree)) if cartesian else 2 * degree + 1])
         scale = contraction_norm(degree, *np.array(key[2]).T)
-        ordered[start : start + block.shape[0], column : column + block.shape[1]] = scale * block
+        rows, columns = np.nonzero(block)
+        entries.append((scale * block[rows, columns], start + rows, column + columns))
         column += block.shape[1]
     permutation, signs = convert_conventions(data.obasis, _pyscf_conventions())
-    transformation = np.empty_like(ordered)
-    transformation[:, permutation] = ordered * signs
-    return mol, transformation
+    values, rows, columns = map(np.concatenate, zip(*entries))
+    return mol, sparse.csr_array((values * signs[columns], (rows, permutation[columns])), (mol.nao, column))
 
 
-def overlap_matrix(obasis: Any, coordinates: Host) -> Host:
-    """Compute what iodata.overlap.compute_overlap does, through libcint rather than Python loops."""
-    natom = len(coordinates)
-    data = SimpleNamespace(obasis=obasis, atcoords=coordinates, natom=natom, atnums=np.ones(natom, int))
-    mol, transformation = convert_basis(data, np.zeros(natom, bool), {})
-    return transformation.T @ mol.intor_symmetric("int1e_ovlp") @ transformation
+class Overlaps:
+    """Computes what iodata.overlap.compute_overlap does, through libcint, and once for each basis that is tried."""
+
+    def __init__(self) -> None:
+        self._known: dict[bytes, Host] = {}
+        self.were_asked_for = False
+
+    def __call__(self, obasis: Any, coordinates: Host) -> Host:
+        self.were_asked_for = True
+        shells = obasis.shells
+        shapes = repr([(each.icenter, *each.angmoms, *each.kinds) for each in shells]) + repr(obasis.conventions)
+        numbers = np.concatenate([np.c_[each.exponents, each.coeffs].ravel() for each in shells])
+        key = shapes.encode() + numbers.astype(np.float32).tobytes()
+        if key in self._known:
+            return self._known[key]
+        natom = len(coordinates)
+        data = SimpleNamespace(obasis=obasis, atcoords=coordinates, natom=natom, atnums=np.ones(natom, int))
+        mol, transformation = convert_basis(data, np.zeros(natom, bool), {})
+        overlap = transformation.T @ (transformation.T @ mol.intor_symmetric("int1e_ovlp")).T
+        if sum(each.size for each in self._known.values()) < _MOST_REMEMBERED:
+            self._known[key] = overlap
+        return overlap
 
 
-def without_contaminants(mol: gto.Mole, orbitals: Host) -> tuple[gto.Mole, Host] | None:
-    """Return the spherical molecule and the matrix that carries orbitals to it, if the run was spherical.
+def without_contaminants(mol: gto.Mole, orbitals: Host) -> tuple[gto.Mole, Any] | None:
+    """Return the spherical form of a cartesian molecule, and the sparse matrix to it, if the run was spherical.
 
     Molpro, Turbomole and GAMESS write a spherical run in cartesian functions.
     orbitals: all that the file holds. Those of a cartesian run make use of the extra s and p functions.
     """
-    if not mol.cart:
-        return None
-    spherical = mol.cart2sph_coeff()
-    norms = np.sqrt(mol.intor_symmetric("int1e_ovlp").diagonal())[:, None]
-    back = np.linalg.pinv(norms * spherical) * norms.T
+    norms = _norms(mol)[:, None]
+    blocks = [
+        gto.cart2sph(mol.bas_angular(n), normalized="sp") for n in range(mol.nbas) for _ in range(mol.bas_nctr(n))
+    ]
+    own_norms = np.split(norms, np.cumsum([len(block) for block in blocks[:-1]]))
+    spherical = sparse.csr_array(sparse.block_diag(blocks))
+    back = sparse.csr_array(sparse.block_diag([np.linalg.pinv(own * b) * own.T for own, b in zip(own_norms, blocks)]))
     outside = np.abs(norms * (orbitals - spherical @ (back @ orbitals))).max(axis=0)
     if (outside > 2e-5 * np.maximum(1, np.abs(norms * orbitals).max(axis=0))).any():
         return None

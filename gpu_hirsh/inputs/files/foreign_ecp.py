@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from pyscf import lib, scf
 from pyscf.data.elements import ELEMENTS
+from scipy.sparse.linalg import splu
 
 from ...errors import InputError
 from ...support.arrays import Host
@@ -37,13 +38,15 @@ def has_wrong_charge(wavefunction: Wavefunction, said: Statement) -> bool:
     return abs(wavefunction.net_charge - 1) > 5 + len(wavefunction.nuclei) // 20
 
 
-def hamiltonian_difference(wavefunction: Wavefunction, transformation: Host, said: Statement) -> float:
+def hamiltonian_difference(wavefunction: Wavefunction, transformation: Any, said: Statement) -> float:
     """Return the most that our core Hamiltonian and the file's differ in an occupied orbital, or 0 if little."""
     stated = said.matrices.get("core hamiltonian matrix")
     size = transformation.shape[1]
-    if stated is None or len(stated) != size * (size + 1) // 2 or size > len(transformation):
+    if stated is None or len(stated) != size * (size + 1) // 2 or size > transformation.shape[0]:
         return 0.0
     difference = lib.unpack_tril(stated) - transformation.T @ scf.hf.get_hcore(wavefunction.mol) @ transformation
-    occupied = np.linalg.lstsq(transformation, wavefunction.spins[0].occupied, rcond=None)[0]
+    occupied = splu((transformation.T @ transformation).tocsc()).solve(
+        transformation.T @ wavefunction.spins[0].occupied
+    )
     largest = float(np.abs(np.linalg.eigvalsh(occupied.T @ difference @ occupied)).max())
     return largest if largest > _OTHER_HAMILTONIAN else 0.0

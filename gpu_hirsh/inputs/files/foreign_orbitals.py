@@ -18,7 +18,7 @@ _SAME_DENSITY = 2e-3  # in an occupation; printed digits account for less
 @dataclass(frozen=True)
 class FileBasis:
     overlap: Host  # of the molecule's functions
-    transformation: Host  # the file's functions over those
+    transformation: Any  # the file's functions over those, as a sparse matrix
 
     def density(self, said: Statement, name: str) -> Host | None:
         triangle = said.matrices.get(name)
@@ -28,7 +28,7 @@ class FileBasis:
         return self.transformation @ lib.unpack_tril(triangle) @ self.transformation.T
 
 
-def listed_spins(mo: Any, transformation: Host, said: Statement) -> list[Spin]:
+def listed_spins(mo: Any, transformation: Any, said: Statement) -> list[Spin]:
     """Return each spin's orbitals with the occupations that IOData gives them."""
     if mo.kind != "restricted":
         sets = [transformation @ mo.coeffsa, transformation @ mo.coeffsb]
@@ -69,9 +69,11 @@ def spins_of_density(listed: list[Spin], basis: FileBasis, said: Statement) -> l
     # Older Gaussian leaves a wrong density in the file of a restricted open shell.
     if total is None or abs(np.vdot(total, overlap) - sum(spin.count for spin in listed)) > 1e-2:
         return None
+    difference = total - density_matrix(listed)
+    if np.linalg.norm(difference) * np.linalg.norm(overlap, np.inf) < _SAME_DENSITY:  # a bound that is quick to make
+        return None
     dual = overlap @ orthonormal_span(overlap, 1e-4)
-    of_listed = density_matrix(listed)
-    if np.abs(np.linalg.eigvalsh(dual.T @ (total - of_listed) @ dual)).max() < _SAME_DENSITY:
+    if np.abs(np.linalg.eigvalsh(dual.T @ difference @ dual)).max() < _SAME_DENSITY:
         return None
     return _from_densities(total, basis.density(said, "spin scf density"), overlap, said)
 

@@ -10,9 +10,10 @@ from ....errors import InputError
 from ....support.arrays import Host
 from ....wavefunction.extra_terms import DISPERSION, SOLVENT, ExtraTerm
 from ....wavefunction.molecule import check_size
-from .statement import Statement, check_promise, numbers
+from .listing import Orbitals
+from .statement import Reading, Statement, check_promise, numbers
 
-_HEADING = re.compile(r"^([A-Za-z].{0,60}?)[ \t]+([IRCLH])[ \t]+(?:N= *(\d+)|(\S+))[ \t]*$", re.MULTILINE)
+_HEADING = re.compile(r"\n([A-Za-z].{0,60}?)[ \t]+([IRCLH])[ \t]+(?:N= *(\d+)|(\S+))[ \t]*$", re.MULTILINE)
 _COUNTS = ("Number of basis functions", "Number of alpha electrons", "Number of beta electrons")
 _INTEGERS = ("Atomic numbers", "Shell types", "Shell to atom map", "Number of primitives per shell")
 _REALS = (
@@ -37,7 +38,7 @@ class _Sections:
     """
 
     def __init__(self, text: str) -> None:
-        self.text = text
+        self.text = text = text if not _HEADING.match("\n" + text[:200]) else "\n" + text  # it may lack its title
         headings = list(_HEADING.finditer(text))
         ends = [heading.start() for heading in headings[1:]] + [len(text)]
         self.places = {heading[1].strip().lower(): (heading, end) for heading, end in zip(headings, ends)}
@@ -52,7 +53,9 @@ class _Sections:
         count = self.places[name.lower()][0][3]
         check_promise(int((count or "0")[:30]), self.text)
         # Whatever follows the numbers, such as a heading of an unknown form, is not ours.
-        values = numbers(re.split(r"\n[A-Za-z]", self.words(name), maxsplit=1)[0])
+        words = self.words(name)
+        stray = re.search(r"\n[A-Za-z]", words)
+        values = numbers(words[: stray.start()] if stray else words)
         if count is not None and len(values) != int(count):
             raise InputError(f"it is damaged or cut off: {name!r} has {len(values)} of its {count} numbers")
         return values if count else float(values[0])
@@ -84,8 +87,11 @@ def _ecp_tables(sections: _Sections, natom: int) -> dict[int, Any]:
 
 
 def _plain_text(values: dict[str, Any]) -> Iterator[str]:
+    """Yield the lines of an fchk file with the atoms and the basis, and one orbital in place of the real ones."""
     yield "\nSP HF GEN"
-    for name, value in values.items():
+    kept = {name: value for name, value in values.items() if not name.startswith(("Alpha", "Beta"))}
+    stand_in = {"Alpha Orbital Energies": np.zeros(1), "Alpha MO coefficients": np.zeros(int(values[_COUNTS[0]]))}
+    for name, value in (kept | stand_in).items():
         if name in _COUNTS:
             yield f"{name:<43}I {value:.0f}"
         elif value is not None:
@@ -102,16 +108,27 @@ def _orbital_sections(sections: _Sections) -> dict[str, Any]:
         values["Nuclear charges"] = values["Atomic numbers"]
     if lacking := [name for name in (*_COUNTS, *_INTEGERS, *_REALS[:4]) if values[name] is None]:
         raise InputError(f"it lacks the section {lacking[0]!r}")
-    check_size(len(values["Atomic numbers"]), functions := int(values[_COUNTS[0]]))
-    for spin in ("Alpha", "Beta"):
-        coefficients = values[f"{spin} MO coefficients"]
-        levels = values[f"{spin} Orbital Energies"]
-        if coefficients is None and levels is not None:
-            raise InputError("it is cut off: it has the energies of beta orbitals, but not the orbitals")
-        if coefficients is not None:
-            count = len(coefficients) // max(functions, 1)
-            values[f"{spin} Orbital Energies"] = np.r_[[] if levels is None else levels, np.zeros(count)][:count]
+    check_size(len(values["Atomic numbers"]), int(values[_COUNTS[0]]))
     return values
+
+
+def _orbitals(values: dict[str, Any]) -> Orbitals:
+    """Return the orbitals, of which the lowest are taken as the occupied ones."""
+    functions, alpha, beta = (int(values[name]) for name in _COUNTS)
+    if values["Beta MO coefficients"] is None and values["Beta Orbital Energies"] is not None:
+        raise InputError("it is cut off: it has the energies of beta orbitals, but not the orbitals")
+    spins = []
+    for spin, electrons in (("Alpha", alpha), ("Beta", beta)):
+        if values[f"{spin} MO coefficients"] is not None:
+            coefficients = values[f"{spin} MO coefficients"].reshape(-1, functions)
+            places = np.arange(len(coefficients))
+            stated = values[f"{spin} Orbital Energies"]
+            levels = np.r_[[] if stated is None else stated, 0.0 * places][places]
+            occupations = 1.0 * (places < electrons)
+            if values["Beta MO coefficients"] is None:
+                occupations += places < beta
+            spins.append((coefficients, occupations, levels, np.full(len(places), spin == "Beta")))
+    return Orbitals(*map(np.concatenate, zip(*spins)))
 
 
 def normalise(text: str) -> Statement:
@@ -123,9 +140,11 @@ def normalise(text: str) -> Statement:
     if field is not None and np.any(field):
         extra.append(_ROUTE_TERMS[r"\bfield"])
     charge, multiplicity = (sections.get(name) for name in ("Charge", "Multiplicity"))
-    before = text[: next(iter(sections.places.values()))[0].start()].splitlines()
+    before = sections.text[: next(iter(sections.places.values()))[0].start()].splitlines()
+    orbitals = _orbitals(values)
+    reading = Reading("\n".join(_plain_text(values)), all_orbitals=lambda _: orbitals.for_iodata())
     return Statement(
-        lambda: [("\n".join(_plain_text(values)), {})],
+        lambda: [reading],
         method=_method(next((line for line in before[:0:-1] if line.strip()), "")),
         energy=sections.get("Total Energy") or sections.get("SCF Energy"),
         scf_energy=sections.get("SCF Energy"),

@@ -1,31 +1,23 @@
-"""Molden files, from ORCA, Psi4, Turbomole, Molpro, Molcas, Q-Chem, Dalton, CFOUR, PySCF and others.
-
-IOData knows each program's normalisation, and tells them apart by the orbitals' norms. All else is done here.
-"""
+"""Molden files, from ORCA, Psi4, Turbomole, Molpro, Molcas, Q-Chem, Dalton, CFOUR, PySCF and others."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain, compress, pairwise, product
-from math import prod
-from typing import Any
 
 import numpy as np
-from pyscf import gto
-from pyscf.data.elements import ELEMENTS
 
 from ....errors import InputError, UnsupportedError
 from ....support.arrays import Host
 from ....support.units import BOHR
 from ....wavefunction.molecule import check_size
-from ..foreign_basis import contraction_norm
+from .listing import LETTERS, Listing, Orbitals, Shell, checked, count_functions, readings_of
 from .statement import Precision, Statement, numbers
 from .wfx import element_of
 
-_LETTERS = "spdfghi"
 _SPHERICAL = {"5d": (2, 3), "5d7f": (2, 3), "5d10f": (2,), "7f": (3,), "9g": (4, 5)}
 _MARKED_TOGETHER = ((2,), (3,), (4, 5))  # values of l
-_PLAIN_MARKS = {2: "[5D10F]", 3: "[7F]", 4: "[9G]"}
 _CORE_SIZES = (0, 2, 10, 18, 28, 36, *range(46, 61), 68, 78)
 _LOST_FUNCTIONS = (
     "the writer has probably dropped the h and higher functions, as PySCF's does, so the energies are too high; "
@@ -35,8 +27,6 @@ _FEW_DIGITS = (
     "the file has too few digits, so charges may err by 0.01 and energies by more; "
     "write it with more (in CP2K, NDIGITS 9 in &MO_MOLDEN)"
 )
-
-Shell = tuple[int, int, Host, Host]  # atom from 1, l, exponents, coefficients
 
 
 @dataclass(frozen=True)
@@ -86,9 +76,9 @@ def _shells(body: str) -> Iterator[Shell]:
             raise InputError("it is cut off within its basis")
         scale = float(numbers(words[2])[0]) if words[2:] else 1.0
         for column, letter in enumerate(words[0].lower(), 1):
-            if letter not in _LETTERS:
+            if letter not in LETTERS:
                 raise UnsupportedError(f"shells of type {words[0][:10]!r} are not supported")
-            yield atom, _LETTERS.index(letter), table[:, 0] * (scale or 1.0) ** 2, table[:, column]
+            yield atom, LETTERS.index(letter), table[:, 0] * (scale or 1.0) ** 2, table[:, column]
 
 
 def _headed(text: str) -> Iterator[tuple[str, str]]:
@@ -100,7 +90,7 @@ def _headed(text: str) -> Iterator[tuple[str, str]]:
 
 
 def _orbitals(body: str) -> Iterator[_Orbital]:
-    for heading, listing in _headed(body + "\n"):
+    for heading, listing in _headed(body if body.endswith("\n") else body + "\n"):
         said = {key[:3].lower(): value for key, value in re.findall(r"(\w+)[ \t]*=[ \t]*(\S*)", heading)}
         if "occ" not in said:
             raise InputError("an orbital has no occupation: the file is cut off, or lists orbitals for drawing only")
@@ -123,72 +113,41 @@ def _one_set(bodies: list[str]) -> tuple[list[_Orbital], tuple[str, ...]]:
     return first, ()
 
 
-def _count(shells: list[Shell], spherical: set[int]) -> int:
-    return sum(2 * n + 1 if n in spherical else (n + 1) * (n + 2) // 2 for _, n, _, _ in shells)
-
-
 def _spherical(marked: set[int], shells: list[Shell], orbitals: list[_Orbital]) -> set[int]:
     """Return the values of l that are spherical: as marked, unless the number of coefficients says otherwise."""
     last = max(orbital.entries[0].max(initial=0) for orbital in orbitals)
     lengths = [orbital.entries.shape[1] for orbital in orbitals]
     if len(lengths) > 2 and set(lengths[:-1]) == {last} and lengths[-1] < last:
         raise InputError("it is cut off within an orbital")
-    if last > _count(shells, marked) or (set(lengths) == {last} and last < _count(shells, marked)):
+    if last > count_functions(shells, marked) or (set(lengths) == {last} and last < count_functions(shells, marked)):
         for choices in sorted(product((True, False), repeat=3), key=lambda kinds: len(set(kinds))):
             other = set(chain.from_iterable(compress(_MARKED_TOGETHER, choices)))
-            if _count(shells, other) == last:
+            if count_functions(shells, other) == last:
                 return other
-    if last > _count(shells, marked):
+    if last > count_functions(shells, marked):
         raise InputError("its orbitals have more coefficients than its basis has functions")
     return marked
 
 
-def _plain_text(head: str, shells: list[Shell], spherical: set[int], orbitals: list[_Orbital]) -> str:
-    lines = [head, "[GTO]"]
-    size = _count(shells, spherical)
-    for previous, (atom, degree, exponents, coefficients) in zip([0, *(shell[0] for shell in shells)], shells):
-        if previous != atom:
-            if previous:
-                lines.append("")
-            lines.append(f"{atom} 0")
-        lines += [f"{_LETTERS[degree]} {len(exponents)} 1.0", *(f"{a} {c}" for a, c in zip(exponents, coefficients))]
-    lines += ["", *(mark for degree, mark in _PLAIN_MARKS.items() if degree in spherical), "[MO]"]
-    for orbital in orbitals:
-        dense = np.zeros(size)
-        dense[orbital.entries[0].astype(int) - 1] = orbital.entries[1]
-        lines.append(f"Ene={orbital.energy}\nSpin={'Beta' if orbital.is_beta else 'Alpha'}\nOccup={orbital.occupation}")
-        lines.append("1 " + "\n1 ".join(map(repr, dense.tolist())))
-    return "\n".join(lines)
+def _gathered(orbitals: list[_Orbital], size: int) -> Orbitals:
+    if len(orbitals) > 4 * size + 100:
+        raise InputError("it has far more orbitals than basis functions")
+    coefficients = np.zeros((len(orbitals), size))
+    for row, orbital in zip(coefficients, orbitals):
+        row[orbital.entries[0].astype(int) - 1] = orbital.entries[1]
+    columns = zip(*((each.occupation, each.energy, each.is_beta) for each in orbitals))
+    return Orbitals(coefficients, *map(np.array, columns))
 
 
-def _without_primitive_norms(shells: list[Shell]) -> list[Shell]:
-    """Divide the primitives' norms out of the coefficients. NWChem's molden_norm can multiply them in."""
-    bare = [(atom, n, a, c / gto.gto_norm(n, a)) for atom, n, a, c in shells]
-    return _normalised(bare)
-
-
-def _normalised(shells: list[Shell]) -> list[Shell]:
-    return [(atom, n, a, c / (contraction_norm(n, a, c) or 1.0)) for atom, n, a, c in shells]
-
-
-def _with_own_norms(orbitals: list[_Orbital], shells: list[Shell], spherical: set[int]) -> list[_Orbital]:
-    """Rescale the orbitals of NWChem, which gives all cartesian functions of a shell the norm of x^l."""
-    from iodata.formats.molden import CONVENTIONS
-
-    def odd_factorial(power: int) -> int:
-        return prod(range(1, 2 * power, 2))
-
-    def norms(degree: int) -> list[float]:
-        if degree < 2 or degree in spherical or (degree, "c") not in CONVENTIONS:
-            return [1.0] * _count([(0, degree, np.empty(0), np.empty(0))], spherical)
-        squares = [prod(odd_factorial(name.count(axis)) for axis in "xyz") for name in CONVENTIONS[degree, "c"]]
-        return list(np.sqrt(np.array(squares) / odd_factorial(degree)))
-
-    scales = np.concatenate([norms(degree) for _, degree, _, _ in shells])
-    return [
-        replace(o, entries=np.array([o.entries[0], o.entries[1] * scales[o.entries[0].astype(int) - 1]]))
-        for o in orbitals
-    ]
+def _sections(text: str) -> tuple[dict[str, list[str]], str]:
+    """Return the bodies of the sections by their names, and what follows [Atoms] on its line."""
+    # Searching for the bracket is quick, where trying each line is not.
+    marks = re.finditer(r"\[([^\]\[\n]{1,80})\](.*)\n?", text)
+    headings = [mark for mark in marks if not text[text.rfind("\n", 0, mark.start()) + 1 : mark.start()].strip()]
+    sections: dict[str, list[str]] = {}
+    for heading, end in zip(headings, [*(each.start() for each in headings[1:]), len(text)]):
+        sections.setdefault(heading[1].strip().lower(), []).append(text[heading.end() : end])
+    return sections, next((each[2] for each in headings if each[1].strip().lower() == "atoms"), "")
 
 
 def _precision(preamble: str, basis: str, coefficients: Host) -> Precision:
@@ -200,42 +159,26 @@ def _precision(preamble: str, basis: str, coefficients: Host) -> Precision:
 
 
 def normalise(text: str) -> Statement:
-    pieces = re.split(r"^[ \t]*\[([^\]\n]+)\](.*)\n?", text, flags=re.MULTILINE)
-    sections: dict[str, list[str]] = {}
-    for name, body in zip(pieces[1::3], pieces[3::3]):
-        sections.setdefault(name.strip().lower(), []).append(body)
+    sections, unit = _sections(text)
     if "sto" in sections:
         raise UnsupportedError("Slater-type basis functions are not supported")
     if lacking := [name for name in ("atoms", "gto", "mo") if name not in sections]:
         raise InputError(f"it holds no orbitals: it has no [{lacking[0].upper()}] section (is it cut off?)")
-    unit = next(rest for name, rest in zip(pieces[1::3], pieces[2::3]) if name.strip().lower() == "atoms")
     elements, charges, positions = _atoms(unit.lower(), sections["atoms"][0])
     shells = list(_shells(sections["gto"][0]))
-    check_size(len(elements), _count(shells, set(range(7))))
+    check_size(len(elements), count_functions(shells, set(range(7))))
     orbitals, warnings = _one_set(sections["mo"])
     if not orbitals:
         raise InputError("it holds no orbitals (is it cut off?)")
     spherical = _spherical({n for name in sections for n in _SPHERICAL.get(name, ())}, shells, orbitals)
-    rows = (f"{ELEMENTS[z or 1]} 1 {z} {x} {y} {w}" for z, (x, y, w) in zip(elements, positions))
-    head = "\n".join(["[Molden Format]", "[Atoms] AU", *rows])
-
-    precision = _precision(text[:200], sections["gto"][0], np.concatenate([each.entries[1] for each in orbitals]))
-    room = _count(shells, spherical)
+    room = count_functions(shells, spherical)
+    listing = checked(Listing(elements, positions, shells, spherical, _gathered(orbitals, room)))
+    precision = _precision(text[:200], sections["gto"][0], listing.orbitals.coefficients[:100])
     if max(orbital.occupation for orbital in orbitals) < 1.2:  # both spins may be there, unlabelled
         room *= 2
     if sum(not orbital.is_beta and bool(orbital.entries[1].any()) for orbital in orbitals) > room:
         precision = replace(precision, warned=np.inf)
         warnings += (f"the file has more orbitals than basis functions: {_LOST_FUNCTIONS}",)
-
-    def readings() -> Iterator[tuple[str, dict[str, Any]]]:
-        bases = shells, _normalised(shells), _without_primitive_norms(shells)
-        has_cartesians = any(degree > 1 and degree not in spherical for _, degree, _, _ in shells)
-        # With few decimals, the empty orbitals' large coefficients miss their norms. Some programs pad with zeros.
-        occupied = [orbital for orbital in orbitals if orbital.occupation]
-        for threshold, chosen in ((1e-4, orbitals), (1e-2, orbitals), (precision.refused, occupied)):
-            for is_rescaled, basis in product((False, True) if has_cartesians else (False,), bases):
-                scaled = _with_own_norms(chosen, shells, spherical) if is_rescaled else chosen
-                yield _plain_text(head, basis, spherical, scaled), {"norm_threshold": threshold}
-
+    readings = partial(readings_of, listing, precision.refused)
     nuclear_charges = _less_cores(sections, elements, charges)
     return Statement(readings, nuclear_charges=nuclear_charges, warnings=warnings, precision=precision)

@@ -10,7 +10,7 @@ import numpy as np
 from ....errors import InputError
 from ....support.arrays import Host
 from ....wavefunction.molecule import check_size
-from .statement import Statement, check_promise, numbers
+from .statement import Reading, Statement, check_promise, numbers
 from .wfx import element_of, wfx_text
 
 _HEADER = re.compile(r"(\d+) +MOL ORBITALS +(\d+) +PRIMITIVES +(\d+) +NUCLEI(.*)", re.IGNORECASE)
@@ -35,16 +35,22 @@ def _assignments(text: str, label: str, count: int) -> Host:
 def _is_beta(text: str, serials: Host, orbitals: Host) -> Host | None:
     """Tell which orbitals are beta; None for one set.
 
-    Unless Multiwfn marked them, beta starts where the order breaks.
+    Unless Multiwfn marked them, beta starts where their order breaks most clearly: in their occupations, numbers or
+    energies.
     """
     if marks := re.search(r"\$MOSPIN \$END\s*\n([\d\s]+)", text):
         kinds = numbers(marks[1])
         return None if (kinds == 3).any() else kinds == 2
     if orbitals[:, 0].max() > 1.2:
         return None
-    breaks = (np.diff(serials) != 1) | (np.diff(orbitals[:, 0]) > 1e-4)
-    breaks = breaks if breaks.any() else np.diff(orbitals[:, 1]) < 0
-    return np.r_[False, np.cumsum(breaks) > 0]
+    steps = np.diff(serials)
+    drops = -np.diff(orbitals[:, 1])
+    usual_step = np.median(steps) if len(steps) > 1 else 1
+    is_irregular = (steps != 1) & (steps != usual_step)
+    clarity = 4 * (np.diff(orbitals[:, 0]) > 1e-4) + 2 * (steps <= 0) + 2 * (drops > 1e-6) + is_irregular
+    if not clarity.any():
+        return np.zeros(len(serials), bool)
+    return np.arange(len(serials)) > np.lexsort((drops, clarity))[-1]
 
 
 def normalise(text: str) -> Statement:
@@ -75,7 +81,7 @@ def normalise(text: str) -> Statement:
     is_beta = _is_beta(after, np.array(pieces[::4], float), orbitals)
     energy = re.search(r"ENERGY *= *(-?\d+\.\d+)", after)
     return Statement(
-        lambda: [(wfx_text(nuclei, centres, primitives, orbitals, is_beta), {})],
+        lambda: [Reading(wfx_text(nuclei, centres, primitives, orbitals, is_beta))],
         method=header[4].strip().upper() or None,
         energy=float(energy[1]) if energy else None,
     )

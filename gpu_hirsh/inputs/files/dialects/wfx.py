@@ -9,7 +9,7 @@ from pyscf.data import elements
 from ....errors import InputError
 from ....support.arrays import Host
 from ....wavefunction.molecule import check_size
-from .statement import Statement, check_promise, numbers
+from .statement import Reading, Statement, check_promise, numbers
 
 _COEFFICIENTS = "Molecular Orbital Primitive Coefficients"
 _ENERGY = "Energy = T + Vne + Vee + Vnn"
@@ -144,7 +144,7 @@ def normalise(text: str) -> Statement:
     multiplicity = _number(text, "Electronic Spin Multiplicity")
     model = _section(text, "Model", required=False).upper().split()
     return Statement(
-        lambda: [(wfx_text(atoms, centres, primitives, orbitals, is_beta), {})],
+        lambda: [Reading(wfx_text(atoms, centres, primitives, orbitals, is_beta))],
         method=model[-1] if model else None,
         energy=_number(text, _ENERGY),
         charge=None if charge is None else round(charge),
