@@ -17,6 +17,7 @@ from ...support.text_files import read_text
 Line = tuple[int, list[str]]
 
 _LETTERS = "spdfghik"
+_MOST_BYTES = 2**24
 _POWERS = 7  # of r in an ECP's terms, as PySCF lays them out
 
 
@@ -30,7 +31,7 @@ class BasisFile:
 
 
 def _numbers(words: list[str]) -> list[float] | None:
-    if not all(re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d{1,2})?", word, re.ASCII) for word in words):
+    if not all(re.fullmatch(r"[+-]?(\d{1,30}(\.\d*)?|\.\d+)([ed][+-]?\d{1,2})?", word, re.ASCII) for word in words):
         return None
     return [float(word.replace("d", "e")) for word in words]
 
@@ -75,9 +76,12 @@ class _Reader:
         self.block = "basis"
         self.elements: list[str] = []  # those that a Gaussian block is for
         self.channels: list[int] = []  # of a Gaussian ECP, still to come
+        self.closing = ""  # the line that an open block still needs
+        self.closes_blocks = False  # as Gaussian's format does, with ****
 
     def nwchem(self, words: list[str], rows: list[list[float]]) -> None:
         if words[0] in ("basis", "ecp", "so", "end"):
+            self.closing = "" if words[0] == "end" else "END"
             is_fitting = words[0] == "basis" and bool({'"cd', '"ri-mp2', '"xc'} & set(words)) and self.content.shells
             if is_fitting or words[0] == "so":
                 self.block = "other"
@@ -110,6 +114,8 @@ class _Reader:
                 self.content.ecps[symbol][1].append(channel)
         elif set(words[0]) <= {"*", "+"} and not rows:
             self.elements = []
+            self.closing = ""
+            self.closes_blocks = True
         elif words in (["cartesian"], ["spherical"]):
             self.content.is_cartesian = words == ["cartesian"]
         elif words[-1] == "0" and not rows and all(_numbers([word]) is None for word in words[:-1]):
@@ -118,6 +124,7 @@ class _Reader:
             self.channels = list(range(-1, int(words[1])))
             self.content.ecps |= {symbol: [int(words[2]), []] for symbol in self.elements}
         elif self.elements and len(words) >= 3 and words[1] == str(len(rows)):
+            self.closing = "****" if self.closes_blocks else ""
             scale = float(words[2].replace("d", "e")) or 1.0
             for symbol in self.elements:
                 scaled = [[row[0] * scale**2, *row[1:]] for row in rows]
@@ -127,7 +134,7 @@ class _Reader:
 
 
 def read_basis_file(path: str) -> BasisFile:
-    text = read_text(Path(path)).lower().replace("\u2212", "-")
+    text = read_text(Path(path), _MOST_BYTES).lower().replace("\u2212", "-")
     lines = [(n, words) for n, line in enumerate(text.split("\n"), 1) if (words := re.split("[#!]", line)[0].split())]
     reader = _Reader()
     is_gaussian = any(words[0] == "****" or (words[1:] == ["0"] and words[0].isalpha()) for _, words in lines)
@@ -140,4 +147,6 @@ def read_basis_file(path: str) -> BasisFile:
             ) from None
     if reader.channels or not (reader.content.shells or reader.content.ecps):
         raise InputError(f"{path}: holds no basis, or is cut off")
+    if reader.closing:
+        raise InputError(f"{path}: is cut off, as no line {reader.closing} closes it; if it is whole, add that line")
     return reader.content
