@@ -5,16 +5,21 @@ import io
 import os
 import secrets
 import shutil
+import signal
 import stat
 import tempfile
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from ..errors import InputError, OutputError
 
 PathLike = str | os.PathLike[str]
 MOST_FILE_BYTES = 4 * 1024**3
+_LONGEST_LINE = 2**20  # characters
+_drafts: set[Path] = set()  # that are being written
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -34,7 +39,7 @@ def check_readable(path: Path, most_bytes: float = MOST_FILE_BYTES) -> None:
     if status.st_size == 0:
         raise InputError(f"{path}: the file is empty")
     if status.st_size > most_bytes:
-        raise InputError(f"{path}: larger than the limit of {MOST_FILE_BYTES // 1024**3} GiB")
+        raise InputError(f"{path}: larger than the limit of {most_bytes / 1024**2:.0f} MiB for such a file")
     if not os.access(path, os.R_OK):
         raise InputError(f"{path}: cannot be read: permission denied")
 
@@ -69,19 +74,31 @@ def _decoding(path: Path) -> Iterator[str | None]:
         raise InputError(f"{path}: is not valid {str(encoding).upper()} text; is it cut off?") from error
 
 
-def read_text(path: Path) -> str:
-    """Return a file's text with Unix line ends, from UTF-8, UTF-16, UTF-32 or a Western code page."""
-    check_readable(path)
-    with _decoding(path) as encoding:
-        text = path.read_bytes().decode(encoding) if encoding else _narrow_text(path.read_bytes())
+def _plain(text: str) -> str:
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_text(path: Path, most_bytes: float = MOST_FILE_BYTES) -> str:
+    """Return a file's text with Unix line ends, from UTF-8, UTF-16, UTF-32 or a Western code page."""
+    check_readable(path, most_bytes)
+    with _decoding(path) as encoding:
+        return _plain(path.read_bytes().decode(encoding) if encoding else _narrow_text(path.read_bytes()))
+
+
+def read_head(path: Path, size: int) -> str:
+    """Return the text of a file's first bytes, as `read_text` does."""
+    with _decoding(path) as encoding, path.open("rb") as stream:
+        head = stream.read(size)
+        return _plain(head.decode(encoding, "ignore") if encoding else _narrow_text(head))
 
 
 def read_lines(path: Path) -> Iterator[str]:
     """Yield the lines of a text file of any size, decoded as `read_text` does."""
     check_readable(path, float("inf"))
     with _decoding(path) as encoding, io.TextIOWrapper(path.open("rb"), encoding or "latin-1") as stream:
-        for line in stream:
+        for number, line in enumerate(iter(partial(stream.readline, _LONGEST_LINE), ""), 1):
+            if len(line) == _LONGEST_LINE:
+                raise InputError(f"{path}: line {number} is over a million characters long")
             text = line if encoding or line.isascii() else _narrow_text(line.encode("latin-1"))
             yield text.replace("\ufeff", "").rstrip("\n\x1a")
 
@@ -112,6 +129,37 @@ def check_writable(path: PathLike) -> None:
         raise OutputError(f"{path}: cannot be written: {error.strerror}") from error
 
 
+def remove_drafts() -> None:
+    """Remove the files that are being written, before the process ends abruptly."""
+    for draft in list(_drafts):
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _end_tidily(number: int, _: object) -> None:
+    remove_drafts()
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+
+
+@contextmanager
+def _temporary(draft: Path) -> Iterator[None]:
+    """Remove a draft at the end, and also if a scheduler's SIGTERM ends the process before that."""
+    may_catch = threading.current_thread() is threading.main_thread()
+    may_catch = may_catch and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    if may_catch:
+        signal.signal(signal.SIGTERM, _end_tidily)
+    _drafts.add(draft)
+    try:
+        draft.touch(exist_ok=False)
+        yield
+    finally:
+        draft.unlink(missing_ok=True)
+        _drafts.discard(draft)
+        if may_catch:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
 @contextmanager
 def whole_file(path: PathLike) -> Iterator[Path]:
     """Yield a draft to write, which then replaces `path` in one step. No reader or crash ever sees part of it."""
@@ -120,8 +168,7 @@ def whole_file(path: PathLike) -> Iterator[Path]:
     is_stream = _is_stream(Path(path))
     draft = _sibling(Path(tempfile.gettempdir(), "gpu_hirsh") if is_stream else target)
     try:
-        draft.touch(exist_ok=False)
-        try:
+        with _temporary(draft):
             yield draft
             with draft.open("r+b") as written:
                 if is_stream:
@@ -132,8 +179,6 @@ def whole_file(path: PathLike) -> Iterator[Path]:
             if target.exists():
                 draft.chmod(stat.S_IMODE(target.stat().st_mode))
             draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
     except OSError as error:
         raise OutputError(f"{path}: cannot be written: {error.strerror or error}") from error
 
