@@ -16,6 +16,7 @@ from ..inputs.bases.names import named_auxiliary
 from ..inputs.objects.from_gpu import to_host
 from ..inputs.objects.mean_field import set_local_backend
 from ..inputs.reading import read_wavefunction
+from ..inputs.structures.chemistry.sense import sensible
 from ..inputs.structures.frame import Frame, atoms_at
 from ..inputs.structures.readers.frames import frames_of
 from ..job.job import Job
@@ -246,4 +247,4 @@ def structure_of(mol: gto.Mole) -> tuple[Frame, dict[str, Any]]:
         "charge": mol.charge,
         "spin": abs(mol.spin) or None,  # zero is PySCF's default, and so states nothing
     }
-    return Frame("", atoms_at(symbols, mol.atom_coords() * BOHR)), keywords
+    return sensible(Frame("", atoms_at(symbols, mol.atom_coords() * BOHR))), keywords

@@ -14,6 +14,12 @@ class AtomName:
 
 
 Names = tuple[AtomName, ...]
+WATERS = ("HOH", "WAT", "SOL", "H2O", "DOD", "TIP", "TIP3")
+STANDARD_RESIDUES = (
+    "ALA", "ARG", "ASN", "ASP", "CYS", "GLN", "GLU", "GLY", "HIS", "ILE", "LEU", "LYS", "MET", "PHE", "PRO", "SER",
+    "THR", "TRP", "TYR", "VAL", "ASH", "CYM", "CYX", "GLH", "HID", "HIE", "HIP", "HSD", "HSE", "HSP", "LYN", "MSE",
+    "ACE", "NME", "A", "C", "G", "U", "DA", "DC", "DG", "DT",
+)  # fmt: skip
 NAME_FIELDS = ("atom_names", "residue_names", "residue_numbers", "chains")  # of a result, in AtomName's order
 
 

@@ -29,7 +29,10 @@ class Stated:
     charge: int | None = None
     spin: int | None = None  # unpaired electrons
     loose_spin: int | None = None  # those, or else the multiplicity: the parity of the electrons tells which
-    charge_from: str = "the file states"
+    charge_from: str = "is what the file states"
+    is_sum_of_atoms: bool = False  # the charge is that of their partial charges, which programs often get wrong
+    hinted_charge: int | None = None  # one that stands in prose, and so states nothing
+    ion_word: str = ""  # such as "cation", in the title
     doubts: tuple[Doubt, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -46,6 +49,9 @@ class Stated:
             other.spin if self.spin is None else self.spin,
             other.loose_spin if self.loose_spin is None else self.loose_spin,
             first.charge_from,
+            first.is_sum_of_atoms,
+            other.hinted_charge if self.hinted_charge is None else self.hinted_charge,
+            self.ion_word or other.ion_word,
             tuple(doubts),
             (*self.notes, *other.notes),
             (*self.warnings, *other.warnings),
@@ -56,6 +62,23 @@ def noted(text: str, when: object = True) -> Stated:
     return Stated(notes=(text,) if when else ())
 
 
+def warned(text: str) -> Stated:
+    return Stated(warnings=(text,))
+
+
+def doubting(about: Literal["charge", "spin"], text: str, *, is_fatal: bool = False) -> Stated:
+    return Stated(doubts=(Doubt(about, text, is_fatal),))
+
+
+@dataclass(frozen=True)
+class Fragment:
+    """A part of a structure, as a program's input sets it apart."""
+
+    atoms: tuple[int, ...]
+    charge: int | None = None
+    spin: int | None = None
+
+
 @dataclass(frozen=True)
 class Frame:
     title: str
@@ -64,6 +87,8 @@ class Frame:
     stated: Stated = field(default=Stated(), repr=False)
     names: Names | None = field(default=None, repr=False)
     keys: tuple[tuple[str, str], ...] = field(default=(), repr=False)  # data fields, beside any in the title
+    formal_charges: tuple[int, ...] = field(default=(), repr=False)  # of the atoms; files often give only some
+    fragments: tuple[Fragment, ...] = field(default=(), repr=False)
 
     @property
     def symbols(self) -> list[str]:
@@ -85,35 +110,3 @@ def atoms_at(symbols: list[str], coordinates: Host) -> tuple[Atom, ...]:
     if not np.isfinite(coordinates).all():
         raise InputError("a coordinate is not a finite number")
     return tuple((symbol, (x, y, z)) for symbol, (x, y, z) in zip(symbols, np.asarray(coordinates, float).tolist()))
-
-
-def _stated_spin(frame: Frame, charge: int) -> tuple[int | None, str]:
-    said = frame.stated
-    if said.spin is not None or said.loose_spin is None:
-        return said.spin, ""
-    if (frame.protons - (charge if said.charge is None else said.charge) - said.loose_spin) % 2 == 0:
-        return said.loose_spin, f" (its spin={said.loose_spin} counts unpaired electrons, by their parity)"
-    return (said.loose_spin - 1, f" (its spin={said.loose_spin} is a multiplicity)") if said.loose_spin else (0, "")
-
-
-def electronic_state(frame: Frame, charge: int | None, spin: int | None) -> Stated:
-    """Return the charge and spin to run with, from the flags, the file and the defaults in that order."""
-    said = frame.stated
-    flags = {"charge": charge, "spin": spin}
-    doubts = [doubt for doubt in said.doubts if flags[doubt.about] is None]
-    advice = {"charge": "give --charge or charge=", "spin": "give the unpaired electrons with --spin or spin="}
-    if fatal := [doubt for doubt in doubts if doubt.is_fatal]:
-        raise InputError(f"{fatal[0].text}: {advice[fatal[0].about]}")
-    used = (said.charge or 0) if charge is None else charge
-    file_spin, how = _stated_spin(frame, used)
-    notes = list(said.notes)
-    for name, in_file, source in (
-        ("charge", said.charge, said.charge_from),
-        ("spin", file_spin, f"the file states{how}"),
-    ):
-        if in_file is not None and flags[name] not in (None, in_file):
-            notes.append(f"{name} {flags[name]} is used as asked, in place of the {in_file} that {source}")
-        elif in_file and flags[name] is None:
-            notes.append(f"{name} {in_file} is what {source}")
-    warnings = (*said.warnings, *(f"{doubt.text}: to be sure, {advice[doubt.about]}" for doubt in doubts))
-    return Stated(used, (file_spin or 0) if spin is None else spin, notes=tuple(notes), warnings=warnings)

@@ -9,7 +9,8 @@ from typing import Any
 from ...errors import InputError
 from ...inputs.bases.basis_files import read_basis_file
 from ...inputs.bases.names import files_in
-from ...inputs.structures.frame import Frame, Stated, electronic_state, noted
+from ...inputs.structures.chemistry.state import electronic_state
+from ...inputs.structures.frame import Frame, Stated, noted
 from ...inputs.structures.point_charges import point_charges_of
 from ...support.text_files import PathLike
 from ...support.validation import choice, is_integer

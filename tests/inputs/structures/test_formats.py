@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 import gpu_hirsh
 from gpu_hirsh.cli import main
 from gpu_hirsh.errors import InputError
-from gpu_hirsh.inputs.structures.frame import electronic_state
+from gpu_hirsh.inputs.structures.chemistry.state import electronic_state
 from gpu_hirsh.inputs.structures.readers.frames import frames_of
 from tests.support import structures
 from tests.support.molecules import FIELD, from_command, paper_geometry

@@ -61,7 +61,7 @@ def test_frames(tmp_path):
         (" \n", "no atoms"),
         (f"4\nx\n{BODY}", "promises 4"),
         (f"2\nx\n{BODY}", "line 5: more lines"),
-        (f"99999999999\nx\n{BODY}", "promises"),
+        (f"99999999999\nx\n{BODY}", "past the limit"),
         ("0\n\n", "promises 0"),
         ("1\n\nQq 0 0 0", "line 3: unknown element 'Qq'"),
         ("1\n\nH 0 0", "three coordinates"),

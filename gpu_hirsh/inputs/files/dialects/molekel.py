@@ -1,4 +1,4 @@
-"""Molekel files, from ORCA and IOData. They are handed on as Molden, as IOData's own reader takes no ECP and no ROHF."""
+"""Molekel files, from ORCA. They are handed on as Molden, as IOData's own reader takes no ECP and no ROHF."""
 
 import re
 from collections.abc import Iterator

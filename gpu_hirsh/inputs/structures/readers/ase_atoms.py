@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 
 from ....wavefunction.atom_names import AtomName
+from ..chemistry.labels import element
+from ..chemistry.sense import sensible
 from ..frame import Frame, Stated, atoms_at
 from ..periodic import out_of_cell
 from . import words
+from .statements import stated_by_atom, stated_in
 
 
 def is_ase_atoms(source: Any) -> bool:
@@ -22,11 +25,11 @@ def from_ase(atoms: Any) -> Frame:
     symbols = []
     for number, symbol in enumerate(atoms.get_chemical_symbols(), 1):
         with words.on_line(number, "atom"):
-            symbols.append(words.element(symbol))
+            symbols.append(element(symbol))
     for key, value in atoms.info.items():
         if np.size(value) == 1 and not isinstance(value, dict):
-            said |= words.stated_in(f"{str(key).replace(' ', '_')}={np.ravel(value)[0]}")
-    said = words.stated_by_atom(arrays.get("initial_charges"), arrays.get("initial_magmoms"), said)
+            said |= stated_in(f"{str(key).replace(' ', '_')}={np.ravel(value)[0]}")
+    said = stated_by_atom(arrays.get("initial_charges"), arrays.get("initial_magmoms"), said)
     if "residuenames" in arrays:
         columns = (arrays.get(key, [""] * len(atoms)) for key in ("atomtypes", "residuenames", "residuenumbers"))
         names = tuple(AtomName(*(str(each).strip() for each in row)) for row in zip(*columns))
@@ -35,4 +38,6 @@ def from_ase(atoms: Any) -> Frame:
     frame = Frame(title, atoms_at(symbols, atoms.get_positions()), said, names, keys)
     cell = np.array(atoms.cell)
     is_placeholder = np.allclose(cell, np.eye(3))  # what a PDB file has when there is no crystal
-    return frame if is_placeholder else out_of_cell(frame, cell[atoms.pbc & cell.any(axis=1)], "set its pbc to False")
+    if not is_placeholder:
+        frame = out_of_cell(frame, cell[atoms.pbc & cell.any(axis=1)], "set its pbc to False")
+    return sensible(frame)

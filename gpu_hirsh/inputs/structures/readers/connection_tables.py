@@ -6,24 +6,28 @@ They are read here because the readers of ASE and IOData drop charges and radica
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import islice
 
 import numpy as np
 
 from ....errors import InputError
 from ....wavefunction.atom_names import AtomName
+from ..chemistry.labels import element, elements_of
+from ..chemistry.sense import lacks_hydrogens
+from ..chemistry.skeleton import VALENCE_ELECTRONS, Skeleton
 from ..connectivity import covalent_radii
-from ..frame import Doubt, Frame, Stated, atoms_at, noted
-from ..protonation import check_hydrogens, lacks_hydrogens, with_charge
+from ..frame import Doubt, Frame, Stated, atoms_at, doubting, noted
 from . import words
+from .statements import stated_by_atom, stated_in
 from .words import Lines
 
 Bond = tuple[int, int, float]  # two atoms and the order
 
 _ORDERS = {1: 1.0, 2: 2.0, 3: 3.0, 4: 1.5}  # other types are no covalent bonds
 _UNPAIRED = {1: 0, 2: 1, 3: 2}  # by the code of a radical
-_VALENCE_ELECTRONS = {"B": 3, "C": 4, "Si": 4, "N": 5, "P": 5, "O": 6, "S": 6, "F": 7, "Cl": 7, "Br": 7, "I": 7}
+_WITH_VALENCE = ("B", "C", "Si", "N", "P", "O", "S", "F", "Cl", "Br", "I")
+_NO_BONDS = 15  # the code of a valence of zero
 _SYBYL_NEIGHBOURS = {"C.3": 4, "C.2": 3, "C.ar": 3, "C.cat": 3, "N.4": 4, "N.am": 3, "N.3": 3}
+_SYBYL_ORDERS = {"2": 2.0, "3": 3.0, "nc": 0.0}  # the others count as single
 _DRAWN = 0.25  # how far a bond of a flat record may be from its usual length, as a fraction
 
 
@@ -34,7 +38,7 @@ class _Table:
     bonds: list[Bond] = field(default_factory=list)
     charges: dict[int, int] = field(default_factory=dict)
     radicals: dict[int, int] = field(default_factory=dict)
-    valences: set[int] = field(default_factory=set)  # atoms whose valence the file fixes
+    valences: dict[int, int] = field(default_factory=dict)  # where the file fixes them
 
     def join(self, first: int, second: int, order: float) -> None:
         if not (0 <= first < len(self.symbols) and 0 <= second < len(self.symbols)):
@@ -49,24 +53,28 @@ class _Table:
                 sums[atom] += order if by_order else 1
         return sums
 
+    def beside_metals(self) -> set[int]:
+        """Return the ligands' atoms at a metal, and their neighbours. Files seldom draw those bonds rightly."""
+        skeleton = Skeleton.of(self.symbols, np.array(self.places))
+        return skeleton.ligating.union(*(skeleton.neighbours[atom] for atom in skeleton.ligating))
+
 
 def _records(lines: Iterable[str], separator: str) -> Iterator[Lines]:
-    record: Lines = []
-    for number, line in enumerate(lines, 1):
-        if line.strip().upper().startswith(separator):
-            yield record
-            record = []
-        else:
-            record.append((number, line.replace("\xa0", " ")))
-    yield record
+    """Cut lines into records, each but the first starting with its separator."""
+    numbered = enumerate((line.replace("\xa0", " ") for line in lines), 1)
+    return words.records((number, line, line.lstrip().upper().startswith(separator)) for number, line in numbered)
 
 
 def sdf_records(lines: Iterable[str]) -> Iterator[Lines]:
-    return (record for record in _records(lines, "$$$$") if any(line.strip() for _, line in record))
+    for record in _records(lines, "$$$$"):
+        body = record[1:] if "$$$$" in record[0][1] and len(record) <= words.MOST_LINES else record
+        if any(line.strip() for _, line in body):
+            yield body
 
 
 def mol2_records(lines: Iterable[str]) -> Iterator[Lines]:
-    return islice(_records(lines, "@<TRIPOS>MOLECULE"), 1, None)
+    heading = "@<TRIPOS>MOLECULE"
+    return (record for record in _records(lines, heading) if record[0][1].lstrip().upper().startswith(heading))
 
 
 def _check_not_drawn(table: _Table, is_marked_flat: bool) -> None:
@@ -97,12 +105,12 @@ def _version_2(lines: Lines) -> _Table:
         with words.on_line(number):
             fields = re.sub(r"(?<=\d)-(?=\d+\.)", " -", line).split()
             table.places.append(words.position(fields))
-            table.symbols.append(words.element(fields[3]))
+            table.symbols.append(element(fields[3]))
             code, valence = (int((fields + ["0"] * 6)[index]) for index in (5, 9))
             table.charges[atom] = 4 - code if code else 0
             table.radicals[atom] = 2 if code == 4 else 0  # that code marks a doublet
             if valence:
-                table.valences.add(atom)
+                table.valences[atom] = 0 if valence == _NO_BONDS else valence
     for number, line in lines[1 + natom : 1 + natom + nbond]:
         with words.on_line(number):
             table.join(int(line[:3]) - 1, int(line[3:6]) - 1, _ORDERS.get(int(line[6:9]), 0))
@@ -136,52 +144,56 @@ def _version_3(lines: Lines) -> _Table:
                 block = fields[1] if fields[0] == "BEGIN" else ""
             elif block == "ATOM":
                 atom = indices[fields[0]] = len(table.symbols)
-                table.symbols.append(words.element(fields[1]))
+                table.symbols.append(element(fields[1]))
                 table.places.append(words.position(fields[2:]))
                 keys = dict(each.split("=", 1) for each in fields[5:] if "=" in each)
                 table.charges[atom] = int(keys.get("CHG", 0))
                 table.radicals[atom] = int(keys.get("RAD", 0))
-                if "VAL" in keys:
-                    table.valences.add(atom)
+                if int(keys.get("VAL", 0)):
+                    table.valences[atom] = max(0, int(keys["VAL"]))
             elif block == "BOND":
                 table.join(indices.get(fields[2], -1), indices.get(fields[3], -1), _ORDERS.get(int(fields[1]), 0))
     return table
 
 
-def _check_valences(table: _Table, has_own_spin: bool) -> None:
-    """Refuse a record that leaves its hydrogens to be implied by the valences."""
-    lacking = []
-    has_metal = not set(table.symbols) <= {"H", *_VALENCE_ELECTRONS}
+def _check_valences(table: _Table, own_spin: int | None) -> None:
+    """Refuse a record that leaves hydrogens to be implied by its valences. own_spin: as a data item states it."""
+    exempt = table.beside_metals()
+    lacking = {}
     for atom, (symbol, bonds) in enumerate(zip(table.symbols, table.bonds_of_atoms(by_order=True))):
-        if symbol in _VALENCE_ELECTRONS and atom not in table.valences:
-            electrons = _VALENCE_ELECTRONS[symbol] - table.charges.get(atom, 0)
+        if symbol in _WITH_VALENCE and atom not in exempt:
+            electrons = VALENCE_ELECTRONS[symbol] - table.charges.get(atom, 0)
             spare = {0: 0, 2: 1}.get(table.radicals.get(atom, 0), 2)
-            if bonds + spare + 0.6 < min(electrons, 8 - electrons):
-                lacking.append(f"{symbol}{atom + 1}")
-    # A radical's or a complex's record need not spell its open valences out.
-    if lacking and not ("H" in table.symbols and (has_metal or has_own_spin) and len(lacking) <= 6):
-        raise lacks_hydrogens(f"the valence of {', '.join(lacking[:4])} is not filled")
+            valence = table.valences.get(atom, min(electrons, 8 - electrons) - spare)
+            if bonds + 0.6 < valence:
+                lacking[f"{symbol}{atom + 1}"] = valence - bonds
+    # A record that states its spin need not mark its radical centres, nor a singlet carbene.
+    is_open_shell = own_spin is not None and "H" in table.symbols and sum(lacking.values()) <= max(2, own_spin)
+    if lacking and not is_open_shell:
+        raise lacks_hydrogens(f"the valence of {', '.join(list(lacking)[:4])} is not filled")
 
 
 def sdf_frame(lines: Lines) -> Frame:
+    words.check_length(lines)
     is_counts = [bool(re.match(r"[ \d]{2}\d[ \d]{2}\d(?:[ \d]*$|.*V[23]000)", line)) for _, line in lines]
     marked = [index for index, (_, line) in enumerate(lines) if is_counts[index] and re.search("V[23]000", line)]
     start = marked[0] if marked else 3
     if start >= len(lines) or not is_counts[start]:
         raise InputError(f"line {lines[0][0]}: a record has no line that counts its atoms and bonds")
     end = next((index for index, (_, line) in enumerate(lines) if re.match(r"M +END", line)), None)
-    if end is None:
+    if end is None or end <= start:
         raise InputError(f"line {lines[-1][0]}: the record is cut off before 'M  END', so its charges may be missing")
+    words.check_widths(lines[:end])
     table = (_version_3 if "V3000" in lines[start][1] else _version_2)(lines[start:end])
     words.check_count(len(table.symbols))
     title, program, comment = ["", "", "", *(line for _, line in lines[:start])][-3:]
     _check_not_drawn(table, program[20:22].upper() == "2D" or program.rstrip().endswith("2D"))
-    data = "\n".join(line for _, line in lines[end:])
-    said = words.stated_in(f"{title}\n{comment}")
+    data = "\n".join(line[:200] if line.startswith(">") else line for _, line in lines[end:])
+    said = stated_in(f"{title}\n{comment}")
     for key, value in re.findall(r"^>.*?<(\w[\w +]*)>.*\n *([-+.\d]+) *$(?!\n *\S)", data, re.MULTILINE):
-        said |= words.stated_in(f"{key.replace(' ', '_')}={value}")
+        said |= stated_in(f"{key.replace(' ', '_')}={value}")
     has_own_spin = said.spin is not None or said.loose_spin is not None
-    _check_valences(table, has_own_spin)
+    _check_valences(table, said.loose_spin if said.spin is None else said.spin)
     if any(table.charges.values()) or said.charge is None:
         said |= Stated(sum(table.charges.values()))
     unpaired = [_UNPAIRED.get(code, 0) for code in table.radicals.values() if code > 1]
@@ -197,8 +209,8 @@ def _mol2_symbols(rows: list[list[str]], places: list[list[float]]) -> list[str]
     """Return the elements from Sybyl's types, such as C.ar, or else from the names: a force field's types mislead."""
     kinds = [row[5].split(".")[0] for row in rows]
     if all(re.fullmatch("[A-Z][a-z]?", kind) for kind in kinds) or any("." in row[5] for row in rows):
-        return list(map(words.element, kinds))
-    return words.elements_of([row[1] for row in rows], np.array(places), are_names=True)[0]
+        return list(map(element, kinds))
+    return elements_of([row[1] for row in rows], np.array(places), are_names=True)[0]
 
 
 def _mol2_name(row: list[str]) -> AtomName:
@@ -207,7 +219,42 @@ def _mol2_name(row: list[str]) -> AtomName:
     return AtomName(row[1], *(parts.groups() if parts else (label.strip("*<>"), number)))
 
 
+def _open_valences(table: _Table, rows: list[list[str]]) -> Stated:
+    """Refuse atoms with fewer bonds than their Sybyl types have, unless a spin or a formal charge accounts for that."""
+    exempt = table.beside_metals() | {atom for atom, charge in table.charges.items() if charge}
+    counts = zip(rows, table.bonds_of_atoms(by_order=False), table.bonds_of_atoms(by_order=True))
+    short = [
+        row[1]
+        for atom, (row, neighbours, valence) in enumerate(counts)
+        if neighbours < _SYBYL_NEIGHBOURS.get(row[5], 0) and valence < (4 if row[5][0] == "C" else 3)
+        and atom not in exempt
+    ]  # fmt: skip
+    if not short or not table.bonds:
+        return Stated()
+    error = lacks_hydrogens(f"the valence of {', '.join(short[:4])} is not filled")
+    if "H" not in table.symbols:
+        raise error
+    return doubting("spin", f"{error}; or if it is a radical", is_fatal=True)
+
+
+def _formal_charges(lines: Lines, indices: dict[str, int]) -> dict[int, int]:
+    """Read the charges among Open Babel's attributes, which follow a line with the number of their atom."""
+    charges = {}
+    atom = None
+    for number, line in lines:
+        key, *values = line.split()
+        if key.isdecimal():
+            atom = indices.get(key)
+        elif key == "charge" and atom is not None:
+            with words.on_line(number):
+                charges[atom] = int(values[0])
+    return charges
+
+
 def mol2_frame(lines: Lines) -> Frame:
+    words.check_length(lines)
+    words.check_widths(lines)
+    lines = lines[1:]
     current: Lines = []
     sections = {"MOLECULE": current}
     for number, line in lines:
@@ -237,18 +284,15 @@ def mol2_frame(lines: Lines) -> Frame:
         table.symbols = _mol2_symbols(rows, table.places)
     for bond in (line.split() for _, line in sections.get("BOND", ())):
         if len(bond) > 3 and bond[1] in indices and bond[2] in indices:
-            table.join(indices[bond[1]], indices[bond[2]], bond[3] != "nc")
+            table.join(indices[bond[1]], indices[bond[2]], _SYBYL_ORDERS.get(bond[3], 1.0))
     _check_not_drawn(table, False)
     names = tuple(map(_mol2_name, rows))
-    said = words.stated_in(head[0]) | noted("lone pairs and dummy atoms are left out", len(rows) < len(listed))
-    frame = Frame(head[0].strip("*"), atoms_at(table.symbols, np.array(table.places)), said, names)
-    short = [
-        row[1] for row, n in zip(rows, table.bonds_of_atoms(by_order=False)) if n < _SYBYL_NEIGHBOURS.get(row[5], 0)
-    ]
-    if short and table.bonds and "H" not in table.symbols:
-        raise lacks_hydrogens(f"the valence of {', '.join(short[:4])} is not filled")
-    check_hydrogens(frame)
-    formal = re.findall(r"^ *charge +([+-]?\d+)", "\n".join(t for _, t in sections.get("UNITY_ATOM_ATTR", ())), re.M)
-    if formal:
-        return with_charge(frame, sum(map(int, formal)))
-    return with_charge(frame, words.stated_by_atom(np.array(charges), None, Stated()).charge)
+    said = stated_in(head[0]) | noted("lone pairs and dummy atoms are left out", len(rows) < len(listed))
+    table.charges = _formal_charges(sections.get("UNITY_ATOM_ATTR", []), indices)
+    if not (said.spin or said.loose_spin):
+        said |= _open_valences(table, rows)
+    if not table.charges:
+        said = stated_by_atom(np.array(charges), None, said)
+    formal = tuple(table.charges.get(atom, 0) for atom in range(len(rows)))
+    atoms = atoms_at(table.symbols, np.array(table.places))
+    return Frame(head[0].strip("*"), atoms, said, names, formal_charges=formal)

@@ -10,13 +10,21 @@ from typing import Any
 from ....errors import GpuHirshError, InputError
 from ....support.text_files import read_lines, read_text
 from ...formats import STRUCTURES, file_format
+from ..chemistry.sense import sensible
 from ..frame import Frame
 from .ase_atoms import from_ase, is_ase_atoms
 from .connection_tables import mol2_frame, mol2_records, sdf_frame, sdf_records
-from .pdb import read_cif, read_pdb
-from .program_inputs import read_gaussian, read_orca, read_turbomole
-from .words import Lines
+from .mmcif import read_cif
+from .pdb import pdb_frames
+from .programs.gaussian import read_gaussian
+from .programs.orca import read_orca
+from .programs.psi4 import read_psi4
+from .programs.qchem import read_qchem
+from .programs.turbomole import read_turbomole
+from .words import Lines, check_widths
 from .xyz import xyz_frame, xyz_records
+
+_MOST_BYTES = 2**25  # of a file that is read as a whole
 
 # Formats whose files may hold any number of frames: how to cut one into records, and how to read each.
 _BY_RECORD: dict[str, tuple[Callable[[Iterable[str]], Iterator[Lines]], Callable[[Lines], Frame]]] = {
@@ -25,18 +33,19 @@ _BY_RECORD: dict[str, tuple[Callable[[Iterable[str]], Iterator[Lines]], Callable
     "mol2": (mol2_records, mol2_frame),
 }
 _AS_A_WHOLE: dict[str, Callable[[str], list[Frame]]] = {
-    "pdb": read_pdb,
     "cif": read_cif,
     "gaussian": read_gaussian,
+    "psi4": read_psi4,
+    "qchem": read_qchem,
     "turbomole": read_turbomole,
 }
 
 
 def _read_beside(path: Path, name: str) -> Frame:
     other = path.parent / name
-    if file_format(other) not in ("xyz", "pdb") or len(frames := read_frames(other)) > 1:
+    if (kind := file_format(other)) not in ("xyz", "pdb") or len(readers := list(_readers(other, kind))) != 1:
         raise InputError(f"{other}, which it names, must be an xyz or PDB file of one structure")
-    return frames[0]
+    return _naming(other)(readers[0])()
 
 
 @contextmanager
@@ -44,7 +53,29 @@ def _naming(path: Path) -> Iterator[None]:
     try:
         yield
     except GpuHirshError as error:
-        raise type(error)(f"{path}: {error}") from error
+        raise type(error)(f"{path}: {str(error).removeprefix(f'{path}: ')}") from error
+
+
+def _whole_frames(path: Path, kind: str) -> list[Frame]:
+    text = read_text(path, _MOST_BYTES)
+    if kind != "cif":
+        check_widths(enumerate(text.split("\n"), 1))
+    return read_orca(text, partial(_read_beside, path)) if kind == "orca" else _AS_A_WHOLE[kind](text)
+
+
+def _readers(path: Path, kind: str) -> Iterator[Callable[[], Frame]]:
+    if kind in _BY_RECORD:
+        cut, read = _BY_RECORD[kind]
+        return (partial(read, record) for record in cut(read_lines(path)))
+    with _naming(path):
+        if kind == "pdb":
+            return pdb_frames(read_lines(path))
+        frames = _whole_frames(path, kind)
+    return (partial(frames.__getitem__, index) for index in range(len(frames)))
+
+
+def _checked(read: Callable[[], Frame]) -> Frame:
+    return sensible(read())
 
 
 def unread_frames(path: Path, kind: str) -> Iterator[Callable[[], Frame]]:
@@ -52,14 +83,7 @@ def unread_frames(path: Path, kind: str) -> Iterator[Callable[[], Frame]]:
 
     A long file is never held whole, and a bad record spoils no other.
     """
-    if kind in _BY_RECORD:
-        cut, read = _BY_RECORD[kind]
-        readers = (partial(read, record) for record in cut(read_lines(path)))
-    else:
-        text = read_text(path)
-        with _naming(path):
-            frames = read_orca(text, partial(_read_beside, path)) if kind == "orca" else _AS_A_WHOLE[kind](text)
-        readers = (partial(frames.__getitem__, index) for index in range(len(frames)))
+    readers = (partial(_checked, read) for read in _readers(path, kind))
     if (first := next(readers, None)) is None:
         raise InputError(f"{path}: holds no atoms")
     yield first

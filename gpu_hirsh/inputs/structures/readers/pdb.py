@@ -1,132 +1,154 @@
-"""PDB and mmCIF files, through gemmi. Each model is a frame."""
+"""PDB files, and their relatives PQR and PDBQT. Each model is a frame.
+
+They are read here because gemmi takes CHARMM's residue names for chains, and the relatives' last columns for elements.
+"""
 
 import re
-from collections import Counter
-from itertools import count
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
-from ....errors import InputError, UnsupportedError, import_extra, one_line
-from ....wavefunction.atom_names import AtomName
-from ..frame import Frame, Stated, atoms_at, noted
-from ..periodic import out_of_cell
-from ..protonation import check_hydrogens, with_charge
+from ....errors import InputError
+from ....support.arrays import Host
+from ....wavefunction.atom_names import STANDARD_RESIDUES, WATERS, AtomName
+from ....wavefunction.molecule import MOST_ATOMS
+from ..frame import Frame, Stated, noted
 from . import words
+from .sites import MOST_SITES, Site, cell_vectors, frame_of
+from .statements import stated_by_atom, stated_in
+from .words import Lines
 
-_ATOM_LINE = re.compile(r"^(?:ATOM +|HETATM)", re.MULTILINE)
 _COLUMNS = re.compile(r"(?: *-?\d*\.\d+ *){3}")
+_REAL = r" ?(-?\d+\.\d+)"
+# Spaces set its fields apart: the name, the residue, its chain and number, x y z, the charge and the radius.
+_PQR_LINE = re.compile(
+    rf"(?:ATOM|HETATM) ?\d+ (\S+) (\S+?)(?: ([A-Za-z0-9](?= )|[A-Za-z]))? ?(-?\d+[A-Z]?) {_REAL * 3}"
+    rf" ?(-?\d+\.\d{{3,}}){_REAL}(?: ([A-Za-z]{{1,2}}))?"
+)
+_PDBQT_END = re.compile(r" *[+-]?\d\.\d{3} [A-Za-z][A-Za-z0-9]{0,2} *")  # the charge and the type
+_AUTODOCK_TYPES = {"A": "C", "HD": "H", "HS": "H", "NA": "N", "NS": "N", "OA": "O", "OS": "O", "SA": "S"}
 
 
-def _one_location(sites: list[Any]) -> tuple[list[Any], Stated]:
-    """Keep the fullest alternate location: the same one throughout, as neighbours with different ones may clash."""
-    overall = Counter[str]()
-    by_residue = dict[Any, set[str]]()
-    for chain, residue, atom in sites:
-        if atom.has_altloc():
-            overall[atom.altloc] += atom.occ
-            by_residue.setdefault((chain, str(residue.seqid)), set()).add(atom.altloc)
-    chosen = {
-        key: max(sorted(labels), key=lambda label: round(overall[label], 3)) for key, labels in by_residue.items()
-    }
-    kept = [site for site in sites if not site[2].has_altloc() or site[2].altloc == chosen[site[0], str(site[1].seqid)]]
-    text = f"of the alternate locations, the fullest ({', '.join(sorted(set(chosen.values())))}) is used"
-    return kept, noted(f"{text}, and {len(sites) - len(kept)} atoms of the others are left out", len(kept) < len(sites))
+@dataclass
+class _File:
+    models: list[Lines] = field(default_factory=list)
+    numbers: list[int] = field(default_factory=list)
+    titles: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    cell: Host = field(default_factory=lambda: np.empty((0, 3)))
 
 
-def _frame(structure: Any, model: Any, title: str, has_elements: bool, said: Stated) -> Frame:
-    sites = [(chain.name, residue, atom) for chain in model for residue in chain for atom in residue]
-    sites, how = _one_location(sorted(sites, key=lambda site: site[2].serial))
-    words.check_count(len(sites))
-    places = np.array([atom.pos.tolist() for *_, atom in sites])
-    names = tuple(AtomName(atom.name, residue.name, str(residue.seqid), chain) for chain, residue, atom in sites)
-    try:
-        if has_elements and all(atom.element.atomic_number for *_, atom in sites):
-            symbols = [words.element(atom.element.name) for *_, atom in sites]
-        else:
-            symbols = words.elements_of([name.atom for name in names], places, are_names=True)[0]
-    except ValueError as error:
-        raise InputError(f"{error}: give each atom its element, and remove virtual sites") from None
-    frame = Frame(title, atoms_at(symbols, places), said | how, names)
-    if structure.cell.is_crystal() and structure.spacegroup_hm.replace(" ", "") in ("P1", ""):
-        vectors = np.array(structure.cell.orth.mat.tolist()).T
-        frame = out_of_cell(frame, vectors, "remove its cell (CRYST1)", only_if_broken=True)
-    check_hydrogens(frame)
-    charges = [atom.charge for *_, atom in sites]
-    return with_charge(frame, sum(charges) if any(charges) else None)
+def _box(line: str) -> Host:
+    """Return the vectors of a CRYST1 line that describes a periodic box, and none for a crystal's or a placeholder."""
+    numbers = np.array([float(word) for word in re.findall(r"\d+\.\d+", line[:54])])
+    if len(numbers) != 6 or numbers[0] == 1 or line[55:66].replace(" ", "") not in ("P1", ""):
+        return np.empty((0, 3))
+    return cell_vectors(numbers[:3], numbers[3:])
 
 
-def _frames(structure: Any, title: str, has_elements: bool, said: Stated) -> list[Frame]:
-    models = [model for model in structure if model.count_atom_sites()]
-    words.check_count(min(len(models), 1))
-    titles = [f"{title} model {model.num}".strip() if len(models) > 1 else title for model in models]
-    return [_frame(structure, model, model_title, has_elements, said) for model, model_title in zip(models, titles)]
-
-
-def read_pdb(text: str) -> list[Frame]:
-    gemmi = import_extra("gemmi", "files", "reading a PDB file")
-    serials = count()
-    lines = ["MODEL        1"]
-    models = 1
-    has_elements = True
-    numbers = re.findall(r"^MODEL +(\d{1,4})\b", text, re.MULTILINE)
-    has_ended = has_atoms = False
-    for number, line in enumerate(text.replace("\xa0", " ").encode("ascii", "replace").decode().split("\n"), 1):
-        if _ATOM_LINE.match(line):
-            if not _COLUMNS.fullmatch(line[30:54]) or line[54:55] not in ("", " ", "1") or line[53:54] == "":
-                raise InputError(f"line {number}: the coordinates are cut off, or not in the columns 31 to 54 of a PDB")
+def _gathered(lines: Iterable[str]) -> _File:
+    file = _File()
+    has_ended = True
+    for number, whole in enumerate(lines, 1):
+        line = whole[:200].replace("\xa0", " ")
+        if line.startswith(("ATOM ", "ATOM\t", "HETATM")):
             if has_ended:  # trajectories are also written with a bare END between their frames
-                models += 1
-                lines += ["ENDMDL", f"MODEL     {models:4d}"]
+                file.models.append([])
             has_ended = False
-            has_atoms = True
-            symbol = line[76:78].strip()
-            has_elements &= symbol.isalpha()
-            charge = line[78:80] if re.fullmatch(r"\d[+-]|[+-]\d", line[78:80]) else ""
-            # gemmi gathers atoms by residue: new serial numbers give their order back.
-            lines.append(
-                f"{line[:4].replace('HETA', 'HETATM'):6}{next(serials) % 10**5:5d}{line[11:66]:65}{symbol:>2}{charge}"
-            )
-        elif line.startswith(("END", "MODEL")):
-            has_ended = has_atoms
-            serials = count()
+            file.models[-1].append((number, line))
+            if len(file.models[-1]) > MOST_SITES:
+                raise InputError(f"line {number}: a model is past the limit of {MOST_ATOMS} atoms")
+        elif re.match(r"(END|ENDMDL|MODEL)\b", line):
+            has_ended = True
+            file.numbers += map(int, re.findall(r"^MODEL +(\d{1,4})\b", line))
         elif line.startswith("CRYST1"):
-            lines.insert(0, line)
-    try:
-        structure = gemmi.read_pdb_string("\n".join([*lines, "ENDMDL", "END", ""]))
-    except (RuntimeError, ValueError) as error:
-        raise InputError(f"cannot be read as PDB ({one_line(error)})") from error
-    for model, stated in zip(structure, numbers if len(numbers) == len(structure) else ()):
-        model.num = int(stated)
-    title = " ".join(" ".join(re.findall(r"^TITLE .{4}(.*)", text, re.MULTILINE)).split())
-    remarks = re.findall(r"^(?:REMARK(?! +\d+ )|TITLE|COMPND)(.*)", text, re.MULTILINE)
-    return _frames(structure, title, has_elements, words.stated_in("\n".join(remarks)))
+            file.cell = _box(line)
+        elif remark := re.match(r"(?:REMARK(?! +\d+ )|TITLE|COMPND)(.*)", line):
+            file.remarks.append(remark[1])
+            file.titles += [line[10:]] if line.startswith("TITLE ") else []
+    return file
 
 
-def _completed(block: Any) -> Any:
-    """Add the columns that Open Babel leaves out, and without which gemmi finds no atoms."""
-    loop = block.find_values("_atom_site.Cartn_x").get_loop()
-    for name in (
-        ("id", "label_alt_id", "label_asym_id", "label_atom_id", "label_comp_id", "label_seq_id") if loop else ()
+def _name(line: str) -> AtomName:
+    residue = line[17:20].strip()
+    chain = line[20:22].strip()
+    if line[20] != " " and (line[21] == " " or residue == "TIP" or residue not in (*STANDARD_RESIDUES, *WATERS)):
+        residue, chain = line[17:21].strip(), line[21].strip()  # four letters, as CHARMM and GROMACS write them
+    return AtomName(line[12:16].strip(), residue, re.sub(r"^0+(?=\d)", "", line[22:27].replace(" ", "")), chain)
+
+
+def _pdb_site(line: str) -> Site:
+    if not _COLUMNS.fullmatch(line[30:54]) or line[54:55] not in ("", " ", "1") or line[53:54] == "":
+        raise ValueError("the coordinates are cut off, or not in the columns 31 to 54 of a PDB")
+    place = words.position([line[start : start + 8].strip() for start in (30, 38, 46)])
+    occupancy = line[54:60].strip()
+    charge = re.fullmatch(r"(\d)([+-])|([+-])(\d)", line[78:80])
+    return Site(
+        _name(line),
+        place,
+        line[76:78].strip() if line[76:78].strip().isalpha() else "",
+        line[16].strip(),
+        words.coordinate(occupancy) if words.NUMBER.fullmatch(occupancy) else 1.0,
+        int(f"{charge[2] or charge[3]}{charge[1] or charge[4]}") if charge else 0,
+    )
+
+
+def _with_segments(sites: list[Site], lines: Lines) -> list[Site]:
+    """Take CHARMM's segments for the chains, where these alone do not tell them apart."""
+    segments = [line[72:76].strip() for _, line in lines]
+    if len({(site.name.chain, each) for site, each in zip(sites, segments)}) == len(
+        {site.name.chain for site in sites}
     ):
-        if f"_atom_site.{name}" not in map(str.lower, loop.tags):
-            loop.add_columns([f"_atom_site.{name}"], ".")
-    return block
+        return sites
+    return [
+        replace(site, name=replace(site.name, chain=segment)) if segment.isalnum() else site
+        for site, segment in zip(sites, segments)
+    ]
 
 
-def read_cif(text: str) -> list[Frame]:
-    gemmi = import_extra("gemmi", "files", "reading an mmCIF file")
-    frames = []
-    try:
-        blocks = gemmi.cif.read_string(text)
-        structures = [gemmi.make_structure_from_block(_completed(block)) for block in blocks]
-    except (RuntimeError, ValueError) as error:
-        raise InputError(f"cannot be read as mmCIF ({one_line(error)})") from error
-    for structure in structures:
-        if len(structure):
-            frames += _frames(structure, dict(structure.info).get("_struct.title", structure.name), True, Stated())
-    if not frames and re.search(r"_atom_site[._]fract_x", text):
-        raise UnsupportedError("it is a crystal, in fractional coordinates: cut a molecule out of it, and save that")
-    if not frames:
-        raise InputError("it has no _atom_site table with positions; for a ligand's entry, take its 3D SDF file")
-    return frames
+def _pdb_sites(lines: Lines) -> list[Site]:
+    sites = []
+    for number, line in lines:
+        with words.on_line(number):
+            sites.append(_pdb_site(line))
+    return sites
+
+
+def _pdbqt_sites(lines: Lines) -> tuple[list[Site], Stated]:
+    sites = []
+    for site, (_, line) in zip(_pdb_sites(lines), lines):
+        kind = line[77:].strip()
+        if not re.fullmatch(r"G\d?|W", kind):  # the pseudo-atoms of macrocycles and of hydrated docking
+            symbol = "C" if kind.startswith("CG") else _AUTODOCK_TYPES.get(kind, kind)
+            sites.append(replace(site, element=symbol, formal_charge=0))
+    said = noted("the partial charges of a PDBQT file are not used")
+    return sites, said | noted("AutoDock's pseudo-atoms are left out", len(sites) < len(lines))
+
+
+def _frame(file: _File, lines: Lines, title: str, said: Stated) -> Frame:
+    as_pqr = [match for _, line in lines if (match := _PQR_LINE.fullmatch(" ".join(line.split())))]
+    if len(as_pqr) == len(lines):
+        sites = [
+            Site(AtomName(row[1], row[2], row[4], row[3] or ""), list(map(float, row.group(5, 6, 7))), row[10] or "")
+            for row in as_pqr
+        ]
+        said = stated_by_atom(np.array([float(row[8]) for row in as_pqr]), None, said)
+    elif all(_PDBQT_END.fullmatch(line[66:]) for _, line in lines):
+        sites, how = _pdbqt_sites(lines)
+        said |= how
+    else:
+        sites = _with_segments(_pdb_sites(lines), lines)
+    return frame_of(sites, title, said, file.cell)
+
+
+def pdb_frames(lines: Iterable[str]) -> Iterator[Callable[[], Frame]]:
+    """Return a function for each model that reads it."""
+    file = _gathered(lines)
+    title = " ".join(" ".join(file.titles).encode("utf-8", "replace").decode().split())
+    said = stated_in("\n".join(dict.fromkeys(file.remarks)))
+    count = len(file.models)
+    numbers = file.numbers if len(file.numbers) == count else range(1, count + 1)
+    titles = (f"{title} model {number}".strip() if count > 1 else title for number in numbers)
+    return (partial(_frame, file, model, each, said) for model, each in zip(file.models, titles))

@@ -1,5 +1,6 @@
 """xyz files as people save them, and extended xyz."""
 
+import json
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -9,22 +10,24 @@ from pyscf.data.elements import ELEMENTS
 
 from ....errors import InputError
 from ....support.arrays import Host
-from ....support.units import BOHR
 from ....wavefunction.atom_names import AtomName, Names
-from ..connectivity import bonded, covalent_radii
+from ..chemistry.labels import elements_of, readings
 from ..frame import Frame, Stated, atoms_at, noted
 from ..periodic import out_of_cell
 from . import words
+from .statements import stated_by_atom, stated_in, stated_in_title, stated_pair
 
 Row = tuple[int, list[str]]  # the line's number, and its fields
 
-_COUNT = re.compile(r"\s*(\d{1,18})\s*(atoms?)?[\s,;]*(#.*)?", re.IGNORECASE | re.ASCII)
+_COUNT = re.compile(r"(\d{1,18})(\s*atoms?)?[\s,;]*(#.*)?", re.IGNORECASE | re.ASCII)
 _STATE = re.compile(r"\s*[+-]?\d[\s,]+[1-9]\s*")
 _CHARGE_COLUMNS = ("formal_charges", "formal_charge", "initial_charges", "charges", "charge")
 _MOMENT_COLUMNS = ("initial_magmoms", "magmoms")
 _NAME_COLUMNS = ("atomtypes", "residuenames", "residuenumbers")  # as ASE has them from a PDB file
 _EXPORTED_WARNINGS = re.compile(r'\bwarnings="(\\.|[^"\\])*"')  # they speak of single atoms' charges
 _KEY = re.compile(r"""(?<![\w.-])([^\W\d][\w.-]*)\s*=\s*(?:"((?:\\.|[^"\\])*)"|'([^']*)'|(\[[^=]*\]|\S+))""")
+_OTHER_UNIT = re.compile(r"a\.?u\.?|atomic|bohrs?|a_?0|[np]m|(nano|pico)met(er|re)s?", re.IGNORECASE)
+TEXT_MARK = "_JSON "  # ASE takes what follows for JSON, and so a quoted 007 for text
 _NO_CELL = 'write pbc="F F F" on the comment line'
 
 
@@ -39,7 +42,7 @@ def fields_of(line: str) -> list[str]:
 
 def _is_atom(fields: list[str], coordinates: int = 3) -> bool:
     with suppress(ValueError, IndexError):
-        words.readings(fields[0])
+        readings(fields[0])
         return len([words.coordinate(field) for field in fields[1 : 1 + coordinates]]) == coordinates
     return False
 
@@ -76,7 +79,7 @@ def _guessed_columns(rows: list[Row]) -> tuple[dict[str, slice], Stated]:
         if len(table) > 1 and [fields[0] for fields in table] == [str(n + 1) for n in range(len(table))]:
             raise InputError("the first column looks like the atoms' serial numbers: keep only the element and x y z")
         if len(table) > 1 and all(len(fields) == 5 for fields in table):
-            nuclei = [ELEMENTS.index(s) if (s := words.readings(f[0])[0]) in ELEMENTS else -1 for f in table]
+            nuclei = [ELEMENTS.index(s) if (s := readings(f[0])[0]) in ELEMENTS else -1 for f in table]
             if list(map(words.coordinate, second)) == nuclei:
                 raise InputError("the second column looks like nuclear charges, not x: remove it")
         if set(second) <= {"0", "-1"} and len(table) > 1 and not any(_is_atom(fields, 5) for fields in table):
@@ -100,8 +103,9 @@ def _column(rows: list[Row], columns: dict[str, slice], names: tuple[str, ...]) 
 def _names(rows: list[Row], columns: dict[str, slice]) -> Names | None:
     if "residuenames" not in columns:
         return None
-    places = [columns.get(name, slice(0)) for name in _NAME_COLUMNS]
-    return tuple(AtomName(*("".join(fields[place]) for place in places)) for _, fields in rows)
+    places = [columns.get(name, slice(0)) for name in (*_NAME_COLUMNS, "insertion_codes")]
+    texts = [["".join(fields[place]) for place in places] for _, fields in rows]
+    return tuple(AtomName(atom, residue, number + code.strip("-")) for atom, residue, number, code in texts)
 
 
 def _cell(title: str) -> Host:
@@ -118,20 +122,23 @@ def _cell(title: str) -> Host:
     return vectors[is_periodic & vectors.any(axis=1)]
 
 
-def _seems_in_bohr(symbols: list[str], places: Host) -> bool:
-    """Tell whether nothing is bonded, though in bohr each hydrogen would have its usual bond."""
-    if len(symbols) < 3 or "H" not in symbols or bonded(symbols, places).any():
-        return False
-    sizes = covalent_radii(symbols)
-    hydrogens = np.flatnonzero(np.array(symbols) == "H")
-    ratios = np.linalg.norm(places[hydrogens, None] - places, axis=2) * BOHR / (sizes[hydrogens, None] + sizes)
-    return bool((np.abs(ratios - 1).min(axis=1) < 0.06).all())
+def _check_unit(title: str) -> None:
+    """Refuse a comment that gives the coordinates another unit than angstrom."""
+    stated = re.search(
+        r"""(?<![\w-])(?<!energy )(?:length[_ ]|coord\w{0,7}[_ ])?units? ?[=:] ?["']?([\w.]+)""", title, re.I
+    )
+    unit = stated[1] if stated and _OTHER_UNIT.fullmatch(stated[1]) else None
+    if re.search(r"\bbohrs?\b", title, re.IGNORECASE) and "ngstr" not in title.lower():
+        unit = "bohr"
+    if unit:
+        raise InputError(
+            f"the comment line says {unit}, but xyz coordinates are in angstrom: convert them, or reword it"
+        )
 
 
 def _frame(title: str, rows: list[Row]) -> Frame:
     words.check_count(len(rows))
-    if re.search(r"\bbohrs?\b", title, re.IGNORECASE) and "ngstr" not in title.lower():
-        raise InputError("the comment line says bohr, but xyz coordinates are in angstrom: convert them, or reword it")
+    _check_unit(title)
     declared = _declared_columns(title, rows)
     columns, said = (declared, Stated()) if declared else _guessed_columns(rows)
     labels = []
@@ -142,13 +149,11 @@ def _frame(title: str, rows: list[Row]) -> Frame:
                 raise ValueError(f"expected an element and three coordinates, found {' '.join(fields)[:40]!r}")
             places.append(words.position(fields[columns["pos"]]))
             labels.append(fields[columns["species"]][0])
-            words.readings(labels[-1])
-    symbols, how = words.elements_of(labels, np.array(places))
+            readings(labels[-1])
+    symbols, how = elements_of(labels, np.array(places))
     frame = Frame(title.strip(), atoms_at(symbols, np.array(places)), names=_names(rows, columns))
-    said |= how | words.stated_in_title(_EXPORTED_WARNINGS.sub("", title), frame.protons)
-    said = words.stated_by_atom(_column(rows, columns, _CHARGE_COLUMNS), _column(rows, columns, _MOMENT_COLUMNS), said)
-    if _seems_in_bohr(symbols, frame.coordinates):
-        said |= Stated(warnings=("no two atoms are bonded, as if the coordinates were in bohr: xyz is in angstrom",))
+    said |= how | stated_in_title(_EXPORTED_WARNINGS.sub("", title), frame.protons)
+    said = stated_by_atom(_column(rows, columns, _CHARGE_COLUMNS), _column(rows, columns, _MOMENT_COLUMNS), said)
     return out_of_cell(frame.adding(said), _cell(title), _NO_CELL)
 
 
@@ -160,42 +165,54 @@ def _trailer(lines: dict[int, str], rows: list[Row]) -> Stated:
         if (_is_atom(fields, 2) and "." not in fields[0]) or (fields[0].isalpha() and _is_atom(["H", *fields[1:]])):
             raise InputError(f"line {number}: more lines than the atom count above says")
     text = " ".join(lines[number] for number, _ in rows)
-    return words.stated_in(text) | noted("the lines after the atoms are not used, but for a charge or a spin", rows)
+    return stated_in(text) | noted("the lines after the atoms are not used, but for a charge or a spin", rows)
 
 
 def keys_in(title: str) -> dict[str, str]:
     """Return the keys of an extended xyz title, less those that describe the file itself."""
     keys = {key: re.sub(r"\\(.)", r"\1", quoted) or "".join(plain) for key, quoted, *plain in _KEY.findall(title)}
+    for key, value in keys.items():
+        if value.startswith(f'{TEXT_MARK}"'):
+            with suppress(ValueError):
+                keys[key] = json.loads(value.removeprefix(TEXT_MARK))
     return {key: value for key, value in keys.items() if key.lower() not in ("properties", "lattice", "pbc")}
+
+
+def _count_in(line: str) -> re.Match[str] | None:
+    return _COUNT.fullmatch(line.strip())
 
 
 def xyz_records(lines: Iterable[str]) -> Iterator[words.Lines]:
     """Cut lines into records, each starting at a count of atoms. A file that starts with none is one structure."""
-    record = words.Lines()
-    start = 0
-    is_counted = None
-    for number, line in enumerate(lines, 1):
-        is_count = bool(_COUNT.fullmatch(line.replace("\xa0", " "))) and (not start or number > start + 1)
-        if is_counted is None and fields_of(line):
-            is_counted = is_count
-        if is_count and is_counted:
-            if start:
-                yield record
-                record = []
-            start = number
-        record.append((number, line))
-    yield record
+
+    def marked() -> Iterator[tuple[int, str, bool]]:
+        start = 0
+        is_counted = None
+        for number, line in enumerate(lines, 1):
+            is_count = bool(_count_in(line)) and (not start or number > start + 1)
+            if is_counted is None and fields_of(line):
+                is_counted = is_count
+            yield number, line, bool(is_count and is_counted and start)
+            if is_count and is_counted:
+                start = number
+
+    return words.records(marked())
 
 
 def xyz_frame(record: words.Lines) -> Frame:
+    header_place = next((place for place, (_, line) in enumerate(record) if fields_of(line)), 0)
+    if counted := _count_in(record[header_place][1]):
+        words.check_count(int(counted[1]) or 1)
+    words.check_length(record)
+    words.check_widths(row for place, row in enumerate(record) if not counted or place != header_place + 1)
     lines = {number: line.replace("\xa0", " ") for number, line in record}
     rows = [(number, fields) for number, line in lines.items() if (fields := fields_of(line))]
     words.check_count(min(len(rows), 1))
     (number, first), *body = rows
-    if not (header := _COUNT.fullmatch(lines[number])):
+    if not (header := _count_in(lines[number])):
         if _STATE.fullmatch(lines[number]):
-            return _frame("", body).adding(words.stated_pair(*first))
-        return _frame("", rows).adding(words.stated_in(" ".join(re.findall("#(.*)", "\n".join(lines.values())))))
+            return _frame("", body).adding(stated_pair(*first))
+        return _frame("", rows).adding(stated_in(" ".join(re.findall("#(.*)", "\n".join(lines.values())))))
     count = int(header[1])
     title = dict(record).get(number + 1, "")
     if body and body[0][0] == number + 1:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....support.arrays import Host
+from .....support.arrays import Host
 
 
 def _unit(vector: Host) -> Host:
