@@ -1,7 +1,7 @@
 """What is asked of a binding's fragments, and what can be told of that before any work."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,21 @@ class Request:
     relaxed: Any = None
     steps: bool = False
     cubes: str | None = None
+
+
+def with_own_fragments(source: Any, request: Request, options: ScfOptions) -> Request:
+    """Complete a request that names no fragments with those of a program's input, and their charges and spins."""
+    frames = frames_of(source) if request.fragments is None else None
+    if not frames or not (fragments := frames[0].fragments):
+        return request
+    request = replace(request, fragments=[list(fragment.atoms) for fragment in fragments])
+    if options.charge is not None or options.spin is not None or request.charges is not None:
+        return request
+    charges = [fragment.charge or 0 for fragment in fragments]
+    spins = [fragment.spin for fragment in fragments]
+    if sum(charges) != frames[0].stated.charge:
+        return request
+    return replace(request, charges=charges, spins=request.spins if None in spins else request.spins or spins)
 
 
 def are_calculations(fragments: Any) -> bool:

@@ -28,7 +28,7 @@ from .binding import Binding
 from .complex import prepare_complex, rehearse_complex
 from .cuts import UnclearCutError, given_states, settled_cut
 from .pieces import Analyser, given_pieces, solved_piece
-from .request import Request, are_calculations, groups_of_source, relaxed_sources
+from .request import Request, are_calculations, groups_of_source, relaxed_sources, with_own_fragments
 from .split import Piece, split_binding
 from .steps.free import FreeFragments
 from .steps.hamiltonian import stated_gas_energy
@@ -248,7 +248,7 @@ def _with_defaults(source: Any, options: ScfOptions, settings: Settings) -> tupl
 def forecast_binding(source: Any, request: Request, options: ScfOptions, settings: Settings) -> Forecast:
     """Check a binding as far as can be done without running it, and return what it would do."""
     sources, options, settings = _with_defaults(source, options, settings)
-    return _forecast(sources, request, options, settings)
+    return _forecast(sources, with_own_fragments(sources[0], request, options), options, settings)
 
 
 def run_binding(
@@ -256,6 +256,7 @@ def run_binding(
 ) -> Binding | StrainDiagram:
     began = time.perf_counter()
     sources, options, settings = _with_defaults(source, options, settings)
+    request = with_own_fragments(sources[0], request, options)
     made: Binding | StrainDiagram
     if len(sources) == 1:
         if coordinate is not None:
