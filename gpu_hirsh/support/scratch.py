@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import h5py
@@ -20,6 +20,7 @@ class Scratch:
         self.allowance = allowance
         self.in_memory = 0.0
         self._file: h5py.File | None = None
+        self._undeleted: str | None = None
 
     def empty(self, rows: int, columns: int) -> Any:
         size = 8 * rows * columns
@@ -33,12 +34,18 @@ class Scratch:
             finally:
                 # With no name, the file goes when the process does, however that ends.
                 os.close(descriptor)
-                os.unlink(path)
+                try:
+                    os.unlink(path)
+                except PermissionError:  # Windows deletes no open file
+                    self._undeleted = path
         return self._file.create_dataset(str(len(self._file)), (rows, columns), "f8")
 
     def close(self) -> None:
         if self._file is not None:
             self._file.close()
+        if self._undeleted is not None:
+            with suppress(OSError):
+                os.unlink(self._undeleted)
 
 
 @contextmanager

@@ -93,16 +93,35 @@ def test_many_cores_do_not_need_more_memory_for_fitted_terms(monkeypatch):
         ("0::/", {}, 8192e6),
         ("0::/job/step", {"job/memory.max": "3000000000", "job/memory.current": "1500000000",
             "job/memory.stat": "anon 1\ninactive_file 500000000", "job/step/memory.max": "max"}, 2e9),
+        ("0::/", {"memory.max": "max", "memory.high": "2000000000", "memory.current": "1500000000",
+            "memory.stat": "active_file 400000000\ninactive_file 100000000"}, 1e9),
         ("4:cpu,memory:/unseen", {"memory/memory.limit_in_bytes": "1000000000", "memory/memory.usage_in_bytes": "0",
             "memory/memory.stat": "total_inactive_file 0"}, 1e9),
     ],
 )  # fmt: skip
 def test_what_the_machine_and_its_cgroups_have_free(tmp_path, groups, files, expected):
+    assert machine.free_bytes(system_with(tmp_path, groups, files)) == expected
+
+
+def system_with(root, groups, files):
     system = {"proc/self/cgroup": groups, "proc/meminfo": "MemTotal: 9000000 kB\nMemAvailable: 8000000 kB"}
     for name, text in (system | {f"sys/fs/cgroup/{name}": text for name, text in files.items()}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
-    assert machine.free_bytes(tmp_path) == expected
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(text + "\n")
+    return root
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "expected"),
+    [
+        ("0::/", {"cpu.max": "max 100000"}, 64),
+        ("0::/job/step", {"job/cpu.max": "150000 100000"}, 2),
+        ("3:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": "400000", "cpu/cpu.cfs_period_us": "100000"}, 4),
+    ],
+)
+def test_a_quota_limits_the_cores(tmp_path, monkeypatch, groups, files, expected):
+    monkeypatch.setattr(machine.os, "sched_getaffinity", lambda _: range(64), raising=False)
+    assert machine.usable_cores(system_with(tmp_path, groups, files)) == expected
 
 
 def test_the_default_follows_the_machine_unless_the_source_sets_it(monkeypatch):
@@ -110,7 +129,7 @@ def test_the_default_follows_the_machine_unless_the_source_sets_it(monkeypatch):
     monkeypatch.delenv("PYSCF_MAX_MEMORY", raising=False)
     limits = [gpu_hirsh.populations(solve(**own)).settings["max_memory"] for own in ({}, {"max_memory": 900})]
     assert limits == [40000, 900]
-    assert [machine.default_max_memory(4000, share) for share in (0.25, 0.01)] == [10000, 4000]
+    assert [machine.default_max_memory(4000, share) for share in (0.25, 0.02, 0.001)] == [10000, 800, 500]
 
 
 @pytest.mark.parametrize("command", ["analyse", "populations"])
