@@ -20,9 +20,11 @@ from ...scf.sources import forecast_for
 from ...support.progress import progress
 from .corrections import REVISION
 from .folder import SUMMARY
+from .lock import FolderLostError, locked
 from .store import Saved, Store, saved_from
 from .summary import BatchItem, Summary
 from .tasks import Recipe, Task, TaskList, named_files, origin_of
+from .workers.allowance import Allowance
 from .workers.cluster import Workers, connect
 from .workers.dispatch import ClusterLostError, Dispatcher
 from .workers.worker import Parcel
@@ -36,13 +38,13 @@ _ON_MATRIX_ROUTE = (
 Listener = Callable[[int, BatchItem], object]  # gets each item with its place among the inputs
 
 
-def _parcel(task: Task, recipe: Recipe, threads: int | None) -> Parcel:
+def _parcel(task: Task, recipe: Recipe, allowance: Allowance | None) -> Parcel:
     files = {path: Path(path).read_bytes() for path in named_files(recipe.options, recipe.settings)}
     stamp: dict[str, Any] = {"key": task.key, "origin": origin_of(task), "revision": REVISION}
     stamp |= {"input": task.path.name, "frame": task.frame_number}
     if task.frame:
         stamp["options"] = {"frozen_core": recipe.options.frozen_core, "restricted": recipe.options.restricted}
-    return Parcel(task.path.name, task.frame or task.path.read_bytes(), recipe, files, stamp, threads)
+    return Parcel(task.path.name, task.frame or task.path.read_bytes(), recipe, files, stamp, allowance)
 
 
 @dataclass
@@ -64,6 +66,8 @@ class _Run:
         try:
             if text is not None:
                 return self._record(task, "done", saved_from(json.loads(text), self.store.save(task, text)))
+        except FolderLostError:
+            raise
         except (OutputError, OSError) as error:
             problem = str(error)
         return self._record(task, "failed", error=f"{task.where}: {problem}")
@@ -79,10 +83,10 @@ class _Run:
     def work(self, tasks: Iterator[Task], count: int, workers: Workers) -> None:
         recipe = self.tasks.recipe
         self.store.forget_summary()
-        with connect(workers, count, recipe.settings) as (client, threads):
+        with connect(workers, count, recipe.settings) as (client, allowance):
             if not workers.scheduler:  # a local worker sees only its own GPU
                 recipe = replace(recipe, settings=replace(recipe.settings, device=None))
-            dispatcher = Dispatcher(client, partial(_parcel, recipe=recipe, threads=threads))
+            dispatcher = Dispatcher(client, partial(_parcel, recipe=recipe, allowance=allowance))
             try:
                 for outcome in dispatcher.outcomes(tasks):
                     self._arrived(*outcome)
@@ -95,6 +99,13 @@ class _Run:
                     f"{error}; finished results are saved, {self.store.folder / SUMMARY} lists the others, and a "
                     "rerun does those"
                 ) from None
+
+
+def _check_not_outputs(paths: list[Path], out: Path) -> None:
+    folder = out.resolve()
+    for path in paths:
+        if path.resolve().parent == folder and (path.name == SUMMARY or path.suffix == ".json"):
+            raise OutputError(f"{path}: is an input, and the batch could overwrite it: name another folder")
 
 
 def _checked_tasks(inputs: Sequence[Any], recipe: Recipe) -> TaskList:
@@ -121,6 +132,13 @@ def _forecast(sample: list[Task], count: int, recipe: Recipe) -> Forecast:
     return replace(one, hardware=f"{recipe.settings.backend}, in each worker").repeated(count, "input")
 
 
+def _announce(first_few: list[Task], tasks: TaskList) -> None:
+    left = len(first_few) if len(first_few) < _LOOK_AHEAD else len(tasks) - first_few[0].index
+    if any(task.frame for task in first_few):  # a wavefunction file may take long to read
+        with suppress(GpuHirshError):  # its task will say what is wrong
+            _forecast(first_few, left, tasks.recipe).announce_if_long()
+
+
 def forecast_batch(inputs: Sequence[Any], recipe: Recipe) -> Forecast:
     """Check a batch's first inputs, and return what it would do in an empty folder."""
     tasks = _checked_tasks(inputs, recipe)
@@ -140,18 +158,17 @@ def run_batch(
     import_extra("distributed", "batch", "a batch")
     tasks = _checked_tasks(inputs, recipe)
     recipe = tasks.recipe
-    store = Store(out)
-    store.set_aside(tasks, len(tasks))
-    with tempfile.TemporaryFile(dir=out) as spool, progress("batch", total=len(tasks)) as bar:
-        run = _Run(tasks, store, Summary(out, len(tasks), spool), [listen, lambda *_: bar.update()])
-        to_do = run.to_do()
-        first_few = list(islice(to_do, _LOOK_AHEAD))
-        if first_few:
-            if recipe.energies and not names_route:
-                warn_caller(_ON_MATRIX_ROUTE)
-            left = len(first_few) if len(first_few) < _LOOK_AHEAD else len(tasks) - first_few[0].index
-            if any(task.frame for task in first_few):  # a wavefunction file may take long to read
-                with suppress(GpuHirshError):  # its task will say what is wrong
-                    _forecast(first_few, left, recipe).announce_if_long()
-            run.work(chain(first_few, to_do), len(first_few), workers)
+    _check_not_outputs(tasks.paths, out)
+    with locked(out) as lock, tempfile.TemporaryFile(dir=out) as spool:
+        store = Store(lock)
+        store.set_aside(tasks)
+        with progress("batch", total=len(tasks)) as bar:
+            run = _Run(tasks, store, Summary(out, len(tasks), spool), [listen, lambda *_: bar.update()])
+            to_do = run.to_do()
+            if first_few := list(islice(to_do, _LOOK_AHEAD)):
+                if recipe.energies and not names_route:
+                    warn_caller(_ON_MATRIX_ROUTE)
+                _announce(first_few, tasks)
+                run.work(chain(first_few, to_do), len(first_few), workers)
+        lock.check()
         run.summary.save()

@@ -18,6 +18,11 @@ def spread(folder: Path, name: str) -> Path:
     return folder / hashlib.sha256(os.fsencode(name)).hexdigest()[:2] / name
 
 
+def origin(path: Path, frame: int | None) -> str:
+    """Return the tag by which a result knows its input and frame."""
+    return hashlib.sha256(os.fsencode(f"{path.resolve()}:{frame}")).hexdigest()[:8]
+
+
 def json_files(folder: Path) -> Iterator[Path]:
     with os.scandir(folder) as entries:
         yield from (folder / e.name for e in entries if e.name.endswith(".json") and not e.name.startswith("."))

@@ -1,6 +1,7 @@
 """The results in a batch's folder: which are done, where new ones go, and what a rerun sets aside."""
 
-from collections.abc import Iterable
+import re
+from collections import defaultdict
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -12,9 +13,10 @@ from ...results.data import PopulationData
 from ...support.progress import progress
 from ...support.text_files import check_writable, write_whole
 from .corrections import has_outdated_scf, is_outdated
-from .folder import MORE, MOST_ON_TOP, SUMMARY, SUPERSEDED, json_files, result_files, spread
+from .folder import MORE, MOST_ON_TOP, SUMMARY, SUPERSEDED, json_files, origin, result_files, spread
+from .lock import Lock
 from .one_method import OneMethod, method_of
-from .tasks import Task, origin_of, tagged
+from .tasks import Task, TaskList, origin_of, tagged
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,9 @@ class Saved:
     path: Path
     result: PopulationData
     stamp: dict[str, Any]
+
+    def came_from(self, paths: list[Path]) -> bool:
+        return any(origin(path, self.stamp.get("frame")) == self.stamp.get("origin") for path in paths)
 
     def is_of(self, task: Task) -> bool:
         is_same = task.error is None and self.stamp.get("key") == task.key
@@ -54,13 +59,10 @@ def _move(source: Path, target: Path) -> Path:
 
 
 class Store:
-    def __init__(self, folder: Path) -> None:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise OutputError(f"{folder}: cannot be made into a folder: {error.strerror}") from error
+    def __init__(self, lock: Lock) -> None:
+        self._lock = lock
+        self.folder = folder = lock.path.parent
         check_writable(folder / SUMMARY)
-        self.folder = folder
         self._on_top = sum(1 for _ in islice(json_files(folder), MOST_ON_TOP))
         self._others: list[tuple[dict[str, str], Path]] = []  # the methods of other inputs' results
 
@@ -74,8 +76,8 @@ class Store:
             self.folder / f"{name}.json" if self._on_top <= MOST_ON_TOP else spread(self.folder / MORE, f"{name}.json")
         )
 
-    def _aside(self, task: Task, key: object) -> Path:
-        return spread(self.folder / SUPERSEDED, f"{task.name}.{''.join(filter(str.isalnum, str(key)))[:16]}.old")
+    def _aside(self, name: str, key: object) -> Path:
+        return spread(self.folder / SUPERSEDED, f"{name}.{''.join(filter(str.isalnum, str(key)))[:16]}.old")
 
     def _placed(self, task: Task) -> tuple[Task, Saved | None]:
         """Return the task under a name that overwrites no other input's result, and what lies there."""
@@ -89,22 +91,41 @@ class Store:
         """Delete the summary, which would describe a run that the folder no longer holds."""
         (self.folder / SUMMARY).unlink(missing_ok=True)
 
-    def set_aside(self, tasks: Iterable[Task], count: int) -> None:
-        """Move away all that is to be redone before any of it is, so that an interruption leaves no mixture."""
+    def _supersede(self, saved: Saved) -> None:
+        self.forget_summary()
+        if saved.path.parent == self.folder:
+            self._on_top -= 1
+        _move(saved.path, self._aside(saved.path.stem, saved.stamp.get("key")))
+
+    def set_aside(self, tasks: TaskList) -> None:
+        """Move away what is to be redone, and the frames that an input no longer has.
+
+        That comes before any work, so that an interruption leaves no mixture.
+        """
         if next(result_files(self.folder), None) is None:
             return
         ours = set()
-        for task, saved in map(self._placed, progress("earlier results", tasks, count)):
+        moved = set()  # the names of inputs whose results were made when they lay elsewhere
+        for task, saved in map(self._placed, progress("earlier results", tasks, len(tasks))):
             if saved and saved.is_of(task):
                 ours.add(hash(saved.path))
+                if saved.stamp.get("origin") != origin_of(task):
+                    moved.add(task.path.name)
             elif saved:
-                self.forget_summary()
-                if saved.path.parent == self.folder:
-                    self._on_top -= 1
-                _move(saved.path, self._aside(task, saved.stamp.get("key")))
-        others = filter(None, (_read(path) for path in result_files(self.folder) if hash(path) not in ours))
-        methods = ((method_of(vars(each.result), each.stamp), each.path) for each in others)
-        self._others = list({repr(method): (method, path) for method, path in methods}.values())
+                self._supersede(saved)
+        inputs = defaultdict[str, list[Path]](list)
+        for path in tasks.paths:
+            inputs[path.name].append(path)
+        methods = {}
+        for other in filter(None, map(_read, [path for path in result_files(self.folder) if hash(path) not in ours])):
+            name = str(other.stamp.get("input"))
+            is_tagged = re.search(r"-[0-9a-f]{8}$", other.path.stem)
+            if other.came_from(inputs[name]) or (name in moved and not is_tagged):
+                self._supersede(other)
+            else:
+                method = method_of(vars(other.result), other.stamp)
+                methods[repr(method)] = method, other.path
+        self._others = list(methods.values())
 
     def finished(self, task: Task) -> tuple[Task, Saved | None]:
         """Return the task under its name, and its result if an earlier run made it.
@@ -112,11 +133,12 @@ class Store:
         One that was set aside comes back.
         """
         task, saved = self._placed(task)
-        if not saved and (earlier := _read(self._aside(task, task.key))) and earlier.is_of(task):
+        if not saved and (earlier := _read(self._aside(task.name, task.key))) and earlier.is_of(task):
             saved = _read(_move(earlier.path, self._file(task.name) or self._new_file(task.name)))
         return task, saved if saved and saved.is_of(task) else None
 
     def save(self, task: Task, text: str) -> Path:
+        self._lock.check()
         path = self._file(task.name) or self._new_file(task.name)
         path.parent.mkdir(parents=True, exist_ok=True)
         write_whole(path, text)

@@ -19,6 +19,7 @@ from ...scf.asked.options import ScfOptions, settled
 from ...settings.keywords import Settings
 from ...support.text_files import PathLike
 from .corrections import misread_files
+from .folder import origin
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,7 @@ def _frame_key(frame: Frame, recipe: Recipe) -> str:
 
 
 def origin_of(task: Task) -> str:
-    return hashlib.sha256(os.fsencode(f"{task.path.resolve()}:{task.frame_number}")).hexdigest()[:8]
+    return origin(task.path, task.frame_number)
 
 
 def tagged(task: Task) -> Task:
@@ -167,6 +168,10 @@ class TaskList:
 
     def __len__(self) -> int:
         return sum(each.count for each in self._inputs)
+
+    @property
+    def paths(self) -> list[Path]:
+        return [each.path for each in self._inputs]
 
     def _is_shared(self, name: str) -> bool:
         stem, _, number = name.casefold().rpartition("-")

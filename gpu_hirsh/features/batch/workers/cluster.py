@@ -5,7 +5,6 @@ import os
 import signal
 import sys
 import tempfile
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -15,10 +14,10 @@ from typing import Any
 from pyscf import lib
 
 from ....backends.cuda.device import check_index, count_devices, import_cupy
-from ....errors import BackendError, InputError, import_extra, one_line
+from ....errors import BackendError, InputError, import_extra, one_line, warn_caller
 from ....settings.keywords import Settings
-from ....support.machine import usable_cores
 from ....support.validation import is_integer
+from .allowance import Allowance, local_cores, on_cluster
 
 _CONNECT_SECONDS = 20
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -92,26 +91,6 @@ def _local_cluster(distributed: Any, environments: list[dict[str, str]], folder:
     )
 
 
-def _worker_cores() -> tuple[int, bool]:
-    """On a worker, return the cores that it may use, and whether they are its own alone."""
-    cores = usable_cores()
-    return cores, cores < (os.cpu_count() or 1) and "SLURM_JOB_ID" in os.environ
-
-
-def threads_per_task(client: Any) -> int | None:
-    """Share each host's cores, on the user's cluster, among the tasks that can run there at once."""
-    workers = client.scheduler_info(n_workers=-1)["workers"]
-    tasks_on = Counter[str]()
-    for info in workers.values():
-        tasks_on[info["host"]] += info["nthreads"]
-    shares = [
-        cores // (workers[address]["nthreads"] if is_alone else tasks_on[workers[address]["host"]])
-        for address, (cores, is_alone) in client.run(_worker_cores).items()
-        if address in workers
-    ]
-    return max(1, min(shares)) if shares else None
-
-
 def replace_worker(client: Any, address: str) -> None:
     """Restart a worker. One that has no nanny to start another is only closed."""
     if info := client.scheduler_info(n_workers=-1)["workers"].get(address):
@@ -145,8 +124,8 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
 
 
 @contextmanager
-def connect(workers: Workers, tasks: int, settings: Settings) -> Iterator[tuple[Any, int | None]]:
-    """Yield a Dask client, and the threads that a task may use; None leaves that to its worker's environment.
+def connect(workers: Workers, tasks: int, settings: Settings) -> Iterator[tuple[Any, Allowance | None]]:
+    """Yield a Dask client, and what a task may use; None leaves that to its worker's environment.
 
     tasks: how many there are, or at least enough to occupy every worker.
     """
@@ -161,9 +140,11 @@ def connect(workers: Workers, tasks: int, settings: Settings) -> Iterator[tuple[
             except (OSError, ValueError) as error:
                 raise BackendError(f"no Dask scheduler answers at {scheduler} ({one_line(error)})") from error
             _check_installed(client, scheduler)
-            yield client, threads_per_task(client)
+            yield client, on_cluster(client)
             return
-        environments = worker_environments(visible_gpus(settings), workers.count, tasks, lib.num_threads())
+        environments = worker_environments(visible_gpus(settings), workers.count, tasks, local_cores(workers.count))
+        if len(environments) < min(workers.count or 0, tasks):
+            warn_caller(f"of the {workers.count} workers, {len(environments)} are started: there are no more cores")
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="gpu_hirsh-"))
         stack.enter_context(import_extra("dask", "batch", "a batch").config.set(_LOCAL_CONFIG))
         # Hidden, so that new processes do not run the user's script again; its functions travel by value.
@@ -171,4 +152,4 @@ def connect(workers: Workers, tasks: int, settings: Settings) -> Iterator[tuple[
         with _deaf_to_ctrl_c():
             cluster = stack.enter_context(_local_cluster(distributed, environments, folder))
             client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
-        yield client, int(environments[0]["OMP_NUM_THREADS"])
+        yield client, Allowance(int(environments[0]["OMP_NUM_THREADS"]), 1 / len(environments))

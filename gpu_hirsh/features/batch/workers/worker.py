@@ -8,7 +8,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pyscf import lib
 from threadpoolctl import ThreadpoolController
 
 from ....backends.cuda.device import is_spoiled
@@ -21,8 +20,8 @@ from ....scf.asked.options import ScfOptions
 from ....scf.kept.neighbour import Neighbour
 from ....scf.sources import rehearse, solved
 from ....settings.keywords import Preamble
-from ....support.machine import default_max_memory, usable_cores
 from ..tasks import Recipe
+from .allowance import Allowance, of_this_worker
 
 _MOST_STARTS = 2  # a worker may die of something else, but not two in a row
 KILLED = "its worker died each time that it was tried (out of memory?)"
@@ -42,7 +41,7 @@ class Parcel:
     recipe: Recipe
     basis_files: dict[str, bytes]  # by the names that the user gave them
     stamp: dict[str, Any]  # saved with the result
-    threads: int | None
+    allowance: Allowance | None
 
 
 def _analysed(parcel: Parcel, folder: Path, copies: dict[str, Path]) -> Any:
@@ -80,11 +79,9 @@ def _analysed(parcel: Parcel, folder: Path, copies: dict[str, Path]) -> Any:
     return result
 
 
-def _attempt(parcel: Parcel) -> tuple[str | None, str | None]:
-    threads = parcel.threads or lib.num_threads()
-    settings = parcel.recipe.settings
-    memory = settings.max_memory or default_max_memory(share=min(1.0, threads / usable_cores()))
-    parcel = replace(parcel, recipe=replace(parcel.recipe, settings=replace(settings, max_memory=memory)))
+def _attempt(parcel: Parcel, threads: int, memory: float) -> tuple[str | None, str | None]:
+    settings = replace(parcel.recipe.settings, max_memory=parcel.recipe.settings.max_memory or memory)
+    parcel = replace(parcel, recipe=replace(parcel.recipe, settings=settings))
     with tempfile.TemporaryDirectory(prefix="gpu_hirsh-") as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", GpuHirshWarning)  # they travel in the result
         copies = {path: Path(folder, f"basis-{number}.txt") for number, path in enumerate(parcel.basis_files)}
@@ -115,6 +112,6 @@ def process(parcel: Parcel, tally: list[str]) -> tuple[str | None, str | None]:
     if (starts := client.get_metadata(tally, {}).get(key, 0)) >= _MOST_STARTS:
         return None, KILLED
     client.set_metadata(tally, {key: starts + 1})
-    outcome = _attempt(parcel)
+    outcome = _attempt(parcel, *of_this_worker(distributed.get_worker(), parcel.allowance))
     client.set_metadata(tally, {})
     return outcome
