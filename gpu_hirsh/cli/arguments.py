@@ -52,6 +52,9 @@ def _output_files(given: dict[str, Any], tables: Sequence[str]) -> list[Any]:
 
 def _input_files(given: dict[str, Any]) -> list[Any]:
     files = [given.get(name) or "" for name in ("file", "names", "point_charges", "first", "second")]
+    for name in ("basis", "auxbasis", "ecp"):
+        named = given.get(name) or ""
+        files += map(str, named.values() if isinstance(named, dict) else [named])
     for name in ("files", "fragments", "relaxed"):
         files += given.get(name) or ()
     return files

@@ -21,6 +21,7 @@ from .delivery import (
     deliver_result,
     refuse_page_of_steps,
 )
+from .interrupts.termination import tidy_termination
 from .messages import tell
 
 _FOR_ONE_RESULT = ("json", "csv", "html", "figure", "fragments", "ligand", "pdb")
@@ -115,7 +116,8 @@ def batch(arguments: Namespace) -> int:
 
 
 def export(arguments: Namespace) -> None:
-    files = api.export(arguments.sources, arguments.out, cutoff=arguments.cutoff)
+    with tidy_termination():
+        files = api.export(arguments.sources, arguments.out, cutoff=arguments.cutoff)
     print(f"wrote {', '.join(map(str, files))}")
 
 

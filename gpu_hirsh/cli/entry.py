@@ -11,6 +11,7 @@ from contextlib import suppress
 from typing import NoReturn
 
 from ..errors import GpuHirshError, GpuHirshWarning
+from ..support.text_files import remove_drafts
 from .messages import tell
 
 _INTERRUPTED = 130
@@ -22,6 +23,7 @@ def _may_catch_interrupts() -> bool:
 
 
 def _stop_now(*_: object) -> NoReturn:
+    remove_drafts()
     tell("error", "interrupted")
     os._exit(_INTERRUPTED)
 
@@ -49,8 +51,11 @@ def _run(argv: Sequence[str] | None) -> int:
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="replace")  # a title may not fit the terminal's encoding
         if argv is None and _may_catch_interrupts():  # a caller that gives the words keeps its process as it is
-            from .interrupts.guard import guard_against_delay  # it needs PySCF, which is loaded by now
+            # These need PySCF, which is loaded by now.
+            from ..support.machine import keep_to_quota
+            from .interrupts.guard import guard_against_delay
 
+            keep_to_quota()
             with suppress(OSError):
                 guard_against_delay(_stop_now)
         with warnings.catch_warnings():

@@ -1,5 +1,8 @@
 import json
 import shutil
+import signal
+import subprocess
+import sys
 from dataclasses import replace
 
 import ase.io
@@ -12,6 +15,7 @@ import gpu_hirsh
 from gpu_hirsh.cli import main
 from gpu_hirsh.errors import InputError
 from gpu_hirsh.features.data_sets import hdf5, long_tables
+from gpu_hirsh.inputs.structures.readers.xyz import keys_in
 from gpu_hirsh.support.units import BOHR
 from tests.support.molecules import DATA, METHYL, SKEWED_WATER, WATER, quietly, solve
 
@@ -63,6 +67,9 @@ def test_spices_layout(results, folder, tmp_path, monkeypatch, at_once):
     assert water["pair_atoms"].tolist() == [[0, 1], [0, 2]] * 2 and water["pair_conformations"].tolist() == [0, 0, 1, 1]
     sums = water["e_self"].sum(axis=1) + np.bincount(water["pair_conformations"], water["pair_e_int"])
     np.testing.assert_allclose(sums + water["e_int_beyond_cutoff"], water["e_total"], atol=1e-10)
+    free_atoms = [each.e_free_atom.sum() for each in both]
+    np.testing.assert_allclose(water["formation_energy"], water["dft_total_energy"] - free_atoms)
+    np.testing.assert_allclose(water["scf_dipole"][0], solve(WATER, "sto-3g").dip_moment(unit="au"), atol=1e-3)
     assert water["input_id"].tolist() == [b"007", b""] and b"beware" in water["warnings"][0]
     assert groups["CH3"]["smiles"][0].tolist() == [b"[CH3]"] and groups["He"]["pair_atoms"][0].shape == (0, 2)
 
@@ -91,6 +98,53 @@ def test_ase_reads_the_extended_xyz_and_so_do_we(results, folder, tmp_path):
     )
     gpu_hirsh.export(results[:1], path)
     assert gpu_hirsh.analyse(path, basis="sto-3g").charges[0] < 0
+
+
+def test_text_stays_text_in_ase_and_it_writes_the_residues_as_pdb(results, tmp_path):
+    keys = {"id": "00123", "code": "1E5", "virial": "high", "Stress": "1", "alert": "a\x1b[2Jb", "count": "12"}
+    names = {"atom_names": ["O", "H1", "H2"], "residue_names": ["HOH"] * 3, "residue_numbers": ["60A"] * 3}
+    named = replace(results[0], title="F", input_keys=keys, chains=["A"] * 3, **names)
+    (path,) = gpu_hirsh.export(named, tmp_path / "one.extxyz")
+    atoms = ase.io.read(path)
+    expected = {"id": "00123", "code": "1E5", "input_virial": "high", "title": "F", "alert": "a [2Jb", "count": 12}
+    assert {key: atoms.info[key] for key in expected} == expected
+    ase.io.write(tmp_path / "one.pdb", atoms)
+    assert ase.io.read(tmp_path / "one.pdb").arrays["residuenumbers"].tolist() == [60] * 3
+    again = gpu_hirsh.populations(path, basis="sto-3g", grid="coarse")
+    assert again.residue_numbers == ["60A"] * 3 and keys_in(again.title)["id"] == "00123"
+
+
+STOPPED = """
+import os, resource, sys
+from gpu_hirsh.cli import main
+from gpu_hirsh.features.data_sets.survey import Entry
+how, *words = sys.argv[1:]
+if how == "terminated":
+    Entry.values = lambda *_: os.kill(os.getpid(), 15)
+else:
+    resource.setrlimit(resource.RLIMIT_FSIZE, (int(how),) * 2)
+sys.exit(main(words))
+"""
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(
+    ("suffix", "how"),
+    [
+        ("h5", "10240"),
+        ("h5", "70000"),
+        ("h5", "terminated"),
+        ("xyz", "2000"),
+        ("parquet", "2000"),
+        ("csv", "terminated"),
+    ],
+)
+def test_a_failed_export_leaves_one_line_and_no_file(folder, tmp_path, suffix, how):
+    (out := tmp_path / "out").mkdir()
+    words = [sys.executable, "-c", STOPPED, how, "export", folder, out / f"set.{suffix}"]
+    done = subprocess.run(words, capture_output=True, text=True)
+    assert done.returncode == (128 + signal.SIGTERM if how == "terminated" else 1)
+    assert done.stderr.startswith("gpu-hirsh: error:") and done.stderr.count("\n") == 1 and not list(out.iterdir())
 
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])

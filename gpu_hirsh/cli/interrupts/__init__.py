@@ -1,1 +1,1 @@
-"""Ctrl-C that ends a command within seconds, though Python acts on it only between calls that may take minutes."""
+"""Signals that end a command within seconds, though Python acts on them only between calls that may take minutes."""

@@ -28,5 +28,5 @@ def write_data_set(results: Any, path: PathLike, cutoff: float | None) -> list[P
         raise InputError(f"cutoff must be a distance in angstrom, not {cutoff!r}")
     check_writable(path)
     is_single = isinstance(results, str | os.PathLike) or not hasattr(results, "__iter__")
-    contents = survey([results] if is_single else results)
+    contents = survey([results] if is_single else results, Path(path) if os.path.isfile(path) else None)
     return write(contents, Path(path), math.inf if cutoff is None else float(cutoff))

@@ -1,7 +1,8 @@
-"""HDF5 in the layout and the units of SPICE. docs/data-sets.md describes it, and tests hold each version to that."""
+"""HDF5 in a layout modelled on SPICE's. docs/data-sets.md describes it, and tests hold each version to that."""
 
 import json
 import math
+import os
 import re
 from collections import Counter
 from pathlib import Path
@@ -23,6 +24,8 @@ from .survey import Entry, Survey
 FORMAT = "gpu_hirsh.data_set"
 FORMAT_VERSION = 1
 _NUMBERS_AT_ONCE = 2**21
+# Bytes that HDF5 may need beyond the data: for the file, for a dataset, and for one that grows in chunks.
+_FILE_ROOM, _DATASET_ROOM, _CHUNK_ROOM = 2**14, 2**10, 2**20
 # Named after the weights, as mbis_charges is.
 _OF_THE_WEIGHTS = (
     "charges", "spin_populations", "dipoles", "quadrupoles", "octupoles", "multipoles", "radial_moments", "volumes",
@@ -58,6 +61,12 @@ def _by_conformation(contents: Survey, entries: list[Entry], cutoff: float) -> A
                 f"{prefix}_{name}" if name in _OF_THE_WEIGHTS else {"e_source": "dft_total_energy"}.get(name, name)
             )
             arrays[saved_as] = values[:, :, None] if name == "charges" else values, _unit(name)
+    if {"e_source", "e_free_atom"} <= set(contents.fields):
+        formation = [entry.values("e_source") - entry.values("e_free_atom").sum() for entry in entries]
+        arrays["formation_energy"] = np.array(formation), "hartree"
+    if {"charges", "dipoles"} <= set(contents.fields):
+        moments = [e.values("charges") @ e.result.coordinates / BOHR + e.values("dipoles").sum(axis=0) for e in entries]
+        arrays["scf_dipole"] = np.array(moments), _unit("dipoles")
     if "local_spins" in contents.fields:
         arrays["local_spin"] = np.array([entry.values("local_spins").diagonal() for entry in entries]), ""
     if cutoff < math.inf and "e_int" in contents.fields:
@@ -98,7 +107,20 @@ def _by_point(entries: list[Entry], first: int) -> Arrays:
     return arrays
 
 
+def _reserve(file: h5py.File, size: int) -> None:
+    """Take so many more bytes of the disk, or raise OSError. HDF5 cannot recover from a failed write of its own."""
+    wanted = file.id.get_filesize() + size + _FILE_ROOM
+    with open(file.filename, "ab") as stream:
+        stream.write(bytes(max(0, wanted - stream.tell())))
+
+
+def _size(values: Host) -> int:
+    return values.nbytes + (sum(2 * len(text) + 64 for text in values.ravel()) if values.dtype == object else 0)
+
+
 def _append(group: h5py.Group, arrays: Arrays, grows: bool) -> None:
+    room = _CHUNK_ROOM if grows else _DATASET_ROOM
+    _reserve(group.file, sum(_size(values) + room for values, _ in arrays.values()))
     for name, (values, unit) in arrays.items():
         if grows and name in group:
             dataset = group[name]
@@ -127,8 +149,9 @@ def _of_molecule(entry: Entry) -> Arrays:
     numbers = [ELEMENTS.index(element) if element in ELEMENTS else 0 for element in entry.result.elements]
     arrays: Arrays = {"atomic_numbers": (np.array(numbers, np.int16), "")}
     arrays |= {name: (np.array([entry.provenance[name]]), "") for name in ("charge", "multiplicity")}
-    smiles = [text for key, text in entry.keys.items() if key.lower() == "smiles"]
-    return arrays | {"smiles": (_texts(smiles[:1]), "")} if smiles else arrays
+    keys = {key.lower(): text for key, text in reversed(entry.keys.items())}
+    arrays["subset"] = _texts([keys.get("subset") or Path(entry.provenance["input"]).stem]), ""
+    return arrays | {"smiles": (_texts([keys["smiles"]]), "")} if "smiles" in keys else arrays
 
 
 def _write_molecule(file: h5py.File, contents: Survey, places: list[int], cutoff: float, uses: Counter[str]) -> None:
@@ -151,10 +174,16 @@ def write_hdf5(contents: Survey, path: Path, cutoff: float) -> list[Path]:
     shared = {
         k: v for k, v in first.result.settings.items() if k not in ("charge", "spin", "functions", "basis_digests")
     }
-    with whole_file(path) as draft, h5py.File(draft, "w") as file:
-        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, written_by=f"gpu_hirsh {__version__}")
-        file.attrs.update({name: first.provenance[name] for name in ("method", "basis", "weights", "route")})
-        file.attrs.update(settings=json.dumps(shared), cutoff=cutoff / BOHR)
-        for places in progress("export", contents.molecules.values()):
-            _write_molecule(file, contents, places, cutoff, uses)
+    with whole_file(path) as draft:
+        draft.write_bytes(bytes(2 * _FILE_ROOM))  # a disk without even this is found before HDF5 opens the file
+        with h5py.File(draft, "w") as file:
+            _reserve(file, _FILE_ROOM)
+            file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, written_by=f"gpu_hirsh {__version__}")
+            file.attrs.update({name: first.provenance[name] for name in ("method", "basis", "weights", "route")})
+            file.attrs.update(settings=json.dumps(shared), cutoff=cutoff / BOHR)
+            for places in progress("export", contents.molecules.values()):
+                _write_molecule(file, contents, places, cutoff, uses)
+            file.flush()
+            size = file.id.get_filesize()
+        os.truncate(draft, size)
     return [path]

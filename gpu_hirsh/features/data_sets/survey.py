@@ -1,6 +1,7 @@
 """A first pass over many results: that they belong together, and what they hold. A writer then reads each again."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, warn_caller
+from ...errors import InputError, OutputError, warn_caller
 from ...inputs.structures.connectivity import bonded
 from ...inputs.structures.readers.xyz import keys_in
 from ...output.saved.json_file import OTHER_FORMATS, from_entries, read_entries
@@ -18,8 +19,9 @@ from ...results.fields import FIELDS
 from ...results.points import PointData
 from ...support.arrays import Host
 from ...support.progress import progress
+from ...support.text_files import read_head
 from ...wavefunction.atom_names import NAME_FIELDS
-from ..batch.folder import SUMMARY, by_name, failures, result_files
+from ..batch.folder import SUMMARY, by_name, failures, origin, result_files
 from ..batch.one_method import OneMethod, method_of
 
 _READ = (*OTHER_FORMATS, PointData.FORMAT)
@@ -140,7 +142,17 @@ def _identity(entry: Entry) -> int:
     return hash((*result.elements, bonded(result.elements, result.coordinates).tobytes(), repr(state)))
 
 
-def survey(given: Iterable[Any]) -> Survey:
+def _check_not_input(entry: Entry, target: Path) -> None:
+    """Refuse to replace the file that a result was made from, be it where it was or moved since."""
+    is_input = entry.stamp.get("origin") == origin(target, entry.stamp.get("frame"))
+    if not is_input and entry.stamp.get("input") == target.name:
+        is_input = not re.search(r"\bstructure=.*\bunits=", read_head(target, 2**16))  # as an earlier export has it
+    if is_input:
+        raise OutputError(f"{target}: is an input of the batch, which the export would overwrite: give it another name")
+
+
+def survey(given: Iterable[Any], target: Path | None = None) -> Survey:
+    """target: a file that is about to be replaced."""
     contents = Survey()
     one = OneMethod()
     present = set[str]()
@@ -150,6 +162,8 @@ def survey(given: Iterable[Any]) -> Survey:
         entry = _entry(source, place)
         if entry is None:
             continue
+        if target is not None:
+            _check_not_input(entry, target)
         if difference := one.difference(method_of(vars(entry.result), entry.stamp), entry.name):
             raise InputError(
                 f"{difference}, so they cannot stand in one data set: redo one kind, or name the files of each apart"
