@@ -75,7 +75,9 @@ def _decoding(path: Path) -> Iterator[str | None]:
 
 
 def _plain(text: str) -> str:
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if "\r" in text:  # far quicker than a replacement that finds nothing
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").rstrip("\x1a")
 
 
 def read_text(path: Path, most_bytes: float = MOST_FILE_BYTES) -> str:

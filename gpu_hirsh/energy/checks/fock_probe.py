@@ -5,7 +5,6 @@
 Each potential V comes from a fit on a small grid, so that the cost is that of a few products for each orbital.
 """
 
-import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -192,7 +191,7 @@ class FockProbe:
             potentials = [f.evaluate(fields[..., : f.variables, :], 1)[1] if f.variables else None for f in functionals]
             gaps = np.maximum(points[part].min(axis=0) - basis.centres, basis.centres - points[part].max(axis=0))
             shells = np.unique(shell_of[basis.shells[np.linalg.norm(gaps.clip(0), axis=1) < reaches, 3]])
-            near = copy.copy(mol)
+            near = mol.copy(deep=False)  # copy.copy would write the whole molecule out as JSON
             chosen = np.flatnonzero(np.isin(shell_of, shells))
             near._bas = mol._bas[shells]
             part_sums = [np.zeros((len(functionals), probes.shape[1], len(chosen))) for probes in self.probes]

@@ -5,9 +5,11 @@ If they do, F t has no part outside the occupied orbitals, and within them it ag
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.linalg
+from scipy import sparse
 
 from ...job.job import Job
 from ...plan.levels import LEVELS
@@ -77,6 +79,18 @@ def _shift(spin: Spin, overlap: Host, probes: Host, applied: Host) -> tuple[floa
     return float(max(0.0, abs(mean) - 3 * scatter / np.sqrt(mixture.size))), float(scatter)
 
 
+def _surely_kept(wavefunction: Wavefunction) -> Any:
+    """Return vectors over the basis that span what any program has kept of it: as a rule, the whole."""
+    overlap = wavefunction.overlap
+    if (functions := wavefunction.subspace) is not None:
+        return functions @ orthonormal_span(functions.T @ overlap @ functions, _SURELY_KEPT)
+    try:
+        np.linalg.cholesky(overlap - _SURELY_KEPT * np.diag(overlap.diagonal()))  # far quicker than the eigenvalues
+    except np.linalg.LinAlgError:
+        return orthonormal_span(overlap, _SURELY_KEPT)
+    return sparse.identity(len(overlap), format="csr")
+
+
 class Stationarity:
     def __init__(self, job: Job, level: str = "coarse") -> None:
         self.wavefunction = wavefunction = job.wavefunction
@@ -99,8 +113,7 @@ class Stationarity:
             self.probes[self.fuller] = np.c_[self.probes[1 - self.fuller], mixed(unpaired)]
         self.fock = FockProbe(job, self.probes, LEVELS[level])
         if wavefunction.origin.has_contractions:
-            functions = np.eye(len(kinetic)) if wavefunction.subspace is None else wavefunction.subspace
-            self.span = functions @ orthonormal_span(functions.T @ wavefunction.overlap @ functions, _SURELY_KEPT)
+            self.span = _surely_kept(wavefunction)
             self.stiffness = scipy.linalg.cho_factor(self.span.T @ (kinetic + wavefunction.overlap) @ self.span)
 
     def _misfit(self, applied: list[Host], functional: Functional) -> Misfit:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 from pyscf import gto
+from pyscf.data.elements import ELEMENTS
 
 from ...errors import InputError
 from ...wavefunction.molecule import atomic_number
@@ -46,17 +47,17 @@ def check_valence_bases(mol: gto.Mole) -> None:
 def atoms_without_core(wavefunction: Wavefunction) -> list[int]:
     """List the atoms that claim all their electrons, though the orbitals hold no 1s there or the basis could not."""
     mol = wavefunction.mol
-    missing = []
-    occupied = [spin.occupied for spin in wavefunction.spins]
-    for atom in _all_electron_atoms(mol):
-        # The one Gaussian that is most like a hydrogenic 1s overlaps it by 0.98.
-        shell = [[0, [0.27 * (atomic_number(mol, atom) - 0.3) ** 2, 1.0]]]
-        probe = gto.M(atom=[("He", mol.atom_coord(atom))], unit="bohr", basis={"He": shell}, cart=mol.cart)
-        overlaps = gto.intor_cross("int1e_ovlp", probe, mol)[0]
-        held = max(np.sum((overlaps @ orbitals) ** 2) for orbitals in occupied)
-        if held < 0.4 or not can_hold_core(mol, atom):
-            missing.append(atom)
-    return missing
+    atoms = list(_all_electron_atoms(mol))
+    if not atoms:
+        return []
+    symbols = [ELEMENTS[atomic_number(mol, atom)] for atom in atoms]
+    # The one Gaussian that is most like a hydrogenic 1s overlaps it by 0.98.
+    shells = {symbol: [[0, [0.27 * (ELEMENTS.index(symbol) - 0.3) ** 2, 1.0]]] for symbol in symbols}
+    places = mol.atom_coords()[atoms]
+    probes = gto.M(atom=list(zip(symbols, places)), unit="bohr", basis=shells, cart=mol.cart, spin=None, verbose=0)
+    overlaps = gto.intor_cross("int1e_ovlp", probes, mol)
+    held = np.max([((overlaps @ spin.occupied) ** 2).sum(axis=1) for spin in wavefunction.spins], axis=0)
+    return [atom for atom, share in zip(atoms, held) if share < 0.4 or not can_hold_core(mol, atom)]
 
 
 def empty_atoms(wavefunction: Wavefunction, atoms: Iterable[int]) -> list[int]:
