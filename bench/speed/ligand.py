@@ -17,6 +17,7 @@ import gpu_hirsh
 from bench.common.large_cases import huckel_determinant
 from bench.common.measure import timed
 from bench.common.scale import OUT
+from gpu_hirsh.inputs.structures.chemistry.state import electronic_state
 from gpu_hirsh.inputs.structures.connectivity import bonded
 from gpu_hirsh.inputs.structures.frame import Frame, Stated, atoms_at
 from gpu_hirsh.inputs.structures.readers.frames import read_frames
@@ -89,7 +90,7 @@ if __name__ == "__main__":
     protein = read_frames(given.site)[0]
     drug = read_frames(given.ligand)[0]
     if given.whole:
-        both = joined(protein, drug, protein.stated.charge or 0)
+        both = joined(protein, drug, electronic_state(protein, None, None).charge or 0)
         determinant = huckel_determinant(build_molecule(both, ScfOptions(given.basis), Settings()))
         show(
             gpu_hirsh.analyse(determinant, names=cast(Any, both), grid="coarse", pair_grid="coarse"), OUT / "whole_site"
