@@ -115,11 +115,12 @@ def files(arguments: argparse.Namespace) -> Iterator[list[str]]:
                 write_fchk(mol, orbitals, path)
             else:
                 molden.from_mo(mol, path, orbitals, occ=occupations, ene=0 * occupations)
-            found = run(path, "populations")
-            stages = found.result.timings
-            reading = found.seconds + stages["free_atoms"] - sum(stages.values())
-            figures = path.stat().st_size / 1e6, reading, stages["stationarity"], found.figures["gigabytes"]
-            yield [path.name, *(f"{figure:.1f}" for figure in figures)]
+            for commit in (None, *arguments.against):
+                found = run(path, "populations", commit=commit, weights="hirshfeld")
+                stages = found.result.timings
+                reading = found.seconds + stages["free_atoms"] - sum(stages.values())
+                figures = path.stat().st_size / 1e6, reading, stages["stationarity"], found.figures["gigabytes"]
+                yield [f"{path.name}, {commit or 'now'}", *(f"{figure:.1f}" for figure in figures)]
 
 
 TABLES = {
@@ -140,6 +141,7 @@ if __name__ == "__main__":
         "--proteins", nargs="*", default=sized([], [str(ROOT / "examples" / "water_dimer.pdb")]), metavar="PDB"
     )
     parser.add_argument("--waters", nargs="*", type=int, default=sized([100, 333], [2]))
+    parser.add_argument("--against", nargs="*", default=[], metavar="COMMIT", help="also time these on the files")
     parser.add_argument("--formats", nargs="+", choices=["molden", "fchk"], default=["molden", "fchk"])
     given = parser.parse_args()
     for rows, header in map(TABLES.__getitem__, given.only):

@@ -52,7 +52,7 @@ _STRUCTURES = (
     (r"\.cube?$", None, _by_open_babel("a cube file", "cube")),
     (r"\.mop$", None, _by_open_babel("MOPAC's input", "mopcrt")),
     (r"\.gamin$", r"^ *\$(CONTRL|DATA)\b", _by_open_babel("GAMESS's input", "gamin")),
-    (r"\.nwi?$", r"^ *geometry\b[^={\n]*$", _by_ase("NWChem's input", "nwchem-in")),
+    (r"\.nwi?$", r"^ *geometry\b[^={\n]*$", f"NWChem's input, {_WRITE_OUT}"),
     (r"\.pwi$", r"^ *ATOMIC_POSITIONS", _by_ase("Quantum ESPRESSO's input", "espresso-in")),
     (r"\.xsf$", None, _by_ase("an XCrySDen structure", "xsf")),
     (r"geometry\.in$", r"^ *atom( +-?[\d.]+){3} +[A-Z]", _by_ase("FHI-aims's geometry", "aims")),
