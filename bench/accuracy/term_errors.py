@@ -3,7 +3,7 @@
     python -m bench.accuracy.term_errors [WORD ...]
 
 Each system has two references. One has fitted potentials on a large unpruned grid. The other has analytic potentials
-on the pruned fine grid, and another pair grid. They take a quarter of an hour on two cores, and are kept.
+on the pruned fine grid, and another pair grid. They take twenty minutes on two cores, and are kept.
 """
 
 import argparse

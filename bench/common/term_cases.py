@@ -1,4 +1,4 @@
-"""Small systems on which the terms' errors are measured. Every third of each family was held back from tuning."""
+"""Small systems on which the terms' errors are measured. A third of them had no part in tuning the estimate."""
 
 from typing import Any
 
@@ -120,6 +120,38 @@ FAMILIES: dict[str, dict[str, Case]] = {
         "methanol, M06-2X": _case("ch3oh", method="m06-2x"),
     },
 }
-FAMILIES = sized(FAMILIES, {"others": {"H2": _case("h2", "6-31g")}})
-TERM_CASES = {label: case for family in FAMILIES.values() for label, case in family.items()}
-HELD_BACK = {label for family in FAMILIES.values() for label in list(family)[2::3]}
+HELD_BACK = {
+    "SF4, square": _case(_around("S", "square", "F", 1.63)),
+    "ClO3-": _case("Cl 0 0 0.36; O 1.38 0 -0.2; O -0.69 1.2 -0.2; O -0.69 -1.2 -0.2", "6-31g*", charge=-1),
+    "SiF5-": _case(_around("Si", "bipyramid", "F", 1.64), "6-31g*", charge=-1),
+    "SeO3": _case(_around("Se", "trigonal", "O", 1.61)),
+    "XeF2": _case(_around("Xe", "linear", "F", 1.98), "def2-tzvp"),
+    "ICl2-": _case(_around("I", "linear", "Cl", 2.55), charge=-1),
+    "TiF4": _case(_around("Ti", "tetrahedral", "F", 1.75)),
+    "VO4 3-": _case(_around("V", "tetrahedral", "O", 1.72), charge=-3),
+    "CuCl2-": _case(_around("Cu", "linear", "Cl", 2.12), charge=-1),
+    "ZnBr2": _case(_around("Zn", "linear", "Br", 2.2)),
+    "AgF, PBE": _case(_around("Ag", "diatomic", "F", 1.98), "def2-tzvp", "pbe"),
+    "HgCl2": _case(_around("Hg", "linear", "Cl", 2.25)),
+    "KF": _case(_around("K", "diatomic", "F", 2.17), "def2-tzvp"),
+    "LiBr": _case(_around("Li", "diatomic", "Br", 2.17), "6-311g*"),
+    "BeF2": _case(_around("Be", "linear", "F", 1.37), "cc-pvtz"),
+    "Li2F2": _case("Li 1.13 0 0; Li -1.13 0 0; F 0 1.33 0; F 0 -1.33 0"),
+    "CsI": _case(_around("Cs", "diatomic", "I", 3.32)),
+    "NH2-": _case("N 0 0 0; H 0.8 0 0.64; H -0.8 0 0.64", "aug-cc-pvtz", charge=-1),
+    "N3-": _case(_around("N", "linear", "N", 1.17), "aug-cc-pvdz", charge=-1),
+    "FHF-": _case(_around("H", "linear", "F", 1.14), "aug-cc-pvtz", charge=-1),
+    "SCN-, B3LYP": _case("C 0 0 0; N 0 0 1.17; S 0 0 -1.66", "6-31+g*", "b3lyp", charge=-1),
+    "AlH4-": _case(_around("Al", "tetrahedral", "H", 1.64), "aug-cc-pvdz", charge=-1),
+    "Br- with water": _case(f"{_WATER}; Br 0 0 3.35", "def2-svpd", charge=-1),
+    "cyclopropane": _case("cyclopropane", "6-31g*"),
+    "BCl3": _case(_around("B", "trigonal", "Cl", 1.74)),
+    "CS2": _case(_around("C", "linear", "S", 1.55), "cc-pvtz"),
+    "GeH4": _case(_around("Ge", "tetrahedral", "H", 1.53)),
+    "methyl": _case(METHYL, "cc-pvtz", "pbe0", spin=1),
+    "hydrazine": _case("n2h4", "def2-tzvp"),
+    "formaldehyde": _case("h2co", "aug-cc-pvdz", "tpss"),
+    "ethyne": _case("c2h2", "3-21g"),
+}
+TERM_CASES = {label: case for family in (*FAMILIES.values(), HELD_BACK) for label, case in family.items()}
+TERM_CASES = sized(TERM_CASES, {"H2": _case("h2", "6-31g")})

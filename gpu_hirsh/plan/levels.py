@@ -68,7 +68,7 @@ COARSE = Level(
     ),
     coulomb_basis=Richness(ratios=(1.9, 2.3, 2.5), hydrogen=2, heavier=3),
     exchange_basis=Richness(ratios=(2.2, 2.5, 2.8), hydrogen=2, heavier=3, tail=1 / 16),
-    core_error=2e-6,
+    core_error=5e-6,
     block_cut=3000,
     isa_spheres=(32, 194),
     basin_grid=BasinResolution(
@@ -108,7 +108,7 @@ DEFAULT = Level(
     ),
     coulomb_basis=Richness(ratios=(1.8, 2.1, 2.3), hydrogen=2, heavier=4),
     exchange_basis=Richness(ratios=(2.1, 2.3, 2.4), hydrogen=2, heavier=4, tail=1 / 7.5),
-    core_error=2e-7,
+    core_error=5e-7,
     block_cut=3000,  # terms stay within 2e-4 hartree
     isa_spheres=(56, 302),
     basin_grid=BasinResolution(
@@ -146,7 +146,7 @@ FINE = Level(
     product_grid=replace(_FINE_PRODUCTS, is_turned=True, beside_heavy=_FINEST_PRODUCTS),
     coulomb_basis=Richness(ratios=(1.6, 1.8, 2.0), hydrogen=4, heavier=5, tightness=2.0),
     exchange_basis=Richness(ratios=(1.7, 1.9, 2.1), hydrogen=3, heavier=5, tightness=2.0, tail=1 / 5),
-    core_error=5e-8,
+    core_error=1.2e-7,
     block_cut=300,  # terms stay within 3e-5 hartree, which needs double precision
     isa_spheres=(90, 590),
     basin_grid=BasinResolution(

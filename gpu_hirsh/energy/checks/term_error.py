@@ -22,9 +22,9 @@ from ..split import Split
 from ..sums import sum_terms
 
 # Hartree in a self-energy, for each hartree or electron that the grid misses; fitted as those of rspace/gauges.py
-_KINETIC_BY_CORE = 1.2
-_KINETIC_EVENLY = 0.85
-_ELECTRONS = 14.0
+_KINETIC_BY_CORE = 0.47
+_KINETIC_EVENLY = 1.05
+_ELECTRONS = 16.5
 _UNSEEN = 1.2e-5  # hartree: rounding, the Coulomb fit, and errors that cancel in the sum rules
 # The errors of n atoms add up to less than n times one's, and to more than the root of n times.
 _NORM = 1.5

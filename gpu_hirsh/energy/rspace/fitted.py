@@ -97,7 +97,10 @@ def local_exchange(
     return LocalExchange(
         pairs - dropped,
         long_range={omega: partition.shares_of(grid, density) for omega, density in zip(omegas, long_ranges)},
-        gauges=[gauges.of_auxiliary_basis(partition, densities.extrapolated, pairs), gauges.of_screening(dropped)],
+        gauges=[
+            gauges.of_auxiliary_basis(partition, densities.extrapolated, pairs),
+            gauges.of_screening(partition, dropped),
+        ],
     )
 
 

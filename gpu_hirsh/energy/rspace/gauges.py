@@ -13,14 +13,17 @@ from ...weights.partition import Partition
 
 _DIRAC = -0.75 * (3 / np.pi) ** (1 / 3)
 # What is left of each error, over its sign. Pairs are for smooth weights, and for sharp ones.
-_EXTRAPOLATION = (0.55, 1.25)
-_BEYOND_THE_FIT = (0.6, 0.18)  # a double sum adds little but its own error to a fit of smooth atoms
+_EXTRAPOLATION = (0.52, 1.2)
+_BEYOND_THE_FIT = (0.48, 0.145)  # a double sum adds little but its own error to a fit of smooth atoms
 _PRODUCT_GRID = 2.5
+_PRODUCT_GRID_WITHIN = 0.15
 _MOST_BONDS = 4
-_PAIR_GRID = 0.55
-_OWN_CELLS = 0.013
+_PAIR_GRID = 0.51
+_OWN_CELLS = 0.012
 _DROPPED = 0.031  # at the loosest block cut; the smaller a product is, the further it lies below its bound
 _AFTER_MAKING_UP = 0.7
+_OTHER_CUTS = 83  # times the block cut and the root of the neighbours: what those of weights and charges cost an atom
+_MOST_NEIGHBOURS = 30
 _LOOSEST_CUT = 1e-6
 _DROPPED_POWER = 0.35
 
@@ -46,7 +49,8 @@ def of_product_grid(missed: Host) -> Host:
     """missed: what was added to L_AB for the product grid. That mends the cores better than the bonds."""
     between = np.abs(off_diagonal(missed))
     largest = np.sort(between, axis=1)[:, -_MOST_BONDS:]  # the many small ones of a crowded atom cancel
-    return _PRODUCT_GRID * (2 * between + np.diag(largest.sum(axis=1)))
+    within = np.hypot(_PRODUCT_GRID * largest.sum(axis=1), _PRODUCT_GRID_WITHIN * missed.diagonal())
+    return 2 * _PRODUCT_GRID * between + np.diag(within)
 
 
 def of_pair_grid(partition: Partition, coarse: Density, dirac: Host) -> Host:
@@ -78,6 +82,8 @@ def dropped_on_points(partition: Partition, bounds: Host) -> Array:
     return job.backend.to_device(np.repeat(scale * bounds.astype(float) / BLOCK, BLOCK))
 
 
-def of_screening(dropped: Host) -> Host:
+def of_screening(partition: Partition, dropped: Host) -> Host:
     """dropped: L_AB of `dropped_on_points`, which was made up for."""
-    return _AFTER_MAKING_UP * (dropped + off_diagonal(dropped))
+    count = len(dropped)
+    of_others = _OTHER_CUTS * partition.job.plan.cuts.block * min(count, _MOST_NEIGHBOURS) ** 0.5
+    return np.hypot(_AFTER_MAKING_UP * (dropped + off_diagonal(dropped)), of_others * np.eye(count))
