@@ -61,7 +61,7 @@ def test_the_summary_shows_like_atoms_and_pairs_once(ethanes):
     ]
     assert (carbons, count) == ("C1-C2", "6") and list(map(float, numbers[3:])) == pytest.approx(expected, abs=0.006)
     assert sorted(int(row[1]) for row in rows(text, "Contacts")) == [3, 6, 6, 6]
-    assert max(map(len, text.splitlines()[:-3])) <= 100 and len(text.splitlines()) < 30
+    assert max(map(len, text.partition("Accuracy")[0].splitlines())) <= 100 and len(text.splitlines()) < 30
 
 
 def test_unlike_atoms_are_not_merged():

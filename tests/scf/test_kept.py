@@ -229,7 +229,9 @@ def test_short_scfs_and_the_switches_keep_nothing(monkeypatch):
 
 
 def test_a_batchs_worker_adds_nothing_to_the_cache():
-    text, problem = _attempt(Parcel("a.xyz", frame(WATER), Recipe(*keywords(basis="sto-3g"), False), {}, {}, 1))
+    text, problem = _attempt(
+        Parcel("a.xyz", frame(WATER), Recipe(*keywords(basis="sto-3g"), False), {}, {}, None), 1, 2000
+    )
     assert text and not problem and not entries()
 
 

@@ -31,7 +31,8 @@ def scf_of(source, method=None, basis="def2-svp", **others):
         warnings.simplefilter("ignore")
         calculation = prepare_source(source, *keywords(method, basis, **others), energies=False)
     said = calculation.settings.preamble
-    return calculation.source, " ".join(said.notes), " ".join(said.warnings)
+    notes = [note for note in said.notes if not note.startswith("charge ")]  # every structure has that one
+    return calculation.source, " ".join(notes), " ".join(said.warnings)
 
 
 @contextmanager

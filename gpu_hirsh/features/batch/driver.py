@@ -20,7 +20,7 @@ from ...scf.sources import forecast_for
 from ...support.progress import progress
 from .corrections import REVISION
 from .folder import SUMMARY
-from .lock import FolderLostError, locked
+from .lock import locked
 from .store import Saved, Store, saved_from
 from .summary import BatchItem, Summary
 from .tasks import Recipe, Task, TaskList, named_files, origin_of
@@ -63,11 +63,10 @@ class _Run:
             self.store.warn_of_others(saved)
 
     def _arrived(self, task: Task, text: str | None, problem: str | None) -> None:
+        self.store.lock.check()
         try:
             if text is not None:
                 return self._record(task, "done", saved_from(json.loads(text), self.store.save(task, text)))
-        except FolderLostError:
-            raise
         except (OutputError, OSError) as error:
             problem = str(error)
         return self._record(task, "failed", error=f"{task.where}: {problem}")

@@ -12,10 +12,6 @@ from ...errors import OutputError, UnsupportedError, warn_caller
 _NAME = ".lock"
 
 
-class FolderLostError(OutputError):
-    """The folder of a running batch is no longer the one that it began with."""
-
-
 @dataclass(frozen=True)
 class Lock:
     path: Path
@@ -30,7 +26,7 @@ class Lock:
 
     def check(self) -> None:
         if not self.is_in_place:
-            raise FolderLostError(
+            raise OutputError(
                 f"{self.path.parent}: was deleted or moved while the batch ran; a rerun does what the folder lacks"
             )
 
@@ -66,7 +62,7 @@ def locked(folder: Path) -> Iterator[Lock]:
                 yield lock
                 return
             finally:
-                with suppress(OSError, FolderLostError):
+                with suppress(OSError, OutputError):
                     lock.check()
                     lock.path.unlink()
         finally:

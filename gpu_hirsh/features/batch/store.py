@@ -60,7 +60,7 @@ def _move(source: Path, target: Path) -> Path:
 
 class Store:
     def __init__(self, lock: Lock) -> None:
-        self._lock = lock
+        self.lock = lock
         self.folder = folder = lock.path.parent
         check_writable(folder / SUMMARY)
         self._on_top = sum(1 for _ in islice(json_files(folder), MOST_ON_TOP))
@@ -138,7 +138,6 @@ class Store:
         return task, saved if saved and saved.is_of(task) else None
 
     def save(self, task: Task, text: str) -> Path:
-        self._lock.check()
         path = self._file(task.name) or self._new_file(task.name)
         path.parent.mkdir(parents=True, exist_ok=True)
         write_whole(path, text)
