@@ -16,8 +16,8 @@ from .skeleton import VALENCE_ELECTRONS, Skeleton
 # A stretch is a distance over the sum of the covalent radii.
 _USUAL_STRETCH = (0.75, 1.25)
 _COLLAPSED = 0.3  # no calculation means to go so near
-_OVERLAPPING = 0.55  # the dimer of chromium has 0.6
-_MISPLACED = 0.66  # a metal's triple bond to nitrogen has 0.68
+_OVERLAPPING_METALS = 0.55  # the dimer of chromium has 0.6
+_TOO_NEAR = 0.66  # a metal's triple bond to nitrogen has 0.68
 _LONGEST_TRIPLE = 0.87
 _LONGEST_DOUBLE = 0.93
 _OTHER_UNITS = {"nanometres": 10.0, "picometres": 0.01, "bohr": BOHR}  # in angstrom
@@ -70,21 +70,23 @@ def _check_distances(frame: Frame, atoms: Host, stretches: Host, others: Host) -
     radii = covalent_radii(symbols)
     misplaced = []
     overlapping = []
-    for place in np.flatnonzero(stretches < _MISPLACED):
+    for place in np.flatnonzero(stretches < _TOO_NEAR):
         atom, other = atoms[place], atoms[others[place]]
         distance = stretches[place] * (radii[atom] + radii[other])
         twin = light_twin(symbols[atom])
         pair = " and ".join(f"{symbols[each]}{each + 1}" for each in sorted((atom, other)))
         if len(atoms) > 2 and stretches[place] < _COLLAPSED:
             raise InputError(f"atoms {pair} coincide or overlap, at {distance:.2f} angstrom: is one listed twice?")
+        if not {symbols[atom], symbols[other]} & VALENCE_ELECTRONS.keys() and stretches[place] > _OVERLAPPING_METALS:
+            continue
         if twin and len(atoms) > 2 and distance > _USUAL_STRETCH[0] * (covalent_radii([twin])[0] + radii[other]):
-            misplaced.append((atom, f"{symbols[atom]}{atom + 1} is bonded as {twin} would be"))
-        elif stretches[place] < (_OVERLAPPING if len(atoms) > 2 else _COLLAPSED):
-            overlapping.append(({atom, other}, f"atoms {pair} overlap, at {distance:.2f} angstrom"))
+            misplaced.append(f"{symbols[atom]}{atom + 1} is bonded as {twin} would be")
+        elif len(atoms) > 2 or stretches[place] < _COLLAPSED:
+            overlapping.append(f"atoms {pair} overlap, at {distance:.2f} angstrom: is an element or a place wrong?")
     if misplaced:
-        text = f"{listed([text for _, text in misplaced])}: if that is its element, write so"
+        text = f"{listed(misplaced)}: if that is its element, write so"
     elif overlapping:
-        text = overlapping[0][1]
+        text = overlapping[0]
     else:
         return Stated()
     if frame.names:  # a structure of residues is no scan into the repulsive wall

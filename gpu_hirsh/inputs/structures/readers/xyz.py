@@ -164,7 +164,7 @@ def _trailer(lines: dict[int, str], rows: list[Row]) -> Stated:
             raise InputError(f"line {number}: a periodic cell; for a molecule, remove it")
         if (_is_atom(fields, 2) and "." not in fields[0]) or (fields[0].isalpha() and _is_atom(["H", *fields[1:]])):
             raise InputError(f"line {number}: more lines than the atom count above says")
-    text = " ".join(lines[number] for number, _ in rows)
+    text = "\n".join(lines[number] for number, _ in rows)
     return stated_in(text) | noted("the lines after the atoms are not used, but for a charge or a spin", rows)
 
 
@@ -212,7 +212,7 @@ def xyz_frame(record: words.Lines) -> Frame:
     if not (header := _count_in(lines[number])):
         if _STATE.fullmatch(lines[number]):
             return _frame("", body).adding(stated_pair(*first))
-        return _frame("", rows).adding(stated_in(" ".join(re.findall("#(.*)", "\n".join(lines.values())))))
+        return _frame("", rows).adding(stated_in("\n".join(re.findall("#(.*)", "\n".join(lines.values())))))
     count = int(header[1])
     title = dict(record).get(number + 1, "")
     if body and body[0][0] == number + 1:

@@ -17,7 +17,7 @@ _HARMLESS = re.compile(
     r"|int(egral)?|(no)?symm?(etry)?|test|gf(input|print|oldprint)|empiricaldispersion|emp|pseudo|[56]d|7f|10f|maxdisk"
     r"|temp(erature)?|pressure|volume|cphf|guess|geom|units?|counterpoise|massage|formcheck|fchk|scale|transformation"
 )
-_STILL_NAMED = re.compile(r"opt.*qst[23]|guess.*(mix|fragment)|geom.*(modify|step|add|ngeom)|int.*(dkh|douglas)")
+_STILL_NAMED = re.compile(r"scan$|opt.*qst[23]|guess.*(mix|fragment)|geom.*(modify|step|add|ngeom)|int.*(dkh|douglas)")
 _STATES = re.compile(r"([+-]?\d+)[\s,]+(\d+)([\s,]+[+-]?\d+)*[\s,]*")
 _ONIOM = "ONIOM layers are not supported: give the atoms of one layer, with their link atoms"
 
