@@ -34,7 +34,7 @@ class Level:
     product_grid: Resolution  # for products of orbitals, which are smoother and need a fifth of the points
     coulomb_basis: Richness  # fits each atom's electrons
     exchange_basis: Richness  # fits the products of orbitals
-    core_error: float  # the fraction of an atom's own exchange that the spacing of their exponents may cost
+    core_error: float  # the fraction of an atom's own exchange that its core may err by, unseen
     block_cut: float  # what one block of points may drop from a term, as a multiple of `screening`
     isa_spheres: tuple[int, int]  # radii and directions, over which ISA averages
     basin_grid: BasinResolution

@@ -29,14 +29,14 @@ def _dtype(is_single: bool) -> type:
     return np.float32 if is_single else np.float64
 
 
-def _fits(level: Level, may_be_small: bool, backend: Backend) -> Fits:
+def _fits(level: Level, is_users_grid: bool, may_be_small: bool, backend: Backend) -> Fits:
     """Size the fits. With `may_be_small`, the functions of a few neighbours will do for each atom."""
     functions = thresholds.FIT_FUNCTIONS if may_be_small else thresholds.SHARP_FIT_FUNCTIONS
     functions *= min(backend.block_scale, _LARGEST_GROUP_SCALE)
     return Fits(
         coulomb=level.coulomb_basis,
         exchange=level.exchange_basis,
-        core_error=level.core_error,
+        core_error=(levels.DEFAULT if is_users_grid else level).core_error,
         functions_per_group=functions,
         atoms_per_group=_ATOMS_FITTED_TOGETHER * functions // thresholds.FIT_FUNCTIONS,
     )
@@ -120,7 +120,7 @@ def make_plan(wavefunction: Wavefunction, settings: Settings, backend: Backend, 
         ),
         cuts=resolve_cuts(settings.screening, block, is_local, largest_charge),
         grids=resolve_grids(mol, settings, level, route, is_smooth),
-        fits=_fits(level, is_smooth and level is not FINE and block > 0, backend),
+        fits=_fits(level, isinstance(settings.grid, tuple), is_smooth and level is not FINE and block > 0, backend),
         correlation=_correlation_fit(
             wavefunction, level, block, is_smooth=is_smooth, may_round=may_round, may_screen=backend.screens
         ),

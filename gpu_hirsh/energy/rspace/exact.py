@@ -99,6 +99,10 @@ def exact_integrals(partition: Partition, omegas: Sequence[float]) -> GridIntegr
         coulomb, missed = _coulomb(partition, coarse, local[0], coulomb)
     with job.clock.stage("term_error"):
         dirac = gauges.dirac_pairs(partition, partition.density)
-        signs = gauges.of_pair_grid(partition, coarse, dirac), gauges.of_coulomb_sum(partition, missed)
+        signs = (
+            gauges.of_pair_grid(partition, coarse, dirac),
+            gauges.of_coulomb_sum(partition, missed),
+            gauges.of_cores(partition, local[1]),
+        )
     # The kernels leave out exchange's minus sign.
     return GridIntegrals(over_distance, coulomb, local[1], -exchange, long_range, signs)

@@ -75,6 +75,11 @@ def of_auxiliary_basis(partition: Partition, extrapolated: Host, local_exchange:
     return np.hypot(in_bonds, np.diag(partition.job.plan.fits.core_error * local_exchange.diagonal()))
 
 
+def of_cores(partition: Partition, local_exchange: Host) -> Host:
+    """Return what no sign shows of a heavy core's error on the exact route, where half of the fitted one's is left."""
+    return np.diag(partition.job.plan.fits.core_error * local_exchange.diagonal() / 2)
+
+
 def dropped_on_points(partition: Partition, bounds: Host) -> Array:
     """Return the exchange energy that screening left out at each point, from its bounds on each block."""
     job = partition.job
