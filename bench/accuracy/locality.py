@@ -14,6 +14,7 @@ import numpy as np
 from pyscf import gto
 from scipy.spatial.distance import cdist
 
+import gpu_hirsh
 from bench.common.large_cases import huckel_determinant, protein, water_cluster
 from bench.common.measure import largest_difference, print_table
 from bench.common.scale import sized
@@ -123,12 +124,16 @@ CASES: dict[str, tuple[Callable[[], Any], dict[str, Any]]] = {
 
 
 def protein_rows(paths: list[str]) -> Iterator[list[str]]:
-    """Against our own fine grids, as the baseline's would take hours."""
-    for path, case in zip(paths, map(protein, paths)):
-        both = (run(case).result, run(case, keep=True, grid="fine").result)
-        names = read_frames(Path(path))[0].names
-        yield [f"{Path(path).stem}, by residue", *errors(*both, list(residues(names or ()).values()))]
-        yield [f"{Path(path).stem}, by place", *errors(*both)]
+    """Against our own fine grids, as the baseline's would take hours. A PDB file gets Hückel's orbitals."""
+    for path in paths:
+        if path.endswith(".chk"):
+            both = [gpu_hirsh.analyse(path, grid=grid) for grid in ("default", "fine")]
+            names = both[0]._names
+        else:
+            both = [run(protein(path)).result, run(protein(path), keep=True, grid="fine").result]
+            names = read_frames(Path(path))[0].names
+        yield [f"{Path(path).stem}, by residue", *errors(both[0], both[1], list(residues(names or ()).values()))]
+        yield [f"{Path(path).stem}, by place", *errors(both[0], both[1])]
 
 
 def rows(words: list[str]) -> Iterator[list[str]]:
@@ -142,7 +147,7 @@ def rows(words: list[str]) -> Iterator[list[str]]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*", help="only the cases that have one of these in their name")
-    parser.add_argument("--proteins", nargs="+", metavar="PDB", help="these instead")
+    parser.add_argument("--proteins", nargs="+", metavar="FILE", help="these instead: PDB files, or checkpoints")
     given = parser.parse_args()
     print_table(
         ["case", *ERRORS],

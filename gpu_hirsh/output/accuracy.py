@@ -41,7 +41,10 @@ def _of_total(result: ResultData, unit: str) -> list[str]:
                 f"the sum of all by about {roughly(ours, unit, digits=1)}",
                 f"the SCF's own {fit} puts its energy {difference} from that sum",
             ]
-    return [f"the parts differ from the source's energy by {difference}"]
+    source = "fitted SCF" if settings.get("fitted_source") else "source"
+    if settings.get("scf") == "local":
+        source = "local SCF"
+    return [f"the parts differ from the {source}'s energy by {difference}"]
 
 
 def worst_term(result: ResultData, unit: str) -> str:

@@ -90,7 +90,7 @@ def test_mixed_and_custom_bases():
 def test_unbound_anions_are_named(system, anion):
     with pytest.warns(gpu_hirsh.GpuHirshWarning, match="unbound anion"):
         result = gpu_hirsh.decompose(solve(**system))
-    assert any(warning.startswith(f"{anion} has charge") for warning in result.warnings)
+    assert any(f"{anion} draws on an unbound anion" in warning for warning in result.warnings)
     assert abs(result.e_remainder) < 1e-9 and result.charges[-1] < -1.1
 
 

@@ -51,7 +51,7 @@ def made_up(model, elements, coordinates, names):
         np.outer(electrons, electrons) * inverse,
         -sedi * inverse / 2,
     )
-    fields = {
+    fields = {"term_errors": 3e-5 * sedi} | {
         name: random.normal(0, 1, count)
         for name, f in FIELDS.items()
         if f.shape == "atom" and vars(model).get(name) is not None

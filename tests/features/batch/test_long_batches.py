@@ -77,8 +77,7 @@ def test_conformers_keep_their_keys_and_spread_over_folders(cluster, tmp_path, m
 
 
 def test_frames_are_read_as_they_are_needed(monkeypatch):
-    monkeypatch.setattr(formats, "_LONG_FILE", 1000)
-    monkeypatch.setattr(formats, "_FIRST_LINES", 100)
+    monkeypatch.setattr(formats, "_HEAD_BYTES", 1000)
     Path("long.xyz").write_text(frame(0.9) * 20_000)
     tracemalloc.start()
     plan = TaskList(["long.xyz"], Recipe(ScfOptions("sto-3g"), Settings()))
