@@ -99,7 +99,7 @@ def _bond(skeleton: Skeleton, first: int, second: int, places: dict[int, int]) -
     stretch = skeleton.stretch(first, second)
     ends = [(skeleton.symbols[atom], len(skeleton.neighbours[atom])) for atom in (first, second)]
     is_to_oxygen = ("O", 1) in ends and any(symbol in ("C", "N") for symbol, _ in ends)
-    double = np.interp(stretch, *(_DOUBLE_TO_OXYGEN if is_to_oxygen else _DOUBLE))
+    double = float(np.interp(stretch, *(_DOUBLE_TO_OXYGEN if is_to_oxygen else _DOUBLE)))
     if any(symbol not in _HOLDS_AN_OCTET for symbol, _ in ends):  # whose bonds are short in any oxo anion
         double = max(0.0, double)
     triple = max(double, np.interp(stretch, *_TRIPLE))  # so that no bond takes its third order before its second
