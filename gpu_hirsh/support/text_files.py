@@ -8,13 +8,13 @@ import shutil
 import signal
 import stat
 import tempfile
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
 from ..errors import InputError, OutputError
+from .signals import catching
 
 PathLike = str | os.PathLike[str]
 MOST_FILE_BYTES = 4 * 1024**3
@@ -147,19 +147,14 @@ def _end_tidily(number: int, _: object) -> None:
 @contextmanager
 def _temporary(draft: Path) -> Iterator[None]:
     """Remove a draft at the end, and also if a scheduler's SIGTERM ends the process before that."""
-    may_catch = threading.current_thread() is threading.main_thread()
-    may_catch = may_catch and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
-    if may_catch:
-        signal.signal(signal.SIGTERM, _end_tidily)
-    _drafts.add(draft)
-    try:
-        draft.touch(exist_ok=False)
-        yield
-    finally:
-        draft.unlink(missing_ok=True)
-        _drafts.discard(draft)
-        if may_catch:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    with catching([signal.SIGTERM], _end_tidily):
+        _drafts.add(draft)
+        try:
+            draft.touch(exist_ok=False)
+            yield
+        finally:
+            draft.unlink(missing_ok=True)
+            _drafts.discard(draft)
 
 
 @contextmanager
