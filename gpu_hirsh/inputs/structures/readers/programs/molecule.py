@@ -103,11 +103,15 @@ class Molecule:
     def start_fragment(self, said: Stated) -> None:
         self.fragments.append((len(self.symbols), said))
 
-    def _fragments(self, real: list[int]) -> tuple[Fragment, ...]:
+    def fragment_spans(self) -> list[tuple[range, Stated]]:
+        """Return each fragment's atoms, dummies included, and its state."""
         ends = [*(start for start, _ in self.fragments[1:]), len(self.symbols)]
+        return [(range(start, end), said) for (start, said), end in zip(self.fragments, ends)]
+
+    def _fragments(self, real: list[int]) -> tuple[Fragment, ...]:
         fragments = tuple(
-            Fragment(tuple(place for place, atom in enumerate(real) if start <= atom < end), said.charge, said.spin)
-            for (start, said), end in zip(self.fragments, ends)
+            Fragment(tuple(place for place, atom in enumerate(real) if atom in span), said.charge, said.spin)
+            for span, said in self.fragment_spans()
         )
         return fragments if len(fragments) > 1 and all(each.atoms for each in fragments) else ()
 

@@ -67,12 +67,7 @@ def _add_atom(molecule: Molecule, line: str) -> None:
 
 def _of_fragments(molecule: Molecule) -> Stated:
     """Psi4 adds up the fragments' charges, and takes their spins as parallel. A fragment of ghosts has neither."""
-    ends = [*(start for start, _ in molecule.fragments[1:]), len(molecule.symbols)]
-    states = [
-        said
-        for (start, said), end in zip(molecule.fragments, ends)
-        if not all("-" in symbol for symbol in molecule.symbols[start:end])
-    ]
+    states = [said for span, said in molecule.fragment_spans() if any("-" not in molecule.symbols[n] for n in span)]
     doubts = tuple(doubt for said in states for doubt in said.doubts)
     if all(said.charge is None for said in states):
         return Stated(0, charge_from="is Psi4's default, as the input states none", doubts=doubts)
