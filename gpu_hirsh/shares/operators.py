@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from pyscf import gto
 
+from ..grids.core_potentials import ecp_matrix
 from ..support.arrays import Array, Host
 from ..wavefunction.orbitals import Wavefunction
 from ..weights.partition import Partition
@@ -55,5 +56,5 @@ def ecp_energies(wavefunction: Wavefunction, shares_of: Callable[[Host], Host]) 
         alone = mol.copy(deep=False)
         alone._ecpbas = mol._ecpbas[mol._ecpbas[:, gto.ATOM_OF] == atom]
         if len(alone._ecpbas):
-            energies[row] = shares_of(alone.intor_symmetric("ECPscalar"))
+            energies[row] = shares_of(ecp_matrix(alone))
     return energies

@@ -16,6 +16,7 @@ from ...backends.base import BLOCK, Backend
 from ...backends.operands.auxiliary_table import AuxiliaryTable
 from ...backends.operands.basis_table import tabulate
 from ...backends.operands.products import Products
+from ...grids.core_potentials import ecp_matrix
 from ...grids.molecular import molecular_grid
 from ...job.job import Job
 from ...plan.levels import LIGHTER_EXCHANGE_BASES, Level
@@ -57,7 +58,7 @@ class FockProbe:
             elements = rich.elements + auxiliary_basis(job, LIGHTER_EXCHANGE_BASES[-1]).elements
             self.auxiliary = replace(rich, elements=elements, centres=np.tile(rich.centres, (2, 1)))
         self.dtype = np.float32 if job.wavefunction.charges.max() <= thresholds.HEAVIEST_IN_SINGLE else np.float64
-        self.off_grid = mol.intor_symmetric("int1e_kin") + (mol.intor_symmetric("ECPscalar") if mol.has_ecp() else 0)
+        self.off_grid = mol.intor_symmetric("int1e_kin") + (ecp_matrix(mol) if mol.has_ecp() else 0)
         self.sampled = [sampled_orbitals(job, each, self.grid, whole(self.grid), self.dtype) for each in job.orbitals]
         self.fits = [self._fits(spin) for spin in range(len(probes))]
         self.electrostatic = self._electrostatic()

@@ -13,6 +13,7 @@ from ...backends.base import Backend, ProAtoms
 from ...backends.choose import choose_backend
 from ...backends.operands.basis_on_grid import BasisOnGrid
 from ...backends.operands.basis_table import tabulate
+from ...grids.core_potentials import ecp_matrix
 from ...grids.molecular import Grid
 from ...inputs.objects.mean_field import local_backend_of
 from ...job.clock import Clock
@@ -97,7 +98,7 @@ class System:
         mol = self.mol
         matrix = mol.intor_symmetric("int1e_kin") + self.promolecule.neutral_potential(mol, self.leverage.max())
         if mol.has_ecp():
-            matrix += mol.intor_symmetric("ECPscalar")
+            matrix += ecp_matrix(mol)
         if (charges := getattr(self.mean_field, "mm_mol", None)) is None:
             return matrix
 
