@@ -62,7 +62,7 @@ def electronic_state(settings: dict[str, Any]) -> str:
 
 def level_of_theory(settings: dict[str, Any]) -> list[str]:
     """List the phrases that name a calculation: its method and basis, its surroundings, and its state."""
-    method = f"{settings['method']}/{settings.get('basis')}"
+    method = f"{settings.get('full_method') or settings['method']}/{settings.get('basis')}"
     if settings.get("cartesian"):
         method += " (cartesian)"
     return [method, *(f"with {name}" for name in settings.get("surroundings", ())), electronic_state(settings)]

@@ -79,6 +79,7 @@ def _settings(job: Job) -> dict[str, Any]:
         "screening": float(settings.screening),
         "max_memory": job.plan.max_memory,
         "xc": wavefunction.functional.name,
+        **({"full_method": wavefunction.functional.full_name} if wavefunction.functional.full_name else {}),
         "method": wavefunction.correlation.method if wavefunction.correlation else wavefunction.functional.name,
         "xc_definition": wavefunction.functional.definition,
         "parameters": {term.name: term.parameters for term in wavefunction.origin.extra_terms if term.parameters},

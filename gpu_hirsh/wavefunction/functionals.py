@@ -42,6 +42,7 @@ class Functional:
 
     name: str = "hf"
     numint: Any = field(default_factory=dft.numint.NumInt)  # PySCF's evaluator, which holds those changes
+    full_name: str | None = None  # of a method that adds a correction to it, such as wb97x-3c
 
     @property
     def is_hartree_fock(self) -> bool:
@@ -143,7 +144,8 @@ def parse_functional(name: str, numint: Any = None) -> tuple[Functional, tuple[E
         raise _unknown(name) from error
     if needs_laplacian:
         raise UnsupportedError(f"{name}: functionals of the density's Laplacian are not supported")
-    return Functional(xc, evaluator), tuple(extra)
+    full_name = without_spin_prefix(name).lower() if DISPERSION in extra else None
+    return Functional(xc, evaluator, full_name), tuple(extra)
 
 
 def functional_of(mean_field: Any) -> Functional:
