@@ -183,3 +183,8 @@ def whole_file(path: PathLike) -> Iterator[Path]:
 def write_whole(path: PathLike, content: str | bytes) -> None:
     with whole_file(path) as draft:
         draft.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+
+
+def file_name(source: object) -> str:
+    """Return the name of a source that is a file, and an empty text for any other."""
+    return Path(source).name if isinstance(source, str | os.PathLike) else ""

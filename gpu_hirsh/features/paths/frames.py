@@ -86,7 +86,7 @@ def _check_alike(frames: Frames) -> None:
             faults.append("only one has a non-nuclear attractor as an atom; redo them with --attractors nearest")
         if result.elements != first.elements:
             faults.append("the results differ in their atoms, or in the order of these")
-        faults += mismatches(first, result).values()
+        faults += mismatches(first._settings, result._settings).values()
         faults += [
             f"the results differ in {key} ({first.settings.get(key)} and {result.settings.get(key)})"
             for key in _SAME_SETTINGS

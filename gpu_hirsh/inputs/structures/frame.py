@@ -89,6 +89,7 @@ class Frame:
     keys: tuple[tuple[str, str], ...] = field(default=(), repr=False)  # data fields, beside any in the title
     formal_charges: tuple[int, ...] = field(default=(), repr=False)  # of the atoms; files often give only some
     fragments: tuple[Fragment, ...] = field(default=(), repr=False)
+    cell: Host | None = field(default=None, repr=False, compare=False)  # the box of a protein that is still to be cut
 
     @property
     def symbols(self) -> list[str]:

@@ -1,6 +1,6 @@
 """The charge that a structure's bonding implies, molecule by molecule."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pyscf.data.elements import ELEMENTS
 
@@ -26,6 +26,7 @@ class Part:
     is_odd: bool = False  # when neutral, it has an odd number of electrons
     bare_anions: tuple[int, ...] = ()  # atoms whose charge nothing spreads: as likely a radical, or short of a hydrogen
     in_file: int | None = None  # the sum of the formal charges that the file gives its atoms, if it gives any
+    ions: dict[int, int] = field(default_factory=dict)  # the formal charges that its bonding implies, by atom
 
 
 def _is_spread(skeleton: Skeleton, atom: int) -> bool:
@@ -61,10 +62,12 @@ def parts_of(frame: Frame, skeleton: Skeleton) -> list[Part]:
         beside_cations = {other for atom in (ions or {}).keys() - anions for other in skeleton.neighbours[atom]}
         bare = tuple(atom for atom in anions if atom not in beside_cations and not _is_spread(skeleton, atom))
         is_odd = bool(sum(ELEMENTS.index(skeleton.symbols[atom]) for atom in atoms) % 2)
-        parts.append(Part(_label(frame, skeleton, atoms), atoms, charge, False, is_odd, bare, in_file(atoms)))
+        label = _label(frame, skeleton, atoms)
+        parts.append(Part(label, atoms, charge, False, is_odd, bare, in_file(atoms), ions or {}))
     for atom in skeleton.metals:
         usual = _USUAL_CHARGES.get(skeleton.symbols[atom])
-        parts.append(Part(skeleton.label(atom), [atom], usual, is_metal=True, in_file=in_file([atom])))
+        ions = {atom: usual} if usual else {}
+        parts.append(Part(skeleton.label(atom), [atom], usual, is_metal=True, in_file=in_file([atom]), ions=ions))
     return parts
 
 

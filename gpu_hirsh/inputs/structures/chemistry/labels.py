@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from pyscf.data.elements import ELEMENTS
-from scipy.spatial.distance import cdist
+from scipy.spatial import KDTree
 
 from ....errors import InputError
 from ....support.arrays import Host
@@ -21,6 +21,7 @@ _BONDLESS = ("He", "Ne", "Hs", "Nh", "Og", "Sg", "Cn", "Cf", "No")  # within a m
 # Distances, over the sum of the covalent radii:
 _BONDED = 1.12
 _TOO_NEAR = 0.73
+_NEAREST_FEW = 16  # atoms, which hold all that one is bonded to
 
 
 def element(token: str) -> str:
@@ -68,11 +69,15 @@ def elements_of(labels: Sequence[str], places: Host, *, are_names: bool = False)
         smallest[atom] = light
     sizes = covalent_radii(smallest)
     renamed = {}
-    for atom, symbol, light in two_faced:
-        others = (np.arange(len(both)) != atom) & (sizes > 0)
-        distances = cdist(places[[atom]], places[others])[0]
+    real = np.flatnonzero(sizes)
+    ranks = np.arange(min(_NEAREST_FEW, len(real))) + 1
+    nearest = KDTree(places[real]).query(places[[each[0] for each in two_faced]], ranks) if two_faced else ((), ())
+    for (atom, symbol, light), lengths, near in zip(two_faced, *nearest):
+        is_other = real[near] != atom
+        others = real[near[is_other]]
+        distances = lengths[is_other]
         if symbol is None:
-            if others.any() and (distances > sizes[atom] + sizes[others] + BOND_SLACK).all():
+            if len(others) and (distances > sizes[atom] + sizes[others] + BOND_SLACK).all():
                 raise InputError(f"unknown element {labels[atom][:20]!r} (atom {atom + 1})")
             renamed[labels[atom]] = light
         elif (distances < _BONDED * (sizes[atom] + sizes[others])).any():

@@ -94,7 +94,7 @@ def _check_distances(frame: Frame, atoms: Host, stretches: Host, others: Host) -
     return warned(text)
 
 
-def _is_open(skeleton: Skeleton, carbon: int) -> bool:
+def may_lack_hydrogen(skeleton: Skeleton, carbon: int) -> bool:
     """Tell whether a carbon's shape or its bonds' lengths leave room for a hydrogen."""
     near = skeleton.neighbours[carbon]
     if not near or len(near) > 3 or carbon in skeleton.ligating:
@@ -127,7 +127,7 @@ def _check_neighbours(frame: Frame) -> Stated:
     skeleton = Skeleton.of(frame.symbols, frame.coordinates)
     symbols = skeleton.symbols
     carbons = [atom for atom, symbol in enumerate(symbols) if symbol == "C"]
-    open_carbons = [atom for atom in carbons if _is_open(skeleton, atom)]
+    open_carbons = [atom for atom in carbons if may_lack_hydrogen(skeleton, atom)]
     said = _check_residues(frame, skeleton, open_carbons) if frame.names else Stated()
     is_bare = len(symbols) > 2 and not any(map(skeleton.hydrogens, carbons))
     # Without residues, one or two may well be those of a radical, a carbene or a torn bond.

@@ -162,13 +162,19 @@ def _open_doubts(said: Stated, charge: int | None, spin: int | None) -> list[Dou
     return doubts
 
 
-def electronic_state(frame: Frame, charge: int | None, spin: int | None) -> Stated:
-    """Return the charge and spin to run with: from the flags, or else the file, or else the bonding."""
+def stated_or_implied(frame: Frame, charge: int | None, spin: int | None) -> Stated:
+    """Return what the file states, with the charge that the bonding implies where neither it nor the user gives one."""
     said = frame.stated
     if charge is None and said.charge is None:
         said |= _unstated_charge(frame, _stated_spin(frame, 0)[0] if spin is None else spin)
     elif charge is None and said.is_sum_of_atoms and frame.names:
         said |= _checked_against_bonding(frame)
+    return said
+
+
+def electronic_state(frame: Frame, charge: int | None, spin: int | None) -> Stated:
+    """Return the charge and spin to run with: from the flags, or else the file, or else the bonding."""
+    said = stated_or_implied(frame, charge, spin)
     doubts = _open_doubts(said, charge, spin)
     used = (said.charge or 0) if charge is None else charge
     file_spin, how = _stated_spin(frame, used)

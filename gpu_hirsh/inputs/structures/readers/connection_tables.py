@@ -202,7 +202,9 @@ def sdf_frame(lines: Lines) -> Frame:
         said |= Stated(spin=sum(unpaired), doubts=(Doubt("spin", text),) if len(unpaired) > 1 else ())
     keys = re.findall(r"^>.*?<([^>\n]+)>.*((?:\n(?!>.*<.*>).*\S.*)*)", data, re.MULTILINE)
     atoms = atoms_at(table.symbols, np.array(table.places))
-    return Frame(title.strip(), atoms, said, keys=tuple((key, value.strip()) for key, value in keys))
+    fields = tuple((key, value.strip()) for key, value in keys)
+    formal = tuple(table.charges.get(atom, 0) for atom in range(len(atoms)))
+    return Frame(title.strip(), atoms, said, keys=fields, formal_charges=formal)
 
 
 def _mol2_symbols(rows: list[list[str]], places: list[list[float]]) -> list[str]:

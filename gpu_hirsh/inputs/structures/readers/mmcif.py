@@ -9,7 +9,7 @@ from ....errors import InputError, UnsupportedError, import_extra, one_line
 from ....wavefunction.atom_names import AtomName
 from ..frame import Frame, Stated
 from . import words
-from .sites import MOST_SITES, Site, frame_of
+from .sites import LOCATIONS, Site, frame_of
 
 _NEEDED = ("id", "label_alt_id", "label_asym_id", "label_atom_id", "label_comp_id", "label_seq_id")
 
@@ -23,9 +23,9 @@ def _completed(block: Any) -> Any:
     return block
 
 
-def _sites(model: Any) -> list[Site]:
-    if model.count_atom_sites() > MOST_SITES:
-        words.check_count(model.count_atom_sites())
+def _sites(model: Any, most: int) -> list[Site]:
+    if model.count_atom_sites() > LOCATIONS * most:
+        words.check_count(model.count_atom_sites(), most)
     atoms = [(chain.name, residue, atom) for chain in model for residue in chain for atom in residue]
     return [
         Site(
@@ -40,22 +40,22 @@ def _sites(model: Any) -> list[Site]:
     ]
 
 
-def _frames(structure: Any) -> list[Frame]:
+def _frames(structure: Any, most: int) -> list[Frame]:
     title = dict(structure.info).get("_struct.title", structure.name)
     is_box = structure.cell.is_crystal() and structure.spacegroup_hm.replace(" ", "") in ("P1", "")
     cell = np.array(structure.cell.orth.mat.tolist()).T if is_box else np.empty((0, 3))
     models = [model for model in structure if model.count_atom_sites()]
     titles = [f"{title} model {model.num}".strip() if len(models) > 1 else title for model in models]
-    return [frame_of(_sites(model), each, Stated(), cell) for model, each in zip(models, titles)]
+    return [frame_of(_sites(model, most), each, Stated(), cell, most) for model, each in zip(models, titles)]
 
 
-def read_cif(text: str) -> list[Frame]:
+def read_cif(text: str, most: int) -> list[Frame]:
     gemmi = import_extra("gemmi", "files", "reading an mmCIF file")
     try:
         structures = [gemmi.make_structure_from_block(_completed(block)) for block in gemmi.cif.read_string(text)]
     except (RuntimeError, ValueError, IndexError) as error:
         raise InputError(f"cannot be read as mmCIF ({one_line(error)})") from error
-    frames = [frame for structure in structures for frame in _frames(structure)]
+    frames = [frame for structure in structures for frame in _frames(structure, most)]
     if not frames and re.search(r"_atom_site[._]fract_x", text):
         raise UnsupportedError("it is a crystal, in fractional coordinates: cut a molecule out of it, and save that")
     if not frames:

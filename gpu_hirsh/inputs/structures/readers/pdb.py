@@ -10,13 +10,11 @@ from functools import partial
 
 import numpy as np
 
-from ....errors import InputError
 from ....support.arrays import Host
 from ....wavefunction.atom_names import STANDARD_RESIDUES, WATERS, AtomName
-from ....wavefunction.molecule import MOST_ATOMS
 from ..frame import Frame, Stated, noted
 from . import words
-from .sites import MOST_SITES, Site, cell_vectors, frame_of
+from .sites import LOCATIONS, Site, cell_vectors, frame_of
 from .statements import stated_by_atom, stated_in
 from .words import Lines
 
@@ -48,7 +46,7 @@ def _box(line: str) -> Host:
     return cell_vectors(numbers[:3], numbers[3:])
 
 
-def _gathered(lines: Iterable[str]) -> _File:
+def _gathered(lines: Iterable[str], most: int) -> _File:
     file = _File()
     has_ended = True
     for number, whole in enumerate(lines, 1):
@@ -58,8 +56,8 @@ def _gathered(lines: Iterable[str]) -> _File:
                 file.models.append([])
             has_ended = False
             file.models[-1].append((number, line))
-            if len(file.models[-1]) > MOST_SITES:
-                raise InputError(f"line {number}: a model is past the limit of {MOST_ATOMS} atoms")
+            if len(file.models[-1]) > LOCATIONS * most:
+                raise words.past_limit(f"line {number}: a model", most)
         elif re.match(r"(END|ENDMDL|MODEL)\b", line):
             has_ended = True
             file.numbers += map(int, re.findall(r"^MODEL +(\d{1,4})\b", line))
@@ -127,7 +125,7 @@ def _pdbqt_sites(lines: Lines) -> tuple[list[Site], Stated]:
     return sites, said | noted("AutoDock's pseudo-atoms are left out", len(sites) < len(lines))
 
 
-def _frame(file: _File, lines: Lines, title: str, said: Stated) -> Frame:
+def _frame(file: _File, lines: Lines, title: str, said: Stated, most: int) -> Frame:
     as_pqr = [match for _, line in lines if (match := _PQR_LINE.fullmatch(" ".join(line.split())))]
     if len(as_pqr) == len(lines):
         sites = [
@@ -140,15 +138,15 @@ def _frame(file: _File, lines: Lines, title: str, said: Stated) -> Frame:
         said |= how
     else:
         sites = _with_segments(_pdb_sites(lines), lines)
-    return frame_of(sites, title, said, file.cell)
+    return frame_of(sites, title, said, file.cell, most)
 
 
-def pdb_frames(lines: Iterable[str]) -> Iterator[Callable[[], Frame]]:
-    """Return a function for each model that reads it."""
-    file = _gathered(lines)
+def pdb_frames(lines: Iterable[str], most: int) -> Iterator[Callable[[], Frame]]:
+    """Return a function for each model that reads it. most: the atoms that one may have."""
+    file = _gathered(lines, most)
     title = " ".join(" ".join(file.titles).encode("utf-8", "replace").decode().split())
     said = stated_in("\n".join(dict.fromkeys(file.remarks)))
     count = len(file.models)
     numbers = file.numbers if len(file.numbers) == count else range(1, count + 1)
     titles = (f"{title} model {number}".strip() if count > 1 else title for number in numbers)
-    return (partial(_frame, file, model, each, said) for model, each in zip(file.models, titles))
+    return (partial(_frame, file, model, each, said, most) for model, each in zip(file.models, titles))

@@ -16,7 +16,7 @@ from ..frame import Frame, Stated, atoms_at, noted
 from ..periodic import out_of_cell
 from . import words
 
-MOST_SITES = 4 * MOST_ATOMS  # with their alternate locations
+LOCATIONS = 4  # that an atom may have, on average
 _CLASH = 2.5  # angstrom, between atoms other than hydrogen of two residues
 
 
@@ -99,14 +99,20 @@ def cell_vectors(lengths: Host, degrees: Host) -> Host:
         return np.empty((0, 3))  # programs write zeros where there is no cell
 
 
-def frame_of(sites: list[Site], title: str, said: Stated, cell: Host) -> Frame:
-    """cell: the vectors of a periodic box, or none."""
+def frame_of(sites: list[Site], title: str, said: Stated, cell: Host, most: int) -> Frame:
+    """Return the frame of a model's atoms.
+
+    cell: the vectors of a periodic box, or none.
+    most: atoms. With more than a calculation takes, a site is to be cut from it, and it stays as it lies in its box.
+    """
     sites, how = _one_location(sites)
-    words.check_count(len(sites))
+    words.check_count(len(sites), most)
     places = np.array([site.place for site in sites])
     atoms_at([""] * len(sites), places)  # refuses numbers that are not finite
     symbols = _symbols(sites, places)
     names = _with_stray_hydrogens(sites, symbols, places)
     charges = tuple(site.formal_charge for site in sites)
     frame = Frame(title, atoms_at(symbols, places), said | how, names, formal_charges=charges)
+    if most > MOST_ATOMS:
+        return replace(frame, cell=cell)
     return out_of_cell(frame, cell, "remove its cell (CRYST1)", only_if_broken=True) if cell.any() else frame

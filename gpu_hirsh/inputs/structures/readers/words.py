@@ -25,11 +25,18 @@ def on_line(number: int, unit: str = "line") -> Iterator[None]:
         raise InputError(f"{unit} {number}: it is cut off, or lacks a column") from None
 
 
-def check_count(atoms: int) -> None:
+def past_limit(what: str, most: int) -> InputError:
+    text = f"{what} is past the limit of {most} atoms"
+    if most == MOST_ATOMS:
+        text += "; from a protein's PDB or mmCIF file, 'gpu-hirsh bind --ligand LIGAND --within 4' cuts a site"
+    return InputError(text)
+
+
+def check_count(atoms: int, most: int = MOST_ATOMS) -> None:
     if not atoms:
         raise InputError("holds no atoms")
-    if atoms > MOST_ATOMS:
-        raise InputError(f"{atoms} atoms is past the limit of {MOST_ATOMS}")
+    if atoms > most:
+        raise past_limit(f"a structure of {atoms} atoms", most)
 
 
 def check_length(record: Lines) -> None:
