@@ -8,6 +8,7 @@ from .options import ScfOptions
 
 BASIS = "def2-svp"
 FITTED = "density-fitted"
+SITE_METHOD = "wb97x-3c"  # bench/accuracy/site_methods.py measures it against others
 
 
 def with_composite_basis(options: ScfOptions, settings: Settings) -> ScfOptions:
@@ -36,4 +37,13 @@ def for_structures(options: ScfOptions, settings: Settings, density_fit: bool | 
         note += "; --method and --basis choose others"
     notes = (note,) if chosen else ()
     options = replace(options, basis=basis, density_fit=density_fit is not False)
+    return options, replace(settings, preamble=replace(settings.preamble, notes=notes))
+
+
+def for_sites(options: ScfOptions, settings: Settings, density_fit: bool | None) -> tuple[ScfOptions, Settings]:
+    """The same for a ligand's site with no basis named. Its method needs dispersion, and must keep a protein's gap."""
+    if settings.xc is not None:
+        return for_structures(options, settings, density_fit)
+    options, settings = for_structures(options, replace(settings, xc=SITE_METHOD), density_fit)
+    notes = (f"by default a site is solved with {SITE_METHOD}; --method and --basis choose others",)
     return options, replace(settings, preamble=replace(settings.preamble, notes=notes))

@@ -82,6 +82,8 @@ def test_methods_are_compared_by_their_definition():
             mean_field.with_solvent.eps = solvent
         return quietly(mean_field.run(), gpu_hirsh.populations, grid="coarse")
 
-    assert "definition of camb3lyp" in mismatches(run("camb3lyp"), run("camb3lyp", omega=0.6))["method"]
-    assert not mismatches(run("pbe0"), run("0.25*hf + 0.75*pbe, pbe"))
-    assert "80" in mismatches(run("svwn", 80), run("svwn", 2))["surroundings"]
+    assert (
+        "definition of camb3lyp" in mismatches(run("camb3lyp").settings, run("camb3lyp", omega=0.6).settings)["method"]
+    )
+    assert not mismatches(run("pbe0").settings, run("0.25*hf + 0.75*pbe, pbe").settings)
+    assert "80" in mismatches(run("svwn", 80).settings, run("svwn", 2).settings)["surroundings"]
