@@ -1,6 +1,8 @@
 """Figures for papers, through Matplotlib."""
 
 import io
+import textwrap
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ import numpy as np
 from ..errors import InputError, import_extra
 from ..results.data import ResultData
 from ..results.fields import FIELDS, PAIR_FIELDS, factor
+from ..support.arrays import Host
 from ..support.text_files import PathLike, write_whole
 from ..support.units import DECIMALS, PER_HARTREE, unit_name
 from ..support.validation import choice
@@ -21,6 +24,25 @@ PROMOTION_STEPS = {
     "e_spin_averaging": "#e69f00",
     "e_reorganization": "#009e73",
 }
+_MOST_BARS = 25
+
+
+@dataclass(frozen=True)
+class Bars:
+    """Each residue's terms with a ligand, in hartree, as a stack. Only the first residues are drawn."""
+
+    ligand: str
+    labels: list[str]
+    parts: dict[str, Host]
+    colours: dict[str, str]  # by part
+    caption: str
+
+    def for_page(self) -> dict[str, Any]:
+        parts = {
+            name: {"values": values[:_MOST_BARS].tolist(), "colour": self.colours[name]}
+            for name, values in self.parts.items()
+        }
+        return {"ligand": self.ligand, "labels": self.labels[:_MOST_BARS], "parts": parts, "caption": self.caption}
 
 
 def figure_format(path: PathLike) -> str:
@@ -92,6 +114,28 @@ def save_figure(result: ResultData, path: PathLike, kind: str, term: str, unit: 
         _pairs(figure, result, term, unit)
     else:
         _promotion(figure, result, unit)
+    write_figure(figure, path)
+
+
+def save_bars(bars: Bars, path: PathLike, unit: str) -> None:
+    figure = new_figure(path)
+    count = min(len(bars.labels), _MOST_BARS)
+    figure.set_size_inches(7, 2 + 0.25 * count)
+    axes = figure.subplots()
+    above, below = np.zeros((2, count))
+    for name, values in bars.parts.items():
+        values = values[:count] * PER_HARTREE[unit]
+        axes.barh(range(count), values, left=np.where(values < 0, below, above), color=bars.colours[name], label=name)
+        above = above + np.maximum(values, 0)
+        below = below + np.minimum(values, 0)
+    axes.plot(above + below, range(count), "kD", markersize=4, label="total")
+    axes.axvline(0, color="black", linewidth=0.5)
+    axes.use_sticky_edges = False
+    axes.set_yticks(range(count), bars.labels[:count], parse_math=False)
+    axes.set_ylim(count - 0.4, -0.6)
+    axes.set_xlabel(f"interaction with {bars.ligand} ({unit})", parse_math=False)
+    figure.legend(frameon=False, loc="outside upper center", ncols=6, columnspacing=1, handlelength=1)
+    figure.supxlabel(textwrap.fill(bars.caption, 100), fontsize=8)
     write_figure(figure, path)
 
 

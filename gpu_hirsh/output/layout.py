@@ -31,6 +31,7 @@ _DECIMALS = {
     "length": 3,
     "order": 2,
     "percent": 1,
+    "nearest": 2,
     **dict.fromkeys(("density", "laplacian", "G", "V", "H"), 5),
     **dict.fromkeys(("x", "y", "z", "ellipticity", "path_length", "bond density"), 4),
     "electrons": 3,
@@ -54,6 +55,8 @@ _OTHER_LABELS = {
     "e_of_multipoles": "the part from their multipoles",
     "e_penetration": "penetration",
     "e_pauli": "Pauli repulsion",
+    "e_orbital": "what its electrons gain by relaxing",
+    "nearest": "distance in angstrom",
     "e_polarisation": "polarisation",
     "e_transfer": "charge transfer",
     "e_deformation": "rise in its own energy",
@@ -158,6 +161,11 @@ class Printout:
 class Printable:
     """Shows its printout in a terminal and in a notebook."""
 
+    @property
+    def _unit(self) -> str:
+        """The unit in which it shows itself."""
+        return "hartree"
+
     def _printout(self, unit: str, everything: bool) -> Printout:
         raise NotImplementedError
 
@@ -166,7 +174,7 @@ class Printable:
         return self._printout(unit_name(unit), all).to_text()
 
     def __repr__(self) -> str:
-        return self._printout("hartree", False).to_text()
+        return self._printout(self._unit, False).to_text()
 
     def _repr_html_(self) -> str:
-        return self._printout("hartree", False).to_html()
+        return self._printout(self._unit, False).to_html()

@@ -95,13 +95,26 @@ def complete_groups(labels: list[str], chosen: Any, names: Names | None = None) 
     return [[int(atom) for atom in group] for group in (*listed, rest) if group]
 
 
-def check_groups_early(source: Any, groups: Groups, names_file: Any) -> None:
-    """Refuse, before any work, groups that name atoms or residues which the source does not have.
+def _as_group(ligand: Any, names: Names | None) -> Any:
+    """Return a ligand as a group. The name of a residue comes first, as some of those look like an atom's number."""
+    if not isinstance(ligand, str):
+        return ligand
+    ligand = ligand.strip()
+    if "." in ligand:
+        raise InputError(f"{ligand}: a ligand's own file goes with 'gpu-hirsh bind PROTEIN --ligand FILE --within 4'")
+    return [atom for atom, name in enumerate(names or ()) if name.residue.upper() == ligand.upper() != ""] or ligand
 
-    names_file: the structure that the keyword `names` gives, or None.
-    """
-    if isinstance(groups, str) and groups.lower() == "auto":
-        return
+
+def ligand_atoms(ligand: Any, labels: list[str], names: Names | None) -> list[int]:
+    """Return the atoms that a ligand's residue or numbers name."""
+    atoms, *rest = complete_groups(labels, [_as_group(ligand, names)], names)
+    if not rest:
+        raise InputError("the ligand is the whole structure: name only its own atoms or residue")
+    return sorted(atoms)
+
+
+def _known_beforehand(source: Any, names_file: Any) -> tuple[int, Names | None]:
+    """Return the most atoms that a source can have, and their names."""
     frames = frames_of(source)
     if names_file is not None:
         names = named_frame(names_file).names
@@ -111,4 +124,19 @@ def check_groups_early(source: Any, groups: Groups, names_file: Any) -> None:
         names = order_in_checkpoint(kept, Settings()).atom_names
     else:
         names = None
-    chosen_groups(groups, len(frames[0].atoms) if frames else MOST_ATOMS, names)
+    return len(frames[0].atoms) if frames else MOST_ATOMS, names
+
+
+def check_groups_early(source: Any, groups: Groups, names_file: Any) -> None:
+    """Refuse, before any work, groups that name atoms or residues which the source does not have.
+
+    names_file: the structure that the keyword `names` gives, or None.
+    """
+    if not isinstance(groups, str) or groups.lower() != "auto":
+        chosen_groups(groups, *_known_beforehand(source, names_file))
+
+
+def check_ligand_early(source: Any, ligand: str, names_file: Any) -> None:
+    """The same for a ligand."""
+    natom, names = _known_beforehand(source, names_file)
+    chosen_groups([_as_group(ligand, names)], natom, names)

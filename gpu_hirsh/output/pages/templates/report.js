@@ -159,17 +159,9 @@ async function drawPromotion() {
 
 async function drawSite() {
   if (!data.site) return;
-  const { ligand, labels, parts } = data.site, x = labels.map(plain), hovertemplate = "%{y:.4g}";
-  const bars = Object.entries(parts).map(([name, { values, colour }]) =>
-    ({ x, y: values.map((value) => scaled("e_int", value)), name, type: "bar", marker: { color: colour }, hovertemplate }));
-  const y = x.map((_, row) => bars.reduce((sum, bar) => sum + bar.y[row], 0));
-  const total = { x, y, name: "total", mode: "markers", marker: { color: "black", symbol: "diamond" }, hovertemplate };
   element("site-section").hidden = false;
-  setHeading(element("site-heading"), `What holds ${ligand}`, "The largest interactions. Click one to pick it below.");
-  await Plotly.react("site", [...bars, total], {
-    barmode: "relative", margin: { l: 55, r: 5, t: 5, b: 30 }, font: FONT, legend: { orientation: "h", y: 1.02, yanchor: "bottom" },
-    xaxis: { type: "category", automargin: true, fixedrange: true }, yaxis: { title: { text: unit() }, fixedrange: true },
-  }, CHART);
+  setHeading(element("site-heading"), `Interactions with ${data.site.ligand}`, `${data.site.caption} Click a bar to pick it below.`);
+  await drawStacks("site", data.site, unit());
 }
 
 // The tables. An entry is one row of the level, or two.
@@ -285,8 +277,10 @@ async function draw() {
   listPairs();
   fillPlain(element("checks"), data.checks[unit()], false);
   if (data.leading) {
-    element("leading-heading").textContent = data.leading[unit()][0];
-    fillPlain(element("leading"), data.leading[unit()][1], true);
+    const { heading, kinds, terms } = data.leading[unit()];
+    element("leading-heading").textContent = heading;
+    fillPlain(element("by-kind"), kinds, true);
+    fillPlain(element("leading"), terms, true);
   }
   await Promise.all([drawMap(), drawPromotion(), drawSite()]);
   document.body.dataset.ready = "yes";

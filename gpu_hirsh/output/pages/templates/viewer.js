@@ -12,7 +12,7 @@ const elementColour = (number) =>
 const MARK = rgb("#ffc400"), LIGHT = [-0.36, -0.48, 0.8], GLINT = [-0.19, -0.253, 0.949];
 const MOST_LABELS = 60, DASH = 0.24, BEAD = 0.085;
 
-// A scene has balls {place, radius, colour, label, marked, faint} and sticks {a, b, colour, dashed, marked}.
+// A scene has balls {place, radius, colour, label, tag, marked, faint} and sticks {a, b, colour, dashed, marked}.
 // In a molecular graph a stick has a path and a bead, and there are beads and loose paths that cannot be picked.
 const ballOf = (molecule, atom, place, label) =>
   ({ place, label, radius: 0.17 + 0.26 * Math.min(molecule.radii[atom], 1.6), colour: elementColour(molecule.numbers[atom]) });
@@ -197,6 +197,7 @@ class Viewer {
     balls.forEach((ball, atom) => {
       const [x, y] = this.spots[atom], size = ball.radius * this.scale / fineness;
       const front = this.owners[Math.round(y) * this.canvas.width + Math.round(x)];
+      if (ball.tag) return this.writeTag(context, ball.tag, x, y, fineness);
       if (ball.faint || size < (isCrowded ? 10 : 4) || (front < balls.length && front !== atom)) return;
       const isDark = 0.3 * ball.colour[0] + 0.59 * ball.colour[1] + 0.11 * ball.colour[2] < 150;
       context.font = `600 ${Math.max(9, Math.min(0.62 * size, 17)) * fineness}px system-ui, sans-serif`;
@@ -204,5 +205,12 @@ class Viewer {
       context.strokeText(ball.label, x, y);
       context.fillText(ball.label, x, y);
     });
+  }
+
+  // A tag names a whole group, and shows even where its ball is small or hidden.
+  writeTag(context, text, x, y, fineness) {
+    Object.assign(context, { font: `600 ${11 * fineness}px system-ui, sans-serif`, fillStyle: "#14181f", strokeStyle: "white" });
+    context.strokeText(text, x, y);
+    context.fillText(text, x, y);
   }
 }
