@@ -13,7 +13,7 @@ ORDER = (
     "cli", "__init__", "__main__",
 )  # fmt: skip
 FEATURES = (
-    "__init__", "fragments", "compare", "batch", "paths", "cubes", "binding", "data_sets", "oxidation",
+    "__init__", "fragments", "compare", "batch", "paths", "cubes", "pocket", "binding", "data_sets", "oxidation",
     "critical_points",
 )  # fmt: skip
 MODULES = {".".join(path.relative_to(PACKAGE).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}

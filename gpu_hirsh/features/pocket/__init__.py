@@ -1,0 +1,1 @@
+"""A ligand with its binding site, cut from a protein and made ready for an SCF."""
