@@ -24,6 +24,10 @@ _MOST_ATOMS = 12
 _MOST_BONDS = 12
 _MOST_CONTACTS = 6
 _MOST_GROUP_PAIRS = 4
+_ABOUT_IQA = (
+    "that column, iqa_e_int, is the interaction as AIMAll and APOST-3D define it, which gives a pair all the exchange "
+    "between its atoms' regions; our total splits the density matrix, and leaves about half of that with the atoms"
+)
 
 
 def _counted(heading: str, shown: Sequence[Host], count: int, choice: str) -> str:
@@ -49,12 +53,14 @@ def _pairs(
     others: dict[str, Host],
     most: int,
     scale: float,
+    with_iqa: bool = False,
 ) -> tuple[str, Table]:
     """Tabulate the strongest of the chosen pairs, with like ones in one row.
 
     chosen: [row, row], bool.
     kinds: the same for rows that are alike.
     others: columns that are no energies.
+    with_iqa: add the interaction as other programs define it.
     """
     first, second = np.argwhere(np.triu(chosen, 1)).T
     parts = np.transpose([values[first, second] for values in sheet.pair_parts.values()])
@@ -67,9 +73,12 @@ def _pairs(
         label = sheet.labels[first[alike[0]]] + joint + sheet.labels[second[alike[0]]]
         energies = parts[alike].mean(axis=0) * scale
         rows.append([label, len(alike), *plain[alike].mean(axis=0), *energies, energies.sum()])
+        if with_iqa:
+            rows[-1].append(sheet.pairs["iqa_e_int"][first[alike], second[alike]].mean() * scale)
     first_name, *other_names = (PAIR_PARTS[name] for name in sheet.pair_parts)
     names = [first_name, *(f"+ {name}" for name in other_names)]
-    return _counted(heading, shown, len(first), "strongest"), Table(["pair", "count", *others, *names, "= total"], rows)
+    columns = ["pair", "count", *others, *names, "= total", *["IQA"] * with_iqa]
+    return _counted(heading, shown, len(first), "strongest"), Table(columns, rows)
 
 
 def summary_of(result: ResultData, grouping: Grouping, unit: str) -> Printout:
@@ -92,10 +101,13 @@ def summary_of(result: ResultData, grouping: Grouping, unit: str) -> Printout:
         is_bond |= (result.bond_density > 0) & np.logical_or.outer(is_attractor, is_attractor)
         is_contact &= ~is_bond
         others["bond density"] = result.bond_density
+    # These are the choices of someone who knows IQA from another program.
+    is_as_in_iqa = result.settings.get("weights") in ("qtaim", "tfvc") or result.settings.get("xc_split") == "unscaled"
+    with_iqa = is_as_in_iqa and result.iqa_e_int is not None
     sections: Sections = [
         _atoms(result, sheet.labels, alike, scale),
-        _pairs("Bonds", sheet, is_bond, kinds, others, _MOST_BONDS, scale),
-        _pairs("Contacts that are not bonds", sheet, is_contact, kinds, others, _MOST_CONTACTS, scale),
+        _pairs("Bonds", sheet, is_bond, kinds, others, _MOST_BONDS, scale, with_iqa),
+        _pairs("Contacts that are not bonds", sheet, is_contact, kinds, others, _MOST_CONTACTS, scale, with_iqa),
     ]
     error_of_sums = 0.0
     if 1 < len(grouping) < len(sheet.labels):
@@ -109,6 +121,8 @@ def summary_of(result: ResultData, grouping: Grouping, unit: str) -> Printout:
     sections += property_sections(result, unit, False)
     cautions = projection_caution([result], sheet.typical_pair_term)
     foot = [("Accuracy", term_accuracy(result, unit)), *sum_accuracy(error_of_sums, unit), time_taken(result)]
+    if with_iqa:
+        foot.append(("IQA", _ABOUT_IQA))
     foot += [("Note", note) for note in result.notes]
     foot += [("Warning", text) for text in (*cautions, *result.warnings)]
     energy = f"Total energy {result.e_source or sheet.total:.6f} hartree. The terms are in {unit}, lengths in angstrom."
