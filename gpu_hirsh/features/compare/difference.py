@@ -19,7 +19,7 @@ from ...support.text_files import PathLike
 from ...support.units import DECIMALS, PER_HARTREE, unit_name
 from ..fragments.grouping import grouping_of, page_groups
 from ..fragments.selection import Groups
-from .leading_changes import largest_term, leading_changes, leading_charges, leading_orders
+from .leading_changes import changes_by_kind, largest_term, leading_changes, leading_charges, leading_orders
 from .mapping import corresponding_atoms
 from .mismatches import mismatches
 from .page import save_difference
@@ -101,8 +101,10 @@ class Difference(Printable):
         sections = Sections()
         before, after = self._sheets
         if self.e_total is not None:
-            total = Sheet.of(self._results[1]).total - Sheet.of(self._results[0]).total
+            first, second = (Sheet.of(result) for result in self._results)
+            total = second.total - first.total
             head.append(f"Change of the total energy: {total * PER_HARTREE[unit]:+.{DECIMALS[unit]}f} {unit}")
+            sections.append((f"By kind ({unit})", changes_by_kind(first, second, unit)))
             sections.append((f"The terms that make it up ({unit})", leading_changes(before, after, total, unit)))
         sections.append(("The charges that change most", leading_charges(before, after)))
         sections.append(("The bond orders that change most", leading_orders(before, after)))
@@ -153,7 +155,8 @@ def difference_of(
     total = None
     if isinstance(first, ResultData) and isinstance(second, ResultData):
         total = second.e_total - first.e_total
-    difference = Difference(total, list(mismatches(first, second).values()), (first, second), pairs, grouping)
+    unlike = mismatches(first._settings, second._settings)
+    difference = Difference(total, list(unlike.values()), (first, second), pairs, grouping)
     difference.warnings.extend(projection_caution([first, second], largest_term(*difference._sheets)))
     for message in difference.warnings:
         warn_caller(message)

@@ -17,11 +17,34 @@ _MOST_CHARGES = 5
 _MOST_MERGED = 100
 _NO_CHANGE = 1e-6  # hartree
 _NO_TRANSFER = 5e-5  # electrons
+_KINDS = {
+    OWN_PARTS["e_self"]: OWN_PARTS["e_self"],
+    **{words: words for words in PAIR_PARTS.values()},
+    OWN_PARTS["e_environment"]: "solvent or environment",
+}
 
 
 def largest_term(before: Sheet, after: Sheet) -> float:
     parts = before.own_parts | before.pair_parts
     return max((float(np.abs((after.own | after.pairs)[name] - parts[name]).max()) for name in parts), default=0.0)
+
+
+def _totals_by_kind(sheet: Sheet) -> dict[str, float]:
+    totals = {OWN_PARTS[name]: float(values.sum()) for name, values in sheet.own_parts.items()}
+    totals |= {PAIR_PARTS[name]: float(values.sum()) / 2 for name, values in sheet.pair_parts.items()}
+    return totals
+
+
+def changes_by_kind(before: Sheet, after: Sheet, unit: str) -> Table:
+    """Return the change of each kind of term, summed over all atoms or pairs. These add up to that of the total."""
+    old = _totals_by_kind(before)
+    new = _totals_by_kind(after)
+    rows = [
+        [words, (new.get(kind, 0.0) - old.get(kind, 0.0)) * PER_HARTREE[unit]]
+        for kind, words in _KINDS.items()
+        if kind in old or kind in new
+    ]
+    return Table(["kind", "change"], rows)
 
 
 def _label(sheets: tuple[Sheet, Sheet], *rows: int) -> str:

@@ -1,12 +1,10 @@
 """The settings in which two results differ, so that their terms cannot be compared."""
 
-from ...results.data import PopulationData
+from typing import Any
 
 
-def mismatches(first: PopulationData, second: PopulationData) -> dict[str, str]:
-    """Return a message for each setting in which two results differ, by that setting's name."""
-    one = first._settings
-    other = second._settings
+def mismatches(one: dict[str, Any], other: dict[str, Any]) -> dict[str, str]:
+    """Return a message for each of two results' settings that differ, by that setting's name."""
     keys = ["weights", "route", "method"]
     if one.get("xc") != "hf":
         keys.append("xc_split")

@@ -12,6 +12,14 @@ from ...support.text_files import PathLike
 from ...support.units import PER_HARTREE
 
 
+def _leading(printout: Printout) -> dict[str, Any]:
+    """Return the tables that open the page. Only a difference of energies has a head, and totals by kind."""
+    first, second, *_ = (cells(table, printout.unit) for _, table in printout.sections)
+    if printout.head:
+        return {"heading": printout.head[0], "kinds": first, "terms": second}
+    return {"heading": printout.sections[0][0], "kinds": [], "terms": first}
+
+
 def save_difference(
     sheets: list[Sheet],
     grouping: Grouping | None,
@@ -31,7 +39,7 @@ def save_difference(
         {n: new[n] - old[n] for n in old} for old, new in ((before.own, after.own), (before.pairs, after.pairs))
     )
     printouts = {each: printout(each) for each in PER_HARTREE}
-    leading = {u: [[*p.head, p.sections[0][0]][0], cells(p.sections[0][1], u)] for u, p in printouts.items()}
+    leading = {each: _leading(of_unit) for each, of_unit in printouts.items()}
     foot = printouts["hartree"].foot
     data: dict[str, Any] = {"molecule": molecule(second, atoms), "leading": leading}
     data["checks"] = dict.fromkeys(PER_HARTREE, tuple(row for row in foot if row[0] != "Warning"))
