@@ -37,6 +37,7 @@ class Forecast:
     steps: tuple[str, ...]
     hardware: str
     cost: Cost
+    remarks: tuple[str, ...] = ()  # on what was read
 
     @property
     def lines(self) -> list[str]:
@@ -44,6 +45,7 @@ class Forecast:
         expected = f"{duration(max(1.0, self.cost.seconds))} on the host's cores, {size(self.cost.memory)} of memory"
         return [
             f"read {self.read}",
+            *self.remarks,
             *(f"to do: {step}" for step in self.steps),
             f"back end: {self.hardware}",
             f"expect roughly {expected} and {disk}",

@@ -23,6 +23,8 @@ from .assemble import assemble_populations, assemble_result
 from .forecast import analysis_forecast
 from .memory import reserve_memory
 
+FurtherUse = Callable[[Partition, Shares], object] | None  # of the atoms, while they are at hand
+
 _WORTH_BLAS_THREADS = 3000  # atoms times functions; in smaller jobs their idle spinning costs more than they give
 
 
@@ -78,13 +80,14 @@ def _refined_where_needed(job: Job) -> tuple[Partition, Shares, Split, TermError
     return _attempt(job.with_plan(refined_plan(job.plan, frozenset(wavefunction.nuclei[poor].tolist()))))
 
 
-def run_pipeline(source: Any, settings: Settings, also: Callable[[Partition], object] = id) -> Decomposition:
-    """Split a source's energy. also: a further use of the atoms, while they are at hand."""
+def run_pipeline(source: Any, settings: Settings, also: FurtherUse = None) -> Decomposition:
+    """Split a source's energy."""
     with start_job(source, settings, energies=True) as job:
         analysis_forecast(job, reserve_memory(job, energy_memory(job))).announce_if_long()
         partition, shares, split, errors = _refined_where_needed(job)
         properties = measure_properties(partition, shares)
-        also(partition)
+        if also:
+            also(partition, shares)
         verdict = check_split(partition, shares, split, errors)
         return Decomposition(assemble_result(partition, shares, split, properties, verdict), verdict.lacks_energy)
 
@@ -93,10 +96,12 @@ def run_decomposition(source: Any, settings: Settings) -> ResultData:
     return run_pipeline(source, settings).result
 
 
-def run_populations(source: Any, settings: Settings) -> PopulationData:
+def run_populations(source: Any, settings: Settings, also: FurtherUse = None) -> PopulationData:
     with start_job(source, settings) as job:
         analysis_forecast(job, reserve_memory(job)).announce_if_long()
         partition = partition_space(job, kinetic=False)
         shares = share_orbitals(partition)
         properties = measure_properties(partition, shares)
+        if also:
+            also(partition, shares)
         return assemble_populations(partition, shares, properties, check_shares(partition, shares))

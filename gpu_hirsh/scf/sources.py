@@ -26,6 +26,7 @@ from ..settings.keywords import Preamble, Settings
 from ..support.arrays import Host
 from ..support.machine import free_bytes
 from ..support.progress import status
+from ..support.text_files import file_name
 from ..support.units import BOHR
 from ..wavefunction.correlated_methods import post_scf
 from ..wavefunction.molecule import element_label
@@ -153,10 +154,6 @@ def _check_asks_nothing(source: Any, options: ScfOptions) -> None:
     )
 
 
-def _file_name(source: Any) -> str:
-    return Path(source).name if isinstance(source, str | os.PathLike) else ""
-
-
 def rehearse(source: Any, options: ScfOptions, settings: Settings, *, energies: bool) -> Rehearsal | None:
     """Raise now what would be raised during or after a source's SCF. Return None if it needs none."""
     frames = frames_of(source)
@@ -166,7 +163,7 @@ def rehearse(source: Any, options: ScfOptions, settings: Settings, *, energies: 
                 f"{source}: holds {len(frames)} geometries; 'gpu-hirsh batch' or gpu_hirsh.batch takes those"
             )
         order = order_for(frames[0], options, settings)
-        order = replace(order, title=order.title or _file_name(source))
+        order = replace(order, title=order.title or file_name(source))
         # The matrix route borrows the integrals of PySCF's SCF, which is then the faster in all.
         if options.scf == "local" or (options.scf and not (energies and settings.route == "matrix")):
             order = of_chosen_kind(order, options.scf, settings, *_backends(settings))
@@ -177,7 +174,7 @@ def rehearse(source: Any, options: ScfOptions, settings: Settings, *, energies: 
         return None
     order = order_in_checkpoint(kept, settings)
     remaining = replace(settings, xc=None if order.correlated else settings.xc, ecp=None)
-    return _rehearsed(order, options, remaining, energies, (kept, _file_name(source)))
+    return _rehearsed(order, options, remaining, energies, (kept, file_name(source)))
 
 
 def solved(rehearsal: Rehearsal, neighbour: Neighbour | None = None, start: Host | None = None) -> Calculation:
@@ -221,7 +218,7 @@ def prepare_source(source: Any, options: ScfOptions, settings: Settings, *, ener
     """Run the SCF if the source needs one. energies: whether the job that follows splits the energy."""
     rehearsal = rehearse(source, options, settings, energies=energies)
     if rehearsal is None:
-        return Calculation(source, settings, _file_name(source))
+        return Calculation(source, settings, file_name(source))
     rehearsal.forecast.announce_if_long()
     return solved(rehearsal)
 

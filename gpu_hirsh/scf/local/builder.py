@@ -94,8 +94,21 @@ class Builder:
         return Build(energy - self._system.electrons * float(exchange) / 2, potentials, applied)
 
 
-def local_energy(mean_field: Any, filled: Sequence[Host]) -> float:
-    """Return the energy of a determinant by one precise build. filled: each spin's orthonormal occupied orbitals."""
+def acting_as(applied: Host, orbitals: Host, duals: Host) -> Host:
+    """Return the symmetric matrix that turns orthonormal orbitals into `applied`, and is zero among all others.
+
+    duals: the overlap matrix times the orbitals.
+    """
+    within = orbitals.T @ applied
+    half = duals @ (applied - duals @ ((within + within.T) / 4)).T
+    return half + half.T
+
+
+def local_state(mean_field: Any, filled: Sequence[Host]) -> tuple[float, list[Host]]:
+    """Return a determinant's energy and Fock matrices by one precise build. Those are true on its own orbitals only.
+
+    filled: each spin's orthonormal occupied orbitals.
+    """
     if len(filled) > 1:
         mean_field.nelec = tuple(orbitals.shape[1] for orbitals in filled)
     system = System(mean_field)
@@ -103,5 +116,9 @@ def local_energy(mean_field: Any, filled: Sequence[Host]) -> float:
     compact = localised(system.mol, system.overlap, list(filled), system.backend.map)
     if system.wavefunction.functional.exact_exchange:
         builder.plan(list(map(builder.shares_of, compact)))
+    build = builder.build(compact)
+    focks = build.potentials + system.core
+    for fock, applied, orbitals in zip(focks, build.exchange, compact):
+        fock -= acting_as(applied, orbitals, system.overlap @ orbitals)
     densities = np.array([system.electrons * orbitals @ orbitals.T for orbitals in compact])
-    return system.with_core(densities) + builder.build(compact).energy
+    return system.with_core(densities) + build.energy, list(focks)

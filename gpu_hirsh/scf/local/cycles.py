@@ -17,7 +17,7 @@ import numpy as np
 from ...job.localise import localised
 from ...plan import scf_levels
 from ...support.arrays import Host, matrix_power
-from .builder import Build, Builder
+from .builder import Build, Builder, acting_as
 from .steps import History, diagonalised
 from .system import System
 
@@ -33,12 +33,6 @@ class Occupied:
     orbitals: Host
     duals: Host  # the overlap matrix times them
     planned: Host  # the duals of those from which the batches were planned
-
-    def acting_as(self, applied: Host) -> Host:
-        """Return the symmetric matrix that turns these orbitals into `applied`, and is zero among all others."""
-        within = self.orbitals.T @ applied
-        half = self.duals @ (applied - self.duals @ ((within + within.T) / 4)).T
-        return half + half.T
 
 
 @dataclass(frozen=True)
@@ -113,7 +107,7 @@ class Cycles:
         focks = build.potentials + system.core
         for fock, applied, spin in zip(focks, build.exchange, self.occupied):
             fock += self.model
-            fock -= spin.acting_as(applied)
+            fock -= acting_as(applied, spin.orbitals, spin.duals)
         if (solvent := getattr(system.mean_field, "with_solvent", None)) is not None:
             solvent.e, solvent.v = solvent.kernel(densities.sum(axis=0))
             focks += solvent.v
@@ -141,7 +135,7 @@ class Cycles:
         rough = self._rough_build
         self.corrections = precise.potentials - rough.potentials
         for matrix, better, worse, spin in zip(self.corrections, precise.exchange, rough.exchange, self.occupied):
-            matrix -= spin.acting_as(better - worse + self.model @ spin.orbitals)
+            matrix -= acting_as(better - worse + self.model @ spin.orbitals, spin.orbitals, spin.duals)
         self.last = _Cycle(self._outside_build + precise.energy, self.last.densities, focks + self.corrections)
         self._anchor = self.last
 

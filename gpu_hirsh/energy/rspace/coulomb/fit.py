@@ -30,9 +30,14 @@ _BONDED = 1.5  # times the distance of the nearest neighbour
 @dataclass(frozen=True)
 class CoulombFit:
     auxiliary: AuxiliaryTable
-    total: Host  # c of all atoms together, [function]
+    coefficients: sparse.csr_array  # c, [function, atom]
     coulomb: Host  # J_AB
     over_distance: Host  # int w_B rho / |r - R_A|, [A, B]
+
+    @property
+    def total(self) -> Host:
+        """The coefficients of all atoms together, [function]."""
+        return self.coefficients.sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -161,4 +166,4 @@ def fit_moments(job: Job, auxiliary: AuxiliaryTable, moments: Host) -> CoulombFi
     repulsion = (
         _fitted_repulsion(job, auxiliary, coefficients) if domains[1:] else direct - _RIDGE * solution.T @ solution
     )
-    return CoulombFit(auxiliary, coefficients.sum(axis=1), direct + direct.T - repulsion, over_distance)
+    return CoulombFit(auxiliary, coefficients, direct + direct.T - repulsion, over_distance)
