@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 
 from ...errors import InputError
 from ...inputs.structures.connectivity import METALS, bonded, covalent_radii, molecules
-from ...results.data import ResultData
+from ...results.data import PopulationData
 from ...support.arrays import Host, membership
 from ...support.units import BOHR
 from ...support.validation import is_integer
@@ -109,7 +109,7 @@ def find_groups(
     return groups
 
 
-def _per_fragment(name: str, given: Any, count: int) -> list[int]:
+def per_fragment(name: str, given: Any, count: int) -> list[int]:
     values = list(given) if isinstance(given, Sequence | np.ndarray) else []
     if len(values) != count or not all(map(is_integer, values)):
         raise InputError(f"{name} must be a whole number for each of the {count} fragments, not {given!r}")
@@ -119,10 +119,10 @@ def _per_fragment(name: str, given: Any, count: int) -> list[int]:
 def given_states(
     mol: gto.Mole, groups: list[list[int]], charges: Any, spins: Any
 ) -> tuple[list[int] | None, list[int] | None]:
-    charges = None if charges is None else _per_fragment("charges", charges, len(groups))
+    charges = None if charges is None else per_fragment("charges", charges, len(groups))
     if charges is not None and sum(charges) != mol.charge:
         raise InputError(f"the fragments' charges add up to {sum(charges)}, but the complex has {mol.charge}")
-    return charges, None if spins is None else _per_fragment("spins", spins, len(groups))
+    return charges, None if spins is None else per_fragment("spins", spins, len(groups))
 
 
 def _cuts_only_plain_bonds(mol: gto.Mole, groups: list[list[int]]) -> bool:
@@ -164,7 +164,7 @@ def _lone_electrons(groups: list[list[int]], protons: Host, charges: Sequence[in
 
 
 def settled_cut(
-    whole: ResultData, mol: gto.Mole, groups: list[list[int]], charges: list[int] | None, spins: list[int] | None
+    whole: PopulationData, mol: gto.Mole, groups: list[list[int]], charges: list[int] | None, spins: list[int] | None
 ) -> tuple[Cut, list[str]]:
     """Complete the fragments' charges and spins from the complex's populations. Return notes on those too."""
     labels = list(grouping_of(whole, groups))
@@ -188,7 +188,8 @@ def settled_cut(
 
     given = charges
     charges = charges or rounded("charges", whole.charges)
-    spins = spins or rounded("spins", whole.spin_populations)
+    if spins is None:
+        spins = rounded("spins", whole.spin_populations) if whole.spin_populations.any() else [0] * len(groups)
     for label, group, charge, spin in zip(labels, groups, charges, map(abs, spins)):
         electrons = int(protons[group].sum()) - charge
         if electrons < spin or (electrons - spin) % 2:

@@ -12,13 +12,14 @@ from scipy.spatial.distance import cdist
 from ...errors import ConvergenceError, GpuHirshError, InputError, UnsupportedError
 from ...inputs.reading import read_wavefunction
 from ...inputs.structures.readers.frames import frames_of
-from ...pipeline.run import run_decomposition, run_pipeline
+from ...pipeline.run import run_decomposition, run_pipeline, run_populations
 from ...results.data import ResultData
 from ...scf.asked.options import ScfOptions
 from ...scf.order import kept_in
 from ...scf.same_method import FragmentSolver, mean_field_of, part_of
 from ...scf.sources import prepare_source
 from ...settings.keywords import Settings
+from ...shares.sharing import Shares
 from ...support.progress import working_on
 from ...support.units import BOHR
 from ...weights.partition import Partition
@@ -81,27 +82,41 @@ class Analyser:
 
     settings: Settings
     free: FreeFragments | None  # None once the steps have proved impossible
-    wants_shares: bool  # of the steps, by atom; the user has then asked for them, and a failure is an error
+    wants_shares: bool  # of each fragment's energy by atom, for the finer steps
+    needs_steps: bool  # a failure of the steps is then an error
     obstacle: str = ""
+    splits_energies: bool = True  # of the complex and of each fragment; the steps do without
 
     def _taking_down(self, step: Callable[[FreeFragments], object]) -> None:
         try:
             if self.free:
                 step(self.free)
         except GpuHirshError as error:
-            if self.wants_shares:
+            if self.needs_steps:
                 raise
             self.free = None
             self.obstacle = str(error)
+
+    def _only_counted(self, source: Any, alone: Any) -> Piece:
+        """Find the atoms of a fragment in its mean field, and leave its energy whole."""
+        assert self.free
+        own_basis = alone or source
+        fragment = read_wavefunction(own_basis, self.settings)
+        add = self.free.add
+        result = run_populations(fragment, self.settings, lambda atoms, shares: add(fragment, atoms, shares.by_spin))
+        charge = result.settings["charge"]
+        return Piece([], charge, abs(result.settings["spin"]), result, borrowed=float(source.e_tot - own_basis.e_tot))
 
     def analysed(self, source: Any, alone: Any = None) -> Piece:
         """Analyse a fragment, keeping its rows in its own order.
 
         alone: the same without ghost atoms, if it has some.
         """
+        if not self.splits_energies:
+            return self._only_counted(source, alone)
         seen = []
 
-        def also(partition: Partition) -> None:
+        def also(partition: Partition, of_orbitals: Shares) -> None:
             fragment = partition.job.wavefunction
             seen.append(fragment)
             if alone is None and fragment.is_determinant:
@@ -110,7 +125,7 @@ class Analyser:
                     if fragment.correlation is None
                     else read_wavefunction(mean_field_of(source), self.settings)
                 )
-                self._taking_down(lambda free: free.add(bare, partition))
+                self._taking_down(lambda free: free.add(bare, partition, of_orbitals.by_spin))
 
         run = run_pipeline(source, self.settings, also)
         result = run.result
@@ -185,7 +200,7 @@ def given_pieces(whole: ResultData, sources: Sequence[Any], relaxed: list[Any], 
         with working_on(f"fragment {number} of {len(sources)}"):
             piece = analyser.analysed(_opened(source, analyser.settings)[0])
         result = piece.result
-        assert result
+        assert isinstance(result, ResultData)
         energy = result.e_total if result.e_source is None else result.e_source
         piece = replace(piece, group=_matched(whole, result, result.title or f"fragment {number}"), e_alone=energy)
         if rest is not None:

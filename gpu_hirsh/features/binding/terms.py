@@ -10,6 +10,11 @@ from typing import Any, ClassVar
 from ...support.arrays import Host
 
 _ROUNDING = 1e-9
+_OF_SPLIT_ENERGIES = (
+    "e_deformation", "e_int", "e_int_classical", "e_int_fock", "e_int_correlation", "e_dispersion", "atom_deformation",
+    "atom_e_int", "atom_e_int_fock",
+)  # fmt: skip
+_OF_CONTACTS = ("residue_groups", "atom_e_electrostatic", "e_pauli", "pair_touch", "atom_gain", "atom_induced")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,24 +34,24 @@ class BindingData:
     e_binding: float
     e_remainder: float
     # [fragment]
-    e_deformation: Host
     e_environment: Host
     e_strain: Host
     charge_transfer: Host
-    # [fragment, fragment]
-    e_int: Host
-    e_int_classical: Host
-    e_int_fock: Host
-    e_int_correlation: Host
-    e_dispersion: Host
-    # By atom, and by pair of atoms in different fragments
-    atom_deformation: Host
     atom_charge_transfer: Host
-    atom_e_int: Host
-    atom_e_int_fock: Host
     settings: dict[str, Any]
     notes: list[str]
     warnings: list[str]
+    # From the atoms' energies in the complex and alone. A ligand's binding does without them where it can.
+    e_deformation: Host | None = None  # [fragment]
+    e_int: Host | None = None  # [fragment, fragment], like the next four
+    e_int_classical: Host | None = None
+    e_int_fock: Host | None = None
+    e_int_correlation: Host | None = None
+    e_dispersion: Host | None = None
+    atom_deformation: Host | None = None
+    atom_environment: Host | None = None
+    atom_e_int: Host | None = None  # by pair of atoms in different fragments, like the next
+    atom_e_int_fock: Host | None = None
     # The steps. A binding of the first release has none.
     e_electrostatic: float | None = None
     e_of_charges: float | None = None
@@ -59,7 +64,13 @@ class BindingData:
     atom_e_electrostatic: Host | None = None
     atom_e_of_charges: Host | None = None
     atom_e_of_multipoles: Host | None = None
+    # The steps' shares. A binding that an earlier release saved has none.
+    e_counterpoise: float | None = None  # within e_orbital
+    pair_touch: Host | None = None
+    pair_e_dispersion: Host | None = None
+    atom_gain: Host | None = None
     # With `steps`
+    atom_polarisation_gain: Host | None = None
     e_polarisation: float | None = None
     e_transfer: float | None = None
     atom_e_pauli: Host | None = None
@@ -68,6 +79,31 @@ class BindingData:
     channel_energies: Host | None = None
     channel_charges: Host | None = None
     channel_transfers: Host | None = None  # [one of the first channels, fragment]
+    # With a ligand, which is the first fragment
+    atom_induced: Host | None = None
+    residue_labels: list[str] | None = None
+    residue_groups: list[list[int]] | None = None
+    residue_remarks: list[str] | None = None  # its charge, and why only a part of it is there
+    atom_names: list[str] | None = None
+    residue_names: list[str] | None = None
+    residue_numbers: list[str] | None = None
+    chains: list[str] | None = None
+
+    def _check_complete(self) -> None:
+        """Raise ValueError unless it has the atoms' energies or a ligand's contacts, as a damaged file may not."""
+        names = _OF_SPLIT_ENERGIES if self.residue_labels is None else _OF_CONTACTS
+        if any(getattr(self, name) is None for name in names):
+            raise ValueError("a field is missing")
+
+    @property
+    def _has_counterpoise(self) -> bool:
+        """Whether its fragments had ghost atoms. An earlier release saved that only as a note."""
+        return bool(self.e_counterpoise) or any("(counterpoise)" in note for note in self.notes)
+
+    @property
+    def pair_e_pauli(self) -> Host | None:
+        """The Pauli repulsion of each pair of atoms, in proportion to how they touch."""
+        return None if self.pair_touch is None or self.e_pauli is None else self.e_pauli * self.pair_touch
 
     @property
     def e_penetration(self) -> float | None:

@@ -11,7 +11,7 @@ import numpy as np
 from ....job.job import Job
 from ....support.arrays import Array, Host
 from ....weights.partition import Partition
-from .hamiltonian import Hamiltonian, State
+from .relaxation import Relaxation
 
 _NO_CHANGE = 1e-5  # a sine
 
@@ -43,20 +43,12 @@ class Channels:
         )
 
 
-def _mean_focks(hamiltonian: Hamiltonian, frozen: State, final: State) -> list[Host]:
-    """Average the Fock matrices between two densities: exactly for Hartree-Fock, and by Simpson's rule otherwise."""
-    ends = [(one + other) / 2 for one, other in zip(frozen.focks, final.focks)]
-    if hamiltonian.wavefunction.functional.is_hartree_fock:
-        return ends
-    middles = hamiltonian.of_density([np.hstack(pair) / 2**0.5 for pair in zip(frozen.orbitals, final.orbitals)])[1]
-    return [(end + 2 * middle) / 3 for end, middle in zip(ends, middles)]
-
-
-def find_channels(hamiltonian: Hamiltonian, frozen: State, final: State) -> Channels:
-    sums = np.zeros((2, max(vectors.shape[1] for vectors in final.orbitals)))
+def find_channels(relaxation: Relaxation, overlap: Host) -> Channels:
+    """Return the channels of a relaxation that has its mean Fock matrices."""
+    sums = np.zeros((2, max(vectors.shape[1] for vectors in relaxation.after)))
     pairs = []
-    for after, before, fock in zip(final.orbitals, frozen.orbitals, _mean_focks(hamiltonian, frozen, final)):
-        left, cosines, right = np.linalg.svd(after.T @ hamiltonian.wavefunction.overlap @ before)
+    for after, before, fock in zip(relaxation.after, relaxation.before, relaxation.mean_focks, strict=True):
+        left, cosines, right = np.linalg.svd(after.T @ overlap @ before)
         pairs.append((after @ left[:, ::-1], before @ right[::-1].T))
         energies = np.subtract(*((fock @ vectors * vectors).sum(axis=0) for vectors in pairs[-1]))
         sums[:, : len(cosines)] += energies, np.sqrt(np.maximum(1 - cosines[::-1] ** 2, 0))

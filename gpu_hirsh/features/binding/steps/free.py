@@ -1,6 +1,8 @@
 """What the steps need of the free fragments. Each is taken down while it is at hand, and then let go."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from pyscf import gto
@@ -8,17 +10,17 @@ from scipy.spatial.distance import cdist
 
 from ....backends.base import BLOCK
 from ....energy.rspace.auxiliary_basis import auxiliary_basis
-from ....energy.rspace.coulomb.fit import fit_moments
+from ....energy.rspace.coulomb.fit import CoulombFit, fit_moments
 from ....energy.rspace.coulomb.moments import coulomb_moments
 from ....energy.rspace.fitting import block_sums
 from ....errors import UnsupportedError
 from ....grids.molecular import Density, Grid, cells, molecular_grid
-from ....job.job import Job
 from ....pipeline.memory import reserve_memory
 from ....pipeline.run import start_job
 from ....properties.harmonics import POWERS, interactions
 from ....properties.moments import monomial_moments
 from ....settings.keywords import Settings
+from ....shares.overlaps import Overlaps, occupied_overlaps
 from ....space.density import sample_density
 from ....space.samples import only_blocks
 from ....support.arrays import Array, Host
@@ -39,13 +41,27 @@ class Electrostatics:
     whole: Host
     of_charges: Host
     of_multipoles: Host  # what the higher ones add
+    fit: CoulombFit  # of the free atoms' electrons
+
+
+@dataclass(frozen=True)
+class FreeSpin:
+    """A free fragment's occupied orbitals of one spin."""
+
+    orbitals: Host  # over the complex's functions
+    overlaps: Any = None  # its atoms' AOMs over those, as `Overlaps.flat` holds them
+    nuclei: Any = None  # where the complex has those atoms among its nuclei
+
+    @property
+    def count(self) -> int:
+        return int(self.orbitals.shape[1])
 
 
 @dataclass
 class Free:
     """A fragment in its mean field."""
 
-    orbitals: list[Host]  # of alpha and of beta, over the complex's functions
+    spins: list[FreeSpin]  # the one with more electrons first
     energy: float = 0.0  # in the gas phase
     has_ghosts: bool = False
     is_restricted: bool = True  # the spins share their orbitals
@@ -81,6 +97,7 @@ class FreeFragments:
         natom = len(self.whole.nuclei)
         self._potentials = np.zeros((natom, self._auxiliary.size))
         self._moments = np.zeros((natom, len(POWERS)))
+        self.dispersion = np.zeros((natom, natom))  # the fragments' corrections, over the complex's nuclei
 
     def gas_energy(self, wavefunction: Wavefunction) -> float:
         if self.trusts_energies and (stated := stated_gas_energy(wavefunction)) is not None:
@@ -89,9 +106,13 @@ class FreeFragments:
         return Hamiltonian(wavefunction, fitting_for(self.whole)).of_density(orbitals)[0]
 
     def add_bare_nucleus(self) -> None:
-        self.each.append(Free([np.zeros((self.whole.mol.nao, 0))] * 2))
+        self.each.append(Free([self._no_electrons] * 2))
 
-    def borrow_grid(self, partition: Partition) -> None:
+    @property
+    def _no_electrons(self) -> FreeSpin:
+        return FreeSpin(np.zeros((self.whole.mol.nao, 0)))
+
+    def borrow_grid(self, partition: Partition, _: object) -> None:
         """Keep the complex's grid, unless that is made of basins."""
         if (grid := partition.density.grid).basins is None:
             self._grid = tuple(map(partition.job.backend.to_host, (grid.points, grid.volumes)))
@@ -125,20 +146,25 @@ class FreeFragments:
             replace(shared, fields=shared.fields * (1 - within(shared.grid))),
         ]
 
-    def add(self, part: Wavefunction, partition: Partition) -> None:
-        """Take down a fragment's orbitals, energy, potentials and moments. partition: of the same density."""
+    def add(self, part: Wavefunction, partition: Partition, by_spin: Sequence[Overlaps]) -> None:
+        """Take down a fragment's orbitals, energy, potentials and moments. The last two are of the same density."""
         distances = cdist(part.mol.atom_coords(), self.whole.mol.atom_coords())
         homes = distances.argmin(axis=1)
-        orbitals = occupied_of(part, True)
-        orbitals.sort(key=lambda of_spin: -of_spin.shape[1])
-        carried = [_in_complex(self.whole.mol, part.mol, homes, of_spin) for of_spin in orbitals]
-        norms = np.concatenate([((self.whole.overlap @ of_spin) * of_spin).sum(axis=0) for of_spin in carried])
+        rows = np.searchsorted(self.whole.nuclei, homes[part.nuclei])
+        spins = []
+        for each in by_spin:
+            carried = FreeSpin(_in_complex(self.whole.mol, part.mol, homes, each.orbitals), each.flat, rows)
+            spins += [carried] * each.electrons
+        spins = sorted([*spins, self._no_electrons], key=lambda each: -each.count)[:2]
+        duals = [self.whole.overlap @ each.orbitals for each in spins]
+        norms = np.concatenate([(dual * each.orbitals).sum(axis=0) for dual, each in zip(duals, spins)])
         if distances.min(axis=1).max() > _SAME_PLACE or np.abs(norms - 1).max() > _LOST + distances.min(axis=1).max():
             raise UnsupportedError("a fragment's orbitals do not lie in the complex's basis: use one basis for all")
-        shared = np.linalg.norm(orbitals[0].T @ part.overlap @ orbitals[1]) ** 2
-        is_restricted = orbitals[1].shape[1] - shared < 1e-7
-        rows = np.searchsorted(self.whole.nuclei, homes[part.nuclei])
-        self.each.append(Free(carried, self.gas_energy(part), len(part.nuclei) < part.mol.natm, is_restricted))
+        fewer, more = sorted(occupied_of(part, True), key=lambda orbitals: orbitals.shape[1])
+        is_restricted = fewer.shape[1] - np.linalg.norm(more.T @ part.overlap @ fewer) ** 2 < 1e-7
+        self.each.append(Free(spins, self.gas_energy(part), len(part.nuclei) < part.mol.natm, is_restricted))
+        if part.origin.dispersion is not None:
+            self.dispersion[np.ix_(rows, rows)] = part.origin.dispersion[np.ix_(part.nuclei, part.nuclei)]
         with partition.job.clock.stage("electrostatics"):
             for density in self._resolved(partition, homes[part.nuclei]):
                 self._potentials[rows] += coulomb_moments(partition, density, self._auxiliary, self.whole.charges)
@@ -148,11 +174,11 @@ class FreeFragments:
         """Take down a fragment whose energy is not analysed."""
         with start_job(part, self.settings, quiet=True) as job:
             reserve_memory(job)
-            self.add(part, partition_space(job, kinetic=False))
+            partition = partition_space(job, kinetic=False)
+            self.add(part, partition, occupied_overlaps(partition))
 
-    def _exact(self, job: Job) -> Host:
+    def _exact(self, fit: CoulombFit) -> Host:
         charges = self.whole.charges
-        fit = fit_moments(job, self._auxiliary, self._potentials)
         attraction = charges[:, None] * fit.over_distance
         apart = cdist(self.whole.centres, self.whole.centres)
         return np.outer(charges, charges) / (apart + np.eye(len(apart))) - attraction - attraction.T + fit.coulomb
@@ -167,5 +193,6 @@ class FreeFragments:
             ranks = interactions(moments[atom], moments[homes != home], centres[homes != home] - centres[atom])
             by_rank[:, atom, homes != home] = ranks[0], ranks[1:].sum(axis=0)
         with start_job(self.whole, self.settings, quiet=True) as job:
-            exact = self._exact(job)
-        return Electrostatics((exact + exact.T) / 2 * (homes[:, None] != homes), *by_rank)
+            fit = fit_moments(job, self._auxiliary, self._potentials)
+        exact = self._exact(fit)
+        return Electrostatics((exact + exact.T) / 2 * (homes[:, None] != homes), by_rank[0], by_rank[1], fit)

@@ -9,7 +9,7 @@ import numpy as np
 from pyscf import df, dft, lib, scf
 
 from ....inputs.objects.mean_field import set_local_backend
-from ....scf.local.builder import local_energy
+from ....scf.local.builder import local_state
 from ....support.arrays import Host, matrix_power
 from ....wavefunction.extra_terms import VV10
 from ....wavefunction.orbitals import Origin, Spin, Wavefunction, density_matrix
@@ -42,6 +42,14 @@ def stated_gas_energy(wavefunction: Wavefunction) -> float | None:
         return None
     outside = sum(o.nuclear.sum() + np.vdot(o.operator, density_matrix(wavefunction.spins)) for o in origin.influences)
     return float(origin.energy - outside - (0 if origin.dispersion is None else origin.dispersion.sum() / 2))
+
+
+def outside_potential(whole: Wavefunction) -> Host:
+    """Return the environment's potential. A solvent's influence holds half of its own, so it counts twice."""
+    operators = [each.operator for each in whole.origin.influences]
+    if any(term.kind == "solvent" and term.is_split for term in whole.origin.extra_terms):
+        operators.append(operators[-1])
+    return sum(operators, np.zeros_like(whole.overlap))
 
 
 def fitting_for(wavefunction: Wavefunction) -> Any:
@@ -96,7 +104,7 @@ class Hamiltonian:
     def of_density(self, factors: Occupied) -> tuple[float, list[Host]]:
         """Return the energy and the Fock matrices of a density. Each spin's is F F^T, with F its factor.
 
-        After a local SCF the factors must be orthonormal orbitals, and there are no Fock matrices.
+        After a local SCF the factors must be orthonormal orbitals, and the Fock matrices are true only on those.
         """
         if len(factors) not in self._solvers:
             self._solvers[len(factors)] = self._solver(len(factors))
@@ -104,7 +112,7 @@ class Hamiltonian:
         mol = self.wavefunction.mol
         if self.wavefunction.origin.local_backend:
             set_local_backend(solver, self.wavefunction.origin.local_backend)
-            return local_energy(solver, factors), []
+            return local_state(solver, factors)
         width = max(f.shape[1] for f in factors)
         padded = np.array([np.pad(factor, ((0, 0), (0, width - factor.shape[1]))) for factor in factors])
         numbers = np.array([(np.arange(width) < factor.shape[1]) * 2 / len(factors) for factor in factors])
@@ -120,6 +128,14 @@ class Hamiltonian:
         """Evaluate the determinant of orbitals that may overlap."""
         apart = [of_spin @ matrix_power(of_spin.T @ self.wavefunction.overlap @ of_spin, -0.5) for of_spin in orbitals]
         return State(apart, *self.of_density(apart))
+
+    def mean_focks(self, first: State, last: State) -> list[Host]:
+        """Average the Fock matrices between two densities: exactly for Hartree-Fock, or else by Simpson's rule."""
+        ends = [(one + other) / 2 for one, other in zip(first.focks, last.focks)]
+        if self.wavefunction.functional.is_hartree_fock:
+            return ends
+        middles = self.of_density([np.hstack(pair) / 2**0.5 for pair in zip(first.orbitals, last.orbitals)])[1]
+        return [(end + 2 * middle) / 3 for end, middle in zip(ends, middles)]
 
     def as_wavefunction(self, state: State) -> Wavefunction:
         """Return a state as a wavefunction that the pipeline can analyse."""
