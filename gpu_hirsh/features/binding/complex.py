@@ -8,6 +8,7 @@ import numpy as np
 from pyscf import gto
 
 from ...errors import ConvergenceError
+from ...inputs.objects.correlated import is_correlated_object
 from ...inputs.structures.connectivity import METALS, molecules
 from ...pipeline.forecast import Forecast
 from ...scf.asked.options import ScfOptions
@@ -34,6 +35,15 @@ from .request import (
 )
 
 
+def needs_split_energies(source: Any, request: Request) -> bool:
+    """Tell whether the atoms' energies are needed, in the complex and alone. A ligand's contacts mostly do without.
+
+    source: the complex's PySCF object, which need not be solved.
+    """
+    has_environment = any(getattr(source, name, None) for name in ("with_solvent", "mm_mol", "with_x2c"))
+    return request.site is None or request.steps or has_environment or is_correlated_object(source)
+
+
 def _forecast(rehearsal: Rehearsal, request: Request) -> Forecast:
     """Refuse what is already known to fail, and return what the binding will do. Its fragments are groups of atoms."""
     mol = rehearsal.order.mol
@@ -48,7 +58,11 @@ def _forecast(rehearsal: Rehearsal, request: Request) -> Forecast:
     if request.counterpoise:
         repeats += 0.7 * len(groups)
     forecast = rehearsal.forecast
-    return replace(forecast, steps=(*forecast.steps, step), cost=forecast.cost.times(repeats))
+    steps = (*forecast.steps, step)
+    if request.site:
+        steps = (forecast.steps[0], "the same for the ligand and for the site", "their atoms, and each residue's share")
+    remarks = request.site.pocket.notes if request.site and request.site.pocket else ()
+    return replace(forecast, steps=steps, cost=forecast.cost.times(repeats), remarks=tuple(remarks))
 
 
 def _closed_shell_charges(mol: gto.Mole, request: Request) -> list[int] | None:

@@ -14,11 +14,23 @@ from ...inputs.structures.readers.frames import frames_of
 from ...scf.asked.options import ScfOptions, settled
 from ...scf.order import kept_in, order_in_checkpoint
 from ...settings.keywords import Settings
-from ...support.text_files import check_writable
+from ...support.text_files import PathLike, check_writable
 from ...support.units import BOHR
 from ...wavefunction.atom_names import Names
 from ...wavefunction.molecule import element_label
+from ..pocket.pocket import Pocket
 from .cuts import find_groups
+
+
+@dataclass(frozen=True)
+class SiteRequest:
+    """What is asked of a ligand's site, and what is known of it once it is cut. `binding` describes the first four."""
+
+    ligand: Any
+    within: float | None = None
+    write_site: PathLike | None = None
+    rows: Any = None  # the keyword `fragments`: groups to take in place of the residues
+    pocket: Pocket | None = None  # None for a complex that is already solved
 
 
 @dataclass(frozen=True)
@@ -32,6 +44,12 @@ class Request:
     relaxed: Any = None
     steps: bool = False
     cubes: str | None = None
+    site: SiteRequest | None = None  # the ligand is then the first of two fragments
+
+    @property
+    def needs_steps(self) -> bool:
+        """Whether the steps are the answer, so that it is an error if they cannot be had."""
+        return self.steps or self.site is not None
 
 
 def with_own_fragments(source: Any, request: Request, options: ScfOptions) -> Request:

@@ -1,38 +1,40 @@
 """What binds these fragments? Runs the complex and each fragment alone, and splits the difference."""
 
-import os
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from ...errors import GpuHirshError, InputError, MemoryLimitError, UnsupportedError, warn_caller
 from ...inputs.reading import read_wavefunction
 from ...inputs.structures.readers.frames import frames_of
 from ...pipeline.forecast import Forecast
-from ...pipeline.run import run_pipeline
-from ...results.data import ResultData
-from ...scf.asked.defaults import for_structures
+from ...pipeline.run import run_pipeline, run_populations
+from ...results.data import PopulationData, ResultData
+from ...scf.asked.defaults import for_sites, for_structures
 from ...scf.asked.options import ScfOptions
 from ...scf.kept.neighbour import Neighbour
 from ...scf.same_method import FragmentSolver, mean_field_of
 from ...scf.sources import forecast_for
 from ...settings.keywords import Settings
 from ...support.progress import progress, working_on
+from ...support.text_files import file_name
 from ...support.wording import duration
 from ..compare.mismatches import mismatches
 from ..paths.coordinate import coordinate_atoms
 from .binding import Binding
-from .complex import prepare_complex, rehearse_complex
+from .complex import needs_split_energies, prepare_complex, rehearse_complex
 from .cuts import UnclearCutError, given_states, settled_cut
 from .pieces import Analyser, given_pieces, solved_piece
 from .request import Request, are_calculations, groups_of_source, relaxed_sources, with_own_fragments
+from .site.preparing import with_site
+from .site.rows import with_residues
 from .split import Piece, split_binding
+from .steps.finer import Complex, check_polarisable
 from .steps.free import FreeFragments
 from .steps.hamiltonian import stated_gas_energy
-from .steps.sequence import Complex, add_steps, check_polarisable
+from .steps.sequence import add_steps
 from .strain_diagram import StrainDiagram, strain_diagram
 
 _ADDS_UP = 1e-4  # hartree, for up to thirty atoms
@@ -40,27 +42,27 @@ _ADDS_UP = 1e-4  # hartree, for up to thirty atoms
 
 @dataclass(frozen=True)
 class _Solved:
-    whole: ResultData
+    whole: PopulationData  # with its energies, if those are split
     pieces: list[Piece]
     analyser: Analyser
     notes: list[str]
     lacks_energy: bool
 
 
-def _cautions(whole: ResultData, pieces: Sequence[Piece], labels: list[str], are_given: bool) -> list[str]:
+def _cautions(whole: PopulationData, pieces: Sequence[Piece], labels: list[str], are_given: bool) -> list[str]:
     cautions = []
     for label, piece in zip(labels, pieces):
         if piece.result:
-            differences = mismatches(whole, piece.result) if are_given else {}
+            differences = mismatches(whole._settings, piece.result._settings) if are_given else {}
             # A fragment may have nothing to correlate, or its own part of an active space.
             unlike = [text for name, text in differences.items() if name != "method" or _differ(whole, piece)]
             cautions += [f"{label}: {text}" for text in (*piece.result.warnings, *unlike) if text not in whole.warnings]
-    if whole.projection_error is not None:
+    if isinstance(whole, ResultData) and whole.projection_error is not None:
         cautions.append("the matrix route's error in single terms is larger than most binding energies: take r-space")
     return cautions
 
 
-def _differ(whole: ResultData, piece: Piece) -> bool:
+def _differ(whole: PopulationData, piece: Piece) -> bool:
     assert piece.result
     is_plain = piece.result.settings["method"] == "hf" and piece.spin == 1
     return not is_plain and not whole.settings["method"].startswith(("cas", "fci"))
@@ -79,11 +81,12 @@ def _analyser(source: Any, request: Request, same: Settings) -> Analyser:
         free = FreeFragments(
             whole, replace(same, auxbasis=None), stated_gas_energy(whole) is not None and not has_files
         )
-        return Analyser(same, free, request.steps)
+        splits = needs_split_energies(source, request)
+        return Analyser(same, free, request.steps, request.needs_steps, splits_energies=splits)
     except GpuHirshError as error:
-        if request.steps:
+        if request.needs_steps:
             raise
-        return Analyser(same, None, False, str(error))
+        return Analyser(same, None, False, False, str(error))
 
 
 def _solve(solver: FragmentSolver, request: Request, settings: Settings, for_files: Settings) -> _Solved:
@@ -93,11 +96,17 @@ def _solve(solver: FragmentSolver, request: Request, settings: Settings, for_fil
     relaxed = relaxed_sources(request.relaxed, len(request.fragments))
     states = None if are_given else given_states(source.mol, request.fragments, request.charges, request.spins)
     analyser = _analyser(source, request, (for_files if are_given else settings).for_a_part())
+    borrow_grid = analyser.free.borrow_grid if analyser.free else None
+    whole: PopulationData
     with working_on("complex"):
-        first = run_pipeline(source, settings, analyser.free.borrow_grid if analyser.free else id)
-    whole = first.result
-    analyser.settings = replace(analyser.settings, eri=first.result.settings["eri"])
+        if analyser.splits_energies:
+            first = run_pipeline(source, settings, borrow_grid)
+            whole, lacks_energy = first.result, first.lacks_energy
+        else:
+            whole, lacks_energy = run_populations(source, settings, borrow_grid), False
+    analyser.settings = replace(analyser.settings, eri=whole.settings["eri"])
     if states is None:
+        assert isinstance(whole, ResultData)
         pieces = given_pieces(whole, request.fragments, relaxed, analyser)
         has_ghosts = any(piece.result and len(piece.result.elements) > len(piece.group) for piece in pieces)
         text = "the fragments have ghost atoms (counterpoise)"
@@ -113,7 +122,7 @@ def _solve(solver: FragmentSolver, request: Request, settings: Settings, for_fil
         for number, (each, rest) in enumerate(zip(bare, relaxed), 1):
             with working_on(f"fragment {number} of {len(relaxed)}"):
                 pieces.append(solved_piece(solver, each, request.counterpoise, rest, analyser))
-    return _Solved(whole, pieces, analyser, notes, first.lacks_energy or any(piece.lacks_energy for piece in pieces))
+    return _Solved(whole, pieces, analyser, notes, lacks_energy or any(piece.lacks_energy for piece in pieces))
 
 
 def _level_notes(binding: Binding, request: Request) -> list[str]:
@@ -139,10 +148,10 @@ def _with_steps(binding: Binding, source: Any, solved: _Solved, request: Request
     try:
         if analyser.free:
             given = Complex(mean_field_of(source), solved.whole, replace(analyser.settings, xc=None, ecp=None))
-            binding = add_steps(binding, solved.pieces, given, analyser.free, request.steps, request.cubes)
+            binding = add_steps(binding, solved.pieces, given, analyser.free, request)
             return replace(binding, notes=[*binding.notes, *_level_notes(binding, request)]), []
     except UnsupportedError as error:
-        if request.steps:
+        if request.needs_steps:
             raise
         analyser.obstacle = str(error)
     return binding, [f"electrostatics, Pauli repulsion and the orbital term are left out, as {analyser.obstacle}"]
@@ -173,7 +182,7 @@ def _one_binding(
     title = calculation.title
     solved = _solve(solver, request, settings, asked)
     notes = [*settings.preamble.notes, *solved.notes]
-    binding = split_binding(solved.whole, solved.pieces, notes)
+    binding = split_binding(solved.whole, solved.pieces, notes, source)
     if _falls_short(binding) and settings.route == "r-space" and settings.grid == "default" and not solved.lacks_energy:
         with suppress(MemoryLimitError):
             fine = _solve(solver, replace(request, relaxed=None), *(replace(s, grid="fine") for s in (settings, asked)))
@@ -182,14 +191,18 @@ def _one_binding(
                 f"the default grid missed {binding.e_remainder:+.1e} hartree of e_binding, so this is on the fine one"
             )
             solved = replace(fine, pieces=pieces)
-            binding = split_binding(fine.whole, pieces, [*notes, missed])
+            binding = split_binding(fine.whole, pieces, [*notes, missed], source)
     binding, cautions = _with_steps(binding, source, solved, request)
+    if request.site:
+        binding = with_residues(binding, solved.whole, request)
     cautions += _cautions(solved.whole, solved.pieces, binding.labels, are_given)
     remarks, scf_cautions = _of_fragments_scfs(solver, binding)
     cautions += scf_cautions
     if _falls_short(binding):
         results = solved.whole, *(piece.result for piece in solved.pieces)
-        causes = "; ".join(sorted({result.remainder_cause for result in results if result} - {""}))
+        causes = "; ".join(
+            sorted({result.remainder_cause for result in results if isinstance(result, ResultData)} - {""})
+        )
         cautions.append(f"{binding.e_remainder:+.1e} hartree of e_binding is not in the parts ({causes})")
     for caution in cautions:
         warn_caller(caution)
@@ -234,29 +247,33 @@ def _along(sources: list[Any], request: Request, options: ScfOptions, settings: 
     return [bindings[number] for number in numbers], hardware
 
 
-def _with_defaults(source: Any, options: ScfOptions, settings: Settings) -> tuple[list[Any], ScfOptions, Settings]:
-    """Return the source as a list of one or more, and the SCF that a structure then has."""
+def _with_defaults(
+    source: Any, request: Request, options: ScfOptions, settings: Settings
+) -> tuple[list[Any], Request, ScfOptions, Settings]:
+    """Return the source as a list of one or more, the request with all that the source adds, and a structure's SCF."""
+    if request.site:
+        source, request, settings = with_site(source, request, options, settings)
     sources = list(source) if isinstance(source, list | tuple) else frames_of(source) or []
     if settings.attractors == "own":
         raise UnsupportedError("a binding needs the same atoms in the complex and alone: leave attractors='own' out")
     if not options.basis and sources and frames_of(sources[0]):
-        options, settings = for_structures(options, settings, options.density_fit or None)
+        choose = for_sites if request.site else for_structures
+        options, settings = choose(options, settings, options.density_fit or None)
     is_listed = len(sources) > 1 or (isinstance(source, list | tuple) and sources)
-    return sources if is_listed else [source], options, settings
+    sources = sources if is_listed else [source]
+    return sources, with_own_fragments(sources[0], request, options), options, settings
 
 
 def forecast_binding(source: Any, request: Request, options: ScfOptions, settings: Settings) -> Forecast:
     """Check a binding as far as can be done without running it, and return what it would do."""
-    sources, options, settings = _with_defaults(source, options, settings)
-    return _forecast(sources, with_own_fragments(sources[0], request, options), options, settings)
+    return _forecast(*_with_defaults(source, request, options, settings))
 
 
 def run_binding(
     source: Any, request: Request, options: ScfOptions, settings: Settings, coordinate: Any = None
 ) -> Binding | StrainDiagram:
     began = time.perf_counter()
-    sources, options, settings = _with_defaults(source, options, settings)
-    request = with_own_fragments(sources[0], request, options)
+    sources, request, options, settings = _with_defaults(source, request, options, settings)
     made: Binding | StrainDiagram
     if len(sources) == 1:
         if coordinate is not None:
@@ -266,7 +283,7 @@ def run_binding(
         first_frames = frames_of(sources[0])
         if coordinate is not None and first_frames:
             coordinate_atoms(coordinate, len(first_frames[0].atoms))  # a wrong one is refused before the work
-        title = Path(source).name if isinstance(source, str | os.PathLike) else ""
+        title = file_name(source)
         bindings, hardware = _along(sources, request, options, settings)
         made = strain_diagram(bindings, coordinate, title, bool(request.relaxed))
     taken = f"all this took {duration(time.perf_counter() - began)}, on the back end {hardware}"

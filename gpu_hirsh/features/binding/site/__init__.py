@@ -1,0 +1,1 @@
+"""A ligand's binding, residue by residue."""
