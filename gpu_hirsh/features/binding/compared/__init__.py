@@ -1,0 +1,1 @@
+"""Several bindings side by side."""
