@@ -3,7 +3,9 @@
 from ..features.batch.summary import BatchItem
 from ..features.batch.workers.dispatch import ClusterLostError
 from ..features.binding.binding import Binding
+from ..features.binding.compared.comparison import BindingComparison
 from ..features.binding.cuts import UnclearCutError
+from ..features.binding.site.contacts import Contacts
 from ..features.binding.strain_diagram import StrainDiagram
 from ..features.compare.difference import Change, Difference
 from ..features.data_sets.long_tables import DataSet
@@ -20,8 +22,8 @@ from .results import Analysis, CriticalPoints, Populations, Result
 from .saved import export, load
 
 __all__ = [
-    "Analysis", "AtomicMatrices", "BatchItem", "Binding", "Change", "ClusterLostError", "CriticalPoints", "DataSet",
-    "Difference", "Fragments", "OxidationStates", "Populations", "ReactionPath", "Result", "Segment", "Site",
-    "StrainDiagram", "Term", "UnclearCutError", "analyse", "batch", "binding", "compare", "critical_points",
-    "decompose", "export", "load", "oxidation_states", "path", "populations", "write_cube",
+    "Analysis", "AtomicMatrices", "BatchItem", "Binding", "BindingComparison", "Change", "ClusterLostError", "Contacts",
+    "CriticalPoints", "DataSet", "Difference", "Fragments", "OxidationStates", "Populations", "ReactionPath", "Result",
+    "Segment", "Site", "StrainDiagram", "Term", "UnclearCutError", "analyse", "batch", "binding", "compare",
+    "critical_points", "decompose", "export", "load", "oxidation_states", "path", "populations", "write_cube",
 ]  # fmt: skip

@@ -7,9 +7,8 @@ from typing import Any
 from ..errors import import_extra
 from ..features.batch.driver import forecast_batch
 from ..features.batch.tasks import Recipe
-from ..features.binding.request import Request
 from ..features.binding.run import forecast_binding
-from ..features.fragments.selection import Groups, atom_index, check_groups_early
+from ..features.fragments.selection import Groups, atom_index, check_groups_early, check_ligand_early
 from ..inputs.structures.readers.frames import frames_of
 from ..output.figures import figure_format
 from ..results.fields import PAIR_FIELDS
@@ -17,7 +16,7 @@ from ..scf.asked.defaults import for_structures
 from ..scf.sources import forecast_for
 from ..support.text_files import PathLike
 from ..support.validation import choice
-from .changes import binding
+from .changes import binding, request_of
 from .energies import analyse, check_one_structure
 from .keywords import split_keywords, split_with_chemists_defaults
 
@@ -25,6 +24,11 @@ from .keywords import split_keywords, split_with_chemists_defaults
 def check_groups(source: PathLike, groups: Groups, names_file: PathLike | None) -> None:
     """Refuse groups that name atoms or residues which the source does not have, as far as that is known by now."""
     check_groups_early(source, groups, names_file)
+
+
+def check_ligand(source: PathLike, ligand: str, names_file: PathLike | None) -> None:
+    """Refuse a ligand that a result of this source will not have, as far as that is known by now."""
+    check_ligand_early(source, ligand, names_file)
 
 
 def check_atom_number(source: PathLike, number: int) -> None:
@@ -60,8 +64,7 @@ def dry_run(function: Callable[..., object], source: Any, **keywords: Any) -> li
     options, settings = (split_with_chemists_defaults if function in (analyse, binding) else split_keywords)(given)
     energies = "route" in given and not given.get("populations")
     if function is binding:
-        asked = ("fragments", "charges", "spins", "counterpoise", "relaxed", "steps")
-        return forecast_binding(source, Request(*(given[name] for name in asked)), options, settings).lines
+        return forecast_binding(source, request_of(given), options, settings).lines
     is_batch = isinstance(source, list)
     if function is analyse:
         frames = None if is_batch else frames_of(source)

@@ -2,12 +2,15 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..features.batch.summary import BatchItem
 from ..features.binding.binding import Binding
-from ..features.binding.request import Request
+from ..features.binding.compared.comparison import BindingComparison, comparison_of
+from ..features.binding.request import Request, SiteRequest
 from ..features.binding.run import run_binding
 from ..features.binding.strain_diagram import StrainDiagram
 from ..features.compare.difference import Difference, difference_of
@@ -15,7 +18,6 @@ from ..features.fragments.selection import Groups
 from ..features.paths.following import follow
 from ..features.paths.frames import gather
 from ..features.paths.reaction_path import ReactionPath
-from ..output.saved.json_file import load_result
 from ..results.data import PopulationData
 from ..settings.keywords import GridChoice, WeightChoice
 from ..settings.thresholds import SCREENING
@@ -28,6 +30,29 @@ from .keywords import (
     split_with_chemists_defaults,
 )
 from .results import Populations, Result
+from .saved import load
+
+
+def request_of(given: Mapping[str, Any]) -> Request:
+    """Gather what the arguments of `binding` ask of the fragments. given: by name."""
+    stem = None if given["cubes"] is None else os.fspath(given["cubes"])
+    request = Request(
+        fragments=given["fragments"],
+        charges=given["charges"],
+        spins=given["spins"],
+        counterpoise=given["counterpoise"],
+        relaxed=given["relaxed"],
+        steps=bool(given["steps"] or stem),
+        cubes=stem,
+    )
+    if given["ligand"] is not None:
+        site = SiteRequest(given["ligand"], given["within"], given["write_site"], rows=given["fragments"])
+        return replace(request, fragments=None, site=site)
+    if given["within"] is not None or given["write_site"] is not None:
+        raise InputError(
+            "--within and --write-site are for the site around a ligand: name that with --ligand or ligand="
+        )
+    return request
 
 
 @entry_point
@@ -35,6 +60,9 @@ def binding(
     source: Source,
     fragments: Sequence[Any] | None = None,
     *,
+    ligand: Source | Sequence[int] | str | None = None,
+    within: float | None = None,
+    write_site: PathLike | None = None,
     charges: Sequence[int] | None = None,
     spins: Sequence[int] | None = None,
     counterpoise: bool = False,
@@ -77,6 +105,11 @@ def binding(
         give the steps along that path. With no `basis`, a structure's SCF is that of `analyse`.
     fragments: lists of atoms counted from 0, or residues such as "A:ASP189"; by default the connected molecules.
         Or else their own files or objects.
+    ligand: bind this to all the rest, and give each residue's share as `contacts`. It is a structure of its own, or a
+        residue or atoms of the source. The default method is then wb97x-3c, and the two fragments are the ligand and
+        its site. `fragments` may name groups of the site to take in place of its residues.
+    within: cut the site from the source, with the residues that come within so many angstrom of the ligand.
+    write_site: save the ligand with its site as a PDB file, before any SCF.
     charges, spins: of each fragment, the spins as unpaired electrons; by default from the complex's populations.
     counterpoise: solve each fragment in the basis of the whole complex.
     relaxed: True to optimise each fragment, or their relaxed geometries or calculations. It adds `e_strain`.
@@ -93,10 +126,9 @@ def binding(
     Returns a Binding, or for a path a StrainDiagram. Raises what `decompose` does, and UnclearCutError if the
     fragments, their charges or their spins cannot be told.
     """
-    options, settings = split_with_chemists_defaults(locals())
-    stem = None if cubes is None else os.fspath(cubes)
-    request = Request(fragments, charges, spins, counterpoise, relaxed, bool(steps or stem), stem)
-    return run_binding(source, request, options, settings, coordinate)
+    given = locals()
+    options, settings = split_with_chemists_defaults(given)
+    return run_binding(source, request_of(given), options, settings, coordinate)
 
 
 @entry_point
@@ -120,22 +152,32 @@ def path(
 
 @entry_point
 def compare(
-    first: Populations | PathLike,
-    second: Populations | PathLike,
-    *,
+    first: Populations | Binding | PathLike,
+    second: Populations | Binding | PathLike,
+    *others: Binding | PathLike,
     mapping: Mapping[int, int] | str | None = None,
     fragments: Groups | None = None,
-) -> Difference:
-    """Find the change in each term from one result to another.
+) -> Difference | BindingComparison:
+    """Find the change in each term from one result to another, or set bindings side by side.
 
-    first, second: results, or the files of saved ones.
+    first, second: results or bindings, or the files of saved ones.
+    others: further bindings.
     mapping: atoms of the first to atoms of the second, which is needed when the molecules differ. They are counted
         from 0, or named as on the command line: "1:1,3:4".
     fragments: groups of the first's atoms to take in place of single ones, "residues", or "auto" for its molecules.
 
-    Returns a Difference, second minus first. Raises InputError if the atoms cannot be paired.
+    Returns a Difference, second minus first; or for bindings a BindingComparison. Raises InputError if the atoms cannot
+    be paired.
     """
-    before, after = (load_result(each) if isinstance(each, str | os.PathLike) else each for each in (first, second))
-    if not isinstance(before, PopulationData) or not isinstance(after, PopulationData):
-        raise InputError("compare takes two results, or the paths of saved ones")
+    given = first, second, *others
+    opened = [load(each) if isinstance(each, str | os.PathLike) else each for each in given]
+    bindings = [each for each in opened if isinstance(each, Binding)]
+    if len(bindings) == len(opened):
+        if mapping is not None or fragments is not None:
+            raise InputError("bindings are compared by their steps and their residues: leave out --map and --fragments")
+        names = [each.title if isinstance(each, Binding) else Path(str(each)).stem for each in given]
+        return comparison_of(bindings, names)
+    before, after = opened[:2]
+    if others or not isinstance(before, PopulationData) or not isinstance(after, PopulationData):
+        raise InputError("compare takes two results, or two or more bindings, or the paths of saved ones")
     return difference_of(before, after, mapping, fragments)

@@ -5,7 +5,7 @@ from ..features.binding.shown.tables import TABLES as BINDING_TABLES
 from ..features.cubes.atom_cube import QUANTITIES
 from ..features.cubes.cube_file import USUAL_SPACING
 from ..output.figures import KINDS as FIGURE_KINDS
-from ..scf.asked.defaults import BASIS
+from ..scf.asked.defaults import BASIS, SITE_METHOD
 from ..scf.asked.options import SCF_KINDS
 from ..settings.keywords import ATTRACTORS, BACKENDS, DENSITIES, ERIS, GRIDS, ROUTES, WEIGHTS, XC_SPLITS
 from ..settings.thresholds import SCREENING
@@ -13,5 +13,6 @@ from .keywords import KEYWORDS
 
 __all__ = [
     "ATTRACTORS", "BACKENDS", "BASIS", "BINDING_TABLES", "DENSITIES", "ERIS", "FIGURE_KINDS", "GRIDS", "KEYWORDS",
-    "QUANTITIES", "ROUTES", "SCF_KINDS", "SCREENING", "SUMMARY", "USUAL_SPACING", "WEIGHTS", "XC_SPLITS",
+    "QUANTITIES", "ROUTES", "SCF_KINDS", "SCREENING", "SITE_METHOD", "SUMMARY", "USUAL_SPACING", "WEIGHTS",
+    "XC_SPLITS",
 ]  # fmt: skip

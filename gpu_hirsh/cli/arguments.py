@@ -40,22 +40,23 @@ def check_fragments(arguments: Namespace) -> None:
     if groups:
         beforehand.check_groups(arguments.file, groups, arguments.names)
     if arguments.ligand:
-        beforehand.check_groups(arguments.file, [arguments.ligand], arguments.names)
+        beforehand.check_ligand(arguments.file, arguments.ligand, arguments.names)
 
 
 def _output_files(given: dict[str, Any], tables: Sequence[str]) -> list[Any]:
-    files = [given[name] for name in ("json", "html", "figure", "pdb", "out", "chk") if given.get(name) is not None]
+    names = "json", "html", "figure", "pdb", "pymol", "write_site", "out", "chk"
+    files = [given[name] for name in names if given.get(name) is not None]
     if given.get("csv"):
         files += [f"{given['csv']}-{table}.csv" for table in tables]
     return files
 
 
 def _input_files(given: dict[str, Any]) -> list[Any]:
-    files = [given.get(name) or "" for name in ("file", "names", "point_charges", "first", "second")]
+    files = [given.get(name) or "" for name in ("file", "names", "point_charges", "first", "second", "ligand")]
     for name in ("basis", "auxbasis", "ecp"):
         named = given.get(name) or ""
         files += map(str, named.values() if isinstance(named, dict) else [named])
-    for name in ("files", "fragments", "relaxed"):
+    for name in ("files", "others", "fragments", "relaxed"):
         files += given.get(name) or ()
     return files
 

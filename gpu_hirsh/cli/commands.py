@@ -4,6 +4,7 @@ import os
 import shlex
 from argparse import Namespace
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from .. import api
@@ -20,11 +21,19 @@ from .delivery import (
     deliver_points,
     deliver_result,
     refuse_page_of_steps,
+    refuse_views_of_site,
 )
 from .interrupts.termination import tidy_termination
 from .messages import tell
 
 _FOR_ONE_RESULT = ("json", "csv", "html", "figure", "fragments", "ligand", "pdb")
+
+
+def _for_a_ligand(first: Path, second: Path) -> str:
+    """Return the advice for two files that may be a protein and its ligand."""
+    protein, ligand = (second, first) if second.suffix.lower() in (".pdb", ".cif") else (first, second)
+    command = shlex.join(["gpu-hirsh", "bind", str(protein), "--ligand", str(ligand), "--within", "4"])
+    return f"For a protein with its ligand, run: {command}"
 
 
 def _is_dry_run(function: Callable[..., object], source: Any, arguments: Namespace, **keywords: Any) -> bool:
@@ -61,7 +70,8 @@ def analyse(arguments: Namespace) -> int:
                 )
         return _run_batch(api.analyse, arguments)
     if len(arguments.files) > 1 or arguments.workers or arguments.scheduler:
-        raise InputError("several inputs, or workers, make a batch: give a folder for its results with --out")
+        text = "several inputs, or workers, make a batch: give a folder for its results with --out"
+        raise InputError(f"{text}. {_for_a_ligand(*arguments.files)}" if len(arguments.files) == 2 else text)
     (arguments.file,) = arguments.files
     check_outputs(arguments)
     check_fragments(arguments)
@@ -128,6 +138,8 @@ def _command_with_cut(words: list[str], error: api.UnclearCutError) -> str:
         "--charges": [str(charge) for charge in error.cut.charges],
         "--spins": [str(spin) for spin in error.cut.spins],
     }
+    if any(word.partition("=")[0] == "--ligand" for word in words):  # which says where to cut
+        del flags["--fragments"]
     command = ["gpu-hirsh"]
     is_replaced = False
     for word in words:
@@ -150,9 +162,16 @@ def _fragments_of_complex(arguments: Namespace) -> Any:
 
 def bind(arguments: Namespace) -> None:
     check_outputs(arguments, BINDING_TABLES)
-    if beforehand.holds_several_structures(arguments.file):
-        refuse_page_of_steps(arguments)
+    if arguments.second:
+        raise InputError(f"bind takes one complex. {_for_a_ligand(arguments.file, arguments.second)}")
+    if not arguments.ligand:
+        refuse_views_of_site(arguments)
+        if beforehand.holds_several_structures(arguments.file):
+            refuse_page_of_steps(arguments)
     request = {
+        "ligand": arguments.ligand,
+        "within": arguments.within,
+        "write_site": arguments.write_site,
         "fragments": _fragments_of_complex(arguments),
         "charges": arguments.charges,
         "spins": arguments.spins,
@@ -183,8 +202,8 @@ def path(arguments: Namespace) -> None:
 
 def compare(arguments: Namespace) -> None:
     check_outputs(arguments, ("changes",))
-    difference = api.compare(arguments.first, arguments.second, mapping=arguments.map, fragments=groups_of(arguments))
-    deliver_difference(difference, arguments)
+    files = arguments.first, arguments.second, *arguments.others
+    deliver_difference(api.compare(*files, mapping=arguments.map, fragments=groups_of(arguments)), arguments)
 
 
 def report(arguments: Namespace) -> None:
@@ -192,6 +211,9 @@ def report(arguments: Namespace) -> None:
     if arguments.file.is_dir():
         raise InputError(f"{arguments.file}: is a folder; name one result in it, or use 'gpu-hirsh export' for all")
     saved = api.load(arguments.file)
+    if getattr(saved, "contacts", None) is None:
+        refuse_views_of_site(arguments)
+        arguments.unit = arguments.unit or "hartree"
     if isinstance(saved, api.Populations):
         asks_for_other = arguments.html or arguments.figure or arguments.csv or arguments.fragments or arguments.ligand
         deliver_result(saved, arguments, with_tables=arguments.summary or not asks_for_other)

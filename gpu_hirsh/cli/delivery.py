@@ -5,8 +5,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ..api import Binding, CriticalPoints, Difference, Populations, ReactionPath, Result, StrainDiagram
-from ..api.choices import BINDING_TABLES
+from ..api import (
+    Binding,
+    BindingComparison,
+    CriticalPoints,
+    Difference,
+    Populations,
+    ReactionPath,
+    Result,
+    StrainDiagram,
+)
 from ..errors import InputError
 from .arguments import RESULT_TABLES, groups_of
 from .messages import do_all
@@ -21,12 +29,12 @@ def _printed_and_saved(answer: Any, text: str, arguments: Namespace) -> Outputs:
     return outputs
 
 
-def _pictures(answer: Any, arguments: Namespace) -> Outputs:
+def _pictures(answer: Any, arguments: Namespace, unit: str, **for_figure: bool) -> Outputs:
     outputs: Outputs = []
     if arguments.figure:
-        outputs.append(partial(answer.save_figure, arguments.figure, unit=arguments.unit))
+        outputs.append(partial(answer.save_figure, arguments.figure, unit=unit, **for_figure))
     if arguments.html:
-        outputs.append(partial(answer.save_html, arguments.html, unit=arguments.unit))
+        outputs.append(partial(answer.save_html, arguments.html, unit=unit))
     return outputs
 
 
@@ -98,31 +106,46 @@ def refuse_page_of_steps(arguments: Namespace) -> None:
         raise InputError("the steps along a path have a figure and no page: use --figure in place of --html")
 
 
+def refuse_views_of_site(arguments: Namespace) -> None:
+    if arguments.pymol or arguments.side_chains:
+        raise InputError("--pymol and --side-chains show the residues that bind a ligand: they go with 'bind --ligand'")
+
+
+def _deliver_diagram(diagram: StrainDiagram, arguments: Namespace) -> None:
+    refuse_page_of_steps(arguments)
+    unit = arguments.unit or "hartree"
+    outputs = _printed_and_saved(diagram, diagram.to_text(unit, all=arguments.all), arguments)
+    if arguments.csv:
+        outputs.append(partial(diagram.to_csv, f"{arguments.csv}-steps.csv", unit))
+    do_all(outputs + _pictures(diagram, arguments, unit))
+
+
 def deliver_binding(binding: Binding | StrainDiagram, arguments: Namespace) -> None:
-    unit = arguments.unit
-    outputs = _printed_and_saved(binding, binding.to_text(unit, all=arguments.all), arguments)
     if isinstance(binding, StrainDiagram):
-        refuse_page_of_steps(arguments)
-        if arguments.csv:
-            outputs.append(partial(binding.to_csv, f"{arguments.csv}-steps.csv", unit))
-    elif arguments.csv:
-        for table in BINDING_TABLES:
-            if table != "channels" or binding.channel_energies is not None:
-                outputs.append(partial(binding.to_csv, table, f"{arguments.csv}-{table}.csv", unit))
-    do_all(outputs + _pictures(binding, arguments))
+        _deliver_diagram(binding, arguments)
+        return
+    unit = arguments.unit or binding._unit
+    text = binding.to_text(unit, all=arguments.all, side_chains=arguments.side_chains)
+    outputs = _printed_and_saved(binding, text, arguments)
+    if arguments.csv:
+        outputs += [partial(binding.to_csv, table, f"{arguments.csv}-{table}.csv", unit) for table in binding._tables]
+    if arguments.pymol:
+        outputs.append(partial(binding.save_pymol, arguments.pymol, unit=unit))
+    do_all(outputs + _pictures(binding, arguments, unit, side_chains=arguments.side_chains))
 
 
 def deliver_path(path: ReactionPath, arguments: Namespace) -> None:
     outputs = _printed_and_saved(path, path.to_text(arguments.unit, all=arguments.all), arguments)
     if arguments.csv:
         outputs.append(partial(path.to_csv, f"{arguments.csv}-terms.csv", arguments.unit))
-    do_all(outputs + _pictures(path, arguments))
+    do_all(outputs + _pictures(path, arguments, arguments.unit))
 
 
-def deliver_difference(difference: Difference, arguments: Namespace) -> None:
-    outputs = _printed_and_saved(difference, difference.to_text(arguments.unit, all=arguments.all), arguments)
+def deliver_difference(difference: Difference | BindingComparison, arguments: Namespace) -> None:
+    unit = arguments.unit or difference._unit
+    outputs = _printed_and_saved(difference, difference.to_text(unit, all=arguments.all), arguments)
     if arguments.csv:
-        outputs.append(partial(difference.to_csv, f"{arguments.csv}-changes.csv", arguments.unit))
+        outputs.append(partial(difference.to_csv, f"{arguments.csv}-changes.csv", unit))
     if arguments.html:
-        outputs.append(partial(difference.save_html, arguments.html, unit=arguments.unit))
+        outputs.append(partial(difference.save_html, arguments.html, unit=unit))
     do_all(outputs)

@@ -167,6 +167,14 @@ def add_unit(group: Group, default: str = "hartree") -> None:
     )
 
 
+def add_site_views(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that show a ligand's contacts. Those are in kcal/mol, so the unit is left open."""
+    group = parser.add_argument_group("output for a ligand's binding, which is in kcal/mol by default")
+    group.add_argument("--side-chains", action="store_true", help="list and draw backbones and side chains apart")
+    group.add_argument("--pymol", metavar="OUT.pml", help="write a script that shows the site, coloured and labelled")
+    parser.set_defaults(unit=None)
+
+
 def add_all(group: Group, *other_names: str) -> None:
     group.add_argument("--all", *other_names, dest="all", action="store_true", help="print every table and row")
 
@@ -186,7 +194,9 @@ def add_output(parser: argparse.ArgumentParser, *, energies: bool, json: bool = 
     group.add_argument("--figure-kind", choices=choices.FIGURE_KINDS, default=choices.FIGURE_KINDS[0])
     group.add_argument("--term", default="e_int", help="the pair term of the figure")
     group.add_argument("--fragments", nargs="+", metavar="ATOMS", help=GROUPS)
-    group.add_argument("--ligand", metavar="ATOMS", help="its residue or atoms: list, and draw, each residue with it")
+    group.add_argument(
+        "--ligand", metavar="ATOMS", help="its residue or atoms: each residue's terms, without repulsion"
+    )
     group.add_argument("--pdb", metavar="OUT", help="with --ligand, write those values as B-factors")
 
 

@@ -17,6 +17,7 @@ from .flags import (
     add_output,
     add_partition,
     add_properties,
+    add_site_views,
     add_unit,
     add_workers,
 )
@@ -125,20 +126,26 @@ def _add_for_many_structures(group: Commands) -> None:
 
 
 def _add_for_changes(group: Commands) -> None:
-    about = "why fragments bind: electrostatics, Pauli repulsion and the orbital term"
+    about = "why fragments bind, and which residues bind a ligand"
     parser = _add_command(group, "bind", commands.bind, about)
     add = parser.add_argument
-    add("file", type=Path, help=f"the complex: {_SOURCE}")
+    add("file", type=Path, help=f"the complex, or a ligand's protein: {_SOURCE}")
+    add("second", type=Path, nargs="?", help=argparse.SUPPRESS)  # only to say where a ligand's file goes
+    about_ligand = f"its file, residue or atoms: each residue's share of its binding, by {choices.SITE_METHOD}"
+    add("--ligand", metavar="LIGAND", help=about_ligand)
+    add("--within", type=float, metavar="ANGSTROM", help="keep only the residues that come so near to the ligand")
+    add("--write-site", metavar="OUT.pdb", help="save the ligand with that site, before any SCF")
     add("--fragments", nargs="+", metavar="ATOMS", help=f"{GROUPS} (the default); or their files")
     add("--charges", nargs="+", type=int, metavar="Q", help="of each fragment; default: from the populations")
     add("--spins", nargs="+", type=int, metavar="2S", help="their unpaired electrons, likewise")
     add("--counterpoise", action="store_true", help="solve each fragment in the complex's basis")
     add("--relaxed", nargs="*", metavar="FILE", help="add the strain, from these files or by optimising")
-    add("--steps", action="store_true", help="add polarisation, charge transfer, channels, and atoms' shares")
+    add("--steps", action="store_true", help="add polarisation, charge transfer and channels")
     add("--cubes", metavar="STEM", help="with those, write the leading channels to STEM-channel-N.cube")
     add("--coordinate", nargs="+", metavar="ATOMS", help=f"for a file of several frames: {_COORDINATE}")
     add_partition(parser, route="r-space")
     add_comparison_output(parser, "STEM-steps.csv, and likewise fragments, pairs, atoms and atom-pairs", "--all-pairs")
+    add_site_views(parser)
 
     about = "rank the terms that follow the energy along a scan or a reaction path"
     parser = _add_command(group, "path", commands.path, about)
@@ -156,16 +163,20 @@ def _add_for_saved_results(group: Commands) -> None:
     parser.add_argument("file", type=Path, metavar="RESULT.json")
     parser.add_argument("--summary", action="store_true", help="print one screen, as analyse does")
     add_output(parser, energies=True, json=False)
+    add_site_views(parser)
 
-    parser = _add_command(group, "compare", commands.compare, "what changed from one saved result to another")
+    about = "what changed from one saved result to another, or several saved bindings side by side"
+    parser = _add_command(group, "compare", commands.compare, about)
     parser.add_argument("first", type=Path, metavar="A.json")
     parser.add_argument("second", type=Path, metavar="B.json")
+    parser.add_argument("others", type=Path, nargs="*", metavar="C.json", help="further bindings")
     parser.add_argument("--map", metavar="A:B,...", help="corresponding atoms counted from 1, such as 1:1,3:4")
     add_all(parser)
     parser.add_argument("--fragments", nargs="+", metavar="ATOMS", help=f"of the first result: {GROUPS}")
     parser.add_argument("--csv", metavar="STEM", help="write STEM-changes.csv")
     parser.add_argument("--html", metavar="OUT", help="write an interactive page")
     add_unit(parser)
+    parser.set_defaults(unit=None)  # bindings are compared in kcal/mol
 
 
 def _add_others(group: Commands) -> None:

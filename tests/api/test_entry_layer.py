@@ -23,7 +23,8 @@ def test_each_argument_is_explicit_typed_and_described(name):
     hints = typing.get_type_hints(function)
     described = ", ".join(re.findall(r"(?m)^\s*(\w[\w,\s]*):\s", function.__doc__)).replace(",", " ").split()
     for parameter in inspect.signature(function).parameters.values():
-        assert parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
+        takes_any_number = parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
+        assert takes_any_number == ((name, parameter.name) == ("compare", "others"))
         assert parameter.name in hints and parameter.name in described
     assert hints["return"] is not typing.Any
 
