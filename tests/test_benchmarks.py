@@ -20,10 +20,24 @@ SCRIPTS = sorted(
     if path.parent.name != "common" and path.stem not in ("__init__", "roofline") and not path.stem.endswith("_side")
 )
 ARGUMENTS = {
-    "bench.speed.ligand": ["site.pdb", "ligand.xyz", "--atoms", "3"],
+    "bench.speed.ligand": ["site.pdb", "ligand.xyz", "--basis", "sto-3g", "--reference", "0"],
+    "bench.accuracy.site_methods": ["."],
     "bench.speed.pages": [EXAMPLES / "water_dimer.pdb"],
     "bench.gpu.device": ["--route", "r-space", "--eri", "df"],
 }
+DATABASE = '''
+BIND_HSGA['%s-%s' % (dbse,  1)] =   -4.5
+GEOS['%s-%s-dimer' % (dbse, '1')] = qcdb.Molecule("""
+0 1
+F 0 0 0
+H 0 0 0.92
+--
+0 1
+F 0 0 2.75
+H 0 0.85 3.1
+units angstrom
+""")
+'''
 ON_THE_MOCK_GPU = """
 import pathlib, runpy, sys
 from tests.support import mock_gpu
@@ -36,6 +50,7 @@ runpy.run_module({script!r}, run_name="__main__")
 def test_it_runs_on_a_tiny_case(script, tmp_path):
     (tmp_path / "site.pdb").write_text((EXAMPLES / "water_dimer.pdb").read_text())
     (tmp_path / "ligand.xyz").write_text("2\n\nO 0 0 3.5\nC 0 0 4.63\n")
+    (tmp_path / "HSG.py").write_text(DATABASE)
     environment = os.environ | {"BENCH_TINY": "1", "BENCH_OUT": str(tmp_path), "PYTHONPATH": str(ROOT)}
     how = ["-m", script]
     if script.startswith("bench.gpu."):

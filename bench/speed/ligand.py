@@ -1,101 +1,88 @@
-"""A ligand with its nearest residues, cut and capped for a real SCF; and the grouping and the page of the whole site.
+"""A ligand's binding from its files to its page: the time beside that of the complex's SCF, the memory, and the error.
 
-It writes its tables, charts, pages and PDB files to bench/out.
+It writes the binding, its page, its PyMOL script and its site to bench/out.
 """
 
 import argparse
-import warnings
-from dataclasses import replace
+import resource
+import time
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
+from unittest import mock
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial.distance import cdist
+from scipy.stats import spearmanr
 
 import gpu_hirsh
-from bench.common.large_cases import huckel_determinant
-from bench.common.measure import timed
+from bench.common.measure import print_table, timed
 from bench.common.scale import OUT
-from gpu_hirsh.inputs.structures.chemistry.state import electronic_state
-from gpu_hirsh.inputs.structures.connectivity import bonded
-from gpu_hirsh.inputs.structures.frame import Frame, Stated, atoms_at
-from gpu_hirsh.inputs.structures.readers.frames import read_frames
-from gpu_hirsh.scf.asked.molecule import build_molecule
-from gpu_hirsh.scf.asked.options import ScfOptions
-from gpu_hirsh.settings.keywords import Settings
-from gpu_hirsh.wavefunction.atom_names import AtomName
+from gpu_hirsh.scf import same_method, sources
+from gpu_hirsh.scf.solve import run_scf
+from gpu_hirsh.support.units import PER_HARTREE
 
-# angstrom
-LIGAND = "LIG"
-_CAP = 1.09
+KCAL = PER_HARTREE["kcal/mol"]
 
 
-def joined(site: Frame, ligand: Frame, charge: int) -> Frame:
-    names = (*(site.names or ()), *(AtomName(f"{s}{n}", LIGAND, "999") for n, s in enumerate(ligand.symbols, 1)))
-    return Frame("ligand and site", site.atoms + ligand.atoms, Stated(charge + (ligand.stated.charge or 0)), names)
+def bind(given: argparse.Namespace, stem: Path) -> tuple[gpu_hirsh.Binding, dict[int, float]]:
+    """Do all that the command would. Return the binding, and the seconds of each SCF by its number of atoms."""
+    seconds: dict[int, float] = {}
+
+    def timed_scf(mean_field: Any, *arguments: Any, **keywords: Any) -> Any:
+        solution, taken = timed(run_scf, mean_field, *arguments, **keywords)
+        atoms = int(np.count_nonzero(mean_field.mol.atom_charges()))
+        seconds[atoms] = seconds.get(atoms, 0.0) + taken
+        return solution
+
+    with ExitStack() as stack:
+        for module in (same_method, sources):
+            stack.enter_context(mock.patch.object(module, "run_scf", timed_scf))
+        binding = gpu_hirsh.binding(
+            given.protein,
+            ligand=given.ligand,
+            within=given.within,
+            method=given.method,
+            basis=given.basis,
+            write_site=stem.with_suffix(".pdb"),
+        )
+    assert isinstance(binding, gpu_hirsh.Binding)
+    binding.save(stem.with_suffix(".json"))
+    binding.save_html(stem.with_suffix(".html"))
+    binding.save_pymol(stem.with_suffix(".pml"))
+    return binding, seconds
 
 
-def nearest_groups(site: Frame, ligand: Frame, most: int) -> Frame:
-    """The protein falls into groups where single bonds to saturated carbons are cut. The polar contacts come first."""
-    assert site.names
-    bonds = bonded(site.symbols, site.coordinates)
-    symbols = np.array(site.symbols)
-    places = site.coordinates
-    is_carbon = symbols == "C"
-    is_saturated = (symbols == "C") & (bonds.sum(axis=1) == 4)
-    is_alpha = np.array([name.atom == "CA" for name in site.names])
-    may_cut = np.outer(is_saturated, is_carbon) | np.outer(is_alpha, symbols == "N")
-    homes = connected_components(bonds & ~(may_cut | may_cut.T), directed=False)[1]
-    is_polar = [np.isin(each, ("N", "O")) for each in (symbols, ligand.symbols)]
-    distances = np.where(is_polar[0], cdist(places, ligand.coordinates[is_polar[1]]).min(axis=1), np.inf)
-    kept = np.zeros(len(symbols), bool)
-    for home in dict.fromkeys(homes[np.argsort(distances)]):
-        trial = kept | (homes == home)
-        trial |= np.isin(homes, homes[bonds[:, trial].sum(axis=1) > 1])  # two caps must not stand for one atom
-        if trial.sum() + bonds[trial][:, ~trial].sum() > most:
-            break
-        kept = trial
-    inner, outer = np.nonzero(bonds * kept[:, None] * ~kept)
-    arms = places[outer] - places[inner]
-    caps = (
-        places[inner]
-        + arms / np.linalg.norm(arms, axis=1, keepdims=True) * np.where(is_carbon[inner], _CAP, 1.0)[:, None]
-    )
-    names = [site.names[atom] for atom in np.flatnonzero(kept)] + [replace(site.names[a], atom="HX") for a in inner]
-    ions = {("ASP", "CG"): -1, ("GLU", "CD"): -1, ("LYS", "NZ"): 1, ("ARG", "CZ"): 1}
-    atoms = atoms_at([*symbols[kept].tolist(), *["H"] * len(caps)], np.r_[places[kept], caps])
-    return joined(Frame("", atoms, names=tuple(names)), ligand, sum(ions.get((n.residue, n.atom), 0) for n in names))
-
-
-def show(result: gpu_hirsh.Result, stem: Path) -> None:
-    site, seconds = timed(result.site, LIGAND)
-    result.save(stem.with_suffix(".json"))
-    site.save_figure(stem.with_suffix(".png"))
-    site.save_pdb(stem.with_suffix(".pdb"))
-    writing = timed(result.save_html, page := stem.with_suffix(".html"), ligand=LIGAND)[1]
-    print(site, f"\n{len(result.elements)} atoms, grouped in {seconds:.1f} s")
-    print(f"The page took {writing:.1f} s, and has {page.stat().st_size / 1e6:.1f} MB.")
+def against_pairs(binding: gpu_hirsh.Binding, path: Path) -> None:
+    """Set each residue's share beside its energy with the ligand alone."""
+    pairs = {label: float(energy) for label, energy in map(str.split, path.read_text().splitlines())}
+    contacts = binding.contacts
+    assert contacts is not None
+    shares = contacts.total * KCAL
+    alone = np.array([pairs[label] for label in contacts.labels])
+    rows = [(label, f"{share:.2f}", f"{pair:.2f}") for label, share, pair in zip(contacts.labels, shares, alone)]
+    print_table(("residue", "in the site", "alone"), [*rows, ("all", f"{shares.sum():.2f}", f"{alone.sum():.2f}")])
+    print(f"Correlation {np.corrcoef(shares, alone)[0, 1]:.4f}, and of the ranks {spearmanr(shares, alone)[0]:.3f}.")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("site", type=Path, metavar="SITE.pdb")
-    parser.add_argument("ligand", type=Path, metavar="LIGAND.sdf")
-    parser.add_argument("--atoms", type=int, default=28, help="of the protein, in the real SCF")
-    parser.add_argument("--basis", default="sto-3g")
-    parser.add_argument("--whole", action="store_true", help="instead: all of the site, as a Hückel determinant")
+    parser.add_argument("protein", type=Path, metavar="PROTEIN.pdb")
+    parser.add_argument("ligand", metavar="LIGAND", help="a file, or a residue of the protein")
+    parser.add_argument("--within", type=float)
+    parser.add_argument("--method")
+    parser.add_argument("--basis")
+    parser.add_argument("--reference", type=float, metavar="KCAL", help="the binding energy to compare with")
+    parser.add_argument("--pairs", type=Path, help="a text file with a residue and its kcal/mol alone on each line")
     given = parser.parse_args()
-    warnings.simplefilter("ignore")
-    protein = read_frames(given.site)[0]
-    drug = read_frames(given.ligand)[0]
-    if given.whole:
-        both = joined(protein, drug, electronic_state(protein, None, None).charge or 0)
-        determinant = huckel_determinant(build_molecule(both, ScfOptions(given.basis), Settings()))
-        show(
-            gpu_hirsh.analyse(determinant, names=cast(Any, both), grid="coarse", pair_grid="coarse"), OUT / "whole_site"
-        )
-    else:
-        show(
-            gpu_hirsh.analyse(nearest_groups(protein, drug, given.atoms), basis=given.basis, xc="hf-d3bj"), OUT / "site"
-        )
+    began = time.perf_counter()
+    binding, seconds = bind(given, OUT / f"bound_{given.protein.stem}")
+    total = time.perf_counter() - began
+    print(binding, "\n")
+    print_table(("SCF, by its atoms", "seconds"), [(atoms, f"{taken:.0f}") for atoms, taken in seconds.items()])
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    ratio = total / seconds[len(binding.elements)]
+    print(f"All took {total:.0f} s, which is {ratio:.2f} times the complex's SCF, and {peak:.1f} GB.")
+    if given.reference is not None:
+        print(f"The binding energy is {binding.e_binding * KCAL - given.reference:+.2f} kcal/mol from the reference.")
+    if given.pairs:
+        against_pairs(binding, given.pairs)
