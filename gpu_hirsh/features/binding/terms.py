@@ -83,7 +83,7 @@ class BindingData:
     atom_induced: Host | None = None
     residue_labels: list[str] | None = None
     residue_groups: list[list[int]] | None = None
-    residue_remarks: list[str] | None = None  # its charge, and why only a part of it is there
+    residue_remarks: list[str] | None = None  # its charge
     atom_names: list[str] | None = None
     residue_names: list[str] | None = None
     residue_numbers: list[str] | None = None

@@ -72,7 +72,9 @@ def check_names(symbols: set[str], options: ScfOptions, settings: Settings) -> N
 def _check_composite(basis: Any, method: str | None) -> None:
     """Say how to get a 3c method's basis, if PySCF does not hold it itself."""
     if basis == composite_basis(method) == "Grimme vDZP" and importlib.util.find_spec("basis_set_exchange") is None:
-        raise InputError(f"{method} needs its own basis, which PySCF gets after: pip install basis-set-exchange")
+        raise InputError(
+            f"{method} needs the 'dispersion' extra: run pip install '.[dispersion]' in a clone of gpu_hirsh"
+        )
 
 
 def method_cautions(options: ScfOptions, settings: Settings) -> Stated:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ....output.pages.rendering import render_printouts
 from ....output.pages.scene import atoms_for_viewer, bonds_of, facing
+from ....support.arrays import Host
 from ....support.text_files import PathLike, write_whole
 from ....support.units import PER_HARTREE
 from ..terms import BindingData
@@ -24,6 +25,15 @@ def _close_contacts(binding: BindingData) -> list[list[int]]:
         strengths = -np.asarray(binding.atom_e_int_fock)
     least = _STRONG if binding.residue_labels is None else _STRONG_IN_A_SITE
     return list(np.argwhere(np.triu(strengths > least * strengths.max())).tolist())
+
+
+def _in_view(binding: BindingData, contacts: list[list[int]]) -> Host:
+    """Turn the atoms to face the viewer. In a site, the ligand and what it touches decide that."""
+    if binding.residue_labels is None:
+        return facing(binding.coordinates)
+    leading = sorted({*binding.groups[0], *(atom for pair in contacts for atom in pair)})
+    turned = facing(binding.coordinates[leading], binding.coordinates)
+    return turned - turned.mean(axis=0)
 
 
 def _colourings(binding: BindingData) -> dict[str, Colouring]:
@@ -52,7 +62,7 @@ def save_binding_page(binding: BindingData, path: PathLike, unit: str) -> None:
     data = {
         "labels": atom_labels(binding),
         **atoms_for_viewer(binding.elements),
-        "xyz": facing(binding.coordinates).round(4).tolist(),
+        "xyz": _in_view(binding, contacts).round(4).tolist(),
         "contacts": contacts,
         "steps": waterfall_of(binding),
         "bonds": [bond for bond in bonds_of(binding.elements, binding.coordinates) if bond not in contacts],

@@ -84,7 +84,9 @@ class Contacts(Printable):
             return [label, *[""] * (words - 1), None, *sums]
 
         everyone = np.arange(len(self.labels))
-        shown = self._largest(most)
+        shown = self._largest(
+            None if most == len(everyone) - 1 else most
+        )  # "all others" would take the last one's line
         rows = [table.rows[row] for row in shown]
         if len(others := np.setdiff1d(everyone, shown)):
             rows.append(summed(f"{len(others)} others", others))
@@ -156,7 +158,9 @@ def by_residue(binding: BindingData) -> Contacts:
 
 def _backbone_of(binding: BindingData, group: list[int]) -> list[int]:
     """Return an amino acid's backbone, with its hydrogens. Anything else has none."""
-    if binding.atom_names is None or binding.residue_names is None:
+    if binding.atom_names is None or binding.residue_names is None or binding.residue_numbers is None:
+        return []
+    if len({binding.residue_numbers[atom] for atom in group}) > 1:
         return []
     heavy = [atom for atom in group if binding.elements[atom] != "H"]
     names = {binding.atom_names[atom].upper() for atom in heavy if binding.elements[atom] in ("C", "N", "O")}

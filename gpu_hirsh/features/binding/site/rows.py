@@ -13,6 +13,8 @@ from ...pocket.pocket import Pocket
 from ..binding import Binding
 from ..request import Request, SiteRequest
 
+_EDGE = "the cut's edge"
+
 
 def _rows(whole: PopulationData, ligand: list[int], site: SiteRequest) -> Grouping:
     if site.rows is None:
@@ -21,15 +23,26 @@ def _rows(whole: PopulationData, ligand: list[int], site: SiteRequest) -> Groupi
     return grouping_of(whole, [ligand, *filter(None, others)])
 
 
+def _charge_of(pocket: Pocket, group: list[int]) -> int:
+    return sum(pocket.ions.get(atom, 0) for atom in group)
+
+
+def _with_one_edge(rows: Grouping, pocket: Pocket) -> Grouping:
+    """Gather the neutral stumps that are kept only to reach a bond that can be cut.
+
+    Alone, each would show its share of a peptide bond's charge as a strong contact with a charged ligand.
+    """
+    stumps = [label for label, group in rows.items() if pocket.beyond.issuperset(group)]
+    stumps = [label for label in stumps if not _charge_of(pocket, rows[label])]
+    if not stumps:
+        return rows
+    others = {label: group for label, group in rows.items() if label not in stumps}
+    return others | {_EDGE: sorted(atom for label in stumps for atom in rows[label])}
+
+
 def _remark(pocket: Pocket | None, group: list[int]) -> str:
-    if pocket is None:
-        return ""
-    words = []
-    if charge := sum(pocket.ions.get(atom, 0) for atom in group):
-        words.append(f"charge {signed(charge)}")
-    if pocket.beyond.issuperset(group):
-        words.append("edge")
-    return ", ".join(words)
+    charge = _charge_of(pocket, group) if pocket else 0
+    return f"charge {signed(charge)}" if charge else ""
 
 
 def _notes_on_method(binding: Binding, request: Request) -> list[str]:
@@ -44,13 +57,18 @@ def _notes_on_method(binding: Binding, request: Request) -> list[str]:
 def with_residues(binding: Binding, whole: PopulationData, request: Request) -> Binding:
     """Return a binding whose first fragment is a ligand, with the groups that make its site."""
     assert request.site is not None
-    (label, _), *rows = _rows(whole, binding.groups[0], request.site).items()
+    pocket = request.site.pocket
+    rows = _rows(whole, binding.groups[0], request.site)
+    label = next(iter(rows))
+    del rows[label]
+    if pocket:
+        rows = _with_one_edge(rows, pocket)
     return replace(
         binding,
         labels=[label, "site"],
-        residue_labels=[each for each, _ in rows],
-        residue_groups=[group for _, group in rows],
-        residue_remarks=[_remark(request.site.pocket, group) for _, group in rows],
+        residue_labels=list(rows),
+        residue_groups=list(rows.values()),
+        residue_remarks=[_remark(pocket, group) for group in rows.values()],
         notes=[*binding.notes, *_notes_on_method(binding, request)],
         **name_fields(whole._names),
     )
