@@ -247,6 +247,36 @@ def test_the_page_of_a_binding(browser, tmp_path, width):
     assert_drawn(browser, "binding", width, ["waterfall", "molecule"])
 
 
+@pytest.mark.parametrize("width", [DESK, PHONE])
+def test_the_page_of_a_site_opens_on_its_residues(browser, tmp_path, width):
+    found = gpu_hirsh.load(DATA / "formats" / "binding_v1_site.json")
+    labels = [label.replace("A:HOH", "<b>HOH") for label in found.residue_labels]
+    show(browser, found := replace(found, residue_labels=labels), tmp_path, width)
+    assert browser.find_element(By.CSS_SELECTOR, "section div").get_attribute("id") == "stacks"
+    bars = browser.execute_script("return Object.fromEntries(element('stacks').data.map(t => [t.name, t.y]))")
+    assert bars["Pauli repulsion"] == pytest.approx(found.contacts.pauli * KCAL, abs=1e-4)
+    assert "<b>HOH101" in find(browser, "stacks").text and "<b>HOH101" in cells(browser, "tables", 0, "tr")
+    assert_drawn(browser, "site", width, ["stacks", "molecule", "waterfall"])
+    colour_of_aspartate = f"return viewer.scene.balls[{found.contacts.groups[0][0]}].colour"
+    red, _, blue = browser.execute_script(colour_of_aspartate)
+    assert blue > red
+    Select(find(browser, "step")).select_by_visible_text("Pauli repulsion")
+    red, _, blue = browser.execute_script(colour_of_aspartate)
+    assert red > blue
+    Select(find(browser, "form")).select_by_value("side chains")
+    settle(browser)
+    assert "A:ASP4 side chain" in find(browser, "stacks").text
+
+
+@pytest.mark.parametrize("width", [DESK, PHONE])
+def test_the_page_of_compared_bindings(browser, tmp_path, width):
+    found = gpu_hirsh.load(DATA / "formats" / "binding_v1_site.json")
+    weaker = replace(found, title="<b>weaker", e_pauli=found.e_pauli + 0.01, e_binding=found.e_binding + 0.01)
+    show(browser, gpu_hirsh.compare(found, weaker), tmp_path, width)
+    assert "<b>weaker" in find(browser, "compared-steps").text
+    assert_drawn(browser, "bindings", width, ["compared-steps", "compared-residues"])
+
+
 def test_a_qtaim_page_draws_the_molecular_graph_and_a_ligand_has_its_chart(browser, tmp_path):
     coarse = {"weights": "qtaim", "grid": "coarse", "pair_grid": "coarse"}
     found = quietly(ROOT / "examples" / "water_dimer.pdb", gpu_hirsh.analyse, basis="6-31g", **coarse)
