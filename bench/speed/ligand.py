@@ -7,6 +7,7 @@ import argparse
 import resource
 import time
 from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -17,21 +18,40 @@ from scipy.stats import spearmanr
 import gpu_hirsh
 from bench.common.measure import print_table, timed
 from bench.common.scale import OUT
+from gpu_hirsh.plan import scf_levels
+from gpu_hirsh.plan.levels import DEFAULT, FINE
 from gpu_hirsh.scf import same_method, sources
+from gpu_hirsh.scf.local.builder import local_state
 from gpu_hirsh.scf.solve import run_scf
 from gpu_hirsh.support.units import PER_HARTREE
 
 KCAL = PER_HARTREE["kcal/mol"]
+_PRECISE = scf_levels.PRECISE
+_FINER = replace(
+    _PRECISE,
+    product_grid=replace(FINE.product_grid, is_turned=True),
+    field_grid=DEFAULT.density_grid,
+    coulomb_basis=FINE.coulomb_basis,
+    weight_cut=_PRECISE.weight_cut / 10,
+    block=_PRECISE.block / 10,
+    product_block=_PRECISE.product_block / 10,
+    sum_cut=_PRECISE.sum_cut / 10,
+)
 
 
-def bind(given: argparse.Namespace, stem: Path) -> tuple[gpu_hirsh.Binding, dict[int, float]]:
-    """Do all that the command would. Return the binding, and the seconds of each SCF by its number of atoms."""
-    seconds: dict[int, float] = {}
+@dataclass(frozen=True)
+class Scf:
+    mean_field: Any
+    seconds: float
+
+
+def bind(given: argparse.Namespace, stem: Path) -> tuple[gpu_hirsh.Binding, list[Scf]]:
+    """Do all that the command would. Return the binding, and the SCFs of the ligand, the site and the complex."""
+    scfs = []
 
     def timed_scf(mean_field: Any, *arguments: Any, **keywords: Any) -> Any:
         solution, taken = timed(run_scf, mean_field, *arguments, **keywords)
-        atoms = int(np.count_nonzero(mean_field.mol.atom_charges()))
-        seconds[atoms] = seconds.get(atoms, 0.0) + taken
+        scfs.append(Scf(mean_field, taken))
         return solution
 
     with ExitStack() as stack:
@@ -49,7 +69,22 @@ def bind(given: argparse.Namespace, stem: Path) -> tuple[gpu_hirsh.Binding, dict
     binding.save(stem.with_suffix(".json"))
     binding.save_html(stem.with_suffix(".html"))
     binding.save_pymol(stem.with_suffix(".pml"))
-    return binding, seconds
+    return binding, sorted(scfs, key=lambda each: each.mean_field.mol.natm)
+
+
+def binding_again(scfs: list[Scf], how: str) -> float:
+    """Return the binding energy of the same closed-shell orbitals, by a finer local build or by exact integrals."""
+    energies = []
+    for mean_field in (each.mean_field for each in scfs):
+        if how == "exact":
+            exact = mean_field.undo_df()
+            exact.grids.level = 5
+            exact.grids.reset()
+            energies.append(exact.energy_tot(mean_field.make_rdm1()))
+        else:
+            with mock.patch.object(scf_levels, "PRECISE", _FINER):
+                energies.append(local_state(mean_field, [mean_field.mo_coeff[:, mean_field.mo_occ > 0]])[0])
+    return float(energies[-1] - sum(energies[:-1]))
 
 
 def against_pairs(binding: gpu_hirsh.Binding, path: Path) -> None:
@@ -73,16 +108,20 @@ if __name__ == "__main__":
     parser.add_argument("--basis")
     parser.add_argument("--reference", type=float, metavar="KCAL", help="the binding energy to compare with")
     parser.add_argument("--pairs", type=Path, help="a text file with a residue and its kcal/mol alone on each line")
+    about = "the error of the local SCF: evaluate its orbitals again, more finely or (if small) exactly"
+    parser.add_argument("--numerics", nargs="+", choices=["finer", "exact"], default=[], help=about)
     given = parser.parse_args()
     began = time.perf_counter()
-    binding, seconds = bind(given, OUT / f"bound_{given.protein.stem}")
+    binding, scfs = bind(given, OUT / f"bound_{given.protein.stem}")
     total = time.perf_counter() - began
     print(binding, "\n")
-    print_table(("SCF, by its atoms", "seconds"), [(atoms, f"{taken:.0f}") for atoms, taken in seconds.items()])
+    print_table(("SCF, by its atoms", "seconds"), [(each.mean_field.mol.natm, f"{each.seconds:.0f}") for each in scfs])
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    ratio = total / seconds[len(binding.elements)]
+    ratio = total / scfs[-1].seconds
     print(f"All took {total:.0f} s, which is {ratio:.2f} times the complex's SCF, and {peak:.1f} GB.")
     if given.reference is not None:
         print(f"The binding energy is {binding.e_binding * KCAL - given.reference:+.2f} kcal/mol from the reference.")
     if given.pairs:
         against_pairs(binding, given.pairs)
+    for how in given.numerics:
+        print(f"By the {how} build, the binding energy is {binding_again(scfs, how) * KCAL:.3f} kcal/mol.", flush=True)
