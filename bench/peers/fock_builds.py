@@ -44,7 +44,7 @@ def rows(name: str, basis: str) -> Iterator[list[str]]:
         potential, seconds = timed(solver.get_veff, mol, density)
         return line(label, before, seconds, direct.energy_tot(density, core, np.asarray(potential)))
 
-    rough_seconds = timed(cycles.advance, [solution.coefficients[:, solution.occupations > 0]], density[None])[1]
+    rough_seconds = timed(cycles.advance, [solution.coefficients[:, solution.occupations > 0]])[1]
     yield ["ours, rough", f"{setup:.1f}", f"{rough_seconds:.1f}", ""]
     seconds = timed(cycles.refine)[1]
     yield line("ours, precise", setup, seconds, cycles.last.energy)

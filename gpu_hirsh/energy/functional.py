@@ -25,7 +25,7 @@ def _energy_density(job: Job, grid: Grid) -> tuple[Host, Density]:
     functional = job.wavefunction.functional
     energy, density = np.zeros((2, len(grid.volumes)))
     for part in slices(len(energy), 2**16):
-        fields = spin_fields(job, grid, part, functional.variables)
+        fields = job.backend.to_host(spin_fields(job, grid, part, functional.variables))
         density[part] = fields[..., 0, :].reshape(-1, fields.shape[-1]).sum(axis=0)
         energy[part] = functional.evaluate(fields)[0]
     charge = density * job.backend.to_host(grid.volumes)

@@ -19,7 +19,7 @@ from .clock import Clock
 from .localise import localised
 from .workspace import Workspace
 
-_WORTH_THREADS = 1000  # functions, from which localising gains by them
+_WORTH_THREADS = 1000  # functions, from which localising gains by them, or by a device
 _FULL = 1e-12  # how near to one the root of an orbital's occupation must be for it to count as full
 
 
@@ -90,7 +90,12 @@ class Job:
             first, rest = np.hsplit(spin.occupied, [count])
             full.append(first)
             partly_filled.append(rest)
-        if mol.nao > _WORTH_THREADS:
+        backend = self.backend
+        if mol.nao > _WORTH_THREADS and backend.has_own_memory:
+            overlap = backend.to_device(self.wavefunction.overlap.T)  # symmetric, and so taken as it lies
+            on_device = localised(mol, overlap, list(map(backend.to_device, full)), device=backend)
+            compact = list(map(backend.to_host, on_device))
+        elif mol.nao > _WORTH_THREADS:
             compact = localised(mol, self.wavefunction.overlap, full, self.backend.map)
         else:
             with self.backend.own_threads():

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from ..backends.operands.basis_table import BasisTable
 from ..backends.operands.sampled import Sampled
 from ..grids.molecular import Density, Grid
-from ..support.arrays import Host
+from ..support.arrays import Array
 
 
 @dataclass
@@ -14,7 +14,7 @@ class Workspace:
 
     basis: BasisTable | None = None  # Job.basis
     precise_basis: BasisTable | None = None  # Job.precise_basis
-    orbitals: list[Host] | None = None  # Job.orbitals
+    orbitals: list[Array] | None = None  # Job.orbitals; a local SCF keeps its own on the device
     product_grid: Grid | None = None  # space.density.product_grid
     product_density: Density | None = None  # space.density.product_density
     orbitals_per_block: list[float] | None = None  # space.samples.orbitals_per_block

@@ -7,7 +7,7 @@ from ..backends.operands.basis_table import BasisTable, Relevance
 from ..grids.molecular import Density, Grid, molecular_grid
 from ..job.job import Job
 from ..settings import thresholds
-from ..support.arrays import Array, Host, slices
+from ..support.arrays import Array, slices
 from ..support.progress import progress
 
 _SLAB = 2**14  # points
@@ -90,13 +90,13 @@ def product_density(job: Job) -> Density:
     return job.workspace.product_density
 
 
-def spin_fields(job: Job, grid: Grid, part: slice, variables: int) -> Host:
+def spin_fields(job: Job, grid: Grid, part: slice, variables: int) -> Array:
     """Return a functional's fields: [variable, point] for a closed shell, or else [spin, variable, point]."""
     spins = job.wavefunction.spins
     points = grid.points[part]
-    fields = np.zeros((2, variables, len(points)))
+    fields = job.backend.xp.zeros((2, variables, len(points)))
     relevance = relevance_of(job, grid.volumes[part])
     for spin, orbitals in zip(spins, job.orbitals):
         values = job.backend.density_fields(job.basis, orbitals, points, variables > 1, relevance)
-        fields[int(spin.sign < 0)] += spin.electrons * job.backend.to_host(values[:variables])
+        fields[int(spin.sign < 0)] += spin.electrons * values[:variables]
     return fields if spins[0].sign else fields[0]

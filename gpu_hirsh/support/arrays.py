@@ -1,5 +1,6 @@
 """Array types, and the index arithmetic that every stage shares."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -42,10 +43,29 @@ def spatial_order(points: Host, leaf: int, *, nested: bool = False) -> Host:
     return order
 
 
-def matrix_power(symmetric: Host, power: float) -> Host:
+def module_of(array: Array) -> Any:
+    """Return NumPy or CuPy, whichever holds an array."""
+    return np if isinstance(array, np.ndarray) else sys.modules["cupy"]
+
+
+def matrix_power(symmetric: Array, power: float) -> Array:
     """Raise a positive definite matrix to a real power."""
-    values, vectors = np.linalg.eigh(symmetric)
+    values, vectors = module_of(symmetric).linalg.eigh(symmetric)
     return (vectors * values**power) @ vectors.T
+
+
+def inner_products(pairs: Iterable[tuple[Array, Array]]) -> Host:
+    """Return the sum of the elements' products for each pair of like arrays. A device is waited for only once."""
+    sums = [np.vdot(one, other) if isinstance(one, np.ndarray) else (one * other).sum(-1).sum() for one, other in pairs]
+    if not sums or isinstance(sums[0], np.generic):
+        return np.array(sums, float)
+    return np.asarray(on_host(module_of(sums[0]).stack(sums)))
+
+
+def columns_at(matrix: Array, columns: Host) -> Array:
+    """Return a copy of some of a matrix's columns."""
+    xp = module_of(matrix)
+    return xp.take(matrix, xp.asarray(columns), axis=1)
 
 
 def membership(groups: Iterable[Sequence[int]], count: int) -> Host:

@@ -139,7 +139,7 @@ def test_a_large_stable_radical_is_left_as_it_is(as_if_large):
 def test_the_exact_orbitals_have_the_exact_energy_and_no_gradient():
     exact = solve(SKEWED_WATER, "6-31g")
     cycles = Cycles(System(exact.copy()))
-    cycles.advance([exact.mo_coeff[:, :5]], exact.make_rdm1()[None])
+    cycles.advance([exact.mo_coeff[:, :5]])
     rough_error = cycles.errors(cycles.last.focks)[1]
     cycles.refine()
     assert cycles.last.energy == pytest.approx(exact.e_tot, abs=2e-5)

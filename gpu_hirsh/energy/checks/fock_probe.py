@@ -188,7 +188,7 @@ class FockProbe:
 
         def on_part(part: slice) -> tuple[Host, list[Host]]:
             """Return the functions that reach a run of points, and their sums over it."""
-            fields = spin_fields(job, self.grid, part, variables) if variables else np.empty(0)
+            fields = job.backend.to_host(spin_fields(job, self.grid, part, variables)) if variables else np.empty(0)
             potentials = [f.evaluate(fields[..., : f.variables, :], 1)[1] if f.variables else None for f in functionals]
             gaps = np.maximum(points[part].min(axis=0) - basis.centres, basis.centres - points[part].max(axis=0))
             shells = np.unique(shell_of[basis.shells[np.linalg.norm(gaps.clip(0), axis=1) < reaches, 3]])

@@ -69,9 +69,12 @@ class Keeper:
 
     def keep_draft(self, orbitals: Orbitals) -> None:
         """Keep the orbitals of a cycle, for a job that may be killed."""
-        kept = Kept(self.mol, orbitals, self.key, None, self.job)
+        is_due = self.writes_cache and time.monotonic() - self._last_draft > _BETWEEN_DRAFTS
+        if not self.checkpoint and not is_due:
+            return
+        kept = Kept(self.mol, orbitals.fetched(), self.key, None, self.job)
         self._write_checkpoint(kept)
-        if self.writes_cache and not self.checkpoint and time.monotonic() - self._last_draft > _BETWEEN_DRAFTS:
+        if is_due and not self.checkpoint:
             cache.remember(kept)
             self._last_draft = time.monotonic()
 

@@ -22,7 +22,8 @@ def has_low_triplet_locally(cycles: Cycles, solution: Orbitals) -> bool:
     share = cycles.system.wavefunction.functional.mean_exact_exchange
     excitations, empty = lowest_triplets(solution, share, cycles.rough.fields.coulomb_matrices)
     if cycles.has_exchange:
-        excitations -= (empty * (cycles.model @ empty)).sum(axis=0)
+        empty = cycles.system.backend.to_device(empty)
+        excitations -= cycles.system.backend.to_host((empty * (cycles.model @ empty)).sum(axis=0))
         excitations -= cycles.rough.exchange_of(empty, cycles.occupied[0].orbitals, cycles.shares[0])
     return is_low_triplet(excitations.min(), share)
 
@@ -34,24 +35,25 @@ def downhill_locally(cycles: Cycles, solution: Orbitals) -> Orbitals | None:
     """
     system = cycles.system
     spins = solution.spins[: len(system.counts)]
-    spaces = [(orbitals[:, is_filled], orbitals[:, ~is_filled]) for orbitals, is_filled, _ in spins]
+    put = system.backend.to_device
+    spaces = [(put(orbitals[:, is_filled]), put(orbitals[:, ~is_filled])) for orbitals, is_filled, _ in spins]
     gaps = [levels[~is_filled, None] - levels[is_filled] for _, is_filled, levels in spins]
     ends = np.cumsum([each.size for each in gaps])
     if not ends[-1]:
         return None
 
     def gradient(step: Host) -> Host:
-        angles = [part.reshape(each.shape) for part, each in zip(np.split(step, ends[:-1]), gaps)]
+        angles = [put(part.reshape(each.shape)) for part, each in zip(np.split(step, ends[:-1]), gaps)]
         filled = [
-            (occupied + empty @ turn) @ matrix_power(np.eye(len(turn.T)) + turn.T @ turn, -0.5)
+            (occupied + empty @ turn) @ matrix_power(system.backend.xp.eye(turn.shape[1]) + turn.T @ turn, -0.5)
             for (occupied, empty), turn in zip(spaces, angles)
         ]
-        cycles.advance(filled, np.array([system.electrons * each @ each.T for each in filled]))
+        cycles.advance(filled)
         slopes = [
             (empty - occupied @ turn.T).T @ (fock @ turned)
             for (occupied, empty), turn, fock, turned in zip(spaces, angles, cycles.last.focks, filled)
         ]
-        return np.concatenate([each.ravel() for each in slopes])
+        return np.concatenate([system.backend.to_host(each).ravel() for each in slopes])
 
     at_rest = gradient(np.zeros(ends[-1]))
     diagonal = np.concatenate([each.ravel() for each in gaps])

@@ -1,17 +1,18 @@
-"""PySCF's SCF driver on our Fock matrices: which cycles take a precise build, and when the SCF has converged."""
+"""The loop of the local SCF: which cycles take a precise build, and when it has converged.
 
-from dataclasses import replace
-from typing import Any
+The matrices stay on the back end's device from the start to the solution.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
-from pyscf import scf
 
-from ...support.arrays import Host
+from ...support.arrays import Array, Host, columns_at, module_of
 from ...support.progress import working_on
 from ..state.orbitals import Orbitals
 from ..state.solvers import Watcher
 from .cycles import Cycles
-from .steps import Stepper, diagonalised
+from .steps import Stepper, diagonalised, roothaan_fock
 
 # All are errors of the worst orbital, as `Cycles.errors` measures them.
 _NEAR = 1e-2  # from here on the orbitals are turned, and no longer diagonalised for
@@ -22,6 +23,25 @@ _LEAST_FRACTION = 0.15  # of the last, that it is taken to reveal: the orbitals'
 _CONVERGED = 1e-5
 _STALLED_CYCLES = 5
 _MOST_CYCLES = 60
+
+
+@dataclass(frozen=True)
+class _Set:
+    """The orbitals of one spin, or of both in a restricted SCF."""
+
+    levels: Host
+    orbitals: Array
+    occupations: Host
+
+
+def _as_pyscf(energy: float, sets: list[_Set]) -> Orbitals:
+    """Lay out a solution as PySCF does. Its coefficients stay where they are."""
+    first = sets[0]
+    if len(sets) == 1:
+        return Orbitals(energy, first.orbitals, first.occupations, first.levels)
+    coefficients = module_of(first.orbitals).stack([each.orbitals for each in sets])
+    occupations = np.array([each.occupations for each in sets])
+    return Orbitals(energy, coefficients, occupations, np.array([each.levels for each in sets]))
 
 
 class Driver:
@@ -37,26 +57,8 @@ class Driver:
         self._starts_converged = starts_converged
         self._revealed: list[float] = []  # the error just after each precise build
         self._is_rohf = system.mean_field.istype("ROHF")
-
-    def _solver(self) -> Any:
-        """Return a Hartree-Fock object of PySCF with our steps in place of its own. They bring the functional too."""
-        system = self._system
-        kind = scf.rohf.ROHF if self._is_rohf else (scf.hf.RHF, scf.uhf.UHF)[len(system.counts) - 1]
-        solver = kind(system.mol)
-        solver.set(verbose=0, chkfile=None, conv_check=False, max_cycle=_MOST_CYCLES, diis=self.cycles.history)
-        solver.diis_start_cycle = 0  # our start is a determinant too
-        solver.get_ovlp = lambda *_: system.overlap
-        solver.check_linear_dependency = lambda *_: system.span
-        solver.get_hcore = lambda *_: np.zeros((1, 1))  # get_veff returns the whole Fock matrix
-        solver.get_veff = self._fock
-        solver.energy_tot = lambda *_: self.cycles.last.energy
-        solver.get_grad = lambda *_: np.array([self._error])
-        solver.check_convergence = lambda _: self._is_trusted and (self._error < _CONVERGED or self._has_stalled)
-        if len(system.counts) > 1:
-            solver.nelec = system.counts
-        if not self._is_rohf:
-            solver.eig = self._orbitals
-        return solver
+        self._focks: Array = None  # that the orbitals are to diagonalise, [set, function, function]
+        self._errors: list[Array] = []  # by which each spin's miss that
 
     @property
     def _is_trusted(self) -> bool:
@@ -72,35 +74,61 @@ class Driver:
         recent = self._earlier_errors[-_STALLED_CYCLES:]
         return len(recent) == _STALLED_CYCLES and max(recent) / 2 < self._error < min(2 * min(recent), _TRUSTED)
 
-    def _as_pyscf(self, by_spin: Any) -> Host:
-        return by_spin[0] if len(by_spin) == 1 else np.asarray(by_spin)
+    def _lowest_filled(self, by_spin: list[tuple[Host, Array]]) -> list[_Set]:
+        """Fill the first orbitals of each spin. by_spin: their levels and orbitals, which an ROHF has only once."""
+        system = self._system
+        places = np.arange(len(by_spin[0][0]))
+        filled = [float(system.electrons) * (places < count) for count in system.counts]
+        if self._is_rohf:
+            return [_Set(*by_spin[0], filled[0] + filled[1])]
+        return [_Set(*of_spin, occupations) for of_spin, occupations in zip(by_spin, filled)]
 
-    def _orbitals(self, fock: Host, *_: Any, **__: Any) -> tuple[Host, Host]:
-        focks = fock.reshape(-1, *fock.shape[-2:])
+    def _open_shell(self, fock: Array) -> list[_Set]:
+        """Diagonalise an ROHF's matrix. As in PySCF, the unpaired electrons take their own lowest levels."""
+        system = self._system
+        levels, orbitals = diagonalised(fock, system.span)
+        for_alpha = system.backend.to_host((orbitals * (self.cycles.last.focks[0] @ orbitals)).sum(axis=0))
+        paired, most = sorted(system.counts)
+        occupations = np.zeros(len(levels))
+        occupations[:paired] = 2
+        occupations[paired + np.argsort(for_alpha[paired:])[: most - paired]] = 1
+        return [_Set(levels, orbitals, occupations)]
+
+    def _next_orbitals(self) -> list[_Set]:
+        focks = self.cycles.history.extrapolated(self._focks, self._errors)
+        if self._is_rohf:
+            return self._open_shell(focks[0])
         is_near = self._error < _NEAR and bool(self._earlier_errors)  # the steppers begin with the guess, not the start
-        levels, orbitals = zip(*(each.step(of_spin, is_near) for each, of_spin in zip(self._steppers, focks)))
-        return self._as_pyscf(levels), self._as_pyscf(orbitals)
+        return self._lowest_filled([each.step(fock, is_near) for each, fock in zip(self._steppers, focks)])
 
-    def _effective(self, density: Host) -> Host:
-        """Return the matrices that the solver diagonalises. An ROHF has one for both spins."""
-        if not self._is_rohf:
-            return self.cycles.last.focks
-        return np.asarray(scf.rohf.get_roothaan_fock(self.cycles.last.focks, density, self._system.overlap))[None]
+    def _measure(self) -> None:
+        last = self.cycles.last
+        self._focks = last.focks
+        if self._is_rohf:
+            self._focks = roothaan_fock(last.focks, last.densities, self._system.overlap)[None]
+        self._errors, self._error = self.cycles.errors([self._focks[0], self._focks[-1]])
 
-    def _measure(self, density: Host) -> list[Host]:
-        focks = self._effective(density)
-        self.cycles.history.errors, self._error = self.cycles.errors([focks[0], focks[-1]])
-        return self.cycles.history.errors
+    def _refine(self) -> None:
+        """Make the last cycle precise, and let the earlier ones gain as much."""
+        rough_focks = self._focks
+        before = self._errors
+        with working_on("precise build"):
+            self.cycles.refine()
+        self._measure()
+        after = self._errors
+        self.cycles.history.amend(self._focks - rough_focks, lambda spin, error: error + after[spin] - before[spin])
+        self._revealed.append(self._error)
+        self._watcher.lowest = None  # the energies so far were those of another level
 
-    def _fock(self, _: Any, density: Any, *__: Any) -> Host:
-        cycles = self.cycles
-        spins = Orbitals(0.0, np.asarray(density.mo_coeff), np.asarray(density.mo_occ), np.zeros(2)).spins
-        filled = [orbitals[:, is_filled] for orbitals, is_filled, _ in spins[: len(self._system.counts)]]
+    def _build(self, sets: list[_Set]) -> None:
+        """Find the Fock matrices of these orbitals, and their error."""
         if np.isfinite(self._error):
             self._earlier_errors.append(self._error)
-        cycles.advance(filled, np.asarray(density).reshape(-1, *density.shape[-2:]))
-        before = self._measure(density)
-        if cycles.corrections is None and self._revealed:  # the orbitals have moved so far that all was planned anew
+        self._focks = None  # the build needs the room
+        spins = [(sets[0], 0), (sets[0], 1)] if self._is_rohf else [(each, 0) for each in sets]
+        self.cycles.advance([columns_at(each.orbitals, np.flatnonzero(each.occupations > n)) for each, n in spins])
+        self._measure()
+        if self.cycles.corrections is None and self._revealed:  # the orbitals have moved so far that all was replanned
             self._revealed = []
             self._watcher.lowest = None
         if self._revealed:
@@ -108,49 +136,42 @@ class Driver:
         else:
             is_due = self._error < _FIRST_PRECISE or self._starts_converged
         if is_due and not self._is_trusted:
-            rough = self._effective(density)
-            with working_on("precise build"):
-                cycles.refine()
-            after = self._measure(density)
-            cycles.history.amend(self._effective(density) - rough, lambda s, error: error + after[s] - before[s])
-            self._revealed.append(self._error)
-            self._watcher.lowest = None  # the energies so far were those of another level
-        return self._as_pyscf(cycles.last.focks)
+            self._refine()
 
-    def _canonical(self, solution: Orbitals) -> Orbitals:
+    def _canonical(self, sets: list[_Set]) -> list[_Set]:
         """Turn the occupied orbitals among themselves, and the empty ones too, so that each has a level."""
         if self._is_rohf:
-            return solution
+            return sets
         by_spin = []
-        for (orbitals, is_filled, _), fock in zip(solution.spins, self.cycles.last.focks):
-            parts = [diagonalised(fock, orbitals[:, chosen]) for chosen in (is_filled, ~is_filled) if chosen.any()]
-            by_spin.append(map(np.hstack, zip(*parts)))
-        levels, orbitals = map(self._as_pyscf, zip(*by_spin))
-        return replace(solution, coefficients=orbitals, levels=levels)
+        for each, count, fock in zip(sets, self._system.counts, self._focks):
+            spaces = each.orbitals[:, :count], each.orbitals[:, count:]
+            levels, orbitals = zip(*(diagonalised(fock, space) for space in spaces if space.size))
+            by_spin.append((np.concatenate(levels), self._system.backend.xp.hstack(orbitals)))
+        return self._lowest_filled(by_spin)
 
-    def _start(self, solver: Any, density: Host | None) -> Host:
-        """Return the density matrix of the guess, or of the determinant that is nearest to a given density."""
+    def _start(self, density: Host | None) -> list[_Set]:
+        """Return the orbitals of the guess, or of the determinant that is nearest to a given density."""
         system = self._system
-        orbitals = [self.cycles.guess[1]] * len(system.counts)
-        if density is not None:
-            densities = density.reshape(-1, *density.shape[-2:])
-            if self._is_rohf:
-                densities = np.array([densities.sum(axis=0)] * 2)
-            orbitals = [diagonalised(-system.overlap @ each @ system.overlap, system.span)[1] for each in densities]
-        filled = [system.electrons * (np.arange(system.span.shape[1]) < count) for count in system.counts]
+        if density is None:
+            return self._lowest_filled([self.cycles.guess] * len(system.counts))
+        densities = np.asarray(density).reshape(-1, *density.shape[-2:])
         if self._is_rohf:
-            return solver.make_rdm1(orbitals[0], np.sum(filled, axis=0, dtype=float))
-        return solver.make_rdm1(self._as_pyscf(orbitals), self._as_pyscf(filled).astype(float))
+            densities = densities.sum(axis=0)[None]
+        emptiness = (-system.overlap @ system.backend.to_device(each) @ system.overlap for each in densities)
+        return self._lowest_filled([diagonalised(each, system.span) for each in emptiness])
 
     def run(self, start: Host | None) -> Orbitals | None:
         """Iterate from a density matrix, or from the free atoms. Return the solution if that converges.
 
         Raises GapClosedError.
         """
-        solver = self._solver()
-        try:
-            with self._watcher.watching(solver, "local SCF", may_stop=not self._is_rohf), working_on("local SCF"):
-                solver.kernel(self._start(solver, start))
-            return self._canonical(Orbitals.of(solver)) if solver.converged else None
-        finally:
-            vars(solver).clear()  # it refers to itself through our steps, and would hold its memory for long
+        with self._watcher.following("local SCF", may_stop=not self._is_rohf) as after_cycle, working_on("local SCF"):
+            self._build(self._start(start))
+            for _ in range(_MOST_CYCLES):
+                sets = self._next_orbitals()
+                self._build(sets)
+                energy = self.cycles.last.energy
+                after_cycle(self._error, _as_pyscf(energy, sets), self._focks[0] if len(sets) == 1 else self._focks)
+                if self._is_trusted and (self._error < _CONVERGED or self._has_stalled):
+                    return _as_pyscf(energy, self._canonical(sets)).fetched()
+        return None

@@ -86,7 +86,7 @@ class Exchange:
             rows, of_rows, shares = map(backend.to_device, (samples.rows[places], blocks[part], self._covered[places]))
             out[rows] += samples.values[rows] * by_block[of_rows] * shares[:, None]
 
-    def applied_to(self, orbitals: Host, model: Array = None) -> Host:
+    def applied_to(self, orbitals: Array, model: Array = None) -> Array:
         """Return A, with the functional's shares in it, for orbitals that are near those of the plan.
 
         model: a potential [point] to add where the products are kept.

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from pyscf import lib
 
+from ...backends.base import BLOCK
+from ...backends.operands.basis_on_grid import BasisOnGrid
 from ...energy.rspace.auxiliary_basis import auxiliary_basis
 from ...energy.rspace.coulomb.fit import fit_coulomb, fit_whole
 from ...energy.rspace.coulomb.potential import potential_on
@@ -19,12 +21,17 @@ from ...grids.molecular import Density, Grid
 from ...job.job import Job
 from ...plan.scf_levels import ScfLevel
 from ...space.density import spin_fields
-from ...support.arrays import Array, Host, slices
+from ...support.arrays import Array, Host, inner_products, slices
 from ...wavefunction.functionals import HARTREE_FOCK, Functional
 from ...weights.partition import stockholder_partition
 from .system import System
 
 _SLAB = 2**14  # points
+
+
+def _in_blocks(values: Array) -> Array:
+    """Lay out values [point] in rows, which a device sums side by side."""
+    return values.reshape(-1, BLOCK)
 
 
 def _dirac_potential(xp: Any, of_one_spin: Array) -> Array:
@@ -48,10 +55,13 @@ class Fields:
     def _slabs(self) -> list[slice]:
         return list(slices(len(self.grid.volumes), _SLAB * self.job.backend.block_scale**2))
 
-    def matrix_of(self, fields: Array) -> Host:
+    @cached_property
+    def _basis(self) -> BasisOnGrid:
+        return self.system.basis_on(self.job, self.grid, self.level)
+
+    def matrix_of(self, fields: Array) -> Array:
         """Return the matrix of a potential. fields: as `Backend.basis_matrix` takes them, but without the volumes."""
-        basis = self.system.basis_on(self.job, self.grid, self.level)
-        return self.job.backend.basis_matrix(basis, fields * self.grid.volumes)
+        return self.job.backend.basis_matrix(self._basis, fields * self.grid.volumes)
 
     def free_exchange(self) -> Array:
         """Return Dirac's exchange potential among the free atoms, [point]."""
@@ -67,54 +77,61 @@ class Fields:
         fit = fit_coulomb(partition, charge, auxiliary) if self.level.has_robust_coulomb else None
         total = fit.total if fit else fit_whole(partition, charge, auxiliary)
         potential = potential_on(job, auxiliary, total, self.grid)
-        return float(fit.coulomb.sum() if fit else charge.charge @ potential) / 2, potential
+        repulsion = fit.coulomb if fit else inner_products([(_in_blocks(charge.charge), _in_blocks(potential))])
+        return float(repulsion.sum()) / 2, potential
 
     def coulomb_matrices(self, orbitals: Host) -> Host:
         """Return the Coulomb matrix of each orbital's density, roughly."""
-        values = self.job.backend.orbital_values(self.job.basis, orbitals, self.grid.points)
-        return np.array([self.matrix_of(self.coulomb(each * each)[1][None]) for each in values])
+        backend = self.job.backend
+        values = backend.orbital_values(self.job.basis, orbitals, self.grid.points)
+        return np.array([backend.to_host(self.matrix_of(self.coulomb(each * each)[1][None])) for each in values])
 
-    def _semilocal(self, functional: Functional, dirac: float) -> tuple[Host, float, Host]:
+    def _evaluated(self, functional: Functional, fields: Array) -> tuple[Array, Array]:
+        """Return a functional's energy per electron and its derivatives. Libxc evaluates those on the host."""
+        backend = self.job.backend
+        with lib.with_omp_threads(1 if backend.workers > 1 else None):  # workers already share the cores
+            per_electron, derivatives = functional.evaluate(backend.to_host(fields), 1)
+        return backend.to_device(per_electron), backend.to_device(derivatives)
+
+    def _semilocal(self, functional: Functional, dirac: float) -> tuple[Array, float, Array]:
         """Return the density [point], and the energy and the derivatives [spin, variable, point] of a functional.
 
         dirac: so much of Dirac's exchange is added to it.
         """
-        volumes = self.job.backend.to_host(self.grid.volumes)
+        xp = self.job.backend.xp
+        volumes = self.grid.volumes
         spins = len(self.system.counts)
         variables = max(1, functional.variables)
-        density = np.empty(len(volumes))
-        derivatives = np.zeros((spins, variables, len(volumes)))
+        density = xp.empty(len(volumes))
+        energy = xp.zeros(len(volumes))
+        derivatives = xp.zeros((spins, variables, len(volumes)))
 
-        def on_slab(part: slice) -> float:
+        def on_slab(part: slice) -> None:
             fields = spin_fields(self.job, self.grid, part, variables)
             by_spin = fields[..., 0, :].reshape(spins, -1)
             density[part] = by_spin.sum(axis=0)
-            energy = np.zeros(by_spin.shape[1])
             if functional.variables:
-                with lib.with_omp_threads(1):
-                    per_electron, derivatives[..., part] = functional.evaluate(fields, 1)
-                energy += per_electron * density[part]
+                per_electron, derivatives[..., part] = self._evaluated(functional, fields)
+                energy[part] += per_electron * density[part]
             if dirac:
-                potentials = dirac * _dirac_potential(np, by_spin / self.system.electrons)
+                potentials = dirac * _dirac_potential(xp, by_spin / self.system.electrons)
                 derivatives[:, 0, part] += potentials
-                energy += 0.75 * (potentials * by_spin).sum(axis=0)
-            return float(energy @ volumes[part])
+                energy[part] += 0.75 * (potentials * by_spin).sum(axis=0)
 
-        return density, sum(self.job.backend.map(on_slab, self._slabs)), derivatives
+        list(self.job.backend.map(on_slab, self._slabs))
+        return density, float(inner_products([(_in_blocks(energy), _in_blocks(volumes))])[0]), derivatives
 
-    def _matrices(self, derivatives: Array) -> Host:
-        return np.array(list(map(self.matrix_of, derivatives)))
+    def _matrices(self, derivatives: Array) -> Array:
+        return self.job.backend.xp.stack([self.matrix_of(of_spin) for of_spin in derivatives])
 
-    def dirac(self, share: float) -> tuple[float, Host]:
+    def dirac(self, share: float) -> tuple[float, Array]:
         """Return the energy and each spin's matrix of so much of Dirac's exchange, for the job's orbitals."""
         energy, derivatives = self._semilocal(HARTREE_FOCK, share)[1:]
-        return energy, self._matrices(self.job.backend.to_device(derivatives))
+        return energy, self._matrices(derivatives)
 
-    def build(self, dirac: float = 0.0) -> tuple[float, Host]:
+    def build(self, dirac: float = 0.0) -> tuple[float, Array]:
         """Return the energy and each spin's matrix, for the job's orbitals. dirac: a share of that exchange to add."""
-        backend = self.job.backend
         density, semilocal, derivatives = self._semilocal(self.job.wavefunction.functional, dirac)
-        repulsion, potential = self.coulomb(backend.to_device(density) - self._free_density)
-        derivatives = backend.to_device(derivatives)
+        repulsion, potential = self.coulomb(density - self._free_density)
         derivatives[:, 0] += potential
         return repulsion + semilocal, self._matrices(derivatives)

@@ -4,7 +4,8 @@ A small molecule in doubt has its state chosen by PySCF's fitted SCF, with all t
 then finished locally. A large one is tested by rough builds alone.
 """
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -36,10 +37,17 @@ _LOW_TRIPLET = (
 )
 
 
-def _cycles_for(mean_field: Any) -> Cycles:
+@contextmanager
+def _system_of(mean_field: Any) -> Iterator[System]:
+    system = System(mean_field)
+    with system.backend.session():
+        yield system
+
+
+def _cycles_for(system: System) -> Cycles:
     with status("local SCF") as show, working_on("local SCF"):
         show("free atoms, grids and the guess")
-        return Cycles(System(mean_field))
+        return Cycles(system)
 
 
 def _converged(cycles: Cycles, start: Host | None, watcher: Watcher) -> Orbitals | None:
@@ -48,21 +56,27 @@ def _converged(cycles: Cycles, start: Host | None, watcher: Watcher) -> Orbitals
     return None
 
 
-def finish_locally(mean_field: Any, cycles: Cycles | None = None) -> bool:
-    """Turn a solution of PySCF's into the local one of the same state. Tell whether that worked."""
+def _finished(cycles: Cycles) -> bool:
+    mean_field = cycles.system.mean_field
     chosen = Orbitals.of(mean_field)
-    cycles = cycles or _cycles_for(mean_field)
     solution = None
     with suppress(GapClosedError):
         solution = Driver(cycles, Watcher(), starts_converged=True).run(start_for(mean_field, chosen.by_spin))
-    is_same = solution is not None and _is_same_state(chosen, solution, cycles.system.overlap)
+    is_same = solution is not None and _is_same_state(chosen, solution, cycles.system.wavefunction.overlap)
     (solution if solution and is_same else chosen).put_into(mean_field)
     return is_same
 
 
+def finish_locally(mean_field: Any) -> bool:
+    """Turn a solution of PySCF's into the local one of the same state. Tell whether that worked."""
+    with _system_of(mean_field) as system:
+        return _finished(_cycles_for(system))
+
+
 def iterate_locally(mean_field: Any, start: Host | None, watcher: Watcher) -> bool:
     """Solve from a density matrix, with no test of the state. Tell whether that converged."""
-    solution = _converged(_cycles_for(mean_field), start, watcher)
+    with _system_of(mean_field) as system:
+        solution = _converged(_cycles_for(system), start, watcher)
     if solution is not None:
         solution.put_into(mean_field)
     return solution is not None
@@ -91,7 +105,7 @@ def _with_pyscfs_state(cycles: Cycles, start: Host | None, search: Search, watch
     mean_field = cycles.system.mean_field
     with working_on("choosing the state"):
         findings = _in_pyscf(mean_field, start, search, Watcher(watcher.keep))
-    if finish_locally(mean_field, cycles):
+    if _finished(cycles):
         return findings
     cause = "the local SCF did not converge on the lowest state, so the SCF is PySCF's density-fitted one"
     warn_caller(cause)
@@ -135,21 +149,20 @@ def _after_failure(mean_field: Any, search: Search, watcher: Watcher, closed_by:
     return _fallen_back(mean_field, _in_pyscf(mean_field, None, search, Watcher(watcher.keep)), cause)
 
 
-def solve_locally(mean_field: Any, start: Host | None, watcher: Watcher, search: Search) -> Findings:
-    """Solve a PySCF object in place. Raises ConvergenceError if no state is reached that can be handed on."""
-    cycles = _cycles_for(mean_field)
+def _solved(system: System, start: Host | None, watcher: Watcher, search: Search) -> Findings | GapClosedError | None:
+    """Return what was found of the state; or if there is no solution, the closing of the gap or nothing."""
+    mean_field = system.mean_field
+    cycles = _cycles_for(system)
     is_doubtful = is_doubtful_beforehand(mean_field)
     is_small = is_tested_in_pyscf(mean_field)
     if is_doubtful and is_small:
         return _with_pyscfs_state(cycles, start, search, watcher)
-    solution = closed_by = None
     try:
         solution = Driver(cycles, watcher).run(start)
     except GapClosedError as closed:
-        closed_by = closed.args[0]
+        return closed.with_traceback(None)
     if solution is None:
-        del cycles
-        return _after_failure(mean_field, search, watcher, closed_by)
+        return None
     is_low = is_closed_shell(mean_field) and has_low_triplet_locally(cycles, solution)
     if is_low and is_small:
         return _with_pyscfs_state(cycles, None, search, watcher)  # from its own guess, so that no start decides
@@ -160,3 +173,13 @@ def solve_locally(mean_field: Any, start: Host | None, watcher: Watcher, search:
         findings = replace(findings, restricted_warning=f"{_LOW_TRIPLET}: {gap_advice(mean_field)}")
     solution.put_into(mean_field)
     return replace(findings, tried_spins=True)
+
+
+def solve_locally(mean_field: Any, start: Host | None, watcher: Watcher, search: Search) -> Findings:
+    """Solve a PySCF object in place. Raises ConvergenceError if no state is reached that can be handed on."""
+    with _system_of(mean_field) as system:
+        outcome = _solved(system, start, watcher, search)
+    if isinstance(outcome, Findings):
+        return outcome
+    del system  # PySCF needs the room
+    return _after_failure(mean_field, search, watcher, outcome and outcome.args[0])

@@ -1,6 +1,7 @@
 """What stays the same throughout one molecule's local SCF."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -18,26 +19,31 @@ from ...grids.molecular import Grid
 from ...inputs.objects.mean_field import local_backend_of
 from ...job.clock import Clock
 from ...job.job import Job
+from ...job.localise import localised
 from ...job.workspace import Workspace
 from ...plan.scf_levels import ScfLevel, scf_plan
 from ...settings.keywords import Settings
 from ...settings.thresholds import SCREENING
-from ...support.arrays import Host
+from ...support.arrays import Array, Host, columns_at, inner_products
 from ...wavefunction.functionals import functional_of
 from ...wavefunction.orbitals import Spin, Wavefunction, orthonormal_span
 from ..state.orbitals import is_closed_shell
 from .promolecule import Promolecule
+from .steps import eigenvectors
 
 _MOST_LEVERAGE_IN_SINGLE = 150.0
 
 
 @dataclass(frozen=True)
 class System:
+    """Its matrices are on the back end's device, so it is used within a session of that."""
+
     mean_field: Any  # PySCF's, which states the method and the surroundings
 
     @cached_property
     def backend(self) -> Backend:
-        return choose_backend(local_backend_of(self.mean_field) or "cpu", SCREENING)[0]
+        name, _, device = (local_backend_of(self.mean_field) or "cpu").partition(":")
+        return choose_backend(name, SCREENING, int(device) if device else None)[0]
 
     @property
     def mol(self) -> gto.Mole:
@@ -62,21 +68,23 @@ class System:
         spins = tuple(Spin(nothing, np.ones(count, bool), sign) for count, sign in zip(self.counts, signs) if count)
         return Wavefunction(mol, spins, mol.intor_symmetric("int1e_ovlp"), None, functional_of(self.mean_field))
 
-    @property
-    def overlap(self) -> Host:
-        return self.wavefunction.overlap
+    @cached_property
+    def overlap(self) -> Array:
+        return self.backend.to_device(self.wavefunction.overlap.T)  # symmetric, and so taken as it lies
 
     @cached_property
-    def span(self) -> Host:
+    def span(self) -> Array:
         """Orthonormal vectors over the basis, less the nearly dependent ones that PySCF's own SCF would drop."""
-        if hasattr(scf.hf, "check_linear_dependency"):  # older versions drop none
-            return scf.hf.check_linear_dependency(self.overlap)
-        return orthonormal_span(self.overlap)
+        if not getattr(scf.hf, "remove_overlap_zero_eigenvalue", False):  # older versions drop none
+            return self.backend.to_device(orthonormal_span(self.wavefunction.overlap))
+        values, vectors = eigenvectors(self.overlap.copy())
+        kept = np.flatnonzero(values > scf.hf.overlap_zero_eigenvalue_threshold)
+        return columns_at(vectors, kept) / self.backend.to_device(np.sqrt(values[kept]))
 
     @cached_property
     def leverage(self) -> Host:
         """For each function, how much an error in its integrals is magnified on the way to orthonormal orbitals."""
-        return np.linalg.norm(self.span, axis=1)
+        return np.sqrt(self.backend.to_host((self.span * self.span).sum(axis=1)))
 
     @cached_property
     def _free_atoms(self) -> FreeAtoms:
@@ -93,20 +101,20 @@ class System:
         return Promolecule.like(self.pro_atoms, self.wavefunction.charges)
 
     @cached_property
-    def core(self) -> Host:
+    def core(self) -> Array:
         """The Hamiltonian of one electron among the neutral free atoms, and any point charges."""
         mol = self.mol
         matrix = mol.intor_symmetric("int1e_kin") + self.promolecule.neutral_potential(mol, self.leverage.max())
         if mol.has_ecp():
             matrix += ecp_matrix(mol)
         if (charges := getattr(self.mean_field, "mm_mol", None)) is None:
-            return matrix
+            return self.backend.to_device(matrix)
 
         class Neutral(scf.hf.RHF):
             def get_hcore(self, *_: Any) -> Host:
                 return matrix
 
-        return np.asarray(qmmm.itrf.qmmm_for_scf(Neutral(mol), charges).get_hcore())
+        return self.backend.to_device(np.asarray(qmmm.itrf.qmmm_for_scf(Neutral(mol), charges).get_hcore()))
 
     @cached_property
     def constant(self) -> float:
@@ -115,9 +123,18 @@ class System:
         stand_in.energy_elec = lambda *_, **__: (0.0, 0.0)
         return float(stand_in.energy_tot()) - self.promolecule.self_repulsion
 
-    def with_core(self, densities: Host) -> float:
+    def localised(self, filled: Sequence[Array]) -> list[Array]:
+        return localised(self.mol, self.overlap, list(filled), self.backend.map, self.backend)
+
+    def densities_of(self, filled: Sequence[Array]) -> Array:
+        """Return the density matrices [spin, function, function] of each spin's orthonormal occupied orbitals."""
+        densities = self.backend.xp.stack([orbitals @ orbitals.T for orbitals in filled])
+        densities *= self.electrons
+        return densities
+
+    def with_core(self, densities: Array) -> float:
         """Return the energy of density matrices [spin, function, function], less what a build and a solvent add."""
-        return self.constant + sum(float(np.vdot(self.core, density)) for density in densities)
+        return self.constant + float(inner_products((self.core, density) for density in densities).sum())
 
     def job_at(self, level: ScfLevel) -> Job:
         """Return a job for one level's builds. Its orbitals are set before each."""

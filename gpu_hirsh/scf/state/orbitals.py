@@ -1,11 +1,11 @@
 """One solution of an SCF, or one step towards it, apart from the PySCF object that made it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ...support.arrays import Host, on_host
+from ...support.arrays import Array, Host, on_host
 
 
 @dataclass(frozen=True)
@@ -13,7 +13,7 @@ class Orbitals:
     """Arrays as PySCF has them: an unrestricted solution has a first axis for the spin."""
 
     energy: float
-    coefficients: Host
+    coefficients: Array  # on the host, unless they are those of a local SCF's cycle on a device
     occupations: Host
     levels: Host
 
@@ -21,6 +21,10 @@ class Orbitals:
     def of(cls, mean_field: Any) -> "Orbitals":
         arrays = mean_field.mo_coeff, mean_field.mo_occ, mean_field.mo_energy
         return cls(float(mean_field.e_tot), *(np.array(on_host(each)) for each in arrays))
+
+    def fetched(self) -> "Orbitals":
+        """Return these with their coefficients on the host."""
+        return replace(self, coefficients=on_host(self.coefficients))
 
     def put_into(self, mean_field: Any) -> None:
         """Make these the converged orbitals of a PySCF object on the host."""

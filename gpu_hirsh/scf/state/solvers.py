@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...support.arrays import Host, on_host
+from ...support.arrays import Array, Host, on_host
 from ...support.progress import status
 from .orbitals import Orbitals
 
@@ -37,32 +37,48 @@ class Watcher:
             self.lowest = orbitals
             self.keep(orbitals)
 
-    def _note(self, cycle: dict[str, Any], may_stop: bool) -> None:
-        arrays = (np.array(on_host(cycle[name])) for name in ("mo_coeff", "mo_occ", "mo_energy"))
-        orbitals = Orbitals(float(cycle["e_tot"]), *arrays)
+    def _note(self, orbitals: Orbitals, fock: Array, may_stop: bool) -> None:
         self.see(orbitals)
         if may_stop and orbitals.gap < _NARROW_GAP:
             coefficients = orbitals.coefficients
-            levels = (coefficients * (np.asarray(cycle["fock"]) @ coefficients)).sum(axis=-2)
+            levels = on_host((coefficients * (fock @ coefficients)).sum(axis=-2))
             self._overshoots += Orbitals(0.0, coefficients, orbitals.occupations, levels).gap < _TURNED_OVER
             if self._overshoots == _MOST_OVERSHOOTS:
                 self._overshoots = 0
                 raise GapClosedError(self.cycles)
 
     @contextmanager
-    def watching(self, solver: Any, stage: str, *, may_stop: bool = False) -> Iterator[None]:
-        """Follow a PySCF solver within the `with` block. may_stop: raise GapClosedError if it cannot settle."""
+    def following(self, stage: str, *, may_stop: bool) -> Iterator[Callable[[float, Orbitals | None, Array], None]]:
+        """Yield what to call after each cycle, with its gradient, its orbitals and their Fock matrix.
+
+        may_stop: that then raises GapClosedError if the solver cannot settle.
+        """
         with status(stage) as show:
             if not self.cycles:
                 show("integrals and the first cycle")
 
-            def after_cycle(cycle: dict[str, Any]) -> None:
+            def after_cycle(gradient: float, orbitals: Orbitals | None, fock: Array) -> None:
                 self.cycles += 1
-                show(f"cycle {self.cycles}, gradient {float(cycle.get('norm_gorb', np.nan)):.1e}")
-                if all(cycle.get(name) is not None for name in ("e_tot", "mo_coeff", "mo_occ", "mo_energy")):
-                    self._note(cycle, may_stop)
+                show(f"cycle {self.cycles}, gradient {gradient:.1e}")
+                if orbitals is not None:
+                    self._note(orbitals, fock, may_stop)
 
-            solver.callback = after_cycle
+            yield after_cycle
+
+    @contextmanager
+    def watching(self, solver: Any, stage: str, *, may_stop: bool = False) -> Iterator[None]:
+        """Follow a PySCF solver within the `with` block."""
+        with self.following(stage, may_stop=may_stop) as after_cycle:
+
+            def callback(cycle: dict[str, Any]) -> None:
+                orbitals = None
+                if all(cycle.get(name) is not None for name in ("e_tot", "mo_coeff", "mo_occ", "mo_energy")):
+                    arrays = (np.array(on_host(cycle[name])) for name in ("mo_coeff", "mo_occ", "mo_energy"))
+                    orbitals = Orbitals(float(cycle["e_tot"]), *arrays)
+                fock = np.asarray(cycle["fock"]) if may_stop else None
+                after_cycle(float(cycle.get("norm_gorb", np.nan)), orbitals, fock)
+
+            solver.callback = callback
             try:
                 yield
             finally:
