@@ -1,6 +1,7 @@
 """The few hot operations, which each back end provides. No chemistry lives here or below.
 
-Arguments typed `Array` are on the back end's device, those typed `Host` are NumPy's.
+Arguments typed `Array` are on the back end's device, those typed `Host` are NumPy's. Orbitals that are to be evaluated
+on a grid may be on either.
 """
 
 from abc import ABC, abstractmethod
@@ -13,7 +14,6 @@ from typing import Any, TypeVar
 import numpy as np
 from pyscf import gto
 
-from ..errors import BackendError
 from ..support.arrays import MEGABYTE, Array, Host, slices, spatial_order
 from .device import Device
 from .operands.auxiliary_table import AuxiliaryTable, solve_fit
@@ -159,6 +159,10 @@ class Backend(Device, ABC):
         """Return the points of the chosen blocks."""
         return points.reshape(-1, BLOCK, 3).take(blocks, axis=0).reshape(-1, 3)
 
+    def factors_on(self, sampled: Sampled, blocks: Host, functions: Host) -> Sampled:
+        """Return some sampled functions on some blocks, to serve as the factors of `Products` and for nothing else."""
+        return sampled.only(blocks, functions)
+
     def lagrange_shares(self, lattice: Lattice, points: Array, dtype: type) -> Array:
         return lattice.shares(points, dtype)
 
@@ -266,6 +270,7 @@ class Backend(Device, ABC):
     ) -> None:
         """Add sum_x u_x(g) sum_P coefficients[P, x] V_P(g) to out[g]. The coefficients have the products' dtype."""
 
+    @abstractmethod
     def add_applied_potentials(
         self, out: Array, auxiliary: AuxiliaryTable, products: Products, coefficients: Array
     ) -> None:
@@ -274,21 +279,17 @@ class Backend(Device, ABC):
         This adds phi_j V_x to orbital i's rows of `out`, which is laid out as the samples' values are; and if the two
         differ, phi_i V_x to those of j. Tasks may add to one `out` at the same time.
         """
-        raise self._lacks_scf()
 
-    def basis_matrix(self, grid: BasisOnGrid, fields: Array) -> Host:
+    @abstractmethod
+    def basis_matrix(self, grid: BasisOnGrid, fields: Array) -> Array:
         """Return sum_g v chi_p chi_q + u . grad(chi_p chi_q) + t grad chi_p . grad chi_q / 2, as [p, q].
 
         fields: v; or v and u; or v, u and t; as [1, 4 or 5, point], with the volumes in them.
         """
-        raise self._lacks_scf()
 
-    def basis_projections(self, grid: BasisOnGrid, sampled: Sampled) -> Host:
+    @abstractmethod
+    def basis_projections(self, grid: BasisOnGrid, sampled: Sampled) -> Array:
         """Return sum_g volume chi_p f_i for sampled functions f, as [p, i]."""
-        raise self._lacks_scf()
-
-    def _lacks_scf(self) -> BackendError:
-        return BackendError(f"the {self.name} back end does not run the local SCF")
 
     def metric(self, rows: AuxiliaryTable, columns: AuxiliaryTable | None = None) -> Array:
         """Return (P|Q) within a basis, or between it and another on other centres."""

@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 from ...support.arrays import Array, Host
 from ..base import Backend, Value
+from .grid.runs import Runs
 from .launch import Kernel
-from .runs import Runs
 
 
 class Gpu(Protocol):
@@ -22,8 +22,8 @@ class Gpu(Protocol):
 
     def to_host(self, array: Array) -> Host: ...
 
-    def once(self, kind: str, source: object, make: Callable[[], Value]) -> Value:
-        """Return what `make` puts on the device, which stays there until another source of that kind comes."""
+    def while_alive(self, source: object, kind: object, make: Callable[[], Value]) -> Value:
+        """Return what `make` puts on the device for a source. It stays there for as long as the source lives."""
 
     def on_device(self, work: Callable[[float], Value]) -> Value:
         """Run work(bytes that it may take), and again with fewer if it runs out."""

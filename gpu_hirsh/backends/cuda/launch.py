@@ -9,12 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from ...support.arrays import runs_needed
+
+THREADS = 128
 OPTIONS = ("--std=c++17",)
 _DTYPES = {"double": np.float64, "int": np.int32, "Index": np.int64, "float": np.float32, "real": np.floating}
 _REAL: dict[type, str] = {np.float64: "double", np.float32: "float"}
 _ARRAY = re.compile(r"(?:const )?(\w+) \*(?:__restrict__ )?(\w+), +// \[(.*)\]( or empty)?")
 _SCALAR = re.compile(r"(\w+) (\w+)")
 _MOST_BLOCKS_IN_Y = 65535
+
+
+def blocks_for(count: int) -> int:
+    """Return how many blocks of THREADS threads it takes to give each of so many items a thread."""
+    return runs_needed(count, THREADS)
 
 
 def source_directory() -> Path:

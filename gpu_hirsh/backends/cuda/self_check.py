@@ -16,6 +16,7 @@ from ...support.text_files import write_whole
 from ...version import __version__
 from ..base import BLOCK, TABLE_RADII, Backend, Cells, PairPoints, ProAtoms, WeightedPoints
 from ..operands.auxiliary_table import AuxiliaryTable, mix_element
+from ..operands.basis_on_grid import BasisOnGrid
 from ..operands.basis_table import Relevance, tabulate
 from ..operands.density_table import EMPTY, ORDER, DensityTable
 from ..operands.lagrange import Lattice
@@ -59,6 +60,7 @@ def _cases(backend: Backend) -> dict[str, Callable[[], Any]]:
     element = mix_element(tuple((degree, (exponent,), (1.0,)) for degree in range(3) for exponent in (0.5, 2.0)))
     auxiliary = AuxiliaryTable((element,) * 2, centres)
     densities = np.array([np.outer(c, c) for c in orbitals.T])
+    fields = random.normal(size=(5, BLOCK))
 
     def fit(dtype: type) -> list[Any]:
         products = Products(points, values, values, volumes, np.array([[0, 0], [1, 2]]), np.ones((2, 2), bool), dtype)
@@ -81,7 +83,19 @@ def _cases(backend: Backend) -> dict[str, Callable[[], Any]]:
         moments = backend.xp.zeros((auxiliary.size, 1))
         backend.add_auxiliary_moments(moments, auxiliary, products)
         region = Region(samples, in_blocks(weights[:1], BLOCK, dtype), np.zeros(1, int), first[None])
-        return [moments, backend.local_overlaps(region, 0.0)]
+        applied = backend.xp.zeros(samples.values.shape, dtype)
+        backend.add_applied_potentials(applied, auxiliary, products, moments.astype(dtype))
+        return [moments, backend.local_overlaps(region, 0.0), applied]
+
+    def for_fock_matrix(dtype: type) -> list[Any]:
+        on_grid = BasisOnGrid(replace(basis, precision=dtype), points[:BLOCK], volumes[:BLOCK], np.ones(mol.nao), 0.0)
+        matrices = [backend.basis_matrix(on_grid, put(fields[:count])) for count in (1, 5)]
+        return [*matrices, backend.basis_projections(on_grid, in_blocks(values, BLOCK, dtype))]
+
+    def levels(dtype: type) -> list[Any]:
+        """Take a matrix apart and put it together again, as the eigenvectors' signs are arbitrary."""
+        eigenvalues, vectors = backend.xp.linalg.eigh(put(densities.sum(axis=0).astype(dtype)))
+        return [eigenvalues, vectors * eigenvalues @ vectors.T]
 
     def in_precision(dtype: type) -> dict[str, Callable[[], Any]]:
         blocks = (in_blocks(rows, SIDE, dtype) for rows in (values, weights))
@@ -94,6 +108,8 @@ def _cases(backend: Backend) -> dict[str, Callable[[], Any]]:
             ),
             "fitted potentials": lambda: fit(dtype),
             "sampled orbitals": lambda: on_samples(dtype),
+            "Fock matrix": lambda: for_fock_matrix(dtype),
+            "eigenvectors": lambda: levels(dtype),
             "tabulated density": lambda: [backend.log_density(_bowl(dtype), places)],
             "interpolation": lambda: [backend.lagrange_shares(Lattice(np.zeros(3), np.full(3, 4.0), 3), points, dtype)],
         }

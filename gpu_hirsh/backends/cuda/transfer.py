@@ -1,4 +1,4 @@
-"""Large uploads, which overlap with the arithmetic before them; and many downloads at once.
+"""Large uploads, which overlap with the arithmetic before them; and many small transfers at once.
 
 Two fixed pinned buffers alternate. A stream of its own copies each into a landing buffer on the device, from which the
 working stream moves it on. CuPy's own upload would pin a new buffer of each size, and keep it.
@@ -12,6 +12,7 @@ import numpy as np
 from ...support.arrays import Array, Host, runs_needed, slices
 
 MOST_BUFFER_BYTES = 2**26
+_MAILBOX_SLOTS = 2048  # more than a stream can hold launches
 
 
 class Uploader:
@@ -59,6 +60,36 @@ class Uploader:
         target = self.xp.empty(source.shape)
         self._fill(source, target)
         return target
+
+
+def upload_together(xp: Any, tables: Sequence[Host]) -> list[Array]:
+    """Send tables of integers in one transfer. They arrive as int32."""
+    if not tables:
+        return []
+    flat = xp.asarray(np.concatenate([table.ravel() for table in tables], dtype=np.int32, casting="unsafe"))
+    arrived = []
+    start = 0
+    for table in tables:
+        arrived.append(flat[start : start + table.size].reshape(table.shape))
+        start += table.size
+    return arrived
+
+
+class Mailbox:
+    """Numbers that the device sends to the host as it goes. The host can look at them at any time, without waiting."""
+
+    def __init__(self, xp: Any, blank: float) -> None:
+        """blank: what stands for a number that has not come."""
+        self._xp = xp
+        self.numbers = np.frombuffer(xp.cuda.alloc_pinned_memory(8 * _MAILBOX_SLOTS), float, _MAILBOX_SLOTS)
+        self.numbers[:] = blank
+        self._sent = 0
+
+    def send(self, number: Array) -> None:
+        """Queue a double's transfer. It takes the place of one that was sent so long ago that it has been seen."""
+        address = self.numbers.ctypes.data + 8 * (self._sent % _MAILBOX_SLOTS)
+        number.data.copy_to_host_async(address, 8, self._xp.cuda.get_current_stream())
+        self._sent += 1
 
 
 def download_together(xp: Any, arrays: Sequence[Array]) -> list[Host]:

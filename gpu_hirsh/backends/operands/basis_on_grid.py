@@ -1,6 +1,7 @@
 """A basis on a grid, for the sums that make a Fock matrix."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from ...support.arrays import Array, Host
 from .basis_table import BasisTable
@@ -15,3 +16,4 @@ class BasisOnGrid:
     volumes: Array  # [point]
     leverage: Host  # multiplies each basis function's norm, as an error in its sums is later magnified by that
     cut: float
+    plans: dict[Any, Any] = field(default_factory=dict, init=False)  # a back end's, for its next sums on this grid

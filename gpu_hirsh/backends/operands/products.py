@@ -1,6 +1,6 @@
 """Products of two functions on grid points, which are to be fitted through an auxiliary basis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,8 @@ class Products:
     pairs: Host  # [product, 2]
     wanted: Host  # [block of points, product]; where it is false, the product may be taken as zero
     dtype: type  # in which it may be multiplied; sums over blocks are always in double precision
+    # A back end's own. Products may share these if only their values differ, and they meet one auxiliary basis.
+    plans: dict[Any, Any] = field(default_factory=dict)
 
     def values(self, xp: Any, part: slice, chosen: Host | slice = slice(None)) -> Array:
         """Return the products on a run of whole blocks, [product, point]."""

@@ -7,7 +7,8 @@ It is fitted by the atoms that it lies on, each with functions as rich as its pa
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -93,6 +94,7 @@ class Reach:
     pairs: Host  # [product, 2], as places among those
     wanted: Host  # [block, product]
     dropped: Host  # bounds on the exchange energy of the products that are not wanted, for every block of the grid
+    plans: dict[Any, Any] = field(default_factory=dict)  # as in `Products`
 
 
 def reach_of(job: Job, orbitals: Sampled, batch: Batch) -> Reach:
@@ -113,10 +115,10 @@ def reach_of(job: Job, orbitals: Sampled, batch: Batch) -> Reach:
 
 def products_on(job: Job, orbitals: Sampled, grid: Grid, reach: Reach) -> Products:
     """Return a batch's products on the blocks that they reach, with the volumes in them."""
-    values = orbitals.only(reach.blocks, reach.orbitals)
+    values = job.backend.factors_on(orbitals, reach.blocks, reach.orbitals)
     reached = only_blocks(job.backend, grid, reach.blocks)
     dtype = job.plan.precision.samples
-    return Products(reached.points, values, values, reached.volumes, reach.pairs, reach.wanted, dtype)
+    return Products(reached.points, values, values, reached.volumes, reach.pairs, reach.wanted, dtype, reach.plans)
 
 
 def product_moments(job: Job, batch: Batch, products: Products) -> Array:

@@ -82,6 +82,7 @@ def _nothing(*_):
 def _replace_runtime(device, runtime, folder):
     def free_memory():
         device.touched.add(device.current)
+        device.counts["questions about memory"] += 1
         return (device.claims_free or device.memory) - device.used, device.memory
 
     _replace(device, runtime, {
@@ -139,6 +140,8 @@ def _replace_libraries(device):
     cublas.gemmEx, cublas.gemmStridedBatchedEx, cublas.dtrsm = calls.gemm, calls.strided, calls.trsm
     cublas.dgemmBatched, cublas.sgemmBatched = partial(calls.batched, np.float64), partial(calls.batched, np.float32)
     cusolver.dpotrf, cusolver.dpotrf_bufferSize = calls.potrf, lambda *_: 1
+    cusolver.xsyevd, cusolver.xsyevd_bufferSize = calls.syevd, lambda *_: (8, 8)
+    cusolver.createParams, cusolver.destroyParams = device.new_handle, _nothing
 
 
 @cache
@@ -160,7 +163,7 @@ def install(folder):
         return module
 
     cupy.cuda.compiler._compile_module_with_cache = compile_module
-    cupy._core.set_routine_accelerators([])  # CUB is compiled into the wheel, for a real device
+    cupy._core.set_routine_accelerators([])  # as in a session of the back end, for the tests that open none
     cupy._core.set_reduction_accelerators([])
     cupy.empty(1)
     cupy.get_default_memory_pool().free_all_blocks()

@@ -70,6 +70,7 @@ class Device:
 
     def release(self, address):
         self.drain()  # as cudaFree does
+        self.counts["releases"] += address in self.blocks
         with self.own_time():
             (self.blocks if address in self.blocks else self.pinned).pop(address).close()
 

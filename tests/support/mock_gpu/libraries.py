@@ -73,3 +73,14 @@ class Libraries:
             )
 
         self._call("potrf", n**3 // 3, work)
+
+    def syevd(self, _, _params, _vectors, fill, n, kind, a, lda, _kind, w, *rest):
+        def work():
+            matrix = _matrix(a, n, n, lda, DTYPES[kind])
+            _matrix(w, n, 1, n, DTYPES[kind])[:, 0], matrix[:] = np.linalg.eigh(matrix, "U" if fill == UPPER else "L")
+            ctypes.c_int.from_address(rest[-1]).value = 0
+
+        self.device.counts["bytes swept"] += (
+            n**3 * np.dtype(DTYPES[kind]).itemsize // 6
+        )  # on its way to three diagonals
+        self._call("syevd", 14 * n**3 // 3, work, DTYPES[kind])

@@ -22,7 +22,9 @@ def metric(backend: Gpu, rows: AuxiliaryTable, columns: AuxiliaryTable | None) -
     firsts = np.concatenate([side.first[:-1] for side in sides])
     parts, values, places = by_degree(kinds)
     constants = {"terms": harmonic_derivatives(), "polynomials": derivative_places(), "boys": boys_table()}
-    tables = backend.once("metric", boys_table(), lambda: {name: put(array) for name, array in constants.items()})
+    tables = backend.while_alive(
+        boys_table(), "metric", lambda: {name: put(array) for name, array in constants.items()}
+    )
     # For l and l', a step holds (min(l, l') + 1) times their counts, which is no more than for l or l' with itself.
     step = int(
         (parts[:, :2].max(axis=1).reshape(len(kinds), -1) ** 2 * np.arange(1, len(parts) // len(kinds) + 1)).max()
@@ -55,7 +57,7 @@ def metric(backend: Gpu, rows: AuxiliaryTable, columns: AuxiliaryTable | None) -
 def solve(backend: Gpu, metric: Array, moments: Array, ridge: float) -> tuple[Array, Array]:
     """Return a fit's coefficients and its least pivot, which is positive unless the factorisation failed.
 
-    The caller checks that later, as to ask now would be to wait for the device.
+    The caller looks at that once it has come, as to ask now would be to wait for the device.
     """
     cupyx = importlib.import_module("cupyx")
     triangular = importlib.import_module("cupyx.scipy.linalg").solve_triangular

@@ -5,24 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...support.arrays import Array, Host, runs_needed, slices
-from ...support.progress import progress
-from ..base import BLOCK, WeightedPoints
-from ..operands.basis_table import BasisTable, Relevance
-from ..operands.sampled import Region
-from .context import Gpu
+from ....support.arrays import Array, Host, slices
+from ....support.progress import progress
+from ...base import BLOCK, WeightedPoints
+from ...operands.basis_table import BasisTable, Relevance
+from ...operands.sampled import Region
+from ..context import Gpu
+from ..launch import THREADS, blocks_for
+from ..transfer import upload_together
+from .screening import DeviceBasis, DeviceOrbitals
 
-THREADS = 128
 MOST_TILE_POINTS = 2**16  # enough to fill a device, and still compact enough to screen
 _ROW_BLOCKS = 256
-_COPIES = 16  # of the constants in single precision
-# The distances in the table of sizes: their step in bohr, and their number.
-_STEP = 0.25
-_STEPS = 128
-
-
-def blocks_for(count: int) -> int:
-    return runs_needed(count, THREADS)
 
 
 @dataclass(frozen=True)
@@ -34,39 +28,19 @@ class Tile:
     phi: Array  # [component, orbital, point]
 
 
-class _Basis:
-    """A basis on the device, and the host's table of its shells' sizes by distance."""
+def rows_of(basis: DeviceBasis, shells: Host) -> tuple[Host, Host]:
+    """Return some shells, each with its first row among them, [shell, 2]; and the function of each row."""
+    first, counts = basis.shells[shells, 3:].T
+    rows = np.cumsum(counts) - counts
+    return np.stack([shells, rows], axis=1), np.repeat(first - rows, counts) + np.arange(counts.sum())
 
-    def __init__(self, backend: Gpu, basis: BasisTable, dtype: type) -> None:
-        self.table = basis
-        put = backend.to_device
-        self.centres, atoms = np.unique(basis.centres, axis=0, return_inverse=True)
-        self.atoms = atoms.ravel()
-        self.reaches = np.sqrt(basis.primitives[basis.shells[:, 1], 2])
-        self.on_device = {name: put(getattr(basis, name)) for name in ("shells", "centres", "first_term", "powers")}
-        dither = 1 + np.linspace(-1, 1, _COPIES + 1 if dtype == np.float32 else 3)[1:-1, None] * np.finfo(dtype).eps
-        self.on_device["primitives"] = put((basis.primitives.clip(None, 1e30) * dither[..., None]).astype(dtype))
-        self.on_device["factors"] = put((basis.factors / dither).astype(dtype))
-        exponents, coefficients = basis.primitives.T[:2, :, None]
-        degrees = np.repeat(basis.shells[:, 0], basis.shells[:, 2])[:, None]
-        squares = np.maximum((_STEP * np.arange(_STEPS)) ** 2, degrees / 2 / exponents)
-        sizes = np.abs(coefficients) * (1 + exponents) * np.exp(-exponents * squares) * squares ** (degrees / 2)
-        self.sizes = np.add.reduceat(sizes, basis.shells[:, 1]).clip(1e-18).astype(np.float32)
 
-    def that_matter(self, distances: Host, totals: Host | None, peaks: Host) -> tuple[Host, Host]:
-        """Return the shells and orbitals that matter, by the rules of selection.h with bounds in place of samples.
-
-        distances: [block, centre]. totals: each block's relevance. peaks: the largest coefficients, [shell, orbital].
-        """
-        shells = np.flatnonzero(distances.min(axis=0)[self.atoms] < self.reaches)
-        if totals is None or not len(shells):
-            return shells, np.arange(peaks.shape[1])
-        steps = np.minimum(distances / _STEP, _STEPS - 1).astype(int)
-        sizes = self.sizes.take(steps[:, self.atoms[shells]] + _STEPS * shells) * np.sqrt(totals[:, None], dtype="f")
-        near_peaks = peaks[shells]
-        amplitudes = sizes @ near_peaks
-        largest = (sizes * np.maximum(amplitudes.max(axis=1, keepdims=True), 1)).max(axis=0)
-        return shells[largest * near_peaks.max(axis=1) > 1], np.flatnonzero(amplitudes.max(axis=0) > 0.1)
+def basis_values(backend: Gpu, basis: DeviceBasis, points: Array, active: Array, shape: tuple[int, int]) -> Array:
+    """Return the functions of the `active` shells, [component, function, point]. shape: the first two of those."""
+    chi = backend.xp.empty((*shape, len(points)), basis.dtype)
+    blocks = blocks_for(len(points)), len(active)
+    backend.kernels["basis_values"](blocks, THREADS, points=points, active=active, values=chi, **basis.tables)
+    return chi
 
 
 def tiles(
@@ -81,36 +55,23 @@ def tiles(
 ) -> Iterator[Tile]:
     """Yield the tiles of points that some shell reaches. extra_rows: what the caller holds for each point."""
     xp = backend.xp
-    put = backend.to_device
-    dtype = basis.precision if relevance else np.float64
-    laid_out = backend.once(f"basis {dtype}", basis, lambda: _Basis(backend, basis, dtype))
-
-    def with_peaks() -> tuple[Array, Host]:
-        peaks = np.maximum.reduceat(np.abs(orbitals), basis.shells[:, 3]).clip(1e-12).astype(np.float32)
-        return put(orbitals.T.astype(dtype)), peaks
-
-    coefficients, peaks = backend.once(f"orbitals {dtype}", orbitals, with_peaks)
+    laid_out = DeviceBasis.of(backend, basis, basis.precision if relevance else np.float64)
+    on_device = DeviceOrbitals.of(backend, laid_out, orbitals)
+    coefficients = on_device.coefficients
     per_point = 2 * coefficients.itemsize * components * sum(orbitals.shape) + 8 * extra_rows
     size = int(np.clip(memory / per_point // BLOCK * BLOCK, BLOCK, MOST_TILE_POINTS // min(components, 2)))
-    for part in progress("grid", list(slices(len(points), size))):
-        totals = backend.runs.sums(relevance.volumes[part], BLOCK) * relevance.scale if relevance else None
-        shells, chosen = laid_out.that_matter(
-            backend.runs.distances(points[part], BLOCK, laid_out.centres), totals, peaks
-        )
+    parts = list(slices(len(points), size))
+    for part in progress("grid", parts) if len(parts) > 1 else parts:
+        on_part = relevance and Relevance(relevance.volumes[part], relevance.scale)
+        shells, chosen = on_device.that_matter(backend, points[part], on_part)
         if not len(shells) or not len(chosen):
             continue
-        first, counts = basis.shells[shells, 3:].T
-        rows = np.cumsum(counts) - counts
-        functions = np.repeat(first - rows, counts) + np.arange(counts.sum())
-        chi = xp.empty((components, len(functions), part.stop - part.start), dtype)
-        grid = (blocks_for(chi.shape[2]), len(shells))
-        active = put(np.c_[shells, rows].astype(np.int32))
-        backend.kernels["basis_values"](
-            grid, THREADS, points=points[part], active=active, values=chi, **laid_out.on_device
-        )
+        rows, functions = rows_of(laid_out, shells)
+        active, of_functions, of_orbitals = upload_together(xp, [rows, functions, chosen])
+        chi = basis_values(backend, laid_out, points[part], active, (components, len(functions)))
         backend.flops += 2.0 * chi.size * len(chosen)
-        needed = coefficients if len(chosen) == len(coefficients) else xp.take(coefficients, put(chosen), axis=0)
-        yield Tile(part, functions, chosen, chi, xp.take(needed, put(functions), axis=1) @ chi)
+        needed = coefficients if len(chosen) == len(coefficients) else xp.take(coefficients, of_orbitals, axis=0)
+        yield Tile(part, functions, chosen, chi, xp.take(needed, of_functions, axis=1) @ chi)
 
 
 def local_orbitals(

@@ -1,0 +1,1 @@
+"""Basis functions and orbitals on a grid, and the sums over them."""
