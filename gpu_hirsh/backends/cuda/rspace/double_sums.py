@@ -6,7 +6,7 @@ from ....support.arrays import Array, Host, runs_needed, slices
 from ...base import PairPoints
 from ...operands.pair_points import SIDE, SparsePairPoints
 from ..context import Gpu
-from ..tiles import THREADS, blocks_for
+from ..launch import THREADS, blocks_for
 
 _PAIR_SEGMENT = 2048
 _PAIR_ROWS = 8192
@@ -61,21 +61,20 @@ def sparse_pair_sums(backend: Gpu, grid: SparsePairPoints, memory: float) -> tup
     length = blocks + 2 * orbitals.rows.shape[1] + natom
     for rows in slices(blocks, int(np.clip(memory / (64 * natom * SIDE + 16 * length), 1, _MOST_ROW_BLOCKS))):
         count = rows.stop - rows.start
-        sums = xp.zeros((2, natom + 1, count, SIDE), weights.values.dtype)
+        potentials = xp.zeros((natom, count, SIDE))
         backend.kernels["sparse_pair_sums"](
             (count, 1),
             SIDE,
             orbitals=orbitals.values,
             weights=weights.values,
-            potentials=sums,
+            potentials=potentials,
+            totals=totals,
             first=rows.start,
             bounds=tables["norms"][rows] @ tables["norms"].T,
             lists=xp.empty((count, length), np.int32),
             cut=grid.cut,
             **tables,
         )
-        potentials = xp.subtract(sums[0], sums[1], dtype=float)
         present = weights.present(rows)
-        cross[put(present)] += weights.dense(xp, rows, present) @ potentials[:natom].reshape(natom, -1).T
-        totals[rows] = potentials[natom]
-    return backend.to_host(cross + cross.T) / 2, totals
+        cross[put(present)] += weights.dense(xp, rows, present) @ potentials.reshape(natom, -1).T
+    return backend.to_host(cross + cross.T), totals
