@@ -31,8 +31,8 @@ from bench.speed.large import protein
 from gpu_hirsh.backends.base import WeightedPoints
 from gpu_hirsh.backends.cuda import self_check
 from gpu_hirsh.backends.cuda.backend import CudaBackend
+from gpu_hirsh.backends.cuda.grid.runs import Runs
 from gpu_hirsh.backends.cuda.launch import Kernel
-from gpu_hirsh.backends.cuda.runs import Runs
 from gpu_hirsh.backends.operands.basis_table import Relevance
 from gpu_hirsh.backends.operands.sampled import Region, Sampled
 from gpu_hirsh.energy.matrix import fitted

@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
 
 import numpy as np
 from pyscf import gto
@@ -13,23 +12,23 @@ from ...errors import BackendError, MemoryLimitError, one_line
 from ...support.arrays import MEGABYTE, Array, Host, slices
 from ..base import BLOCK, TABLE_STEP, Backend, Carry, Cells, PairPoints, ProAtoms, Task, Value, WeightedPoints
 from ..operands.auxiliary_table import AuxiliaryTable
+from ..operands.basis_on_grid import BasisOnGrid
 from ..operands.basis_table import BasisTable, Relevance
 from ..operands.density_table import NO_DENSITY, DensityTable
 from ..operands.lagrange import Lattice
 from ..operands.pair_points import SparsePairPoints
 from ..operands.products import Products
-from ..operands.sampled import Region
+from ..operands.sampled import Region, Sampled
 from ..plain import ascent
-from . import integral_stream, tiles, transfer
-from .device import check_index, count_devices, describe_device, import_cupy
-from .launch import Kernel, kernel_names
+from . import integral_stream, transfer
+from .device import check_index, count_devices, describe_device, import_cupy, plain_reductions
+from .grid import fock, tiles
+from .grid.runs import RUN, Runs
+from .launch import THREADS, Kernel, blocks_for, kernel_names
+from .memory import DeviceMemory
 from .rspace import double_sums, fits
 from .rspace import products as on_tiles
-from .runs import Runs
-from .tiles import THREADS, blocks_for
 
-_HEADROOM = 0.8  # of free device memory; cuBLAS and fragmentation take the rest
-_SHRINKS = 6
 _LARGE_UPLOAD = 2**22  # bytes
 
 
@@ -43,15 +42,14 @@ class CudaBackend(Backend):
         self.host = host
         self.xp = import_cupy()
         self.seconds_waited = 0.0  # by the host, for the device to digest integrals
-        self._share = 1.0  # of the free memory that work may plan for
         self._uploader: transfer.Uploader | None = None
-        self._kept: dict[str, tuple[object, Any]] = {}
-        self._pivots: list[Array] = []  # the least of each fit
+        self._pivots: transfer.Mailbox | None = None  # the least of each fit
         self._launches_seen = 0  # at the last wait
         self.runs = Runs(self.xp, self.to_host)
         check_index(device, count_devices(self.xp))
         try:
             self._device = self.xp.cuda.Device(device)
+            self._memory = DeviceMemory(self.xp, self._device)
             with self._device:
                 self.kernels = {name: Kernel(self.xp, name) for name in kernel_names()}
                 for kernel in self.kernels.values():
@@ -63,6 +61,11 @@ class CudaBackend(Backend):
                 f"CUDA is unusable: the device does not run our kernels ({one_line(error)}). Check that the "
                 "extra matches the driver and the card (cuda12 below sm_75), and that the GPU is not full"
             ) from error
+
+    @property
+    def index(self) -> int:
+        """Of its device, among those that are visible."""
+        return int(self._device.id)
 
     def describe(self) -> str:
         return f"cuda ({describe_device(self.xp, self._device.id)})"
@@ -84,8 +87,18 @@ class CudaBackend(Backend):
         return self._uploader(array)
 
     def to_host(self, array: Array) -> Host:
+        fetched = self.xp.asnumpy(array)
+        self._has_waited()
+        return fetched
+
+    def _check_fits(self) -> None:
+        """Raise BackendError if any fit that the device has finished has failed."""
+        if self._pivots is not None and not self._pivots.numbers.min() > 0:
+            raise BackendError("a fit failed on the GPU: use backend='cpu', or a smaller auxiliary basis")
+
+    def _has_waited(self) -> None:
         self._launches_seen = self._launches
-        return self.xp.asnumpy(array)
+        self._check_fits()
 
     @property
     def _launches(self) -> int:
@@ -97,14 +110,14 @@ class CudaBackend(Backend):
         tasks: Iterable[Task],
         then: Callable[[Carry, Host], Value] = lambda *both: both,  # type: ignore[assignment]
     ) -> Iterator[Value]:
-        pool = self.xp.get_default_memory_pool()
+        pool = self._memory.pool
         waiting = list[tuple[Carry, Array]]()
 
         def finish() -> Iterator[Value]:
             fits = sum(array.nbytes for _, array in waiting) < self._buffer_bytes() / 2
             arrays = [array for _, array in waiting]
             fetched = transfer.download_together(self.xp, arrays) if fits else list(map(self.to_host, arrays))
-            self._launches_seen = self._launches
+            self._has_waited()
             del arrays
             for array in fetched:
                 yield then(waiting.pop(0)[0], array)
@@ -123,32 +136,36 @@ class CudaBackend(Backend):
             yield from finish()
 
     def corners(self, points: Array) -> Host:
-        boxes = self.runs.boxes(points)
+        boxes = self.runs.boxes(points).own
         return np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
 
     def take_blocks(self, points: Array, blocks: Host) -> Array:
         taken = self.xp.take(points.reshape(-1, BLOCK, 3), self.to_device(blocks), axis=0)
-        boxes = self.runs.boxes(points)
-        self.runs.remember(taken, boxes.reshape(len(points) // BLOCK, -1, 2, 3)[blocks].reshape(-1, 2, 3))
+        boxes = self.runs.boxes(points).own
+        self.runs.remember(taken, boxes.reshape(-1, BLOCK // RUN, 2, 3)[blocks].reshape(-1, 2, 3))
         return taken.reshape(-1, 3)
+
+    def factors_on(self, sampled: Sampled, blocks: Host, functions: Host) -> Sampled:
+        """The device picks their rows, and keeps them. The kernels need no sizes."""
+        rows = self.while_alive(sampled, "rows", lambda: self.to_device(sampled.rows))
+        for axis, chosen in enumerate(transfer.upload_together(self.xp, [blocks, functions])):
+            rows = self.xp.take(rows, chosen, axis=axis)
+        return Sampled(sampled.values, rows, np.empty(0))
 
     def lagrange_shares(self, lattice: Lattice, points: Array, dtype: type) -> Array:
         return on_tiles.lagrange_shares(self, lattice, points, dtype)
 
-    def once(self, kind: str, source: object, make: Callable[[], Value]) -> Value:
-        if self._kept.get(kind, (None,))[0] is not source:
-            self._kept.pop(kind, None)
-            self._kept[kind] = source, make()
-        return self._kept[kind][1]
+    def while_alive(self, source: object, kind: object, make: Callable[[], Value]) -> Value:
+        return self._memory.while_alive(source, kind, make)
 
-    def _tables(self, kind: str, source: object, arrays: Callable[[], dict[str, Host]]) -> dict[str, Array]:
-        return self.once(kind, source, lambda: {name: self.to_device(array) for name, array in arrays().items()})
+    def _tables(self, source: object, arrays: Callable[[], dict[str, Host]]) -> dict[str, Array]:
+        return self.while_alive(source, "tables", lambda: {name: self.to_device(a) for name, a in arrays().items()})
 
     def synchronize(self) -> None:
         """Wait for the device, unless the host has waited since the last of our kernels."""
         if self._launches > self._launches_seen:
             self._device.synchronize()
-            self._launches_seen = self._launches
+            self._has_waited()
 
     @contextmanager
     def waiting(self) -> Iterator[None]:
@@ -172,41 +189,30 @@ class CudaBackend(Backend):
 
     @contextmanager
     def session(self) -> Iterator[None]:
-        pool = self.xp.get_default_memory_pool()
         # gpu4pyscf's allocator bypasses the pool for large arrays, and then fails with an error of another kind.
-        with self._with_clear_errors(), self._device, self.xp.cuda.using_allocator(pool.malloc):
+        from_pool = self.xp.cuda.using_allocator(self._memory.pool.malloc)
+        with self._with_clear_errors(), self._device, from_pool, plain_reductions(self.xp):
             try:
                 yield
-                if self._pivots and not (self.to_host(self.xp.stack(self._pivots)) > 0).all():
-                    raise BackendError("a fit failed on the GPU: use backend='cpu', or a smaller auxiliary basis")
-            finally:
                 self._device.synchronize()
+                self._check_fits()
+            except BaseException:
+                self._device.synchronize()  # it may still be writing to pinned memory
+                raise
+            finally:
                 self._uploader = None
-                self._kept = {}
-                self._pivots = []
-                pool.free_all_blocks()
+                self._pivots = None
+                self._memory.forget()
                 self.xp.get_default_pinned_memory_pool().free_all_blocks()
 
     def budget(self) -> float:
-        pool = self.xp.get_default_memory_pool()
-        free = self._device.mem_info[0] + pool.free_bytes()
-        if limit := pool.get_limit():
-            free = min(free, limit - pool.used_bytes())
-        return float(_HEADROOM * self._share * free)
+        return self._memory.budget()
 
     def block_memory(self, on_host: float) -> float:
         return self.budget()
 
     def on_device(self, work: Callable[[float], Value]) -> Value:
-        """Run work(bytes that it may take). If another process has taken those, start again with smaller tiles."""
-        for _ in range(_SHRINKS):
-            try:
-                return work(self.budget())
-            except self.xp.cuda.memory.OutOfMemoryError:
-                self._share /= 3
-            self._kept.clear()
-            self.xp.get_default_memory_pool().free_all_blocks()
-        return work(self.budget())
+        return self._memory.run(work)
 
     def within_memory(self, work: Callable[[float], Value]) -> Value:
         """Run work whose arrays lie on both the host and the device, within the lesser memory."""
@@ -250,9 +256,7 @@ class CudaBackend(Backend):
 
     def _stockholder(self, atoms: ProAtoms, points: Array, cut: float = 0.0, **outputs: Array) -> None:
         names = "centres", "tables", "ceilings", "floors"
-        tables = self._tables(
-            "pro-atoms", atoms, lambda: dict(zip(names, (atoms.centres, atoms.tables, *atoms.envelopes)))
-        )
+        tables = self._tables(atoms, lambda: dict(zip(names, (atoms.centres, atoms.tables, *atoms.envelopes))))
         self.kernels["stockholder"](
             (blocks_for(len(points)), 1),
             THREADS,
@@ -300,7 +304,7 @@ class CudaBackend(Backend):
             fade=cells.fade,
             reach=cells.reach,
             **outputs,
-            **self._tables("cells", cells, lambda: {name: getattr(cells, name) for name in names}),
+            **self._tables(cells, lambda: {name: getattr(cells, name) for name in names}),
         )
 
     def cell_weights(self, cells: Cells, points: Array) -> Array:
@@ -335,7 +339,7 @@ class CudaBackend(Backend):
             first_step=ascent.FIRST_STEP,
             longest_move=ascent.LONGEST_MOVE,
             at_rest=ascent.AT_REST,
-            **self._tables("density", table, lambda: vars(table)),
+            **self._tables(table, lambda: vars(table)),
         )
         return ends
 
@@ -354,6 +358,17 @@ class CudaBackend(Backend):
     ) -> None:
         on_tiles.add_fitted_potential(self, out, auxiliary, products, coefficients)
 
+    def add_applied_potentials(
+        self, out: Array, auxiliary: AuxiliaryTable, products: Products, coefficients: Array
+    ) -> None:
+        on_tiles.add_applied_potentials(self, out, auxiliary, products, coefficients)
+
+    def basis_matrix(self, grid: BasisOnGrid, fields: Array) -> Array:
+        return self.on_device(partial(fock.basis_matrix, self, grid, fields))
+
+    def basis_projections(self, grid: BasisOnGrid, sampled: Sampled) -> Array:
+        return self.on_device(partial(fock.basis_projections, self, grid, sampled))
+
     def metric(self, rows: AuxiliaryTable, columns: AuxiliaryTable | None = None) -> Array:
         return fits.metric(self, rows, columns)
 
@@ -362,7 +377,9 @@ class CudaBackend(Backend):
 
     def solve_fit(self, metric: Array, moments: Array, ridge: float) -> Array:
         solution, pivot = fits.solve(self, metric, moments, ridge)
-        self._pivots.append(pivot)
+        self._pivots = self._pivots or transfer.Mailbox(self.xp, blank=1.0)
+        self._pivots.send(pivot)
+        self._check_fits()
         return solution
 
     def sparse_pair_sums(self, grid: SparsePairPoints) -> tuple[Host, Array]:

@@ -4,7 +4,8 @@ import glob
 import importlib
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from types import ModuleType
 
 from ...errors import BackendError, one_line
@@ -27,6 +28,21 @@ def import_cupy() -> ModuleType:
             f"CUDA is unusable: CuPy does not import ({one_line(error)}). "
             "Keep exactly one of cupy-cuda12x and cupy-cuda13x installed"
         ) from error
+
+
+@contextmanager
+def plain_reductions(cupy: ModuleType) -> Iterator[None]:
+    """Have CuPy reduce with its own kernels and not with CUB's, so that a device runs what the tests have run."""
+    core = cupy._core
+    routines = core.get_routine_accelerators()
+    reductions = core.get_reduction_accelerators()
+    core.set_routine_accelerators([])
+    core.set_reduction_accelerators([])
+    try:
+        yield
+    finally:
+        core.set_routine_accelerators(routines)
+        core.set_reduction_accelerators(reductions)
 
 
 def count_devices(cupy: ModuleType) -> int:
