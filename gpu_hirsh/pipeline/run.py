@@ -36,7 +36,7 @@ def start_job(source: Any, settings: Settings, energies: bool = False, *, quiet:
     quiet: keep the source's warnings without issuing them, as another job has done that.
     """
     wavefunction = read_wavefunction(source, settings, energies)
-    backend, slow_path = choose_backend(settings.backend, settings.screening, settings.device)
+    backend, slow_path = choose_backend(settings.backend, settings.screening, settings.device, wavefunction.mol)
     job = Job.planned(wavefunction, settings, backend, energies=energies)
     job.warnings += settings.preamble.issued
     if settings.preamble.scf_seconds is not None:

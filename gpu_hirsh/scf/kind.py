@@ -36,7 +36,7 @@ def in_place_of_local(obstacle: str) -> str:
 def of_chosen_kind(order: Order, kind: str | None, settings: Settings, backend: str, has_gpu4pyscf: bool) -> Order:
     """Return an order for PySCF's SCF as it is, or made local.
 
-    kind: the keyword `scf`. backend: that of the host.
+    kind: the keyword `scf`. backend: that of a local SCF.
     """
     obstacle = _obstacle(order, settings)
     if kind == "local":

@@ -64,7 +64,7 @@ class Rehearsal:
     energies: bool
     keeper: Keeper
     recalled: tuple[Kept | None, str]
-    gpu_obstacle: str | None  # "" if the back end is no GPU's
+    gpu_obstacle: str | None  # to gpu4pyscf; "" if the back end is no GPU's, or the SCF is the local one
     forecast: Forecast
 
     @property
@@ -74,18 +74,18 @@ class Rehearsal:
 
 def _planned(wavefunction: Wavefunction, settings: Settings, energies: bool) -> tuple[Forecast, bool]:
     """Return the forecast of an analysis that can fit, and whether it runs on a GPU."""
-    backend = choose_backend(settings.backend, settings.screening, settings.device)[0]
+    backend = choose_backend(settings.backend, settings.screening, settings.device, wavefunction.mol)[0]
     job = Job.planned(wavefunction, settings, backend, energies=energies)
     if settings.auxbasis is not None:
         named_auxiliary(wavefunction.mol, settings.auxbasis)
     return analysis_forecast(job, reserve_memory(job)), backend.name == "cuda"
 
 
-def _backends(settings: Settings) -> tuple[str, bool]:
-    """Return the back end of the host, and whether gpu4pyscf would run the SCF."""
-    backend = choose_backend(settings.backend, settings.screening, settings.device)[0]
+def _backends(settings: Settings, mol: gto.Mole) -> tuple[str, bool]:
+    """Return the back end of a local SCF, as `set_local_backend` takes it, and whether gpu4pyscf could run PySCF's."""
+    backend = choose_backend(settings.backend, settings.screening, settings.device, mol)[0]
     if isinstance(backend, CudaBackend):
-        return backend.host.name, obstacle_to_gpu(settings) is None
+        return f"cuda:{backend.index}", obstacle_to_gpu(settings) is None
     return backend.name, False
 
 
@@ -117,7 +117,7 @@ def _rehearsed(order: Order, options: ScfOptions, settings: Settings, energies: 
     """Check and size an SCF. own: what the source holds of it, with the source's name, if that is a checkpoint."""
     mean_field = mean_field_for(order.mol, order.method)
     if order.method.is_local:
-        set_local_backend(mean_field, _backends(settings)[0])
+        set_local_backend(mean_field, _backends(settings, order.mol)[0])
     analysis, has_gpu = _planned(sizes_only(mean_field), settings, energies)
     allow_memory(mean_field, settings.max_memory, analysis.cost.memory)
     checkpoint = None if options.chk is None else Path(options.chk)
@@ -137,8 +137,8 @@ def _rehearsed(order: Order, options: ScfOptions, settings: Settings, energies: 
     cost = replace(cost.then(analysis.cost), memory=cost.memory + analysis.cost.memory)
     forecast = replace(analysis, steps=(*steps, *analysis.steps), cost=cost)
     obstacle: str | None = ""
-    if has_gpu:
-        obstacle = "the local SCF ran on the host" if order.method.is_local else obstacle_to_gpu(settings)
+    if has_gpu and not order.method.is_local:
+        obstacle = obstacle_to_gpu(settings)
     return Rehearsal(order, mean_field, settings, energies, keeper, recalled, obstacle, forecast)
 
 
@@ -166,7 +166,7 @@ def rehearse(source: Any, options: ScfOptions, settings: Settings, *, energies: 
         order = replace(order, title=order.title or file_name(source))
         # The matrix route borrows the integrals of PySCF's SCF, which is then the faster in all.
         if options.scf == "local" or (options.scf and not (energies and settings.route == "matrix")):
-            order = of_chosen_kind(order, options.scf, settings, *_backends(settings))
+            order = of_chosen_kind(order, options.scf, settings, *_backends(settings, order.mol))
         auxbasis = None if options.density_fit else settings.auxbasis
         return _rehearsed(order, options, replace(settings, xc=None, ecp=None, auxbasis=auxbasis), energies)
     _check_asks_nothing(source, options)

@@ -91,7 +91,7 @@ def local_backend_of(mean_field: Any) -> str | None:
 
 
 def set_local_backend(mean_field: Any, backend: str | None) -> None:
-    """Have our local SCF solve a PySCF object; or with None, PySCF itself."""
+    """Have our local SCF solve a PySCF object; or with None, PySCF itself. A GPU is named as in "cuda:0"."""
     mean_field._local_backend = backend
 
 
