@@ -31,12 +31,17 @@ from bench.speed.large import protein
 from gpu_hirsh.backends.base import WeightedPoints
 from gpu_hirsh.backends.cuda import self_check
 from gpu_hirsh.backends.cuda.backend import CudaBackend
+from gpu_hirsh.backends.cuda.grid import screening
 from gpu_hirsh.backends.cuda.grid.runs import Runs
 from gpu_hirsh.backends.cuda.launch import Kernel
 from gpu_hirsh.backends.operands.basis_table import Relevance
 from gpu_hirsh.backends.operands.sampled import Region, Sampled
 from gpu_hirsh.energy.matrix import fitted
+from gpu_hirsh.inputs.objects.mean_field import set_local_backend
 from gpu_hirsh.job.clock import Clock
+from gpu_hirsh.scf.local.cycles import Cycles
+from gpu_hirsh.scf.local.steps import Stepper
+from gpu_hirsh.scf.local.system import System
 from gpu_hirsh.support.arrays import on_host
 from tests.support import mock_gpu
 
@@ -45,7 +50,17 @@ STEERING = (
     "own_cells", "density_fields", "local_orbitals", "stockholder_weights", "local_stockholder_weights",
     "stockholder_moments", "atomic_overlaps", "local_overlaps",
 )  # fmt: skip
-UNREAD = ("add_auxiliary_moments", "add_fitted_potential", "sparse_pair_sums", "metric", "solve_fit", "lagrange_shares")
+UNREAD = (
+    "add_auxiliary_moments", "add_fitted_potential", "add_applied_potentials", "sparse_pair_sums", "metric", "solve_fit",
+    "lagrange_shares",
+)  # fmt: skip
+AS_ZEROS = ("basis_matrix", "basis_projections")  # unread too, but the dense algebra needs them finite
+PLANNING = (  # the host reads what these give, so they are carried out
+    (Runs, "_summary"),
+    (screening.DeviceOrbitals, "__init__"),
+    (screening.DeviceOrbitals, "_survey"),
+    (screening, "_surveyed"),
+)
 SAMPLED = 25  # one in so many runs of three-index integrals is really made
 aside = defaultdict[str, float](float)  # the three-index integrals: all, those made, and their seconds
 
@@ -107,6 +122,18 @@ def supplied(name: str) -> Callable[..., Any]:
     return operation
 
 
+def zeroed(name: str) -> Callable[..., Any]:
+    counted = skipping(getattr(CudaBackend, name), heavy)
+
+    def operation(*arguments: Any) -> Any:
+        out = counted(*arguments)
+        with off_the_clock():
+            fetched(out)[:] = 0
+        return out
+
+    return operation
+
+
 def snapshot() -> Counter[str]:
     host = round(1e6 * (time.process_time() - DEVICE.seconds))
     return DEVICE.counts + Counter({"launches": sum(DEVICE.launches.values()), "host microseconds": host})
@@ -119,10 +146,25 @@ class Ledger:
         self.by_stage: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self._names = ["reading and assembling"]
         self._last = snapshot()
+        self._is_in_step = False
 
     def settle(self) -> None:
         self.by_stage[self._names[-1]] += (now := snapshot()) - self._last
         self._last = now
+
+    @contextmanager
+    def _under(self, name: str) -> Iterator[None]:
+        self.settle()
+        self._names.append(self._names[-1] if self._is_in_step else name)
+        yield
+        self.settle()
+        self._names.pop()
+
+    @contextmanager
+    def step(self, name: str) -> Iterator[None]:
+        """Charge a step of the SCF as a whole."""
+        with self._under(name), lib.temporary_env(self, _is_in_step=True):
+            yield
 
     @contextmanager
     def watching(self) -> Iterator[None]:
@@ -132,12 +174,8 @@ class Ledger:
 
         @contextmanager
         def counted_stage(clock: Clock, name: str, **keywords: Any) -> Iterator[None]:
-            self.settle()
-            self._names.append(name)
-            with stage(clock, name, **keywords):
+            with self._under(name), stage(clock, name, **keywords):
                 yield
-            self.settle()
-            self._names.pop()
 
         def counted_launch(kernel: Kernel, *shape: Any, **given: Any) -> None:
             with off_the_clock():
@@ -181,15 +219,45 @@ def replace_member(owner: object, name: str, stand_in: object) -> None:
     setattr(owner, name, stand_in)
 
 
-def report(source: Any, route: str, gigabytes: int, max_memory: float) -> None:
+def scf_steps(source: Any, method: str, ledger: Ledger) -> None:
+    """Take each kind of step of a local SCF. Every cycle has the source's orbitals, so it stays realistic."""
+    mean_field = source.mol.RHF() if method == "hf" else source.mol.RKS(xc=method)
+    set_local_backend(mean_field, "cuda")
+    system = System(mean_field)
+    with system.backend.session():
+        with ledger.step("free atoms, grids and the guess"):
+            cycles = Cycles(system)
+        filled = system.backend.to_device(source.mo_coeff[:, source.mo_occ > 0])
+        levels, orbitals = cycles.guess
+        stepper = Stepper(np.arange(len(levels), dtype=float), orbitals, system.counts[0])
+        for name, is_near in {
+            "the first cycle, which plans": False,
+            "an early cycle": False,
+            "a late cycle": True,
+        }.items():
+            with ledger.step(name):
+                cycles.advance([filled])
+                errors = cycles.errors(cycles.last.focks)[0]
+                fock = cycles.history.extrapolated(cycles.last.focks, errors)[0]
+                replace(stepper).step(fock, is_near)
+        for name in ("the first precise build, which plans", "a later precise build"):
+            with ledger.step(name):
+                cycles.refine()
+
+
+def report(source: Any, route: str, gigabytes: int, max_memory: float, scf_method: str | None) -> None:
     for _ in range(1 + (source.mol.natm < 200)):  # the first run builds the mock's kernels, and solves the free atoms
         DEVICE.configure(memory=gigabytes * 2**30, poisons=False)
         aside.clear()
         with (ledger := Ledger()).watching():
-            gpu_hirsh.decompose(source, route=route, eri="df", backend="cuda", max_memory=max_memory)
+            if scf_method:
+                scf_steps(source, scf_method, ledger)
+            else:
+                gpu_hirsh.decompose(source, route=route, eri="df", backend="cuda", max_memory=max_memory)
     assert not DEVICE.faults, DEVICE.faults[0]
     counts = DEVICE.counts
-    print(f"{source.mol.natm} atoms, {source.mol.nao} functions, {route} route, on a device of {gigabytes} GiB")
+    job = f"local {scf_method} SCF" if scf_method else f"{route} route"
+    print(f"{source.mol.natm} atoms, {source.mol.nao} functions, {job}, on a device of {gigabytes} GiB")
     print(f"It held {counts['peak'] / 2**30:.1f} GiB at most, with what CuPy's pool keeps.")
     print(f"{(counts['bytes up'] + counts['bytes down']) / 1e9:.2f} GB crossed PCIe.")
     if aside:
@@ -203,6 +271,7 @@ if __name__ == "__main__":
     parser.add_argument("--basis", default=sized("def2-tzvp", "6-31g"))
     parser.add_argument("--protein", metavar="PDB", help="instead: a Hückel determinant in 6-31G")
     parser.add_argument("--route", default="r-space")
+    parser.add_argument("--scf", nargs="?", const="hf", metavar="METHOD", help="instead: the steps of a local SCF")
     parser.add_argument("--device-gb", type=int, default=40)
     parser.add_argument("--max-memory", type=float, default=20000)
     given = parser.parse_args()
@@ -212,12 +281,15 @@ if __name__ == "__main__":
         replace_member(CudaBackend, name, supplied(name))
     for name in UNREAD:
         replace_member(CudaBackend, name, skipping(getattr(CudaBackend, name), heavy))
-    replace_member(Runs, "_summary", skipping(Runs._summary, lambda _: False))
-    replace_member(CudaBackend, "_pivots", property(lambda _: [], lambda *_: None))  # no fit is really made
+    for name in AS_ZEROS:
+        replace_member(CudaBackend, name, zeroed(name))
+    for owner, name in PLANNING:
+        replace_member(owner, name, skipping(getattr(owner, name), lambda _: False))
+    replace_member(CudaBackend, "_check_fits", lambda _: None)  # no fit is really made
     fitted.fitted_pair_terms = skipping(fitted.fitted_pair_terms, lambda name: name != "event")
     incore.aux_e2 = sampled_integrals(incore.aux_e2)
     if given.protein:
         wavefunction = restored(str(protein(given.protein)))
     else:
         wavefunction = projected(converged(given.molecule, "6-31g", fitted=True, stored_integrals=False), given.basis)
-    report(wavefunction, given.route, given.device_gb, given.max_memory)
+    report(wavefunction, given.route, given.device_gb, given.max_memory, given.scf)

@@ -41,6 +41,6 @@ def counting_cycles(monkeypatch):
     cycles, note = [], Watcher._note
     with monkeypatch.context() as patch:
         patch.setattr(
-            Watcher, "_note", lambda own, cycle, *rest: cycles.append(cycle["mol"].nao) or note(own, cycle, *rest)
+            Watcher, "_note", lambda own, at, *rest: cycles.append(at.coefficients.shape[-2]) or note(own, at, *rest)
         )
         yield cycles

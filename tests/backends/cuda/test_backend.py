@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import gpu_hirsh
+from gpu_hirsh.backends import choose
 from gpu_hirsh.backends.choose import choose_backend
 from gpu_hirsh.backends.cuda import backend as cuda_backend
 from gpu_hirsh.backends.cuda import device as cuda_device
@@ -124,6 +125,7 @@ def test_no_quiet_fall_back(monkeypatch, capsys, tmp_path):
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES")
     assert choose_backend("auto", 0.0)[1] is None
     (tmp_path / "nvidia0").touch()
+    monkeypatch.setattr(choose, "_WORTH_A_GPU", 0)
     with pytest.warns(gpu_hirsh.GpuHirshWarning, match="there is a GPU, but the cpu back end.*CuPy is not installed"):
         gpu_hirsh.populations(solve(), grid="coarse")
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")

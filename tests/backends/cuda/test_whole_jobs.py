@@ -4,7 +4,7 @@ from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from pyscf import lib
+from pyscf import gto, lib
 
 import gpu_hirsh
 from gpu_hirsh.backends.choose import choose_backend
@@ -13,7 +13,7 @@ from gpu_hirsh.backends.cuda.device import is_spoiled
 from gpu_hirsh.energy.matrix import fitted_integrals, fitted_store
 from gpu_hirsh.errors import BackendError
 from gpu_hirsh.settings import thresholds
-from tests.support.molecules import METHYL, TINY, WATER, assert_fields, quietly, solve
+from tests.support.molecules import METHYL, MOLECULES, TINY, WATER, assert_fields, quietly, solve
 
 FITTED = {"route": "r-space", "eri": "df"}
 FAR_APART = f"{WATER}; F 14 0 0; H 14.9 0 0"  # so that half of the function pairs vanish
@@ -111,6 +111,30 @@ def test_a_fit_that_fails_is_an_error(cuda):
     backend = choose_backend(cuda, 0.0)[0]
     with pytest.raises(BackendError, match="a fit failed"), backend.session():
         backend.solve_fit(backend.to_device(np.array([[1.0, 2.0], [2.0, 1.0]])), backend.xp.ones((2, 1)), 0.0)
+
+
+def test_a_fit_that_fails_stops_the_job_at_the_next_wait(cuda):
+    backend = choose_backend(cuda, 0.0)[0]
+    went_on = False
+    with pytest.raises(BackendError, match="a fit failed"), backend.session():
+        solution = backend.solve_fit(backend.to_device(-np.eye(2)), backend.xp.ones((2, 1)), 0.0)
+        backend.to_host(solution)
+        went_on = True
+    assert not went_on
+
+
+def test_the_driver_is_asked_for_memory_once_and_a_second_job_finds_the_pool_full(fake_device):
+    device, mean_field = fake_device(), solve(basis="6-31g")
+    for jobs in (1, 2):
+        quietly(mean_field, backend="cuda", **FITTED, **TINY)
+        assert device.counts["questions about memory"] == jobs and not device.counts["releases"]
+
+
+def test_auto_leaves_a_small_molecule_on_the_host(fake_device):
+    device = fake_device()
+    assert quietly(solve(), gpu_hirsh.populations, grid=TINY["grid"]).backend == "cpu" and not device.touched
+    caffeine = gto.M(atom=str(MOLECULES / "caffeine.xyz"), basis="6-31g")
+    assert choose_backend("auto", 0.0, None, caffeine)[0].name == "cuda"
 
 
 def test_a_cuda_error_is_named_and_known_for_what_it_leaves(fake_device, monkeypatch):

@@ -151,7 +151,7 @@ class DeviceOrbitals:
 
     def that_matter(self, backend: Gpu, points: Array, relevance: Relevance | None) -> tuple[Host, Host]:
         """Return the shells and the orbitals that matter on some points."""
-        if relevance is None or len(points) <= FEW:
+        if relevance is None or len(points) <= FEW or not len(self.coefficients):
             return self._basis.within_reach(backend, points), np.arange(len(self.coefficients))
         boxes, sums = _outlines(backend, points, relevance.volumes)
         for survey in self._surveys:
