@@ -36,6 +36,7 @@ from gpu_hirsh.backends.cuda.grid.runs import Runs
 from gpu_hirsh.backends.cuda.launch import Kernel
 from gpu_hirsh.backends.operands.basis_table import Relevance
 from gpu_hirsh.backends.operands.sampled import Region, Sampled
+from gpu_hirsh.energy.checks.term_error import TermErrors
 from gpu_hirsh.energy.matrix import fitted
 from gpu_hirsh.inputs.objects.mean_field import set_local_backend
 from gpu_hirsh.job.clock import Clock
@@ -47,12 +48,12 @@ from tests.support import mock_gpu
 
 DEVICE = mock_gpu.install(ROOT / "build" / "mock_gpu")
 STEERING = (
-    "own_cells", "density_fields", "local_orbitals", "stockholder_weights", "local_stockholder_weights",
-    "stockholder_moments", "atomic_overlaps", "local_overlaps",
+    "own_cells", "sorted_points", "density_fields", "local_orbitals", "stockholder_weights",
+    "local_stockholder_weights", "stockholder_moments", "atomic_overlaps", "local_overlaps",
 )  # fmt: skip
 UNREAD = (
-    "add_auxiliary_moments", "add_fitted_potential", "add_applied_potentials", "sparse_pair_sums", "metric", "solve_fit",
-    "lagrange_shares",
+    "add_auxiliary_moments", "add_fitted_potential", "add_applied_potentials", "sparse_pair_sums", "metric",
+    "solve_fit", "lagrange_shares",
 )  # fmt: skip
 AS_ZEROS = ("basis_matrix", "basis_projections")  # unread too, but the dense algebra needs them finite
 PLANNING = (  # the host reads what these give, so they are carried out
@@ -107,6 +108,8 @@ def supplied(name: str) -> Callable[..., Any]:
     counted = skipping(getattr(CudaBackend, name), heavy)
 
     def operation(backend: Any, *arguments: Any) -> Any:
+        if name == "sorted_points" and isinstance(arguments[0], np.ndarray):
+            return backend.host.sorted_points(*arguments)
         out = counted(backend, *arguments)
         with off_the_clock(), lib.temporary_env(DEVICE, skips=lambda _: False), backend.host.own_threads():
             true = getattr(backend.host, name)(*map(fetched, arguments))
@@ -286,8 +289,10 @@ if __name__ == "__main__":
     for owner, name in PLANNING:
         replace_member(owner, name, skipping(getattr(owner, name), lambda _: False))
     replace_member(CudaBackend, "_check_fits", lambda _: None)  # no fit is really made
+    replace_member(TermErrors, "poor_atoms", ())  # or the meaningless errors would have the job done twice
     fitted.fitted_pair_terms = skipping(fitted.fitted_pair_terms, lambda name: name != "event")
-    incore.aux_e2 = sampled_integrals(incore.aux_e2)
+    if given.route == "matrix":
+        incore.aux_e2 = sampled_integrals(incore.aux_e2)
     if given.protein:
         wavefunction = restored(str(protein(given.protein)))
     else:

@@ -138,6 +138,10 @@ class Backend(Device, ABC):
     def map(self, function: Callable[[Task], Value], tasks: Iterable[Task]) -> Iterator[Value]:
         return map(function, tasks)
 
+    def host_map(self, function: Callable[[Task], Value], tasks: Iterable[Task]) -> Iterator[Value]:
+        """Like `map`, for tasks that use only the host. They share its cores even if the back end is a GPU's."""
+        return self.map(function, tasks)
+
     def staged(
         self,
         first: Callable[[Task], tuple[Carry, Array]],
@@ -233,14 +237,17 @@ class Backend(Device, ABC):
     def cell_weights(self, cells: Cells, points: Array) -> Array:
         """Return Becke's weights, [atom, point]."""
 
-    def own_cells(self, cells: Cells, owners: Host, points: Host) -> Host:
-        """Return, for each point, the Becke weight of the atom that owns it."""
+    def own_cells(self, cells: Cells, owners: Array, points: Array) -> Array:
+        """Return, for each point, the Becke weight of the atom that owns it. All are on the host, or on the device."""
         rows = (self.cell_weights(cells, points[part]) for part in slices(len(points), 16 * BLOCK))
         runs = zip(rows, slices(len(points), 16 * BLOCK))
         return np.concatenate([np.take_along_axis(weights, owners[None, part], 0)[0] for weights, part in runs])
 
-    def sorted_points(self, rows: Host, leaf: int) -> Host:
-        """Sort rows (x, y, z, volume), so that each aligned run of `leaf` times a power of two is compact."""
+    def sorted_points(self, rows: Array, leaf: int) -> Array:
+        """Sort rows (x, y, z, volume), so that each aligned run of `leaf` times a power of two is compact.
+
+        They stay where they are, on the host or on the device.
+        """
         return rows[spatial_order(rows[:, :3], leaf, nested=True)]
 
     @abstractmethod

@@ -9,12 +9,13 @@ from scipy.spatial.transform import Rotation
 
 from ..backends.base import BLOCK, Backend, Cells
 from ..settings import thresholds
-from ..support.arrays import Array, Host, slices
+from ..support.arrays import Array, Host, module_of, slices
 from ..support.units import BOHR
 from ..wavefunction.molecule import atomic_number
 from .atomic import Spheres, atomic_spheres, sphere
 from .resolution import GridRule, Resolution
 
+_WORTH_A_DEVICE = 2**18  # points; the host lays out fewer in a tenth of a second
 _TILE = 8  # points whose cells are screened together
 _PAPER_SEED = 2011
 _TURNING_SEED = 1
@@ -41,15 +42,15 @@ def cells(mol: gto.Mole, atoms: Host, size_power: float, largest: float = np.inf
     return Cells(mol.atom_coords()[atoms], np.clip((1 / ratio - ratio) / 4, -0.5, 0.5))
 
 
-def sorted_grid(backend: Backend, rows: Host, block: int = BLOCK) -> Grid:
+def sorted_grid(backend: Backend, rows: Array, block: int = BLOCK) -> Grid:
     """Make a grid from rows (x, y, z, volume), which are sorted in place. Points of no volume fill the last block."""
     rows = backend.sorted_points(rows, block)
     count = len(rows)
     padded_count = count + -count % block
-    points = np.empty((padded_count, 3))
+    points = module_of(rows).empty((padded_count, 3))
     points[:count] = rows[:, :3]
     points[count:] = rows[-1, :3]
-    volumes = np.zeros(padded_count)
+    volumes = module_of(rows).zeros(padded_count)
     volumes[:count] = rows[:, 3]
     return Grid(backend.to_device(points), backend.to_device(volumes))
 
@@ -83,6 +84,25 @@ def _grids_about_origin(all_spheres: list[Spheres], rule: GridRule, backend: Bac
     return grids
 
 
+def _joined_on_device(backend: Backend, fuzzy: Cells, about_origin: list[Host]) -> Array:
+    """Return the rows of all atoms, each at its centre and within its cell."""
+    xp = backend.xp
+    kinds = {id(rows): rows for rows in about_origin}
+    on_device = {kind: backend.to_device(rows) for kind, rows in kinds.items()}
+    shifts = backend.to_device(np.pad(fuzzy.centres, ((0, 0), (0, 1))))
+    ends = np.cumsum([len(rows) for rows in about_origin]).tolist()
+    placed = xp.empty((ends[-1], 4))
+    owners = xp.empty(ends[-1], np.int32)
+    for atom, (rows, end) in enumerate(zip(about_origin, ends)):
+        xp.add(on_device[id(rows)], shifts[atom], out=placed[end - len(rows) : end])
+        owners[end - len(rows) : end] = atom
+    shares = backend.own_cells(fuzzy, owners, backend.to_device(placed[:, :3]))
+    placed[:, 3] *= shares
+    is_left_out = (shares <= _NO_SHARE).astype(np.int8)
+    count = len(placed) - int(backend.to_host(is_left_out.sum()))
+    return xp.take(placed, xp.argsort(is_left_out)[:count], axis=0)
+
+
 def molecular_grid(mol: gto.Mole, rule: GridRule, backend: Backend, block: int = BLOCK) -> Grid:
     """Build the grid of a molecule, in compact runs of `block` points."""
     by_atom = atomic_spheres(mol, rule)
@@ -90,6 +110,8 @@ def molecular_grid(mol: gto.Mole, rule: GridRule, backend: Backend, block: int =
     fuzzy = cells(mol, np.array(list(by_atom)), 0.5, _LARGEST_CELL_RADIUS)
     if rule != "paper":
         fuzzy = replace(fuzzy, fade=thresholds.CELL_FADE, reach=thresholds.CELL_REACH)
+    if backend.has_own_memory and sum(map(len, about_origin)) > _WORTH_A_DEVICE:
+        return sorted_grid(backend, _joined_on_device(backend, fuzzy, about_origin), block)
 
     def within_cells(atoms: slice) -> Host:
         placed = [rows + np.r_[centre, 0] for rows, centre in zip(about_origin[atoms], fuzzy.centres[atoms])]

@@ -84,7 +84,7 @@ def _of_atom(job: Job, orbitals: Sampled, weights: Sampled, volumes: Array, atom
 def _added(one: Block, other: Block) -> Block:
     """Add two matrices that run over different orbitals."""
     if not len(one[0]) or not len(other[0]):
-        return one if len(one[0]) else (other[0], other[1].astype(float, copy=False))
+        return one if len(one[0]) else other
     both = np.union1d(one[0], other[0])
     total = np.zeros((len(both),) * 2)
     for chosen, matrix in (one, other):
@@ -132,18 +132,25 @@ def orbital_overlaps(
     total = np.zeros((count, count))
     for chosen, matrix in blocks:
         total[np.ix_(chosen, chosen)] += matrix
-    scale = scales[:, None] * normaliser(total)
+    backend = job.backend
+    scale = backend.to_device(scales[:, None] * normaliser(total))
     cut = job.plan.cuts.overlap_element
 
-    def finished(atom: int) -> tuple[Host, Host]:
+    def normalised(atom: int) -> tuple[Host, Array]:
         chosen, matrix = blocks[atom]
         blocks[atom] = (np.zeros(0), np.zeros(0))
-        atom_scale = scale[np.ix_(chosen, chosen)]
-        matrix = atom_scale @ matrix @ atom_scale.T
-        rows, columns = np.nonzero((np.abs(matrix) > cut) | np.eye(len(chosen), dtype=bool))
-        return chosen[rows] * count + chosen[columns], matrix[rows, columns]
+        among = backend.to_device(chosen)
+        atom_scale = scale[among[:, None], among]
+        return chosen, atom_scale @ backend.to_device(matrix).astype(float, copy=False) @ atom_scale.T
 
-    places, values = zip(*job.backend.map(finished, range(len(blocks))))
+    def large_elements(chosen: Host, matrix: Host) -> tuple[Host, Host]:
+        is_kept = (matrix > cut) | (matrix < -cut)
+        np.fill_diagonal(is_kept, True)
+        kept = np.flatnonzero(is_kept)
+        rows, columns = np.divmod(kept.astype(np.int32), max(1, len(chosen)))
+        return chosen[rows] * count + chosen[columns], matrix.take(kept)
+
+    places, values = zip(*backend.staged(normalised, range(len(blocks)), large_elements))
     starts = np.cumsum([0, *map(len, places)])
     flat = sparse.csr_array((np.concatenate(values), np.concatenate(places), starts), (len(blocks), count**2))
     return flat, float(np.linalg.norm((total - np.eye(count)) * np.outer(scales, scales), axis=1).max())

@@ -1,6 +1,7 @@
 """What needs only the weights and the AOMs: charges, spins, dipoles, SEDI, grid kinetic energies."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import Any
@@ -9,9 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from ..job.job import Job
-from ..support.arrays import Array, Host, off_diagonal
+from ..support.arrays import Array, Host, off_diagonal, slices
 from ..weights.partition import Partition
 from .overlaps import Overlaps, orbital_overlaps
+
+_ATOMS_IN_A_TASK = 32
 
 
 @dataclass(frozen=True)
@@ -28,15 +31,24 @@ class GridKinetic:
     kinetic_gradient: Host  # 1/2 sum int w_A |grad phi|^2, [atom]
 
 
-def shared_electrons(flat: Any) -> Host:
+def shared_electrons(flat: Any, mapper: Callable[..., Iterable[Host]] = map) -> Host:
     """One spin's part of the shared-electron distribution index.
 
         SEDI_AB = 2 sum_ij S^A_ij S^B_ij
 
     flat: occupied block of the AOMs, [atom, occ * occ], dense or sparse. Returns [atom, atom].
+    mapper: like `map`, and may use threads.
     """
-    product = flat @ flat.T
-    return 2 * (product.toarray() if sparse.issparse(product) else product)
+    if not sparse.issparse(flat):
+        return 2 * flat @ flat.T
+    count = math.isqrt(flat.shape[1])
+    one_triangle = sparse.csr_array(flat, copy=True)  # the matrices are symmetric, so this is half the work
+    rows, columns = np.divmod(one_triangle.indices, count)
+    one_triangle.data *= np.array([0, 1, 2**0.5])[np.sign(columns - rows) + 1]
+    one_triangle.eliminate_zeros()
+    transposed = one_triangle.T.tocsr()
+    tasks = slices(flat.shape[0], _ATOMS_IN_A_TASK)
+    return 2 * np.vstack(list(mapper(lambda atoms: (one_triangle[atoms] @ transposed).toarray(), tasks)))
 
 
 def _for_sedi(job: Job, shares: Sequence[Overlaps]) -> Iterator[tuple[Overlaps, Any]]:
@@ -104,13 +116,11 @@ def count_electrons(partition: Partition, shares: Sequence[Overlaps]) -> tuple[C
     with job.clock.stage("populations"):
         sums = partition.integrate(density.grid, 4 + len(density.fields), integrands)
         electrons, unpaired = _counted(partition, shares, sums[3:5])
+        by_spin = [p.electrons * shared_electrons(flat, job.backend.host_map) for p, flat in _for_sedi(job, shares)]
         counts = Counts(
             charges=wavefunction.charges - electrons,
             spin_populations=unpaired,
             dipoles=sums[3, :, None] * wavefunction.centres - sums[:3].T,
-            sedi=off_diagonal(
-                np.sum([p.electrons * shared_electrons(block) for p, block in _for_sedi(job, shares)], axis=0)
-                + _correlated_sharing(partition)
-            ),
+            sedi=off_diagonal(np.sum(by_spin, axis=0) + _correlated_sharing(partition)),
         )
     return counts, GridKinetic(*sums[5:]) if len(sums) > 5 else None

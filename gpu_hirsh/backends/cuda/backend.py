@@ -22,7 +22,7 @@ from ..operands.sampled import Region, Sampled
 from ..plain import ascent
 from . import integral_stream, transfer
 from .device import check_index, count_devices, describe_device, import_cupy, plain_reductions
-from .grid import fock, tiles
+from .grid import fock, sorting, tiles
 from .grid.runs import RUN, Runs
 from .launch import THREADS, Kernel, blocks_for, kernel_names
 from .memory import DeviceMemory
@@ -30,6 +30,7 @@ from .rspace import double_sums, fits
 from .rspace import products as on_tiles
 
 _LARGE_UPLOAD = 2**22  # bytes
+_WIDEST_GRID = 2.0**17  # bohr; keys that are so far apart still tell points 1e-5 bohr apart
 
 
 class CudaBackend(Backend):
@@ -103,6 +104,9 @@ class CudaBackend(Backend):
     @property
     def _launches(self) -> int:
         return sum(kernel.launches for kernel in self.kernels.values())
+
+    def host_map(self, function: Callable[[Task], Value], tasks: Iterable[Task]) -> Iterator[Value]:
+        return self.host.map(function, tasks)
 
     def staged(
         self,
@@ -275,13 +279,23 @@ class CudaBackend(Backend):
         self._stockholder(atoms, points, weights=weights, rows=self.to_device(np.arange(len(weights), dtype=np.int32)))
         return weights
 
-    def local_stockholder_weights(self, atoms: ProAtoms, points: Array, cut: float) -> tuple[Host, Array]:
+    def _atoms_reaching(self, atoms: ProAtoms, points: Array, cut: float) -> tuple[Host, Array]:
+        """Return the atoms whose weight may exceed `cut` on some points, and each atom's row among those or -1."""
         near, far = (self.runs.distances(points, 4 * BLOCK, atoms.centres, farthest=way) for way in (False, True))
         is_kept = atoms.reaching(near, far, max(cut, self.screening, 1e-100))
-        weights = self.xp.zeros((is_kept.sum(), len(points)))
         rows = np.where(is_kept, np.cumsum(is_kept) - 1, -1)
-        self._stockholder(atoms, points, cut, weights=weights, rows=self.to_device(rows.astype(np.int32)))
-        return np.flatnonzero(is_kept), weights
+        return np.flatnonzero(is_kept), self.to_device(rows.astype(np.int32))
+
+    def local_stockholder_weights(self, atoms: ProAtoms, points: Array, cut: float) -> tuple[Host, Array]:
+        boxes = self.runs.boxes(points)
+        of_grid = self.while_alive(boxes.whole, self.while_alive(atoms, "identity", object), dict)
+        key = boxes.runs.start, boxes.runs.stop, cut
+        if key not in of_grid:
+            of_grid[key] = self._atoms_reaching(atoms, points, cut)
+        kept, rows = of_grid[key]
+        weights = self.xp.zeros((len(kept), len(points)))
+        self._stockholder(atoms, points, cut, weights=weights, rows=rows)
+        return kept, weights
 
     def stockholder_moments(self, atoms: ProAtoms, points: Array, charges: Array, cut: float = 0.0) -> Host:
         moments = self.xp.zeros((2, len(atoms.centres)))
@@ -312,13 +326,10 @@ class CudaBackend(Backend):
         self._cells(cells, points, weights=weights)
         return weights
 
-    def own_cells(self, cells: Cells, owners: Host, points: Host) -> Host:
+    def own_cells(self, cells: Cells, owners: Array, points: Array) -> Array:
         shares = self.xp.empty(len(points))
-        for part in slices(len(points), _LARGE_UPLOAD // 8):
-            self._cells(
-                cells, points[part], owners=self.to_device(owners[part].astype(np.int32)), owners_weights=shares[part]
-            )
-        return self.to_host(shares)
+        self._cells(cells, points, owners=self.to_device(owners.astype(np.int32, copy=False)), owners_weights=shares)
+        return self.to_host(shares) if isinstance(points, np.ndarray) else shares
 
     def potentials(self, basis: BasisTable, orbitals: Host, points: Host, omega: float = 0.0) -> Host:
         self.host.memory = self.memory
@@ -372,8 +383,10 @@ class CudaBackend(Backend):
     def metric(self, rows: AuxiliaryTable, columns: AuxiliaryTable | None = None) -> Array:
         return fits.metric(self, rows, columns)
 
-    def sorted_points(self, rows: Host, leaf: int) -> Host:
-        return self.host.sorted_points(rows, leaf)
+    def sorted_points(self, rows: Array, leaf: int) -> Array:
+        if isinstance(rows, np.ndarray):
+            return self.host.sorted_points(rows, leaf)
+        return sorting.sorted_points(self.xp, rows, leaf, _WIDEST_GRID)
 
     def solve_fit(self, metric: Array, moments: Array, ridge: float) -> Array:
         solution, pivot = fits.solve(self, metric, moments, ridge)

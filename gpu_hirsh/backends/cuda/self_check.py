@@ -61,6 +61,7 @@ def _cases(backend: Backend) -> dict[str, Callable[[], Any]]:
     auxiliary = AuxiliaryTable((element,) * 2, centres)
     densities = np.array([np.outer(c, c) for c in orbitals.T])
     fields = random.normal(size=(5, BLOCK))
+    in_a_row = np.outer(random.permutation(20), [0.0, 1.0, 0.0, 1.0])
 
     def fit(dtype: type) -> list[Any]:
         products = Products(points, values, values, volumes, np.array([[0, 0], [1, 2]]), np.ones((2, 2), bool), dtype)
@@ -126,6 +127,7 @@ def _cases(backend: Backend) -> dict[str, Callable[[], Any]]:
         "cells": lambda: [
             backend.cell_weights(Cells(centres, np.array([[0, 0.2], [-0.2, 0]]), False, 0.3, 1.5), points)
         ],
+        "sorting": lambda: [backend.sorted_points(put(in_a_row.copy()), 2)[:, 3].reshape(-1, 2).sum(axis=1)],
         "exact integrals": lambda: backend.exact_pairs(mol, densities),
         "double sum": lambda: backend.pair_sums(PairPoints(points, volumes, [values], weights)),
         "gradient paths": lambda: [backend.ascend(_bowl(np.float64), places, np.full(count, 1e-4))[1]],

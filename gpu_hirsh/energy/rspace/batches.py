@@ -6,8 +6,9 @@ Most products are negligible, and each of the others lies on a few atoms. Nearby
 It is fitted by the atoms that it lies on, each with functions as rich as its part needs.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -97,10 +98,19 @@ class Reach:
     plans: dict[Any, Any] = field(default_factory=dict)  # as in `Products`
 
 
-def reach_of(job: Job, orbitals: Sampled, batch: Batch) -> Reach:
-    cuts = np.where(batch.is_square, job.plan.cuts.square_block, job.plan.cuts.product_block).astype(np.float32)
+def _cuts_of(job: Job, batch: Batch) -> Host:
+    return np.where(batch.is_square, job.plan.cuts.square_block, job.plan.cuts.product_block).astype(np.float32)
+
+
+def _orbitals_of(batch: Batch) -> tuple[Host, Host]:
+    """Return a batch's orbitals, and its products as pairs of places among those."""
     used, pairs = np.unique(batch.pairs, return_inverse=True)
-    pairs = pairs.reshape(-1, 2)
+    return used, pairs.reshape(-1, 2)
+
+
+def reach_of(job: Job, orbitals: Sampled, batch: Batch) -> Reach:
+    cuts = _cuts_of(job, batch)
+    used, pairs = _orbitals_of(batch)
     norms = orbitals.sizes.take(used, axis=1)
     blocks = np.flatnonzero(norms.max(axis=1) ** 2 * batch.sizes.max() > cuts.min())
     first, second = (norms[blocks].take(factors, axis=1) for factors in pairs.T)
@@ -111,6 +121,39 @@ def reach_of(job: Job, orbitals: Sampled, batch: Batch) -> Reach:
     dropped[blocks] = bounds.sum(axis=1)
     is_reached = wanted.any(axis=1)
     return Reach(blocks[is_reached], used, pairs, wanted[is_reached], dropped)
+
+
+def reaches_ahead(job: Job, orbitals: Sampled, batches: Sequence[Batch]) -> Iterator[Reach | None]:
+    """Yield what `reach_of` gives for each batch, as a device finds it for many at once.
+
+    On the host this yields None, as each task then finds its own.
+    """
+    backend = job.backend
+    if not backend.has_own_memory:
+        return repeat(None)
+    xp = backend.xp
+    sizes = backend.to_device(orbitals.sizes)
+
+    def packed(batch: Batch) -> tuple[Batch, Array]:
+        """Return the bytes of `dropped`, and after those of each block a bit for each product that is wanted."""
+        padding = 0, -len(batch.pairs) % 8
+        first, second = (xp.take(sizes, backend.to_device(np.pad(each, padding, "edge")), 1) for each in batch.pairs.T)
+        cuts = _cuts_of(job, batch)
+        scales, least = backend.to_device(np.pad([batch.sizes, cuts], ((0, 0), padding)))
+        largest = xp.maximum(first, second).max(axis=1)
+        is_near = largest * largest * batch.sizes.max() > cuts.min()
+        bounds = first * second * scales
+        wanted = bounds > least
+        dropped = (bounds * ~wanted).sum(axis=1) * is_near
+        bits = xp.packbits(wanted).reshape(len(sizes), -1)
+        return batch, xp.concatenate([dropped.view(np.uint8).reshape(-1, 4), bits], axis=1)
+
+    def unpacked(batch: Batch, table: Host) -> Reach:
+        blocks = np.flatnonzero(table[:, 4:].max(axis=1))
+        wanted = np.unpackbits(table[blocks, 4:], axis=1, count=len(batch.pairs)).view(bool)
+        return Reach(blocks, *_orbitals_of(batch), wanted, table[:, :4].copy().view(np.float32).ravel())
+
+    return backend.staged(packed, batches, unpacked)
 
 
 def products_on(job: Job, orbitals: Sampled, grid: Grid, reach: Reach) -> Products:
@@ -134,6 +177,12 @@ def fit_products(job: Job, batch: Batch, products: Products) -> Array:
     return job.backend.solve_fit(job.backend.metric(batch.auxiliary), moments, RIDGE[job.plan.precision.samples])
 
 
-def over_batches(backend: Backend, task: Callable[[Task], Value], batches: Sequence[Task]) -> Iterator[Value]:
-    """Run a task for each batch. A few batches cannot keep every core busy, so then the cores share each."""
-    return backend.map(task, batches) if len(batches) >= 2 * backend.workers else map(task, batches)
+def over_batches(
+    backend: Backend,
+    work: Callable[[Task, Reach | None], Value],
+    batches: Sequence[Task],
+    reaches: Iterable[Reach | None],
+) -> Iterator[Value]:
+    """Run `work` on each batch with its reach. A few cannot keep every core busy, so then the cores share each."""
+    mapper = backend.map if len(batches) >= 2 * backend.workers else map
+    return mapper(lambda both: work(*both), zip(batches, reaches))

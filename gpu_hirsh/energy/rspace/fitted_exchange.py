@@ -23,7 +23,7 @@ from ...space.samples import orbitals_on
 from ...support.arrays import Array, Host
 from ...support.progress import progress
 from .auxiliary_basis import auxiliary_basis
-from .batches import Batch, Reach, fit_products, over_batches, plan_batches, products_on, reach_of
+from .batches import Batch, Reach, fit_products, over_batches, plan_batches, products_on, reach_of, reaches_ahead
 from .fit_tail import Tail, extrapolated_fit
 from .fitting import nearest_atoms
 
@@ -53,11 +53,19 @@ class ExchangeDensities:
 
 
 def _of_batch(
-    job: Job, samples: Sequence[tuple[Sampled, Grid]], omegas: Sequence[float], tail: Tail | None, batch: Batch
+    job: Job,
+    samples: Sequence[tuple[Sampled, Grid]],
+    omegas: Sequence[float],
+    tail: Tail | None,
+    batch: Batch,
+    reach: Reach | None,
 ) -> tuple[Batch, Reach, Array, Array]:
-    """Return a batch, its reach on the last grid, its part of m there [omega, point], and its extrapolation."""
+    """Return a batch, its reach on the last grid, its part of m there [omega, point], and its extrapolation.
+
+    reach: on the first grid, if that is known.
+    """
     backend = job.backend
-    reach = reach_of(job, samples[0][0], batch)
+    reach = reach or reach_of(job, samples[0][0], batch)
     products = products_on(job, *samples[0], reach)
     if tail is None:
         solution = fit_products(job, batch, products)
@@ -102,7 +110,8 @@ def exchange_densities(
     owners = []
     natom = len(job.wavefunction.nuclei)
     atoms = nearest_atoms(bases.grades[0], natom)
-    for batch, reach, parts, gains in progress("exchange", over_batches(backend, task, batches), len(batches)):
+    done = over_batches(backend, task, batches, reaches_ahead(job, on_grids[0][0], batches))
+    for batch, reach, parts, gains in progress("exchange", done, len(batches)):
         for density, part in zip(densities, parts):
             density[backend.to_device(reach.blocks)] += part.reshape(-1, BLOCK)
         dropped += reach.dropped

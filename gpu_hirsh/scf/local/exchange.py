@@ -13,7 +13,15 @@ import numpy as np
 from ...backends.base import BLOCK
 from ...backends.operands.sampled import Sampled
 from ...energy.rspace.auxiliary_basis import auxiliary_basis
-from ...energy.rspace.batches import Reach, fit_products, over_batches, plan_batches, products_on, reach_of
+from ...energy.rspace.batches import (
+    Reach,
+    fit_products,
+    over_batches,
+    plan_batches,
+    products_on,
+    reach_of,
+    reaches_ahead,
+)
 from ...grids.molecular import Grid
 from ...job.job import Job
 from ...plan.scf_levels import ScfLevel
@@ -48,14 +56,13 @@ class Exchange:
         self._reaches: dict[int, Reach] = {}
         self._covered: Host | None = None
 
-    def _add_batch(self, out: Array, samples: Sampled, number: int) -> None:
+    def _add_batch(self, out: Array, samples: Sampled, number: int, reach: Reach | None) -> None:
         job = self._job
         batch = self._batches[number]
-        if number not in self._reaches:
-            self._reaches[number] = reach_of(job, samples, batch)
-        if not len(self._reaches[number].blocks):
+        self._reaches[number] = reach = reach or reach_of(job, samples, batch)
+        if not len(reach.blocks):
             return
-        products = products_on(job, samples, self._grid, self._reaches[number])
+        products = products_on(job, samples, self._grid, reach)
         solution = fit_products(job, batch, products)
         for omega, share in exchange_ranges(job.wavefunction.functional).items():
             coefficients = (share * solution).astype(products.dtype)
@@ -81,7 +88,7 @@ class Exchange:
             self._covered = self._coverage(samples)
         blocks, orbitals = np.nonzero((self._covered > 0) & (samples.rows > 0))
         by_block = model.reshape(-1, BLOCK).astype(out.dtype)
-        for part in slices(len(blocks), _ROWS_AT_ONCE):
+        for part in slices(len(blocks), _ROWS_AT_ONCE * backend.block_scale**2):
             places = blocks[part], orbitals[part]
             rows, of_rows, shares = map(backend.to_device, (samples.rows[places], blocks[part], self._covered[places]))
             out[rows] += samples.values[rows] * by_block[of_rows] * shares[:, None]
@@ -95,7 +102,8 @@ class Exchange:
         samples = orbitals_on(self._job, orbitals, self._grid)
         applied = backend.xp.zeros(samples.values.shape, samples.values.dtype)
         numbers = range(len(self._batches))
-        done = over_batches(backend, partial(self._add_batch, applied, samples), numbers)
+        reaches = map(self._reaches.get, numbers) if self._reaches else reaches_ahead(self._job, samples, self._batches)
+        done = over_batches(backend, partial(self._add_batch, applied, samples), numbers, reaches)
         list(progress("exchange", done, len(numbers)))
         if model is not None:
             self._add_model(applied, samples, model)

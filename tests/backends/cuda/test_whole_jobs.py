@@ -1,5 +1,6 @@
 """What whole jobs ask of the device. bench/gpu/budget.py counts the same for a large molecule."""
 
+from types import SimpleNamespace
 from unittest.mock import Mock
 
 import numpy as np
@@ -10,9 +11,13 @@ import gpu_hirsh
 from gpu_hirsh.backends.choose import choose_backend
 from gpu_hirsh.backends.cpu.native import Kernels
 from gpu_hirsh.backends.cuda.device import is_spoiled
+from gpu_hirsh.backends.operands.sampled import Sampled
 from gpu_hirsh.energy.matrix import fitted_integrals, fitted_store
+from gpu_hirsh.energy.rspace import batches
 from gpu_hirsh.errors import BackendError
+from gpu_hirsh.grids import molecular
 from gpu_hirsh.settings import thresholds
+from gpu_hirsh.support.arrays import on_host
 from tests.support.molecules import METHYL, MOLECULES, TINY, WATER, assert_fields, quietly, solve
 
 FITTED = {"route": "r-space", "eri": "df"}
@@ -25,6 +30,31 @@ def test_fitted_r_space_matches_cpu(cuda, monkeypatch):
     assert_fields(*(quietly(mean_field, backend=name, **FITTED, **TINY) for name in (cuda, "cpu")), 1e-5)
 
 
+def test_a_large_grid_is_made_and_sorted_on_the_device(cuda, monkeypatch):
+    monkeypatch.setattr(molecular, "_WORTH_A_DEVICE", 0)
+    mol = solve(FAR_APART, "6-31g").mol
+    grids = [molecular.molecular_grid(mol, (20, 50), choose_backend(name, 0.0)[0]) for name in (cuda, "cpu")]
+    ours, theirs = (np.c_[on_host(grid.points), on_host(grid.volumes)] for grid in grids)
+    assert len(ours) == len(theirs)
+    np.testing.assert_allclose(*(np.sort(rows[rows[:, 3] != 0], axis=0) for rows in (ours, theirs)), atol=1e-11)
+    widths = [np.ptp(rows[:, :3].reshape(-1, 256, 3), axis=1).mean() for rows in (ours, theirs)]
+    assert widths[0] < 1.1 * widths[1]
+
+
+def test_the_device_finds_the_reaches_that_the_host_does(cuda):
+    random = np.random.default_rng(0)
+    sizes = (10 ** random.uniform(-9, 0, (40, 7)) * 10 ** random.uniform(-5, 0, (40, 1))).astype(np.float32)
+    samples = Sampled(None, np.ones(sizes.shape, np.int32), sizes)
+    pairs = np.argwhere(np.triu(np.ones((7, 7))))[3:]
+    batch = batches.Batch(pairs, random.random(len(pairs), np.float32), None, None)
+    cuts = SimpleNamespace(square_block=1e-9, product_block=1e-7)
+    job = SimpleNamespace(backend=choose_backend(cuda, 0.0)[0], plan=SimpleNamespace(cuts=cuts))
+    (found,), expected = batches.reaches_ahead(job, samples, [batch]), batches.reach_of(job, samples, batch)
+    assert 5 < len(expected.blocks) < 35 and 0 < np.count_nonzero(expected.dropped) < 40
+    for name in ("blocks", "orbitals", "pairs", "wanted", "dropped"):
+        np.testing.assert_allclose(getattr(found, name), getattr(expected, name), rtol=1e-5, err_msg=name)
+
+
 def test_fitted_r_space_stays_on_the_device(fake_device, monkeypatch):
     device, mean_field = fake_device(), solve(basis="6-31g")
     quietly(mean_field, backend="cpu", **TINY)  # the free atoms
@@ -33,7 +63,7 @@ def test_fitted_r_space_stays_on_the_device(fake_device, monkeypatch):
     quietly(mean_field, backend="cuda", **FITTED, **TINY)
     assert (
         ran == {"sort_points"}
-        and device.counts["waits"] < 60
+        and device.counts["waits"] < 70
         and device.counts["bytes up"] + device.counts["bytes down"] < 5e6
     )
 

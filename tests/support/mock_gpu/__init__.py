@@ -163,6 +163,7 @@ def install(folder):
         return module
 
     cupy.cuda.compiler._compile_module_with_cache = compile_module
+    cupy.cuda.thrust.argsort = Libraries(device).argsort
     cupy._core.set_routine_accelerators([])  # as in a session of the back end, for the tests that open none
     cupy._core.set_reduction_accelerators([])
     cupy.empty(1)

@@ -74,6 +74,17 @@ class Libraries:
 
         self._call("potrf", n**3 // 3, work)
 
+    def argsort(self, dtype, order, keys, _rows, shape, *_rest):
+        """Thrust's, which is compiled into CuPy's wheel. It sorts by each byte of the keys in turn."""
+        (count,) = shape
+
+        def work():
+            unsorted = _matrix(keys, count, 1, count, dtype)[:, 0]
+            _matrix(order, count, 1, count, np.int64)[:, 0] = np.argsort(unsorted, kind="stable")
+
+        self.device.counts["bytes swept"] += 2 * count * (np.dtype(dtype).itemsize + 8) * np.dtype(dtype).itemsize
+        self._call("argsort", 0, work)
+
     def syevd(self, _, _params, _vectors, fill, n, kind, a, lda, _kind, w, *rest):
         def work():
             matrix = _matrix(a, n, n, lda, DTYPES[kind])
