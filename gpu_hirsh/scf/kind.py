@@ -1,6 +1,7 @@
 """Whether a structure's SCF is our local one or PySCF's."""
 
 from dataclasses import replace
+from typing import Any
 
 from ..atoms.fitting import default_fitting_basis
 from ..errors import InputError
@@ -11,6 +12,7 @@ from .asked.defaults import FITTED
 from .asked.method import mean_field_for
 from .cost import is_beyond_this_machine, is_local_faster
 from .order import Order
+from .state.doubts import is_doubtful_beforehand
 
 
 def _obstacle(order: Order, settings: Settings) -> str | None:
@@ -27,6 +29,13 @@ def _obstacle(order: Order, settings: Settings) -> str | None:
 def _made_local(order: Order) -> Order:
     fitting_basis = order.method.fitting_basis or default_fitting_basis(order.mol)
     return replace(order, method=replace(order.method, fitting_basis=fitting_basis, is_local=True))
+
+
+def _is_local_better(mean_field: Any, has_gpu: bool, has_gpu4pyscf: bool) -> bool:
+    if has_gpu4pyscf:
+        return is_local_faster(mean_field) and is_beyond_this_machine(mean_field)
+    # Only the local SCF would use the GPU; but a small molecule in doubt has its state chosen on the host anyway.
+    return (has_gpu and not is_doubtful_beforehand(mean_field)) or is_local_faster(mean_field)
 
 
 def in_place_of_local(obstacle: str) -> str:
@@ -50,7 +59,7 @@ def of_chosen_kind(order: Order, kind: str | None, settings: Settings, backend: 
     if kind is None or obstacle or settings.auxbasis is not None or backend == "numpy":
         return order
     mean_field = mean_field_for(order.mol, order.method)
-    if not is_local_faster(mean_field) or (has_gpu4pyscf and not is_beyond_this_machine(mean_field)):
+    if not _is_local_better(mean_field, backend.startswith("cuda"), has_gpu4pyscf):
         return order
     notes = [note.replace(f" {FITTED}", "") for note in order.notes if note != f"by default the SCF is {FITTED}"]
     notes.append("the SCF is the local one, which is the faster here; --density-fit takes PySCF's")

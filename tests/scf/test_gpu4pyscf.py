@@ -1,17 +1,21 @@
 """Our use of gpu4pyscf: with a stand-in for its objects, and against the names in its source."""
 
 import ast
+import ctypes
+import ctypes.util
 import sys
 from importlib.machinery import ModuleSpec
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
-from pyscf import dft, scf
+from pyscf import dft, qmmm, scf
 
 import gpu_hirsh
+from gpu_hirsh.backends import choose
 from gpu_hirsh.backends.cuda import device
 from gpu_hirsh.cli import main
+from gpu_hirsh.scf import on_gpu
 from gpu_hirsh.scf.same_method import FragmentSolver, part_of
 from tests.support.molecules import ROOT, TINY, quietly, solve
 
@@ -25,6 +29,7 @@ USED = {
     ("scf/hf.py", "SCF"): "mol mo_coeff mo_occ e_tot converged conv_tol chkfile kernel make_rdm1 do_disp",
     ("scf/hf.py", "RHF"): "to_cpu()",
     ("scf/rohf.py", "ROHF"): "",
+    ("qmmm/itrf.py", "QMMMSCF"): "mm_mol to_cpu()",
     ("dft/rks.py", "KohnShamDFT"): "xc grids _numint",
     ("dft/numint.py", "NumInt"): "omega to_cpu()",
     ("dft/gen_grid.py", "Grids"): "coords weights reset(mol) build()",
@@ -47,6 +52,11 @@ def test_the_names_that_we_use_are_in_its_source(file, name):
         if is_called:
             given, accepted = set(filter(None, keywords.split(","))), [each.arg for each in methods[member].args[1:]]
             assert set(accepted[: len(accepted) - len(methods[member].defaults)]) <= given <= set(accepted), member
+
+
+@pytest.fixture(autouse=True)
+def water_is_worth_a_gpu(monkeypatch):
+    monkeypatch.setattr(choose, "_WORTH_A_GPU", 0)
 
 
 @pytest.fixture
@@ -105,6 +115,38 @@ def test_without_it_a_note_says_what_it_would_do(fake_device, capsys):
     fake_device()
     assert main(["populations", str(WATER), "--basis", "sto-3g", "--grid", "24,86"]) == 0
     assert "with gpu4pyscf installed" in capsys.readouterr().out
+
+
+def test_without_it_analyse_takes_the_local_scf_to_the_gpu(fake_device):
+    device = fake_device()
+    assert quietly(WATER, gpu_hirsh.analyse, **SMALL).settings["scf"] == "local"
+    assert device.launches["applied_potentials"] and device.launches["syevd"]
+
+
+def test_point_charges_are_added_by_its_own_function(made, monkeypatch):
+    def qmmm_for_scf(moved, charges):
+        assert moved is made[0] and not hasattr(moved, "mm_mol")
+        return qmmm.itrf.qmmm_for_scf(moved, charges)
+
+    monkeypatch.setitem(sys.modules, "gpu4pyscf.qmmm.itrf", SimpleNamespace(qmmm_for_scf=qmmm_for_scf))
+    keywords = {"point_charges": [[0, 0, -2.5, 0.8]], **SMALL}
+    found, expected = (quietly(WATER, gpu_hirsh.analyse, backend=name, **keywords) for name in ("cuda", "cpu"))
+    assert "on the GPU" in " ".join(found.notes) and found.e_source == pytest.approx(expected.e_source, abs=1e-8)
+    assert found.e_environment == pytest.approx(expected.e_environment, abs=1e-5)
+
+
+def test_it_finds_the_libraries_of_wheels_by_a_toolkits_names(monkeypatch, tmp_path):
+    (tmp_path / "gpu4pyscf.py").write_text(
+        "import ctypes.util\ncublas = ctypes.CDLL('libcublas.so')\ncusolver = ctypes.util.find_library('cusolver')\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(
+        on_gpu, "_libraries_in_wheels", lambda: {"cublas": ctypes.util.find_library("m"), "cusolver": "a"}
+    )
+    before = ctypes.CDLL, ctypes.util.find_library
+    on_gpu._import_gpu4pyscf()
+    module = sys.modules.pop("gpu4pyscf")
+    assert module.cublas.cos and module.cusolver == "a" and before == (ctypes.CDLL, ctypes.util.find_library)
 
 
 def test_a_fragment_follows_its_complex_to_the_gpu_with_the_same_omega(made):
