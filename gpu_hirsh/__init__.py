@@ -12,12 +12,12 @@ from .errors import *
 from .version import __version__
 
 __all__ = [
-    "Analysis", "AtomicMatrices", "BackendError", "BatchItem", "Binding", "BindingComparison", "Change",
+    "Analysis", "AtomicMatrices", "BackendError", "BatchItem", "Benchmark", "Binding", "BindingComparison", "Change",
     "ClusterLostError", "Contacts", "ConvergenceError", "CriticalPoints", "DataSet", "Difference", "Fragments",
     "GpuHirshError", "GpuHirshWarning", "InputError", "KeywordError", "MemoryLimitError", "OutputError",
-    "OxidationStates", "Populations", "ReactionPath", "Result", "Segment", "Site", "StrainDiagram", "Term",
-    "UnclearCutError", "UnsupportedError", "__version__", "analyse", "batch", "binding", "compare", "critical_points",
-    "decompose", "export", "load", "oxidation_states", "path", "populations", "write_cube",
+    "OxidationStates", "Populations", "ReactionPath", "Result", "Segment", "Site", "StrainDiagram", "Term", "Timing",
+    "UnclearCutError", "UnsupportedError", "__version__", "analyse", "batch", "benchmark", "binding", "compare",
+    "critical_points", "decompose", "export", "load", "oxidation_states", "path", "populations", "write_cube",
 ]  # fmt: skip
 
 if TYPE_CHECKING:

@@ -23,7 +23,6 @@ ARGUMENTS = {
     "bench.speed.ligand": ["site.pdb", "ligand.xyz", "--basis", "sto-3g", "--reference", "0"],
     "bench.accuracy.site_methods": ["."],
     "bench.speed.pages": [EXAMPLES / "water_dimer.pdb"],
-    "bench.gpu.device": ["--route", "r-space", "--eri", "df"],
 }
 DATABASE = '''
 BIND_HSGA['%s-%s' % (dbse,  1)] =   -4.5
@@ -38,29 +37,21 @@ H 0 0.85 3.1
 units angstrom
 """)
 '''
-ON_THE_MOCK_GPU = """
-import pathlib, runpy, sys
-from tests.support import mock_gpu
-mock_gpu.install(pathlib.Path({build!r})).configure()
-runpy.run_module({script!r}, run_name="__main__")
-"""
 
 
-@pytest.mark.parametrize("script", SCRIPTS)
-def test_it_runs_on_a_tiny_case(script, tmp_path):
+@pytest.mark.parametrize("words", [*SCRIPTS, "bench.gpu.budget --scf"])
+def test_it_runs_on_a_tiny_case(words, tmp_path):
+    script, *flags = words.split()
     (tmp_path / "site.pdb").write_text((EXAMPLES / "water_dimer.pdb").read_text())
     (tmp_path / "ligand.xyz").write_text("2\n\nO 0 0 3.5\nC 0 0 4.63\n")
     (tmp_path / "HSG.py").write_text(DATABASE)
     environment = os.environ | {"BENCH_TINY": "1", "BENCH_OUT": str(tmp_path), "PYTHONPATH": str(ROOT)}
-    how = ["-m", script]
     if script.startswith("bench.gpu."):
         require(mock_gpu.is_available(), "the extra mock-gpu")
         del environment["CUDA_VISIBLE_DEVICES"]
-    if script == "bench.gpu.device":
-        how = ["-c", ON_THE_MOCK_GPU.format(build=str(ROOT / "build" / "mock_gpu"), script=script)]
     if script == "bench.speed.pages":
         require(shutil.which("chromedriver"), "chromium and chromedriver")
-    command = [sys.executable, *how, *ARGUMENTS.get(script, ())]
+    command = [sys.executable, "-m", script, *flags, *ARGUMENTS.get(script, ())]
     done = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert any(character.isdigit() for character in done.stdout)

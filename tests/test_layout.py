@@ -14,7 +14,7 @@ ORDER = (
 )  # fmt: skip
 FEATURES = (
     "__init__", "fragments", "compare", "batch", "paths", "cubes", "pocket", "binding", "data_sets", "oxidation",
-    "critical_points",
+    "critical_points", "benchmark",
 )  # fmt: skip
 MODULES = {".".join(path.relative_to(PACKAGE).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
 

@@ -2,6 +2,8 @@
 
 from ..features.batch.summary import BatchItem
 from ..features.batch.workers.dispatch import ClusterLostError
+from ..features.benchmark.report import Benchmark
+from ..features.benchmark.timings import Timing
 from ..features.binding.binding import Binding
 from ..features.binding.compared.comparison import BindingComparison
 from ..features.binding.cuts import UnclearCutError
@@ -15,6 +17,7 @@ from ..features.oxidation.states import OxidationStates
 from ..features.paths.reaction_path import ReactionPath, Segment, Term
 from ..results.atomic_matrices import AtomicMatrices
 from .batches import batch
+from .benchmarks import benchmark
 from .changes import binding, compare, path
 from .electrons import critical_points, oxidation_states, populations, write_cube
 from .energies import analyse, decompose
@@ -22,8 +25,9 @@ from .results import Analysis, CriticalPoints, Populations, Result
 from .saved import export, load
 
 __all__ = [
-    "Analysis", "AtomicMatrices", "BatchItem", "Binding", "BindingComparison", "Change", "ClusterLostError", "Contacts",
-    "CriticalPoints", "DataSet", "Difference", "Fragments", "OxidationStates", "Populations", "ReactionPath", "Result",
-    "Segment", "Site", "StrainDiagram", "Term", "UnclearCutError", "analyse", "batch", "binding", "compare",
-    "critical_points", "decompose", "export", "load", "oxidation_states", "path", "populations", "write_cube",
+    "Analysis", "AtomicMatrices", "BatchItem", "Benchmark", "Binding", "BindingComparison", "Change",
+    "ClusterLostError", "Contacts", "CriticalPoints", "DataSet", "Difference", "Fragments", "OxidationStates",
+    "Populations", "ReactionPath", "Result", "Segment", "Site", "StrainDiagram", "Term", "Timing", "UnclearCutError",
+    "analyse", "batch", "benchmark", "binding", "compare", "critical_points", "decompose", "export", "load",
+    "oxidation_states", "path", "populations", "write_cube",
 ]  # fmt: skip

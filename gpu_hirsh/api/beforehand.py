@@ -1,10 +1,12 @@
 """Checks of what the command will do with a result, made before the work that gives it. They are not public."""
 
 import inspect
+import os
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
-from ..errors import import_extra
+from ..errors import GpuHirshError, import_extra
 from ..features.batch.driver import forecast_batch
 from ..features.batch.tasks import Recipe
 from ..features.binding.run import forecast_binding
@@ -40,6 +42,12 @@ def check_atom_number(source: PathLike, number: int) -> None:
 
 def holds_several_structures(source: PathLike) -> bool:
     return len(frames_of(source) or ()) > 1
+
+
+def is_structure_file(word: str) -> bool:
+    with suppress(GpuHirshError):
+        return os.path.isfile(word) and bool(frames_of(word))
+    return False
 
 
 def check_figure(path: PathLike, term: str) -> None:

@@ -1,6 +1,9 @@
 """The values that keywords may take, and other names that the command shows in its help. They are not public."""
 
 from ..features.batch.folder import SUMMARY
+from ..features.benchmark.run import LONGEST
+from ..features.benchmark.timings import BACKENDS as TIMED_BACKENDS
+from ..features.benchmark.timings import ROUTES as TIMED_ROUTES
 from ..features.binding.shown.tables import TABLES as BINDING_TABLES
 from ..features.cubes.atom_cube import QUANTITIES
 from ..features.cubes.cube_file import USUAL_SPACING
@@ -13,6 +16,6 @@ from .keywords import KEYWORDS
 
 __all__ = [
     "ATTRACTORS", "BACKENDS", "BASIS", "BINDING_TABLES", "DENSITIES", "ERIS", "FIGURE_KINDS", "GRIDS", "KEYWORDS",
-    "QUANTITIES", "ROUTES", "SCF_KINDS", "SCREENING", "SITE_METHOD", "SUMMARY", "USUAL_SPACING", "WEIGHTS",
-    "XC_SPLITS",
+    "LONGEST", "QUANTITIES", "ROUTES", "SCF_KINDS", "SCREENING", "SITE_METHOD", "SUMMARY", "TIMED_BACKENDS",
+    "TIMED_ROUTES", "USUAL_SPACING", "WEIGHTS", "XC_SPLITS",
 ]  # fmt: skip

@@ -1,7 +1,9 @@
 """What the command needs to know of the machine: versions, back ends and GPUs. It is not public."""
 
 import platform
+from contextlib import suppress
 from importlib import metadata
+from pathlib import Path
 
 from ..backends.choose import choose_backend
 from ..backends.cuda import self_check
@@ -74,6 +76,24 @@ def describe_machine(check_gpus: bool) -> tuple[list[tuple[str, str]], bool]:
             rows.append((f"backend {name}", f"unavailable: {error}"))
     rows.append(("free-atom cache", str(cache_directory())))
     return rows, all(verdict == _SOUND for _, verdict in checks)
+
+
+def _processor() -> str:
+    with suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()
+
+
+def describe_for_benchmark() -> list[tuple[str, str]]:
+    """Return rows of a name and a value: all that a report of times should say of where they were taken."""
+    rows = [("gpu_hirsh", __version__), ("python", f"{platform.python_version()} on {platform.system()}")]
+    rows += [(package, _version(package)) for package in ("pyscf", "numpy", "scipy")]
+    rows.append(("processor", _processor()))
+    with suppress(BackendError):
+        rows.append(("backend cpu", choose_backend("cpu", SCREENING)[0].describe()))
+    return rows + _cuda_rows()
 
 
 def use_only_gpu(device: int) -> int | None:

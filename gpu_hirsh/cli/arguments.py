@@ -44,7 +44,7 @@ def check_fragments(arguments: Namespace) -> None:
 
 
 def _output_files(given: dict[str, Any], tables: Sequence[str]) -> list[Any]:
-    names = "json", "html", "figure", "pdb", "pymol", "write_site", "out", "chk"
+    names = "json", "html", "figure", "pdb", "pymol", "write_site", "table", "out", "chk"
     files = [given[name] for name in names if given.get(name) is not None]
     if given.get("csv"):
         files += [f"{given['csv']}-{table}.csv" for table in tables]
@@ -56,7 +56,7 @@ def _input_files(given: dict[str, Any]) -> list[Any]:
     for name in ("basis", "auxbasis", "ecp"):
         named = given.get(name) or ""
         files += map(str, named.values() if isinstance(named, dict) else [named])
-    for name in ("files", "others", "fragments", "relaxed"):
+    for name in ("files", "bases", "others", "fragments", "relaxed"):
         files += given.get(name) or ()
     return files
 

@@ -15,6 +15,7 @@ from ..errors import InputError, printable
 from ..support.wording import atom_ranges
 from .arguments import check_fragments, check_outputs, coordinate_of, groups_of, keywords_of
 from .delivery import (
+    deliver_benchmark,
     deliver_binding,
     deliver_difference,
     deliver_path,
@@ -227,6 +228,17 @@ def report(arguments: Namespace) -> None:
         deliver_path(saved, arguments)
     elif isinstance(saved, api.Binding | api.StrainDiagram):
         deliver_binding(saved, arguments)
+
+
+def benchmark(arguments: Namespace) -> None:
+    check_outputs(arguments)
+    for word in arguments.bases or ():
+        if beforehand.is_structure_file(word):
+            raise InputError(f"{word} is a structure and no basis: give the inputs before --basis")
+    chosen = {name: getattr(arguments, name) for name in ("routes", "backends", "longest")}
+    deliver_benchmark(
+        api.benchmark(arguments.files, basis=arguments.bases, **chosen, **keywords_of(arguments)), arguments
+    )
 
 
 def info(arguments: Namespace) -> int:

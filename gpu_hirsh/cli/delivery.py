@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from ..api import (
+    Benchmark,
     Binding,
     BindingComparison,
     CriticalPoints,
@@ -139,6 +140,15 @@ def deliver_path(path: ReactionPath, arguments: Namespace) -> None:
     if arguments.csv:
         outputs.append(partial(path.to_csv, f"{arguments.csv}-terms.csv", arguments.unit))
     do_all(outputs + _pictures(path, arguments, arguments.unit))
+
+
+def deliver_benchmark(benchmark: Benchmark, arguments: Namespace) -> None:
+    outputs = _printed_and_saved(benchmark, benchmark.to_text(arguments.unit, all=arguments.all), arguments)
+    if arguments.table:
+        outputs.append(partial(benchmark.to_csv, arguments.table, arguments.unit))
+    if arguments.figure:
+        outputs.append(partial(benchmark.save_figure, arguments.figure))
+    do_all(outputs)
 
 
 def deliver_difference(difference: Difference | BindingComparison, arguments: Namespace) -> None:

@@ -35,6 +35,7 @@ EXAMPLES = {
     "report": "dimer.json --fragments auto --unit kcal/mol",
     "compare": "scan/hf_scan-0001.json scan/hf_scan-0002.json --unit kcal/mol",
     "cube": "examples/water.xyz --basis def2-svp --atom 1 --out oxygen.cube",
+    "benchmark": "examples/water.xyz --basis 6-31g cc-pvtz --backends cpu --csv times.csv --figure times.png",
     "info": "",
 }
 _SOURCE = (
@@ -179,6 +180,33 @@ def _add_for_saved_results(group: Commands) -> None:
     parser.set_defaults(unit=None)  # bindings are compared in kcal/mol
 
 
+def _add_benchmark(group: Commands) -> None:
+    about = "time the routes and the back ends on this machine, and measure their errors"
+    parser = _add_command(group, "benchmark", commands.benchmark, about)
+    add = parser.add_argument
+    add("files", type=Path, nargs="*", metavar="INPUT", help=f"{_SOURCE}; default: water and some alkanes")
+    add("--basis", dest="bases", nargs="+", action="extend", help=f"one or more; default {choices.BASIS}")
+    add("--method", "--xc", metavar="NAME", help="hf or a functional")
+    add("--cart", action="store_true", help="cartesian basis functions")
+    add("--charge", type=int, metavar="Q", help="default: as the file states, or 0")
+    add("--spin", type=int, metavar="2S", help="unpaired electrons, likewise")
+    add("--routes", nargs="+", type=str.lower, choices=tuple(choices.TIMED_ROUTES), help="default: all")
+    about = "default: all that work"
+    add("--backends", "--backend", nargs="+", type=str.lower, choices=choices.TIMED_BACKENDS, help=about)
+    add("--device", type=int, metavar="N", help="the GPU, counted from 0")
+    add("--max-memory", type=float, metavar="MB", help="default: four fifths of what is free")
+    add(
+        "--longest",
+        type=float,
+        metavar="SECONDS",
+        help=f"skip jobs that would take longer; default {choices.LONGEST:g}",
+    )
+    add("--csv", dest="table", metavar="OUT.csv", help="write a row for each job, with every stage")
+    add("--figure", metavar="OUT", help="write a .png, .svg or .pdf")
+    add_all(parser)
+    add_unit(parser, "kcal/mol")
+
+
 def _add_others(group: Commands) -> None:
     parser = _add_command(group, "cube", commands.cube, "a cube file of one atom's density or weight")
     parser.add_argument("file", type=Path, help=_SOURCE)
@@ -201,6 +229,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_for_many_structures(group)
     _add_for_changes(group)
     _add_for_saved_results(group)
+    _add_benchmark(group)
     _add_others(group)
     return parser
 

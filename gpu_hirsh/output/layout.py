@@ -35,6 +35,7 @@ _DECIMALS = {
     **dict.fromkeys(("density", "laplacian", "G", "V", "H"), 5),
     **dict.fromkeys(("x", "y", "z", "ellipticity", "path_length", "bond density"), 4),
     "electrons": 3,
+    **dict.fromkeys(("seconds", "pair terms", "checks", "the rest", "speed-up"), 2),
     "volumes": 2,
     **dict.fromkeys(("dipole", "quadrupole", "octupole", "hexadecapole", "local_spin"), 3),
     "before": 4,
@@ -73,9 +74,10 @@ def cells(table: Table, unit: str) -> list[list[str]]:
             return printable(value or "")
         if isinstance(value, int):
             return str(value)
-        if column == "zero_flux_error":
+        if column in ("zero_flux_error", "largest difference"):
             return f"{value:.1e}"
         decimals = _DECIMALS.get(column, 4 if {column, term} & {*_NOT_ENERGIES} else DECIMALS[unit])
+        decimals += column in ("stated error", "true error")
         return f"{round(value, decimals) + 0.0:.{decimals}f}"
 
     return [table.columns, *([cell(row[0], *item) for item in zip(table.columns, row)] for row in table.rows)]

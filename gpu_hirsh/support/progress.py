@@ -84,6 +84,11 @@ def announce(lines: Iterable[str]) -> None:
             say(line)
 
 
+def stop_announcing() -> None:
+    """Keep the rest of the job from saying what it is about to do."""
+    announce(())
+
+
 def _bar(description: str, steps: Iterable[Any] | None, total: float | None, on_terminal: str, plain: str) -> tqdm:
     description = _subject.get() + description
     log = _log.get()

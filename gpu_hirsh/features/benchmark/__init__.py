@@ -1,0 +1,1 @@
+"""Times the routes and the back ends against each other, on the user's machine."""
