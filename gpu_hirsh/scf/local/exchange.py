@@ -5,7 +5,7 @@
 V_ij is the fitted potential of phi_i phi_j, from the same batches as in the analysis.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -43,6 +43,15 @@ def exchange_ranges(functional: Functional) -> dict[float, float]:
     return shares
 
 
+@dataclass(frozen=True)
+class _Covered:
+    """The orbitals on blocks that have any of their products kept there."""
+
+    places: Host  # in a table [block, orbital] that is laid flat
+    blocks: Array
+    shares: Array  # of the block's electrons, with which those are kept
+
+
 class Exchange:
     """One spin's. The batches and where they reach are kept, so that A changes smoothly from cycle to cycle."""
 
@@ -54,7 +63,7 @@ class Exchange:
         grades = [auxiliary_basis(job, richness) for richness in level.exchange_bases]
         self._batches = plan_batches(job, shares, grades, probes)
         self._reaches: dict[int, Reach] = {}
-        self._covered: Host | None = None
+        self._covered: _Covered | None = None
 
     def _add_batch(self, out: Array, samples: Sampled, number: int, reach: Reach | None) -> None:
         job = self._job
@@ -68,8 +77,7 @@ class Exchange:
             coefficients = (share * solution).astype(products.dtype)
             job.backend.add_applied_potentials(out, replace(batch.auxiliary, omega=omega), products, coefficients)
 
-    def _coverage(self, samples: Sampled) -> Host:
-        """Return the share of each block's electrons with which each orbital's products are kept, [block, orbital]."""
+    def _coverage(self, samples: Sampled) -> _Covered:
         electrons = samples.sizes**2
         covered = np.zeros_like(electrons)
         for reach in self._reaches.values():
@@ -79,19 +87,20 @@ class Exchange:
             sums = (reach.wanted * partners[:, second]) @ owners[first]
             sums += (reach.wanted * (first != second) * partners[:, first]) @ owners[second]
             covered[np.ix_(reach.blocks, reach.orbitals)] += sums
-        return covered / (electrons.sum(axis=1, keepdims=True) + 1e-30)
+        shares = covered / (electrons.sum(axis=1, keepdims=True) + 1e-30)
+        places = np.flatnonzero(shares)
+        return _Covered(places, *map(self._job.backend.to_device, (places // shares.shape[1], shares.take(places))))
 
     def _add_model(self, out: Array, samples: Sampled, model: Array) -> None:
         """Add a potential [point] times each orbital, as far as its products are kept."""
         backend = self._job.backend
         if self._covered is None:
             self._covered = self._coverage(samples)
-        blocks, orbitals = np.nonzero((self._covered > 0) & (samples.rows > 0))
+        covered = self._covered
+        rows = backend.to_device(samples.rows.take(covered.places))  # one that is left out adds zeros to the zero row
         by_block = model.reshape(-1, BLOCK).astype(out.dtype)
-        for part in slices(len(blocks), _ROWS_AT_ONCE * backend.block_scale**2):
-            places = blocks[part], orbitals[part]
-            rows, of_rows, shares = map(backend.to_device, (samples.rows[places], blocks[part], self._covered[places]))
-            out[rows] += samples.values[rows] * by_block[of_rows] * shares[:, None]
+        for part in slices(len(rows), _ROWS_AT_ONCE * backend.block_scale**2):
+            out[rows[part]] += samples.values[rows[part]] * by_block[covered.blocks[part]] * covered.shares[part, None]
 
     def applied_to(self, orbitals: Array, model: Array = None) -> Array:
         """Return A, with the functional's shares in it, for orbitals that are near those of the plan.

@@ -13,6 +13,7 @@ import numpy as np
 from pyscf import lib
 
 from ...backends.base import BLOCK
+from ...backends.operands.auxiliary_table import AuxiliaryTable
 from ...backends.operands.basis_on_grid import BasisOnGrid
 from ...energy.rspace.auxiliary_basis import auxiliary_basis
 from ...energy.rspace.coulomb.fit import fit_coulomb, fit_whole
@@ -67,10 +68,14 @@ class Fields:
         """Return Dirac's exchange potential among the free atoms, [point]."""
         return _dirac_potential(self.job.backend.xp, self._free_density / 2)
 
+    @cached_property
+    def _auxiliary(self) -> AuxiliaryTable:
+        return auxiliary_basis(self.job, self.level.coulomb_basis, nuclei=True)
+
     def coulomb(self, density: Array) -> tuple[float, Array]:
         """Return half the self-repulsion of a small density [point], and its potential."""
         job = self.job
-        auxiliary = auxiliary_basis(job, self.level.coulomb_basis, nuclei=True)
+        auxiliary = self._auxiliary
         charge = Density(self.grid, (density * self.grid.volumes)[None])
         plan = replace(job.plan, cuts=replace(job.plan.cuts, weight=self.level.weight_cut))
         partition = stockholder_partition(replace(job, plan=plan), charge, self.system.pro_atoms, 0)
