@@ -1,1 +1,3 @@
-__version__ = "0.1.0"
+"""Each release raises this. A batch goes by it to tell which of its results a correction has changed."""
+
+__version__ = "0.4.0"

@@ -1,7 +1,7 @@
 """Checkpoints, the cache, and starts from orbitals at hand."""
 
 import shutil
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 import h5py
@@ -12,7 +12,6 @@ from pyscf import scf
 import gpu_hirsh
 from gpu_hirsh.cli import main
 from gpu_hirsh.errors import InputError, OutputError
-from gpu_hirsh.features.batch.corrections import REVISION
 from gpu_hirsh.features.batch.store import Saved
 from gpu_hirsh.features.batch.tasks import Recipe, Task
 from gpu_hirsh.features.batch.workers.worker import Parcel, _attempt
@@ -284,5 +283,7 @@ def test_a_complex_starts_from_its_fragments_which_are_solved_once(monkeypatch):
 def test_a_batch_redoes_what_an_earlier_release_may_have_got_wrong(source, flags, is_redone):
     result = quietly(source, gpu_hirsh.populations, grid="coarse", **{"density_fit": True} | flags)
     task = Task(Path("a.xyz"), "a", frame=source, key="same", recipe=Recipe(*keywords(**flags)))
-    stamps = ({"key": "same", "revision": revision} for revision in (2, REVISION))
-    assert [Saved(Path("a.json"), result, stamp).is_of(task) for stamp in stamps] == [not is_redone, True]
+    earlier = replace(result, versions=result.versions | {"gpu_hirsh": "0.1.0"})
+    assert Saved(Path("a.json"), earlier, {"key": "same", "revision": 2}).is_of(task) == (not is_redone)
+    for version in (gpu_hirsh.__version__, "0.10.0", "1.0.0rc1"):
+        assert Saved(Path("a.json"), replace(result, versions={"gpu_hirsh": version}), {"key": "same"}).is_of(task)

@@ -4,6 +4,7 @@ A correction to how a structure is read needs nothing here: it changes the frame
 docs/upgrading.md lists them all for the user.
 """
 
+import re
 from itertools import combinations
 from pathlib import Path
 
@@ -25,11 +26,19 @@ from ...scf.state.doubts import has_d_or_f_metal
 from ...settings.keywords import Settings
 from ...wavefunction.method_names import plain_method
 
-REVISION = 3  # stamped on each result; the first release wrote none
+Version = tuple[int, ...]
+
+# The first three releases all recorded 0.1.0. The third put a revision into a batch's stamp, by which it is known.
+_BY_REVISION: dict[object, Version] = {None: (0, 2, 0), 2: (0, 3, 0)}
 _NEED_A_BOND = ("H", "N", "O", "F", "P", "S", "Cl", "Se", "Br", "I")
-_WITH_UNTESTED_SCF = (None, 2)
 _TORN_BOND = 0.5  # a bond order that atoms of two molecules have only across a stretched bond
 _NEON = 10  # up to here an atom has two MBIS shells at most, which do not merge
+
+
+def version_of(result: PopulationData, revision: object) -> Version:
+    """Return the release that made a result, as far as the corrections differ. revision: from its batch's stamp."""
+    recorded = tuple(map(int, re.findall(r"\d+", str(result.versions.get("gpu_hirsh")))[:3]))
+    return recorded if recorded > (0, 1, 0) else _BY_REVISION.get(revision, (0, 3, 0))
 
 
 def misread_files(paths: list[str], symbols: list[str]) -> str:
@@ -49,14 +58,14 @@ def _had_poor_cores(result: ResultData) -> bool:
     return settings.get("eri") == "exact" or not isinstance(settings.get("grid"), str)
 
 
-def is_outdated(result: PopulationData, revision: object) -> bool:
-    """Tell whether a correction of the analysis has changed this result since the revision that made it."""
+def is_outdated(result: PopulationData, version: Version) -> bool:
+    """Tell whether a correction of the analysis has changed this result since the version that made it."""
     if not isinstance(result, ResultData):
         return False
     numbers = np.array([ELEMENTS.index(symbol) if symbol in ELEMENTS else 0 for symbol in result.elements])
-    if numbers.max() > _NEON and _had_poor_cores(result):
+    if version < (0, 4) and numbers.max() > _NEON and _had_poor_cores(result):
         return True
-    if revision is not None:
+    if version >= (0, 3):
         return False
     # Without its core, a free atom has less than half of its energy, which is near -Z^2.4 / 2.
     has_ecp = ((numbers > 2) & (result.e_free_atom > -0.25 * numbers**2.4)).any()
@@ -81,10 +90,10 @@ def _lacks_bonds(result: PopulationData, frame: Frame) -> bool:
 
 
 def has_outdated_scf(
-    result: PopulationData, revision: object, frame: Frame, options: ScfOptions, settings: Settings
+    result: PopulationData, version: Version, frame: Frame, options: ScfOptions, settings: Settings
 ) -> bool:
     """Tell whether a structure's SCF may be another today. Its orbitals are gone, so the input must tell."""
-    if revision not in _WITH_UNTESTED_SCF:
+    if version >= (0, 4):
         return False
     try:
         mol = build_molecule(frame, options, settings)

@@ -18,7 +18,6 @@ from ...scf.asked.molecule import check_names
 from ...scf.asked.options import ScfOptions
 from ...scf.sources import forecast_for
 from ...support.progress import progress
-from .corrections import REVISION
 from .folder import SUMMARY
 from .lock import locked
 from .store import Saved, Store, saved_from
@@ -40,7 +39,7 @@ Listener = Callable[[int, BatchItem], object]  # gets each item with its place a
 
 def _parcel(task: Task, recipe: Recipe, allowance: Allowance | None) -> Parcel:
     files = {path: Path(path).read_bytes() for path in named_files(recipe.options, recipe.settings)}
-    stamp: dict[str, Any] = {"key": task.key, "origin": origin_of(task), "revision": REVISION}
+    stamp: dict[str, Any] = {"key": task.key, "origin": origin_of(task)}
     stamp |= {"input": task.path.name, "frame": task.frame_number}
     if task.frame:
         stamp["options"] = {"frozen_core": recipe.options.frozen_core, "restricted": recipe.options.restricted}

@@ -12,7 +12,7 @@ from ...output.saved.json_file import from_entries, read_entries
 from ...results.data import PopulationData
 from ...support.progress import progress
 from ...support.text_files import check_writable, write_whole
-from .corrections import has_outdated_scf, is_outdated
+from .corrections import has_outdated_scf, is_outdated, version_of
 from .folder import MORE, MOST_ON_TOP, SUMMARY, SUPERSEDED, json_files, origin, result_files, spread
 from .lock import Lock
 from .one_method import OneMethod, method_of
@@ -30,12 +30,12 @@ class Saved:
 
     def is_of(self, task: Task) -> bool:
         is_same = task.error is None and self.stamp.get("key") == task.key
-        revision = self.stamp.get("revision")
-        if not is_same or is_outdated(self.result, revision):
+        version = version_of(self.result, self.stamp.get("revision"))
+        if not is_same or is_outdated(self.result, version):
             return False
         if task.frame is None or task.recipe is None:
             return True
-        return not has_outdated_scf(self.result, revision, task.frame, task.recipe.options, task.recipe.settings)
+        return not has_outdated_scf(self.result, version, task.frame, task.recipe.options, task.recipe.settings)
 
 
 def saved_from(entries: dict[str, Any], path: Path) -> Saved:
