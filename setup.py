@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from setuptools import Extension, find_namespace_packages, find_packages, setup
+from setuptools.command.bdist_wheel import bdist_wheel
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CCompilerError
 
@@ -42,6 +43,14 @@ class BuildKernels(build_ext):
     def get_export_symbols(self, ext: Extension) -> list[str]:
         return []  # plain libraries for ctypes, with no module to initialise
 
+    def get_ext_filename(self, fullname: str) -> str:
+        return os.path.join(*fullname.split(".")) + ".so"  # they serve every version of Python
+
+
+class WheelForAnyPython(bdist_wheel):
+    def get_tag(self) -> tuple[str, str, str]:
+        return "py3", "none", super().get_tag()[2]
+
 
 setup(
     packages=[
@@ -50,7 +59,7 @@ setup(
         *(f"gpu_hirsh.kernels.{name}" for name in find_namespace_packages("kernels")),
     ],
     package_dir={"gpu_hirsh": "gpu_hirsh", "gpu_hirsh.kernels": "kernels"},
-    cmdclass={"build_ext": BuildKernels},
+    cmdclass={"build_ext": BuildKernels, "bdist_wheel": WheelForAnyPython},
     ext_modules=[
         Extension(
             f"gpu_hirsh.backends.cpu._kernels_{name}",

@@ -75,7 +75,7 @@ def test_default_settings_match_numpy_on_a_larger_molecule():
 
 
 def test_without_native_kernels_the_user_is_told(monkeypatch):
-    monkeypatch.setattr(native, "EXTENSION_SUFFIXES", [".missing"])
+    monkeypatch.setattr(native, "_LIBRARY", "{}.missing")
     monkeypatch.setattr(native, "_load", native.Kernels)
     monkeypatch.setitem(__import__("sys").modules, "cupy", None)
     with pytest.warns(gpu_hirsh.GpuHirshWarning, match="slow NumPy path"):

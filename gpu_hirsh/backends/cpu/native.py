@@ -6,7 +6,6 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ from .arguments import c_type, c_values
 from .declarations import FUNCTIONS, FUNCTIONS_BY_PRECISION
 
 INSTRUCTION_SETS = {"avx512": 8, "avx2": 4, "portable": 2}  # doubles in a vector
+_LIBRARY = "_kernels_{}.so"  # as setup.py names it on every system
 PANEL = 6  # as in simd.h
 _SUFFIXES = {np.dtype(np.float32): "_single", np.dtype(np.float64): "_double"}
 
@@ -46,13 +46,12 @@ class Kernels:
     """The library of kernels that was built for one instruction set."""
 
     def __init__(self, instruction_set: str) -> None:
-        stem = Path(__file__).with_name(f"_kernels_{instruction_set}")
-        path = next((f"{stem}{end}" for end in EXTENSION_SUFFIXES if Path(f"{stem}{end}").exists()), None)
-        if path is None:
+        path = Path(__file__).with_name(_LIBRARY.format(instruction_set))
+        if not path.exists():
             raise BackendError("the native kernels were not built: install a C compiler and reinstall")
         try:
             with _without_spinning():
-                self.library = ctypes.CDLL(path)
+                self.library = ctypes.CDLL(str(path))
             self._declare_functions()
         except (OSError, AttributeError) as error:  # the second: built from an older checkout
             raise BackendError(f"the native kernels do not load ({one_line(error)}): reinstall") from error
