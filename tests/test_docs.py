@@ -11,7 +11,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 import gpu_hirsh
 from gpu_hirsh.cli import main
@@ -45,6 +47,7 @@ def folder(tmp_path, monkeypatch):
 @pytest.mark.quick_cases(
     "README.md",
     "contributing.md",
+    "glossary.md",
     "method.md",
     "paper-tables.md",
     "performance.md",
@@ -67,7 +70,8 @@ def test_examples_run_and_links_lead_somewhere(page, folder, capsys):
         elif language == "bash":
             subprocess.run(["bash", "-n"], input=code, text=True, check=True)
             for line in re.findall(
-                r"gpu[-_]hirsh(?:\.sif)? ((?:analyse|run|batch|bind|populations) .*)", code.replace("\\\n", " ")
+                r"gpu[-_]hirsh(?:\.sif)? ((?:analyse|run|batch|bind|benchmark|populations) .*)",
+                code.replace("\\\n", " "),
             ):
                 build_parser().parse_args(shlex.split(line))
             assert all((ROOT / script).exists() for script in re.findall(r"\S+\.py\b", code))
@@ -83,6 +87,21 @@ def test_the_readmes_two_commands(folder):
     printed = subprocess.check_output(shlex.split(run.split(".venv/bin/")[-1]), text=True)
     assert_shown(dict(blocks(ROOT / "README.md"))["output"], printed)
     assert gpu_hirsh.load("dimer.json").e_total == pytest.approx(-151.9316, abs=3e-4)
+
+
+def test_the_version_is_the_same_everywhere():
+    assert f"\nversion: {gpu_hirsh.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+    assert f"\n## To {gpu_hirsh.__version__}\n" in (ROOT / "docs" / "upgrading.md").read_text()
+
+
+@pytest.mark.thorough
+def test_the_notebook_shows_tables_and_pictures(folder):
+    notebook = nbformat.read(folder / "examples" / "binding.ipynb", 4)
+    NotebookClient(notebook, timeout=200, resources={"metadata": {"path": str(folder / "examples")}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    result, binding, *_ = (output.data["text/html"] for output in outputs if "text/html" in output.get("data", ()))
+    assert "<iframe" in result and "<td>O1-H2</td>" in result
+    assert "data:image/png" in binding and "<td>Pauli repulsion</td>" in binding
 
 
 @pytest.mark.thorough

@@ -1,14 +1,17 @@
 """Figures for papers, through Matplotlib."""
 
+import base64
 import io
+import tempfile
 import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, import_extra
+from ..errors import BackendError, InputError, import_extra
 from ..results.data import ResultData
 from ..results.fields import FIELDS, PAIR_FIELDS, factor
 from ..support.arrays import Host
@@ -105,6 +108,17 @@ def write_figure(figure: Any, path: PathLike) -> None:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=figure_format(path), dpi=300)
     write_whole(path, buffer.getvalue())
+
+
+def as_image(save: Callable[[Path], None]) -> str:
+    """Return the HTML of what `save` draws into a file; nothing without the extra that draws it."""
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            save(path := Path(folder) / "figure.png")
+        except BackendError:
+            return ""
+        data = base64.b64encode(path.read_bytes()).decode()
+    return f'<img alt="chart" style="width:100%;max-width:640px" src="data:image/png;base64,{data}">'
 
 
 def save_figure(result: ResultData, path: PathLike, kind: str, term: str, unit: str) -> None:

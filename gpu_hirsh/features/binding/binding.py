@@ -1,6 +1,6 @@
 """What `binding` returns for one structure."""
 
-from ...output.figures import save_bars, save_waterfall
+from ...output.figures import as_image, save_bars, save_waterfall
 from ...output.layout import Printable, Printout
 from ...output.saved.records import save_record
 from ...output.tables import Table, save_csv
@@ -42,6 +42,9 @@ class Binding(BindingData, Printable):
 
     def _printout(self, unit: str, everything: bool) -> Printout:
         return printout_of(self, unit, everything)
+
+    def _repr_html_(self) -> str:
+        return as_image(self.save_figure) + printout_of(self, "kcal/mol", False).to_html()
 
     def to_text(
         self, unit: str | None = None, *, all: bool = False, all_pairs: bool = False, side_chains: bool = False
