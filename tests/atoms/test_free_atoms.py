@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pyscf import dft, gto, scf
 from pyscf.data.elements import ELEMENTS
+from scipy.integrate import trapezoid
 
 import gpu_hirsh
 from gpu_hirsh.atoms import library
@@ -50,7 +51,7 @@ def test_atoms_and_ions_converge(symbol):
     neutral = solver.atom.atom_charge(0)
     ions = {n: ground_state(solver, n) for n in range(max(1, neutral - 2), neutral + 2)}
     for electrons, ion in ions.items():
-        assert np.trapezoid(4 * np.pi * TABLE_RADII**2 * np.exp(ion.log_density), TABLE_RADII) == pytest.approx(
+        assert trapezoid(4 * np.pi * TABLE_RADII**2 * np.exp(ion.log_density), TABLE_RADII) == pytest.approx(
             electrons, rel=1e-3
         )
         assert ion.spin_averaged_energy > ion.energy - 1e-9

@@ -1,6 +1,7 @@
 """The kernels under NVRTC, which needs no device."""
 
 import ctypes
+import locale
 import re
 from importlib import metadata
 
@@ -19,7 +20,9 @@ def nvrtc():
     require(library, "NVRTC")
     for file in builtins:
         ctypes.CDLL(str(file.locate()), ctypes.RTLD_GLOBAL)
-    return ctypes.CDLL(str(library[0].locate()))
+    before = locale.setlocale(locale.LC_ALL)
+    yield ctypes.CDLL(str(library[0].locate()))
+    locale.setlocale(locale.LC_ALL, before)  # NVRTC 12.4 leaves the process in the C locale
 
 
 @pytest.mark.parametrize(
