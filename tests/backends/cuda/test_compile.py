@@ -1,7 +1,6 @@
 """The kernels under NVRTC, which needs no device."""
 
 import ctypes
-import locale
 import re
 from importlib import metadata
 
@@ -20,9 +19,7 @@ def nvrtc():
     require(library, "NVRTC")
     for file in builtins:
         ctypes.CDLL(str(file.locate()), ctypes.RTLD_GLOBAL)
-    before = locale.setlocale(locale.LC_ALL)
-    yield ctypes.CDLL(str(library[0].locate()))
-    locale.setlocale(locale.LC_ALL, before)  # NVRTC 12.4 leaves the process in the C locale
+    return ctypes.CDLL(str(library[0].locate()))
 
 
 @pytest.mark.parametrize(
