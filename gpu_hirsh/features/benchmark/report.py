@@ -26,7 +26,7 @@ _ABOUT_ERRORS = (
 )
 _ABOUT_TIMES = (
     "they leave out the free atoms, which are cached. No route borrows the SCF's integrals. The matrix route's checks "
-    "include a run in real space, which measures its error."
+    "make its larger terms again in real space, to measure its error."
 )
 
 
