@@ -26,7 +26,7 @@ def save_times(timings: Sequence[Timing], path: PathLike) -> None:
         if each.job != USUAL_ROUTE and (seconds := usual.get((each.molecule, each.basis, each.backend))):
             ratios.scatter(each.atoms, each.seconds / seconds, **style)
     for route in dict.fromkeys(each.job for each in timings):
-        times.scatter([], [], color=_COLOURS[route], marker="_", linewidths=6, label=route)
+        times.scatter([], [], color=_COLOURS[route], marker="_", s=200, linewidths=3, label=route)
     for key, marker in markers.items():
         times.scatter([], [], color="grey", marker=marker, label=", ".join(key))
     ratios.axhline(1, color=_COLOURS[USUAL_ROUTE])
