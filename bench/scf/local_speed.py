@@ -111,7 +111,7 @@ def protein_rows(arguments: argparse.Namespace) -> Iterator[list[str]]:
     before: dict[str, tuple[int, float]] = {}
     for path, basis in (each.rsplit(":", 1) for each in arguments.proteins):
         stem = OUT / f"{Path(path).stem}_{basis}"
-        model = Path(f"{stem}.pdb")
+        model = Path(f"{stem}{Path(path).suffix}")
         model.write_text(Path(path).read_text().partition("ENDMDL")[0])
         Path(f"{stem}.chk").unlink(missing_ok=True)
         job = analyse(model, "--basis", basis, "--chk", f"{stem}.chk", "--json", f"{stem}.json")
@@ -142,7 +142,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=TABLES, default=list(TABLES))
     tiny = [f"{ROOT / 'examples' / 'water_dimer.pdb'}:sto-3g"]
-    parser.add_argument("--proteins", nargs="*", default=sized([], tiny), metavar="PDB:BASIS")
+    parser.add_argument("--proteins", nargs="*", default=sized([], tiny), metavar="FILE:BASIS")
     given = parser.parse_args()
     for rows, header in map(TABLES.__getitem__, given.only):
         print_table(["case", *header], rows(given))
