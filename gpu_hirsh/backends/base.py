@@ -28,6 +28,7 @@ from .operands.sampled import Region, Sampled
 from .plain.ascent import follow_gradient
 
 BLOCK = 256  # grid points that are screened together
+_WORTH_BLAS_THREADS = 3000  # atoms times functions; in smaller jobs their idle spinning costs more than they give
 SCATTERED_BLOCK = 32  # likewise, for points that are no grid
 TABLE_STEP = 1 / 128
 TABLE_RADII = (np.arange(1024) * TABLE_STEP) ** 2  # out to 64 bohr, dense at the nucleus
@@ -134,6 +135,10 @@ class Backend(Device, ABC):
     def own_threads(self) -> AbstractContextManager[Any]:
         """Enclose loops that alternate between this back end's kernels and small matrix products."""
         return nullcontext()
+
+    def threads_for(self, mol: gto.Mole) -> AbstractContextManager[Any]:
+        """Enclose a whole job. A small one leaves all cores to this back end's kernels."""
+        return self.own_threads() if mol.natm * mol.nao < _WORTH_BLAS_THREADS else nullcontext()
 
     def map(self, function: Callable[[Task], Value], tasks: Iterable[Task]) -> Iterator[Value]:
         return map(function, tasks)

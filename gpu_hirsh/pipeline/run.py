@@ -1,7 +1,7 @@
 """The pipeline, from a source to the data of a result, with one step for each stage."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,8 +25,6 @@ from .memory import reserve_memory
 
 FurtherUse = Callable[[Partition, Shares], object] | None  # of the atoms, while they are at hand
 
-_WORTH_BLAS_THREADS = 3000  # atoms times functions; in smaller jobs their idle spinning costs more than they give
-
 
 @contextmanager
 def start_job(source: Any, settings: Settings, energies: bool = False, *, quiet: bool = False) -> Iterator[Job]:
@@ -47,8 +45,7 @@ def start_job(source: Any, settings: Settings, energies: bool = False, *, quiet:
             job.warnings.append(message)
         else:
             job.warn(message)
-    is_small = wavefunction.mol.natm * wavefunction.mol.nao < _WORTH_BLAS_THREADS
-    with backend.session(), backend.own_threads() if is_small else nullcontext():
+    with backend.session(), backend.threads_for(wavefunction.mol):
         yield job
 
 

@@ -40,7 +40,7 @@ _LOW_TRIPLET = (
 @contextmanager
 def _system_of(mean_field: Any) -> Iterator[System]:
     system = System(mean_field)
-    with system.backend.session():
+    with system.backend.session(), system.backend.threads_for(system.mol):
         yield system
 
 
