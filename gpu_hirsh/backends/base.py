@@ -28,7 +28,7 @@ from .operands.sampled import Region, Sampled
 from .plain.ascent import follow_gradient
 
 BLOCK = 256  # grid points that are screened together
-_WORTH_BLAS_THREADS = 3000  # atoms times functions; in smaller jobs their idle spinning costs more than they give
+_WORTH_BLAS_THREADS = 20_000  # atoms times functions; in smaller jobs their idle spinning costs more than they give
 SCATTERED_BLOCK = 32  # likewise, for points that are no grid
 TABLE_STEP = 1 / 128
 TABLE_RADII = (np.arange(1024) * TABLE_STEP) ** 2  # out to 64 bohr, dense at the nucleus
