@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 from pyscf import gto
 from scipy import sparse
-from scipy.linalg import get_blas_funcs, get_lapack_funcs
+from scipy.linalg import get_lapack_funcs
 from scipy.spatial import KDTree
 
 from ..backends.device import Device
 from ..settings.thresholds import LARGEST_COEFFICIENT_IN_SINGLE
-from ..support.arrays import Array, Host, columns_at, matrix_power, module_of, on_host, spatial_order
+from ..support.arrays import Array, Host, columns_at, matrix_power, module_of, on_host, sandwiched, spatial_order
 
 CLUSTER = 6  # orbitals that are screened together
 _SWEEPS = 64
@@ -96,14 +96,11 @@ def _roughly(orbitals: Array) -> Array:
 
 
 def _between(device: Device, orbitals: Array, symmetric: Host) -> Array:
-    """Return C^T M C. The host makes it from one triangle of M, which is half the work."""
-    if device.xp is not np:
-        matrix = device.to_device(symmetric.T).astype(orbitals.dtype, copy=False)
-        return (orbitals.T @ (matrix @ orbitals)).astype(np.float32, copy=False)
-    triangle = symmetric.astype(orbitals.dtype, order="F")
-    triangle[np.diag_indices_from(triangle)] /= 2
-    half = get_blas_funcs("trmm", [orbitals])(1.0, triangle, orbitals.T, side=1) @ orbitals
-    return (half + half.T).astype(np.float32)
+    """Return C^T M C in single precision."""
+    if device.xp is np:
+        return sandwiched(symmetric, orbitals).astype(np.float32)
+    matrix = device.to_device(symmetric.T).astype(orbitals.dtype, copy=False)
+    return (orbitals.T @ (matrix @ orbitals)).astype(np.float32, copy=False)
 
 
 def _selected_columns(overlap: Array, occupied: Array) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.linalg import get_blas_funcs
 
 Host = np.ndarray[Any, Any]
 Array = Any  # NumPy's or CuPy's, as the back end chooses
@@ -52,6 +53,14 @@ def matrix_power(symmetric: Array, power: float) -> Array:
     """Raise a positive definite matrix to a real power."""
     values, vectors = module_of(symmetric).linalg.eigh(symmetric)
     return (vectors * values**power) @ vectors.T
+
+
+def sandwiched(symmetric: Host, vectors: Host) -> Host:
+    """Return V^T M V in the vectors' precision. It takes one triangle of M, which is half the work."""
+    triangle = symmetric.astype(vectors.dtype, order="F")
+    triangle[np.diag_indices_from(triangle)] /= 2
+    half = get_blas_funcs("trmm", [vectors])(1.0, triangle, vectors.T, side=1) @ vectors
+    return half + half.T
 
 
 def inner_products(pairs: Iterable[tuple[Array, Array]]) -> Host:

@@ -6,16 +6,18 @@ import numpy as np
 from pyscf import gto
 
 from ..errors import InputError
-from ..support.arrays import Host, matrix_power
+from ..support.arrays import Host, matrix_power, sandwiched
 from .functionals import Functional
 from .molecule import check_molecule
 from .orbitals import Origin, Spin, Wavefunction
+
+_ROUNDING = 1e-13  # orbitals that are this nearly orthonormal cannot be made more so
 
 
 def _orthonormalised(spin: Spin, overlap: Host, tolerance: float) -> Spin:
     """Make the occupied orbitals exactly orthonormal, or refuse them if they are further off than `tolerance`."""
     occupied = spin.orbitals[:, spin.filled]
-    metric = occupied.T @ overlap @ occupied
+    metric = sandwiched(overlap, occupied)
     # A nearly empty natural orbital may have large coefficients, and so large rounding errors, which do no harm.
     sizes = np.maximum(spin.roots, 0.01)
     if (error := float(np.abs((metric - np.eye(len(metric))) * np.outer(sizes, sizes)).max())) > tolerance:
@@ -24,10 +26,10 @@ def _orthonormalised(spin: Spin, overlap: Host, tolerance: float) -> Spin:
             "they belong to another geometry or normalisation, or have lost digits"
         )
     orbitals = spin.orbitals.copy()
-    if spin.fractions is None:
-        orbitals[:, spin.filled] = occupied @ matrix_power(metric, -0.5)
-    else:  # in order, so that the emptier ones take up the errors
+    if spin.fractions is not None:  # in order, so that the emptier ones take up the errors
         orbitals[:, spin.filled] = occupied @ np.linalg.inv(np.linalg.cholesky(metric)).T
+    elif error > _ROUNDING:
+        orbitals[:, spin.filled] = occupied @ matrix_power(metric, -0.5)
     return replace(spin, orbitals=orbitals, mended=error)
 
 

@@ -13,9 +13,9 @@ from ...job.job import Job
 from ...plan.resolve import make_plan
 from ...settings.thresholds import TERM_TARGET
 from ...shares.sharing import Shares
-from ...support.arrays import Host
+from ...support.arrays import Host, inner_products
 from ...support.units import PER_HARTREE
-from ...wavefunction.orbitals import Wavefunction, density_matrix
+from ...wavefunction.orbitals import Wavefunction
 from ...weights.partition import Partition
 from ..rspace.route import rspace_terms
 from ..split import Split
@@ -53,13 +53,22 @@ class TermErrors:
         return np.flatnonzero(self.term_errors.max(axis=1) > TERM_TARGET)
 
 
+def _exact_kinetic(job: Job) -> float:
+    """Return the kinetic energy from analytic integrals."""
+    backend = job.backend
+    spins = job.wavefunction.spins
+    matrix = backend.to_device(job.wavefunction.mol.intor_symmetric("int1e_kin").T)  # symmetric, so taken as it lies
+    occupied = (backend.to_device(spin.occupied) for spin in spins)
+    by_spin = inner_products((orbitals @ orbitals.T, matrix) for orbitals in occupied)
+    return float(by_spin @ [spin.electrons for spin in spins])
+
+
 def _of_density_grid(partition: Partition, shares: Shares) -> Host:
     """Gauge the self-energies by what the grid misses of the kinetic energy and of the electrons."""
     assert shares.on_grid is not None
     job = partition.job
     wavefunction = job.wavefunction
-    exact = np.vdot(density_matrix(wavefunction.spins), wavefunction.mol.intor_symmetric("int1e_kin"))
-    kinetic = shares.on_grid.kinetic_laplacian.sum() - exact
+    kinetic = shares.on_grid.kinetic_laplacian.sum() - _exact_kinetic(job)
     electrons = job.backend.to_host(partition.density.charge).sum() - sum(spin.count for spin in wavefunction.spins)
     cores = np.abs(shares.on_grid.kinetic_gradient)
     by_core = _KINETIC_BY_CORE * kinetic * cores / (np.linalg.norm(cores, _NORM) + 1e-300)
