@@ -28,6 +28,7 @@ _ELECTRONS = 16.5
 _UNSEEN = 1.2e-5  # hartree: rounding, the Coulomb fit, and errors that cancel in the sum rules
 # The errors of n atoms add up to less than n times one's, and to more than the root of n times.
 _NORM = 1.5
+_BULK = 100  # atoms, beyond which those errors that have one sign outweigh the rest, and the sum grows as n
 _DECIMALS = 9  # more would only lengthen a saved result
 
 
@@ -63,16 +64,22 @@ def _exact_kinetic(job: Job) -> float:
     return float(by_spin @ [spin.electrons for spin in spins])
 
 
+def _parts_of_a_sum(weights: Host) -> Host:
+    """Return the error of each atom where their sum errs by one, if the errors are in proportion to the weights."""
+    beyond_bulk = max(1.0, len(weights) / _BULK) ** (1 - 1 / _NORM)
+    return weights / (np.linalg.norm(weights, _NORM) * beyond_bulk + 1e-300)
+
+
 def _of_density_grid(partition: Partition, shares: Shares) -> Host:
     """Gauge the self-energies by what the grid misses of the kinetic energy and of the electrons."""
     assert shares.on_grid is not None
     job = partition.job
-    wavefunction = job.wavefunction
     kinetic = shares.on_grid.kinetic_laplacian.sum() - _exact_kinetic(job)
-    electrons = job.backend.to_host(partition.density.charge).sum() - sum(spin.count for spin in wavefunction.spins)
+    counted = job.backend.to_host(partition.density.charge).sum()
+    electrons = counted - sum(spin.count for spin in job.wavefunction.spins)
     cores = np.abs(shares.on_grid.kinetic_gradient)
-    by_core = _KINETIC_BY_CORE * kinetic * cores / (np.linalg.norm(cores, _NORM) + 1e-300)
-    evenly = np.hypot(_KINETIC_EVENLY * kinetic, _ELECTRONS * electrons) / len(cores) ** (1 / _NORM)
+    by_core = _KINETIC_BY_CORE * kinetic * _parts_of_a_sum(cores)
+    evenly = np.hypot(_KINETIC_EVENLY * kinetic, _ELECTRONS * electrons) * _parts_of_a_sum(np.ones(len(cores)))
     return np.diag(np.sqrt(by_core**2 + evenly**2 + _UNSEEN**2))
 
 
