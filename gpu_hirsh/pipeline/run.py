@@ -10,6 +10,7 @@ from ..backends.choose import choose_backend
 from ..energy.checks.term_error import TermErrors
 from ..energy.checks.verdict import check_shares, check_split, term_errors
 from ..energy.split import Split, energy_memory, split_energy
+from ..errors import MemoryLimitError
 from ..inputs.reading import read_wavefunction
 from ..job.job import Job
 from ..plan.refine import refined_plan
@@ -71,10 +72,17 @@ def _refined_where_needed(job: Job) -> tuple[Partition, Shares, Split, TermError
     poor = first[-1].poor_atoms
     if not len(poor) or not job.plan.is_default or job.plan.route.is_matrix:
         return first
+    names = job.wavefunction.labels(poor)
+    finer = job.with_plan(refined_plan(job.plan, frozenset(job.wavefunction.nuclei[poor].tolist())))
+    try:
+        reserve_memory(finer, energy_memory(finer))
+    except MemoryLimitError as refusal:
+        job.warn(f"{names} did not get the finer grids and fits that they need, as with them {refusal}")
+        return first
     del first, job.notes[notes:]
-    wavefunction = job.wavefunction
-    job.notes.append(f"finer grids and fits were needed for {wavefunction.labels(poor)}")
-    return _attempt(job.with_plan(refined_plan(job.plan, frozenset(wavefunction.nuclei[poor].tolist()))))
+    job.workspace = finer.workspace  # which frees the first attempt's grids
+    job.notes.append(f"finer grids and fits were needed for {names}")
+    return _attempt(finer)
 
 
 def run_pipeline(source: Any, settings: Settings, also: FurtherUse = None) -> Decomposition:

@@ -77,6 +77,25 @@ def test_the_defaults_refine_the_atoms_that_miss_the_target_and_no_others(monkey
 
 
 @pytest.mark.thorough
+def test_refining_keeps_to_the_memory_and_says_what_it_needs(monkeypatch):
+    mean_field = solve(str(FIELD / "clo4.xyz"), "def2-svp", charge=-1)
+    with pytest.raises(gpu_hirsh.GpuHirshError, match="needs at least") as refusal:
+        gpu_hirsh.decompose(mean_field, max_memory=1, **FITTED)
+    least = int(re.search(r"at least (\d+) MB", str(refusal.value))[1])
+    monkeypatch.setattr(term_error, "TERM_TARGET", 0.0)
+    unrefined = quietly(mean_field, max_memory=least, **FITTED)
+    assert not unrefined.notes
+    advised = int(re.search(r"did not get the finer grids.* at least (\d+) MB", " ".join(unrefined.warnings))[1])
+    assert "finer grids and fits were needed" in quietly(mean_field, max_memory=advised, **FITTED).notes[0]
+
+
+def test_an_atom_of_a_bulk_material_has_the_same_error_in_a_larger_piece():
+    """The sum rules' errors grow in proportion to the number of atoms there."""
+    small, large = (count * term_error._parts_of_a_sum(np.tile([70.0, 1, 1], count)) for count in (100, 3000))
+    assert large[:3] == pytest.approx(small[:3])
+
+
+@pytest.mark.thorough
 def test_a_poor_grid_in_the_scf_of_a_functional_is_seen():
     poor = solve(WATER, "6-31g").mol.RKS(xc="pbe")
     poor.grids.atom_grid = (20, 26)
