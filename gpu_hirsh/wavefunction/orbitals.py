@@ -1,6 +1,6 @@
 """Orbitals with their occupations, validated once. Later stages never ask where they came from."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pyscf import gto
 
-from ..support.arrays import Host
+from ..support.arrays import Array, Host
 from ..support.wording import listed
 from .atom_names import Names
 from .correlation import Correlation
@@ -146,9 +146,13 @@ class Wavefunction:
         return listed([self.label(int(nucleus)) for nucleus in nuclei])
 
 
-def density_matrix(spins: Iterable[Spin]) -> Host:
-    """Return the density matrix of all the electrons, over the basis functions."""
-    return np.sum([spin.electrons * spin.occupied @ spin.occupied.T for spin in spins], axis=0)
+def density_matrix(spins: Iterable[Spin], to_device: Callable[[Host], Array] = np.asarray) -> Array:
+    """Return the density matrix of all the electrons, over the basis functions.
+
+    to_device: a back end's, to have the matrix made there.
+    """
+    by_spin = ((spin.electrons, to_device(spin.occupied)) for spin in spins)
+    return sum(electrons * (occupied @ occupied.T) for electrons, occupied in by_spin)
 
 
 def orthonormal_span(overlap: Host, smallest: float = 1e-9) -> Host:

@@ -15,7 +15,7 @@ from ...settings.thresholds import TERM_TARGET
 from ...shares.sharing import Shares
 from ...support.arrays import Host, inner_products
 from ...support.units import PER_HARTREE
-from ...wavefunction.orbitals import Wavefunction
+from ...wavefunction.orbitals import Wavefunction, density_matrix
 from ...weights.partition import Partition
 from ..rspace.route import rspace_terms
 from ..split import Split
@@ -56,12 +56,9 @@ class TermErrors:
 
 def _exact_kinetic(job: Job) -> float:
     """Return the kinetic energy from analytic integrals."""
-    backend = job.backend
-    spins = job.wavefunction.spins
-    matrix = backend.to_device(job.wavefunction.mol.intor_symmetric("int1e_kin").T)  # symmetric, so taken as it lies
-    occupied = (backend.to_device(spin.occupied) for spin in spins)
-    by_spin = inner_products((orbitals @ orbitals.T, matrix) for orbitals in occupied)
-    return float(by_spin @ [spin.electrons for spin in spins])
+    to_device = job.backend.to_device
+    matrix = to_device(job.wavefunction.mol.intor_symmetric("int1e_kin").T)  # symmetric, so taken as it lies
+    return float(inner_products([(density_matrix(job.wavefunction.spins, to_device), matrix)])[0])
 
 
 def _parts_of_a_sum(weights: Host) -> Host:
