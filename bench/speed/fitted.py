@@ -12,7 +12,6 @@ import sys
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from bench.common.measure import (
     PAIR_STAGES,
@@ -81,32 +80,6 @@ def stored(case: str, again: bool) -> dict[str, Any]:
     return json.loads(path.read_text())
 
 
-def plot(figures: dict[str, Any]) -> None:
-    figure = Figure((9, 3.6), layout="constrained")
-    for axes, cases, size, title in zip(
-        figure.subplots(1, 2),
-        (BY_SIZE, BY_BASIS),
-        ("atoms", "functions"),
-        ("glycine to ala10, 6-31G", "benzene, cc-pVDZ to cc-pVQZ"),
-    ):
-        x = [figures[case][size] for case in cases]
-        for key, label in (
-            ("scf", "fitted SCF, s"),
-            ("whole", "decompose, s"),
-            ("pairs", "its pair terms, s"),
-            ("memory", "memory added, GB"),
-        ):
-            y = [figures[case][key] for case in cases]
-            slope = np.polyfit(np.log(x[-2:]), np.log(y[-2:]), 1)[0]
-            axes.loglog(x, y, "s--" if key == "memory" else "o-", label=f"{label} (last slope {slope:.1f})")
-        axes.set(xlabel=size, title=title)
-        axes.set_xticks(x, x)
-        axes.set_xticks([], minor=True)
-        axes.set_ylim(top=6 * axes.get_ylim()[1])  # room for the legend
-        axes.legend(fontsize=8, frameon=False)
-    figure.savefig(OUT / "growth.png", dpi=110)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=sized(CASES, ["benzene/cc-pvtz"]), metavar="MOLECULE/BASIS")
@@ -161,8 +134,6 @@ def main() -> None:
             for case, f in figures.items()
         ),
     )
-    if figures.keys() >= {*BY_SIZE, *BY_BASIS}:
-        plot(figures)
 
 
 if __name__ == "__main__":
